@@ -1,0 +1,32 @@
+#!/bin/sh
+# Usage: sh cgo/build.sh OUTPUT, from the root. Builds libivsurv for make and for R.
+set -eu
+
+if ! command -v go >/dev/null 2>&1 && [ -x /usr/local/go/bin/go ]; then
+  PATH=$PATH:/usr/local/go/bin
+fi
+needed=$(sed -n 's/^go \([0-9]*\.[0-9]*\).*/\1/p' go.mod)
+if ! command -v go >/dev/null 2>&1; then
+  echo "ivsurv needs Go $needed or later, and no 'go' is on the PATH. Install it from https://go.dev/dl/" >&2
+  exit 1
+fi
+found=$(GOTOOLCHAIN=local go version | sed -n 's/^go version go1\.\([0-9]*\).*/\1/p')
+# From 1.21 on, Go fetches a newer toolchain by itself.
+if [ "${found:-99}" -lt 21 ]; then
+  echo "ivsurv needs Go $needed or later, but found Go 1.$found. Install it from https://go.dev/dl/" >&2
+  exit 1
+fi
+
+case $(uname -s) in
+  Darwin) linking="-Wl,-install_name,@rpath/libivsurv.1.dylib -Wl,-exported_symbol,_ivsurv_*" ;;
+  *) linking="-Wl,-soname,libivsurv.so.1 -Wl,--version-script=cgo/exports.map" ;;
+esac
+# Package builders often have no home directory to cache in.
+if [ "$(go env GOCACHE)" = off ] || ! mkdir -p "$(go env GOCACHE)" 2>/dev/null; then
+  export GOCACHE="${TMPDIR:-/tmp}/ivsurv-go-cache-$(id -u)"
+fi
+
+mkdir -p "$(dirname "$1")"
+rm -f "$1"
+CGO_ENABLED=1 go build -trimpath -buildvcs=false -buildmode=c-shared -ldflags "-s -w -extldflags '$linking'" -o "$1" ./cgo
+rm -f "${1%.*}.h" # cgo's own header; ours is cgo/ivsurv.h

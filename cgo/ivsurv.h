@@ -1,0 +1,196 @@
+/* libivsurv: causal effects on time-to-event outcomes from an instrumental variable.
+ *
+ * One function, ivsurv_fit, takes named columns and JSON options, and returns
+ * named arrays. It keeps no state between calls and may be called from many
+ * threads at once. docs/c-api.md has a complete program, and what a host must
+ * know about fork and signals; docs/methods.md defines the statistics.
+ */
+#ifndef IVSURV_H
+#define IVSURV_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define IVSURV_VERSION "0.1.0"
+
+/* The version of the library that is loaded. */
+const char *ivsurv_version(void);
+
+/* A column of data. It is read in place during the call, and never changed or
+ * kept. Every value must be finite: remove rows with missing values first.
+ *
+ * role                 meaning
+ * -------------------  ---------------------------------------------------------
+ * time, status         Required. Status is 0 (censored) or 1 (event); with the
+ *                      option "cause", any other whole number is a competing event.
+ * entry                The start of a row's interval (entry, time].
+ * weights              Case weights. Only wcoxph takes negative ones.
+ * strata, cluster, id  Any numbers, as labels. A subject's rows share an id.
+ * offset               Cox models: added to the linear predictor.
+ * covariate *          A term of the hazard model.
+ * treatment *          A term that is confounded. 0 or 1 where it must be binary.
+ * interaction *        A term that involves a treatment.
+ * varying_covariate *  Additive models: a term whose effect varies in time.
+ * varying_treatment *  Likewise.
+ * instrument *         0 or 1 where it must be binary.
+ * propensity           P(instrument = 1), if known: one value, or one for each row.
+ * censoring_strata       Subdistribution hazards: Kaplan-Meier within these strata,
+ * censoring_covariate *  or a Cox model for censoring.
+ * new *, new_time, new_strata, new_offset, replicate *    See the outputs below.
+ *
+ * Roles marked * may repeat. Coefficients follow the order of the terms.
+ */
+typedef struct {
+  const char *role;
+  const char *name; /* UTF-8, for messages; may be NULL */
+  const double *values;
+  int64_t length;
+} ivsurv_column;
+
+/* Lets another thread watch and stop a call. Start from IVSURV_CONTROL_INIT. */
+typedef struct {
+  size_t size;             /* sizeof(ivsurv_control), so that it can grow */
+  volatile int32_t cancel; /* set it to 1, and the call returns IVSURV_CANCELLED */
+  volatile int32_t done;   /* bootstrap replicates finished, */
+  volatile int32_t total;  /* out of so many */
+} ivsurv_control;
+
+#define IVSURV_CONTROL_INIT {sizeof(ivsurv_control), 0, 0, 0}
+
+typedef enum {
+  IVSURV_OK = 0,
+  IVSURV_BAD_ARGUMENT = 1,   /* "argument": a misshapen call or a wrong option */
+  IVSURV_BAD_DATA = 2,       /* "data": columns that the model cannot take */
+  IVSURV_UNSUPPORTED = 3,    /* "unsupported": no valid method for this combination */
+  IVSURV_NO_CONVERGENCE = 4, /* "convergence" */
+  IVSURV_OVER_LIMIT = 5,     /* "limit": see below */
+  IVSURV_NO_MEMORY = 6,      /* "memory" */
+  IVSURV_CANCELLED = 7,      /* "cancelled" */
+  IVSURV_INTERNAL = 8        /* "internal": a fault of the library, which stays usable */
+} ivsurv_status;
+
+/* Why a call failed. Both strings are empty after a success. */
+typedef struct {
+  char kind[32];      /* the quoted word beside the status */
+  char message[1024]; /* UTF-8 */
+} ivsurv_error;
+
+/* Limits: 500,000,000 rows; 5,000 terms and instruments; 1,000,000 replicates;
+ * 1,024 threads; and these. */
+#define IVSURV_MAX_COLUMNS 20000
+#define IVSURV_MAX_OPTIONS_BYTES 1048576
+
+typedef struct ivsurv_result ivsurv_result;
+
+/* Fits a model. The fitter is "wcoxph", "ivcox", "addhaz" or "ivaddhaz".
+ * Options, control and error may be NULL. On success *result must be given to
+ * ivsurv_result_free; on failure it is NULL.
+ *
+ * OPTIONS are a JSON object, in which an unknown key is an error. The first
+ * value shown is the default.
+ *
+ * method      ivcox: "kappa_vtr" ("kappa" if subjects have several rows), "kappa_v",
+ *             "kappa", "marginal", "wang", "2sps", "2sri". ivaddhaz: "2sps", "2sri".
+ * variance    "analytic", "bootstrap", "model", "none". With a Cox model for
+ *             censoring, the default is "bootstrap".
+ * cause       0, or the status that is the event among competing ones.
+ * timefix     true: merge times that differ only by rounding.
+ * threads     0, for one on each core. Results do not depend on it.
+ * output      [], or a list of the outputs below.
+ *
+ * Cox models:
+ * ties        "efron", "breslow".
+ * signed      "skip", "floor": the rule for negative weights; nu, 1e-4, is the floor.
+ * max_iter 50, tolerance 1e-9, alias_tolerance 1.8e-12, infinite_tolerance 3.2e-5.
+ * init        wcoxph: the coefficients to start from.
+ * nocenter    wcoxph: [-1, 0, 1]. A column of these values alone has 0 in "means".
+ *
+ * Additive models:
+ * hazard      "subdistribution", "cause_specific".
+ * tau         The end of follow-up, if earlier than the last time.
+ *
+ * First stages:
+ * projection  kappa_v, kappa_vtr: "quadratic", "linear", "series" (of degree 3).
+ * penalty     0: the projection's ridge penalty.
+ * truncate    kappa_vtr: [0.01, 0.99].
+ * adjust      marginal: "regression", "instrument_ipw", "treatment_ipw".
+ * combine     marginal: "first_stage", "pooled".
+ * family      2sps, 2sri: "gaussian", "binomial".
+ *
+ * Resampling:
+ * replicates 200, seed 0, spread "sd" or "mad".
+ * first_replicate  0. A replicate depends on the seed and its number alone, so
+ *             machines can each draw a range. To finish, pass their "bootstrap"
+ *             and "redrawn" columns, stacked, with the role "replicate".
+ *
+ * ARRAYS that a fit returns, with p coefficients:
+ *
+ * coefficients  p. NaN if aliased; all NaN if there is no estimate.
+ * variance      p x p, with zeros for aliased coefficients.
+ * converged, rows, subjects, clusters, events, horizon    One number each.
+ * iterations, skipped    Cox models: skipped events, under negative weights.
+ * loglik, score_test, model_variance    wcoxph. Loglik is at init and at the end.
+ * strength      A row for each treatment: the instruments' F, classical and
+ *               clustered, and its two degrees of freedom.
+ * shares        Compliers, always-takers and never-takers, where a propensity is used.
+ * roots         marginal: the treatment's coefficient at each root, if several.
+ * steps         With varying terms: event times, then each cumulative coefficient.
+ * bootstrap, redrawn    replicates x p; and how often each was drawn again.
+ *
+ * TEXTS: "terms" (one for each coefficient), "varying", "treatments" (the rows of
+ * "strength"), "binary" (treatments and instruments that are), "method",
+ * "variance", "kernels", and "warning" with "warning_kind". Always read the warnings.
+ *
+ * OUTPUTS, each an array of its own name unless others are listed. Those by row
+ * are in the order of the input.
+ *
+ * influence       rows x p: w times the derivative of the coefficients in w.
+ * weights         rows: the kappa, Wang or inverse probability weights.
+ * compliance      "propensity" and "kappa" by row, and "shares".
+ * anderson_rubin  pieces x 2: the confidence set at the option level, 0.95.
+ * profile         For each of the option candidates: the treatment's estimating
+ *                 function, and an objective.
+ * constancy       p x 2: the supremum statistic and its p-value, from so many
+ *                 replicates. Also "constancy_times", "constancy_observed" (times x p)
+ *                 and "constancy_examples" (up to 50 null paths for each coefficient).
+ * cumhaz          With "cumhaz_se": the cumulative hazard H of new subjects; their
+ *                 survival is exp(-H). Give a "new" column for each term, in order,
+ *                 with "new_time", and "new_strata" or "new_offset" if the model has
+ *                 them. NaN past the horizon.
+ * curves          With "curves_se": at each "new_time", the population's mean of the
+ *                 option curve ("survival", "cumhaz") at each of K doses, then the K - 1
+ *                 differences from the first. Give a "new" column for each treatment and
+ *                 interaction: all rows at the first dose, then all at the second, ...
+ * cumulative      With "cumulative_se": each varying coefficient up to each "new_time".
+ * residuals       wcoxph: "martingale" and "linear_predictor" by row, its "means",
+ *                 and "time" and "entry" if near ties were merged.
+ * score, schoenfeld    wcoxph: rows x p, unweighted. Schoenfeld is NaN without an event.
+ * robust_score    wcoxph with max_iter 0: the robust score statistic for init.
+ */
+ivsurv_status ivsurv_fit(const char *fitter, const ivsurv_column *columns, int64_t n_columns,
+                         const char *options, ivsurv_control *control, ivsurv_result **result,
+                         ivsurv_error *error);
+
+/* Returns an array, stored by columns, or NULL if there is none of that name.
+ * Rows and cols may be NULL. Like every pointer below, it lasts as long as the result. */
+const double *ivsurv_result_array(const ivsurv_result *result, const char *name, int64_t *rows,
+                                  int64_t *cols);
+
+/* Returns the name of array number index, from 0, or NULL past the last. */
+const char *ivsurv_result_name(const ivsurv_result *result, int64_t index);
+
+/* Returns text number index of that name, from 0, or NULL past the last. */
+const char *ivsurv_result_text(const ivsurv_result *result, const char *name, int64_t index);
+
+/* Frees a result. NULL is allowed. */
+void ivsurv_result_free(ivsurv_result *result);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

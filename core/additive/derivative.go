@@ -1,0 +1,170 @@
+package additive
+
+import (
+	"ivsurv/core/kernel"
+	"ivsurv/core/linalg"
+	"ivsurv/core/riskset"
+	"ivsurv/core/work"
+)
+
+// measure puts the mass row[i] slot[s] on row i in slot s. A nil row is ones.
+type measure struct {
+	row, slot []float64
+	// Every equation needs these, so they are kept: Σ_s Y_is slot[s] for each
+	// row, and lingering's tails of slot.
+	total []float64
+	tails [][]float64
+}
+
+func (m *Model) newMeasure(t *work.Task, row, slot []float64) measure {
+	d := measure{row: row, slot: slot, total: work.Zeros[float64](t, m.Rows.Len())}
+	m.accumulate(t, d.total, slot, nil, nil)
+	return d
+}
+
+// accumulate adds factor_i Σ_s Y_is h_s to dst[i]. If byCensoring is not nil,
+// it gains the derivative of the weighted total in the censoring distribution.
+func (m *Model) accumulate(t *work.Task, dst, h, factor, byCensoring []float64) {
+	m.grid.Accumulate(t, dst, h, factor)
+	if m.linger != nil {
+		m.linger.accumulate(t, dst, h, factor, m.Weights, byCensoring)
+	}
+}
+
+// Settle prepares for the methods in this file.
+func (m *Model) Settle(t *work.Task) {
+	n := m.Rows.Len()
+	negative := func(values []float64) []float64 {
+		negated := work.Alloc[float64](t, len(values))
+		kernel.Affine(negated, values, 0, -1)
+		return negated
+	}
+	predictor := m.timeAtRisk
+	predictor.row = work.Alloc[float64](t, n)
+	linalg.Combine(t, predictor.row, m.Columns[:m.Constant], negative(m.Coef))
+	m.minusExpected = work.Alloc[float64](t, n)
+	kernel.Mul(m.minusExpected, predictor.row, predictor.total)
+	m.hazard = []measure{predictor}
+	for a, v := range m.varying {
+		part := measure{row: v, slot: negative(m.increments[a])}
+		m.accumulate(t, m.minusExpected, part.slot, v, nil)
+		m.hazard = append(m.hazard, part)
+	}
+	if m.linger != nil {
+		for k, part := range m.hazard {
+			m.hazard[k].tails = m.linger.tails(t, part.slot)
+		}
+	}
+}
+
+// Score is the integrand of a column's equation, x_i - x̄_i(t).
+func (m *Model) Score(t *work.Task, column int) riskset.Integrand {
+	slopes := t.Columns(len(m.varying), m.grid.Len())
+	mark := t.Mark()
+	sums := make([][]float64, len(m.varying))
+	for a := range sums {
+		sums[a] = m.sums(t, a, m.Columns[column:column+1])[0]
+		kernel.Affine(sums[a], sums[a], 0, -1)
+	}
+	m.regress(slopes, sums)
+	t.Release(mark)
+	return append(m.inVarying(slopes), riskset.Term{Column: column})
+}
+
+// Baseline is the hazard where every column is zero, and the time-varying effects.
+func (m *Model) Baseline() riskset.Baseline {
+	return riskset.Baseline{Grid: m.grid, Increments: m.increments, Exposure: m.exposure}
+}
+
+// Cumulative is the integrand of Σ_a Σ_s ω_as dA_as, A being the Baseline.
+func (m *Model) Cumulative(t *work.Task, omega [][]float64) riskset.Integrand {
+	slopes := t.Columns(len(m.varying), m.grid.Len())
+	m.regress(slopes, omega)
+	return m.inVarying(slopes)
+}
+
+// inVarying returns the integrand v_iᵀ slopes(t).
+func (m *Model) inVarying(slopes [][]float64) riskset.Integrand {
+	c := riskset.Integrand{{Column: riskset.Constant, Time: slopes[0]}}
+	for a, slope := range slopes[1:] {
+		c = append(c, riskset.Term{Column: m.Constant + a, Time: slope})
+	}
+	return c
+}
+
+// AtEvents sets dst[i] = ∫ c_i dN_i.
+func (m *Model) AtEvents(dst []float64, c riskset.Integrand) {
+	clear(dst)
+	m.grid.AtEvents(dst, c, m.Columns)
+}
+
+// integrate adds ∫ c_i Y_i against a measure to dst[i], for one term of c.
+func (m *Model) integrate(t *work.Task, dst []float64, term riskset.Term, against measure, byCensoring []float64) {
+	defer t.Release(t.Mark())
+	factor := linalg.Product(t, term.Values(m.Columns), against.row)
+	if term.Time == nil && against.total != nil {
+		linalg.AddProduct(dst, against.total, factor)
+		return
+	}
+	m.accumulate(t, dst, linalg.Product(t, term.Time, against.slot), factor, byCensoring)
+}
+
+// residual sets dst[i] = ∫ c_i dM_i.
+func (m *Model) residual(t *work.Task, dst []float64, c riskset.Integrand, byCensoring []float64) {
+	m.AtEvents(dst, c)
+	for _, term := range c {
+		x := term.Values(m.Columns)
+		if term.Time == nil {
+			linalg.AddProduct(dst, m.minusExpected, x)
+		}
+		for _, part := range m.hazard {
+			if term.Time != nil {
+				m.integrate(t, dst, term, part, byCensoring)
+			} else if byCensoring != nil {
+				m.linger.differentiateAll(t, byCensoring, part.tails, m.Weights, x, part.row)
+			}
+		}
+	}
+}
+
+// ByWeight sets dst to the derivative of Σ w ∫ c dM in each row's weight, both
+// direct and through the Kaplan-Meier estimate of the censoring distribution.
+func (m *Model) ByWeight(t *work.Task, dst []float64, c riskset.Integrand) {
+	if m.linger == nil {
+		m.residual(t, dst, c, nil)
+		return
+	}
+	defer t.Release(t.Mark())
+	byCensoring := work.Zeros[float64](t, len(dst))
+	m.residual(t, dst, c, byCensoring)
+	m.linger.distribution.addByWeight(dst, byCensoring)
+}
+
+// ByPredictor sets dst to the derivative of Σ w ∫ c dM in each row's βᵀx.
+func (m *Model) ByPredictor(t *work.Task, dst []float64, c riskset.Integrand) {
+	m.byHazard(t, dst, c, m.timeAtRisk, -1)
+}
+
+func (m *Model) byHazard(t *work.Task, dst []float64, c riskset.Integrand, change measure, factor float64) {
+	clear(dst)
+	for _, term := range c {
+		m.integrate(t, dst, term, change, nil)
+	}
+	kernel.Mul(dst, dst, m.Weights)
+	kernel.Affine(dst, dst, 0, factor)
+}
+
+// ByColumn sets dst to the derivative of Σ w ∫ c dM in each value of a column.
+func (m *Model) ByColumn(t *work.Task, dst []float64, c riskset.Integrand, column int) {
+	if column < m.Constant {
+		m.byHazard(t, dst, c, m.timeAtRisk, -m.Coef[column])
+	} else {
+		m.byHazard(t, dst, c, measure{slot: m.increments[1+column-m.Constant]}, -1)
+	}
+	if derivative := c.Derivative(column); derivative != nil {
+		defer t.Release(t.Mark())
+		direct := work.Alloc[float64](t, len(dst))
+		m.residual(t, direct, derivative, nil)
+		kernel.MulAdd(dst, direct, m.Weights)
+	}
+}

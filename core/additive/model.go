@@ -1,0 +1,201 @@
+// Package additive fits the additive hazards model
+//
+//	λ_i(t) = v_iᵀ α(t) + βᵀ x_i,
+//
+// where v is a constant and any covariates with time-varying effects. With the
+// constant alone it is the model of Lin and Ying; otherwise that of McKeague and
+// Sasieni. With competing events, λ is the subdistribution hazard.
+package additive
+
+import (
+	"slices"
+
+	"ivsurv/core/kernel"
+	"ivsurv/core/linalg"
+	"ivsurv/core/riskset"
+	"ivsurv/core/work"
+)
+
+const aliasTolerance = 1e-10
+
+// Problem is sorted data with standardised columns.
+type Problem struct {
+	Rows *riskset.Rows
+	// The first Constant columns have constant effects, the rest time-varying ones.
+	Columns  [][]float64
+	Constant int
+	Weights  []float64
+	Horizon  float64
+	Times    []float64 // increasing times at which the baseline will be wanted
+	// Censoring keeps competing events at risk; without it they are censored.
+	Censoring *Censoring
+}
+
+// Model is a fitted Problem.
+type Model struct {
+	Problem
+	Coef        []float64
+	Information linalg.Factor
+
+	grid    *riskset.Grid
+	linger  *lingering
+	varying [][]float64        // v, with nil for its constant
+	atRisk  []riskset.Weighted // under the weights w v_a
+	// By slot: the time since the last one, or 0 with nobody at risk; the
+	// inverse of Σ w Y v vᵀ; and the increments of ∫ α.
+	exposure   []float64
+	inverse    [][][]float64
+	increments [][]float64
+
+	timeAtRisk measure   // dt
+	hazard     []measure // the parts of -λ_i dt
+	// minusExpected is -∫ Y λ dt for each row.
+	minusExpected []float64
+}
+
+// Fit solves the estimating equation, which is linear:
+//
+//	β = { Σ w ∫ Y (x - x̄)⊗² dt }⁻¹ Σ w ∫ (x - x̄) dN,
+//
+// where x̄(t) is the regression of x on v in the risk set. Its report is false
+// if the censoring model does not converge.
+func Fit(t *work.Task, problem Problem) (*Model, bool) {
+	m := &Model{Problem: problem, varying: append([][]float64{nil}, problem.Columns[problem.Constant:]...)}
+	if !m.layOut(t) {
+		return nil, false
+	}
+	m.invertRiskSets(t)
+	m.timeAtRisk = m.newMeasure(t, nil, m.exposure)
+	m.increments = t.Columns(len(m.varying), m.grid.Len())
+
+	defer t.Release(t.Mark())
+	x := m.Columns[:m.Constant]
+	eventWeights := work.Zeros[float64](t, m.Rows.Len())
+	for _, i := range m.grid.Events {
+		eventWeights[i] = m.Weights[i]
+	}
+	m.setJumps(t)
+	score := linalg.Dots(t, x, eventWeights)
+	information := linalg.Gram(t, x, linalg.Product(t, m.Weights, m.timeAtRisk.total))
+	gross := information.Diagonal()
+	sums := make([][][]float64, len(m.varying))
+	for a := range sums {
+		sums[a] = m.sums(t, a, x)
+		kernel.AddScaled(score, linalg.Dots(t, sums[a], m.increments[a]), -1)
+	}
+	for a := range sums {
+		information.Add(linalg.Gram(t, sums[a], linalg.Product(t, m.exposure, m.inverse[a][a])), -1)
+		for b := range sums {
+			if b != a {
+				information.Add(linalg.Cross(t, sums[a], sums[b], linalg.Product(t, m.exposure, m.inverse[a][b])), -1)
+			}
+		}
+	}
+	m.Information = linalg.Factorise(t, information, gross, aliasTolerance)
+	m.Coef = m.Information.Solve(score)
+
+	// What the constant effects explain comes out of the baseline.
+	explained := work.Alloc[float64](t, m.grid.Len())
+	for b := range sums {
+		linalg.Combine(t, explained, sums[b], m.Coef)
+		kernel.Mul(explained, explained, m.exposure)
+		kernel.Affine(explained, explained, 0, -1)
+		for a, increment := range m.increments {
+			kernel.MulAdd(increment, m.inverse[a][b], explained)
+		}
+	}
+	return m, true
+}
+
+func (m *Model) layOut(t *work.Task) (ok bool) {
+	extra := func(int) []float64 { return m.Times }
+	if m.Censoring == nil || m.Rows.Count(riskset.Competing) == 0 {
+		m.grid = riskset.TimeGrid(t, m.Rows, m.Horizon, extra)
+		return true
+	}
+	distribution, ok := m.Censoring.estimate(t, m.Rows, m.Weights)
+	if !ok {
+		return false
+	}
+	if m.Rows.Strata() > 1 {
+		// A stratum's weights change when a row of any other is censored.
+		extra = distribution.changes(t, m.Rows, m.Horizon, m.Times)
+	}
+	m.grid = riskset.TimeGrid(t, m.Rows, m.Horizon, extra)
+	m.linger = newLingering(t, m.grid, distribution, m.Horizon)
+	return true
+}
+
+// sums returns Σ w Y v_a x by slot, for each of the columns.
+func (m *Model) sums(t *work.Task, a int, columns [][]float64) [][]float64 {
+	sums := t.Columns(len(columns), m.grid.Len())
+	t.EachColumn(len(columns), m.Rows.Len(), func(t *work.Task, j int) { m.atRisk[a].Sum(t, sums[j], columns[j]) })
+	if m.linger != nil {
+		m.linger.addSums(t, sums, columns, m.atRisk[a].Weights)
+	}
+	return sums
+}
+
+// invertRiskSets sweeps Σ w Y v vᵀ in all slots at once. Where a covariate is
+// constant among those at risk, its row and column of the inverse are zero.
+func (m *Model) invertRiskSets(t *work.Task) {
+	for a, v := range m.varying {
+		m.atRisk = append(m.atRisk, m.grid.Weigh(t, linalg.Product(t, m.Weights, v)))
+		m.inverse = append(m.inverse, m.sums(t, a, m.varying))
+	}
+	m.exposure = work.Zeros[float64](t, m.grid.Len())
+	for s, total := range m.inverse[0][0] {
+		if total > 0 && m.grid.Entry == nil {
+			m.exposure[s] = max(m.grid.Time[s], 0) - max(m.grid.Time[s-1], 0)
+		} else if total > 0 {
+			m.exposure[s] = m.grid.Time[s] - m.grid.Time[s-1]
+		}
+	}
+	defer t.Release(t.Mark())
+	matrix, gross := m.inverse, t.Columns(len(m.varying), m.grid.Len())
+	for k := range gross {
+		copy(gross[k], matrix[k][k])
+	}
+	for k, pivot := range matrix {
+		for s, value := range pivot[k] {
+			if pivot[k][s] = 0; value > 10*aliasTolerance*gross[k][s] {
+				pivot[k][s] = 1 / value
+			}
+		}
+		others := slices.Delete(linalg.Range(0, len(matrix)), k, k+1)
+		for _, b := range others {
+			kernel.Mul(pivot[b], pivot[b], pivot[k])
+		}
+		for _, a := range others {
+			row := matrix[a]
+			kernel.Affine(row[k], row[k], 0, -1)
+			for _, b := range others {
+				kernel.MulAdd(row[b], row[k], pivot[b])
+			}
+			kernel.Mul(row[k], row[k], pivot[k])
+		}
+	}
+}
+
+// setJumps sets the increments to the part that events give.
+func (m *Model) setJumps(t *work.Task) {
+	defer t.Release(t.Mark())
+	events := t.Columns(len(m.varying), m.grid.Len())
+	for a, sums := range events {
+		clear(sums)
+		for _, i := range m.grid.Events {
+			sums[m.grid.Last[i]] += m.atRisk[a].Weights[i]
+		}
+	}
+	m.regress(m.increments, events)
+}
+
+// regress sets dst = (Σ w Y v vᵀ)⁻¹ sums in every slot.
+func (m *Model) regress(dst, sums [][]float64) {
+	for a, row := range m.inverse {
+		kernel.Mul(dst[a], row[0], sums[0])
+		for b := 1; b < len(row); b++ {
+			kernel.MulAdd(dst[a], row[b], sums[b])
+		}
+	}
+}

@@ -1,0 +1,61 @@
+package cox
+
+import (
+	"slices"
+
+	"ivsurv/core/kernel"
+	"ivsurv/core/linalg"
+	"ivsurv/core/riskset"
+	"ivsurv/core/work"
+)
+
+// SandwichDerivative differentiates one coefficient's variance aᵀ B a, where aᵀ
+// is its row of the inverse slope A⁻¹ and B = Σ W δ (x - x̄)⊗². With v = A⁻¹ B a,
+// the change is aᵀ dB a - 2 aᵀ dA v. Both a and v have an entry for each column.
+//
+// In terms of P = aᵀx and Q = vᵀx, aᵀ B a = Σ W δ (P - P̄)², and aᵀ A v is the
+// sum over events of W Cov(P, Q) in the risk set.
+func (m *Model) SandwichDerivative(t *work.Task, a, v []float64) (byWeight, byCoefficient []float64) {
+	n, g := len(m.risk), m.grid
+	byWeight = work.Zeros[float64](t, n)
+	defer t.Release(t.Mark())
+	p, q := work.Alloc[float64](t, n), work.Alloc[float64](t, n)
+	linalg.Combine(t, p, m.Columns, a)
+	linalg.Combine(t, q, m.Columns, v)
+	pq := linalg.Product(t, p, q)
+	pMean, qMean, pqMean := m.mean(t, p), m.mean(t, q), m.mean(t, pq)
+
+	residual := work.Zeros[float64](t, n)
+	g.AtEvents(residual, riskset.Integrand{{Column: riskset.Constant, Time: pMean}}, nil)
+	tieResidual, tieWeight := work.Zeros[float64](t, g.Len()), work.Zeros[float64](t, g.Len())
+	for _, i := range g.Events {
+		residual[i] = p[i] - residual[i]
+		byWeight[i] = residual[i] * residual[i]
+		tieResidual[g.Last[i]] += m.Weights[i] * residual[i]
+		tieWeight[g.Last[i]] += m.Weights[i]
+	}
+
+	// Coefficients of PQ, P, Q and 1 in the change that a row's risk makes.
+	slots := t.Columns(5, g.Len())
+	meanResidual := 0.0
+	for s, h := range slices.Backward(m.hazard) {
+		if tieWeight[s] != 0 { // the last slot of a tie, or an untied one
+			meanResidual = tieResidual[s] / tieWeight[s]
+		}
+		covariance := pqMean[s] - pMean[s]*qMean[s]
+		slots[0][s] = h
+		slots[1][s] = h * (meanResidual - qMean[s])
+		slots[2][s] = -h * pMean[s]
+		slots[3][s] = h * (pMean[s]*(qMean[s]-meanResidual) - covariance)
+		slots[4][s] = -2 * covariance
+	}
+	g.AtEvents(byWeight, riskset.Integrand{{Column: riskset.Constant, Time: slots[4]}}, nil)
+	byRisk := work.Zeros[float64](t, n)
+	for k, factor := range [][]float64{pq, p, q, nil} {
+		g.Accumulate(t, byRisk, slots[k], factor)
+	}
+	kernel.Mul(byRisk, byRisk, m.minusRelative)
+	kernel.Affine(byRisk, byRisk, 0, 2)
+	kernel.AddScaled(byWeight, byRisk, 1)
+	return byWeight, linalg.Dots(t, m.Columns, linalg.Product(t, byRisk, m.Weights))
+}

@@ -1,0 +1,157 @@
+package cox
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/optimize"
+
+	"ivsurv/core/fault"
+	"ivsurv/core/kernel"
+	"ivsurv/core/linalg"
+	"ivsurv/core/work"
+)
+
+// skipUnsafeEvents leaves out each event time whose risk set holds a negative
+// weight and has Σ W ≤ 2 √(Σ W²). The rule does not involve β, so the equation
+// stays smooth.
+func (m *Model) skipUnsafeEvents(t *work.Task) {
+	g := m.grid
+	m.skippedSlots = work.Alloc[int32](t, g.Len())[:0]
+	defer t.Release(t.Mark())
+	isNegative := work.Alloc[float64](t, len(m.Weights))
+	for i, weight := range m.Weights {
+		isNegative[i] = float64(math.Float64bits(weight+0) >> 63)
+	}
+	rows := [][]float64{m.Weights, linalg.Product(t, m.Weights, m.Weights), isNegative}
+	sums := t.Columns(len(rows), g.Len())
+	t.EachColumn(len(rows), len(m.Weights), func(t *work.Task, j int) { g.Weigh(t, rows[j]).Sum(t, sums[j], nil) })
+	unsafe := func(s int32) bool {
+		// Equal weights can meet the bound exactly, and rounding must not decide.
+		return sums[2][s] > 0.5 && sums[0][s] <= 2*math.Sqrt(sums[1][s])*(1+1e-12)
+	}
+	for s := range int32(g.Len()) {
+		if unsafe(s) {
+			m.skippedSlots = append(m.skippedSlots, s)
+		}
+	}
+	g.Events = slices.DeleteFunc(g.Events, func(i int32) bool {
+		if unsafe(g.Last[i]) && m.Weights[i] != 0 {
+			m.Skipped++
+		}
+		return unsafe(g.Last[i])
+	})
+}
+
+// Floor is Kianian's rule: a risk set's sum counts as at least Nu.
+type Floor struct {
+	Nu float64
+	// Origin is where the caller's zero lies in each standardised column.
+	// The sum, and so the rule, depends on it.
+	Origin []float64
+}
+
+// apply floors a block of sums. A floored risk set has no hazard, and the
+// origin for its mean.
+func (f *Floor) apply(coef, total, mass, inverse, meanSums []float64) {
+	floor := f.Nu * math.Exp(kernel.Dot(coef, f.Origin))
+	for s := range total {
+		if mass[s] != 0 && total[s] < floor {
+			total[s], inverse[s] = floor, 0
+			kernel.AddScaled(meanSums, f.Origin, mass[s])
+		}
+	}
+}
+
+// solveSigned takes Newton's root from the start if it is a maximum. Failing
+// that, or under the floor rule, it takes the best root from three new starts.
+func (m *Model) solveSigned(t *work.Task, s Solution, control Control) Solution {
+	attempt := m.climbFloored
+	if m.Floor == nil {
+		attempt = m.findRoot
+		s = attempt(t, s, control)
+		if s.Converged && m.isMaximum(t, s) || control.MaxIterations <= 1 {
+			return s
+		}
+	}
+	unweighted := m.unweightedEstimate(t, s, control)
+	for _, shift := range []float64{0, 0.5, -0.5} {
+		start, coef := s, slices.Clone(unweighted)
+		for _, j := range s.Free {
+			coef[j] += shift * control.unit(j)
+		}
+		start.Point = m.Evaluate(t, coef)
+		if next := attempt(t, start, control); next.Converged && (!s.Converged || next.LogLik > s.LogLik) {
+			s = next
+		}
+	}
+	return s
+}
+
+func (m *Model) isMaximum(t *work.Task, s Solution) bool {
+	return !slices.ContainsFunc(s.factorise(t, s.Free, 0).Pivots, func(pivot float64) bool { return pivot < 0 })
+}
+
+func (m *Model) unweightedEstimate(t *work.Task, s Solution, control Control) []float64 {
+	defer t.Release(t.Mark())
+	problem := m.Problem
+	problem.Weights, problem.Floor = work.Alloc[float64](t, len(m.Weights)), nil
+	for i, weight := range m.Weights {
+		if problem.Weights[i] = 1; weight == 0 {
+			problem.Weights[i] = 0
+		}
+	}
+	return New(t, problem).Solve(t, s.Initial.Coef, s.Free, s.Free, control).Coef
+}
+
+// The paper counts an optimum as a root when every |U| / √n is below this.
+const flooredTolerance = 0.05
+
+// climbFloored maximises the floored objective by BFGS.
+func (m *Model) climbFloored(t *work.Task, s Solution, control Control) Solution {
+	n := float64(m.Rows.Len())
+	var failure *fault.Error
+	moveTo := func(free []float64) {
+		if failure != nil || slices.Equal(free, linalg.Pick(s.Coef, s.Free)) {
+			return
+		}
+		// The optimiser calls from a goroutine of its own.
+		failure = work.Guard(func() { s.Point = m.Evaluate(t, place(s.Coef, s.Free, free)) })
+	}
+	result, _ := optimize.Minimize(optimize.Problem{ // a stalled search still has a best point
+		Func: func(free []float64) float64 {
+			if moveTo(free); !s.finite() {
+				return math.MaxFloat64
+			}
+			return -s.LogLik / n
+		},
+		Grad: func(gradient, free []float64) {
+			moveTo(free)
+			kernel.Affine(gradient, linalg.Pick(s.Score, s.Free), 0, -1/n)
+		},
+		Status: func() (optimize.Status, error) {
+			if failure != nil {
+				return optimize.Failure, failure
+			}
+			return optimize.NotTerminated, nil
+		},
+	}, linalg.Pick(s.Coef, s.Free), &optimize.Settings{
+		GradientThreshold: 1e-7, MajorIterations: 100, FuncEvaluations: 1000,
+	}, &optimize.BFGS{})
+	if result != nil {
+		moveTo(result.X)
+		s.Iterations = result.MajorIterations
+	}
+	if failure != nil {
+		panic(failure)
+	}
+	if polished := m.findRoot(t, s, control); polished.Converged && polished.LogLik >= s.LogLik-1e-9*n {
+		s.Point = polished.Point
+	}
+	floor := m.Floor
+	m.Floor = nil
+	score := linalg.Pick(m.Evaluate(t, s.Coef).Score, s.Free)
+	m.Floor, m.coef = floor, nil
+	s.Converged = s.finite() && largest(score) <= flooredTolerance*math.Sqrt(n)
+	return s
+}

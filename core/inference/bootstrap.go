@@ -1,0 +1,129 @@
+package inference
+
+import (
+	"cmp"
+	"math"
+	"math/bits"
+	"math/rand/v2"
+	"slices"
+	"sync/atomic"
+
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"ivsurv/core/fault"
+	"ivsurv/core/kernel"
+	"ivsurv/core/linalg"
+	"ivsurv/core/work"
+)
+
+// MaxDraws is how often one replicate is drawn before the bootstrap gives up.
+const MaxDraws = 20
+
+// Bootstrap says which replicates to draw. Replicate b depends on Seed and b
+// alone, so any split over threads or machines gives the same ones.
+type Bootstrap struct {
+	Seed         uint64
+	First, Count int
+	Clusters     int
+	Statistics   int
+}
+
+// Run returns a column for each statistic, and how often each replicate was
+// redrawn. Given how many times each cluster was drawn, refit returns the
+// statistics, or nil if the fit failed.
+func (b Bootstrap) Run(t *work.Task, refit func(t *work.Task, multiplicity []int32) []float64) (replicates [][]float64, redrawn []float64) {
+	replicates, redrawn = t.Columns(b.Statistics, b.Count), work.Alloc[float64](t, b.Count)
+	var done atomic.Int64
+	t.Report(0, b.Count)
+	t.Each(b.Count, func(t *work.Task, k int) {
+		source, multiplicity := Stream(b.Seed, b.First+k), work.Alloc[int32](t, b.Clusters)
+		for draw := range MaxDraws {
+			mark := t.Mark()
+			resample(multiplicity, source)
+			if statistics := refit(t, multiplicity); statistics != nil {
+				for j, value := range statistics {
+					replicates[j][k] = value
+				}
+				redrawn[k] = float64(draw)
+				t.Report(int(done.Add(1)), b.Count)
+				return
+			}
+			t.Release(mark)
+		}
+		panic(fault.New(fault.Convergence,
+			"the bootstrap gave up after %d samples in a row could not be fitted; use the analytic variance or a simpler model", MaxDraws))
+	})
+	return replicates, redrawn
+}
+
+// Stream returns the random numbers of one replicate.
+func Stream(seed uint64, replicate int) *rand.PCG {
+	first := scramble(scramble(seed) + uint64(replicate))
+	return rand.NewPCG(first, scramble(first))
+}
+
+// scramble is the output function of SplitMix64: near seeds end far apart.
+func scramble(x uint64) uint64 {
+	x += 0x9e3779b97f4a7c15
+	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
+	x = (x ^ x>>27) * 0x94d049bb133111eb
+	return x ^ x>>31
+}
+
+func resample(multiplicity []int32, source *rand.PCG) {
+	clear(multiplicity)
+	for range multiplicity {
+		cluster, _ := bits.Mul64(source.Uint64(), uint64(len(multiplicity)))
+		multiplicity[cluster]++
+	}
+}
+
+// Spread returns the replicates' standard deviation or, if robust, 1.4826 times
+// their median absolute deviation.
+func Spread(t *work.Task, replicates []float64, robust bool) float64 {
+	n := float64(len(replicates))
+	if !robust {
+		_, squares := kernel.Moments(replicates, kernel.Sum(replicates)/n)
+		return math.Sqrt(squares / (n - 1))
+	}
+	defer t.Release(t.Mark())
+	sorted := work.Alloc[float64](t, len(replicates))
+	median := func() float64 {
+		slices.Sort(sorted)
+		return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
+	}
+	copy(sorted, replicates)
+	centre := median()
+	for k, value := range sorted {
+		sorted[k] = math.Abs(value - centre)
+	}
+	return 1.4826 * median()
+}
+
+// ReplicateCovariance has each Spread squared on its diagonal. The robust one
+// takes its correlations from normal scores, which outliers cannot sway either.
+func ReplicateCovariance(t *work.Task, replicates [][]float64, robust bool) linalg.Matrix {
+	defer t.Release(t.Mark())
+	scaled := make([][]float64, len(replicates))
+	for j, column := range replicates {
+		scores := column
+		if robust {
+			scores = normalScores(t, column)
+		}
+		n := float64(len(column))
+		scaled[j] = work.Zeros[float64](t, len(column))
+		if spread := Spread(t, column, robust); spread != 0 {
+			kernel.Affine(scaled[j], scores, kernel.Sum(scores)/n, spread/Spread(t, scores, false)/math.Sqrt(n-1))
+		}
+	}
+	return linalg.Gram(t, scaled, nil)
+}
+
+func normalScores(t *work.Task, values []float64) []float64 {
+	order, scores := linalg.Range(0, len(values)), work.Alloc[float64](t, len(values))
+	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(values[a], values[b]) })
+	for rank, k := range order {
+		scores[k] = distuv.UnitNormal.Quantile(float64(rank+1) / float64(len(values)+1))
+	}
+	return scores
+}

@@ -1,0 +1,116 @@
+package iv
+
+import (
+	"math"
+	"slices"
+
+	"ivsurv/core/fault"
+	"ivsurv/core/glm"
+	"ivsurv/core/inference"
+	"ivsurv/core/kernel"
+	"ivsurv/core/linalg"
+	"ivsurv/core/work"
+)
+
+const weakF = 10
+
+// strength is how well the instruments predict a treatment, given the
+// covariates, in a linear regression.
+type strength struct {
+	classical, clustered float64 // partial F statistics
+	residualDegrees      float64
+	kept                 []int   // the instruments that are not aliased
+	slope                float64 // of the first of them
+	explained, residual  float64 // mean squares: by the instruments, and by nothing
+}
+
+func (s *sample) measureStrength(t *work.Task, treatment variable) strength {
+	defer t.Release(t.Mark())
+	problem := s.linearStage(t, treatment, s.predictors())
+	regression := glm.Fit(t, problem, work.Alloc[float64](t, len(problem.Response)), nil)
+	terms := s.instrumentTerms(regression)
+	if len(terms) == 0 {
+		return strength{}
+	}
+	total, slopes := kernel.Sum(problem.Weights), linalg.Pick(regression.Coefficients, terms)
+	m := strength{slope: slopes[0], residualDegrees: float64(len(problem.Response) - regression.Rank())}
+	for _, term := range terms {
+		m.kept = append(m.kept, term-(problem.Size()-len(s.instruments)))
+	}
+	wald := func(covariance linalg.Matrix) float64 {
+		return linalg.Factorise(t, covariance, nil, 1e-14).Quadratic(slopes)
+	}
+	m.explained = wald(regression.Information.Inverse(t).Select(terms, terms)) / total
+	m.clustered = wald(inference.Covariance(t, regression.CoefficientInfluence(t, terms), s.groupsBySubject(t, s.clusters))) / float64(len(terms))
+	residuals := regression.Fitted
+	kernel.AddScaled(residuals, problem.Response, -1)
+	kernel.Mul(residuals, residuals, residuals)
+	m.residual = kernel.Dot(residuals, problem.Weights) / total
+	m.classical = m.explained / float64(len(terms)) / (m.residual / m.residualDegrees)
+	if m.residual < perfectFit {
+		m.classical, m.clustered = math.Inf(1), math.Inf(1)
+	}
+	return m
+}
+
+// instrumentTerms lists a linear stage's terms that are instruments and not aliased.
+func (s *sample) instrumentTerms(regression *glm.Model) []int {
+	return slices.DeleteFunc(linalg.Range(regression.Size()-len(s.instruments), regression.Size()), regression.Information.Aliased)
+}
+
+// checkInstruments reports their strength, refuses those that cannot identify
+// the effects, and drops those that add nothing.
+func (c *call) checkInstruments(t *work.Task) error {
+	s := c.sample
+	treatments := filter(s.terms, variable.endogenous)
+	if c.kappa() {
+		treatments = s.treatments()
+	}
+	table, kept := t.Columns(4, len(treatments)), []int(nil)
+	for k, treatment := range treatments {
+		m := s.measureStrength(t, treatment)
+		if kept = m.kept; len(kept) < len(treatments) {
+			return fault.New(fault.Data, "the model is under-identified: %s need%s %d instrument%s, but %s add%s %d to the covariates and strata",
+				quoted(treatments), plural(len(treatments) == 1), len(treatments), plural(len(treatments) > 1),
+				quoted(s.instruments), plural(len(s.instruments) == 1), len(kept))
+		}
+		if err := c.judge(treatment, m); err != nil {
+			return err
+		}
+		table[0][k], table[1][k], table[2][k], table[3][k] = m.classical, m.clustered, float64(len(kept)), m.residualDegrees
+		c.out.Text("treatments", treatment.name)
+	}
+	c.matrix("strength", table)
+	s.instruments = linalg.Pick(s.instruments, kept)
+	return nil
+}
+
+func (c *call) judge(treatment variable, m strength) error {
+	instruments := quoted(c.sample.instruments)
+	switch f := min(m.classical, m.clustered); {
+	case m.explained < perfectFit*perfectFit || m.explained+m.residual < perfectFit:
+		return fault.New(fault.Data, "the effect of `%s` is not identified: given the covariates and strata, it does not vary with %s",
+			treatment.name, instruments)
+	case c.kappa() && m.slope < 0:
+		return fault.New(fault.Data, "the instrument %s is reversed: `%s` is less common when it is 1 than when it is 0. "+
+			"Recode it so that 1 encourages treatment", instruments, treatment.name)
+	case m.residual < perfectFit:
+		c.warn(fault.PerfectInstrument, "`%s` is predicted perfectly by %s, so the instrument removes no confounding: "+
+			"this is the as-treated analysis", treatment.name, instruments)
+	case f < weakF:
+		advice := `method = "marginal" or "2sps" with confint(fit, method = "anderson_rubin") gives an interval that stays valid`
+		if c.Method == "marginal" || c.Method == "2sps" {
+			advice = `use confint(fit, method = "anderson_rubin")`
+		}
+		c.warn(fault.WeakInstrument, "weak instrument: the F statistic of %s for `%s` is %.2f, below %d. "+
+			"The estimate may be biased and its Wald interval too short; %s", instruments, treatment.name, f, weakF, advice)
+	}
+	return nil
+}
+
+func plural(is bool) string {
+	if is {
+		return "s"
+	}
+	return ""
+}

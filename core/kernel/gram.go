@@ -1,0 +1,77 @@
+package kernel
+
+// Tile is the side of the square of dot products that is held in registers.
+const Tile = 3
+
+// Gram adds Σ_i w_i x_ij x_ik to sums[j*p+k] for k ≤ j, with p = len(x), and
+// to some entries above the diagonal. Nil weights are ones. The scratch space
+// holds Tile columns.
+func Gram(sums []float64, x [][]float64, w, scratch []float64) {
+	products(sums, x, x, w, scratch, true)
+}
+
+// Cross adds Σ_i w_i x_ij y_ik to sums[j*len(y)+k].
+func Cross(sums []float64, x, y [][]float64, w, scratch []float64) {
+	products(sums, x, y, w, scratch, false)
+}
+
+func products(sums []float64, x, y [][]float64, w, scratch []float64, lower bool) {
+	var left, right [Tile][]float64
+	for j := 0; j < len(x); j += Tile {
+		height := fill(&left, x[j:])
+		if w != nil {
+			for a := range height {
+				weighted := scratch[a*len(w):][:len(w)]
+				Mul(weighted, left[a], w)
+				left[a] = weighted
+			}
+		}
+		for k := 0; k < len(y) && (!lower || k <= j); k += Tile {
+			width := fill(&right, y[k:])
+			if height == 1 || width == 1 {
+				for a := range height {
+					for b := range width {
+						sums[(j+a)*len(y)+k+b] += Dot(left[a], right[b])
+					}
+				}
+				continue
+			}
+			tile := dotTile(&left, &right)
+			for a := range height {
+				for b := range width {
+					sums[(j+a)*len(y)+k+b] += tile[a*Tile+b]
+				}
+			}
+		}
+	}
+}
+
+// fill takes the leading columns, repeating the last if there are too few.
+func fill(tile *[Tile][]float64, columns [][]float64) (count int) {
+	count = min(Tile, len(columns))
+	for a := range tile {
+		tile[a] = columns[min(a, count-1)]
+	}
+	return count
+}
+
+func dotTile(left, right *[Tile][]float64) (tile [Tile * Tile]float64) {
+	rows := len(left[0])
+	x0, x1, x2 := left[0], left[1][:rows], left[2][:rows]
+	y0, y1, y2 := right[0][:rows], right[1][:rows], right[2][:rows]
+	n := head(rows)
+	if n > 0 {
+		tileVector(&tile, &x0[0], &x1[0], &x2[0], &y0[0], &y1[0], &y2[0], n)
+	}
+	if n == rows {
+		return tile
+	}
+	s00, s01, s02, s10, s11, s12, s20, s21, s22 := tile[0], tile[1], tile[2], tile[3], tile[4], tile[5], tile[6], tile[7], tile[8]
+	for i := n; i < rows; i++ {
+		a, b, c := y0[i], y1[i], y2[i]
+		s00, s01, s02 = s00+x0[i]*a, s01+x0[i]*b, s02+x0[i]*c
+		s10, s11, s12 = s10+x1[i]*a, s11+x1[i]*b, s12+x1[i]*c
+		s20, s21, s22 = s20+x2[i]*a, s21+x2[i]*b, s22+x2[i]*c
+	}
+	return [...]float64{s00, s01, s02, s10, s11, s12, s20, s21, s22}
+}

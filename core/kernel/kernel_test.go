@@ -1,0 +1,109 @@
+package kernel
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+)
+
+func portably(body func()) {
+	defer func(was bool) { vectorised = was }(vectorised)
+	vectorised = false
+	body()
+}
+
+func normals(rng *rand.Rand, columns, rows int) [][]float64 {
+	x := make([][]float64, columns)
+	for j := range x {
+		for range rows {
+			x[j] = append(x[j], rng.NormFloat64())
+		}
+	}
+	return x
+}
+
+func TestTwinsAgreeAndStayInBounds(t *testing.T) {
+	const guard = 12345.0
+	kernels := map[string]func(dst []float64, x [][]float64){
+		"Mul":       func(dst []float64, x [][]float64) { Mul(dst, x[0], x[1]) },
+		"MulAdd":    func(dst []float64, x [][]float64) { MulAdd(dst, x[0], x[1]) },
+		"Affine":    func(dst []float64, x [][]float64) { Affine(dst, x[0], 0.3, -2) },
+		"AddScaled": func(dst []float64, x [][]float64) { AddScaled(dst, x[0], 3) },
+		"Combine":   func(dst []float64, x [][]float64) { Combine(dst, x, []float64{1, -2, 3, 4, 0.5, 6}) },
+		"Exp":       func(dst []float64, x [][]float64) { Exp(dst, x[0]) },
+		"Log":       func(dst []float64, x [][]float64) { Mul(dst, x[0], x[0]); Log(dst, dst) },
+		"Dot":       func(dst []float64, x [][]float64) { dst[0] = Dot(x[0], x[1]) },
+		"Sum":       func(dst []float64, x [][]float64) { dst[0] = Sum(x[0]) },
+		"Moments":   func(dst []float64, x [][]float64) { _, dst[0] = Moments(x[0], 0.5) },
+		"mean":      func(dst []float64, x [][]float64) { Logistic(dst, slices.Clone(dst), x[0]) },
+		"variance":  func(dst []float64, x [][]float64) { Logistic(slices.Clone(dst), dst, x[0]) },
+	}
+	rng := rand.New(rand.NewPCG(1, 1))
+	for name, kernel := range kernels {
+		for n := 1; n < 70; n++ {
+			x := normals(rng, 6, n)
+			got, want := slices.Concat([]float64{guard}, x[5], []float64{guard}), slices.Clone(x[5])
+			kernel(got[1:n+1], x)
+			portably(func() { kernel(want, x) })
+			require.InDeltaSlice(t, want, got[1:n+1], 1e-13, "%s on %d", name, n)
+			require.Equal(t, [2]float64{guard, guard}, [2]float64{got[0], got[n+1]}, name)
+		}
+	}
+}
+
+func TestExpAndLogOverTheWholeRange(t *testing.T) {
+	var x []float64
+	for value := -700.0; value < 700; value += 0.0137 {
+		x = append(x, value)
+	}
+	exp, log := make([]float64, len(x)), make([]float64, len(x))
+	Exp(exp, x)
+	Log(log, exp)
+	for i := range x {
+		require.InEpsilon(t, math.Exp(x[i]), exp[i], 1e-15)
+		require.InEpsilon(t, math.Log(exp[i]), log[i], 1e-15)
+	}
+}
+
+func TestSpecialValues(t *testing.T) {
+	inf, got := math.Inf(1), make([]float64, 8)
+	Exp(got, []float64{math.NaN(), inf, -inf, 0, 800, -800, -745, 1e300})
+	require.True(t, math.IsNaN(got[0]))
+	require.Equal(t, []float64{inf, 0, 1, inf, 0, 0x1p-1074, inf}, got[1:])
+	Log(got, []float64{1, 1, 1, 1, 1, 0, inf, -1})
+	require.Equal(t, []float64{0, 0, 0, 0, 0, -inf, inf}, got[:7])
+	require.True(t, math.IsNaN(got[7]))
+}
+
+func TestProductsEqualTheDirectSum(t *testing.T) {
+	rng := rand.New(rand.NewPCG(2, 2))
+	check := func() {
+		for p := 1; p <= 8; p++ {
+			for _, n := range []int{1, 4, 7, 64, 101} {
+				x, y, w := normals(rng, p, n), normals(rng, 5, n), normals(rng, 1, n)[0]
+				gram, cross := make([]float64, p*p), make([]float64, p*5)
+				Gram(gram, x, w, make([]float64, Tile*n))
+				Cross(cross, x, y, w, make([]float64, Tile*n))
+				direct := func(a, b []float64) (sum float64) {
+					for i := range a {
+						sum += w[i] * a[i] * b[i]
+					}
+					return sum
+				}
+				for j := range p {
+					for k := range j + 1 {
+						require.InDelta(t, direct(x[j], x[k]), gram[j*p+k], 1e-12)
+					}
+					for k := range y {
+						require.InDelta(t, direct(x[j], y[k]), cross[j*5+k], 1e-12)
+					}
+				}
+			}
+		}
+	}
+	check()
+	portably(check)
+}

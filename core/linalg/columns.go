@@ -1,0 +1,90 @@
+package linalg
+
+import (
+	"ivsurv/core/kernel"
+	"ivsurv/core/work"
+)
+
+// Scratch returns the space that kernel.Gram and kernel.Cross need for a block.
+func Scratch(t *work.Task) []float64 { return work.Alloc[float64](t, kernel.Tile*work.BlockRows) }
+
+// Gram returns Σ_i w_i x_i x_iᵀ. Nil weights are ones.
+func Gram(t *work.Task, x [][]float64, w []float64) Matrix {
+	if len(x) == 0 {
+		return Matrix{}
+	}
+	return Symmetric(len(x), t.Sum(len(x[0]), len(x)*len(x), func(t *work.Task, lo, hi int, sums []float64) {
+		kernel.Gram(sums, t.Slice(x, lo, hi), Part(w, lo, hi), Scratch(t))
+	}))
+}
+
+// Cross returns Σ_i w_i x_i y_iᵀ. Nil weights are ones.
+func Cross(t *work.Task, x, y [][]float64, w []float64) Matrix {
+	if len(x) == 0 {
+		return New(0, len(y))
+	}
+	return Matrix{len(x), len(y), t.Sum(len(x[0]), len(x)*len(y), func(t *work.Task, lo, hi int, sums []float64) {
+		kernel.Cross(sums, t.Slice(x, lo, hi), t.Slice(y, lo, hi), Part(w, lo, hi), Scratch(t))
+	})}
+}
+
+// Dots returns Σ_i y_i x_i.
+func Dots(t *work.Task, x [][]float64, y []float64) []float64 {
+	return Cross(t, [][]float64{y}, x, nil).Data
+}
+
+// Combine sets dst_i = coefᵀ x_i.
+func Combine(t *work.Task, dst []float64, x [][]float64, coef []float64) {
+	t.Blocks(len(dst), func(t *work.Task, lo, hi int) {
+		clear(dst[lo:hi])
+		kernel.Combine(dst[lo:hi], t.Slice(x, lo, hi), coef)
+	})
+}
+
+// Transform replaces each row x_i of the columns by m x_i, for a square m.
+func Transform(t *work.Task, x [][]float64, m Matrix) {
+	if len(x) == 0 {
+		return
+	}
+	t.Blocks(len(x[0]), func(t *work.Task, lo, hi int) {
+		before := t.Columns(len(x), hi-lo)
+		for j := range x {
+			copy(before[j], x[j][lo:hi])
+		}
+		for j := range x {
+			clear(x[j][lo:hi])
+			kernel.Combine(x[j][lo:hi], before, m.Row(j))
+		}
+	})
+}
+
+// Product returns x y, element by element. Nil stands for ones, so the result
+// may be one of the arguments and must not be changed.
+func Product(t *work.Task, x, y []float64) []float64 {
+	if x == nil {
+		return y
+	}
+	if y == nil {
+		return x
+	}
+	product := work.Alloc[float64](t, len(x))
+	kernel.Mul(product, x, y)
+	return product
+}
+
+// AddProduct adds x y to dst. Nil y is ones.
+func AddProduct(dst, x, y []float64) {
+	if y == nil {
+		kernel.AddScaled(dst, x, 1)
+	} else {
+		kernel.MulAdd(dst, x, y)
+	}
+}
+
+// Part returns values[lo:hi], or nil for nil.
+func Part(values []float64, lo, hi int) []float64 {
+	if values == nil {
+		return nil
+	}
+	return values[lo:hi]
+}

@@ -1,0 +1,134 @@
+// Package linalg holds the small dense matrices of a fit, and the products of
+// long columns that give them.
+package linalg
+
+import (
+	"errors"
+	"math"
+
+	"gonum.org/v1/gonum/mat"
+
+	"ivsurv/core/kernel"
+)
+
+// Matrix is stored by rows. Unlike gonum's, it may be empty, as in a null model.
+type Matrix struct {
+	Rows, Cols int
+	Data       []float64
+}
+
+// New returns a matrix of zeros.
+func New(rows, cols int) Matrix { return Matrix{rows, cols, make([]float64, rows*cols)} }
+
+// Symmetric completes, in place, the square matrix whose lower triangle is in data.
+func Symmetric(size int, data []float64) Matrix {
+	for j := range size {
+		for k := range j {
+			data[k*size+j] = data[j*size+k]
+		}
+	}
+	return Matrix{size, size, data[:size*size]}
+}
+
+// Row returns row j itself, not a copy.
+func (m Matrix) Row(j int) []float64 { return m.Data[j*m.Cols:][:m.Cols] }
+
+// At returns one entry.
+func (m Matrix) At(j, k int) float64 { return m.Data[j*m.Cols+k] }
+
+// Diagonal returns a copy of the diagonal.
+func (m Matrix) Diagonal() []float64 {
+	diagonal := make([]float64, m.Rows)
+	for j := range diagonal {
+		diagonal[j] = m.At(j, j)
+	}
+	return diagonal
+}
+
+// Add adds factor × other to m.
+func (m Matrix) Add(other Matrix, factor float64) { kernel.AddScaled(m.Data, other.Data, factor) }
+
+// Select returns a copy of some rows and columns.
+func (m Matrix) Select(rows, cols []int) Matrix {
+	part := New(len(rows), len(cols))
+	for j, row := range rows {
+		copy(part.Row(j), Pick(m.Row(row), cols))
+	}
+	return part
+}
+
+// Embed undoes Select for a square matrix, with zeros elsewhere.
+func (m Matrix) Embed(size int, at []int) Matrix {
+	whole := New(size, size)
+	for j, row := range at {
+		for k, col := range at {
+			whole.Row(row)[col] = m.At(j, k)
+		}
+	}
+	return whole
+}
+
+// Apply returns m x.
+func (m Matrix) Apply(x []float64) []float64 {
+	product := make([]float64, m.Rows)
+	for j := range product {
+		product[j] = kernel.Dot(m.Row(j), x)
+	}
+	return product
+}
+
+// TimesTransposed returns m otherᵀ.
+func (m Matrix) TimesTransposed(other Matrix) Matrix {
+	product := New(m.Rows, other.Rows)
+	for j := range m.Rows {
+		copy(product.Row(j), other.Apply(m.Row(j)))
+	}
+	return product
+}
+
+// Sandwich returns m meat mᵀ for a symmetric meat.
+func (m Matrix) Sandwich(meat Matrix) Matrix {
+	return Symmetric(m.Rows, m.TimesTransposed(meat).TimesTransposed(m).Data)
+}
+
+// Inverse inverts a general square matrix, unless it is singular.
+func (m Matrix) Inverse() (inverse Matrix, ok bool) {
+	inverse = New(m.Rows, m.Rows)
+	if m.Rows == 0 {
+		return inverse, true
+	}
+	if !Finite(m.Data...) {
+		return inverse, false
+	}
+	err := mat.NewDense(m.Rows, m.Rows, inverse.Data).Inverse(mat.NewDense(m.Rows, m.Rows, m.Data))
+	var condition mat.Condition
+	return inverse, !errors.As(err, &condition)
+}
+
+// Finite reports whether no value is infinite or NaN.
+func Finite(values ...float64) bool {
+	for _, value := range values {
+		if !(math.Abs(value) <= math.MaxFloat64) {
+			return false
+		}
+	}
+	return true
+}
+
+// Pick returns the values at some positions.
+func Pick[T any](values []T, at []int) []T {
+	picked := make([]T, len(at))
+	for k, j := range at {
+		picked[k] = values[j]
+	}
+	return picked
+}
+
+// Range returns lo, ..., hi-1.
+func Range(lo, hi int) []int {
+	values := make([]int, hi-lo)
+	for k := range values {
+		values[k] = lo + k
+	}
+	return values
+}

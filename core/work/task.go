@@ -1,0 +1,75 @@
+// Package work gives a computation its threads, its memory and a way to stop.
+//
+// Cancellation and exhausted memory can strike anywhere, so they unwind the
+// stack as panics, which Run turns back into errors.
+package work
+
+import (
+	"runtime"
+
+	"ivsurv/core/fault"
+)
+
+// Settings are what the host decides about a computation.
+type Settings struct {
+	Threads   int                   // 0 means one for each core
+	Cancelled func() bool           // polled often, from any goroutine; may be nil
+	Progress  func(done, total int) // called from any goroutine; may be nil
+}
+
+// Task is one goroutine's share of a computation.
+type Task struct {
+	settings *Settings
+	threads  int
+	helpers  []*Task
+	arena
+}
+
+// Run calls body with a new Task, and frees the Task's memory when it returns.
+func Run(settings Settings, body func(*Task) error) (err error) {
+	t := &Task{settings: &settings, threads: settings.Threads}
+	t.budget = new(budget)
+	if t.threads <= 0 {
+		t.threads = runtime.GOMAXPROCS(0)
+	}
+	defer func() {
+		for _, helper := range t.helpers {
+			helper.free()
+		}
+		t.free()
+	}()
+	if failure := Guard(func() { err = body(t) }); failure != nil {
+		return failure
+	}
+	return err
+}
+
+// Guard calls body and returns its panic, if any, as an error. All code that
+// runs on a new goroutine goes through it, since a stray panic ends the host.
+func Guard(body func()) (failure *fault.Error) {
+	defer func() {
+		switch cause := recover().(type) {
+		case nil:
+		case *fault.Error:
+			failure = cause
+		default:
+			failure = fault.New(fault.Internal, "internal error, please report it: %v", cause)
+		}
+	}()
+	body()
+	return nil
+}
+
+// Check unwinds the computation if the host has cancelled it.
+func (t *Task) Check() {
+	if cancelled := t.settings.Cancelled; cancelled != nil && cancelled() {
+		panic(fault.New(fault.Cancelled, "the computation was cancelled"))
+	}
+}
+
+// Report tells the host how far a long computation has come.
+func (t *Task) Report(done, total int) {
+	if t.settings.Progress != nil {
+		t.settings.Progress(done, total)
+	}
+}
