@@ -19,7 +19,7 @@ fi
 
 case $(uname -s) in
   Darwin) linking="-Wl,-install_name,@rpath/libivsurv.1.dylib -Wl,-exported_symbol,_ivsurv_*" ;;
-  *) linking="-Wl,-soname,libivsurv.so.1 -Wl,--version-script=cgo/exports.map" ;;
+  *) linking="-Wl,-soname,libivsurv.so.1 \"-Wl,--version-script=$PWD/cgo/exports.map\"" ;;
 esac
 # Package builders often have no home directory to cache in.
 if [ "$(go env GOCACHE)" = off ] || ! mkdir -p "$(go env GOCACHE)" 2>/dev/null; then

@@ -59,7 +59,6 @@ func (e *estimate) weighByInverseChance(t *work.Task) {
 }
 
 // fitInstrumented solves the equation with one instrument for each treatment.
-// Of several roots, it takes the one closest to no effect.
 func (e *estimate) fitInstrumented(t *work.Task, terms, instruments []variable) {
 	e.newCox(t, slices.Concat(terms, instruments), len(terms))
 	free, equations, next := linalg.Range(0, e.size), linalg.Range(0, e.size), e.size
@@ -84,14 +83,27 @@ func (e *estimate) fitInstrumented(t *work.Task, terms, instruments []variable) 
 	slices.SortFunc(roots, func(a, b cox.Solution) int { return cmp.Compare(a.Coef[treatment], b.Coef[treatment]) })
 	roots = slices.CompactFunc(roots, func(a, b cox.Solution) bool { return math.Abs(a.Coef[treatment]-b.Coef[treatment]) < 1e-6 })
 	if len(roots) > 0 {
-		solution = slices.MinFunc(roots, func(a, b cox.Solution) int {
-			return cmp.Compare(math.Abs(a.Coef[treatment]), math.Abs(b.Coef[treatment]))
-		})
+		solution = chooseRoot(t, roots, solution, treatment)
 	}
 	for _, root := range roots {
 		e.roots = append(e.roots, root.Coef[treatment]*e.columns[treatment].Factor)
 	}
 	e.adopt(t, solution)
+}
+
+// chooseRoot takes the root closest to no effect, among those at which the
+// equation slopes as it did at the start. Where the slope has turned, so has the
+// instrument's relation to the treatment, which is an accident of the sample.
+func chooseRoot(t *work.Task, roots []cox.Solution, start cox.Solution, treatment int) cox.Solution {
+	falls := func(s cox.Solution) bool {
+		k := slices.Index(s.Free, treatment)
+		return k >= 0 && s.Bread(t).At(k, k) > 0
+	}
+	start.Point = start.Initial
+	turned := func(s cox.Solution) int { return count(falls(s) != falls(start)) }
+	return slices.MinFunc(roots, func(a, b cox.Solution) int {
+		return cmp.Or(turned(a)-turned(b), cmp.Compare(math.Abs(a.Coef[treatment]), math.Abs(b.Coef[treatment])))
+	})
 }
 
 // searchForRoots returns places to start from. With one treatment they are the

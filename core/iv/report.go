@@ -125,7 +125,8 @@ func (c *call) warnOfSolution() {
 	}
 	if len(e.roots) > 1 {
 		c.vector("roots", e.roots...)
-		c.warn(fault.SeveralRoots, "the estimating equation has %d roots, with the coefficient of `%s` at %s; the one closest to 0 is used",
+		c.warn(fault.SeveralRoots, "the estimating equation has %d roots, with the coefficient of `%s` at %s; "+
+			"confint(fit, method = \"anderson_rubin\") takes account of them all",
 			len(e.roots), e.columns[e.treatmentColumn()].name, strings.ReplaceAll(strings.Trim(fmt.Sprintf("%.4g", e.roots), "[]"), " ", ", "))
 	}
 	if len(e.infinite) > 0 && c.MaxIterations > 1 {

@@ -87,7 +87,7 @@ func (c *call) checkInstruments(t *work.Task) error {
 
 func (c *call) judge(treatment variable, m strength) error {
 	instruments := quoted(c.sample.instruments)
-	switch f := min(m.classical, m.clustered); {
+	switch {
 	case m.explained < perfectFit*perfectFit || m.explained+m.residual < perfectFit:
 		return fault.New(fault.Data, "the effect of `%s` is not identified: given the covariates and strata, it does not vary with %s",
 			treatment.name, instruments)
@@ -97,13 +97,13 @@ func (c *call) judge(treatment variable, m strength) error {
 	case m.residual < perfectFit:
 		c.warn(fault.PerfectInstrument, "`%s` is predicted perfectly by %s, so the instrument removes no confounding: "+
 			"this is the as-treated analysis", treatment.name, instruments)
-	case f < weakF:
+	case min(m.classical, m.clustered) < weakF:
 		advice := `method = "marginal" or "2sps" with confint(fit, method = "anderson_rubin") gives an interval that stays valid`
 		if c.Method == "marginal" || c.Method == "2sps" {
 			advice = `use confint(fit, method = "anderson_rubin")`
 		}
-		c.warn(fault.WeakInstrument, "weak instrument: the F statistic of %s for `%s` is %.2f, below %d. "+
-			"The estimate may be biased and its Wald interval too short; %s", instruments, treatment.name, f, weakF, advice)
+		c.warn(fault.WeakInstrument, "weak instrument: the F statistic of %s for `%s` is %.2f (robust: %.2f), and below %d "+
+			"the estimate may be biased and its Wald interval too short; %s", instruments, treatment.name, m.classical, m.clustered, weakF, advice)
 	}
 	return nil
 }

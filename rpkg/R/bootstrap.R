@@ -1,0 +1,55 @@
+# The library draws the replicates. R shows its progress or, under a future plan,
+# gives each worker a range of them.
+run_bootstrap <- function(fitter, columns, options, row_names, progress) {
+  workers <- if (isNamespaceLoaded("future")) future::nbrOfWorkers() else 1
+  if (workers > 1) {
+    columns$replicate <- draw_on_workers(fitter, columns, options, row_names, workers)
+    return(call_library(fitter, columns, options, row_names))
+  }
+  meter <- if (progress) progress_meter(options$replicates)
+  on.exit(if (progress) meter(NULL))
+  call_library(fitter, columns, options, row_names, meter)
+}
+
+draw_on_workers <- function(fitter, columns, options, row_names, workers) {
+  # A scheduler offers workers without end, and a job for each replicate would swamp it.
+  jobs <- min(workers, options$replicates, 100)
+  bounds <- round(seq(0, options$replicates, length.out = jobs + 1))
+  options$threads <- options$threads %||% getOption("ivsurv.threads")
+  # Bad data should be reported here, once, and in the user's row names.
+  call_library(fitter, columns, utils::modifyList(options, list(variance = "none")), row_names, quiet = TRUE)
+  futures <- lapply(seq_len(jobs), function(k) {
+    range <- list(first_replicate = bounds[k], replicates = bounds[k + 1] - bounds[k])
+    job <- list(draw = draw_replicates, arguments = list(fitter, columns, utils::modifyList(options, range)))
+    future::future(quote(do.call(draw, arguments)), substitute = FALSE, globals = job)
+  })
+  drawn <- do.call(rbind, future::value(futures))
+  if (!is.null(drawn)) replicate_columns(drawn[, -ncol(drawn), drop = FALSE], drawn[, ncol(drawn)])
+}
+
+draw_replicates <- function(fitter, columns, options) {
+  options$threads <- options$threads %||% unname(future::availableCores())
+  result <- call_library(fitter, columns, options, quiet = TRUE)
+  if (!is.null(result$redrawn)) cbind(matrix(result$bootstrap, options$replicates), result$redrawn)
+}
+
+replicate_columns <- function(replicates, redrawn) {
+  columns <- c(lapply(seq_len(ncol(replicates)), function(j) replicates[, j]), list(redrawn))
+  structure(columns, names = rep("replicates", length(columns)))
+}
+
+# Returns a function of the number done, which stays silent for the first second.
+# NULL wipes its line.
+progress_meter <- function(total) {
+  start <- proc.time()[["elapsed"]]
+  shown <- 0
+  function(done) {
+    elapsed <- proc.time()[["elapsed"]] - start
+    if (is.null(done)) {
+      if (shown > 0) message("\r", strrep(" ", 60), "\r", appendLF = FALSE)
+    } else if (elapsed > max(1, shown + 0.2)) {
+      shown <<- elapsed
+      message(sprintf("\rBootstrap: %d of %d, about %.0f s left   ", done, total, elapsed * (total / done - 1)), appendLF = FALSE)
+    }
+  }
+}

@@ -1,0 +1,60 @@
+#' @rdname ivsurv_fit
+#' @export
+confint.ivsurv_fit <- function(object, parm = NULL, level = 0.95, method = c("wald", "percentile", "anderson_rubin"), ...) {
+  refuse_dots(...)
+  method <- choose_one(method, c("wald", "percentile", "anderson_rubin"))
+  tails <- (1 + c(-1, 1) * check_number(level, above = 0, below = 1)) / 2
+  headings <- paste(format(100 * tails, trim = TRUE, digits = 3), "%")
+  terms <- names(object$coefficients)
+  chosen <- structure(seq_along(terms), names = terms)[parm %||% TRUE]
+  if (anyNA(chosen)) abort("argument", "`parm` must be among ", backticks(terms))
+  if (method == "anderson_rubin") {
+    return(anderson_rubin(object, if (!is.null(parm)) names(chosen), level, headings))
+  }
+  if (method == "percentile" && is.null(object$bootstrap)) {
+    abort("argument", "percentile intervals need a fit with variance = \"bootstrap\"")
+  }
+  limits <- if (method == "wald") {
+    object$coefficients + outer(standard_errors(object), qnorm(tails))
+  } else {
+    t(apply(object$bootstrap, 2, quantile, tails, na.rm = TRUE))
+  }
+  with_columns(limits, headings, terms)[chosen, , drop = FALSE]
+}
+
+anderson_rubin <- function(fit, terms, level, headings) {
+  treatment <- fit$spec$treatment_columns
+  if (!all(terms %in% treatment)) abort("argument", "an Anderson-Rubin set is for the treatment's coefficient only")
+  pieces <- query(fit, "anderson_rubin", options = list(level = level))$anderson_rubin
+  structure(
+    with_columns(pieces, headings, rep(treatment, nrow(pieces))),
+    term = treatment, level = level, ratio = !is_additive(fit), class = c("ivsurv_set", "matrix", "array")
+  )
+}
+
+# Arithmetic, such as exp(), leaves plain limits: the printed words would no longer be true.
+#' @export
+Math.ivsurv_set <- function(x, ...) get(.Generic)(x[, , drop = FALSE], ...) # nolint: object_usage_linter.
+
+#' @export
+Ops.ivsurv_set <- function(e1, e2) {
+  plain <- function(x) if (inherits(x, "ivsurv_set")) x[, , drop = FALSE] else x
+  if (missing(e2)) get(.Generic)(plain(e1)) else get(.Generic)(plain(e1), plain(e2)) # nolint: object_usage_linter.
+}
+
+#' @export
+print.ivsurv_set <- function(x, digits = max(getOption("digits") - 3, 3), ...) {
+  describe <- function(limits) {
+    text <- matrix(formatC(limits, digits = digits, format = "g", width = 1), ncol = 2)
+    paste0(ifelse(is.finite(x[, 1]), "[", "("), text[, 1], ", ", text[, 2], ifelse(is.finite(x[, 2]), "]", ")"), collapse = " and ")
+  }
+  cat(100 * attr(x, "level"), "% Anderson-Rubin confidence set for ", attr(x, "term"), "\n", sep = "")
+  if (nrow(x) == 0) {
+    cat("  It is empty: no effect agrees with the data, which speaks against the model or an instrument.\n")
+    return(invisible(x))
+  }
+  cat("  coefficient:  ", describe(x[, ]), "\n", sep = "")
+  if (attr(x, "ratio")) cat("  hazard ratio: ", describe(exp(x[, ])), "\n", sep = "")
+  if (any(is.infinite(x[, ]))) cat("  It is unbounded: the instrument is too weak to rule out very large effects.\n")
+  invisible(x)
+}

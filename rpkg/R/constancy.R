@@ -1,0 +1,52 @@
+#' Test that effects are constant in time
+#'
+#' If an effect is constant, its estimating equation summed up to each time wanders about
+#' zero. The test compares the largest excursion with those of paths drawn by multiplier
+#' resampling of the influence, which includes every stage. The sums are taken at 50
+#' quantiles of the event times. In an additive model, [tv()] frees an effect that fails.
+#'
+#' @param fit A fit from [addhaz()], [ivaddhaz()] or [ivcox()].
+#' @param replicates The number of paths to draw. [set.seed()] makes them reproducible.
+#' @return A data frame of class `ivsurv_constancy`, with `term`, `statistic` (in units of
+#'   the process's largest standard deviation) and `p.value`. Its plot shows each observed
+#'   path against 50 drawn under a constant effect.
+#' @examples
+#' set.seed(1)
+#' fit <- addhaz(Surv(time, status) ~ karno + age, survival::veteran, tau = 300)
+#' check <- test_constant(fit)
+#' check
+#' plot(check)
+#' @export
+test_constant <- function(fit, replicates = 1000) {
+  check_fit(fit)
+  terms <- names(fit$coefficients)
+  if (length(terms) == 0) abort("unsupported", "the model has no constant effect to test")
+  options <- list(replicates = check_number(replicates, above = 1, whole = TRUE), seed = new_seed())
+  result <- query(fit, "constancy", options = options)
+  times <- result$constancy_times
+  structure(
+    data.frame(term = terms, statistic = result$constancy[, 1], p.value = result$constancy[, 2]),
+    time = times, observed = with_columns(result$constancy_observed, terms),
+    examples = array(result$constancy_examples, c(length(times), min(replicates, 50), length(terms)), list(NULL, NULL, terms)),
+    class = c("ivsurv_constancy", "data.frame")
+  )
+}
+
+#' @rdname test_constant
+#' @param x The result of `test_constant()`.
+#' @param terms The terms to plot.
+#' @param ... Passed to [plot()].
+#' @export
+plot.ivsurv_constancy <- function(x, terms = x$term[!is.na(x$p.value)], ...) {
+  if (!all(terms %in% x$term)) abort("argument", "`terms` must be among ", backticks(x$term))
+  time <- attr(x, "time")
+  in_panels(terms, function(term) {
+    observed <- attr(x, "observed")[, term]
+    examples <- attr(x, "examples")[, , term]
+    title <- paste0(term, ", p = ", format.pval(x$p.value[x$term == term], digits = 2))
+    new_plot(time, c(observed, examples), list(xlab = "Time", ylab = "Score process", main = title), ...)
+    graphics::matlines(time, examples, type = "s", lty = 1, col = "grey80")
+    graphics::lines(time, observed, type = "s", lwd = 2, col = colours(1))
+  })
+  invisible(x)
+}

@@ -1,0 +1,109 @@
+#' Curves with and without treatment
+#'
+#' What would happen if everyone in a population were given each dose: the mean of
+#' [predict.ivsurv_fit()] over the subjects' covariates and strata. The population is the
+#' compliers after a kappa method, and otherwise everyone. The pointwise intervals allow
+#' for every stage, and for the covariates being a sample.
+#'
+#' @inheritParams predict.ivsurv_fit
+#' @param fit A fit from [ivcox()] or [ivaddhaz()].
+#' @param times The times wanted. The default is 50 quantiles of the event times.
+#' @param doses Values of the treatment, or a data frame of them if there are several
+#'   treatments. The default is the values of a binary or factor treatment, and otherwise
+#'   its lower and upper quartiles.
+#' @param type `"survival"`, `"cif"` or `"cumhaz"`. The default is `"cif"` for a
+#'   subdistribution hazard, `"cumhaz"` for a cause-specific hazard or recurrent events,
+#'   which give no probability, and otherwise `"survival"`.
+#' @return A data frame of class `iv_curves`, with `curve`, `time`, `estimate`, `std.error`,
+#'   `conf.low` and `conf.high`. After a curve for each dose come their differences from the
+#'   first, for which `difference` is `TRUE`.
+#' @examples
+#' set.seed(1)
+#' trial <- simulate_compliers(2000)
+#' fit <- ivcox(Surv(time, status) ~ x | d | z, trial)
+#' iv_curves(fit, times = c(0.5, 1, 2))
+#' plot(iv_curves(fit))
+#' @export
+iv_curves <- function(fit, times = NULL, doses = NULL, type = NULL, level = 0.95) {
+  check_fit(fit, instrumented = TRUE)
+  type <- curve_type(fit, type)
+  times <- check_times(times %||% event_quantiles(fit, 50))
+  scenarios <- dose_frames(fit, doses)
+  endogenous <- fit$spec$roles %in% c("treatment", "interaction")
+  designs <- lapply(scenarios, function(frame) outcome_design(fit$spec, frame, endogenous)$values)
+  result <- query(fit, "curves", list(new = do.call(Map, c(list(c), unname(designs))), new_time = named("times", times)),
+    options = list(curve = if (type == "cumhaz") "cumhaz" else "survival"), se = TRUE
+  )
+
+  labels <- c(names(scenarios), if (length(scenarios) > 1) paste(names(scenarios)[-1], "minus", names(scenarios)[1]))
+  difference <- rep(seq_along(labels) > length(scenarios), each = length(times))
+  value <- c(result$curves)
+  se <- c(result$curves_se)
+  table <- wald_table(if (type == "cif") -value else value, se, level)[-(3:4)]
+  # Negative weights can take a mean just outside what its terms allow.
+  survival <- pmin(pmax(value, .Machine$double.xmin), 1)
+  hazard <- if (type == "cumhaz") list(value = pmax(value, 0), se = se) else list(value = -log(survival), se = se / survival)
+  table[!difference, ] <- from_hazard(fit, hazard, type, level)[!difference, ]
+  structure(
+    data.frame(curve = factor(rep(labels, each = length(times)), labels), time = times, table, difference),
+    type = type, class = c("iv_curves", "data.frame")
+  )
+}
+
+# A copy of the model frame for each dose, named after it.
+dose_frames <- function(fit, doses) {
+  spec <- fit$spec
+  frame <- spec$frame
+  changed <- variables_only_in(spec$outcome, spec$roles %in% c("treatment", "interaction"))
+  expressions <- structure(as.list(attr(terms(fit), "predvars"))[match(changed, names(frame)) + 1], names = changed)
+  doses <- dose_table(fit, doses, expressions)
+  frames <- lapply(seq_len(nrow(doses)), function(k) {
+    dose <- lapply(doses[k, , drop = FALSE], rep, nrow(frame))
+    affected <- vapply(expressions, function(expression) any(all.vars(expression) %in% names(dose)), NA)
+    map_columns(frame, union(intersect(changed, names(dose)), changed[affected]), function(x, name) {
+      values <- dose[[name]] %||% with_data_errors(eval(expressions[[name]], c(dose, frame), environment(terms(fit))))
+      as_fitted(spec, name, values)
+    })
+  })
+  labels <- Map(function(name, values) paste(name, "=", if (is.numeric(values)) signif(values, 4) else values), names(doses), doses)
+  structure(frames, names = make.unique(do.call(paste, c(unname(labels), sep = ", "))))
+}
+
+dose_table <- function(fit, doses, expressions) {
+  treatments <- fit$spec$treatments
+  symbols <- unique(unlist(lapply(expressions[treatments], all.vars)))
+  if (is.null(doses)) {
+    return(default_doses(fit, treatments[1], symbols))
+  }
+  if (!is.data.frame(doses) && length(symbols) == 1) doses <- list2DF(named(symbols, doses))
+  if (!is.data.frame(doses) || nrow(doses) == 0 || anyNA(doses) || !setequal(names(doses), symbols)) {
+    abort("argument", "`doses` must hold values of ", backticks(symbols), ", none missing")
+  }
+  doses
+}
+
+default_doses <- function(fit, treatment, symbols) {
+  values <- fit$spec$frame[[treatment]]
+  if (is.matrix(values) || (length(fit$spec$treatments) > 1 && !identical(symbols, treatment))) {
+    abort("argument", "give `doses`, as values of ", backticks(symbols))
+  }
+  doses <- fit$spec$coding[[treatment]]$values %||% levels(values) %||% unique(quantile(values, c(0.25, 0.75), names = FALSE))
+  list2DF(named(treatment, if (length(doses) > 1) doses else range(values)))
+}
+
+#' @rdname iv_curves
+#' @param x The result of `iv_curves()`.
+#' @param difference Whether to draw the differences instead of the curves.
+#' @param ... Passed to [plot()].
+#' @export
+plot.iv_curves <- function(x, difference = FALSE, ...) {
+  label <- c(survival = "Survival", cif = "Cumulative incidence", cumhaz = "Cumulative hazard")[[attr(x, "type")]]
+  shown <- x[x$difference == difference, ]
+  falling <- attr(x, "type") == "survival" && !difference
+  draw_bands(
+    split(shown, droplevels(shown$curve)), start = as.numeric(falling), corner = if (falling) "topright" else "topleft",
+    defaults = list(ylab = if (difference) paste("Difference in", tolower(label)) else label), ...
+  )
+  if (difference) graphics::abline(h = 0, lty = 3)
+  invisible(x)
+}

@@ -1,0 +1,116 @@
+# Reading formulas, up to the point where the data are needed.
+
+special_functions <- function() {
+  list(Surv = survival::Surv, strata = survival::strata, cluster = survival::cluster, offset = stats::offset, tv = tv)
+}
+
+head_name <- function(expression) {
+  if (!is.call(expression)) {
+    return("")
+  }
+  head <- expression[[1]]
+  if (is.call(head) && is.name(head[[1]]) && as.character(head[[1]]) %in% c("::", ":::")) head <- head[[3]]
+  if (is.name(head)) as.character(head) else ""
+}
+
+# Applies a rewrite to every call in an expression, from the inside out.
+rewrite_calls <- function(expression, rewrite) {
+  if (!is.call(expression)) {
+    return(expression)
+  }
+  for (k in seq_along(expression)[-1]) {
+    if (is.call(expression[[k]])) expression[[k]] <- rewrite_calls(expression[[k]], rewrite)
+  }
+  rewrite(expression)
+}
+
+# terms() knows a special only by its bare name, so survival::strata(g) loses its
+# prefix. Specials that the formula's environment lacks are lent to it.
+plain_formula <- function(formula, caller) {
+  if (is.character(formula) && length(formula) == 1) formula <- as.formula(formula, env = caller)
+  if (is.list(formula)) abort("unsupported", "a list of formulas, for a multi-state model, is not supported")
+  if (!inherits(formula, "formula")) abort("argument", "`formula` must be a formula")
+  env <- environment(formula) %||% caller
+  attributes(formula) <- NULL
+  specials <- special_functions()
+  used <- all.names(formula)
+  lent <- names(specials)[names(specials) %in% used]
+  lent <- lent[!vapply(lent, exists, NA, envir = env, mode = "function")]
+  if (any(used %in% c("::", ":::"))) {
+    formula <- rewrite_calls(formula, function(call) {
+      name <- head_name(call)
+      prefix <- if (is.call(call[[1]])) deparse1(call[[1]][[2]])
+      if (name %in% names(specials) && any(prefix %in% c("survival", "stats", "ivsurv"))) {
+        if (!identical(get0(name, env, mode = "function"), specials[[name]])) lent <<- union(lent, name)
+        call[[1]] <- as.name(name)
+      }
+      call
+    })
+  }
+  structure(formula, class = "formula", .Environment = if (length(lent)) list2env(specials[lent], parent = env) else env)
+}
+
+new_formula <- function(response, right, env) {
+  structure(as.call(c(as.name("~"), response, right)), class = "formula", .Environment = env)
+}
+
+sum_of <- function(expressions) Reduce(function(a, b) call("+", a, b), expressions) %||% 1
+
+read_terms <- function(formula, data) {
+  terms <- with_data_errors(terms(formula, specials = c("strata", "cluster"), data = data))
+  heads <- vapply(variables(terms), head_name, "")
+  refused <- heads %in% c("tt", "pspline", "ridge") | startsWith(heads, "frailty")
+  if (any(refused)) abort("unsupported", heads[refused][1], "() terms are not supported; use survival::coxph()")
+  terms
+}
+
+variables <- function(terms) as.list(attr(terms, "variables"))[-1]
+
+# The names that model.frame() gives to variables.
+variable_names <- function(variables) {
+  vapply(variables, function(variable) if (is.name(variable)) as.character(variable) else deparse1(variable), "")
+}
+
+special_variables <- function(terms, special) variables(terms)[attr(terms, "specials")[[special]]]
+
+# Which variables each term holds, as a logical matrix.
+term_variables <- function(terms) {
+  if (length(attr(terms, "term.labels"))) attr(terms, "factors") > 0 else matrix(FALSE, length(variables(terms)), 0)
+}
+
+# Whether each term is a special on its own, and so has no coefficient.
+is_special_term <- function(terms) {
+  specials <- unlist(attr(terms, "specials"))
+  colSums(term_variables(terms)[specials, , drop = FALSE]) > 0 & attr(terms, "order") == 1
+}
+
+# The expression that names the clusters, from the argument or a cluster() term.
+cluster_expression <- function(terms, argument) {
+  found <- special_variables(terms, "cluster")
+  if (length(found) == 0) {
+    return(argument)
+  }
+  if (length(found) > 1) abort("argument", "a formula cannot have more than one cluster() term")
+  if (any(attr(terms, "order")[term_variables(terms)[attr(terms, "specials")$cluster, ]] > 1)) {
+    abort("argument", "cluster() cannot be in an interaction")
+  }
+  if (!is.null(argument)) warn("argument", "`cluster` is both an argument and a term; the term is ignored")
+  argument %||% found[[1]][[2]]
+}
+
+#' A time-varying effect
+#'
+#' In the formula of [addhaz()] or [ivaddhaz()], `tv(x)` lets the effect of `x`
+#' change freely with time. The fit's `cumulative` then holds its cumulative
+#' coefficient at every event, and [cumulative_coef()] adds standard errors.
+#' It cannot be combined with `strata()`; write `tv(g)` for the strata instead.
+#'
+#' @param x A term of the model.
+#' @return `x`.
+#' @seealso [test_constant()], which says whether a term needs it.
+#' @examples
+#' fit <- addhaz(Surv(time, status) ~ tv(karno) + age, survival::veteran, tau = 300)
+#' cumulative_coef(fit, times = c(30, 90, 180))
+#' plot(fit, which = "cumulative")
+#' @export
+tv <- function(x) x

@@ -1,0 +1,121 @@
+# One model frame serves every stage, so `subset` and missing values remove the
+# same rows everywhere. It shares the caller's columns unless rows must go.
+
+# `extras` holds the unevaluated weights, subset, cluster and so on.
+build_frame <- function(terms, data, extras, na_action) {
+  env <- environment(terms)
+  stand_ins <- list(Surv = checked_surv, strata = quick_strata)
+  genuine <- vapply(names(stand_ins), function(name) {
+    identical(get0(name, env, mode = "function"), special_functions()[[name]])
+  }, NA)
+  environment(terms) <- list2env(stand_ins[genuine], parent = env)
+  hook <- missing_value_hook(na_action) # nolint: object_usage_linter. The call below uses it.
+  call <- as.call(c(quote(model.frame), formula = quote(terms), data = quote(data), na.action = quote(hook), compact(extras)))
+  frame <- with_data_errors(eval(call))
+  environment(attr(frame, "terms")) <- env
+  if (attr(terms, "response") == 0) check_response(NULL)
+  check_response(frame[[1]])
+  if (nrow(frame) == 0) abort("data", "no rows are left after `subset` and missing values")
+  # A data.table can be changed in place, and would take a fit's columns with it.
+  if (inherits(data, "data.table")) frame <- map_columns(frame, seq_along(frame)[-1], function(x, name) copy_of(x))
+  frame
+}
+
+copy_of <- function(x) {
+  if (length(x)) x[1] <- x[1]
+  x
+}
+
+# Replaces columns without the checks and copies of `[<-.data.frame`.
+map_columns <- function(frame, which, change) {
+  columns <- unclass(frame)
+  for (k in which) columns[[k]] <- change(columns[[k]], if (is.numeric(k)) names(columns)[k] else k)
+  class(columns) <- "data.frame"
+  columns
+}
+
+has_missing <- function(frame) vapply(frame, function(x) anyNA(if (inherits(x, "Surv")) unclass(x) else x), NA)
+
+# na.omit() copies every column even when it omits nothing.
+missing_value_hook <- function(na_action) {
+  action <- if (is.null(na_action)) na.pass else match.fun(na_action)
+  standard <- any(vapply(list(na.omit, na.exclude, na.fail, na.pass), identical, NA, action))
+  function(frame) {
+    frame <- map_columns(frame, which(vapply(frame, inherits, NA, "haven_labelled_spss")), function(x, name) strip_labels(x))
+    if (standard && !any(has_missing(frame))) {
+      return(frame)
+    }
+    if (!identical(action, na.fail)) frame <- action(frame)
+    if (any(left <- has_missing(frame))) abort("data", "there are missing values in ", backticks(names(frame)[left]))
+    frame
+  }
+}
+
+default_na_action <- function(data) {
+  own <- attr(data, "na.action")
+  if (!is.null(own) && mode(own) != "numeric") own else getOption("na.action", na.fail)
+}
+
+# Cleans the variables that become columns of a model matrix.
+clean_frame <- function(frame, names) {
+  plain <- vapply(frame, function(x) is.numeric(x) && !is.object(x), NA)
+  map_columns(frame, intersect(names, names(frame)[!plain]), clean_column)
+}
+
+# A factor with one level has no contrasts. As zeros, its coefficient is NA.
+flatten_constant_factors <- function(frame, names) {
+  constant <- vapply(frame, function(x) is.factor(x) && nlevels(x) < 2, NA)
+  map_columns(frame, intersect(names, names(frame)[constant]), function(x, name) numeric(length(x)))
+}
+
+# The variables of some terms, other than the response and the specials.
+regressor_names <- function(terms) {
+  used <- rowSums(term_variables(terms)) > 0
+  used[unlist(attr(terms, "specials"))] <- FALSE
+  variable_names(variables(terms)[used])
+}
+
+factor_levels <- function(frame, names) compact(lapply(unclass(frame)[names], levels))
+
+# Numbers that are equal where the labels are.
+label_codes <- function(labels) {
+  if (is.factor(labels)) {
+    return(as.integer(labels))
+  }
+  if (is.null(labels) || (is.numeric(labels) && !is.object(labels))) labels else match(labels, unique(labels))
+}
+
+strata_names <- function(...) unique(variable_names(unlist(lapply(list(...), special_variables, "strata"))))
+
+strata_factor <- function(frame, names) {
+  if (length(names) > 1) survival::strata(frame[names], shortlabel = TRUE) else if (length(names)) frame[[names]]
+}
+
+strata_column <- function(frame, names) named(toString(names), label_codes(strata_factor(frame, names)))
+
+frame_offset <- function(frame) {
+  if (length(attr(attr(frame, "terms"), "offset"))) as.vector(model.offset(frame))
+}
+
+numeric_extra <- function(frame, extra, name) {
+  values <- strip_labels(frame[[paste0("(", extra, ")")]])
+  if (is.character(values) || is.factor(values)) refuse_text(name, values)
+  if (is.object(values)) as.numeric(values) else values
+}
+
+# The columns that every fitter takes, under the names that the user gave them.
+common_columns <- function(frame, strata, labels) {
+  c(response_columns(frame), compact(list(
+    weights = named(labels$weights, numeric_extra(frame, "weights", labels$weights)),
+    offset = named("offset", frame_offset(frame)),
+    strata = strata_column(frame, strata),
+    cluster = named(labels$cluster, label_codes(frame[["(cluster)"]])),
+    id = named(labels$id, label_codes(frame[["(id)"]]))
+  )))
+}
+
+# A value passed in place of an expression, as by do.call(), goes by its argument's name.
+extra_labels <- function(extras) {
+  extras <- compact(extras)
+  Map(function(given, argument) if (is.language(given)) variable_names(list(given)) else argument, extras, names(extras))
+}

@@ -1,0 +1,71 @@
+#' ivsurv: instrumental variable analysis of time-to-event outcomes
+#'
+#' [ivcox()] estimates hazard ratios and [ivaddhaz()] hazard differences from an
+#' instrument. [wcoxph()] and [addhaz()] are the regressions under them.
+#' `vignette("ivsurv")` says which method answers which question.
+#'
+#' @section Data:
+#' A binary treatment or instrument may be 0/1, 1/2, logical, a factor with two
+#' levels in use, text with two values, or a labelled column from haven. The
+#' higher value, or the later level or word, counts as treated, and the output
+#' says which that is. Dates and time differences count as numbers.
+#'
+#' Text that is ambiguous is an error that lists the values: blank entries,
+#' values that differ only by spaces, and numbers that were read as text.
+#'
+#' @section Conditions:
+#' Errors have the class `ivsurv_error` and one of `ivsurv_argument`,
+#' `ivsurv_data`, `ivsurv_unsupported`, `ivsurv_convergence`, `ivsurv_limit`,
+#' `ivsurv_memory` and `ivsurv_internal`.
+#'
+#' Warnings have the class `ivsurv_warning` and one of `ivsurv_weak_instrument`,
+#' `ivsurv_perfect_instrument`, `ivsurv_overlap`, `ivsurv_bias`,
+#' `ivsurv_no_root`, `ivsurv_several_roots`, `ivsurv_convergence`,
+#' `ivsurv_infinite_coefficient`, `ivsurv_data` and `ivsurv_argument`.
+#'
+#' @section Threads and workers:
+#' A fit uses every core, or one in a forked child such as that of
+#' [parallel::mclapply()]. `options(ivsurv.threads = n)` or [iv_control()] sets
+#' the number, and no result depends on it. Under a `future::plan()` with several
+#' workers, the bootstrap is spread over them and gives the same replicates.
+#'
+#' @section Limits:
+#' A fit takes at most 500 million rows, 5,000 columns, a million bootstrap
+#' replicates, and 1,000 strata in a logistic first stage. One that would not fit
+#' in memory is an error.
+#'
+#' @section Saved fits:
+#' A fit holds the columns that it used, so after [saveRDS()] it prints, predicts
+#' and plots without the original data. Treat a saved fit as you would the data.
+#'
+#' @keywords internal
+#' @import stats
+#' @useDynLib ivsurv, .registration = TRUE, .fixes = "c_"
+"_PACKAGE"
+
+#' @importFrom survival Surv
+#' @export
+survival::Surv
+
+#' @importFrom survival strata
+#' @export
+survival::strata
+
+#' @importFrom survival cluster
+#' @export
+survival::cluster
+
+#' @importFrom generics tidy
+#' @export
+generics::tidy
+
+#' @importFrom generics glance
+#' @export
+generics::glance
+
+# The layout of a fit. See docs/architecture.md before changing it.
+format_version <- 1L
+
+`%||%` <- function(x, y) if (is.null(x)) y else x
+
+compact <- function(x) x[lengths(x) > 0]

@@ -1,0 +1,130 @@
+#' Methods for IV and additive fits
+#'
+#' Fits from [ivcox()], [addhaz()] and [ivaddhaz()] also work with `coef()`, `vcov()`,
+#' `update()`, `formula()`, `model.frame()`, `lmtest::coeftest()` and `mice::pool()`. As for
+#' `coxph`, `nobs()` is the number of events.
+#'
+#' @param object,x A fit.
+#' @param type For `weights()`: `"iv"`, the method's own weights (kappa, Wang's, or inverse
+#'   probabilities), or `"case"`. The default is `"iv"` if the method has any. For
+#'   `residuals()`: `"dfbeta"`, each row's influence on the coefficients through every stage.
+#' @param collapse Groups within which to sum the residuals.
+#' @param parm The coefficients wanted, by name or position.
+#' @param level,conf.level The confidence level.
+#' @param method `"wald"`; `"percentile"`, after `variance = "bootstrap"`; or
+#'   `"anderson_rubin"`, for the treatment's coefficient in the methods `"marginal"` and
+#'   `"2sps"`. The last stays valid with a weak instrument. It may be unbounded, in pieces
+#'   or, when several instruments disagree, empty. For `"2sps"` it always uses a linear
+#'   first stage.
+#' @param conf.int For `summary()`, the confidence level. For `tidy()`, whether to add intervals.
+#' @param exponentiate Whether to give hazard ratios rather than their logarithms.
+#' @param ... Not used.
+#' @return `confint()` returns a matrix, which for an Anderson-Rubin set has a row for each
+#'   piece. `tidy()` and `glance()` return data frames.
+#' @examples
+#' set.seed(1)
+#' trial <- simulate_compliers(2000)
+#' fit <- ivcox(Surv(time, status) ~ x | d | z, trial)
+#' confint(fit)
+#' tidy(fit, exponentiate = TRUE, conf.int = TRUE)
+#' summary(weights(fit, "iv"))
+#' all.equal(crossprod(residuals(fit, "dfbeta")), vcov(fit))
+#' @name ivsurv_fit
+NULL
+
+#' @export
+vcov.ivsurv_fit <- function(object, complete = TRUE, ...) {
+  kept <- complete | !is.na(object$coefficients)
+  object$var[kept, kept, drop = FALSE]
+}
+
+#' @export
+nobs.ivsurv_fit <- function(object, ...) object$nevent
+
+#' @export
+formula.ivsurv_fit <- function(x, ...) if (inherits(x, "addhaz")) x$formula else Formula::Formula(x$formula)
+
+#' @export
+terms.ivsurv_fit <- function(x, ...) attr(x$spec$frame, "terms")
+
+#' @export
+model.frame.ivsurv_fit <- function(formula, ...) formula$spec$frame
+
+#' @export
+model.matrix.ivsurv_fit <- function(object, ...) as_matrix(outcome_design(object$spec)$values, object$n)
+
+has_own_weights <- function(fit) {
+  any(fit$method %in% c("kappa_vtr", "kappa_v", "kappa", "wang"), fit$spec$options$adjust %in% c("instrument_ipw", "treatment_ipw"))
+}
+
+case_weights <- function(fit) numeric_extra(fit$spec$frame, "weights", "weights") %||% rep(1, fit$n)
+
+#' @rdname ivsurv_fit
+#' @export
+weights.ivsurv_fit <- function(object, type = NULL, ...) {
+  type <- choose_one(type %||% if (has_own_weights(object)) "iv" else "case", c("iv", "case"), "type")
+  if (type == "iv") {
+    return(pad_rows(object, query(object, "weights")$weights)[, 1])
+  }
+  if (!is.null(object$spec$labels$weights)) pad_rows(object, case_weights(object), unweighted = 0)[, 1]
+}
+
+#' @rdname ivsurv_fit
+#' @export
+residuals.ivsurv_fit <- function(object, type = "dfbeta", collapse = NULL, ...) {
+  choose_one(type, "dfbeta")
+  influence <- pad_rows(object, with_columns(query(object, "influence")$influence, names(object$coefficients)), unweighted = 0)
+  if (is.null(collapse)) {
+    return(influence)
+  }
+  if (length(collapse) != nrow(influence)) abort("argument", "`collapse` must have one value for each row")
+  rowsum(influence, collapse, na.rm = TRUE)
+}
+
+standard_errors <- function(fit) sqrt(diag(fit$var))
+
+normal_quantile <- function(level) qnorm((1 + check_number(level, above = 0, below = 1)) / 2)
+
+# The columns that every table of estimates has.
+wald_table <- function(estimate, se, level = NULL) {
+  estimate <- unname(estimate)
+  se <- unname(se)
+  table <- data.frame(estimate, std.error = se, statistic = estimate / se, p.value = 2 * pnorm(-abs(estimate / se)))
+  if (!is.null(level)) {
+    table$conf.low <- estimate - normal_quantile(level) * se
+    table$conf.high <- estimate + normal_quantile(level) * se
+  }
+  table
+}
+
+exponentiated <- function(table) {
+  ratios <- intersect(c("estimate", "conf.low", "conf.high"), names(table))
+  table[ratios] <- exp(table[ratios])
+  table
+}
+
+#' @rdname ivsurv_fit
+#' @export
+tidy.ivsurv_fit <- function(x, exponentiate = FALSE, conf.int = FALSE, conf.level = 0.95, ...) {
+  if (exponentiate && is_additive(x)) abort("argument", "additive coefficients are hazard differences, and have no exponential")
+  table <- data.frame(term = names(x$coefficients), wald_table(x$coefficients, standard_errors(x), if (conf.int) conf.level))
+  if (exponentiate) exponentiated(table) else table
+}
+
+#' @rdname ivsurv_fit
+#' @export
+glance.ivsurv_fit <- function(x, ...) {
+  wald <- wald_test(x)
+  data.frame(
+    method = x$method %||% NA_character_, variance = x$variance, n = x$n, nevent = x$nevent, ncluster = x$ncluster,
+    statistic.wald = wald[["test"]], p.value.wald = wald[["pvalue"]],
+    statistic.f = min(x$strength$F %||% NA_real_), compliers = unname(x$shares[1]) %||% NA_real_,
+    converged = x$converged, nobs = nobs(x)
+  )
+}
+
+wald_test <- function(fit) {
+  kept <- !is.na(fit$coefficients)
+  test <- if (any(kept)) wald_statistic(fit$coefficients[kept], vcov(fit, complete = FALSE)) else NA
+  c(test = test, df = sum(kept), pvalue = pchisq(test, sum(kept), lower.tail = FALSE))
+}

@@ -1,0 +1,104 @@
+# Stands in for Surv() while the model frame is built. It names the column at
+# fault, and spares plain columns the many copies that Surv() makes.
+checked_surv <- function(time, time2, event, ...) {
+  call <- match.call()
+  given <- mget(intersect(c("time", "time2", "event"), names(call)))
+  if (...length() > 0 || length(given) < 2) {
+    return(do.call(survival::Surv, c(lapply(given, strip_labels), list(...))))
+  }
+  labels <- variable_names(as.list(call)[names(given)])
+  last <- length(given)
+  times <- as_times(given[-last], labels)
+  status <- as_status(given[[last]], labels[last])
+  if (is.factor(status) || any(lengths(times) != length(status)) || (last == 3 && any(times[[1]] >= times[[2]], na.rm = TRUE))) {
+    return(do.call(survival::Surv, c(unname(times), list(status))))
+  }
+  y <- if (last == 2) cbind(time = times[[1]], status) else cbind(start = times[[1]], stop = times[[2]], status)
+  storage.mode(y) <- "double"
+  attributes(y) <- list(dim = dim(y), dimnames = list(NULL, colnames(y)), type = c("right", "counting")[last - 1], class = "Surv")
+  y
+}
+
+as_times <- function(times, labels) {
+  is_date <- vapply(times, inherits, NA, c("Date", "POSIXt"))
+  if (any(is_date) && (length(times) == 1 || !identical(class(times[[1]]), class(times[[2]])))) {
+    abort("data", backticks(labels[which(is_date)[1]]), " is a date, not a time; subtract the date on which follow-up starts")
+  }
+  if (length(times) == 2 && all(vapply(times, inherits, NA, "difftime"))) units(times[[1]]) <- units(times[[2]])
+  Map(function(time, label) {
+    if (is.character(time) || is.factor(time)) refuse_text(label, time)
+    if (is.object(time)) as.numeric(strip_labels(time)) else time
+  }, times, labels[seq_along(times)])
+}
+
+as_status <- function(status, label) {
+  status <- strip_labels(status)
+  if (is.character(status) || is.factor(status)) check_spelling(label, levels(as.factor(status)))
+  if (is.character(status)) {
+    abort(
+      "data", backticks(label), " is text, with the values ", show_values(sort(unique(status))),
+      "; make it 0/1 or logical or, for competing risks, a factor whose first level is censoring"
+    )
+  }
+  if (!is.numeric(status) || max(status, 0, na.rm = TRUE) != 2) {
+    return(status)
+  }
+  if (min(status, na.rm = TRUE) < 1) {
+    abort("data", backticks(label), " has both 0 and 2; for competing risks make it a factor whose first level is censoring")
+  }
+  status - 1
+}
+
+check_response <- function(y) {
+  if (!inherits(y, "Surv")) abort("argument", "the response must be a survival object, such as Surv(time, status)")
+  if (!attr(y, "type") %in% c("right", "counting", "mright", "mcounting")) {
+    abort("unsupported", "survival data of type \"", attr(y, "type"), "\" are not supported")
+  }
+  y
+}
+
+# The response's columns, uncopied, under the names of Surv()'s arguments.
+response_columns <- function(frame) {
+  y <- frame[[1]]
+  roles <- c(if (ncol(y) == 3) "entry", "time", "status")
+  labels <- paste(names(frame)[1], roles)
+  response <- variables(attr(frame, "terms"))[[1]]
+  if (head_name(response) == "Surv") {
+    given <- as.list(match.call(survival::Surv, response))
+    given <- given[intersect(c("time", "time2", "event"), names(given))]
+    if (length(given) == ncol(y)) labels <- variable_names(given)
+  }
+  by_role(roles, structure(lapply(seq_along(roles), function(j) list(y, j)), names = labels))
+}
+
+# The status code of the chosen cause; NULL without competing risks.
+cause_code <- function(y, cause) {
+  states <- attr(y, "states")
+  if (is.null(states)) {
+    if (!is.null(cause)) abort("argument", "`cause` needs a status that is a factor, whose first level is censoring")
+    return(NULL)
+  }
+  code <- if (is.null(cause) && length(states) == 1) 1 else match(as.character(cause), states)
+  if (length(code) != 1 || is.na(code)) {
+    abort("argument", "`cause` must be one of ", show_values(states), "; the status's first level counts as censoring")
+  }
+  code
+}
+
+# Stands in for strata(), which is slow for many strata because it makes text of every row.
+quick_strata <- function(...) {
+  given <- substitute(list(...))
+  if (...length() != 1 || !is.null(names(given))) {
+    return(eval.parent(as.call(c(survival::strata, as.list(given)[-1]))))
+  }
+  x <- strip_labels(..1)
+  if (is.factor(x) && !anyNA(levels(x))) {
+    used <- tabulate(x, nlevels(x)) > 0
+    return(structure(cumsum(used)[as.integer(x)], levels = levels(x)[used], class = "factor"))
+  }
+  if (!is.numeric(x) || is.object(x) || is.matrix(x) || !all(x == trunc(x) & abs(x) < 1e9, na.rm = TRUE)) {
+    return(eval.parent(as.call(c(survival::strata, as.list(given)[-1]))))
+  }
+  values <- sort(unique(x), method = "radix")
+  structure(match(x, values), levels = paste0(as.character(given)[2], "=", values), class = "factor")
+}

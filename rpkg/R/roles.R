@@ -1,0 +1,129 @@
+# Gives each term of an IV or additive formula its role. Roles come from the
+# formula alone, never from the data.
+
+split_bars <- function(right) {
+  if (head_name(right) == "|") c(split_bars(right[[2]]), right[[3]]) else list(right)
+}
+
+# A term's variables in a fixed order, so that d:x and x:d match.
+term_keys <- function(terms) {
+  names <- variable_names(variables(terms))
+  holds <- term_variables(terms)
+  vapply(seq_len(ncol(holds)), function(k) paste(sort(names[holds[, k]], method = "radix"), collapse = ":"), "")
+}
+
+term_symbols <- function(terms) {
+  holds <- term_variables(terms)
+  lapply(seq_len(ncol(holds)), function(k) unlist(lapply(variables(terms)[holds[, k]], all.vars)))
+}
+
+overlaps <- function(symbols, with) vapply(symbols, function(own) any(own %in% with), NA)
+
+# Returns the parts without their tv() wrappers, and the keys of what was wrapped.
+unwrap_tv <- function(parts, env) {
+  wrapped <- list()
+  for (part in parts) {
+    rewrite_calls(part, function(call) {
+      if (!head_name(call) %in% c("+", "(") && any(vapply(as.list(call)[-1], head_name, "") == "tv") && head_name(call) != "-") {
+        abort("argument", "tv() must wrap a whole term, as in tv(a:b), not ", deparse1(call))
+      }
+      call
+    })
+  }
+  parts <- lapply(parts, rewrite_calls, function(call) {
+    if (head_name(call) != "tv") {
+      return(call)
+    }
+    wrapped <<- c(wrapped, call[[2]])
+    call("(", call[[2]])
+  })
+  list(parts = parts, varying = term_keys(terms(new_formula(NULL, sum_of(wrapped), env))))
+}
+
+# Returns the terms of the hazard model and of the first stage, with each one's role.
+assign_roles <- function(formula, data, instrumented) {
+  if (length(formula) != 3) abort("argument", "the formula needs a response, such as Surv(time, status)")
+  env <- environment(formula)
+  parts <- split_bars(formula[[3]])
+  check_parts(length(parts), instrumented)
+  unwrapped <- unwrap_tv(parts, env)
+  parts <- unwrapped$parts
+  read <- function(...) delete.response(read_terms(new_formula(formula[[2]], sum_of(list(...)), env), data))
+
+  if (length(parts) == 3) {
+    if ("." %in% all.vars(parts[[1]])) {
+      parts[[1]] <- call("-", parts[[1]], call("(", sum_of(lapply(all.vars(sum_of(parts[2:3])), as.name))))
+    }
+    outcome <- read(parts[[2]], parts[[1]])
+    first <- read(parts[[3]], parts[[1]])
+    endogenous <- term_keys(outcome) %in% term_keys(read(parts[[2]]))
+    excluded <- term_keys(first) %in% term_keys(read(parts[[3]]))
+  } else {
+    outcome <- read(parts[[1]])
+    first <- if (instrumented) read(expand_dot(parts, env)) else outcome
+    endogenous <- !term_keys(outcome) %in% term_keys(first)
+    excluded <- !term_keys(first) %in% term_keys(outcome)
+  }
+  roles <- term_roles(outcome, endogenous & !is_special_term(outcome))
+  excluded <- excluded & !is_special_term(first)
+  if (instrumented) check_roles(roles, excluded)
+  covariate_symbols <- unlist(term_symbols(outcome)[roles == "covariate"])
+  list(
+    outcome = outcome, roles = roles, varying = term_keys(outcome) %in% unwrapped$varying,
+    first = first, excluded = excluded,
+    # The kappa methods ignore z:x, which only accompanies d:x.
+    interacting = attr(first, "order") > 1 | overlaps(term_symbols(first), covariate_symbols)
+  )
+}
+
+# As in ivreg, a dot in the second part stands for the first, unless that has one too.
+expand_dot <- function(parts, env) {
+  if (!"." %in% all.vars(parts[[2]]) || "." %in% all.vars(parts[[1]])) {
+    return(parts[[2]])
+  }
+  update(new_formula(NULL, parts[[1]], env), new_formula(NULL, parts[[2]], env))[[2]]
+}
+
+# Any term that involves a treatment is confounded with it, wherever it is written.
+term_roles <- function(terms, endogenous) {
+  symbols <- term_symbols(terms)
+  main <- attr(terms, "order") == 1
+  own <- setdiff(unlist(symbols[endogenous & main]), unlist(symbols[!endogenous & main]))
+  pure <- endogenous & main & vapply(symbols, function(used) all(used %in% own), NA)
+  treatment <- if (any(pure)) pure else endogenous
+  roles <- rep("covariate", length(symbols))
+  roles[endogenous | overlaps(symbols, own)] <- "interaction"
+  roles[treatment] <- "treatment"
+  roles[is_special_term(terms)] <- "special"
+  roles
+}
+
+check_parts <- function(count, instrumented) {
+  if (instrumented && !count %in% 2:3) {
+    abort("argument", "the formula must name an instrument: Surv(time, status) ~ d + x | z + x, or ~ x | d | z")
+  }
+  if (!instrumented && count > 1) abort("argument", "the formula has an instrument part; use ivcox() or ivaddhaz()")
+}
+
+check_roles <- function(roles, excluded) {
+  if (!"treatment" %in% roles) {
+    abort("argument", "the formula has no treatment: every term before the bar is also after it")
+  }
+  if (!any(excluded)) {
+    abort("data", "the model is under-identified: the formula has no instrument, a term that stands after the bar only")
+  }
+}
+
+# The variables that only terms of some kind hold.
+variables_only_in <- function(terms, chosen) {
+  holds <- term_variables(terms)
+  only <- rowSums(holds[, chosen, drop = FALSE]) > 0 & rowSums(holds[, !chosen, drop = FALSE]) == 0
+  variable_names(variables(terms))[only]
+}
+
+read_censoring <- function(censoring, env) {
+  if (!inherits(censoring, "formula") || length(censoring) != 2) {
+    abort("argument", "`censoring` must be a one-sided formula, such as ~ 1, ~ strata(g) or ~ x")
+  }
+  read_terms(plain_formula(censoring, env), NULL)
+}

@@ -1,0 +1,136 @@
+# Lays the library's result out as survival's coxph.object describes.
+new_wcoxph <- function(result, spec, design, call) {
+  frame <- spec$frame
+  terms <- attr(frame, "terms")
+  attr(terms, "intercept") <- 1
+  weights <- numeric_extra(frame, "weights", "weights")
+  spec$least_weight <- if (is.null(weights)) 1 else min(weights)
+  spec$contrasts <- design$contrasts
+  offset <- frame_offset(frame)
+  names(result$martingale) <- row.names(frame)
+  fit <- list(
+    loglik = result$loglik, linear.predictors = result$linear_predictor, residuals = result$martingale,
+    method = spec$options$ties, n = nrow(frame), nevent = result$events, terms = terms,
+    assign = split(seq_along(design$assign), factor(design$assign, unique(design$assign), attr(terms, "term.labels")[unique(design$assign)])),
+    na.action = attr(frame, "na.action"), y = merged_response(frame, result), timefix = spec$options$timefix,
+    weights = if (!is.null(weights) && (spec$least_weight != 1 || max(weights) != 1)) weights,
+    formula = formula(terms), xlevels = factor_levels(frame, c(regressor_names(terms), strata_names(terms))) %or% NULL,
+    contrasts = design$contrasts, offset = if (any(offset != 0)) offset - mean(offset), call = call,
+    converged = result$converged == 1, skipped = result$skipped, format_version = format_version, spec = spec
+  )
+  fit <- fit[!vapply(fit, is.null, NA)]
+  if (length(design$values) == 0) {
+    fit$loglik <- fit$loglik[1]
+    return(structure(fit, class = c("wcoxph", "coxph.null", "coxph")))
+  }
+  structure(c(wcoxph_estimates(result, spec, names(design$values)), fit), class = c("wcoxph", "coxph"))
+}
+
+wcoxph_estimates <- function(result, spec, names) {
+  coefficients <- structure(result$coefficients, names = names)
+  kept <- !is.na(coefficients)
+  start <- spec$options$init %||% numeric(length(names))
+  coefficients[!kept] <- if (spec$options$max_iter == 0) start[!kept] else NA
+  variance <- matrix(result$variance, length(names))
+  compact(list(
+    coefficients = coefficients, var = variance,
+    naive.var = if (spec$robust) matrix(result$model_variance, length(names)),
+    score = result$score_test, iter = as.integer(result$iterations), means = structure(result$means, names = names),
+    wald.test = wald_statistic((coefficients - start)[kept], variance[kept, kept, drop = FALSE])
+  ))
+}
+
+# Scaling first keeps a coefficient in tiny units from being taken for aliased.
+wald_statistic <- function(estimate, variance) {
+  se <- sqrt(diag(variance))
+  if (length(estimate) == 0 || !all(is.finite(se) & se > 0)) {
+    return(if (length(estimate)) NA_real_ else 0)
+  }
+  sum(estimate / se * qr.coef(qr(variance / outer(se, se), tol = 1e-12), estimate / se), na.rm = TRUE)
+}
+
+merged_response <- function(frame, result) {
+  y <- frame[[1]]
+  shape <- attributes(y)
+  shape$dimnames[[1]] <- row.names(frame)
+  if (!is.null(result$time)) {
+    y <- unclass(y)
+    y[, ncol(y) - 1] <- result$time
+    if (ncol(y) == 3) y[, 1] <- result$entry
+  }
+  attributes(y) <- shape
+  y
+}
+
+keep_components <- function(fit, model, x, y) {
+  if (model) fit$model <- model.frame(fit)
+  if (x) {
+    fit$x <- model.matrix(fit)
+    fit$strata <- strata_factor(fit$spec$frame, strata_names(fit$terms))
+  }
+  if (!y) fit$y <- NULL
+  fit
+}
+
+# Evaluates the fitted model again, for an output that the fit does not keep.
+query_wcoxph <- function(fit, output = NULL, at = fit$coefficients, max_iter = 0, terms = TRUE) {
+  spec <- fit$spec
+  design <- design_columns(fit$terms, spec$frame, !is_special_term(fit$terms) & terms, spec$contrasts)
+  options <- utils::modifyList(spec$options, list(
+    init = if (length(at)) ifelse(is.na(at), 0, at), max_iter = max_iter, variance = "none", output = output
+  ))
+  call_library("wcoxph", wcoxph_columns(spec, design), options, quiet = TRUE)
+}
+
+is_signed <- function(fit) .subset2(fit, "spec")$least_weight < 0
+
+refuse_signed <- function(fit, what) {
+  if (is_signed(fit)) abort("unsupported", what, " is not defined with negative weights")
+}
+
+# These cost more than the fit, and few analyses read them.
+deferred_component <- function(fit, name) {
+  spec <- .subset2(fit, "spec")
+  if (name == "rscore") {
+    return(if (!is.null(.subset2(fit, "naive.var"))) query_wcoxph(fit, "robust_score", at = spec$options$init)$robust_score)
+  }
+  if (is_signed(fit)) {
+    return(NULL)
+  }
+  fit <- as_coxph(fit)
+  frame <- fit$model
+  cluster <- if (spec$robust) label_codes(frame[["(cluster)"]] %||% frame[["(id)"]]) %||% seq_len(nrow(frame))
+  pairs <- do.call(survival::concordancefit, compact(list(
+    y = fit$y %||% survival::aeqSurv(frame[[1]]), x = fit$linear.predictors, weights = fit$weights, cluster = cluster,
+    strata = label_codes(strata_factor(frame, strata_names(fit$terms))), reverse = TRUE, timefix = FALSE
+  )))
+  c(colSums(rbind(pairs$count)), concordance = pairs$concordance, std = sqrt(pairs$var))
+}
+
+is_deferred <- function(fit, name) {
+  (identical(name, "concordance") || identical(name, "rscore")) && is.null(.subset2(fit, name))
+}
+
+#' @export
+`$.wcoxph` <- function(x, name) if (is_deferred(x, name)) deferred_component(x, name) else .subset2(x, name, exact = FALSE)
+
+#' @export
+`[[.wcoxph` <- function(x, i, ...) if (is_deferred(x, i)) deferred_component(x, i) else NextMethod()
+
+# The fit as survival would have made it, without the rows of weight zero, which
+# survival's routines do not expect.
+as_coxph <- function(fit) {
+  class(fit) <- setdiff(class(fit), "wcoxph")
+  fit$model <- fit$spec$frame
+  if (fit$spec$least_weight != 0) {
+    return(fit)
+  }
+  kept <- fit$weights != 0
+  for (name in intersect(c("linear.predictors", "residuals", "weights", "offset", "y", "strata"), names(fit))) {
+    fit[[name]] <- fit[[name]][kept]
+  }
+  fit$model <- fit$model[kept, , drop = FALSE]
+  fit$n <- sum(kept)
+  fit[c("x", "na.action")] <- NULL
+  fit
+}

@@ -1,0 +1,147 @@
+#' Cox regression with weights of either sign
+#'
+#' A faster replacement for [survival::coxph()], with its arguments, defaults and
+#' results, that also accepts zero and negative weights.
+#'
+#' The fit inherits from `coxph`, so `summary()`, `anova()`, `predict()`,
+#' `residuals()`, `survfit()`, `cox.zph()`, `concordance()` and broom work as usual.
+#' Its `concordance` and `rscore` are computed when they are read.
+#'
+#' Exact ties, `tt()`, `frailty()`, `pspline()`, `ridge()` and multi-state responses
+#' are not supported, and are errors.
+#'
+#' @section Zero and negative weights:
+#' A row of weight zero counts for nothing, but has residuals and predictions.
+#' `cox.zph()` cannot take such rows; remove them with `subset`.
+#'
+#' With negative weights the variance is always robust, and events whose risk set
+#' nearly cancels are left out and counted in `skipped`; see `signed` in
+#' [iv_control()]. Coefficients, Wald tests, the robust score test, linear
+#' predictors and most residuals are valid. What needs a likelihood or positive
+#' weights is an error: `logLik()`, `anova()`, `survfit()`, `cox.zph()`,
+#' `concordance()`, expected counts and deviance residuals.
+#'
+#' @section Differences from coxph:
+#' Data without events, a single cluster, invalid status codes and ambiguous text
+#' (see [ivsurv]) are errors. Three results differ from those of survival 3.5-3 on
+#' purpose: `anova()` of one fit uses the weights in every submodel, the robust
+#' score test uses the offset, and weighted Schoenfeld residuals take each event's
+#' own weight in unsorted data.
+#'
+#' @param formula,data,subset,na.action,init,singular.ok,model,x,y,id,cluster As in
+#'   [survival::coxph()].
+#' @param weights Case weights, of any sign.
+#' @param control From [survival::coxph.control()] or [iv_control()].
+#' @param ties `"efron"` or `"breslow"`.
+#' @param robust Whether the variance is the robust one. By default it is if there
+#'   are clusters, weights that are negative or not whole, or an `id` with more than
+#'   one event.
+#' @param ... Arguments of [survival::coxph.control()]; `threads`, `signed` and `nu`
+#'   of [iv_control()]; and `coxph`'s `method` and `nocenter`.
+#' @return An object of class `wcoxph` and `coxph`; see [survival::coxph.object]. It
+#'   also has `converged` and `skipped`.
+#' @examples
+#' fit <- wcoxph(Surv(time, status) ~ age + ph.ecog + strata(sex), survival::lung)
+#' summary(fit)
+#' head(residuals(fit, type = "dfbeta"))
+#' @export
+wcoxph <- function(formula, data, weights, subset, na.action, init, control, ties = c("efron", "breslow"),
+                   singular.ok = TRUE, robust, model = FALSE, x = FALSE, y = TRUE, id, cluster, ...) {
+  call <- match.call()
+  if (missing(formula)) abort("argument", "`formula` is needed")
+  if (missing(data)) data <- NULL
+  options <- wcoxph_options(if (!missing(control)) control, ties, list(...))
+  terms <- wcoxph_terms(plain_formula(formula, parent.frame()), data, call$cluster)
+  if (!is.null(attr(terms, "cluster"))) {
+    call$cluster <- attr(terms, "cluster")
+    attr(terms, "cluster") <- NULL
+    call$formula <- stats::formula(terms)
+  }
+  extras <- as.list(call)[intersect(c("subset", "weights", "cluster", "id"), names(call))]
+  frame <- build_frame(terms, data, extras, if (missing(na.action)) default_na_action(data) else na.action)
+  if (!is.null(attr(frame[[1]], "states"))) {
+    abort("unsupported", "multi-state responses are not supported; for one cause's hazard, use Surv(time, event == \"cause\")")
+  }
+  regressors <- regressor_names(terms)
+  frame <- flatten_constant_factors(clean_frame(frame, regressors), regressors)
+
+  spec <- list(frame = frame, options = options, labels = extra_labels(extras))
+  spec$robust <- is_robust(frame, if (!missing(robust)) robust, spec$labels)
+  design <- design_columns(terms, frame)
+  if (!missing(init) && length(init)) spec$options$init <- init
+  request <- list(variance = if (spec$robust) "analytic" else "model", output = "residuals")
+  result <- call_library("wcoxph", wcoxph_columns(spec, design), c(spec$options, request), row.names(frame))
+  fit <- new_wcoxph(result, spec, design, call)
+  if (!singular.ok && anyNA(fit$coefficients)) {
+    abort("data", "the model matrix is singular: ", backticks(names(which(is.na(fit$coefficients)))), " cannot be estimated")
+  }
+  keep_components(fit, model, x, y)
+}
+
+wcoxph_options <- function(control, ties, dots) {
+  if (any(c("tt", "istate", "statedata") %in% names(dots))) {
+    abort("unsupported", "`tt` and multi-state models are not supported; use survival::coxph()")
+  }
+  ties <- dots[["method"]] %||% ties
+  if (identical(ties, "exact")) abort("unsupported", "exact ties are not supported; use \"efron\" or \"breslow\"")
+  ours <- names(dots) %in% c("method", "nocenter", "threads", "signed", "nu")
+  theirs <- dots[!ours]
+  do.call(refuse_dots, theirs[is.na(pmatch(names(theirs) %||% rep("", length(theirs)), names(formals(survival::coxph.control))))])
+  options <- if (inherits(control, "iv_control")) {
+    control[c("threads", "signed", "nu", "max_iter", "tolerance", "timefix")]
+  } else {
+    control <- if (is.null(control)) do.call(survival::coxph.control, theirs) else utils::modifyList(survival::coxph.control(), control)
+    list(
+      max_iter = control$iter.max, tolerance = control$eps, timefix = control$timefix,
+      alias_tolerance = control$toler.chol, infinite_tolerance = control$toler.inf
+    )
+  }
+  options[names(dots)[ours]] <- dots[ours]
+  # The library's default is coxph's, so "none" must be a value that no column has.
+  if ("nocenter" %in% names(dots)) options$nocenter <- dots$nocenter %||% .Machine$double.xmax
+  options$method <- NULL
+  options$ties <- choose_one(ties, c("efron", "breslow"))
+  options
+}
+
+# As in coxph, a cluster() term leaves the formula and becomes the argument.
+wcoxph_terms <- function(formula, data, cluster_argument) {
+  if (head_name(formula[[length(formula)]]) == "|") check_parts(2, instrumented = FALSE)
+  terms <- read_terms(formula, data)
+  if ("tv" %in% vapply(variables(terms), head_name, "")) refuse_tv()
+  clusters <- special_variables(terms, "cluster")
+  if (length(clusters) == 0) {
+    return(terms)
+  }
+  without <- update(stats::formula(terms), call("~", quote(.), call("-", quote(.), clusters[[1]])))
+  structure(read_terms(without, data), cluster = cluster_expression(terms, cluster_argument))
+}
+
+refuse_tv <- function() abort("unsupported", "tv() terms are for addhaz() and ivaddhaz(); in a Cox model, split the follow-up instead")
+
+is_robust <- function(frame, robust, labels) {
+  y <- frame[[1]]
+  has_cluster <- !is.null(frame[["(cluster)"]])
+  id <- frame[["(id)"]]
+  if (is.null(robust)) {
+    weights <- numeric_extra(frame, "weights", labels$weights)
+    return(has_cluster || is_sampling_weight(weights) || (!is.null(id) && anyDuplicated(id[y[, ncol(y)] == 1]) > 0))
+  }
+  if (!check_flag(robust) && has_cluster) warn("argument", "`cluster` is ignored, since robust = FALSE")
+  if (robust && ncol(y) == 3 && !has_cluster && is.null(id)) {
+    abort("argument", "a robust variance for start-stop data needs `cluster` or `id`")
+  }
+  robust
+}
+
+is_sampling_weight <- function(weights) {
+  fractional <- function(w) any(w != floor(w) | w < 0)
+  !is.null(weights) && (fractional(utils::head(weights, 100)) || fractional(weights))
+}
+
+wcoxph_columns <- function(spec, design) {
+  columns <- common_columns(spec$frame, strata_names(attr(spec$frame, "terms")), spec$labels)
+  columns$cluster <- columns$cluster %||% columns$id
+  columns$id <- NULL
+  c(columns, list(covariate = design$values))
+}

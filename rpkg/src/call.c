@@ -1,0 +1,132 @@
+/* R's vectors in, R's vectors out: the package's one call to the library. */
+#include "host.h"
+
+#include <R_ext/Rdynload.h>
+#include <R_ext/Visibility.h>
+#include <string.h>
+
+typedef struct {
+  job work;
+  SEXP text_names, progress;
+} call;
+
+static const char *utf8(SEXP strings, R_xlen_t k) { return Rf_translateCharUTF8(STRING_ELT(strings, k)); }
+
+static SEXP new_string(const char *text) { return Rf_mkCharCE(text, CE_UTF8); }
+
+/* A value is a vector, or list(matrix, j) for a column of a matrix. One that is
+ * not double is converted, and the copy held in keep. */
+static ivsurv_column *view_columns(SEXP values, SEXP roles, SEXP names, SEXP keep) {
+  ivsurv_column *columns = (ivsurv_column *)R_alloc(XLENGTH(values), sizeof *columns);
+  for (R_xlen_t k = 0; k < XLENGTH(values); k++) {
+    SEXP value = VECTOR_ELT(values, k);
+    const int is_slice = TYPEOF(value) == VECSXP;
+    SEXP numbers = SET_VECTOR_ELT(keep, k, Rf_coerceVector(is_slice ? VECTOR_ELT(value, 0) : value, REALSXP));
+    const R_xlen_t length = is_slice ? Rf_nrows(numbers) : XLENGTH(numbers);
+    const R_xlen_t skipped = is_slice ? Rf_asInteger(VECTOR_ELT(value, 1)) - 1 : 0;
+    columns[k] = (ivsurv_column){utf8(roles, k), utf8(names, k), REAL_RO(numbers) + skipped * length, length};
+  }
+  return columns;
+}
+
+/* An array of one column becomes a vector. */
+static SEXP copy_arrays(const job *work) {
+  R_xlen_t count = 0;
+  while (work->api->name(work->result, count)) count++;
+  SEXP arrays = PROTECT(Rf_allocVector(VECSXP, count)), names = PROTECT(Rf_allocVector(STRSXP, count));
+  for (R_xlen_t k = 0; k < count; k++) {
+    int64_t rows, cols;
+    const char *name = work->api->name(work->result, k);
+    const double *values = work->api->array(work->result, name, &rows, &cols);
+    SEXP array = cols == 1 ? Rf_allocVector(REALSXP, rows) : Rf_allocMatrix(REALSXP, (int)rows, (int)cols);
+    SET_VECTOR_ELT(arrays, k, array);
+    if (rows * cols > 0) memcpy(REAL(array), values, (size_t)(rows * cols) * sizeof *values);
+    SET_STRING_ELT(names, k, new_string(name));
+  }
+  Rf_setAttrib(arrays, R_NamesSymbol, names);
+  UNPROTECT(2);
+  return arrays;
+}
+
+static SEXP copy_texts(const job *work, SEXP names) {
+  SEXP texts = PROTECT(Rf_allocVector(VECSXP, XLENGTH(names)));
+  for (R_xlen_t k = 0; k < XLENGTH(names); k++) {
+    R_xlen_t count = 0;
+    while (work->api->text(work->result, utf8(names, k), count)) count++;
+    SEXP strings = SET_VECTOR_ELT(texts, k, Rf_allocVector(STRSXP, count));
+    for (R_xlen_t i = 0; i < count; i++) {
+      SET_STRING_ELT(strings, i, new_string(work->api->text(work->result, utf8(names, k), i)));
+    }
+  }
+  Rf_setAttrib(texts, R_NamesSymbol, names);
+  UNPROTECT(1);
+  return texts;
+}
+
+static SEXP describe_error(const ivsurv_error *error) {
+  SEXP description = PROTECT(Rf_allocVector(STRSXP, 2));
+  SET_STRING_ELT(description, 0, new_string(error->kind));
+  SET_STRING_ELT(description, 1, new_string(error->message));
+  UNPROTECT(1);
+  return description;
+}
+
+static void show_progress(const call *c) {
+  const int done = __atomic_load_n(&c->work.control.done, __ATOMIC_SEQ_CST);
+  if (c->progress == R_NilValue || done == 0) return;
+  SEXP argument = PROTECT(Rf_ScalarInteger(done)), report = PROTECT(Rf_lang2(c->progress, argument));
+  Rf_eval(report, R_GlobalEnv);
+  UNPROTECT(2);
+}
+
+/* Any R call in here may jump away, and finish then still runs. */
+static SEXP await_result(void *data) {
+  call *c = data;
+  while (!worker_wait(&c->work)) {
+    R_CheckUserInterrupt();
+    show_progress(c);
+  }
+  if (!c->work.result) return describe_error(&c->work.error);
+  SEXP result = PROTECT(Rf_allocVector(VECSXP, 2));
+  SET_VECTOR_ELT(result, 0, copy_arrays(&c->work));
+  SET_VECTOR_ELT(result, 1, copy_texts(&c->work, c->text_names));
+  UNPROTECT(1);
+  return result;
+}
+
+static void finish(void *data, Rboolean jumped) {
+  job *work = &((call *)data)->work;
+  (void)jumped;
+  worker_stop(work);
+  work->api->free(work->result);
+}
+
+/* Returns list(arrays, texts), or c(kind, message) for an error. */
+static SEXP fit(SEXP path, SEXP fitter, SEXP values, SEXP roles, SEXP names, SEXP options, SEXP text_names,
+                SEXP progress) {
+  SEXP keep = PROTECT(Rf_allocVector(VECSXP, XLENGTH(values))), unwinding = PROTECT(R_MakeUnwindCont());
+  call c = {.text_names = text_names, .progress = progress};
+  c.work.fitter = utf8(fitter, 0);
+  c.work.options = utf8(options, 0);
+  c.work.columns = view_columns(values, roles, names, keep);
+  c.work.n_columns = XLENGTH(values);
+  c.work.control.size = sizeof c.work.control;
+  c.work.api = loader_open(Rf_translateChar(STRING_ELT(path, 0)), &c.work.error);
+  if (c.work.api) signals_before_call();
+  SEXP result = c.work.api && worker_start(&c.work) ? R_UnwindProtect(await_result, &c, finish, &c, unwinding)
+                                                    : describe_error(&c.work.error);
+  UNPROTECT(2);
+  return result;
+}
+
+static SEXP in_forked_child(void) { return Rf_ScalarLogical(loader_in_forked_child()); }
+
+/* The cast through void (*)(void) is C's way to say that the types differ on purpose. */
+#define ROUTINE(name, arguments) {#name, (DL_FUNC)(void (*)(void))name, arguments}
+
+attribute_visible void R_init_ivsurv(DllInfo *dll) {
+  static const R_CallMethodDef routines[] = {ROUTINE(fit, 8), ROUTINE(in_forked_child, 0), {NULL, NULL, 0}};
+  R_registerRoutines(dll, NULL, routines, NULL, NULL);
+  R_useDynamicSymbols(dll, FALSE);
+  loader_init();
+}

@@ -1,0 +1,20 @@
+# nolint start: object_usage_linter. run.R and data.R define what is used here.
+
+groups$additive <- function() {
+  data <- cohort(1e5)
+  data$event <- factor(data$status * sample(1:2, 1e5, replace = TRUE, prob = c(0.6, 0.4)), 0:2, c("censored", "a", "b"))
+  plain <- model(data)
+  instrumented <- iv_model(data)
+  competing <- iv_model(data, "Surv(time, event)")
+  # mets takes no case weights here, and ends follow-up at the last event.
+  tau <- max(data$time[data$status == 1])
+  agree(coef(addhaz(plain, data, tau = tau)), coef(mets::aalenMets(plain, data)), tolerance = 1e-3)
+  seconds <- race(
+    ours = ivaddhaz(instrumented, data, weights = w), competing = ivaddhaz(competing, data, weights = w, cause = "a"),
+    theirs = mets::aalenMets(plain, data), times = c(15, 15, 3)
+  )
+  report("`ivaddhaz`, full variance, cohort at 10^5", "`mets::aalenMets`, no instrument", seconds$theirs, seconds$ours, at_least = 60)
+  report("cost of competing risks", "that `ivaddhaz`", seconds$competing, seconds$ours, at_most = 1.5)
+}
+
+# nolint end
