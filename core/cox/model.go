@@ -7,7 +7,6 @@
 package cox
 
 import (
-	"math"
 	"slices"
 
 	"ivsurv/core/kernel"
@@ -107,8 +106,8 @@ func (m *Model) Evaluate(t *work.Task, coef []float64) Point {
 	return p
 }
 
-// maxPredictor keeps e^η finite, so that a row of weight zero adds zero.
-const maxPredictor = 709
+// maxIdleRisk keeps the terms of a row of weight zero finite, so that it adds zero.
+const maxIdleRisk = 1e100
 
 func (m *Model) relativeRisk(t *work.Task, lo, hi int) []float64 {
 	risk := work.Zeros[float64](t, hi-lo)
@@ -117,10 +116,10 @@ func (m *Model) relativeRisk(t *work.Task, lo, hi int) []float64 {
 	}
 	kernel.Combine(risk, t.Slice(m.Columns, lo, hi), m.coef)
 	kernel.Exp(risk, risk)
-	if math.IsInf(kernel.Sum(risk), 0) {
+	if kernel.Sum(risk) > maxIdleRisk {
 		for i, weight := range m.Weights[lo:hi] {
 			if weight == 0 {
-				risk[i] = min(risk[i], math.Exp(maxPredictor))
+				risk[i] = min(risk[i], maxIdleRisk)
 			}
 		}
 	}

@@ -91,13 +91,15 @@ func (m *Model) maximise(t *work.Task, s Solution, control Control) Solution {
 const (
 	longestStep = 2 // in standardised coefficients
 	maxHalvings = 10
-	// A step this short is taken on trust: the score is near its rounding error.
+	// A step this short is taken on trust, and if the next is no shorter, the
+	// score has reached its rounding error.
 	trustedStep = 1e-6
 )
 
 // findRoot is Newton's method for any equation, damped so that |U| falls.
 func (m *Model) findRoot(t *work.Task, s Solution, control Control) Solution {
 	s.Converged = false
+	previous := math.Inf(1)
 	for s.Iterations = 0; linalg.Finite(s.Score...); s.Iterations++ {
 		inverse, ok := s.Information.Select(s.Equations, s.Free).Inverse()
 		if !ok {
@@ -106,10 +108,12 @@ func (m *Model) findRoot(t *work.Task, s Solution, control Control) Solution {
 		score := linalg.Pick(s.Score, s.Equations)
 		step := inverse.Apply(score)
 		length := largest(step)
-		if length <= control.Tolerance || s.Iterations == control.MaxIterations {
-			s.Converged = length <= control.Tolerance && s.finite()
+		arrived := length <= control.Tolerance || length < trustedStep && length > previous/2
+		if arrived || s.Iterations == control.MaxIterations {
+			s.Converged = arrived && s.finite()
 			break
 		}
+		previous = length
 		kernel.Affine(step, step, 0, min(1, longestStep/length))
 		for halvings := 0; ; halvings++ {
 			if halvings > maxHalvings {

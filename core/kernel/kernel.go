@@ -101,6 +101,12 @@ func AddScaled(dst, x []float64, factor float64) {
 	if n > 0 {
 		addScaledVector(&dst[0], &x[0], factor, n)
 	}
+	if vectorised {
+		// Equal rows must give equal sums wherever they stand, or ties break.
+		for ; n < len(dst); n++ {
+			dst[n] = math.FMA(factor, x[n], dst[n])
+		}
+	}
 	for i := n; i < len(dst); i++ {
 		dst[i] += factor * x[i]
 	}
@@ -114,8 +120,10 @@ func Combine(dst []float64, columns [][]float64, coef []float64) {
 		if n > 0 {
 			combineVector(&dst[0], &a[0], &b[0], &c[0], &d[0], &coef[0], n)
 		}
-		for i := n; i < len(dst); i++ {
-			dst[i] += coef[0]*a[i] + coef[1]*b[i] + coef[2]*c[i] + coef[3]*d[i]
+		if n < len(dst) {
+			for j, column := range columns[:4] {
+				AddScaled(dst[n:], column[n:], coef[j])
+			}
 		}
 	}
 	for j, factor := range coef {

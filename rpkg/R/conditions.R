@@ -43,11 +43,10 @@ check_flag <- function(value, name = deparse(substitute(value))) {
 }
 
 # Dots are there for a generic's sake, or to give this error its class.
-refuse_dots <- function(...) {
-  if (...length() > 0) {
-    given <- names(substitute(list(...)))[-1] %||% ""
-    abort("argument", "unknown argument ", backticks(ifelse(nzchar(given), given, "(unnamed)")))
-  }
+refuse_dots <- function(...) refuse_names(...names() %||% rep("", ...length()))
+
+refuse_names <- function(names) {
+  if (length(names)) abort("argument", "unknown argument ", backticks(ifelse(nzchar(names), names, "(unnamed)")))
 }
 
 # R's own errors from reading a formula, with our class.

@@ -50,6 +50,7 @@ wcoxph <- function(formula, data, weights, subset, na.action, init, control, tie
   call <- match.call()
   if (missing(formula)) abort("argument", "`formula` is needed")
   if (missing(data)) data <- NULL
+  check_wcoxph_dots(...names() %||% rep("", ...length()))
   options <- wcoxph_options(if (!missing(control)) control, ties, list(...))
   terms <- wcoxph_terms(plain_formula(formula, parent.frame()), data, call$cluster)
   if (!is.null(attr(terms, "cluster"))) {
@@ -78,19 +79,23 @@ wcoxph <- function(formula, data, weights, subset, na.action, init, control, tie
   keep_components(fit, model, x, y)
 }
 
-wcoxph_options <- function(control, ties, dots) {
-  if (any(c("tt", "istate", "statedata") %in% names(dots))) {
+own_dots <- c("method", "nocenter", "threads", "signed", "nu")
+
+check_wcoxph_dots <- function(names) {
+  if (any(c("tt", "istate", "statedata") %in% names)) {
     abort("unsupported", "`tt` and multi-state models are not supported; use survival::coxph()")
   }
+  refuse_names(names[!names %in% own_dots & is.na(pmatch(names, names(formals(survival::coxph.control))))])
+}
+
+wcoxph_options <- function(control, ties, dots) {
   ties <- dots[["method"]] %||% ties
   if (identical(ties, "exact")) abort("unsupported", "exact ties are not supported; use \"efron\" or \"breslow\"")
-  ours <- names(dots) %in% c("method", "nocenter", "threads", "signed", "nu")
-  theirs <- dots[!ours]
-  do.call(refuse_dots, theirs[is.na(pmatch(names(theirs) %||% rep("", length(theirs)), names(formals(survival::coxph.control))))])
+  ours <- names(dots) %in% own_dots
   options <- if (inherits(control, "iv_control")) {
     control[c("threads", "signed", "nu", "max_iter", "tolerance", "timefix")]
   } else {
-    control <- if (is.null(control)) do.call(survival::coxph.control, theirs) else utils::modifyList(survival::coxph.control(), control)
+    control <- if (is.null(control)) do.call(survival::coxph.control, dots[!ours]) else utils::modifyList(survival::coxph.control(), control)
     list(
       max_iter = control$iter.max, tolerance = control$eps, timefix = control$timefix,
       alias_tolerance = control$toler.chol, infinite_tolerance = control$toler.inf

@@ -1,0 +1,4 @@
+library(testthat)
+library(ivsurv)
+
+test_check("ivsurv")
