@@ -167,7 +167,8 @@ typedef struct ivsurv_result ivsurv_result;
  *                 interaction: all rows at the first dose, then all at the second, ...
  * cumulative      With "cumulative_se": each varying coefficient up to each "new_time".
  * residuals       wcoxph: "martingale" and "linear_predictor" by row, its "means",
- *                 and "time" and "entry" if near ties were merged.
+ *                 and "merged", with a row for each near tie that was moved: its row
+ *                 from 0, 1 for an entry or 0 for an exit, and the new time.
  * score, schoenfeld    wcoxph: rows x p, unweighted. Schoenfeld is NaN without an event.
  * robust_score    wcoxph with max_iter 0: the robust score statistic for init.
  */

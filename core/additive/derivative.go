@@ -63,7 +63,7 @@ func (m *Model) Score(t *work.Task, column int) riskset.Integrand {
 	mark := t.Mark()
 	sums := make([][]float64, len(m.varying))
 	for a := range sums {
-		sums[a] = m.sums(t, a, m.Columns[column:column+1])[0]
+		sums[a] = m.sums(t, a, []int{column})[0]
 		kernel.Affine(sums[a], sums[a], 0, -1)
 	}
 	m.regress(slopes, sums)
@@ -92,12 +92,6 @@ func (m *Model) inVarying(slopes [][]float64) riskset.Integrand {
 	return c
 }
 
-// AtEvents sets dst[i] = ∫ c_i dN_i.
-func (m *Model) AtEvents(dst []float64, c riskset.Integrand) {
-	clear(dst)
-	m.grid.AtEvents(dst, c, m.Columns)
-}
-
 // integrate adds ∫ c_i Y_i against a measure to dst[i], for one term of c.
 func (m *Model) integrate(t *work.Task, dst []float64, term riskset.Term, against measure, byCensoring []float64) {
 	defer t.Release(t.Mark())
@@ -111,7 +105,7 @@ func (m *Model) integrate(t *work.Task, dst []float64, term riskset.Term, agains
 
 // residual sets dst[i] = ∫ c_i dM_i.
 func (m *Model) residual(t *work.Task, dst []float64, c riskset.Integrand, byCensoring []float64) {
-	m.AtEvents(dst, c)
+	m.grid.AtEvents(t, dst, c, m.Columns)
 	for _, term := range c {
 		x := term.Values(m.Columns)
 		if term.Time == nil {
@@ -127,44 +121,57 @@ func (m *Model) residual(t *work.Task, dst []float64, c riskset.Integrand, byCen
 	}
 }
 
-// ByWeight sets dst to the derivative of Σ w ∫ c dM in each row's weight, both
-// direct and through the Kaplan-Meier estimate of the censoring distribution.
-func (m *Model) ByWeight(t *work.Task, dst []float64, c riskset.Integrand) {
-	if m.linger == nil {
-		m.residual(t, dst, c, nil)
-		return
-	}
+// Integrate forms whole columns before it visits them, since a row that lingers
+// reaches across all later segments. A Residual includes what a row's weight does
+// through the Kaplan-Meier estimate of the censoring distribution.
+func (m *Model) Integrate(t *work.Task, c riskset.Integrands, against riskset.Measure, visit riskset.Visitor) []float64 {
 	defer t.Release(t.Mark())
-	byCensoring := work.Zeros[float64](t, len(dst))
-	m.residual(t, dst, c, byCensoring)
-	m.linger.distribution.addByWeight(dst, byCensoring)
+	n, columns := m.Rows.Len(), visit.Room
+	if columns == nil {
+		columns = t.Columns(c.Count, n)
+	}
+	t.EachColumn(c.Count, n, func(t *work.Task, j int) {
+		switch integrand, dst := c.Build(t, j), columns[j]; {
+		case against == riskset.Events:
+			m.grid.AtEvents(t, dst, integrand, m.Columns)
+		case against == riskset.Compensator:
+			m.byHazard(t, dst, integrand, m.timeAtRisk, -1)
+		case m.linger == nil:
+			m.residual(t, dst, integrand, nil)
+		default:
+			byCensoring := work.Zeros[float64](t, n)
+			m.residual(t, dst, integrand, byCensoring)
+			m.linger.distribution.addByWeight(dst, byCensoring)
+		}
+	})
+	return t.Sum(n, visit.Sums, func(t *work.Task, lo, hi int, sums []float64) {
+		visit.Block(t, riskset.Span{Lo: int32(lo), Hi: int32(hi)}, t.Slice(columns, lo, hi), sums)
+	})
 }
 
-// ByPredictor sets dst to the derivative of Σ w ∫ c dM in each row's βᵀx.
-func (m *Model) ByPredictor(t *work.Task, dst []float64, c riskset.Integrand) {
-	m.byHazard(t, dst, c, m.timeAtRisk, -1)
-}
-
+// byHazard sets dst[i] = factor ∫ c_i Y_i against a change in the hazard.
 func (m *Model) byHazard(t *work.Task, dst []float64, c riskset.Integrand, change measure, factor float64) {
 	clear(dst)
 	for _, term := range c {
 		m.integrate(t, dst, term, change, nil)
 	}
-	kernel.Mul(dst, dst, m.Weights)
 	kernel.Affine(dst, dst, 0, factor)
 }
 
-// ByColumn sets dst to the derivative of Σ w ∫ c dM in each value of a column.
-func (m *Model) ByColumn(t *work.Task, dst []float64, c riskset.Integrand, column int) {
-	if column < m.Constant {
-		m.byHazard(t, dst, c, m.timeAtRisk, -m.Coef[column])
-	} else {
-		m.byHazard(t, dst, c, measure{slot: m.increments[1+column-m.Constant]}, -1)
-	}
-	if derivative := c.Derivative(column); derivative != nil {
-		defer t.Release(t.Mark())
-		direct := work.Alloc[float64](t, len(dst))
-		m.residual(t, direct, derivative, nil)
-		kernel.MulAdd(dst, direct, m.Weights)
-	}
+// ByColumn sets dst[j] to the derivative of Σ w ∫ c_j dM in each value of a column.
+func (m *Model) ByColumn(t *work.Task, dst [][]float64, c riskset.Integrands, column int) {
+	t.EachColumn(c.Count, m.Rows.Len(), func(t *work.Task, j int) {
+		integrand := c.Build(t, j)
+		if column < m.Constant {
+			m.byHazard(t, dst[j], integrand, m.timeAtRisk, -m.Coef[column])
+		} else {
+			m.byHazard(t, dst[j], integrand, measure{slot: m.increments[1+column-m.Constant]}, -1)
+		}
+		if derivative := integrand.Derivative(column); derivative != nil {
+			direct := work.Alloc[float64](t, m.Rows.Len())
+			m.residual(t, direct, derivative, nil)
+			kernel.AddScaled(dst[j], direct, 1)
+		}
+		kernel.Mul(dst[j], dst[j], m.Weights)
+	})
 }

@@ -39,8 +39,8 @@ type Model struct {
 
 	grid    *riskset.Grid
 	linger  *lingering
-	varying [][]float64        // v, with nil for its constant
-	atRisk  []riskset.Weighted // under the weights w v_a
+	varying [][]float64         // v, with nil for its constant
+	atRisk  []*riskset.Weighted // under the weights w v_a
 	// By slot: the time since the last one, or 0 with nobody at risk; the
 	// inverse of Σ w Y v vᵀ; and the increments of ∫ α.
 	exposure   []float64
@@ -80,7 +80,7 @@ func Fit(t *work.Task, problem Problem) (*Model, bool) {
 	gross := information.Diagonal()
 	sums := make([][][]float64, len(m.varying))
 	for a := range sums {
-		sums[a] = m.sums(t, a, x)
+		sums[a] = m.sums(t, a, linalg.Range(0, m.Constant))
 		kernel.AddScaled(score, linalg.Dots(t, sums[a], m.increments[a]), -1)
 	}
 	for a := range sums {
@@ -126,12 +126,20 @@ func (m *Model) layOut(t *work.Task) (ok bool) {
 	return true
 }
 
-// sums returns Σ w Y v_a x by slot, for each of the columns.
-func (m *Model) sums(t *work.Task, a int, columns [][]float64) [][]float64 {
+// sums returns Σ w Y v_a x by slot, for each of some columns or Constant.
+func (m *Model) sums(t *work.Task, a int, columns []int) [][]float64 {
 	sums := t.Columns(len(columns), m.grid.Len())
-	t.EachColumn(len(columns), m.Rows.Len(), func(t *work.Task, j int) { m.atRisk[a].Sum(t, sums[j], columns[j]) })
+	m.grid.Each(t, func(t *work.Task, s *riskset.Segment) {
+		for k, column := range columns {
+			m.atRisk[a].SumIn(t, s, s.Slots.Of(sums[k]), column)
+		}
+	})
 	if m.linger != nil {
-		m.linger.addSums(t, sums, columns, m.atRisk[a].Weights)
+		values := make([][]float64, len(columns))
+		for k, column := range columns {
+			values[k] = riskset.Term{Column: column}.Values(m.Columns)
+		}
+		m.linger.addSums(t, sums, values, m.atRisk[a].Weights)
 	}
 	return sums
 }
@@ -139,9 +147,10 @@ func (m *Model) sums(t *work.Task, a int, columns [][]float64) [][]float64 {
 // invertRiskSets sweeps Σ w Y v vᵀ in all slots at once. Where a covariate is
 // constant among those at risk, its row and column of the inverse are zero.
 func (m *Model) invertRiskSets(t *work.Task) {
+	series, varying := m.grid.Series(t, m.Columns...), append([]int{riskset.Constant}, linalg.Range(m.Constant, len(m.Columns))...)
 	for a, v := range m.varying {
-		m.atRisk = append(m.atRisk, m.grid.Weigh(t, linalg.Product(t, m.Weights, v)))
-		m.inverse = append(m.inverse, m.sums(t, a, m.varying))
+		m.atRisk = append(m.atRisk, m.grid.Weigh(t, linalg.Product(t, m.Weights, v), series, nil))
+		m.inverse = append(m.inverse, m.sums(t, a, varying))
 	}
 	m.exposure = work.Zeros[float64](t, m.grid.Len())
 	for s, total := range m.inverse[0][0] {

@@ -17,20 +17,25 @@ import (
 // sum over events of W Cov(P, Q) in the risk set.
 func (m *Model) SandwichDerivative(t *work.Task, a, v []float64) (byWeight, byCoefficient []float64) {
 	n, g := len(m.risk), m.grid
-	byWeight = work.Zeros[float64](t, n)
+	byWeight = work.Alloc[float64](t, n)
 	defer t.Release(t.Mark())
 	p, q := work.Alloc[float64](t, n), work.Alloc[float64](t, n)
 	linalg.Combine(t, p, m.Columns, a)
 	linalg.Combine(t, q, m.Columns, v)
 	pq := linalg.Product(t, p, q)
-	pMean, qMean, pqMean := m.mean(t, p), m.mean(t, q), m.mean(t, pq)
+	atRisk := g.Weigh(t, m.risk, g.Series(t, p, q, pq), nil)
+	means := t.Columns(3, g.Len())
+	for k, mean := range means {
+		atRisk.Sum(t, mean, k)
+		kernel.Mul(mean, mean, m.inverse)
+	}
+	pMean, qMean, pqMean := means[0], means[1], means[2]
 
-	residual := work.Zeros[float64](t, n)
-	g.AtEvents(residual, riskset.Integrand{{Column: riskset.Constant, Time: pMean}}, nil)
+	residual := work.Alloc[float64](t, n)
+	g.AtEvents(t, residual, riskset.Integrand{{Column: riskset.Constant, Time: pMean}}, nil)
 	tieResidual, tieWeight := work.Zeros[float64](t, g.Len()), work.Zeros[float64](t, g.Len())
 	for _, i := range g.Events {
 		residual[i] = p[i] - residual[i]
-		byWeight[i] = residual[i] * residual[i]
 		tieResidual[g.Last[i]] += m.Weights[i] * residual[i]
 		tieWeight[g.Last[i]] += m.Weights[i]
 	}
@@ -49,13 +54,16 @@ func (m *Model) SandwichDerivative(t *work.Task, a, v []float64) (byWeight, byCo
 		slots[3][s] = h * (pMean[s]*(qMean[s]-meanResidual) - covariance)
 		slots[4][s] = -2 * covariance
 	}
-	g.AtEvents(byWeight, riskset.Integrand{{Column: riskset.Constant, Time: slots[4]}}, nil)
+	g.AtEvents(t, byWeight, riskset.Integrand{{Column: riskset.Constant, Time: slots[4]}}, nil)
+	kernel.MulAdd(byWeight, residual, residual)
 	byRisk := work.Zeros[float64](t, n)
 	for k, factor := range [][]float64{pq, p, q, nil} {
 		g.Accumulate(t, byRisk, slots[k], factor)
 	}
-	kernel.Mul(byRisk, byRisk, m.minusRelative)
-	kernel.Affine(byRisk, byRisk, 0, 2)
+	risk := work.Alloc[float64](t, n)
+	kernel.Exp(risk, m.predictor)
+	kernel.Mul(byRisk, byRisk, risk)
+	kernel.Affine(byRisk, byRisk, 0, -2)
 	kernel.AddScaled(byWeight, byRisk, 1)
 	return byWeight, linalg.Dots(t, m.Columns, linalg.Product(t, byRisk, m.Weights))
 }

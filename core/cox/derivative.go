@@ -14,35 +14,18 @@ func (m *Model) Settle(t *work.Task, coef []float64) {
 	if m.coef == nil || !slices.Equal(m.coef, coef) {
 		m.Evaluate(t, coef)
 	}
-	m.minusRelative, m.minusExpected = work.Alloc[float64](t, len(m.risk)), work.Alloc[float64](t, len(m.risk))
-	t.Blocks(len(m.risk), func(t *work.Task, lo, hi int) {
-		kernel.Affine(m.minusRelative[lo:hi], m.relativeRisk(t, lo, hi), 0, -1)
-		clear(m.minusExpected[lo:hi])
+	m.predictor, m.cumulative = work.Alloc[float64](t, len(m.risk)), m.grid.IntegrateOne(t, m.hazard)
+	m.atRisk = m.grid.Weigh(t, m.risk, m.series, func(t *work.Task, rows riskset.Span) {
+		m.predict(t, rows.Of(m.predictor), rows)
 	})
-	m.grid.Accumulate(t, m.minusExpected, m.hazard, m.minusRelative)
-	m.atRisk = m.grid.Weigh(t, m.risk)
 }
 
-// mean returns the risk sets' means of x.
-func (m *Model) mean(t *work.Task, x []float64) []float64 {
-	mean := work.Alloc[float64](t, m.grid.Len())
-	m.atRisk.Sum(t, mean, x)
-	kernel.Mul(mean, mean, m.inverse)
-	return mean
-}
+// Predictor returns η, with the offset.
+func (m *Model) Predictor() []float64 { return m.predictor }
 
 // Score is the integrand of a column's equation, x_i - x̄(t).
-func (m *Model) Score(t *work.Task, column int) riskset.Integrand {
-	mean := m.mean(t, m.Columns[column])
-	if m.Floor != nil {
-		for s, inverse := range m.inverse {
-			if inverse == 0 {
-				mean[s] = m.Floor.Origin[column]
-			}
-		}
-	}
-	kernel.Affine(mean, mean, 0, -1)
-	return riskset.Integrand{{Column: column}, {Column: riskset.Constant, Time: mean}}
+func (m *Model) Score(_ *work.Task, column int) riskset.Integrand {
+	return riskset.Integrand{{Column: column, Centred: true}}
 }
 
 // Baseline is Breslow's or Efron's hazard where every column is zero.
@@ -55,47 +38,105 @@ func (m *Model) Cumulative(t *work.Task, omega [][]float64) riskset.Integrand {
 	return riskset.Integrand{{Column: riskset.Constant, Time: linalg.Product(t, omega[0], m.inverse)}}
 }
 
-// compensate sets dst[i] = -∫ c_i e^η dΛ over the time that row i is at risk.
-func (m *Model) compensate(t *work.Task, dst []float64, c riskset.Integrand) {
-	defer t.Release(t.Mark())
-	clear(dst)
-	for _, term := range c {
-		if x := term.Values(m.Columns); term.Time == nil {
-			linalg.AddProduct(dst, m.minusExpected, x)
-		} else {
-			m.grid.Accumulate(t, dst, linalg.Product(t, term.Time, m.hazard), linalg.Product(t, x, m.minusRelative))
+// product is x_i φ(t) in integrand number of. If mean is a column, φ has that
+// column's mean in the risk set, negated, as a further factor.
+type product struct {
+	of        int
+	x, phi    []float64
+	mean      int
+	dependent int // its number among those that depend on time, or -1
+}
+
+func (m *Model) expand(t *work.Task, c riskset.Integrands) (all, dependent []product) {
+	add := func(p product) {
+		if p.dependent = -1; p.phi != nil || p.mean != riskset.Constant {
+			p.dependent, dependent = len(dependent), append(dependent, p)
+		}
+		all = append(all, p)
+	}
+	for j := range c.Count {
+		for _, term := range c.Build(t, j) {
+			if add(product{of: j, x: term.Values(m.Columns), phi: term.Time, mean: riskset.Constant}); term.Centred {
+				add(product{of: j, phi: term.Time, mean: term.Column})
+			}
 		}
 	}
+	return all, dependent
 }
 
-// AtEvents sets dst[i] = ∫ c_i dN_i: for a Score, the Schoenfeld residual.
-func (m *Model) AtEvents(dst []float64, c riskset.Integrand) {
-	clear(dst)
-	m.grid.AtEvents(dst, c, m.Columns)
-}
-
-// ByWeight sets dst[i] = ∫ c_i dM_i: for a Score, the score residual.
-func (m *Model) ByWeight(t *work.Task, dst []float64, c riskset.Integrand) {
-	m.compensate(t, dst, c)
-	m.grid.AtEvents(dst, c, m.Columns)
-}
-
-// ByPredictor sets dst to the derivative of Σ W ∫ c dM in each row's η.
-func (m *Model) ByPredictor(t *work.Task, dst []float64, c riskset.Integrand) {
-	m.compensate(t, dst, c)
-	kernel.Mul(dst, dst, m.Weights)
-}
-
-// ByColumn sets dst to the derivative of Σ W ∫ c dM in each value of a column.
-func (m *Model) ByColumn(t *work.Task, dst []float64, c riskset.Integrand, column int) {
-	defer t.Release(t.Mark())
-	if clear(dst); m.coef[column] != 0 {
-		m.ByPredictor(t, dst, c)
-		kernel.Affine(dst, dst, 0, m.coef[column])
+// timeFactor returns a product's φ in a segment, or nil for ones. Means are
+// scanned again whenever they are needed, which is quicker than storing them.
+func (m *Model) timeFactor(t *work.Task, s *riskset.Segment, p product) []float64 {
+	if p.mean == riskset.Constant {
+		return s.Slots.Of(p.phi)
 	}
-	if derivative := c.Derivative(column); derivative != nil {
-		direct := work.Alloc[float64](t, len(dst))
-		m.ByWeight(t, direct, derivative)
-		kernel.MulAdd(dst, direct, m.Weights)
+	mean, inverse := work.Alloc[float64](t, s.Slots.Len()), s.Slots.Of(m.inverse)
+	m.atRisk.SumIn(t, s, mean, p.mean)
+	kernel.Mul(mean, mean, inverse)
+	if m.Floor != nil {
+		for k := range mean {
+			if inverse[k] == 0 {
+				mean[k] = m.Floor.Origin[p.mean]
+			}
+		}
+	}
+	kernel.Affine(mean, mean, 0, -1)
+	return linalg.Product(t, mean, s.Slots.Of(p.phi))
+}
+
+// Integrate passes over the segments twice: once for what each adds to the
+// integrals over time, and once to form every row's.
+func (m *Model) Integrate(t *work.Task, c riskset.Integrands, against riskset.Measure, visit riskset.Visitor) []float64 {
+	defer t.Release(t.Mark())
+	all, dependent := m.expand(t, c)
+	var integrals *riskset.Integrals
+	if against != riskset.Events {
+		integrals = m.grid.Integrate(t, len(dependent), func(t *work.Task, s *riskset.Segment, k int) []float64 {
+			return linalg.Product(t, m.timeFactor(t, s, dependent[k]), s.Slots.Of(m.hazard))
+		})
+	}
+	return m.grid.Reduce(t, visit.Sums, func(t *work.Task, s *riskset.Segment, sums []float64) {
+		block, hazard := t.Columns(c.Count, s.Rows.Len()), s.Slots.Of(m.hazard)
+		for _, column := range block {
+			clear(column)
+		}
+		minusRisk, constant := work.Zeros[float64](t, s.Rows.Len()), work.Zeros[float64](t, s.Rows.Len())
+		if against != riskset.Events {
+			m.exponentiate(minusRisk, s.Rows.Of(m.predictor), s.Rows)
+			kernel.Affine(minusRisk, minusRisk, 0, -1)
+			kernel.Mul(constant, minusRisk, m.cumulative.In(t, s, 0, hazard))
+		}
+		if against != riskset.Compensator {
+			m.grid.AtEventsIn(s, constant, nil, nil)
+		}
+		for _, p := range all {
+			mark, x := t.Mark(), s.Rows.Of(p.x)
+			if p.dependent < 0 {
+				linalg.AddProduct(block[p.of], constant, x)
+				continue
+			}
+			phi := m.timeFactor(t, s, p)
+			if against != riskset.Events {
+				kernel.MulAdd(block[p.of], integrals.In(t, s, p.dependent, linalg.Product(t, phi, hazard)), linalg.Product(t, minusRisk, x))
+			}
+			if against != riskset.Compensator {
+				m.grid.AtEventsIn(s, block[p.of], x, phi)
+			}
+			t.Release(mark)
+		}
+		visit.Block(t, s.Rows, block, sums)
+	})
+}
+
+// ByColumn sets dst[j] to the derivative of Σ W ∫ c_j dM in each value of a column.
+func (m *Model) ByColumn(t *work.Task, dst [][]float64, c riskset.Integrands, column int) {
+	defer t.Release(t.Mark())
+	m.Integrate(t, c, riskset.Compensator, riskset.Store(dst, m.Weights, m.coef[column]))
+	for j := range c.Count {
+		if derivative := c.Build(t, j).Derivative(column); derivative != nil {
+			direct := t.Columns(1, len(m.Weights))
+			m.Integrate(t, derivative.Alone(), riskset.Residual, riskset.Store(direct, m.Weights, 1))
+			kernel.AddScaled(dst[j], direct[0], 1)
+		}
 	}
 }

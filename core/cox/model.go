@@ -31,40 +31,33 @@ type Model struct {
 	Signed  bool // whether any weight is negative
 	Skipped int  // events left out because negative weights cancel their risk set
 
-	grid         *riskset.Grid
-	mass         []float64 // by slot: the weight of its event
-	skippedSlots []int32
-	eventSums    []float64 // Σ W δ x
-	eventOffset  float64   // Σ W δ offset
+	grid   *riskset.Grid
+	series []riskset.Series // of the columns
+	mass   []float64        // by slot: the weight of its event
+	unsafe []bool           // by slot, if any is skipped
+	// eventSums is Σ W δ x and then Σ W δ offset, kept from the first evaluation.
+	eventSums []float64
 
 	coef    []float64
 	risk    []float64 // by row: W e^η
-	atRisk  riskset.Weighted
 	inverse []float64 // by slot: 1 / Σ W e^η, or 0 where that is not used
 	hazard  []float64 // by slot: mass × inverse
 
-	// Set by Settle. Their signs make them ready to add.
-	minusRelative []float64 // -e^η
-	minusExpected []float64 // -e^η Λ
+	// Set by Settle.
+	predictor  []float64
+	atRisk     *riskset.Weighted
+	cumulative *riskset.Integrals // of the hazard
 }
 
 // New prepares a problem for solving.
 func New(t *work.Task, problem Problem) *Model {
 	m := &Model{Problem: problem, grid: riskset.EventGrid(t, problem.Rows)}
-	m.Signed = slices.ContainsFunc(m.Weights, func(w float64) bool { return w < 0 })
+	m.Signed, m.series = kernel.AnyNegative(m.Weights), m.grid.Series(t, m.Columns...)
 	if m.Signed && m.Floor == nil {
 		m.skipUnsafeEvents(t)
 	}
-	m.risk = work.Zeros[float64](t, m.Rows.Len())
-	eventWeights := m.risk // free until the first evaluation
-	for _, i := range m.grid.Events {
-		eventWeights[i] = m.Weights[i]
-	}
-	m.mass = m.grid.ShareTies(t, eventWeights, m.Efron)
-	m.eventSums = linalg.Dots(t, m.Columns, eventWeights)
-	if m.Offset != nil {
-		m.eventOffset = kernel.Dot(m.Offset, eventWeights)
-	}
+	m.mass = m.grid.ShareTies(t, m.Weights, m.Efron)
+	m.risk = work.Alloc[float64](t, m.Rows.Len())
 	m.inverse, m.hazard = work.Alloc[float64](t, m.grid.Len()), work.Alloc[float64](t, m.grid.Len())
 	return m
 }
@@ -83,86 +76,100 @@ type Point struct {
 	gross []float64
 }
 
-// Evaluate takes two Gram matrices and a scan of each column, since
+// Evaluate reads the columns twice. It needs no running sum of matrices, since
 //
 //	Information = Σ_i W_i e^{η_i} Λ(T_i) x_i x_iᵀ - Σ_events W x̄ x̄ᵀ.
 func (m *Model) Evaluate(t *work.Task, coef []float64) Point {
 	defer t.Release(t.Mark())
 	m.coef = slices.Clone(coef)
-	t.Blocks(len(m.risk), func(t *work.Task, lo, hi int) {
-		risk := m.relativeRisk(t, lo, hi)
-		kernel.Mul(m.risk[lo:hi], risk, m.Weights[lo:hi])
+	atRisk := m.grid.Weigh(t, m.risk, m.series, func(t *work.Task, rows riskset.Span) {
+		risk := work.Alloc[float64](t, rows.Len())
+		m.predict(t, risk, rows)
+		m.exponentiate(risk, risk, rows)
+		kernel.Mul(rows.Of(m.risk), risk, rows.Of(m.Weights))
 	})
-	logSums, meanSums, meanSquares := m.sumOverEvents(t)
+	logSums, flooredMass := m.setHazard(t, atRisk)
 
-	k := len(m.Columns)
-	cumulative := work.Zeros[float64](t, len(m.risk))
-	m.grid.Accumulate(t, cumulative, m.hazard, m.risk)
-	p := Point{Coef: m.coef, Score: slices.Clone(m.eventSums), Information: linalg.Gram(t, m.Columns, cumulative)}
+	k, cumulative, first := len(m.Columns), m.grid.IntegrateOne(t, m.hazard), m.eventSums == nil
+	sums := m.grid.Reduce(t, 2*k*k+2*k+1, func(t *work.Task, s *riskset.Segment, sums []float64) {
+		overRows, overEvents, meanSums, eventSums := sums, sums[k*k:], sums[2*k*k:], sums[2*k*k+k:]
+		means, mass := t.Columns(k, s.Slots.Len()), s.Slots.Of(m.mass)
+		for j, mean := range means {
+			atRisk.SumIn(t, s, mean, j)
+			kernel.Mul(mean, mean, s.Slots.Of(m.inverse))
+			meanSums[j] += kernel.Dot(mean, mass)
+		}
+		linalg.AddGram(t, overEvents, means, mass)
+		expected := cumulative.In(t, s, 0, s.Slots.Of(m.hazard))
+		kernel.Mul(expected, expected, s.Rows.Of(m.risk))
+		linalg.AddGram(t, overRows, t.Slice(m.Columns, int(s.Rows.Lo), int(s.Rows.Hi)), expected)
+		if first {
+			m.addEvents(t, s, eventSums)
+		}
+	})
+	if first {
+		m.eventSums = sums[2*k*k+k:]
+	}
+	p := Point{Coef: m.coef, Score: slices.Clone(m.eventSums[:k]), Information: linalg.Symmetric(k, sums)}
 	p.gross = p.Information.Diagonal()
-	p.Information.Add(meanSquares, -1)
-	kernel.AddScaled(p.Score, meanSums[:k], -1)
-	p.LogLik = kernel.Dot(coef, m.eventSums) + m.eventOffset - logSums
+	p.Information.Add(linalg.Symmetric(k, sums[k*k:]), -1)
+	kernel.AddScaled(p.Score, sums[2*k*k:], -1)
+	if m.Floor != nil {
+		kernel.AddScaled(p.Score, m.Floor.Origin, -flooredMass)
+	}
+	p.LogLik = kernel.Dot(coef, m.eventSums) + m.eventSums[k] - logSums
 	return p
+}
+
+func (m *Model) addEvents(t *work.Task, s *riskset.Segment, sums []float64) {
+	weights := work.Zeros[float64](t, s.Rows.Len())
+	m.grid.AtEventsIn(s, weights, s.Rows.Of(m.Weights), nil)
+	for j, column := range m.Columns {
+		sums[j] += kernel.Dot(weights, s.Rows.Of(column))
+	}
+	if m.Offset != nil {
+		sums[len(m.Columns)] += kernel.Dot(weights, s.Rows.Of(m.Offset))
+	}
+}
+
+func (m *Model) predict(t *work.Task, predictor []float64, rows riskset.Span) {
+	clear(predictor)
+	copy(predictor, rows.Of(m.Offset))
+	kernel.Combine(predictor, t.Slice(m.Columns, int(rows.Lo), int(rows.Hi)), m.coef)
 }
 
 // maxIdleRisk keeps the terms of a row of weight zero finite, so that it adds zero.
 const maxIdleRisk = 1e100
 
-func (m *Model) relativeRisk(t *work.Task, lo, hi int) []float64 {
-	risk := work.Zeros[float64](t, hi-lo)
-	if m.Offset != nil {
-		copy(risk, m.Offset[lo:hi])
-	}
-	kernel.Combine(risk, t.Slice(m.Columns, lo, hi), m.coef)
-	kernel.Exp(risk, risk)
+func (m *Model) exponentiate(risk, predictor []float64, rows riskset.Span) {
+	kernel.Exp(risk, predictor)
 	if kernel.Sum(risk) > maxIdleRisk {
-		for i, weight := range m.Weights[lo:hi] {
+		for i, weight := range rows.Of(m.Weights) {
 			if weight == 0 {
 				risk[i] = min(risk[i], maxIdleRisk)
 			}
 		}
 	}
-	return risk
 }
 
-// sumOverEvents sets the hazard, and returns the sums over events of
-// W log S⁰, W x̄ and W x̄ x̄ᵀ.
-func (m *Model) sumOverEvents(t *work.Task) (logSums float64, meanSums []float64, meanSquares linalg.Matrix) {
-	defer t.Release(t.Mark())
-	k, atRisk := len(m.Columns), m.grid.Weigh(t, m.risk)
-	totals := t.Columns(k+1, m.grid.Len())
-	t.EachColumn(k+1, len(m.risk), func(t *work.Task, j int) {
-		var x []float64
-		if j < k {
-			x = m.Columns[j]
-		}
-		atRisk.Sum(t, totals[j], x)
-	})
-	for _, s := range m.skippedSlots {
-		totals[k][s] = 0
-	}
-	sums := t.Sum(m.grid.Len(), k*k+k+1, func(t *work.Task, lo, hi int, sums []float64) {
-		total, mass, inverse := totals[k][lo:hi], m.mass[lo:hi], m.inverse[lo:hi]
-		for s, value := range total {
-			if inverse[s] = 1 / value; mass[s] == 0 {
-				if total[s] = 1; value == 0 {
-					inverse[s] = 0
+// setHazard returns Σ_events W log S⁰, and the weight of the events whose S⁰ is floored.
+func (m *Model) setHazard(t *work.Task, atRisk *riskset.Weighted) (logSums, flooredMass float64) {
+	sums := m.grid.Reduce(t, 2, func(t *work.Task, s *riskset.Segment, sums []float64) {
+		total, mass, inverse := work.Alloc[float64](t, s.Slots.Len()), s.Slots.Of(m.mass), s.Slots.Of(m.inverse)
+		atRisk.SumIn(t, s, total, riskset.Constant)
+		for k, value := range total {
+			if inverse[k] = 1 / value; mass[k] == 0 {
+				if total[k] = 1; value == 0 || m.unsafe != nil && m.unsafe[int(s.Slots.Lo)+k] {
+					inverse[k] = 0
 				}
 			}
 		}
 		if m.Floor != nil {
-			m.Floor.apply(m.coef, total, mass, inverse, sums[k*k:][:k])
+			sums[1] += m.Floor.apply(m.coef, total, mass, inverse)
 		}
-		kernel.Mul(m.hazard[lo:hi], mass, inverse)
+		kernel.Mul(s.Slots.Of(m.hazard), mass, inverse)
 		kernel.Log(total, total)
-		sums[k*k+k] += kernel.Dot(total, mass)
-		means := t.Columns(k, hi-lo)
-		for j, mean := range means {
-			kernel.Mul(mean, totals[j][lo:hi], inverse)
-			sums[k*k+j] += kernel.Dot(mean, mass)
-		}
-		kernel.Gram(sums, means, mass, linalg.Scratch(t))
+		sums[0] += kernel.Dot(total, mass)
 	})
-	return sums[k*k+k], sums[k*k:][:k], linalg.Symmetric(k, sums)
+	return sums[0], sums[1]
 }

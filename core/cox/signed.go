@@ -9,6 +9,7 @@ import (
 	"ivsurv/core/fault"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
+	"ivsurv/core/riskset"
 	"ivsurv/core/work"
 )
 
@@ -17,29 +18,28 @@ import (
 // stays smooth.
 func (m *Model) skipUnsafeEvents(t *work.Task) {
 	g := m.grid
-	m.skippedSlots = work.Alloc[int32](t, g.Len())[:0]
+	m.unsafe = work.Alloc[bool](t, g.Len())
 	defer t.Release(t.Mark())
 	isNegative := work.Alloc[float64](t, len(m.Weights))
 	for i, weight := range m.Weights {
 		isNegative[i] = float64(math.Float64bits(weight+0) >> 63)
 	}
-	rows := [][]float64{m.Weights, linalg.Product(t, m.Weights, m.Weights), isNegative}
-	sums := t.Columns(len(rows), g.Len())
-	t.EachColumn(len(rows), len(m.Weights), func(t *work.Task, j int) { g.Weigh(t, rows[j]).Sum(t, sums[j], nil) })
-	unsafe := func(s int32) bool {
-		// Equal weights can meet the bound exactly, and rounding must not decide.
-		return sums[2][s] > 0.5 && sums[0][s] <= 2*math.Sqrt(sums[1][s])*(1+1e-12)
-	}
-	for s := range int32(g.Len()) {
-		if unsafe(s) {
-			m.skippedSlots = append(m.skippedSlots, s)
+	weights, negatives := g.Weigh(t, m.Weights, g.Series(t, m.Weights), nil), g.Weigh(t, isNegative, nil, nil)
+	g.Each(t, func(t *work.Task, s *riskset.Segment) {
+		sums := t.Columns(3, s.Slots.Len())
+		weights.SumIn(t, s, sums[0], riskset.Constant)
+		weights.SumIn(t, s, sums[1], 0)
+		negatives.SumIn(t, s, sums[2], riskset.Constant)
+		for k, total := range sums[0] {
+			// Equal weights can meet the bound exactly, and rounding must not decide.
+			m.unsafe[int(s.Slots.Lo)+k] = sums[2][k] > 0.5 && total <= 2*math.Sqrt(sums[1][k])*(1+1e-12)
 		}
-	}
-	g.Events = slices.DeleteFunc(g.Events, func(i int32) bool {
-		if unsafe(g.Last[i]) && m.Weights[i] != 0 {
+	})
+	g.DropEvents(func(i int32) bool {
+		if m.unsafe[g.Last[i]] && m.Weights[i] != 0 {
 			m.Skipped++
 		}
-		return unsafe(g.Last[i])
+		return m.unsafe[g.Last[i]]
 	})
 }
 
@@ -51,16 +51,17 @@ type Floor struct {
 	Origin []float64
 }
 
-// apply floors a block of sums. A floored risk set has no hazard, and the
-// origin for its mean.
-func (f *Floor) apply(coef, total, mass, inverse, meanSums []float64) {
+// apply floors some sums, and returns the weight of their events. A floored risk
+// set has no hazard, and the origin for its mean.
+func (f *Floor) apply(coef, total, mass, inverse []float64) (floored float64) {
 	floor := f.Nu * math.Exp(kernel.Dot(coef, f.Origin))
 	for s := range total {
 		if mass[s] != 0 && total[s] < floor {
 			total[s], inverse[s] = floor, 0
-			kernel.AddScaled(meanSums, f.Origin, mass[s])
+			floored += mass[s]
 		}
 	}
+	return floored
 }
 
 // solveSigned takes Newton's root from the start if it is a maximum. Failing

@@ -28,7 +28,7 @@ type Problem struct {
 	Response, Weights []float64
 	Logistic          bool
 
-	// Rows confines a logistic regression to some rows; nil means all. Its
+	// Rows confines a logistic regression to some rows, in increasing order; nil means all. Its
 	// columns are standardised among them.
 	Rows []int32
 	// Penalty λ adds λ/2 Σ γ², without the intercept, to a logistic loss.
@@ -66,7 +66,7 @@ func Fit(t *work.Task, problem Problem, fitted []float64, warm *Model) *Model {
 		return m
 	}
 	compact := work.Alloc[float64](t, len(m.Rows))
-	m.fitLogistic(t, m.gatherColumns(t), work.Gather(t, m.Response, m.Rows), work.Gather(t, m.Weights, m.Rows), compact)
+	m.fitLogistic(t, m.gatherColumns(t), work.Pick(t, m.Response, m.Rows), work.Pick(t, m.Weights, m.Rows), compact)
 	for k, i := range m.Rows {
 		fitted[i] = compact[k]
 	}
@@ -85,19 +85,13 @@ func (m *Model) gatherColumns(t *work.Task) [][]float64 {
 		m.scales = make([]Scale, len(columns))
 	}
 	t.EachColumn(len(columns), len(m.Rows), func(_ *work.Task, j int) {
-		gather(columns[j], m.Columns[j], m.Rows)
+		kernel.Pick(columns[j], m.Columns[j], m.Rows, 0)
 		if fresh {
 			m.scales[j] = Standard(columns[j])
 		}
 		m.scales[j].Apply(columns[j])
 	})
 	return columns
-}
-
-func gather(dst, values []float64, rows []int32) {
-	for k, i := range rows {
-		dst[k] = values[i]
-	}
 }
 
 func (m *Model) fitLinear(t *work.Task) {
@@ -109,7 +103,7 @@ func (m *Model) fitLinear(t *work.Task) {
 	}
 	sums := t.Sum(len(response), size*size+size, func(t *work.Task, lo, hi int, sums []float64) {
 		x := m.expand(t, t.Slice(m.Columns, lo, hi), hi-lo)
-		kernel.Gram(sums, x, m.Weights[lo:hi], linalg.Scratch(t))
+		linalg.AddGram(t, sums, x, m.Weights[lo:hi])
 		addDots(sums[size*size:], x, linalg.Product(t, m.Weights[lo:hi], response[lo:hi]))
 	})
 	// Columns come standardised, so the total weight is what each would have for
@@ -210,7 +204,7 @@ func (m *Model) evaluate(t *work.Task, columns [][]float64, y, w []float64) (log
 		addDots(sums[size*size:], x, term)
 
 		kernel.Mul(variance, variance, w)
-		kernel.Gram(sums, x, variance, linalg.Scratch(t))
+		linalg.AddGram(t, sums, x, variance)
 	})
 	logLik, score, information = sums[size*size+size], sums[size*size:][:size], linalg.Symmetric(size, sums)
 	for j := 1; j < size; j++ {

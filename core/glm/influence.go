@@ -1,10 +1,18 @@
 package glm
 
 import (
+	"slices"
+
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
 	"ivsurv/core/work"
 )
+
+// Dependence says that something is a function of a regression's fitted values.
+type Dependence struct {
+	Regression *Model
+	Slope      func(row int) float64 // its derivative in a row's; nil means 1
+}
 
 // Adjoint is how some statistics move with a regression's score.
 type Adjoint struct {
@@ -14,68 +22,105 @@ type Adjoint struct {
 	byGroup  [][]float64
 }
 
-// Adjoint takes statistics whose derivative in row i's fitted value is
-// sensitivity[j][i] × slope(i). A nil slope is one.
-func (m *Model) Adjoint(t *work.Task, sensitivity [][]float64, slope func(i int) float64) Adjoint {
-	a := Adjoint{model: m, Gradient: linalg.Matrix{Rows: len(sensitivity), Cols: m.Size()}}
-	a.Gradient.Data = t.Sum(m.length(), len(sensitivity)*m.Size(), func(t *work.Task, lo, hi int, sums []float64) {
-		chain := work.Filled(t, hi-lo, 1.0)
-		for k := range chain {
-			i := m.row(lo + k)
-			if m.Logistic {
-				chain[k] = m.Fitted[i] * (1 - m.Fitted[i])
-			}
-			if slope != nil {
-				chain[k] *= slope(i)
-			}
-		}
-		kernel.Cross(sums, m.block(t, sensitivity, lo, hi), m.modelMatrix(t, lo, hi), chain, linalg.Scratch(t))
-	})
-	if m.Groups.Of == nil {
-		return a
+// Adjoints takes the derivatives of some statistics in a quantity of each row,
+// which depends on several regressions. All of them share one pass over the rows.
+func Adjoints(t *work.Task, sensitivity [][]float64, dependences ...Dependence) []Adjoint {
+	if len(sensitivity) == 0 {
+		return nil
 	}
+	starts := []int{0}
+	for k, d := range dependences {
+		starts = append(starts, starts[k]+len(sensitivity)*d.Regression.Size())
+	}
+	sums := t.Sum(len(sensitivity[0]), starts[len(dependences)], func(t *work.Task, lo, hi int, sums []float64) {
+		for k, d := range dependences {
+			mark := t.Mark()
+			d.addGradient(t, sums[starts[k]:], sensitivity, d.Regression.blockOf(lo, hi))
+			t.Release(mark)
+		}
+	})
+	adjoints := make([]Adjoint, len(dependences))
+	for k, d := range dependences {
+		m := d.Regression
+		adjoints[k] = Adjoint{model: m, Gradient: linalg.Matrix{Rows: len(sensitivity), Cols: m.Size(), Data: sums[starts[k]:starts[k+1]]}}
+		if m.Groups.Of != nil {
+			adjoints[k].addGroups(t, sensitivity, d.Slope)
+		}
+	}
+	return adjoints
+}
+
+func (d Dependence) addGradient(t *work.Task, sums []float64, sensitivity [][]float64, b block) {
+	m, chain := d.Regression, work.Filled(t, b.size, 1.0)
+	if m.Logistic {
+		fitted := b.of(t, m.Fitted)
+		kernel.Affine(chain, fitted, 1, -1)
+		kernel.Mul(chain, chain, fitted)
+	}
+	if d.Slope != nil {
+		for k := range chain {
+			chain[k] *= d.Slope(b.row(k))
+		}
+	}
+	linalg.AddCross(t, sums, b.ofAll(t, sensitivity), m.modelMatrix(t, b), chain)
+}
+
+func (a *Adjoint) addGroups(t *work.Task, sensitivity [][]float64, slope func(int) float64) {
 	for j, column := range sensitivity {
 		a.Gradient.Row(j)[0] = 0 // the groups' intercepts stand in for the common one
+		a.byGroup = append(a.byGroup, work.Alloc[float64](t, a.model.Groups.Count))
+		mark := t.Mark()
 		scaled := work.Alloc[float64](t, len(column))
 		for i, value := range column {
 			if scaled[i] = value; slope != nil {
 				scaled[i] *= slope(i)
 			}
 		}
-		a.byGroup = append(a.byGroup, m.groupMeans(t, scaled))
+		copy(a.byGroup[j], a.model.groupMeans(t, scaled))
+		t.Release(mark)
 	}
-	return a
 }
 
 // AddInfluence adds to dst[j][i] the influence that row i has on statistic j
-// through the regression: Gradient H⁻¹ x_i w_i (y_i - μ_i).
-func (a Adjoint) AddInfluence(t *work.Task, dst [][]float64) {
-	m := a.model
-	direction := make([][]float64, len(dst))
-	for j := range dst {
-		direction[j] = m.Information.Solve(a.Gradient.Row(j))
+// through each regression: Gradient H⁻¹ x_i w_i (y_i - μ_i).
+func AddInfluence(t *work.Task, dst [][]float64, adjoints ...Adjoint) {
+	if len(adjoints) == 0 {
+		return
 	}
-	t.Blocks(m.length(), func(t *work.Task, lo, hi int) {
-		x, residual, change := m.modelMatrix(t, lo, hi), work.Alloc[float64](t, hi-lo), work.Alloc[float64](t, hi-lo)
-		for k := range residual {
-			i := m.row(lo + k)
-			residual[k] = m.Weights[i] * (m.Response[i] - m.Fitted[i])
+	directions := make([][][]float64, len(adjoints))
+	for k, a := range adjoints {
+		for j := range dst {
+			directions[k] = append(directions[k], a.model.Information.Solve(a.Gradient.Row(j)))
 		}
-		for j, column := range dst {
-			clear(change)
-			if a.byGroup != nil {
-				gather(change, a.byGroup[j], m.Groups.Of[lo:hi])
-			}
-			kernel.Combine(change, x, direction[j])
-			if m.Rows == nil {
-				kernel.MulAdd(column[lo:hi], change, residual)
-				continue
-			}
-			for k, i := range m.Rows[lo:hi] {
-				column[i] += change[k] * residual[k]
-			}
+	}
+	t.Blocks(len(dst[0]), func(t *work.Task, lo, hi int) {
+		for k, a := range adjoints {
+			mark := t.Mark()
+			a.addInfluence(t, dst, directions[k], a.model.blockOf(lo, hi))
+			t.Release(mark)
 		}
 	})
+}
+
+func (a Adjoint) addInfluence(t *work.Task, dst, directions [][]float64, b block) {
+	m := a.model
+	x, residual, change := m.modelMatrix(t, b), work.Alloc[float64](t, b.size), work.Alloc[float64](t, b.size)
+	copy(residual, b.of(t, m.Response))
+	kernel.AddScaled(residual, b.of(t, m.Fitted), -1)
+	kernel.Mul(residual, residual, b.of(t, m.Weights))
+	for j, column := range dst {
+		if clear(change); a.byGroup != nil {
+			kernel.Gather(change, a.byGroup[j], m.Groups.Of[b.lo:])
+		}
+		kernel.Combine(change, x, directions[j])
+		if m.Rows == nil {
+			kernel.MulAdd(column[b.lo:][:b.size], change, residual)
+			continue
+		}
+		for k, i := range b.rows {
+			column[i] += change[k] * residual[k]
+		}
+	}
 }
 
 // CoefficientInfluence returns each row's influence on some coefficients.
@@ -86,40 +131,55 @@ func (m *Model) CoefficientInfluence(t *work.Task, terms []int) [][]float64 {
 		a.Gradient.Row(j)[term] = 1
 		influence[j] = work.Zeros[float64](t, len(m.Response))
 	}
-	a.AddInfluence(t, influence)
+	AddInfluence(t, influence, a)
 	return influence
 }
 
-func (m *Model) length() int {
-	if m.Rows != nil {
-		return len(m.Rows)
-	}
-	return len(m.Response)
+// block is a regression's share of the rows from lo on: those listed, or the
+// next size of them.
+type block struct {
+	lo, size int
+	rows     []int32
 }
 
-func (m *Model) row(k int) int {
-	if m.Rows != nil {
-		return int(m.Rows[k])
-	}
-	return k
-}
-
-// block returns the columns at the regression's rows lo to hi-1.
-func (m *Model) block(t *work.Task, columns [][]float64, lo, hi int) [][]float64 {
+func (m *Model) blockOf(lo, hi int) block {
 	if m.Rows == nil {
-		return t.Slice(columns, lo, hi)
+		return block{lo: lo, size: hi - lo}
 	}
-	block := t.Columns(len(columns), hi-lo)
-	for j, column := range columns {
-		gather(block[j], column, m.Rows[lo:hi])
-	}
-	return block
+	first, _ := slices.BinarySearch(m.Rows, int32(lo))
+	rows := m.Rows[first:min(first+hi-lo, len(m.Rows))]
+	size, _ := slices.BinarySearch(rows, int32(hi))
+	return block{lo, size, rows[:size]}
 }
 
-func (m *Model) modelMatrix(t *work.Task, lo, hi int) [][]float64 {
-	columns := m.block(t, m.Columns, lo, hi)
+func (b block) row(k int) int {
+	if b.rows != nil {
+		return int(b.rows[k])
+	}
+	return b.lo + k
+}
+
+func (b block) of(t *work.Task, column []float64) []float64 {
+	if b.rows == nil {
+		return column[b.lo:][:b.size]
+	}
+	picked := work.Alloc[float64](t, b.size)
+	kernel.Pick(picked, column, b.rows, 0)
+	return picked
+}
+
+func (b block) ofAll(t *work.Task, columns [][]float64) [][]float64 {
+	parts := t.Views(len(columns))
+	for j, column := range columns {
+		parts[j] = b.of(t, column)
+	}
+	return parts
+}
+
+func (m *Model) modelMatrix(t *work.Task, b block) [][]float64 {
+	columns := b.ofAll(t, m.Columns)
 	for j, scale := range m.scales {
 		scale.Apply(columns[j])
 	}
-	return m.expand(t, columns, hi-lo)
+	return m.expand(t, columns, b.size)
 }

@@ -22,18 +22,16 @@ type Model interface {
 	// Cumulative is the integrand of Σ ω × the baseline's increments.
 	Cumulative(t *work.Task, omega [][]float64) riskset.Integrand
 
-	AtEvents(dst []float64, c riskset.Integrand)
-	ByWeight(t *work.Task, dst []float64, c riskset.Integrand)
-	ByPredictor(t *work.Task, dst []float64, c riskset.Integrand)
-	ByColumn(t *work.Task, dst []float64, c riskset.Integrand, column int)
+	// Integrate shows each row's integrals to a visitor, and returns its sums.
+	Integrate(t *work.Task, c riskset.Integrands, against riskset.Measure, visit riskset.Visitor) []float64
+	// ByColumn sets dst[j] to the derivative for c_j in each value of a column.
+	ByColumn(t *work.Task, dst [][]float64, c riskset.Integrands, column int)
 }
 
 // Link is a regression whose fitted values enter the hazard model.
 type Link struct {
-	Regression *glm.Model
-	Input      int // the column that they enter, or Factor
-	// Slope is the input's derivative in a subject's fitted value; nil means 1.
-	Slope func(subject int) float64
+	glm.Dependence
+	Input int // the column that they enter, or Factor
 }
 
 // Factor names the input that multiplies the case weights.
@@ -50,66 +48,75 @@ type Chain struct {
 	FirstRows []int32
 }
 
-// Statistic is how a number moves with the hazard model's inputs: through an
-// integrand, and directly. Any part may be nil.
-type Statistic struct {
-	Integrand func(t *work.Task) riskset.Integrand
-	ByWeight  []float64 // in the model's weights, w × Factor
-	ByColumn  func(dst []float64, column int)
+// Statistics is how some numbers move with the hazard model's inputs: through
+// their integrands and, for a single one, perhaps directly.
+type Statistics struct {
+	riskset.Integrands
+	ByWeight []float64 // in the model's weights, w × Factor
+	ByColumn func(dst []float64, column int)
 }
 
-// Equations returns the estimating equations of some columns, as statistics.
-func (c *Chain) Equations(columns []int) []Statistic {
-	statistics := make([]Statistic, len(columns))
-	for j, column := range columns {
-		statistics[j].Integrand = func(t *work.Task) riskset.Integrand { return c.Model.Score(t, column) }
-	}
-	return statistics
+// Equations returns the estimating equations of some columns.
+func (c *Chain) Equations(columns []int) Statistics {
+	build := func(t *work.Task, j int) riskset.Integrand { return c.Model.Score(t, columns[j]) }
+	return Statistics{Integrands: riskset.Integrands{Count: len(columns), Build: build}}
 }
 
-// Influence returns a column for each statistic, at fixed coefficients, and the
-// adjoint of each link.
-func (c *Chain) Influence(t *work.Task, statistics []Statistic) ([][]float64, []glm.Adjoint) {
-	n := len(c.Weights)
-	dst, adjoints := t.Columns(len(statistics), n), make([]glm.Adjoint, len(c.Links))
-	for k, link := range c.Links {
+// Influence returns a column for each statistic, at fixed coefficients.
+func (c *Chain) Influence(t *work.Task, s Statistics) [][]float64 {
+	dst := t.Columns(s.Count, len(c.Weights))
+	var adjoints []glm.Adjoint
+	var onFactor []glm.Dependence
+	for _, link := range c.Links {
 		if link.Input == Factor {
+			onFactor = append(onFactor, link.Dependence)
 			continue
 		}
-		t.EachColumn(len(dst), n, func(t *work.Task, j int) {
-			s := statistics[j]
-			c.Model.ByColumn(t, dst[j], s.integrand(t), link.Input)
-			if s.ByColumn != nil {
-				s.ByColumn(dst[j], link.Input)
-			}
-		})
-		adjoints[k] = link.Regression.Adjoint(t, c.Subjects.Totals(t, dst), link.Slope)
+		if c.Model.ByColumn(t, dst, s.Integrands, link.Input); s.ByColumn != nil {
+			s.ByColumn(dst[0], link.Input)
+		}
+		adjoints = append(adjoints, glm.Adjoints(t, c.Subjects.Totals(t, dst), link.Dependence)...)
 	}
 
-	t.EachColumn(len(dst), n, func(t *work.Task, j int) {
-		s := statistics[j]
-		c.Model.ByWeight(t, dst[j], s.integrand(t))
-		if s.ByWeight != nil {
-			kernel.AddScaled(dst[j], s.ByWeight, 1)
-		}
-		kernel.Mul(dst[j], dst[j], c.Weights)
-	})
+	if c.Model.Integrate(t, s.Integrands, riskset.Residual, riskset.Store(dst, c.Weights, 1)); s.ByWeight != nil {
+		kernel.MulAdd(dst[0], s.ByWeight, c.Weights)
+	}
+	if onFactor != nil {
+		adjoints = append(adjoints, glm.Adjoints(t, c.Subjects.Totals(t, dst), onFactor...)...)
+	}
 	if c.Factor != nil {
-		byFactor := c.Subjects.Totals(t, dst)
-		for k, link := range c.Links {
-			if link.Input == Factor {
-				adjoints[k] = link.Regression.Adjoint(t, byFactor, link.Slope)
-			}
-		}
-		t.EachColumn(len(dst), n, func(_ *work.Task, j int) { kernel.Mul(dst[j], dst[j], c.Factor) })
+		t.EachColumn(len(dst), len(c.Factor), func(_ *work.Task, j int) { kernel.Mul(dst[j], dst[j], c.Factor) })
 	}
+	c.AddBySubject(t, dst, func(bySubject [][]float64) { glm.AddInfluence(t, bySubject, adjoints...) })
+	return dst
+}
 
-	c.AddBySubject(t, dst, func(bySubject [][]float64) {
-		for _, adjoint := range adjoints {
-			adjoint.AddInfluence(t, bySubject)
+// Covariance is that of the Influence on some equations. Where each row's is
+// complete as soon as it is formed, it is not stored.
+func (c *Chain) Covariance(t *work.Task, columns []int, clusters riskset.Groups) linalg.Matrix {
+	defer t.Release(t.Mark())
+	if len(c.Links) > 0 || clusters.Of != nil {
+		return Covariance(t, c.Influence(t, c.Equations(columns)), clusters)
+	}
+	return c.gram(t, columns, riskset.Residual, true)
+}
+
+// EventCovariance is Σ W δ c cᵀ over the equations of some columns: their
+// variance if the model holds and nothing was estimated before it.
+func (c *Chain) EventCovariance(t *work.Task, columns []int) linalg.Matrix {
+	return c.gram(t, columns, riskset.Events, false)
+}
+
+func (c *Chain) gram(t *work.Task, columns []int, against riskset.Measure, squared bool) linalg.Matrix {
+	visit := riskset.Visitor{Sums: len(columns) * len(columns)}
+	visit.Block = func(t *work.Task, rows riskset.Span, block [][]float64, sums []float64) {
+		weights := linalg.Product(t, rows.Of(c.Weights), rows.Of(c.Factor))
+		if squared {
+			weights = linalg.Product(t, weights, weights)
 		}
-	})
-	return dst, adjoints
+		linalg.AddGram(t, sums, block, weights)
+	}
+	return linalg.Symmetric(len(columns), c.Model.Integrate(t, c.Equations(columns).Integrands, against, visit))
 }
 
 // AddBySubject lets add work on columns with a row for each subject, and adds
@@ -132,26 +139,8 @@ func (c *Chain) AddBySubject(t *work.Task, dst [][]float64, add func(bySubject [
 	}
 }
 
-func (s Statistic) integrand(t *work.Task) riskset.Integrand {
-	if s.Integrand == nil {
-		return nil
-	}
-	return s.Integrand(t)
-}
-
 // Covariance is the sum over clusters of the outer product of their influence.
 func Covariance(t *work.Task, influence [][]float64, clusters riskset.Groups) linalg.Matrix {
 	defer t.Release(t.Mark())
 	return linalg.Gram(t, clusters.Totals(t, influence), nil)
-}
-
-// EventCovariance is Σ W δ c c ᵀ over the equations of some columns: their
-// variance if the model holds and nothing was estimated before it.
-func EventCovariance(t *work.Task, model Model, columns []int, weights []float64) linalg.Matrix {
-	defer t.Release(t.Mark())
-	residuals := t.Columns(len(columns), len(weights))
-	t.EachColumn(len(columns), len(weights), func(t *work.Task, j int) {
-		model.AtEvents(residuals[j], model.Score(t, columns[j]))
-	})
-	return linalg.Gram(t, residuals, weights)
 }

@@ -72,8 +72,7 @@ func (e *estimate) scoreTest(t *work.Task) test {
 			kernel.AddScaled(row[:len(stop.Free)], bread.Apply(linalg.Pick(stop.Information.Row(column), stop.Free)), -1)
 			row[len(stop.Free)+k] = 1
 		}
-		scores, _ := null.Influence(t, null.Equations(all))
-		covariance := efficient.Sandwich(inference.Covariance(t, scores, e.clusters))
+		covariance := efficient.Sandwich(null.Covariance(t, all, e.clusters))
 		return linalg.Factorise(t, covariance, nil, 1e-12).Quadratic(efficient.Apply(linalg.Pick(stop.Score, all)))
 	}
 	// A set can be far narrower than the grid, but it lies about the roots.

@@ -75,9 +75,9 @@ func (e *estimate) scoreProcess(t *work.Task, column int, times, observed []floa
 		for j, term := range score {
 			truncated[j].Time = linalg.Product(t, term.Time, window)
 		}
-		e.Model.ByWeight(t, influence[k], truncated)
-		observed[k] = kernel.Dot(influence[k], e.modelWeights)
-		statistic := inference.Statistic{Integrand: func(*work.Task) riskset.Integrand { return truncated }}
+		statistic := inference.Statistics{Integrands: truncated.Alone()}
+		e.Model.Integrate(t, statistic.Integrands, riskset.Residual, riskset.Store(influence[k:k+1], e.modelWeights, 1))
+		observed[k] = kernel.Sum(influence[k])
 		copy(influence[k], e.totalInfluence(t, statistic, nil, onCoefficients))
 	})
 	return influence

@@ -160,7 +160,7 @@ func (e *estimate) standardise(t *work.Task, p *path, population []float64, scen
 }
 
 func (e *estimate) meanInfluence(t *work.Task, m standardised, onCoefficients [][]float64) []float64 {
-	statistic := e.cumulativeAt(m.byBaseline)
+	statistic := e.cumulativeAt(t, m.byBaseline)
 	if e.kappa() {
 		statistic.ByWeight = m.byShare
 	}

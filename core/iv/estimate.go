@@ -90,7 +90,7 @@ func (e *estimate) logistic(t *work.Task, response []float64, on []variable) glm
 // regression stands for values that are known.
 func (e *estimate) link(regression *glm.Model, input int, slope func(subject int) float64) {
 	if regression != nil {
-		e.Links = append(e.Links, inference.Link{Regression: regression, Input: input, Slope: slope})
+		e.Links = append(e.Links, inference.Link{Dependence: glm.Dependence{Regression: regression, Slope: slope}, Input: input})
 	}
 }
 
@@ -187,20 +187,22 @@ func (e *estimate) settle(t *work.Task) {
 	e.settled = true
 }
 
-// scores returns the rows' influence on the equations of the free coefficients.
-func (e *estimate) scores(t *work.Task) [][]float64 {
+// influence returns the rows' influence on the free coefficients.
+func (e *estimate) influence(t *work.Task) [][]float64 {
 	if e.pool != nil {
 		return e.pooledInfluence(t)
 	}
-	scores, _ := e.Influence(t, e.Equations(e.equations))
-	return scores
-}
-
-// influence returns the rows' influence on the free coefficients.
-func (e *estimate) influence(t *work.Task) [][]float64 {
-	influence := e.scores(t)
+	influence := e.Influence(t, e.Equations(e.equations))
 	linalg.Transform(t, influence, e.bread)
 	return influence
+}
+
+// analyticVariance is the covariance of that influence.
+func (e *estimate) analyticVariance(t *work.Task) linalg.Matrix {
+	if e.pool != nil {
+		return inference.Covariance(t, e.pooledInfluence(t), e.clusters)
+	}
+	return e.bread.Sandwich(e.Covariance(t, e.equations, e.clusters))
 }
 
 // coefficients are on the caller's scale, and NaN where aliased.

@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"ivsurv/core/fault"
+	"ivsurv/core/linalg"
 	"ivsurv/core/work"
 )
 
@@ -114,23 +115,26 @@ func (c *call) matrix(name string, columns [][]float64) {
 	}
 }
 
-// byRow reports columns in the caller's row order.
+// byRow reports columns in the caller's row order. Rows that the fit left out
+// get the value absent, and a nil column is zeros.
 func (c *call) byRow(t *work.Task, name string, absent float64, columns ...[]float64) {
+	defer t.Release(t.Mark())
 	rows := c.input.rows
 	dst := c.out.Array(name, rows, len(columns))
-	t.EachColumn(len(columns), rows, func(t *work.Task, j int) { c.unsort(t, dst[j*rows:][:rows], columns[j], absent) })
-}
-
-// unsort gives the rows that the fit left out the value absent. A nil column is zeros.
-func (c *call) unsort(t *work.Task, dst, column []float64, absent float64) {
-	if len(c.order) < len(dst) {
-		copy(dst, work.Filled(t, len(dst), absent))
-	}
-	if column == nil {
-		column = work.Zeros[float64](t, len(c.order))
-	}
-	for i, row := range c.order {
-		dst[row] = column[i]
+	for j, column := range columns {
+		to := dst[j*rows:][:rows]
+		if len(c.order) < rows {
+			copy(to, work.Filled(t, rows, absent))
+		}
+		t.Blocks(len(c.order), func(t *work.Task, lo, hi int) {
+			from := linalg.Part(column, lo, hi)
+			if column == nil {
+				from = work.Zeros[float64](t, hi-lo)
+			}
+			for i, row := range c.order[lo:hi] {
+				to[row] = from[i]
+			}
+		})
 	}
 }
 

@@ -14,14 +14,14 @@ import (
 // totalInfluence adds to a statistic's influence the part that passes through
 // the coefficients, on which the rows' influence is given. The statistic's
 // direct derivative in each row's βᵀx, if any, is already in byCoefficient.
-func (e *estimate) totalInfluence(t *work.Task, s inference.Statistic, byCoefficient []float64, onCoefficients [][]float64) []float64 {
-	integrand := s.Integrand(t)
-	s.Integrand = func(*work.Task) riskset.Integrand { return integrand }
-	influence, _ := e.Influence(t, []inference.Statistic{s})
-	defer t.Release(t.Mark())
-	byPredictor := work.Alloc[float64](t, e.rows.Len())
-	e.Model.ByPredictor(t, byPredictor, integrand)
-	slope := linalg.Dots(t, valuesOf(linalg.Pick(e.columns, e.free)), byPredictor)
+func (e *estimate) totalInfluence(t *work.Task, s inference.Statistics, byCoefficient []float64, onCoefficients [][]float64) []float64 {
+	influence, x := e.Influence(t, s), valuesOf(linalg.Pick(e.columns, e.free))
+	slope := e.Model.Integrate(t, s.Integrands, riskset.Compensator, riskset.Visitor{
+		Sums: len(x),
+		Block: func(t *work.Task, rows riskset.Span, block [][]float64, sums []float64) {
+			linalg.AddCross(t, sums, block, t.Slice(x, int(rows.Lo), int(rows.Hi)), rows.Of(e.modelWeights))
+		},
+	})
 	if byCoefficient != nil {
 		kernel.AddScaled(slope, linalg.Pick(byCoefficient, e.free), 1)
 	}
@@ -40,7 +40,7 @@ func pointMasses(t *work.Task, baseline riskset.Baseline) [][]float64 {
 
 // cumulativeAt returns the statistic Σ masses × the cumulative baseline. It
 // overwrites the masses.
-func (e *estimate) cumulativeAt(masses [][]float64) inference.Statistic {
+func (e *estimate) cumulativeAt(t *work.Task, masses [][]float64) inference.Statistics {
 	bounds := e.Model.Baseline().Bounds
 	for _, mass := range masses {
 		for k := range len(bounds) - 1 {
@@ -49,7 +49,7 @@ func (e *estimate) cumulativeAt(masses [][]float64) inference.Statistic {
 			}
 		}
 	}
-	return inference.Statistic{Integrand: func(t *work.Task) riskset.Integrand { return e.Model.Cumulative(t, masses) }}
+	return inference.Statistics{Integrands: e.Model.Cumulative(t, masses).Alone()}
 }
 
 // baselineInfluence returns the influence on each cumulative increment at a slot.
@@ -58,7 +58,7 @@ func (e *estimate) baselineInfluence(t *work.Task, slot int32, onCoefficients []
 	for a := range baseline.Increments {
 		masses := pointMasses(t, baseline)
 		masses[a][slot] = 1
-		influence = append(influence, e.totalInfluence(t, e.cumulativeAt(masses), nil, onCoefficients))
+		influence = append(influence, e.totalInfluence(t, e.cumulativeAt(t, masses), nil, onCoefficients))
 	}
 	return influence
 }

@@ -7,6 +7,7 @@ import (
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
+	"ivsurv/core/riskset"
 	"ivsurv/core/work"
 )
 
@@ -37,17 +38,13 @@ func (e *estimate) fitPooled(t *work.Task, terms []variable) {
 			e.roots = part.roots
 		}
 	}
-	e.bread = linalg.New(len(e.free), len(e.free))
-	for j := range e.free {
-		e.bread.Row(j)[j] = 1 // the pool's scores are its influence already
-	}
 }
 
 func (e *estimate) precisions(t *work.Task) []float64 {
 	precisions := make([]float64, len(e.pool))
 	for k, part := range e.pool {
 		a := part.treatmentBread()
-		precisions[k] = 1 / math.Sqrt(kernel.Dot(a, part.eventCovariance(t).Apply(a)))
+		precisions[k] = 1 / math.Sqrt(kernel.Dot(a, part.EventCovariance(t, part.equations).Apply(a)))
 	}
 	return precisions
 }
@@ -55,10 +52,6 @@ func (e *estimate) precisions(t *work.Task) []float64 {
 // treatmentBread is the treatment's row of the bread.
 func (e *estimate) treatmentBread() []float64 {
 	return e.bread.Row(slices.Index(e.free, e.treatmentColumn()))
-}
-
-func (e *estimate) eventCovariance(t *work.Task) linalg.Matrix {
-	return inference.EventCovariance(t, e.Model, e.equations, e.modelWeights)
 }
 
 // pooledInfluence counts that the pooling weights are estimates too, which
@@ -85,11 +78,11 @@ func (e *estimate) pooledInfluence(t *work.Task) [][]float64 {
 func (e *estimate) influenceOnVariance(t *work.Task, onCoefficients [][]float64) []float64 {
 	row := e.treatmentBread()
 	a, v := make([]float64, len(e.columns)), make([]float64, len(e.columns))
-	for f, value := range e.bread.Apply(e.eventCovariance(t).Apply(row)) {
+	for f, value := range e.bread.Apply(e.EventCovariance(t, e.equations).Apply(row)) {
 		a[e.equations[f]], v[e.free[f]] = row[f], value
 	}
 	byWeight, byCoefficient := e.cox.SandwichDerivative(t, a, v)
-	influence, _ := e.Influence(t, []inference.Statistic{{ByWeight: byWeight}})
+	influence := e.Influence(t, inference.Statistics{Integrands: riskset.Integrand{}.Alone(), ByWeight: byWeight})
 	kernel.Combine(influence[0], onCoefficients, linalg.Pick(byCoefficient, e.free))
 	return influence[0]
 }

@@ -44,10 +44,13 @@ func prepare(t *work.Task, in *input, o *Options) (s *sample, order []int32, err
 	if o.fitter == "wcoxph" && slices.Contains(s.weights, 0) {
 		weighted = riskset.Select(t, len(order), func(i int) bool { return s.weights[i] != 0 })
 	}
-	s.terms = standardise(t, in.terms, order, weighted)
+	variables, err := standardise(t, slices.Concat(in.terms, in.byRole["instrument"], in.byRole["censoring_covariate"]), order, weighted)
+	if err != nil {
+		return nil, nil, err
+	}
+	terms, instruments := len(in.terms), len(in.byRole["instrument"])
+	s.terms, s.instruments, s.censoringCovariates = variables[:terms], variables[terms:][:instruments], variables[terms+instruments:]
 	sortByVarying(s.terms)
-	s.instruments = standardise(t, in.byRole["instrument"], order, nil)
-	s.censoringCovariates = standardise(t, in.byRole["censoring_covariate"], order, nil)
 	s.censoringStrata = groupRows(t, in.one("censoring_strata"), order)
 	s.clusters = groupRows(t, in.one("cluster"), order)
 	return s, order, s.findSubjects(t, in, o, order)
@@ -62,7 +65,7 @@ func readFollowUp(t *work.Task, in *input, o *Options) (riskset.Unsorted, error)
 		return u, err
 	}
 	weights := in.one("weights")
-	if o.fitter == "wcoxph" || !slices.ContainsFunc(weights.Values, func(w float64) bool { return w <= 0 }) {
+	if o.fitter == "wcoxph" || !kernel.AnyNegative(weights.Values) && !slices.Contains(weights.Values, 0) {
 		return u, nil
 	}
 	if i := slices.IndexFunc(weights.Values, func(w float64) bool { return w < 0 }); i >= 0 {
@@ -73,12 +76,15 @@ func readFollowUp(t *work.Task, in *input, o *Options) (riskset.Unsorted, error)
 }
 
 func readStatus(t *work.Task, dst []riskset.Status, status Column, cause int) error {
-	event := float64(max(cause, 1))
-	valid := func(code float64) bool { return code*code == code || cause > 0 && code > 0 && code == math.Trunc(code) }
+	event, highest := int32(max(cause, 1)), uint32(1)
+	if cause > 0 {
+		highest = math.MaxInt32
+	}
+	valid := func(code float64) bool { return float64(int32(code)) == code && uint32(int32(code)) <= highest }
 	invalid := t.Sum(len(dst), 1, func(_ *work.Task, lo, hi int, invalid []float64) {
-		for i := lo; i < hi; i++ {
-			code := status.Values[i]
-			dst[i] = riskset.Competing + riskset.Status(count(code == 0)-count(code == event))
+		to := dst[lo:hi]
+		for i, code := range status.Values[lo:hi] {
+			to[i] = riskset.Competing + riskset.Status(count(int32(code) == 0)-count(int32(code) == event))
 			if !valid(code) {
 				invalid[0]++
 			}
@@ -139,10 +145,14 @@ func readPropensity(t *work.Task, in *input, order []int32) ([]float64, error) {
 
 // standardise gathers the columns in sorted order, with mean 0 and variance 1
 // among some of the sorted rows; nil means all.
-func standardise(t *work.Task, columns []Column, order, among []int32) []variable {
+func standardise(t *work.Task, columns []Column, order, among []int32) ([]variable, error) {
+	problems := make([]error, len(columns))
 	variables, values := make([]variable, len(columns)), t.Columns(len(columns), len(order))
 	t.EachColumn(len(columns), len(order), func(t *work.Task, j int) {
 		column, sorted := columns[j], values[j]
+		if problems[j] = checkFinite(column); problems[j] != nil {
+			return
+		}
 		v := variable{name: column.Name, position: j, values: sorted}
 		v.role, v.varying = strings.CutPrefix(column.Role, "varying_")
 		counted := column.Values
@@ -152,24 +162,30 @@ func standardise(t *work.Task, columns []Column, order, among []int32) []variabl
 				counted = work.Gather(t, counted, among)
 			}
 		}
-		// This pass also brings the column into the cache for the gather.
 		v.Scale, v.levels = glm.Standard(counted), twoValues(counted)
-		for i, row := range order {
-			sorted[i] = (column.Values[row] - v.Centre) * v.Factor
-		}
+		// Our memory has huge pages, and the copy is still in the cache for the gather.
+		scaled := work.Alloc[float64](t, len(column.Values))
+		kernel.Affine(scaled, column.Values, v.Centre, v.Factor)
+		work.GatherInto(t, sorted, scaled, order)
 		variables[j] = v
 	})
-	return variables
+	return variables, cmp.Or(problems...)
 }
 
 // twoValues returns a column's values in order if it has just two, else nil.
 func twoValues(values []float64) []float64 {
 	a := values[0]
 	other := slices.IndexFunc(values, func(value float64) bool { return value != a })
-	if other < 0 || !within(values, a, values[other]) {
+	if other < 0 {
 		return nil
 	}
-	return []float64{min(a, values[other]), max(a, values[other])}
+	b := values[other]
+	for _, value := range values {
+		if count(value == a)|count(value == b) == 0 {
+			return nil
+		}
+	}
+	return []float64{min(a, b), max(a, b)}
 }
 
 // within reports whether every value is one of a few.

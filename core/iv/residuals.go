@@ -1,10 +1,7 @@
 package iv
 
 import (
-	"math"
-
 	"ivsurv/core/fault"
-	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
 	"ivsurv/core/riskset"
@@ -18,86 +15,86 @@ func (c *call) onlyForWcoxph(output string) error {
 	return nil
 }
 
-// reportResiduals centres the linear predictor as coxph does: at the means,
-// weighted for right-censored data, but at 0 for columns of indicators.
 func (c *call) reportResiduals(t *work.Task) error {
 	if err := c.onlyForWcoxph("residuals"); err != nil {
 		return err
 	}
-	e, n := c.estimate, c.sample.rows.Len()
-	predictor, martingale := work.Alloc[float64](t, n), work.Alloc[float64](t, n)
+	e, means, centre := c.estimate, c.means(t), 0.0
+	for j, v := range e.columns {
+		centre += e.coef[j] * v.standard(means[j])
+	}
+	c.vector("means", means...)
+	column := t.Columns(1, e.rows.Len())
+	kernel.Affine(column[0], e.cox.Predictor(), centre, 1)
+	c.byRow(t, "linear_predictor", nan, column...)
+	e.Model.Integrate(t, riskset.Integrand{{Column: riskset.Constant}}.Alone(), riskset.Residual, riskset.Store(column, nil, 1))
+	c.byRow(t, "martingale", nan, column...)
+
+	moves := t.Columns(3, len(e.rows.Moves))
+	for k, move := range e.rows.Moves {
+		moves[0][k], moves[1][k], moves[2][k] = float64(move.Row), float64(count(move.Entry)), move.To
+	}
+	c.matrix("merged", moves)
+	return nil
+}
+
+// means are where coxph centres its linear predictor: weighted for right-censored
+// data only, and 0 for columns of indicators.
+func (c *call) means(t *work.Task) []float64 {
+	e := c.estimate
 	means := make([]float64, e.size)
 	if c.input.byRole["entry"] == nil {
-		size := predictor
-		for i, weight := range e.weights {
-			size[i] = math.Abs(weight)
+		defer t.Release(t.Mark())
+		sizes := e.weights
+		if e.cox.Signed {
+			sizes = linalg.Abs(t, sizes)
 		}
-		kernel.Affine(means, linalg.Dots(t, e.cox.Columns, size), 0, 1/kernel.Sum(size))
+		kernel.Affine(means, linalg.Dots(t, e.cox.Columns, sizes), 0, 1/kernel.Sum(sizes))
 	}
-	centre := 0.0
 	for j, v := range e.columns {
 		values := v.levels
 		if values == nil {
 			values = c.input.terms[j].Values
 		}
-		if within(values, c.NoCentre...) {
+		switch {
+		case within(values, c.NoCentre...):
 			means[j] = 0
-		} else if means[j] /= v.Factor; v.Factor == 0 {
+		case v.Factor == 0:
 			means[j] = v.Centre
-		} else {
-			means[j] += v.Centre
-		}
-		centre += e.coef[j] * v.standard(means[j])
-	}
-	linalg.Combine(t, predictor, e.cox.Columns, e.coef)
-	kernel.Affine(predictor, predictor, centre, 1)
-	if e.offset != nil {
-		kernel.AddScaled(predictor, e.offset, 1)
-	}
-	e.Model.ByWeight(t, martingale, riskset.Integrand{{Column: riskset.Constant}})
-	c.vector("means", means...)
-	names, columns := []string{"linear_predictor", "martingale"}, [][]float64{predictor, martingale}
-	if e.rows.Merged {
-		names, columns = append(names, "time"), append(columns, e.rows.Time)
-		if entry := e.rows.Entry(t); entry != nil {
-			names, columns = append(names, "entry"), append(columns, entry)
+		default:
+			means[j] = v.Centre + means[j]/v.Factor
 		}
 	}
-	arrays := make([][]float64, len(names))
-	for k, name := range names {
-		arrays[k] = c.out.Array(name, n, 1)
-	}
-	t.EachColumn(len(names), n, func(t *work.Task, k int) { c.unsort(t, arrays[k], columns[k], nan) })
-	return nil
+	return means
 }
 
 func (c *call) reportScore(t *work.Task) error {
-	return c.reportByEquation(t, "score", c.estimate.Model.ByWeight)
+	return c.reportByEquation(t, "score", riskset.Residual)
 }
 
 func (c *call) reportSchoenfeld(t *work.Task) error {
-	model := c.estimate.Model
-	return c.reportByEquation(t, "schoenfeld", func(t *work.Task, dst []float64, score riskset.Integrand) {
-		all := work.Alloc[float64](t, len(dst))
-		model.AtEvents(all, score)
-		copy(dst, work.Filled(t, len(dst), nan))
-		for _, i := range model.Baseline().Events {
-			dst[i] = all[i]
-		}
-	})
+	return c.reportByEquation(t, "schoenfeld", riskset.Events)
 }
 
-func (c *call) reportByEquation(t *work.Task, name string, residual func(*work.Task, []float64, riskset.Integrand)) error {
+func (c *call) reportByEquation(t *work.Task, name string, against riskset.Measure) error {
 	if err := c.onlyForWcoxph(name); err != nil {
 		return err
 	}
 	e := c.estimate
-	columns := t.Columns(e.size, e.rows.Len())
-	t.EachColumn(e.size, e.rows.Len(), func(t *work.Task, j int) {
-		if residual(t, columns[j], e.Model.Score(t, j)); e.columns[j].Factor != 0 {
-			kernel.Affine(columns[j], columns[j], 0, 1/e.columns[j].Factor)
+	var counted []float64
+	if against == riskset.Events {
+		counted = work.Filled(t, e.rows.Len(), nan)
+		for _, i := range e.Model.Baseline().Events {
+			counted[i] = 1
 		}
-	})
+	}
+	columns := t.Columns(e.size, e.rows.Len())
+	e.Model.Integrate(t, e.Equations(linalg.Range(0, e.size)).Integrands, against, riskset.Store(columns, counted, 1))
+	for j, v := range e.columns {
+		if v.Factor != 0 {
+			kernel.Affine(columns[j], columns[j], 0, 1/v.Factor)
+		}
+	}
 	c.byRow(t, name, nan, columns...)
 	return nil
 }
@@ -109,7 +106,7 @@ func (c *call) reportRobustScore(t *work.Task) error {
 		return err
 	}
 	e := c.estimate
-	meat := inference.Covariance(t, e.scores(t), e.clusters)
+	meat := e.Covariance(t, e.equations, e.clusters)
 	c.vector("robust_score", linalg.Factorise(t, meat, nil, c.AliasTolerance).Quadratic(linalg.Pick(e.solution.Score, e.free)))
 	return nil
 }

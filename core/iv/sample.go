@@ -107,12 +107,12 @@ func (s *sample) resample(t *work.Task, multiplicity []int32) *sample {
 	subset := func(variables []variable) []variable {
 		variables = slices.Clone(variables)
 		for j, v := range variables {
-			variables[j].values = work.Gather(t, v.values, keep)
+			variables[j].values = work.Pick(t, v.values, keep)
 		}
 		return variables
 	}
 	part.terms, part.instruments, part.censoringCovariates = subset(s.terms), subset(s.instruments), subset(s.censoringCovariates)
-	part.offset, part.propensity = work.Gather(t, s.offset, keep), work.Gather(t, s.propensity, keep)
+	part.offset, part.propensity = work.Pick(t, s.offset, keep), work.Pick(t, s.propensity, keep)
 	part.censoringStrata, part.clusters = s.censoringStrata.Subset(t, keep), riskset.Groups{}
 	part.doses = make([][]variable, len(s.doses))
 	for k, dose := range s.doses {

@@ -5,9 +5,11 @@ import (
 	"slices"
 
 	"ivsurv/core/fault"
+	"ivsurv/core/glm"
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
+	"ivsurv/core/riskset"
 	"ivsurv/core/work"
 )
 
@@ -74,7 +76,7 @@ func (c *call) reportVariance(t *work.Task) error {
 	switch {
 	case !c.usable() || c.Variance == "none":
 	case c.Variance == "analytic":
-		covariance = e.unscale(e.bread.Sandwich(inference.Covariance(t, e.scores(t), e.clusters)))
+		covariance = e.unscale(e.analyticVariance(t))
 	case c.Variance == "model":
 		covariance = e.unscale(e.modelVariance(t))
 	default:
@@ -93,7 +95,7 @@ func (e *estimate) modelVariance(t *work.Task) linalg.Matrix {
 	if e.fitter == "wcoxph" {
 		return e.bread
 	}
-	meat := e.eventCovariance(t)
+	meat := e.EventCovariance(t, e.equations)
 	if e.Method == "2sps" {
 		meat.Add(e.firstStageMeat(t), 1)
 	}
@@ -111,10 +113,9 @@ func (e *estimate) firstStageMeat(t *work.Task) linalg.Matrix {
 	}
 	variance := kernel.Dot(linalg.Product(t, residual, residual), regression.Weights) / float64(len(residual)-regression.Rank())
 	byPredictor := t.Columns(len(e.equations), e.rows.Len())
-	t.EachColumn(len(byPredictor), e.rows.Len(), func(t *work.Task, j int) {
-		e.Model.ByPredictor(t, byPredictor[j], e.Model.Score(t, e.equations[j]))
-	})
-	meat := regression.Adjoint(t, e.subjects.Totals(t, byPredictor), nil).Gradient.Sandwich(regression.Information.Inverse(t))
+	e.Model.Integrate(t, e.Equations(e.equations).Integrands, riskset.Compensator, riskset.Store(byPredictor, e.weights, 1))
+	slope := glm.Adjoints(t, e.subjects.Totals(t, byPredictor), glm.Dependence{Regression: regression})[0].Gradient
+	meat := slope.Sandwich(regression.Information.Inverse(t))
 	kernel.Affine(meat.Data, meat.Data, 0, variance)
 	return meat
 }

@@ -94,6 +94,16 @@ func Sum(x []float64) float64 {
 	return sum
 }
 
+// AnyNegative reports whether any element is below zero.
+func AnyNegative(x []float64) bool {
+	for _, value := range x {
+		if value < 0 {
+			return true
+		}
+	}
+	return false
+}
+
 // AddScaled adds factor x to dst.
 func AddScaled(dst, x []float64, factor float64) {
 	x = x[:len(dst)]

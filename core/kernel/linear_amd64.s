@@ -8,6 +8,11 @@
 	VUNPCKHPD    x, x, X14; \
 	VADDSD       X14, x, x
 
+#define ZERO(a, b, c) \
+	VXORPD a, a, a; \
+	VXORPD b, b, b; \
+	VXORPD c, c, c
+
 TEXT ·mulVector(SB), NOSPLIT, $0-32
 	MOVQ dst+0(FP), DI
 	MOVQ x+8(FP), SI
@@ -86,6 +91,10 @@ TEXT ·combineVector(SB), NOSPLIT, $0-56
 	XORQ         AX, AX
 
 loop:
+	PREFETCHT1  NEXT_BLOCK AT(R8)
+	PREFETCHT1  NEXT_BLOCK AT(R9)
+	PREFETCHT1  NEXT_BLOCK AT(R10)
+	PREFETCHT1  NEXT_BLOCK AT(R11)
 	VMOVUPD     AT(DI), Y0
 	VFMADD231PD AT(R8), Y1, Y0
 	VFMADD231PD AT(R9), Y2, Y0
@@ -105,7 +114,8 @@ TEXT ·dotVector(SB), NOSPLIT, $0-32
 	MOVQ x+0(FP), SI
 	MOVQ y+8(FP), DX
 	MOVQ n+16(FP), CX
-	VZEROALL
+	ZERO(Y0, Y1, Y2)
+	VXORPD Y3, Y3, Y3
 	XORQ AX, AX
 	MOVQ CX, BX
 	ANDQ $~15, BX
@@ -136,7 +146,7 @@ done:
 	RET
 
 TEXT ·momentsVector(SB), NOSPLIT, $0-40
-	VZEROALL
+	ZERO(Y0, Y1, Y2)
 	MOVQ         x+0(FP), SI
 	VBROADCASTSD centre+8(FP), Y2
 	MOVQ         n+16(FP), CX
@@ -175,7 +185,9 @@ TEXT ·tileVector(SB), NOSPLIT, $0-64
 	MOVQ y1+40(FP), R12
 	MOVQ y2+48(FP), R13
 	MOVQ n+56(FP), CX
-	VZEROALL
+	ZERO(Y0, Y1, Y2)
+	ZERO(Y3, Y4, Y5)
+	ZERO(Y6, Y7, Y8)
 	XORQ AX, AX
 
 loop:

@@ -88,3 +88,20 @@ func logisticVector(mean, variance, logit *float64, n int)
 //
 //go:noescape
 func logVector(dst, x *float64, n int) int
+
+// In sumFromVector, y points to the last vector.
+//
+//go:noescape
+func sumFromVector(dst, x, y *float64, step int, carry float64, n int)
+
+//go:noescape
+func sumToVector(dst, x *float64, carry float64, n int)
+
+// gatherVector stops at an index that is not below size, and returns how many
+// elements it took.
+//
+//go:noescape
+func gatherVector(dst, x *float64, at *int32, size, n int) int
+
+//go:noescape
+func pickVector(dst, x *float64, at *int32, base, n int)

@@ -17,3 +17,7 @@ func tileVector(tile *[Tile * Tile]float64, x0, x1, x2, y0, y1, y2 *float64, n i
 func expVector(dst, x *float64, n int)                                              {}
 func logisticVector(mean, variance, logit *float64, n int)                          {}
 func logVector(dst, x *float64, n int) (taken int)                                  { return }
+func sumFromVector(dst, x, y *float64, step int, carry float64, n int)              {}
+func sumToVector(dst, x *float64, carry float64, n int)                             {}
+func gatherVector(dst, x *float64, at *int32, size, n int) (taken int)              { return }
+func pickVector(dst, x *float64, at *int32, base, n int)                            {}

@@ -1,12 +1,21 @@
 package linalg
 
 import (
+	"math"
+
 	"ivsurv/core/kernel"
 	"ivsurv/core/work"
 )
 
-// Scratch returns the space that kernel.Gram and kernel.Cross need for a block.
-func Scratch(t *work.Task) []float64 { return work.Alloc[float64](t, kernel.Tile*work.BlockRows) }
+// AddGram adds one block's share of Gram to sums, whose lower triangle Symmetric completes.
+func AddGram(t *work.Task, sums []float64, x [][]float64, w []float64) {
+	kernel.Gram(sums, x, w, work.Alloc[float64](t, kernel.Tile*len(w)))
+}
+
+// AddCross adds one block's share of Cross to sums.
+func AddCross(t *work.Task, sums []float64, x, y [][]float64, w []float64) {
+	kernel.Cross(sums, x, y, w, work.Alloc[float64](t, kernel.Tile*len(w)))
+}
 
 // Gram returns Σ_i w_i x_i x_iᵀ. Nil weights are ones.
 func Gram(t *work.Task, x [][]float64, w []float64) Matrix {
@@ -14,7 +23,7 @@ func Gram(t *work.Task, x [][]float64, w []float64) Matrix {
 		return Matrix{}
 	}
 	return Symmetric(len(x), t.Sum(len(x[0]), len(x)*len(x), func(t *work.Task, lo, hi int, sums []float64) {
-		kernel.Gram(sums, t.Slice(x, lo, hi), Part(w, lo, hi), Scratch(t))
+		AddGram(t, sums, t.Slice(x, lo, hi), Part(w, lo, hi))
 	}))
 }
 
@@ -24,7 +33,7 @@ func Cross(t *work.Task, x, y [][]float64, w []float64) Matrix {
 		return New(0, len(y))
 	}
 	return Matrix{len(x), len(y), t.Sum(len(x[0]), len(x)*len(y), func(t *work.Task, lo, hi int, sums []float64) {
-		kernel.Cross(sums, t.Slice(x, lo, hi), t.Slice(y, lo, hi), Part(w, lo, hi), Scratch(t))
+		AddCross(t, sums, t.Slice(x, lo, hi), t.Slice(y, lo, hi), Part(w, lo, hi))
 	})}
 }
 
@@ -70,6 +79,15 @@ func Product(t *work.Task, x, y []float64) []float64 {
 	product := work.Alloc[float64](t, len(x))
 	kernel.Mul(product, x, y)
 	return product
+}
+
+// Abs returns the absolute values.
+func Abs(t *work.Task, x []float64) []float64 {
+	sizes := work.Alloc[float64](t, len(x))
+	for i, value := range x {
+		sizes[i] = math.Abs(value)
+	}
+	return sizes
 }
 
 // AddProduct adds x y to dst. Nil y is ones.

@@ -1,8 +1,8 @@
 package riskset
 
 import (
-	"math"
-
+	"ivsurv/core/kernel"
+	"ivsurv/core/linalg"
 	"ivsurv/core/work"
 )
 
@@ -12,67 +12,104 @@ import (
 // over the slots, which only ever adds.
 const cancellation = 1e-4
 
-// exactSums is the slots whose sums cancel, and the rows at risk in any of them.
+// exactSums is the slots whose sums cancel, and those sums for each column.
 type exactSums struct {
-	slots []int32
-	spans []span
+	slots     []int32
+	bySegment []Span // of slots
+	sums      [][]float64
 }
 
-// span says that a row is at risk in slots[lo:hi].
-type span struct{ row, lo, hi int32 }
+// reach says that a row is at risk in some of the listed slots.
+type reach struct {
+	row int32
+	Span
+}
 
-func planExactSums(t *work.Task, g *Grid, weights []float64) *exactSums {
-	before := work.Alloc[int32](t, g.Len()+1) // how many listed slots precede each
-	plan := &exactSums{slots: work.Alloc[int32](t, g.Len())[:0]}
-	mark := t.Mark()
-	size := work.Alloc[float64](t, len(weights))
-	for i, weight := range weights {
-		size[i] = math.Abs(weight)
+func newExactSums(t *work.Task, w *Weighted) *exactSums {
+	e := &exactSums{slots: w.cancelling(t), bySegment: work.Alloc[Span](t, len(w.segments))}
+	next := int32(0)
+	for k, s := range w.segments {
+		e.bySegment[k] = Span{next, advance(e.slots, next, s.Slots.Hi)}
+		next = e.bySegment[k].Hi
 	}
-	gross, waiting := work.Alloc[float64](t, g.Len()), work.Zeros[float64](t, g.Len())
-	t.EachColumn(2, len(size), func(t *work.Task, half int) {
-		if half == 0 {
-			g.sumEnding(gross, size, nil)
-		} else {
-			g.subtractWaiting(t, waiting, size, nil)
+	e.sums = t.Columns(len(w.columns), len(e.slots))
+	if len(e.slots) == 0 {
+		return e
+	}
+	defer t.Release(t.Mark())
+	reaches, latest := work.Alloc[reach](t, len(w.Entry))[:0], e.slots[len(e.slots)-1]
+	before := work.Zeros[int32](t, int(latest)+1) // how many listed slots there are up to each
+	for _, s := range e.slots {
+		before[s] = 1
+	}
+	for s := range latest {
+		before[s+1] += before[s]
+	}
+	for i, entered := range w.Entry {
+		if entered < latest {
+			if listed := (Span{before[entered], before[min(w.Last[i], latest)]}); listed.Len() > 0 {
+				reaches = append(reaches, reach{int32(i), listed})
+			}
+		}
+	}
+	t.EachColumn(len(w.columns), len(reaches), func(t *work.Task, j int) {
+		addUp(t, e.sums[j], reaches, w.Weights, w.columns[j][exit])
+	})
+	return e
+}
+
+// cancelling lists the slots in which the weights at risk are a tiny part of
+// those that have yet to exit.
+func (w *Weighted) cancelling(t *work.Task) []int32 {
+	slots := work.Alloc[int32](t, w.Len())
+	defer t.Release(t.Mark())
+	sizes := w
+	if kernel.AnyNegative(w.Weights) {
+		sizes = &Weighted{Grid: w.Grid, columns: []Series{{}}}
+		for end, weights := range w.weights {
+			sizes.weights[end] = linalg.Abs(t, weights)
+			sizes.carry(t, end, nil)
+		}
+	}
+	found := work.Zeros[int32](t, len(w.segments))
+	w.Each(t, func(t *work.Task, s *Segment) {
+		sums := t.Columns(2, s.Slots.Len())
+		for end, dst := range sums {
+			sizes.scan(t, s, dst, end, sizes.index(Constant))
+		}
+		for k, gross := range sums[exit] {
+			if gross-sums[entry][k] < cancellation*gross {
+				slots[s.Slots.Lo+found[s.number]] = s.Slots.Lo + int32(k)
+				found[s.number]++
+			}
 		}
 	})
-	for s := range gross {
-		before[s] = int32(len(plan.slots))
-		if gross[s]+waiting[s] < cancellation*gross[s] {
-			plan.slots = append(plan.slots, int32(s))
-		}
+	listed := slots[:0]
+	for k, s := range w.segments {
+		listed = append(listed, slots[s.Slots.Lo:][:found[k]]...)
 	}
-	before[g.Len()] = int32(len(plan.slots))
-	t.Release(mark)
-	if len(plan.slots) == 0 {
-		return plan
-	}
-	plan.spans = work.Alloc[span](t, len(weights))[:0]
-	latest := plan.slots[len(plan.slots)-1]
-	for i, entry := range g.Entry {
-		if entry < latest && before[entry+1] < before[g.Last[i]+1] {
-			plan.spans = append(plan.spans, span{int32(i), before[entry+1], before[g.Last[i]+1]})
-		}
-	}
-	return plan
+	return listed
 }
 
-func (plan *exactSums) replace(t *work.Task, dst, w, x []float64) {
-	leaves := int32(len(plan.slots))
-	tree := work.Zeros[float64](t, 2*len(plan.slots))
-	for _, at := range plan.spans {
+func addUp(t *work.Task, dst []float64, reaches []reach, w, x []float64) {
+	leaves := int32(len(dst))
+	tree := work.Zeros[float64](t, 2*len(dst))
+	for _, at := range reaches {
 		value := w[at.row]
 		if x != nil {
 			value *= x[at.row]
 		}
-		cover(leaves+at.lo, leaves+at.hi, func(node int32) { tree[node] += value })
+		cover(leaves+at.Lo, leaves+at.Hi, func(node int32) { tree[node] += value })
 	}
 	for node := 2; node < len(tree); node++ {
 		tree[node] += tree[node/2]
 	}
-	for k, slot := range plan.slots {
-		dst[slot] = tree[len(plan.slots)+k]
+	copy(dst, tree[leaves:])
+}
+
+func (e *exactSums) replace(s *Segment, dst []float64, column int) {
+	for k := e.bySegment[s.number].Lo; k < e.bySegment[s.number].Hi; k++ {
+		dst[e.slots[k]-s.Slots.Lo] = e.sums[column][k]
 	}
 }
 
@@ -89,20 +126,30 @@ func cover(lo, hi int32, visit func(node int32)) {
 	}
 }
 
-// rangeSums is a tree in which each node is the sum of its children.
-type rangeSums []float64
+// rangeSums gives Σ h between any two slots. It is a tree in which each node is
+// the sum of its children, and each leaf that of leafSlots slots.
+type rangeSums struct{ h, tree []float64 }
 
-func newRangeSums(t *work.Task, leaves []float64) rangeSums {
-	tree := work.Alloc[float64](t, 2*len(leaves))
-	copy(tree[len(leaves):], leaves)
-	for node := len(leaves) - 1; node > 0; node-- {
-		tree[node] = tree[2*node] + tree[2*node+1]
+const leafSlots = 64
+
+func (r rangeSums) build() {
+	leaves := int32(len(r.tree) / 2)
+	for leaf := range leaves {
+		r.tree[leaves+leaf] = r.direct(Span{leaf * leafSlots, (leaf + 1) * leafSlots})
 	}
-	return tree
+	for node := leaves - 1; node > 0; node-- {
+		r.tree[node] = r.tree[2*node] + r.tree[2*node+1]
+	}
 }
 
-func (tree rangeSums) between(lo, hi int32) (sum float64) {
-	leaves := int32(len(tree) / 2)
-	cover(leaves+lo, leaves+hi, func(node int32) { sum += tree[node] })
+func (r rangeSums) direct(slots Span) float64 { return kernel.Sum(slots.Of(r.h)) }
+
+func (r rangeSums) between(lo, hi int32) float64 {
+	leaves, first, end := int32(len(r.tree)/2), (lo+leafSlots-1)/leafSlots, hi/leafSlots
+	if first >= end {
+		return r.direct(Span{lo, hi})
+	}
+	sum := r.direct(Span{lo, first * leafSlots}) + r.direct(Span{end * leafSlots, hi})
+	cover(leaves+first, leaves+end, func(node int32) { sum += r.tree[node] })
 	return sum
 }

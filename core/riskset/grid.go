@@ -19,25 +19,22 @@ type Grid struct {
 	Entry, Last []int32
 	Events      []int32 // the rows whose events count
 
-	gaps []gap
-	ties []tie
+	// first holds, by end and slot, the first row that has yet to reach that end.
+	first    [2][]int32
+	segments []Segment
+	pieces   []piece
+	ties     []tie
 	// For tied slots, under Efron's rule: the part of the tied rows that has
 	// left the risk set, and the slot's share in a mean over the tie.
 	departed, share []float64
 }
 
-// gap is a run of slots in which no row ends, so that rows enter its risk sets
-// just as they enter that of slot hi, or not at all at the end of a stratum.
-type gap struct {
-	lo, hi int32
-	atEnd  bool
-}
-
 // tie is two or more events at one time, which have a slot each.
-type tie struct{ row, slot, size int32 }
+type tie struct{ row, slot, at, size int32 }
 
-func (e tie) rows(values []float64) []float64  { return values[e.row : e.row+e.size] }
-func (e tie) slots(values []float64) []float64 { return values[e.slot : e.slot+e.size] }
+func (e tie) rows() Span  { return Span{e.row, e.row + e.size} }
+func (e tie) own() Span   { return Span{e.at, e.at + e.size} } // among all tied slots
+func (e tie) slots() Span { return Span{e.slot, e.slot + e.size} }
 
 // Len is the number of slots.
 func (g *Grid) Len() int { return len(g.Time) }
@@ -46,46 +43,71 @@ func (g *Grid) Len() int { return len(g.Time) }
 // give each its own risk set.
 func EventGrid(t *work.Task, r *Rows) *Grid {
 	events := r.Count(Event)
-	g := &Grid{
-		Rows:   r,
-		Time:   work.Alloc[float64](t, events+r.Strata()+1),
-		Bounds: work.Alloc[int32](t, len(r.Bounds)),
-		Last:   work.Alloc[int32](t, r.Len()),
-		Events: work.Alloc[int32](t, events+1),
-		ties:   work.Alloc[tie](t, events/2)[:0],
-	}
-	slot, event := 0, 0
+	g := newGrid(t, r, events+r.Strata())
+	g.Events, g.ties = work.Alloc[int32](t, events+1), work.Alloc[tie](t, events/2)[:0]
+	event := 0
 	for k := range r.Strata() {
-		g.Bounds[k], g.Time[slot] = int32(slot), math.Inf(-1)
-		lo, hi := int(r.Bounds[k]), int(r.Bounds[k+1])
-		for i := lo; i < hi; i++ {
-			// Every row is written as if it were an event; only an event moves on.
-			g.Time[slot+1], g.Events[event] = r.Time[i], int32(i)
-			isEvent := oneIf(r.Status[i] == Event)
-			slot, event = slot+isEvent, event+isEvent
-			g.Last[i] = int32(slot)
-			if i > lo && r.Time[i] == r.Time[i-1] && isEvent == 1 {
-				g.extendTie(int32(i), int32(slot))
+		origin, lo, hi := event+k, r.Bounds[k], r.Bounds[k+1]
+		g.Bounds[k], g.Time[origin], g.first[exit][origin] = int32(origin), math.Inf(-1), lo
+		rows := listEvents(g.Events[event:], g.Last[lo:hi], r.Status[lo:hi], lo, int32(origin))
+		for e, i := range rows {
+			slot := origin + 1 + e
+			g.Time[slot], g.first[exit][slot] = r.Time[i], i
+			if r.Time[i] == g.Time[slot-1] {
+				g.first[exit][slot] = g.first[exit][slot-1]
+				g.extendTie(i, int32(slot))
 			}
 		}
-		slot++
+		event += len(rows)
 	}
-	g.Bounds[r.Strata()], g.Time, g.Events = int32(slot), g.Time[:slot], g.Events[:events]
+	g.Bounds[r.Strata()], g.Events = int32(g.Len()), g.Events[:events]
 	for _, e := range g.ties {
 		for i := e.row; i < e.row+e.size; i++ {
 			g.Last[i] = e.slot + e.size - 1
 		}
 	}
-	g.placeEntries(t)
+	g.finish(t)
 	return g
 }
 
+// listEvents writes every row as if it were an event, and moves on only if it
+// is, since a branch on the status could not be predicted.
+func listEvents(events, last []int32, status []Status, firstRow, origin int32) []int32 {
+	count := 0
+	for i, s := range status {
+		events[count] = firstRow + int32(i)
+		count += oneIf(s == Event)
+		last[i] = origin + int32(count)
+	}
+	return events[:count]
+}
+
+func newGrid(t *work.Task, r *Rows, slots int) *Grid {
+	g := &Grid{Rows: r, Time: work.Alloc[float64](t, slots), Bounds: work.Zeros[int32](t, len(r.Bounds)), Last: work.Alloc[int32](t, r.Len())}
+	g.first[exit] = work.Alloc[int32](t, slots)
+	return g
+}
+
+func (g *Grid) finish(t *work.Task) {
+	if g.Rows.byEntry != nil {
+		g.placeEntries(t)
+	}
+	g.cutSegments(t)
+}
+
 func (g *Grid) extendTie(row, slot int32) {
-	if last := len(g.ties) - 1; last >= 0 && g.ties[last].row+g.ties[last].size == row {
+	if last := len(g.ties) - 1; last >= 0 && g.ties[last].rows().Hi == row {
 		g.ties[last].size++
 		return
 	}
-	g.ties = append(g.ties, tie{row - 1, slot - 1, 2})
+	g.ties = append(g.ties, tie{row - 1, slot - 1, g.tiedSlots(), 2})
+}
+
+func (g *Grid) tiedSlots() int32 {
+	if len(g.ties) == 0 {
+		return 0
+	}
+	return g.ties[len(g.ties)-1].own().Hi
 }
 
 // TimeGrid has a slot wherever a risk set changes, so that it is constant from
@@ -96,14 +118,9 @@ func TimeGrid(t *work.Task, r *Rows, horizon float64, extra func(stratum int) []
 	for k := range r.Strata() {
 		size += len(extra(k))
 	}
-	g := &Grid{
-		Rows:   r,
-		Time:   work.Alloc[float64](t, size)[:0],
-		Bounds: work.Zeros[int32](t, len(r.Bounds)),
-		Last:   work.Alloc[int32](t, r.Len()),
-		gaps:   work.Alloc[gap](t, min(size-r.Len(), r.Len()+r.Strata()))[:0],
-		Events: Select(t, r.Len(), func(i int) bool { return r.Time[i] <= horizon && r.Status[i] == Event }),
-	}
+	g := newGrid(t, r, size)
+	g.Time = g.Time[:0]
+	g.Events = Select(t, r.Len(), func(i int) bool { return r.Time[i] <= horizon && r.Status[i] == Event })
 	for k := range r.Strata() {
 		mark := t.Mark()
 		others := extra(k)
@@ -113,36 +130,31 @@ func TimeGrid(t *work.Task, r *Rows, horizon float64, extra func(stratum int) []
 		g.addStratum(k, others, horizon)
 		t.Release(mark)
 	}
-	g.placeEntries(t)
+	g.finish(t)
 	return g
 }
 
 func (g *Grid) addStratum(k int, others []float64, horizon float64) {
-	g.Time = append(g.Time, math.Inf(-1))
-	add := func(time float64) (slot int32) {
-		if time = min(time, horizon); time > g.Time[len(g.Time)-1] {
-			g.Time = append(g.Time, time)
+	r, row := g.Rows, g.Rows.Bounds[k]
+	times, first := append(g.Time, math.Inf(-1)), g.first[exit]
+	first[len(times)-1] = row
+	add := func(time float64) {
+		if time = min(time, horizon); time > times[len(times)-1] {
+			first[len(times)] = row
+			times = append(times, time)
 		}
-		return int32(len(g.Time) - 1)
 	}
-	previous := g.Bounds[k]
-	for i := g.Rows.Bounds[k]; i < g.Rows.Bounds[k+1]; i++ {
-		for ; len(others) > 0 && others[0] < g.Rows.Time[i]; others = others[1:] {
+	for ; row < r.Bounds[k+1]; row++ {
+		for ; len(others) > 0 && others[0] < r.Time[row]; others = others[1:] {
 			add(others[0])
 		}
-		g.Last[i] = add(g.Rows.Time[i])
-		if g.Last[i] > previous+1 {
-			g.gaps = append(g.gaps, gap{lo: previous + 1, hi: g.Last[i]})
-		}
-		previous = g.Last[i]
+		add(r.Time[row])
+		g.Last[row] = int32(len(times) - 1)
 	}
 	for _, time := range others {
 		add(time)
 	}
-	g.Bounds[k+1] = int32(len(g.Time))
-	if g.Bounds[k+1] > previous+1 {
-		g.gaps = append(g.gaps, gap{previous + 1, g.Bounds[k+1], true})
-	}
+	g.Time, g.Bounds[k+1] = times, int32(len(times))
 }
 
 func merge(t *work.Task, a, b []float64) []float64 {
@@ -156,12 +168,10 @@ func merge(t *work.Task, a, b []float64) []float64 {
 	return append(merged, a...)
 }
 
+// placeEntries merges each stratum's entry times with its slots.
 func (g *Grid) placeEntries(t *work.Task) {
 	r := g.Rows
-	if r.byEntry == nil {
-		return
-	}
-	g.Entry = work.Alloc[int32](t, r.Len())
+	g.Entry, g.first[entry] = work.Alloc[int32](t, r.Len()), work.Alloc[int32](t, g.Len())
 	t.Blocks(r.Len(), func(_ *work.Task, lo, hi int) {
 		next, _ := slices.BinarySearch(r.Bounds, int32(lo+1))
 		for k := next - 1; lo < hi; k++ {
@@ -174,6 +184,14 @@ func (g *Grid) placeEntries(t *work.Task) {
 			}
 		}
 	})
+	for k := range r.Strata() {
+		// Without branches: each step passes one entry or one slot.
+		for i, s := r.Bounds[k], g.Bounds[k]; s < g.Bounds[k+1]; {
+			g.first[entry][s] = i
+			earlier := int32(oneIf(i < r.Bounds[k+1] && r.entries[i] < g.Time[s]))
+			i, s = i+earlier, s+1-earlier
+		}
+	}
 }
 
 // Slot returns a stratum's last slot at or before a time.
@@ -184,29 +202,35 @@ func (g *Grid) Slot(stratum int, time float64) int32 {
 
 // ShareTies returns the weight of each slot of an event grid: the mean weight
 // of the events at its time. Events of weight zero take no part in a tie.
-func (g *Grid) ShareTies(t *work.Task, eventWeights []float64, efron bool) (mass []float64) {
-	mass = work.Zeros[float64](t, g.Len())
-	for _, i := range g.Events {
-		mass[g.Last[i]] += eventWeights[i]
-	}
+func (g *Grid) ShareTies(t *work.Task, weights []float64, efron bool) (mass []float64) {
+	mass = work.Alloc[float64](t, g.Len())
 	if efron && len(g.ties) > 0 {
-		g.departed, g.share = work.Alloc[float64](t, g.Len()), work.Alloc[float64](t, g.Len())
+		g.departed, g.share = work.Alloc[float64](t, int(g.tiedSlots())), work.Alloc[float64](t, int(g.tiedSlots()))
 	}
-	for _, e := range g.ties {
-		weights, slots := e.rows(eventWeights), e.slots(mass)
-		total, count, seen := slots[e.size-1], 0, 0
-		for _, weight := range weights {
-			count += oneIf(weight != 0)
+	g.Each(t, func(_ *work.Task, s *Segment) {
+		clear(s.Slots.Of(mass))
+		for _, i := range g.Events[s.events.Lo:s.events.Hi] {
+			mass[g.Last[i]] += weights[i]
 		}
-		for k, weight := range weights {
-			takesPart := oneIf(weight != 0 || (count == 0 && k == 0))
-			share := float64(takesPart) / float64(max(count, 1))
-			slots[k] = total * share
-			if g.share != nil {
-				e.slots(g.share)[k], e.slots(g.departed)[k] = share, float64(seen)*share
-			}
-			seen += takesPart
+		for _, e := range g.ties[s.ties.Lo:s.ties.Hi] {
+			g.shareTie(e, e.slots().Of(mass), e.rows().Of(weights))
 		}
-	}
+	})
 	return mass
+}
+
+func (g *Grid) shareTie(e tie, mass, weights []float64) {
+	total, count, seen := mass[e.size-1], 0, 0
+	for _, weight := range weights {
+		count += oneIf(weight != 0)
+	}
+	for k, weight := range weights {
+		takesPart := oneIf(weight != 0 || (count == 0 && k == 0))
+		share := float64(takesPart) / float64(max(count, 1))
+		mass[k] = total * share
+		if g.share != nil {
+			e.own().Of(g.share)[k], e.own().Of(g.departed)[k] = share, float64(seen)*share
+		}
+		seen += takesPart
+	}
 }

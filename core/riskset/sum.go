@@ -2,108 +2,152 @@ package riskset
 
 import (
 	"ivsurv/core/kernel"
-	"ivsurv/core/linalg"
 	"ivsurv/core/work"
 )
 
-// Weighted is a grid with a weight on each row.
+// Series is a column as the scans want it: by row and, with start-stop data,
+// again in order of entry. The zero value is a column of ones.
+type Series [2][]float64
+
+// Series prepares columns for Weigh.
+func (g *Grid) Series(t *work.Task, columns ...[]float64) []Series {
+	series := make([]Series, len(columns))
+	for j, column := range columns {
+		if series[j][exit] = column; column != nil && g.Entry != nil {
+			series[j][entry] = work.Alloc[float64](t, len(column))
+		}
+	}
+	if g.Entry != nil {
+		t.EachColumn(len(columns), g.Rows.Len(), func(t *work.Task, j int) {
+			work.GatherInto(t, series[j][entry], columns[j], g.Rows.byEntry)
+		})
+	}
+	return series
+}
+
+// Weighted gives Σ w_i x_i over the rows at risk in each slot, for some columns.
+// That is the sum over the rows that have yet to exit, less that over those that
+// have yet to enter: each a running sum from the end of the stratum.
 type Weighted struct {
 	*Grid
 	Weights []float64
+
+	weights Series
+	columns []Series // the last is the constant
+	// carries holds, by end, segment and column, the sum over the stratum's rows
+	// in later segments.
+	carries [2][]float64
 	exact   *exactSums
 }
 
-// Weigh prepares for sums under the weights, which it keeps.
-func (g *Grid) Weigh(t *work.Task, weights []float64) Weighted {
-	w := Weighted{Grid: g, Weights: weights}
+// Weigh keeps the weights and the columns. If fill is not nil, it is first called
+// to set each segment's weights, while the columns are in the cache anyway.
+func (g *Grid) Weigh(t *work.Task, weights []float64, columns []Series, fill func(t *work.Task, rows Span)) *Weighted {
+	w := &Weighted{Grid: g, Weights: weights, columns: append(columns[:len(columns):len(columns)], Series{})}
+	w.weights[exit] = weights
+	w.carry(t, exit, fill)
 	if g.Entry != nil {
-		w.exact = planExactSums(t, g, weights)
+		w.weights = g.Series(t, weights)[0]
+		w.carry(t, entry, nil)
+		w.exact = newExactSums(t, w)
 	}
 	return w
 }
 
-// Sum sets dst[s] = Σ w_i x_i over the rows at risk in slot s. Nil x is ones.
-func (w Weighted) Sum(t *work.Task, dst, x []float64) {
-	if w.Entry == nil {
-		w.sumEnding(dst, w.Weights, x)
-	} else {
-		defer t.Release(t.Mark())
-		w.sumEnding(dst, w.Weights, x)
-		w.subtractWaiting(t, dst, w.Weights, x)
-		w.exact.replace(t, dst, w.Weights, x)
+func (w *Weighted) carry(t *work.Task, end int, fill func(t *work.Task, rows Span)) {
+	k := len(w.columns)
+	carries := work.Zeros[float64](t, len(w.segments)*k)
+	w.carries[end] = carries
+	// A segment's first piece adds to the carry of the segment before.
+	w.Each(t, func(t *work.Task, s *Segment) {
+		if fill != nil {
+			fill(t, s.Rows)
+		}
+		if p := w.pieces[s.pieces.Lo]; !p.opens {
+			rows := p.rows[end]
+			for j, column := range w.columns {
+				carries[(s.number-1)*k+j] = dot(rows.Of(w.weights[end]), rows.Of(column[end]))
+			}
+		}
+	})
+	for number := len(w.segments) - 2; number > 0; number-- {
+		if w.passesThrough(number) {
+			kernel.AddScaled(carries[(number-1)*k:][:k], carries[number*k:], 1)
+		}
 	}
-	if w.departed == nil {
-		return
+}
+
+func dot(w, x []float64) float64 {
+	if x == nil {
+		return kernel.Sum(w)
 	}
-	for _, e := range w.ties {
-		tied := kernel.Sum(e.rows(w.Weights))
+	return kernel.Dot(w, x)
+}
+
+// dotShort is dot for ties, most of which are too short to be worth a call.
+func dotShort(w, x []float64) (sum float64) {
+	for k, weight := range w {
 		if x != nil {
-			tied = kernel.Dot(e.rows(w.Weights), e.rows(x))
+			weight *= x[k]
 		}
-		kernel.AddScaled(e.slots(dst), e.slots(w.departed), -tied)
+		sum += weight
+	}
+	return sum
+}
+
+func (w *Weighted) index(column int) int {
+	if column == Constant {
+		return len(w.columns) - 1
+	}
+	return column
+}
+
+// Sum sets dst to a column's sums in all slots.
+func (w *Weighted) Sum(t *work.Task, dst []float64, column int) {
+	w.Each(t, func(t *work.Task, s *Segment) { w.SumIn(t, s, s.Slots.Of(dst), column) })
+}
+
+// SumIn sets dst to a column's sums in a segment's slots.
+func (w *Weighted) SumIn(t *work.Task, s *Segment, dst []float64, column int) {
+	j, mark := w.index(column), t.Mark()
+	w.scan(t, s, dst, exit, j)
+	if w.Entry != nil {
+		waiting := work.Alloc[float64](t, len(dst))
+		w.scan(t, s, waiting, entry, j)
+		kernel.AddScaled(dst, waiting, -1)
+		w.exact.replace(s, dst, j)
+	}
+	for _, e := range w.splitTies(s) {
+		tied, sums := dotShort(e.rows().Of(w.Weights), e.rows().Of(w.columns[j][exit])), e.slots().from(s.Slots).Of(dst)
+		for k, departed := range e.own().Of(w.departed) {
+			sums[k] -= departed * tied
+		}
+	}
+	t.Release(mark)
+}
+
+// scan sets dst to the sums over the rows that have yet to reach one end.
+func (w *Weighted) scan(t *work.Task, s *Segment, dst []float64, end, j int) {
+	pieces := w.piecesOf(s)
+	running := work.Alloc[float64](t, int(pieces[len(pieces)-1].rows[end].Hi-pieces[0].rows[end].Lo)+1)
+	for k := range pieces {
+		p := &pieces[k]
+		rows, slots, carry := p.rows[end], p.slots, 0.0
+		if p.opens {
+			dst[slots.Lo-s.Slots.Lo] = 0
+			slots.Lo++
+		}
+		if slots.Len() == 0 {
+			continue
+		}
+		if !p.closes {
+			carry = w.carries[end][s.number*len(w.columns)+j]
+		}
+		running[rows.Len()] = carry
+		kernel.SumFrom(running[:rows.Len()], rows.Of(w.weights[end]), rows.Of(w.columns[j][end]), carry)
+		kernel.Pick(slots.from(s.Slots).Of(dst), running, w.first[end][slots.Lo:slots.Hi], rows.Lo)
 	}
 }
 
-// sumEnding sums over the rows that end in or after each slot. Every row
-// overwrites its slot with the running sum, which needs no test for the last.
-func (g *Grid) sumEnding(dst, w, x []float64) {
-	for k, origin := range g.Bounds[:len(g.Bounds)-1] {
-		lo, hi := int(g.Rows.Bounds[k]), int(g.Rows.Bounds[k+1])
-		scanBackward(dst, g.Last[lo:hi], w[lo:hi], linalg.Part(x, lo, hi))
-		dst[origin] = 0
-	}
-	for _, e := range g.ties {
-		fill(e.slots(dst), dst[e.slot+e.size-1])
-	}
-	for _, run := range g.gaps {
-		if run.atEnd {
-			clear(dst[run.lo:run.hi])
-		} else {
-			fill(dst[run.lo:run.hi], dst[run.hi])
-		}
-	}
-}
-
-func scanBackward(dst []float64, last []int32, w, x []float64) {
-	w = w[:len(last)]
-	sum := 0.0
-	if x == nil {
-		for i := len(last) - 1; i >= 0; i-- {
-			sum += w[i]
-			dst[last[i]] = sum
-		}
-		return
-	}
-	x = x[:len(last)]
-	for i := len(last) - 1; i >= 0; i-- {
-		sum += w[i] * x[i]
-		dst[last[i]] = sum
-	}
-}
-
-// subtractWaiting takes out of each slot the rows that have yet to enter.
-func (g *Grid) subtractWaiting(t *work.Task, dst, w, x []float64) {
-	entering := work.Zeros[float64](t, g.Len())
-	if x == nil {
-		for i, slot := range g.Entry {
-			entering[slot] += w[i]
-		}
-	} else {
-		for i, slot := range g.Entry {
-			entering[slot] += w[i] * x[i]
-		}
-	}
-	for k := range len(g.Bounds) - 1 {
-		waiting := 0.0
-		for s := g.Bounds[k+1] - 1; s > g.Bounds[k]; s-- {
-			waiting += entering[s]
-			dst[s] -= waiting
-		}
-	}
-}
-
-func fill(dst []float64, value float64) {
-	for i := range dst {
-		dst[i] = value
-	}
-}
+// from returns the span counted from the start of another.
+func (s Span) from(outer Span) Span { return Span{s.Lo - outer.Lo, s.Hi - outer.Lo} }

@@ -91,21 +91,6 @@ func Filled[T any](t *Task, n int, value T) []T {
 	return values
 }
 
-// Gather returns values[rows[0]], values[rows[1]], ..., or nil for nil values.
-func Gather[T any](t *Task, values []T, rows []int32) []T {
-	if values == nil {
-		return nil
-	}
-	picked := Alloc[T](t, len(rows))
-	t.Blocks(len(rows), func(_ *Task, lo, hi int) {
-		to := picked[lo:hi]
-		for i, row := range rows[lo:hi] {
-			to[i] = values[row]
-		}
-	})
-	return picked
-}
-
 // Views returns room for n column headers.
 func (a *arena) Views(n int) [][]float64 {
 	if a.top.views+n > len(a.views) {

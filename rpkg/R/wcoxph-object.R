@@ -53,10 +53,10 @@ merged_response <- function(frame, result) {
   y <- frame[[1]]
   shape <- attributes(y)
   shape$dimnames[[1]] <- row.names(frame)
-  if (!is.null(result$time)) {
+  moves <- result$merged
+  if (nrow(moves) > 0) {
     y <- unclass(y)
-    y[, ncol(y) - 1] <- result$time
-    if (ncol(y) == 3) y[, 1] <- result$entry
+    y[cbind(moves[, 1] + 1, ncol(y) - 1 - moves[, 2])] <- moves[, 3]
   }
   attributes(y) <- shape
   y

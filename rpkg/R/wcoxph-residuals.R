@@ -31,7 +31,7 @@ schoenfeld_residuals <- function(fit, scaled, weights) {
   if (scaled) refuse_signed(fit, "a scaled Schoenfeld residual")
   result <- query_wcoxph(fit, c("schoenfeld", "residuals"))
   frame <- fit$spec$frame
-  time <- result$time %||% frame[[1]][, ncol(frame[[1]]) - 1]
+  time <- unname(merged_response(frame, result)[, ncol(frame[[1]]) - 1])
   strata <- strata_factor(frame, strata_names(fit$terms))
   residuals <- with_columns(result$schoenfeld, names(fit$coefficients), time)
   events <- which(!is.na(residuals[, 1]) & (fit$weights %||% 1) != 0)

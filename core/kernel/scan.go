@@ -1,0 +1,66 @@
+package kernel
+
+// For a nil y, the vector routine reads this over and over.
+var ones = [lanes]float64{1, 1, 1, 1}
+
+// SumFrom sets dst[i] = carry + Σ_{k ≥ i} x_k y_k. Nil y is ones.
+func SumFrom(dst, x, y []float64, carry float64) {
+	x = x[:len(dst)]
+	n := head(len(dst))
+	for i := len(dst) - 1; i >= n; i-- {
+		if y == nil {
+			carry += x[i]
+		} else {
+			carry += x[i] * y[i]
+		}
+		dst[i] = carry
+	}
+	if n > 0 && y == nil {
+		sumFromVector(&dst[0], &x[0], &ones[0], 0, carry, n)
+	} else if n > 0 {
+		sumFromVector(&dst[0], &x[0], &y[n-lanes : n][0], 8*lanes, carry, n)
+	}
+}
+
+// SumTo sets dst[i] = carry + Σ_{k ≤ i} x_k.
+func SumTo(dst, x []float64, carry float64) {
+	x = x[:len(dst)]
+	n := head(len(dst))
+	if n > 0 {
+		sumToVector(&dst[0], &x[0], carry, n)
+		carry = dst[n-1]
+	}
+	for i := n; i < len(dst); i++ {
+		carry += x[i]
+		dst[i] = carry
+	}
+}
+
+// Pick sets dst[i] = x[at[i] - base], for indices that never decrease. That lets
+// it check the bounds at the two ends alone.
+func Pick(dst, x []float64, at []int32, base int32) {
+	at = at[:len(dst)]
+	n := head(len(dst))
+	if n > 0 {
+		_, _ = x[at[0]-base], x[at[n-1]-base]
+		pickVector(&dst[0], &x[0], &at[0], int(base), n)
+	}
+	for i := n; i < len(dst); i++ {
+		dst[i] = x[at[i]-base]
+	}
+}
+
+// lookahead is how many elements ahead Gather asks for memory.
+const lookahead = 64
+
+// Gather sets dst[i] = x[at[i]]. It is for indices in no order: it fetches ahead,
+// and may look at those past len(dst) to do so.
+func Gather(dst, x []float64, at []int32) {
+	n := head(max(0, min(len(dst), len(at)-lookahead)))
+	if n > 0 {
+		n = gatherVector(&dst[0], &x[0], &at[0], len(x), n)
+	}
+	for i := n; i < len(dst); i++ {
+		dst[i] = x[at[i]]
+	}
+}

@@ -1,0 +1,106 @@
+#include "go_asm.h"
+#include "textflag.h"
+#include "loop_amd64.h"
+
+// Both scans sum within a vector in two shifts, so that only the carry in Y2
+// links one vector to the next.
+
+TEXT ·sumFromVector(SB), NOSPLIT, $0-48
+	MOVQ         dst+0(FP), DI
+	MOVQ         x+8(FP), SI
+	MOVQ         y+16(FP), DX
+	MOVQ         step+24(FP), BX
+	VBROADCASTSD carry+32(FP), Y2
+	MOVQ         n+40(FP), AX
+	VXORPD       Y3, Y3, Y3
+	SUBQ         $4, AX
+
+loop:
+	PREFETCHT1 NEXT_BLOCK(DX)
+	PREFETCHT1 NEXT_BLOCK AT(SI)
+	VMOVUPD    AT(SI), Y0
+	VMULPD     (DX), Y0, Y0
+	VPSRLDQ    $8, Y0, Y1
+	VADDPD     Y1, Y0, Y0       // a+b, b, c+d, d
+	VPERMPD    $0xaa, Y0, Y1
+	VBLENDPD   $0xc, Y3, Y1, Y1
+	VADDPD     Y1, Y0, Y0
+	VADDPD     Y2, Y0, Y1
+	VMOVUPD    Y1, AT(DI)
+	VPERMPD    $0, Y0, Y0
+	VADDPD     Y0, Y2, Y2
+	SUBQ       BX, DX
+	SUBQ       $4, AX
+	JGE        loop
+	VZEROUPPER
+	RET
+
+TEXT ·sumToVector(SB), NOSPLIT, $0-32
+	MOVQ   dst+0(FP), DI
+	MOVQ   x+8(FP), SI
+	VBROADCASTSD carry+16(FP), Y2
+	MOVQ   n+24(FP), CX
+	VXORPD Y3, Y3, Y3
+	XORQ   AX, AX
+
+loop:
+	VMOVUPD  AT(SI), Y0
+	VPSLLDQ  $8, Y0, Y1
+	VADDPD   Y1, Y0, Y0       // a, a+b, c, c+d
+	VPERMPD  $0x55, Y0, Y1
+	VBLENDPD $0x3, Y3, Y1, Y1
+	VADDPD   Y1, Y0, Y0
+	VADDPD   Y2, Y0, Y1
+	VMOVUPD  Y1, AT(DI)
+	VPERMPD  $0xff, Y0, Y0
+	VADDPD   Y0, Y2, Y2
+	NEXT(loop)
+	VZEROUPPER
+	RET
+
+#define PICK(k) \
+	MOVL (4*k)(DX)(AX*4), R8; \
+	MOVQ (SI)(R8*8), R8; \
+	MOVQ R8, (8*k)(DI)(AX*8)
+
+TEXT ·pickVector(SB), NOSPLIT, $0-40
+	MOVQ dst+0(FP), DI
+	MOVQ x+8(FP), SI
+	MOVQ at+16(FP), DX
+	MOVQ base+24(FP), BX
+	MOVQ n+32(FP), CX
+	SHLQ $3, BX
+	SUBQ BX, SI
+	XORQ AX, AX
+
+loop:
+	PICK(0)
+	PICK(1)
+	PICK(2)
+	PICK(3)
+	NEXT(loop)
+	RET
+
+TEXT ·gatherVector(SB), NOSPLIT, $0-48
+	MOVQ dst+0(FP), DI
+	MOVQ x+8(FP), SI
+	MOVQ at+16(FP), DX
+	MOVQ size+24(FP), BX
+	MOVQ n+32(FP), CX
+	XORQ AX, AX
+
+loop:
+	MOVL       (4*const_lookahead)(DX)(AX*4), R8
+	PREFETCHT1 (SI)(R8*8)
+	MOVL       (DX)(AX*4), R8
+	CMPQ       R8, BX
+	JCC        done
+	MOVQ       (SI)(R8*8), R9
+	MOVQ       R9, AT(DI)
+	INCQ       AX
+	CMPQ       AX, CX
+	JLT        loop
+
+done:
+	MOVQ AX, ret+40(FP)
+	RET

@@ -1,0 +1,176 @@
+package riskset
+
+import (
+	"math"
+
+	"ivsurv/core/kernel"
+	"ivsurv/core/linalg"
+	"ivsurv/core/work"
+)
+
+// Integrals gives Σ h_s over the slots in which each row is at risk, for several h.
+type Integrals struct {
+	grid  *Grid
+	count int
+	// carries holds, by segment and h, the sum over the stratum's earlier slots.
+	carries []float64
+	// A row may enter in any segment, so start-stop data need all of each h.
+	cumulative [][]float64
+	exact      []rangeSums
+}
+
+// Integrate takes function number k a segment at a time. Origins must be zero.
+func (g *Grid) Integrate(t *work.Task, count int, h func(t *work.Task, s *Segment, k int) []float64) *Integrals {
+	in := &Integrals{grid: g, count: count}
+	if g.Entry != nil {
+		whole := t.Columns(count, g.Len())
+		g.Each(t, func(t *work.Task, s *Segment) {
+			for k := range whole {
+				copy(s.Slots.Of(whole[k]), h(t, s, k))
+			}
+		})
+		in.keepWhole(t, whole)
+		return in
+	}
+	in.carries = work.Zeros[float64](t, (len(g.segments)+1)*count)
+	g.Each(t, func(t *work.Task, s *Segment) {
+		if p := g.pieces[s.pieces.Hi-1]; !p.closes {
+			for k := range count {
+				mark := t.Mark()
+				in.carries[(s.number+1)*count+k] = kernel.Sum(p.slots.from(s.Slots).Of(h(t, s, k)))
+				t.Release(mark)
+			}
+		}
+	})
+	for number := range g.segments {
+		if g.passesThrough(number) {
+			kernel.AddScaled(in.carries[(number+1)*count:][:count], in.carries[number*count:], 1)
+		}
+	}
+	return in
+}
+
+// IntegrateOne is Integrate for one function that is at hand.
+func (g *Grid) IntegrateOne(t *work.Task, h []float64) *Integrals {
+	if g.Entry == nil {
+		return g.Integrate(t, 1, func(_ *work.Task, s *Segment, _ int) []float64 { return s.Slots.Of(h) })
+	}
+	in := &Integrals{grid: g, count: 1}
+	in.keepWhole(t, [][]float64{h})
+	return in
+}
+
+func (in *Integrals) keepWhole(t *work.Task, h [][]float64) {
+	g := in.grid
+	in.cumulative = t.Columns(len(h), g.Len())
+	for k := range h {
+		in.exact = append(in.exact, rangeSums{h[k], work.Alloc[float64](t, 2*(g.Len()/leafSlots))})
+	}
+	t.EachColumn(len(h), g.Len(), func(_ *work.Task, k int) {
+		g.cumulateInto(in.cumulative[k], h[k])
+		in.exact[k].build()
+	})
+}
+
+// In returns the sums of function k for a segment's rows, given its values there.
+func (in *Integrals) In(t *work.Task, s *Segment, k int, h []float64) []float64 {
+	g := in.grid
+	sums, last := work.Alloc[float64](t, s.Rows.Len()), g.Last[s.Rows.Lo:s.Rows.Hi]
+	mark := t.Mark()
+	if g.Entry == nil {
+		// The first rows may end in the slot before the segment's own.
+		running := work.Alloc[float64](t, len(h)+1)
+		running[0] = in.carries[s.number*in.count+k]
+		for _, p := range g.piecesOf(s) {
+			slots, carry := p.slots.from(s.Slots), running[0]
+			if p.opens {
+				carry = 0
+			}
+			kernel.SumTo(slots.Of(running[1:]), slots.Of(h), carry)
+		}
+		kernel.Pick(sums, running, last, s.Slots.Lo-1)
+	} else {
+		before, entered := work.Alloc[float64](t, len(sums)), g.Entry[s.Rows.Lo:]
+		kernel.Pick(sums, in.cumulative[k], last, 0)
+		kernel.Gather(before, in.cumulative[k], entered)
+		for i := range sums {
+			if sums[i] -= before[i]; math.Abs(sums[i]) < cancellation*math.Abs(before[i]) {
+				sums[i] = in.exact[k].between(entered[i]+1, last[i]+1)
+			}
+		}
+	}
+	t.Release(mark)
+	for _, e := range g.splitTies(s) {
+		departed := dotShort(e.own().Of(g.departed), e.slots().from(s.Slots).Of(h))
+		for i := e.row; i < e.row+e.size; i++ {
+			sums[i-s.Rows.Lo] -= departed
+		}
+	}
+	return sums
+}
+
+// Accumulate adds factor_i times the sum of h to dst[i]. Nil factors are ones.
+func (g *Grid) Accumulate(t *work.Task, dst, h, factor []float64) {
+	defer t.Release(t.Mark())
+	integral := g.IntegrateOne(t, h)
+	g.Each(t, func(t *work.Task, s *Segment) {
+		linalg.AddProduct(s.Rows.Of(dst), integral.In(t, s, 0, s.Slots.Of(h)), s.Rows.Of(factor))
+	})
+}
+
+// Cumulate returns the running sum of h in each stratum.
+func (g *Grid) Cumulate(t *work.Task, h []float64) []float64 {
+	cumulative := work.Alloc[float64](t, g.Len())
+	g.cumulateInto(cumulative, h)
+	return cumulative
+}
+
+func (g *Grid) cumulateInto(dst, h []float64) {
+	for k, origin := range g.Bounds[:len(g.Bounds)-1] {
+		slots := Span{origin, g.Bounds[k+1]}
+		kernel.SumTo(slots.Of(dst), slots.Of(h), 0)
+	}
+}
+
+// AtEvents sets dst[i] to c_i(T_i) for an event, under Efron's rule to its mean
+// over the tie, and to 0 for any other row.
+func (g *Grid) AtEvents(t *work.Task, dst []float64, c Integrand, columns [][]float64) {
+	g.Each(t, func(_ *work.Task, s *Segment) {
+		clear(s.Rows.Of(dst))
+		for _, term := range c {
+			g.addEvents(s, s.Rows.Of(dst), s.Rows.Of(term.Values(columns)), term.Time, 0)
+		}
+	})
+}
+
+// AtEventsIn adds the term x φ to dst, all three within one segment of an event
+// grid, where every event has its slot. Nil is ones.
+func (g *Grid) AtEventsIn(s *Segment, dst, x, phi []float64) { g.addEvents(s, dst, x, phi, s.Slots.Lo) }
+
+func (g *Grid) addEvents(s *Segment, dst, x, phi []float64, firstSlot int32) {
+	last, firstRow := g.Last, s.Rows.Lo
+	for _, i := range g.Events[s.events.Lo:s.events.Hi] {
+		value := 1.0
+		if x != nil {
+			value = x[i-firstRow]
+		}
+		if phi != nil {
+			value *= phi[last[i]-firstSlot]
+		}
+		dst[i-firstRow] += value
+	}
+	if phi == nil {
+		return
+	}
+	for _, e := range g.splitTies(s) {
+		tied, rows := e.slots().from(Span{Lo: firstSlot}).Of(phi), e.rows().from(s.Rows)
+		change := dotShort(e.own().Of(g.share), tied) - tied[e.size-1]
+		for i := rows.Lo; i < rows.Hi; i++ {
+			if x == nil {
+				dst[i] += change
+			} else {
+				dst[i] += change * x[i]
+			}
+		}
+	}
+}

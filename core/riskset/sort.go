@@ -1,0 +1,198 @@
+package riskset
+
+import (
+	"math"
+
+	"ivsurv/core/work"
+)
+
+// Move is a change to a row's entry or exit time.
+type Move struct {
+	Row   int32 // in the input
+	Entry bool
+	To    float64
+}
+
+// Unsorted is follow-up in the caller's order.
+type Unsorted struct {
+	Time, Entry []float64 // Entry is nil for right-censored data
+	Status      []Status
+	Strata      Groups
+	Include     []int32 // the rows to take; nil for all
+	MergeTies   bool
+}
+
+// Sort returns the sorted rows, and where each stood in the input.
+func Sort(t *work.Task, in Unsorted) (r *Rows, order []int32) {
+	n := len(in.Time)
+	if in.Include != nil {
+		n = len(in.Include)
+	}
+	r = &Rows{Time: work.Alloc[float64](t, n), Status: work.Alloc[Status](t, n)}
+	order = work.Alloc[int32](t, n)
+	if in.Entry != nil {
+		r.byEntry, r.entries = work.Alloc[int32](t, n), work.Alloc[float64](t, n)
+	}
+	r.Bounds = in.strataBounds(t, n)
+	mark := t.Mark()
+	items := sortItems(t, in.items(t, n))
+	if in.MergeTies {
+		r.Moves = mergeNearTies(t, items)
+	}
+	r.deal(t, in, items, order)
+	t.Check()
+	r.orderTies(t, order)
+	if in.Entry != nil {
+		position := work.Alloc[int32](t, len(in.Time))
+		t.Blocks(n, func(_ *work.Task, lo, hi int) {
+			for i := lo; i < hi; i++ {
+				position[order[i]] = int32(i)
+			}
+		})
+		copy(r.byEntry, work.Gather(t, position, r.byEntry))
+	}
+	// The moves outlast the scratch space that they were found in.
+	t.Release(mark)
+	r.Moves = append(work.Alloc[Move](t, len(r.Moves))[:0], r.Moves...)
+	return r, order
+}
+
+func (in *Unsorted) row(k int) int {
+	if in.Include != nil {
+		return int(in.Include[k])
+	}
+	return k
+}
+
+func (in *Unsorted) strataBounds(t *work.Task, n int) []int32 {
+	if in.Strata.Of == nil {
+		return []int32{0, int32(n)}
+	}
+	bounds := work.Zeros[int32](t, in.Strata.Count+1)
+	for k := range n {
+		bounds[in.Strata.Of[in.row(k)]+1]++
+	}
+	for k := range in.Strata.Count {
+		bounds[k+1] += bounds[k]
+	}
+	return bounds
+}
+
+// items lists both ends of every interval, since near ties merge across them.
+// An entry's index is the complement of its row.
+func (in *Unsorted) items(t *work.Task, n int) []item {
+	ends := 1
+	if in.Entry != nil {
+		ends = 2
+	}
+	items := work.Alloc[item](t, ends*n)
+	t.Blocks(n, func(_ *work.Task, lo, hi int) {
+		for k := lo; k < hi; k++ {
+			i := in.row(k)
+			items[k] = newItem(in.Time[i], i)
+			if ends == 2 {
+				items[n+k] = newItem(in.Entry[i], ^i)
+			}
+		}
+	})
+	return items
+}
+
+// mergeNearTies moves each run of times that differ only by rounding to its
+// first, by the rule of survival's aeqSurv.
+func mergeNearTies(t *work.Task, items []item) []Move {
+	const tolerance = 0x1p-26 // √ε
+	sums := t.Sum(len(items), 2, func(_ *work.Task, lo, hi int, sums []float64) {
+		total, distinct := 0.0, 0
+		for k := lo; k < hi; k++ {
+			if k == 0 || items[k].key != items[k-1].key {
+				total += math.Abs(items[k].value())
+				distinct++
+			}
+		}
+		sums[0] += total
+		sums[1] += float64(distinct)
+	})
+	moves := work.Alloc[Move](t, len(items))[:0]
+	gap, previous := tolerance*max(1, sums[0]/sums[1]), math.Inf(-1)
+	for k, it := range items {
+		time := it.value()
+		if time-previous <= gap && it.key != items[k-1].key {
+			items[k].key = items[k-1].key
+			moves = append(moves, Move{max(it.index, ^it.index), it.index < 0, items[k].value()})
+		}
+		previous = time
+	}
+	return moves
+}
+
+// deal hands the items, in time order, to their strata.
+func (r *Rows) deal(t *work.Task, in Unsorted, items []item, order []int32) {
+	if in.Entry == nil && in.Strata.Of == nil {
+		t.Blocks(len(items), func(_ *work.Task, lo, hi int) {
+			for k := lo; k < hi; k++ {
+				r.Time[k], order[k] = items[k].value(), items[k].index
+			}
+		})
+	} else {
+		t.EachColumn(2, len(items), func(t *work.Task, end int) {
+			if end == 0 {
+				dealEnd(t, r.Time, order, items, 0, in.Strata, r.Bounds)
+			} else if in.Entry != nil {
+				dealEnd(t, r.entries, r.byEntry, items, -1, in.Strata, r.Bounds)
+			}
+		})
+	}
+	copy(r.Status, work.Gather(t, in.Status, order))
+}
+
+// dealEnd deals the exits if flip is 0, and the entries if it is -1.
+func dealEnd(t *work.Task, times []float64, rows []int32, items []item, flip int32, strata Groups, bounds []int32) {
+	next := work.Alloc[int32](t, len(bounds))
+	copy(next, bounds)
+	for _, it := range items {
+		if row := it.index ^ flip; row >= 0 {
+			place := &next[0]
+			if strata.Of != nil {
+				place = &next[strata.Of[row]]
+			}
+			times[*place], rows[*place] = it.value(), row
+			*place++
+		}
+	}
+}
+
+// orderTies sorts each run of equal times by status, stably.
+func (r *Rows) orderTies(t *work.Task, order []int32) {
+	before := work.Alloc[int32](t, len(order))
+	for k := range r.Strata() {
+		times, first := r.Time[:r.Bounds[k+1]], int(r.Bounds[k])
+		for hi := first + 1; hi < len(times); hi++ {
+			if lo := hi - 1; times[hi] == times[lo] {
+				for hi < len(times) && times[hi] == times[lo] {
+					hi++
+				}
+				sortByStatus(r.Status[lo:hi], order[lo:hi], before)
+			}
+		}
+	}
+}
+
+func sortByStatus(status []Status, order, before []int32) {
+	var count [Censored + 1]int
+	for _, s := range status {
+		count[s]++
+	}
+	copy(before, order)
+	next := [...]int{0, count[Event], count[Event] + count[Competing]}
+	for i, s := range status {
+		order[next[s]] = before[i]
+		next[s]++
+	}
+	i := 0
+	for s, end := range next {
+		for ; i < end; i++ {
+			status[i] = Status(s)
+		}
+	}
+}
