@@ -131,7 +131,7 @@ typedef struct ivsurv_result ivsurv_result;
  *
  * coefficients  p. NaN if aliased; all NaN if there is no estimate.
  * variance      p x p, with zeros for aliased coefficients.
- * converged, rows, subjects, clusters, events, horizon    One number each.
+ * converged, rows, subjects, clusters, events, horizon, wald_test    One number each.
  * iterations, skipped    Cox models: skipped events, under negative weights.
  * loglik, score_test, model_variance    wcoxph. Loglik is at init and at the end.
  * strength      A row for each treatment: the instruments' F, classical and

@@ -18,6 +18,9 @@ type Control struct {
 	AliasTolerance float64
 	// A coefficient is called infinite if it would still move by this share.
 	InfiniteTolerance float64
+	// Brief says that only the coefficients are wanted, so a last step that is
+	// sure to meet the tolerance is taken without evaluating where it lands.
+	Brief bool
 	// Units are the standardised coefficients that equal 1 on the caller's scale.
 	Units []float64
 }
@@ -72,8 +75,13 @@ func (m *Model) maximise(t *work.Task, s Solution, control Control) Solution {
 	step, retreats := newton(), 0.0
 	for s.Iterations < control.MaxIterations {
 		s.Iterations++
+		gain := kernel.Dot(step, linalg.Pick(s.Score, s.Free)) / 2
+		if control.Brief && retreats == 0 && gain <= control.Tolerance*math.Abs(s.LogLik) && largest(step) <= control.InfiniteTolerance {
+			s.Coef, s.Converged = s.after(step), true
+			return s
+		}
 		next := m.Evaluate(t, s.after(step))
-		switch gain := next.LogLik - s.LogLik; {
+		switch gain = next.LogLik - s.LogLik; {
 		case next.finite() && math.Abs(gain) <= control.Tolerance*math.Abs(next.LogLik):
 			s.Point, s.Converged = next, true
 			return s

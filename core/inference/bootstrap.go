@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"math"
 	"math/bits"
-	"math/rand/v2"
 	"slices"
 	"sync/atomic"
 
@@ -36,7 +35,7 @@ func (b Bootstrap) Run(t *work.Task, refit func(t *work.Task, multiplicity []int
 	var done atomic.Int64
 	t.Report(0, b.Count)
 	t.Each(b.Count, func(t *work.Task, k int) {
-		source, multiplicity := Stream(b.Seed, b.First+k), work.Alloc[int32](t, b.Clusters)
+		source, multiplicity := NewStream(b.Seed, b.First+k), work.Alloc[int32](t, b.Clusters)
 		for draw := range MaxDraws {
 			mark := t.Mark()
 			resample(multiplicity, source)
@@ -56,26 +55,35 @@ func (b Bootstrap) Run(t *work.Task, refit func(t *work.Task, multiplicity []int
 	return replicates, redrawn
 }
 
-// Stream returns the random numbers of one replicate.
-func Stream(seed uint64, replicate int) *rand.PCG {
-	first := scramble(scramble(seed) + uint64(replicate))
-	return rand.NewPCG(first, scramble(first))
+// Stream is the SplitMix64 generator.
+type Stream uint64
+
+// NewStream returns the random numbers of one replicate. Its start is itself
+// random, so that the streams of near seeds or replicates lie far apart.
+func NewStream(seed uint64, replicate int) *Stream {
+	stream := Stream(seed)
+	stream = Stream(stream.Uint64() + uint64(replicate))
+	stream = Stream(stream.Uint64())
+	return &stream
 }
 
-// scramble is the output function of SplitMix64: near seeds end far apart.
-func scramble(x uint64) uint64 {
-	x += 0x9e3779b97f4a7c15
+// Uint64 returns the next number.
+func (s *Stream) Uint64() uint64 {
+	*s += 0x9e3779b97f4a7c15
+	x := uint64(*s)
 	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
 	x = (x ^ x>>27) * 0x94d049bb133111eb
 	return x ^ x>>31
 }
 
-func resample(multiplicity []int32, source *rand.PCG) {
+func resample(multiplicity []int32, source *Stream) {
 	clear(multiplicity)
+	stream := *source // a local copy stays in a register
 	for range multiplicity {
-		cluster, _ := bits.Mul64(source.Uint64(), uint64(len(multiplicity)))
+		cluster, _ := bits.Mul64(stream.Uint64(), uint64(len(multiplicity)))
 		multiplicity[cluster]++
 	}
+	*source = stream
 }
 
 // Spread returns the replicates' standard deviation or, if robust, 1.4826 times

@@ -43,7 +43,7 @@ func (c *call) reportConstancy(t *work.Task) error {
 		kernel.Affine(observed[j], observed[j], 0, unit)
 		kernel.Affine(covariance.Data, covariance.Data, 0, unit*unit)
 		each := len(examples) / e.size
-		tests[0][j], tests[1][j] = inference.Supremum(t, observed[j], covariance, c.Replicates, inference.Stream(c.Seed, j), examples[j*each:][:each])
+		tests[0][j], tests[1][j] = inference.Supremum(t, observed[j], covariance, c.Replicates, inference.NewStream(c.Seed, j), examples[j*each:][:each])
 		t.Release(mark)
 	}
 	c.matrix("constancy", tests)

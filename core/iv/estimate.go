@@ -83,7 +83,14 @@ func (e *estimate) regress(t *work.Task, name string, problem glm.Problem, fitte
 
 // logistic is the regression of a binary response on some variables, by subject.
 func (e *estimate) logistic(t *work.Task, response []float64, on []variable) glm.Problem {
-	return glm.Problem{Design: glm.Additive(valuesOf(on)), Response: response, Weights: e.bySubject(t, e.weights), Logistic: true}
+	problem := glm.Problem{Design: glm.Additive(valuesOf(on)), Response: response, Weights: e.bySubject(t, e.weights), Logistic: true}
+	if !slices.ContainsFunc(on, func(v variable) bool { return v.levels == nil }) {
+		problem.Levels = make([][2]float64, len(on))
+		for j, v := range on {
+			problem.Levels[j] = [2]float64{v.standard(v.levels[0]), v.standard(v.levels[1])}
+		}
+	}
+	return problem
 }
 
 // link records that a regression's fitted values enter the hazard model. A nil
@@ -143,7 +150,7 @@ func (e *estimate) start() []float64 {
 func (e *estimate) control() cox.Control {
 	control := cox.Control{
 		MaxIterations: e.MaxIterations, Tolerance: e.Tolerance,
-		AliasTolerance: e.AliasTolerance, InfiniteTolerance: e.InfiniteTolerance,
+		AliasTolerance: e.AliasTolerance, InfiniteTolerance: e.InfiniteTolerance, Brief: e.warm != nil,
 	}
 	if e.Signed == "floor" { // the paper's starts, unlike ours, depend on the units
 		for _, v := range e.columns {

@@ -3,6 +3,7 @@ package iv
 import (
 	"ivsurv/core/glm"
 	"ivsurv/core/inference"
+	"ivsurv/core/kernel"
 	"ivsurv/core/work"
 )
 
@@ -62,9 +63,10 @@ func (e *estimate) fitKappa(t *work.Task) {
 	kappa := work.Alloc[float64](t, len(z))
 	t.Blocks(len(z), func(_ *work.Task, lo, hi int) {
 		for i := lo; i < hi; i++ {
-			if kappa[i] = c.kappa(i, z[i]); truncated {
-				kappa[i] = max(lowest, min(highest, kappa[i]))
-			}
+			kappa[i] = c.kappa(i, z[i])
+		}
+		if truncated {
+			kernel.Clamp(kappa[lo:hi], lowest, highest)
 		}
 	})
 	moves := func(i int) float64 {

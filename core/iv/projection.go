@@ -50,19 +50,25 @@ func (e *estimate) summariseFollowUp(t *work.Task) (outcomes []variable, status 
 	return []variable{{values: last}, {values: events}}, status
 }
 
+// splitCells lists the subjects of each cell. It splits twice in two, which
+// needs no branch and no counts in memory.
 func splitCells(t *work.Task, status []riskset.Status, treated []float64) (cells [4][]int32) {
-	cellOf := func(i int) int { return (2*count(status[i] == riskset.Event) + count(treated[i] != 0)) & 3 }
-	var size [4]int
-	for i := range treated {
-		size[cellOf(i)]++
+	rows := work.Alloc[int32](t, len(treated))
+	defer t.Release(t.Mark())
+	events, others := work.Alloc[int32](t, len(rows)+1), work.Alloc[int32](t, len(rows)+1)
+	taken := 0
+	for i, s := range status {
+		events[taken], others[i-taken] = int32(i), int32(i)
+		taken += count(s == riskset.Event)
 	}
-	for cell := range cells {
-		cells[cell], size[cell] = work.Alloc[int32](t, size[cell]), 0
-	}
-	for i := range treated {
-		cell := cellOf(i)
-		cells[cell][size[cell]] = int32(i)
-		size[cell]++
+	for k, half := range [][]int32{others[:len(rows)-taken], events[:taken]} {
+		untreated := 0
+		for j, i := range half {
+			rows[untreated], half[j-untreated] = i, i
+			untreated += 1 - int(treated[i])
+		}
+		copy(rows[untreated:], half[:len(half)-untreated])
+		cells[2*k], cells[2*k+1], rows = rows[:untreated], rows[untreated:len(half)], rows[len(half):]
 	}
 	return cells
 }

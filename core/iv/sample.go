@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"ivsurv/core/glm"
+	"ivsurv/core/kernel"
 	"ivsurv/core/riskset"
 	"ivsurv/core/work"
 )
@@ -167,9 +168,9 @@ func (s *sample) indicator(t *work.Task, v variable) []float64 {
 	values := s.bySubject(t, v.values)
 	indicator := work.Alloc[float64](t, len(values))
 	t.Blocks(len(values), func(_ *work.Task, lo, hi int) {
-		for i := lo; i < hi; i++ {
-			indicator[i] = float64(count(values[i] > 0))
-		}
+		// The mean lies between the two values, so any steep ramp gives them exactly.
+		kernel.Affine(indicator[lo:hi], values[lo:hi], 0, 1e100)
+		kernel.Clamp(indicator[lo:hi], 0, 1)
 	})
 	return indicator
 }
@@ -186,7 +187,7 @@ func (s *sample) confounders(t *work.Task) []variable {
 	stratum := s.groupsBySubject(t, s.rows.Stratum(t))
 	first := len(variables) - 1
 	for range stratum.Count - 1 {
-		variables = append(variables, variable{values: work.Zeros[float64](t, len(stratum.Of)), levels: []float64{0, 1}})
+		variables = append(variables, variable{values: work.Zeros[float64](t, len(stratum.Of)), Scale: glm.Scale{Factor: 1}, levels: []float64{0, 1}})
 	}
 	for i, k := range stratum.Of {
 		if k > 0 {

@@ -72,7 +72,7 @@ func (c *call) reportVariance(t *work.Task) error {
 		e.settle(t)
 	}
 	defer t.Release(t.Mark())
-	covariance := linalg.Matrix{Data: slices.Repeat([]float64{nan}, e.size*e.size)}
+	covariance := linalg.Matrix{Rows: e.size, Cols: e.size, Data: slices.Repeat([]float64{nan}, e.size*e.size)}
 	switch {
 	case !c.usable() || c.Variance == "none":
 	case c.Variance == "analytic":
@@ -86,7 +86,21 @@ func (c *call) reportVariance(t *work.Task) error {
 		}
 	}
 	copy(c.out.Array("variance", e.size, e.size), covariance.Data)
+	c.reportWald(t, covariance)
 	return nil
+}
+
+// reportWald tests that the coefficients have their initial values.
+func (c *call) reportWald(t *work.Task, covariance linalg.Matrix) {
+	e, statistic := c.estimate, nan
+	if c.usable() && linalg.Finite(covariance.Data...) {
+		change := e.coefficients()
+		if c.Init != nil {
+			kernel.AddScaled(change, c.Init, -1)
+		}
+		statistic = linalg.Factorise(t, covariance.Select(e.free, e.free), nil, c.AliasTolerance).Quadratic(linalg.Pick(change, e.free))
+	}
+	c.vector("wald_test", statistic)
 }
 
 // modelVariance is the inverse information of a Cox model, or else the sandwich

@@ -62,6 +62,17 @@ func Affine(dst, x []float64, centre, factor float64) {
 	}
 }
 
+// Clamp moves the values outside [lowest, highest] to its ends, and keeps NaN.
+func Clamp(x []float64, lowest, highest float64) {
+	n := head(len(x))
+	if n > 0 {
+		clampVector(&x[0], lowest, highest, n)
+	}
+	for i := n; i < len(x); i++ {
+		x[i] = max(lowest, min(highest, x[i]))
+	}
+}
+
 // Dot returns Σ x y.
 func Dot(x, y []float64) (sum float64) {
 	y = y[:len(x)]

@@ -61,6 +61,21 @@ loop:
 	VZEROUPPER
 	RET
 
+TEXT ·clampVector(SB), NOSPLIT, $0-32
+	MOVQ         x+0(FP), DI
+	VBROADCASTSD lowest+8(FP), Y1
+	VBROADCASTSD highest+16(FP), Y2
+	MOVQ         n+24(FP), CX
+	XORQ         AX, AX
+
+loop:
+	VMAXPD  AT(DI), Y1, Y0
+	VMINPD  Y0, Y2, Y0
+	VMOVUPD Y0, AT(DI)
+	NEXT(loop)
+	VZEROUPPER
+	RET
+
 TEXT ·addScaledVector(SB), NOSPLIT, $0-32
 	MOVQ         dst+0(FP), DI
 	MOVQ         x+8(FP), SI

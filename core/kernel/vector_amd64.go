@@ -105,3 +105,6 @@ func gatherVector(dst, x *float64, at *int32, size, n int) int
 
 //go:noescape
 func pickVector(dst, x *float64, at *int32, base, n int)
+
+//go:noescape
+func clampVector(x *float64, lowest, highest float64, n int)

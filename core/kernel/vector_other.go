@@ -21,3 +21,4 @@ func sumFromVector(dst, x, y *float64, step int, carry float64, n int)          
 func sumToVector(dst, x *float64, carry float64, n int)                             {}
 func gatherVector(dst, x *float64, at *int32, size, n int) (taken int)              { return }
 func pickVector(dst, x *float64, at *int32, base, n int)                            {}
+func clampVector(x *float64, lowest, highest float64, n int)                        {}

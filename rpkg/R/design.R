@@ -3,14 +3,16 @@
 design_columns <- function(terms, frame, chosen = !is_special_term(terms), contrasts = NULL) {
   labels <- attr(terms, "term.labels")
   holds <- term_variables(terms)
-  names <- variable_names(variables(terms))
+  names <- character(nrow(holds))
+  used <- rowSums(holds) > 0
+  names[used] <- variable_names(variables(terms)[used])
   columns <- unclass(frame)
   single <- which(chosen & attr(terms, "order") == 1)
   values <- columns[names[row(holds)[, single][holds[, single]]]]
   plain <- vapply(values, function(x) is.numeric(x) && is.null(dim(x)), NA)
   design <- list(values = structure(values[plain], names = labels[single[plain]]), assign = single[plain])
 
-  rest <- setdiff(which(chosen), design$assign)
+  rest <- which(replace(chosen, design$assign, FALSE))
   if (length(rest) == 0) {
     return(design)
   }

@@ -31,7 +31,7 @@ attach_data <- function(spec, formula, data, call, na_action) {
   })))
   terms <- read_terms(new_formula(formula[[2]], sum_of(everything), env), NULL)
 
-  extras <- as.list(call)[intersect(c("subset", "weights", "id", "propensity"), names(call))]
+  extras <- as.list(call)[names(call) %in% c("subset", "weights", "id", "propensity")]
   extras$cluster <- cluster_expression(terms, call$cluster)
   known <- with_data_errors(eval(extras$propensity, data, env))
   if (is.character(known) && length(known) == 1) {
@@ -131,7 +131,7 @@ new_fit <- function(result, spec, design, call, formula) {
   spec$treatment_columns <- names(design$values)[design$roles == "treatment"]
   fit <- list(
     coefficients = structure(result$coefficients, names = terms), var = variance, converged = result$converged == 1,
-    method = spec$options$method, variance = text$variance, iter = result$iterations,
+    method = spec$options$method, variance = text$variance, iter = result$iterations, wald.test = result$wald_test,
     n = result$rows, nevent = result$events, nsubject = result$subjects, ncluster = result$clusters,
     skipped = result$skipped, tau = result$horizon, cause = attr(spec$frame[[1]], "states")[spec$options$cause],
     strength = strength_table(result), shares = name_shares(result$shares), roots = result$roots,

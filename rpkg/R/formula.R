@@ -58,7 +58,7 @@ sum_of <- function(expressions) Reduce(function(a, b) call("+", a, b), expressio
 
 read_terms <- function(formula, data) {
   terms <- with_data_errors(terms(formula, specials = c("strata", "cluster"), data = data))
-  heads <- vapply(variables(terms), head_name, "")
+  heads <- vapply(Filter(is.call, variables(terms)), head_name, "")
   refused <- heads %in% c("tt", "pspline", "ridge") | startsWith(heads, "frailty")
   if (any(refused)) abort("unsupported", heads[refused][1], "() terms are not supported; use survival::coxph()")
   terms
@@ -68,7 +68,10 @@ variables <- function(terms) as.list(attr(terms, "variables"))[-1]
 
 # The names that model.frame() gives to variables.
 variable_names <- function(variables) {
-  vapply(variables, function(variable) if (is.name(variable)) as.character(variable) else deparse1(variable), "")
+  names <- as.character(variables)
+  calls <- !vapply(variables, is.name, NA)
+  names[calls] <- vapply(variables[calls], deparse1, "")
+  names
 }
 
 special_variables <- function(terms, special) variables(terms)[attr(terms, "specials")[[special]]]

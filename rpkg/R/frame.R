@@ -34,14 +34,15 @@ map_columns <- function(frame, which, change) {
   columns
 }
 
-has_missing <- function(frame) vapply(frame, function(x) anyNA(if (inherits(x, "Surv")) unclass(x) else x), NA)
+# Surv's own method makes a copy.
+has_missing <- function(frame) vapply(replace(unclass(frame), 1, list(unclass(.subset2(frame, 1)))), anyNA, NA)
 
 # na.omit() copies every column even when it omits nothing.
 missing_value_hook <- function(na_action) {
   action <- if (is.null(na_action)) na.pass else match.fun(na_action)
   standard <- any(vapply(list(na.omit, na.exclude, na.fail, na.pass), identical, NA, action))
   function(frame) {
-    frame <- map_columns(frame, which(vapply(frame, inherits, NA, "haven_labelled_spss")), function(x, name) strip_labels(x))
+    frame <- map_columns(frame, which(vapply(unclass(frame), inherits, NA, "haven_labelled_spss")), function(x, name) strip_labels(x))
     if (standard && !any(has_missing(frame))) {
       return(frame)
     }
@@ -57,10 +58,9 @@ default_na_action <- function(data) {
 }
 
 # Cleans the variables that become columns of a model matrix.
-clean_frame <- function(frame, names) {
-  plain <- vapply(frame, function(x) is.numeric(x) && !is.object(x), NA)
-  map_columns(frame, intersect(names, names(frame)[!plain]), clean_column)
-}
+clean_frame <- function(frame, names) map_columns(frame, intersect(names, names(frame)[!is_plain(frame)]), clean_column)
+
+is_plain <- function(frame) vapply(unclass(frame), is.numeric, NA) & !vapply(unclass(frame), is.object, NA)
 
 # A factor with one level has no contrasts. As zeros, its coefficient is NA.
 flatten_constant_factors <- function(frame, names) {
@@ -91,14 +91,14 @@ strata_factor <- function(frame, names) {
   if (length(names) > 1) survival::strata(frame[names], shortlabel = TRUE) else if (length(names)) frame[[names]]
 }
 
-strata_column <- function(frame, names) named(toString(names), label_codes(strata_factor(frame, names)))
+strata_column <- function(frame, names) if (length(names)) named(toString(names), label_codes(strata_factor(frame, names)))
 
 frame_offset <- function(frame) {
   if (length(attr(attr(frame, "terms"), "offset"))) as.vector(model.offset(frame))
 }
 
 numeric_extra <- function(frame, extra, name) {
-  values <- strip_labels(frame[[paste0("(", extra, ")")]])
+  values <- strip_labels(.subset2(frame, paste0("(", extra, ")")))
   if (is.character(values) || is.factor(values)) refuse_text(name, values)
   if (is.object(values)) as.numeric(values) else values
 }
@@ -109,8 +109,8 @@ common_columns <- function(frame, strata, labels) {
     weights = named(labels$weights, numeric_extra(frame, "weights", labels$weights)),
     offset = named("offset", frame_offset(frame)),
     strata = strata_column(frame, strata),
-    cluster = named(labels$cluster, label_codes(frame[["(cluster)"]])),
-    id = named(labels$id, label_codes(frame[["(id)"]]))
+    cluster = named(labels$cluster, label_codes(frame$`(cluster)`)),
+    id = named(labels$id, label_codes(frame$`(id)`))
   )))
 }
 

@@ -39,13 +39,13 @@ to_json <- function(options) {
 
 json_values <- function(x) {
   values <- if (is.numeric(x)) {
-    ifelse(is.finite(x), sprintf("%.17g", as.double(x)), paste0('"', x, '"'))
+    sprintf(c('"%g"', "%.17g")[is.finite(x) + 1], as.double(x))
   } else if (is.logical(x) && !anyNA(x)) {
     tolower(x)
   } else {
     encodeString(as.character(x), quote = '"', na.encode = FALSE)
   }
-  paste(values, collapse = ",")
+  if (length(values) == 1) values else paste(values, collapse = ",")
 }
 
 # One role's entry in `columns`; nothing if there are no values.

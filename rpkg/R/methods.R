@@ -124,7 +124,6 @@ glance.ivsurv_fit <- function(x, ...) {
 }
 
 wald_test <- function(fit) {
-  kept <- !is.na(fit$coefficients)
-  test <- if (any(kept)) wald_statistic(fit$coefficients[kept], vcov(fit, complete = FALSE)) else NA
-  c(test = test, df = sum(kept), pvalue = pchisq(test, sum(kept), lower.tail = FALSE))
+  df <- sum(!is.na(fit$coefficients))
+  c(test = fit$wald.test, df = df, pvalue = pchisq(fit$wald.test, df, lower.tail = FALSE))
 }

@@ -2,7 +2,7 @@
 # fault, and spares plain columns the many copies that Surv() makes.
 checked_surv <- function(time, time2, event, ...) {
   call <- match.call()
-  given <- mget(intersect(c("time", "time2", "event"), names(call)))
+  given <- mget(names(call)[names(call) %in% c("time", "time2", "event")])
   if (...length() > 0 || length(given) < 2) {
     return(do.call(survival::Surv, c(lapply(given, strip_labels), list(...))))
   }
@@ -65,7 +65,7 @@ response_columns <- function(frame) {
   response <- variables(attr(frame, "terms"))[[1]]
   if (head_name(response) == "Surv") {
     given <- as.list(match.call(survival::Surv, response))
-    given <- given[intersect(c("time", "time2", "event"), names(given))]
+    given <- given[names(given) %in% c("time", "time2", "event")]
     if (length(given) == ncol(y)) labels <- variable_names(given)
   }
   by_role(roles, structure(lapply(seq_along(roles), function(j) list(y, j)), names = labels))

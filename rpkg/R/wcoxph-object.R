@@ -1,5 +1,5 @@
 # Lays the library's result out as survival's coxph.object describes.
-new_wcoxph <- function(result, spec, design, call) {
+new_wcoxph <- function(result, spec, design, xlevels, call) {
   frame <- spec$frame
   terms <- attr(frame, "terms")
   attr(terms, "intercept") <- 1
@@ -7,18 +7,19 @@ new_wcoxph <- function(result, spec, design, call) {
   spec$least_weight <- if (is.null(weights)) 1 else min(weights)
   spec$contrasts <- design$contrasts
   offset <- frame_offset(frame)
+  used <- unique(design$assign)
   names(result$martingale) <- row.names(frame)
   fit <- list(
     loglik = result$loglik, linear.predictors = result$linear_predictor, residuals = result$martingale,
     method = spec$options$ties, n = nrow(frame), nevent = result$events, terms = terms,
-    assign = split(seq_along(design$assign), factor(design$assign, unique(design$assign), attr(terms, "term.labels")[unique(design$assign)])),
+    assign = structure(lapply(used, function(term) which(design$assign == term)), names = attr(terms, "term.labels")[used]),
     na.action = attr(frame, "na.action"), y = merged_response(frame, result), timefix = spec$options$timefix,
     weights = if (!is.null(weights) && (spec$least_weight != 1 || max(weights) != 1)) weights,
-    formula = formula(terms), xlevels = factor_levels(frame, c(regressor_names(terms), strata_names(terms))) %or% NULL,
+    formula = formula(terms), xlevels = xlevels,
     contrasts = design$contrasts, offset = if (any(offset != 0)) offset - mean(offset), call = call,
     converged = result$converged == 1, skipped = result$skipped, format_version = format_version, spec = spec
   )
-  fit <- fit[!vapply(fit, is.null, NA)]
+  fit <- fit[lengths(fit) > 0 | names(fit) == "assign"]
   if (length(design$values) == 0) {
     fit$loglik <- fit$loglik[1]
     return(structure(fit, class = c("wcoxph", "coxph.null", "coxph")))
@@ -28,25 +29,14 @@ new_wcoxph <- function(result, spec, design, call) {
 
 wcoxph_estimates <- function(result, spec, names) {
   coefficients <- structure(result$coefficients, names = names)
-  kept <- !is.na(coefficients)
-  start <- spec$options$init %||% numeric(length(names))
-  coefficients[!kept] <- if (spec$options$max_iter == 0) start[!kept] else NA
-  variance <- matrix(result$variance, length(names))
+  aliased <- is.na(coefficients)
+  coefficients[aliased] <- if (spec$options$max_iter == 0) (spec$options$init %||% numeric(length(names)))[aliased] else NA
   compact(list(
-    coefficients = coefficients, var = variance,
+    coefficients = coefficients, var = matrix(result$variance, length(names)),
     naive.var = if (spec$robust) matrix(result$model_variance, length(names)),
     score = result$score_test, iter = as.integer(result$iterations), means = structure(result$means, names = names),
-    wald.test = wald_statistic((coefficients - start)[kept], variance[kept, kept, drop = FALSE])
+    wald.test = result$wald_test
   ))
-}
-
-# Scaling first keeps a coefficient in tiny units from being taken for aliased.
-wald_statistic <- function(estimate, variance) {
-  se <- sqrt(diag(variance))
-  if (length(estimate) == 0 || !all(is.finite(se) & se > 0)) {
-    return(if (length(estimate)) NA_real_ else 0)
-  }
-  sum(estimate / se * qr.coef(qr(variance / outer(se, se), tol = 1e-12), estimate / se), na.rm = TRUE)
 }
 
 merged_response <- function(frame, result) {

@@ -58,13 +58,17 @@ wcoxph <- function(formula, data, weights, subset, na.action, init, control, tie
     attr(terms, "cluster") <- NULL
     call$formula <- stats::formula(terms)
   }
-  extras <- as.list(call)[intersect(c("subset", "weights", "cluster", "id"), names(call))]
+  extras <- as.list(call)[names(call) %in% c("subset", "weights", "cluster", "id")]
   frame <- build_frame(terms, data, extras, if (missing(na.action)) default_na_action(data) else na.action)
   if (!is.null(attr(frame[[1]], "states"))) {
     abort("unsupported", "multi-state responses are not supported; for one cause's hazard, use Surv(time, event == \"cause\")")
   }
-  regressors <- regressor_names(terms)
-  frame <- flatten_constant_factors(clean_frame(frame, regressors), regressors)
+  xlevels <- NULL
+  if (!all(is_plain(frame)[-1])) {
+    regressors <- regressor_names(terms)
+    frame <- flatten_constant_factors(clean_frame(frame, regressors), regressors)
+    xlevels <- factor_levels(frame, c(regressors, strata_names(terms)))
+  }
 
   spec <- list(frame = frame, options = options, labels = extra_labels(extras))
   spec$robust <- is_robust(frame, if (!missing(robust)) robust, spec$labels)
@@ -72,7 +76,7 @@ wcoxph <- function(formula, data, weights, subset, na.action, init, control, tie
   if (!missing(init) && length(init)) spec$options$init <- init
   request <- list(variance = if (spec$robust) "analytic" else "model", output = "residuals")
   result <- call_library("wcoxph", wcoxph_columns(spec, design), c(spec$options, request), row.names(frame))
-  fit <- new_wcoxph(result, spec, design, call)
+  fit <- new_wcoxph(result, spec, design, xlevels, call)
   if (!singular.ok && anyNA(fit$coefficients)) {
     abort("data", "the model matrix is singular: ", backticks(names(which(is.na(fit$coefficients)))), " cannot be estimated")
   }
@@ -113,7 +117,7 @@ wcoxph_options <- function(control, ties, dots) {
 wcoxph_terms <- function(formula, data, cluster_argument) {
   if (head_name(formula[[length(formula)]]) == "|") check_parts(2, instrumented = FALSE)
   terms <- read_terms(formula, data)
-  if ("tv" %in% vapply(variables(terms), head_name, "")) refuse_tv()
+  if ("tv" %in% all.names(formula) && "tv" %in% vapply(variables(terms), head_name, "")) refuse_tv()
   clusters <- special_variables(terms, "cluster")
   if (length(clusters) == 0) {
     return(terms)
@@ -126,8 +130,8 @@ refuse_tv <- function() abort("unsupported", "tv() terms are for addhaz() and iv
 
 is_robust <- function(frame, robust, labels) {
   y <- frame[[1]]
-  has_cluster <- !is.null(frame[["(cluster)"]])
-  id <- frame[["(id)"]]
+  has_cluster <- !is.null(frame$`(cluster)`)
+  id <- frame$`(id)`
   if (is.null(robust)) {
     weights <- numeric_extra(frame, "weights", labels$weights)
     return(has_cluster || is_sampling_weight(weights) || (!is.null(id) && anyDuplicated(id[y[, ncol(y)] == 1]) > 0))
@@ -141,7 +145,7 @@ is_robust <- function(frame, robust, labels) {
 
 is_sampling_weight <- function(weights) {
   fractional <- function(w) any(w != floor(w) | w < 0)
-  !is.null(weights) && (fractional(utils::head(weights, 100)) || fractional(weights))
+  !is.null(weights) && (fractional(weights[1]) || fractional(weights))
 }
 
 wcoxph_columns <- function(spec, design) {
