@@ -8,6 +8,10 @@
 	VUNPCKHPD    x, x, X14; \
 	VADDSD       X14, x, x
 
+#define FETCH(offset) \
+	PREFETCHT1 (NEXT_BLOCK+offset)AT(SI); \
+	PREFETCHT1 (NEXT_BLOCK+offset)AT(DX)
+
 #define ZERO(a, b, c) \
 	VXORPD a, a, a; \
 	VXORPD b, b, b; \
@@ -22,6 +26,7 @@ TEXT ·mulVector(SB), NOSPLIT, $0-32
 
 loop:
 	VMOVUPD AT(SI), Y0
+	FETCH(0)
 	VMULPD  AT(DX), Y0, Y0
 	VMOVUPD Y0, AT(DI)
 	NEXT(loop)
@@ -138,6 +143,8 @@ TEXT ·dotVector(SB), NOSPLIT, $0-32
 
 wide:
 	DOT(0, Y0)
+	FETCH(0)
+	FETCH(64)
 	DOT(32, Y1)
 	DOT(64, Y2)
 	DOT(96, Y3)

@@ -3,10 +3,18 @@ package kernel
 // For a nil y, the vector routine reads this over and over.
 var ones = [lanes]float64{1, 1, 1, 1}
 
+// longHead is head, except that a small stratum is quicker in one plain loop.
+func longHead(n int) int {
+	if n < 6*lanes {
+		return 0
+	}
+	return head(n)
+}
+
 // SumFrom sets dst[i] = carry + Σ_{k ≥ i} x_k y_k. Nil y is ones.
 func SumFrom(dst, x, y []float64, carry float64) {
 	x = x[:len(dst)]
-	n := head(len(dst))
+	n := longHead(len(dst))
 	for i := len(dst) - 1; i >= n; i-- {
 		if y == nil {
 			carry += x[i]
@@ -25,7 +33,7 @@ func SumFrom(dst, x, y []float64, carry float64) {
 // SumTo sets dst[i] = carry + Σ_{k ≤ i} x_k.
 func SumTo(dst, x []float64, carry float64) {
 	x = x[:len(dst)]
-	n := head(len(dst))
+	n := longHead(len(dst))
 	if n > 0 {
 		sumToVector(&dst[0], &x[0], carry, n)
 		carry = dst[n-1]
@@ -40,7 +48,7 @@ func SumTo(dst, x []float64, carry float64) {
 // it check the bounds at the two ends alone.
 func Pick(dst, x []float64, at []int32, base int32) {
 	at = at[:len(dst)]
-	n := head(len(dst))
+	n := longHead(len(dst))
 	if n > 0 {
 		_, _ = x[at[0]-base], x[at[n-1]-base]
 		pickVector(&dst[0], &x[0], &at[0], int(base), n)

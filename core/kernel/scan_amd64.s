@@ -74,6 +74,7 @@ TEXT ·pickVector(SB), NOSPLIT, $0-40
 	XORQ AX, AX
 
 loop:
+	PREFETCHT1 (NEXT_BLOCK/2)(DX)(AX*4)
 	PICK(0)
 	PICK(1)
 	PICK(2)

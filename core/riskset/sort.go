@@ -2,6 +2,7 @@ package riskset
 
 import (
 	"math"
+	"slices"
 
 	"ivsurv/core/work"
 )
@@ -148,16 +149,20 @@ func (r *Rows) deal(t *work.Task, in Unsorted, items []item, order []int32) {
 
 // dealEnd deals the exits if flip is 0, and the entries if it is -1.
 func dealEnd(t *work.Task, times []float64, rows []int32, items []item, flip int32, strata Groups, bounds []int32) {
-	next := work.Alloc[int32](t, len(bounds))
+	next, groups := work.Alloc[int32](t, len(bounds)), work.Zeros[int32](t, work.BlockRows)
 	copy(next, bounds)
-	for _, it := range items {
-		if row := it.index ^ flip; row >= 0 {
-			place := &next[0]
-			if strata.Of != nil {
-				place = &next[strata.Of[row]]
+	for block := range slices.Chunk(items, work.BlockRows) {
+		t.Check()
+		if strata.Of != nil {
+			for k, it := range block { // on their own, these cache misses overlap
+				groups[k] = strata.Of[max(it.index, ^it.index)]
 			}
-			times[*place], rows[*place] = it.value(), row
-			*place++
+		}
+		for k, it := range block {
+			if row, place := it.index^flip, &next[groups[k]]; row >= 0 {
+				times[*place], rows[*place] = it.value(), row
+				*place++
+			}
 		}
 	}
 }

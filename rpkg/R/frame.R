@@ -34,8 +34,8 @@ map_columns <- function(frame, which, change) {
   columns
 }
 
-# Surv's own method makes a copy.
-has_missing <- function(frame) vapply(replace(unclass(frame), 1, list(unclass(.subset2(frame, 1)))), anyNA, NA)
+# With a class, anyNA() would make a logical copy of the column.
+has_missing <- function(frame) vapply(unclass(frame), function(x) anyNA(if (inherits(x, c("Surv", "factor"))) unclass(x) else x), NA)
 
 # na.omit() copies every column even when it omits nothing.
 missing_value_hook <- function(na_action) {
@@ -64,7 +64,7 @@ is_plain <- function(frame) vapply(unclass(frame), is.numeric, NA) & !vapply(unc
 
 # A factor with one level has no contrasts. As zeros, its coefficient is NA.
 flatten_constant_factors <- function(frame, names) {
-  constant <- vapply(frame, function(x) is.factor(x) && nlevels(x) < 2, NA)
+  constant <- vapply(unclass(frame), function(x) is.factor(x) && nlevels(x) < 2, NA)
   map_columns(frame, intersect(names, names(frame)[constant]), function(x, name) numeric(length(x)))
 }
 

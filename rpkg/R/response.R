@@ -13,9 +13,9 @@ checked_surv <- function(time, time2, event, ...) {
   if (is.factor(status) || any(lengths(times) != length(status)) || (last == 3 && any(times[[1]] >= times[[2]], na.rm = TRUE))) {
     return(do.call(survival::Surv, c(unname(times), list(status))))
   }
-  y <- if (last == 2) cbind(time = times[[1]], status) else cbind(start = times[[1]], stop = times[[2]], status)
-  storage.mode(y) <- "double"
-  attributes(y) <- list(dim = dim(y), dimnames = list(NULL, colnames(y)), type = c("right", "counting")[last - 1], class = "Surv")
+  y <- as.double(c(times[[1]], if (last == 3) times[[2]], status, use.names = FALSE))
+  columns <- c(if (last == 3) c("start", "stop") else "time", "status")
+  attributes(y) <- list(dim = c(length(status), last), dimnames = list(NULL, columns), type = c("right", "counting")[last - 1], class = "Surv")
   y
 }
 
@@ -88,17 +88,26 @@ cause_code <- function(y, cause) {
 # Stands in for strata(), which is slow for many strata because it makes text of every row.
 quick_strata <- function(...) {
   given <- substitute(list(...))
-  if (...length() != 1 || !is.null(names(given))) {
-    return(eval.parent(as.call(c(survival::strata, as.list(given)[-1]))))
-  }
-  x <- strip_labels(..1)
+  x <- if (...length() == 1 && is.null(names(given))) strip_labels(..1)
   if (is.factor(x) && !anyNA(levels(x))) {
-    used <- tabulate(x, nlevels(x)) > 0
-    return(structure(cumsum(used)[as.integer(x)], levels = levels(x)[used], class = "factor"))
+    return(in_use(as.integer(x), nlevels(x), function(used) levels(x)[used]))
   }
-  if (!is.numeric(x) || is.object(x) || is.matrix(x) || !all(x == trunc(x) & abs(x) < 1e9, na.rm = TRUE)) {
+  if (!is_small_count(x)) {
     return(eval.parent(as.call(c(survival::strata, as.list(given)[-1]))))
   }
-  values <- sort(unique(x), method = "radix")
-  structure(match(x, values), levels = paste0(as.character(given)[2], "=", values), class = "factor")
+  name <- as.character(given)[2]
+  in_use(as.integer(x) + 1L, max(x, na.rm = TRUE) + 1, function(used) {
+    if (is.integer(x)) sprintf("%s=%d", name, used - 1L) else paste0(name, "=", used - 1)
+  })
+}
+
+is_small_count <- function(x) {
+  is.numeric(x) && is.null(attributes(x)) && min(x, 0, na.rm = TRUE) == 0 && abs(max(x, -Inf, na.rm = TRUE)) <= length(x) &&
+    (is.integer(x) || all(x == trunc(x), na.rm = TRUE))
+}
+
+# A factor of the codes that occur, among 1 to `most`.
+in_use <- function(codes, most, label) {
+  used <- tabulate(codes, most) > 0
+  structure(cumsum(used)[codes], levels = label(which(used)), class = "factor")
 }
