@@ -60,16 +60,13 @@ func (d Design) expand(t *work.Task, columns [][]float64, rows int) [][]float64 
 type Scale struct{ Centre, Factor float64 }
 
 // Standard returns the scale that gives x mean 0 and variance 1. Its factor is
-// 0 for a constant, and NaN if the squares of x are not finite.
+// 0 for a constant.
 func Standard(x []float64) Scale {
 	// Moments about a value of x lose nothing to a large mean.
 	sum, squares := kernel.Moments(x, x[0])
 	n := float64(len(x))
 	if squares == 0 {
 		return Scale{Centre: x[0]}
-	}
-	if math.IsInf(squares, 0) {
-		return Scale{Factor: math.NaN()}
 	}
 	return Scale{x[0] + sum/n, 1 / math.Sqrt(squares/n-(sum/n)*(sum/n))}
 }

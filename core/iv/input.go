@@ -7,7 +7,6 @@ import (
 
 	"ivsurv/core/fault"
 	"ivsurv/core/kernel"
-	"ivsurv/core/linalg"
 	"ivsurv/core/work"
 )
 
@@ -129,8 +128,15 @@ func TooManyRows(name string, rows int64) *fault.Error {
 }
 
 func checkFinite(column Column) error {
-	// A fit's replicates are NaN for an aliased coefficient.
-	if column.Role == "replicate" || linalg.Finite(kernel.Dot(column.Values, column.Values)) {
+	// Sums of squares and their inverses must stay far inside the range of a double.
+	const smallest, largest = 1e-200, 1e200
+	squares := kernel.Dot(column.Values, column.Values)
+	switch {
+	case column.Role == "replicate": // NaN for an aliased coefficient
+		return nil
+	case squares < smallest && !within(column.Values, 0):
+		return fault.New(fault.Data, "`%s` has values too small to square; rescale it", column.Name)
+	case squares < largest:
 		return nil
 	}
 	for i, value := range column.Values {

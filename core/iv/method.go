@@ -24,11 +24,11 @@ func (c *call) chooseMethod(t *work.Task) error {
 	}
 	usesPropensity := c.kappa() || c.Method == "wang" || c.Adjust == "instrument_ipw"
 	err := cmp.Or(
-		require(c.Family == "" || c.twoStage(), "`family` applies to the methods \"2sps\" and \"2sri\" only"),
-		require(c.Adjust+c.Combine == "" || c.Method == "marginal", "`adjust` and `combine` apply to the method \"marginal\" only"),
-		require(c.sample.propensity == nil || usesPropensity,
+		insist(c.Family == "" || c.twoStage(), "`family` applies to the methods \"2sps\" and \"2sri\" only"),
+		insist(c.Adjust+c.Combine == "" || c.Method == "marginal", "`adjust` and `combine` apply to the method \"marginal\" only"),
+		insist(c.sample.propensity == nil || usesPropensity,
 			"`propensity` applies to the kappa methods, \"wang\" and adjust = \"instrument_ipw\" only"),
-		require(c.Init == nil || len(c.Init) == len(c.sample.terms), "`init` must have one value for each coefficient"),
+		insist(c.Init == nil || len(c.Init) == len(c.sample.terms), "`init` must have one value for each coefficient"),
 	)
 	if err == nil && c.additive() {
 		err = c.checkAdditive(t)

@@ -100,20 +100,20 @@ func (o *Options) resolve(fitter string) error {
 		between("degree", o.Degree, 1, maxDegree),
 		between("replicates", o.Replicates, 1, MaxReplicates),
 		between("first_replicate", o.FirstReplicate, 0, MaxReplicates),
-		require(o.Nu > 0, "`nu` must be positive"),
-		require(o.Tau > 0, "`tau` must be positive"),
-		require(o.Penalty >= 0, "`penalty` must not be negative"),
-		require(o.Tolerance > 0 && o.AliasTolerance > 0 && o.InfiniteTolerance > 0, "a tolerance must be positive"),
-		require(0 < o.Level && o.Level < 1, "`level` must be between 0 and 1"),
-		require(len(o.Truncate) == 2 && 0 <= o.Truncate[0] && o.Truncate[0] < o.Truncate[1],
+		insist(o.Nu > 0, "`nu` must be positive"),
+		insist(o.Tau > 0, "`tau` must be positive"),
+		insist(o.Penalty >= 0, "`penalty` must not be negative"),
+		insist(o.Tolerance > 0 && o.AliasTolerance > 0 && o.InfiniteTolerance > 0, "a tolerance must be positive"),
+		insist(0 < o.Level && o.Level < 1, "`level` must be between 0 and 1"),
+		insist(len(o.Truncate) == 2 && 0 <= o.Truncate[0] && o.Truncate[0] < o.Truncate[1],
 			"`truncate` must be two increasing numbers, neither negative"),
-		require(o.Init == nil || fitter == "wcoxph", "`init` is an option of wcoxph"),
-		require(math.IsInf(o.Tau, 1) || o.additive(), "`tau` is an option of addhaz and ivaddhaz"),
+		insist(o.Init == nil || fitter == "wcoxph", "`init` is an option of wcoxph"),
+		insist(math.IsInf(o.Tau, 1) || o.additive(), "`tau` is an option of addhaz and ivaddhaz"),
 	}
 	for k, name := range o.Output {
 		problems = append(problems,
 			oneOf("output", name, slices.Sorted(maps.Keys(outputs))...),
-			require(slices.Index(o.Output, name) == k, "`output` repeats a name"))
+			insist(slices.Index(o.Output, name) == k, "`output` repeats a name"))
 	}
 	return cmp.Or(problems...)
 }
@@ -140,7 +140,7 @@ func between(option string, value, lowest, highest int) error {
 	return fault.New(kind, "`%s` must be between %d and %d, not %d", option, lowest, highest, value)
 }
 
-func require(holds bool, message string) error {
+func insist(holds bool, message string) error {
 	if holds {
 		return nil
 	}

@@ -25,6 +25,31 @@ func normals(rng *rand.Rand, columns, rows int) [][]float64 {
 	return x
 }
 
+func indices(n int, at func(int) int) (values []int32) {
+	for i := range n {
+		values = append(values, int32(at(i)))
+	}
+	return values
+}
+
+func TestIndicesOutOfRangePanic(t *testing.T) {
+	x, at := make([]float64, 100), indices(200, func(i int) int { return i + 1 })
+	require.Panics(t, func() { Pick(make([]float64, 100), x, at, 0) })
+	require.Panics(t, func() { Gather(make([]float64, 100), x, at) })
+}
+
+func TestEqualRowsCombineEqually(t *testing.T) {
+	rng := rand.New(rand.NewPCG(3, 3))
+	for range 100 {
+		x, coef, dst := normals(rng, 7, 1), normals(rng, 1, 7)[0], make([]float64, 7)
+		for j := range x {
+			x[j] = slices.Repeat(x[j], len(dst))
+		}
+		Combine(dst, x, coef)
+		require.Len(t, slices.Compact(dst), 1)
+	}
+}
+
 func TestTwinsAgreeAndStayInBounds(t *testing.T) {
 	const guard = 12345.0
 	kernels := map[string]func(dst []float64, x [][]float64){
@@ -38,8 +63,18 @@ func TestTwinsAgreeAndStayInBounds(t *testing.T) {
 		"Dot":       func(dst []float64, x [][]float64) { dst[0] = Dot(x[0], x[1]) },
 		"Sum":       func(dst []float64, x [][]float64) { dst[0] = Sum(x[0]) },
 		"Moments":   func(dst []float64, x [][]float64) { _, dst[0] = Moments(x[0], 0.5) },
-		"mean":      func(dst []float64, x [][]float64) { Logistic(dst, slices.Clone(dst), x[0]) },
-		"variance":  func(dst []float64, x [][]float64) { Logistic(slices.Clone(dst), dst, x[0]) },
+		"Clamp":     func(dst []float64, _ [][]float64) { Clamp(dst, -0.5, 1) },
+		"SumFrom":   func(dst []float64, x [][]float64) { SumFrom(dst, x[0], x[1], 2) },
+		"SumFrom 1": func(dst []float64, x [][]float64) { SumFrom(dst, x[0], nil, 2) },
+		"SumTo":     func(dst []float64, x [][]float64) { SumTo(dst, x[0], 2) },
+		"Pick": func(dst []float64, x [][]float64) {
+			Pick(dst, x[0], indices(len(dst), func(i int) int { return 7 + i/2 }), 7)
+		},
+		"Gather": func(dst []float64, x [][]float64) {
+			Gather(dst, x[0], indices(len(dst)+lookahead, func(i int) int { return i * 31 % len(dst) }))
+		},
+		"mean":     func(dst []float64, x [][]float64) { Logistic(dst, slices.Clone(dst), x[0]) },
+		"variance": func(dst []float64, x [][]float64) { Logistic(slices.Clone(dst), dst, x[0]) },
 	}
 	rng := rand.New(rand.NewPCG(1, 1))
 	for name, kernel := range kernels {

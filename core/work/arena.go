@@ -6,10 +6,8 @@ const (
 	cacheLine = 64
 	pageBytes = 4096
 
-	firstSlab = 256 << 10
-	// Larger slabs bypass Go's heap, whose exhaustion cannot be survived.
-	largestHeapSlab = 1 << 20
-	largestGrowth   = 256 << 20
+	firstSlab     = 1 << 20
+	largestGrowth = 256 << 20
 )
 
 // arena is a stack of memory. An iteration or a replicate takes what it needs
@@ -52,20 +50,12 @@ func (a *arena) take(bytes int) unsafe.Pointer {
 func (a *arena) grow(bytes int) {
 	// A long column is seldom the only one, and untouched pages cost nothing.
 	size := max(bytes, firstSlab, min(max(8*bytes, 2*a.total), largestGrowth))
-	if size <= largestHeapSlab {
-		a.slabs = append(a.slabs, make([]byte, size))
-	} else {
-		a.slabs = append(a.slabs, a.budget.obtain(size))
-	}
+	a.slabs = append(a.slabs, a.budget.obtain(size))
 	a.total += size
 }
 
 func (a *arena) free() {
-	for _, slab := range a.slabs {
-		if len(slab) > largestHeapSlab {
-			unmap(slab)
-		}
-	}
+	spares.keep(a.slabs)
 	a.slabs = nil
 }
 

@@ -33,31 +33,36 @@ func (t *Task) Require(bytes int64) { t.budget.require(bytes) }
 func (b *budget) require(bytes int64) {
 	total := b.mapped.Load() + bytes
 	if total > uncheckedBytes {
-		b.once.Do(func() { b.available = availableMemory() })
+		b.once.Do(func() { b.available = availableMemory() + spares.size() })
 		if total > b.available {
 			panic(outOfMemory(total))
 		}
+		if total+spares.size() > b.available {
+			spares.dropOlderThan(0)
+		}
 	}
-	probe, err := unix.Mmap(-1, 0, int(bytes)+headroom, unix.PROT_NONE, unix.MAP_PRIVATE|unix.MAP_ANON)
-	if err != nil {
-		panic(outOfMemory(total))
+	if !hasAddressSpace(bytes + headroom) {
+		if spares.dropOlderThan(0); !hasAddressSpace(bytes + headroom) {
+			panic(outOfMemory(total))
+		}
 	}
-	unmap(probe)
+}
+
+func hasAddressSpace(bytes int64) bool {
+	probe, err := unix.Mmap(-1, 0, int(bytes), unix.PROT_NONE, unix.MAP_PRIVATE|unix.MAP_ANON)
+	return err == nil && unix.Munmap(probe) == nil
 }
 
 func (b *budget) obtain(bytes int) []byte {
-	b.require(int64(bytes))
-	total := b.mapped.Add(int64(bytes))
-	slab, err := unix.Mmap(-1, 0, bytes, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
-	if err != nil {
-		panic(outOfMemory(total))
+	slab := spares.take(bytes)
+	if slab == nil {
+		b.require(int64(bytes))
+		if slab = mapSlab(bytes); slab == nil {
+			panic(outOfMemory(b.mapped.Load() + int64(bytes)))
+		}
 	}
-	preferHugePages(slab)
+	b.mapped.Add(int64(len(slab)))
 	return slab
-}
-
-func unmap(slab []byte) {
-	_ = unix.Munmap(slab) // fails only for memory that was never mapped
 }
 
 func outOfMemory(bytes int64) *fault.Error {

@@ -1,0 +1,99 @@
+PREFIX ?= /usr/local
+VERSION := $(shell sed -n 's/^Version: //p' DESCRIPTION)
+ifeq ($(shell uname -s),Darwin)
+  LIBRARY := libivsurv.1.dylib
+  LINK := libivsurv.dylib
+else
+  LIBRARY := libivsurv.so.1
+  LINK := libivsurv.so
+endif
+
+export PATH := $(PATH):/usr/local/go/bin
+export R_LIBS := $(CURDIR)/build/R$(if $(R_LIBS),:$(R_LIBS))
+# The tests of reference values skip without this folder.
+export IVSURV_REFERENCE_DATA ?= $(abspath ../shared/data)
+
+NEED := sh .ci/need.sh
+GO_SOURCES := go.mod go.sum $(shell find core cgo -type f ! -name '*_test.go')
+STRICT := -Wall -Wextra -Werror
+TARBALL := build/ivsurv_$(VERSION).tar.gz
+
+.PHONY: library install package demo dist test test-go test-c test-r lint docs bench studies clean
+.NOTPARALLEL:
+
+library: build/$(LIBRARY)
+
+build/$(LIBRARY): $(GO_SOURCES)
+	sh cgo/build.sh build/$(LINK)
+	mv build/$(LINK) $@
+	ln -s $(LIBRARY) build/$(LINK)
+
+install: build/$(LIBRARY)
+	mkdir -p "$(DESTDIR)$(PREFIX)/include" "$(DESTDIR)$(PREFIX)/lib/pkgconfig"
+	install -m 644 cgo/ivsurv.h "$(DESTDIR)$(PREFIX)/include/"
+	install -m 755 build/$(LIBRARY) "$(DESTDIR)$(PREFIX)/lib/"
+	ln -sf $(LIBRARY) "$(DESTDIR)$(PREFIX)/lib/$(LINK)"
+	sed 's|@PREFIX@|$(abspath $(PREFIX))|; s|@VERSION@|$(VERSION)|' cgo/ivsurv.pc.in > "$(DESTDIR)$(PREFIX)/lib/pkgconfig/ivsurv.pc"
+
+# Installs the R package into build/R, for the targets below.
+package:
+	@$(NEED) run
+	@mkdir -p build/R
+	R CMD INSTALL --library=build/R .
+
+demo: package
+	Rscript docs/demo.R
+
+# The tarball holds its Go dependencies, so it installs with no network.
+dist:
+	@$(NEED) run vignette
+	rm -rf build/source && mkdir -p build/source
+	cp -RL DESCRIPTION LICENSE NAMESPACE README.md .Rbuildignore configure cleanup go.mod go.sum R man src vignettes core cgo tests build/source/
+	cd build/source && go mod vendor
+	cd build && R CMD build source
+	rm -rf build/source
+
+test: test-go test-c test-r
+
+test-go:
+	go test -race ./...
+	IVSURV_KERNELS=portable go test ./...
+	GOARCH=arm64 go vet ./core/...
+	GOOS=darwin GOARCH=arm64 go vet ./core/...
+
+test-c: build/$(LIBRARY)
+	@$(NEED) c
+	MAKE="$(MAKE)" STRICT="$(STRICT)" sh tests/c/run.sh
+
+test-r: dist
+	@$(NEED) test
+	cd build && GOPROXY=off R CMD check --no-manual ../$(TARBALL)
+	@grep -F '[ FAIL' build/ivsurv.Rcheck/tests/testthat.Rout | tail -n 1
+	@! grep -E '^Status:.*(ERROR|WARNING)' build/ivsurv.Rcheck/00check.log
+	cd tests && R_LIBS="$(CURDIR)/build/ivsurv.Rcheck:$$R_LIBS" IVSURV_KERNELS=portable Rscript testthat.R
+
+lint: package
+	@$(NEED) lint
+	@test -z "$$(gofmt -l core cgo)" || { gofmt -l core cgo; echo "run gofmt -w on these files"; exit 1; }
+	go vet ./...
+	go run honnef.co/go/tools/cmd/staticcheck@v0.8.2 ./...
+	CGO_CFLAGS="$(STRICT) -Wno-unused-parameter" go build -o /dev/null ./cgo
+	$(CC) -std=c99 $(STRICT) -pedantic -fsyntax-only -Icgo cgo/result.c tests/c/*.c
+	$(CC) $(STRICT) -fsyntax-only -Icgo $$(R CMD config --cppflags) rpkg/src/*.c
+	Rscript .ci/lint.R
+
+docs:
+	@$(NEED) run docs
+	Rscript -e 'roxygen2::roxygenise(load_code = "source")'
+
+bench: package
+	@$(NEED) bench
+	Rscript tests/bench/run.R $(if $(ONLY),'$(ONLY)')
+
+studies: package
+	@$(NEED) studies
+	Rscript tests/studies/run.R $(if $(ONLY),'$(ONLY)')
+
+clean:
+	rm -rf build
+	sh cleanup

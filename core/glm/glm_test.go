@@ -1,0 +1,49 @@
+package glm
+
+import (
+	"math"
+	"math/rand/v2"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"ivsurv/core/work"
+)
+
+func fit(t *testing.T, problem Problem) (fitted []float64) {
+	fitted = make([]float64, len(problem.Response))
+	require.NoError(t, work.Run(work.Settings{}, func(task *work.Task) error { Fit(task, problem, fitted, nil); return nil }))
+	return fitted
+}
+
+// A long table starts from a sample, or collapses to patterns. Neither may
+// change the answer, which is known by its score being zero.
+func TestEveryRouteSolvesTheScoreEquations(t *testing.T) {
+	const n = 20000
+	rng := rand.New(rand.NewPCG(1, 1))
+	a, rare, y, w := make([]float64, n), make([]float64, n), make([]float64, n), make([]float64, n)
+	for i := range n {
+		a[i], w[i] = float64(2*rng.IntN(2)-1), 1+rng.Float64()
+		if rng.Float64() < 1/(1+math.Exp(-a[i])) {
+			y[i] = 1
+		}
+	}
+	// In the sample of every 16th row, this column is separated.
+	rare[0], rare[1], rare[2], y[0], y[1], y[2] = 1, 1, 1, 1, 0, 0
+	for _, levels := range [][][2]float64{nil, {{-1, 1}, {0, 1}}} {
+		fitted := fit(t, Problem{Design: Additive([][]float64{a, rare}), Response: y, Weights: w, Logistic: true, Levels: levels})
+		var score [3]float64
+		for i, mean := range fitted {
+			for j, x := range []float64{1, a[i], rare[i]} {
+				score[j] += w[i] * x * (y[i] - mean)
+			}
+		}
+		require.InDeltaSlice(t, make([]float64, 3), score[:], 1e-7)
+	}
+}
+
+func TestSeparationGivesTheResponse(t *testing.T) {
+	x, y := []float64{-2, -1, 0, 0, 1, 2}, []float64{0, 0, 0, 1, 1, 1}
+	fitted := fit(t, Problem{Design: Additive([][]float64{x}), Response: y, Weights: []float64{1, 1, 1, 3, 1, 1}, Logistic: true})
+	require.InDeltaSlice(t, []float64{0, 0, 0.75, 0.75, 1, 1}, fitted, 1e-8)
+}

@@ -1,0 +1,196 @@
+package glm
+
+import (
+	"math"
+	"slices"
+
+	"ivsurv/core/kernel"
+	"ivsurv/core/linalg"
+	"ivsurv/core/work"
+)
+
+const (
+	// Iteration stops at this Newton decrement for each unit of weight. Under
+	// separation, that is when the fitted values are this close to 0 or 1.
+	tolerance     = 1e-12
+	maxIterations = 200
+	// Fitted probabilities stay this far from 0 and 1, so they can be divided by.
+	margin = 1e-15
+)
+
+// table is the rows on which a logistic regression iterates.
+type table struct {
+	columns [][]float64
+	y, w    []float64
+}
+
+func (m *Model) fitLogistic(t *work.Task, warm *Model) {
+	if warm != nil {
+		copy(m.Coefficients, warm.Coefficients)
+		m.scales = warm.scales
+	}
+	defer t.Release(t.Mark())
+	rows := table{m.Columns, m.Response, m.Weights}
+	switch {
+	case m.Rows != nil:
+		rows = rows.pick(t, m.Rows)
+		m.standardise(t, rows.columns)
+		for k, value := range m.solve(t, rows, warm == nil, nil) {
+			m.Fitted[m.Rows[k]] = value
+		}
+	case m.Levels != nil && len(m.Levels) < 30 && rowsPerPattern<<len(m.Levels) < len(m.Response):
+		patterns, patternOf := rows.collapse(t, m.Levels)
+		work.GatherInto(t, m.Fitted, m.solve(t, patterns, false, nil), patternOf)
+	default:
+		m.solve(t, rows, warm == nil, m.Fitted)
+	}
+}
+
+func (d table) pick(t *work.Task, rows []int32) table {
+	all := append(slices.Clone(d.columns), d.y, d.w)
+	picked := t.Columns(len(all), len(rows))
+	t.EachColumn(len(all), len(rows), func(_ *work.Task, j int) { kernel.Pick(picked[j], all[j], rows, 0) })
+	return table{picked[:len(d.columns)], picked[len(d.columns)], picked[len(d.columns)+1]}
+}
+
+func (m *Model) standardise(t *work.Task, columns [][]float64) {
+	fresh := m.scales == nil
+	if fresh {
+		m.scales = make([]Scale, len(columns))
+	}
+	t.EachColumn(len(columns), len(m.Rows), func(_ *work.Task, j int) {
+		if fresh {
+			m.scales[j] = Standard(columns[j])
+		}
+		m.scales[j].Apply(columns[j])
+	})
+}
+
+// With fewer rows than this for each possible pattern, collapsing gains little.
+const rowsPerPattern = 64
+
+// collapse returns a row for each pattern of the columns' levels, which has the
+// same likelihood, and the pattern of each row.
+func (d table) collapse(t *work.Task, levels [][2]float64) (table, []int32) {
+	count, patternOf := 1<<len(levels), work.Alloc[int32](t, len(d.y))
+	// A pattern's number has a bit for each column, which is linear in its value.
+	bits, origin := make([]float64, len(levels)), 0.5
+	for j, level := range levels {
+		bits[j] = float64(int(1)<<j) / (level[1] - level[0])
+		origin -= bits[j] * level[0]
+	}
+	sums := t.Sum(len(d.y), 2*count, func(t *work.Task, lo, hi int, sums []float64) {
+		numbers := work.Zeros[float64](t, hi-lo)
+		kernel.Combine(numbers, t.Slice(d.columns, lo, hi), bits)
+		for k, number := range numbers {
+			pattern := int(number + origin)
+			patternOf[lo+k] = int32(pattern)
+			sums[pattern] += d.w[lo+k] * d.y[lo+k]
+			sums[count+pattern] += d.w[lo+k]
+		}
+	})
+	patterns := table{t.Columns(len(levels), count), sums[:count], sums[count:]}
+	for pattern, weight := range patterns.w {
+		if weight != 0 {
+			patterns.y[pattern] /= weight
+		}
+		for j, level := range levels {
+			patterns.columns[j][pattern] = level[pattern>>j&1]
+		}
+	}
+	return patterns, patternOf
+}
+
+// solve returns the fitted values, in dst unless that is nil.
+func (m *Model) solve(t *work.Task, d table, cold bool, dst []float64) []float64 {
+	if cold {
+		m.startFromSample(t, d)
+	}
+	m.iterate(t, d, maxIterations)
+	if dst == nil {
+		dst = work.Alloc[float64](t, len(d.y))
+	}
+	t.Blocks(len(dst), func(t *work.Task, lo, hi int) {
+		mean := dst[lo:hi]
+		m.predict(t, m.expand(t, t.Slice(d.columns, lo, hi), hi-lo), mean)
+		kernel.Clamp(mean, margin, 1-margin)
+	})
+	return dst
+}
+
+// startFromSample spares a long table its first few iterations. A sample that
+// converges slowly may be separated where the whole is not, and is no guide.
+func (m *Model) startFromSample(t *work.Task, d table) {
+	const stride, rowsPerTerm, quickly = 16, 100, 7
+	if len(d.y) < stride*rowsPerTerm*m.Size() {
+		return
+	}
+	defer t.Release(t.Mark())
+	rows := work.Alloc[int32](t, len(d.y)/stride)
+	for k := range rows {
+		rows[k] = int32(k * stride)
+	}
+	if !m.iterate(t, d.pick(t, rows), quickly) {
+		clear(m.Coefficients)
+	}
+}
+
+// iterate is Newton's method with step halving. A separated sample needs no
+// special case: its fitted values go to 0 and 1 and its influence to zero.
+func (m *Model) iterate(t *work.Task, d table, iterations int) (converged bool) {
+	total, best := kernel.Sum(d.w), math.Inf(-1)
+	step := make([]float64, m.Size())
+	for range iterations {
+		logLik, score, information := m.evaluate(t, d)
+		if logLik < best-tolerance*total {
+			kernel.Affine(step, step, 0, 0.5)
+			kernel.AddScaled(m.Coefficients, step, -1)
+			continue
+		}
+		best, m.Information = logLik, linalg.Factorise(t, information, nil, aliasTolerance)
+		step = m.Information.Solve(score)
+		kernel.AddScaled(m.Coefficients, step, 1)
+		if kernel.Dot(step, score) <= tolerance*total {
+			return true
+		}
+	}
+	return false
+}
+
+func (m *Model) predict(t *work.Task, x [][]float64, mean []float64) (logit, variance []float64) {
+	logit, variance = work.Zeros[float64](t, len(mean)), work.Alloc[float64](t, len(mean))
+	kernel.Combine(logit, x, m.Coefficients)
+	kernel.Logistic(mean, variance, logit)
+	return logit, variance
+}
+
+func (m *Model) evaluate(t *work.Task, d table) (logLik float64, score []float64, information linalg.Matrix) {
+	size := m.Size()
+	sums := t.Sum(len(d.y), size*size+size+1, func(t *work.Task, lo, hi int, sums []float64) {
+		x, y, w := m.expand(t, t.Slice(d.columns, lo, hi), hi-lo), d.y[lo:hi], d.w[lo:hi]
+		mean, term := work.Alloc[float64](t, hi-lo), work.Alloc[float64](t, hi-lo)
+		logit, variance := m.predict(t, x, mean)
+
+		// y log μ + (1-y) log(1-μ) = log μ + (y-1) logit
+		kernel.Affine(term, y, 1, 1)
+		kernel.Mul(logit, logit, term)
+		kernel.Log(term, mean)
+		kernel.AddScaled(term, logit, 1)
+		sums[size*size+size] += kernel.Dot(term, w)
+
+		copy(term, y)
+		kernel.AddScaled(term, mean, -1)
+		kernel.Mul(term, term, w)
+		addDots(sums[size*size:], x, term)
+
+		kernel.Mul(variance, variance, w)
+		linalg.AddGram(t, sums, x, variance)
+	})
+	logLik, score, information = sums[size*size+size], sums[size*size:][:size], linalg.Symmetric(size, sums)
+	for j := 1; j < size; j++ {
+		logLik -= m.Penalty / 2 * m.Coefficients[j] * m.Coefficients[j]
+		score[j] -= m.Penalty * m.Coefficients[j]
+		information.Row(j)[j] += m.Penalty
+	}
+	return logLik, score, information
+}

@@ -1,0 +1,17 @@
+# make demo
+library(ivsurv)
+heading <- function(text) cat("\n== ", text, " ==\n\n", sep = "")
+
+heading("A simulated trial, in which the compliers' true hazard ratio is 0.607")
+set.seed(1)
+trial <- simulate_compliers(20000, compliers = 1 / 2)
+fit <- ivcox(Surv(time, status) ~ d + x | z + x, data = trial)
+print(summary(fit))
+cat("\n")
+print(iv_compare(fit)[c("method", "estimate", "conf.low", "conf.high")])
+
+heading("Hormone therapy in node-positive breast cancer (survival::rotterdam)")
+cat("Calendar time is the instrument. It also shortens follow-up, so this is an\n")
+cat("illustration and not a clinical finding.\n\n")
+cancer <- transform(subset(survival::rotterdam, nodes > 0), late = year >= 1990)
+print(summary(ivcox(Surv(dtime, death) ~ hormon + age + nodes | late + age + nodes, data = cancer)))

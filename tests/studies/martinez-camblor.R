@@ -1,0 +1,23 @@
+# nolint start: object_usage_linter. run.R defines what is used here.
+ratios <- c(`1/3` = 1 / 3, `1/2` = 1 / 2, `2/3` = 2 / 3, `1` = 1, `3/2` = 3 / 2, `2` = 2, `3` = 3)
+cells <- expand.grid(hazard_ratio = ratios, strength = 1:3, confounding = 1:3)
+
+results <- run_cells(cells, function(...) {
+  cohort <- simulate_marginal(1000, ...)
+  c(
+    marginal = assess(ivcox(Surv(time, status) ~ d | z, cohort, "marginal"), cohort),
+    wang = assess(ivcox(Surv(time, status) ~ d | I(z < 0), cohort, "wang"), cohort)
+  )
+})
+
+ours <- function(method) apply(rows_of(results, figures, method, digits = 2)[, -5], 1, toString)
+set.seed(1)
+limit <- vapply(seq_len(nrow(cells)), function(k) {
+  cohort <- do.call(simulate_marginal, c(1e6, cells[k, ]))
+  assess(suppressWarnings(ivcox(Surv(time, status) ~ d | z, cohort, "marginal")), cohort)[["error"]]
+}, 0)
+write_table("martinez-camblor", cells[3:2],
+  `hazard ratio` = names(ratios), `marginal: fitted %, bias, SD, mean SE, cover %` = ours("marginal"),
+  `its bias at n = 10^6` = sprintf("%.2f", limit), wang = ours("wang")
+)
+# nolint end

@@ -1,0 +1,189 @@
+# Each hazard of running Go inside R, in a process of its own.
+skip_if_not_installed("callr")
+
+# The child has fit(), a quick fit, and long(), one that would run for hours.
+child <- function(body, ..., run = callr::r) {
+  run(args = list(substitute(body)), ..., func = function(body) {
+    library(ivsurv)
+    set.seed(1)
+    trial <- simulate_compliers(30000)
+    fit <- function(data = trial, ...) coef(ivcox(Surv(time, status) ~ x | d | z, data, ...))
+    long <- function(replicates = 1e6) fit(variance = "bootstrap", control = iv_control(replicates = replicates)) # nolint: object_usage_linter.
+    eval(body)
+  })
+}
+
+on_linux <- Sys.info()[["sysname"]] == "Linux"
+
+test_that("forked children and grandchildren fit, on one thread unless told otherwise", {
+  seen <- child(timeout = 120, {
+    expected <- fit()
+    nested <- parallel::mclapply(1:4, mc.cores = 2, function(i) {
+      c(list(fit()), parallel::mclapply(1:2, function(j) fit(), mc.cores = 2), list(fit()))
+    })
+    trace("to_json", quote(sent <<- options$threads), print = FALSE, where = asNamespace("ivsurv"))
+    threads <- function(...) {
+      fit(...)
+      get0("sent", globalenv())
+    }
+    forked <- parallel::mclapply(1:2, function(i) c(threads(), threads(control = iv_control(threads = 2))), mc.cores = 2)
+    list(same = vapply(unlist(nested, recursive = FALSE), identical, NA, expected), forked = forked[[1]], parent = threads())
+  })
+  expect_equal(seen, list(same = rep(TRUE, 16), forked = c(1, 2), parent = NULL))
+})
+
+test_that("Ctrl-C returns within half a second, from a bootstrap and from one huge fit", {
+  flags <- withr::local_tempdir()
+  process <- child(run = callr::r_bg, env = c(FLAGS = flags), {
+    expected <- fit()
+    huge <- trial[rep(1:30000, 10), c("time", "status")]
+    huge$x <- matrix(rnorm(3e5 * 150), 3e5)
+    columns <- lapply(1:150, function(j) huge$x[, j])
+    names(columns) <- paste0("x", 1:150)
+    wide <- list2DF(c(huge[1:2], columns, trial[rep(1:30000, 10), c("d", "z")]))
+    works <- list(long, function() ivcox(Surv(time, status) ~ . | d | z, wide, control = iv_control(threads = 1)))
+    stopped <- lapply(1:2, function(k) {
+      file.create(file.path(Sys.getenv("FLAGS"), k))
+      tryCatch(works[[k]](), interrupt = function(interrupt) Sys.time())
+    })
+    list(stopped = stopped, same = identical(fit(), expected))
+  })
+  withr::defer(process$kill())
+  sent <- lapply(1:2, function(k) {
+    while (process$is_alive() && !file.exists(file.path(flags, k))) Sys.sleep(0.02)
+    Sys.sleep(1.5)
+    process$interrupt()
+    Sys.time()
+  })
+  process$wait(60000)
+  result <- process$get_result()
+  for (k in 1:2) expect_lt(as.numeric(result$stopped[[k]] - sent[[k]], units = "secs"), 0.5)
+  expect_true(result$same)
+})
+
+test_that("a burst of interrupts leaves the session working", {
+  expect_true(child(timeout = 120, {
+    expected <- fit()
+    done <- tempfile()
+    burst <- sprintf("sleep 0.5; for i in $(seq 200); do kill -INT %d; sleep 0.005; done; touch %s", Sys.getpid(), done)
+    system2("sh", c("-c", shQuote(burst)), wait = FALSE)
+    withCallingHandlers(
+      while (!file.exists(done)) long(50),
+      interrupt = function(interrupt) invokeRestart("resume")
+    )
+    identical(fit(), expected)
+  }))
+})
+
+test_that("setTimeLimit stops a fit", {
+  seen <- child(timeout = 120, {
+    setTimeLimit(elapsed = 1)
+    message <- tryCatch(long(), error = conditionMessage)
+    setTimeLimit()
+    list(message, length(fit()))
+  })
+  expect_match(seen[[1]], "time limit")
+  expect_equal(seen[[2]], 2)
+})
+
+test_that("Rprof profiles through a fit, whether it starts before the first or after", {
+  samples <- child(timeout = 120, {
+    sapply(1:3, function(round) {
+      Rprof(path <- tempfile(), interval = 0.002)
+      for (k in 1:5) long(30)
+      Rprof(NULL)
+      sum(grepl("call_library", readLines(path)))
+    })
+  })
+  expect_true(all(samples > 5))
+})
+
+test_that("after a broken pipe or a C stack overflow, signals still arrive", {
+  seen <- child(timeout = 120, {
+    fit()
+    break_pipe <- function() {
+      connection <- pipe("true", "w")
+      Sys.sleep(0.3)
+      tryCatch(writeLines(strrep("x", 1e6), connection), error = conditionMessage)
+    }
+    interrupted <- function() tryCatch(tools::pskill(Sys.getpid(), tools::SIGINT) && is.null(Sys.sleep(5)), interrupt = function(i) "yes")
+    c(break_pipe(), break_pipe(), interrupted())
+  })
+  expect_equal(seen, c("ignoring SIGPIPE signal", "ignoring SIGPIPE signal", "yes"))
+
+  # R recovers from an overflow by jumping to the prompt, so this needs one.
+  script <- c(
+    "options(error = expression(NULL)); library(ivsurv); set.seed(1); trial <- simulate_compliers(1000)",
+    "fit <- function() cat('terms', length(coef(ivcox(Surv(time, status) ~ x | d | z, trial))), '\\n'); fit()",
+    "deep <- list(); for (i in 1:1e6) deep <- list(deep)",
+    rep("rapply(deep, identity)", 2),
+    "tryCatch({tools::pskill(Sys.getpid(), tools::SIGINT); Sys.sleep(5)}, interrupt = function(i) cat('interrupted\\n')); fit()"
+  )
+  output <- system2(file.path(R.home("bin"), "R"), c("--vanilla", "--no-echo"), stdout = TRUE, stderr = TRUE, input = script, timeout = 120)
+  expect_match(paste(output, collapse = "\n"), "terms 2.*C stack.*C stack.*interrupted.*terms 2")
+})
+
+test_that("the package can be unloaded and loaded again, and survives gctorture", {
+  expect_true(child(timeout = 300, {
+    small <- trial[1:200, ]
+    expected <- fit(small)
+    for (k in 1:3) {
+      path <- find.package("ivsurv")
+      detach("package:ivsurv", unload = TRUE)
+      library.dynam.unload("ivsurv", path)
+      library(ivsurv)
+      stopifnot(identical(fit(small), expected))
+    }
+    # Only the C glue is ours to protect, and torturing the rest takes minutes.
+    inside <- asNamespace("ivsurv")
+    spec <- ivcox(Surv(time, status) ~ x | d | z, small)$spec
+    columns <- inside$model_columns(spec)
+    values <- unlist(unname(columns), recursive = FALSE)
+    arguments <- list(inside$c_fit, inside$session$library, "ivcox", values, rep(names(columns), lengths(columns)), names(values), "{}", "terms", NULL)
+    gctorture(TRUE)
+    result <- do.call(.Call, arguments)
+    gctorture(FALSE)
+    identical(result[[1]]$coefficients, unname(expected)) && identical(result[[2]]$terms, c("d", "x"))
+  }))
+})
+
+test_that("a panic in a goroutine is an error, and the library goes on working", {
+  seen <- child(timeout = 120, env = c(IVSURV_TEST_PANIC = "1"), {
+    options(ivsurv.threads = 2)
+    list(replicate(20, tryCatch(long(10), ivsurv_internal = conditionMessage)), length(fit()))
+  })
+  expect_match(seen[[1]], "internal error")
+  expect_equal(seen[[2]], 2)
+})
+
+test_that("a memory cap is an error, both at loading and in a large fit", {
+  skip_if_not(on_linux, "only Linux enforces a cap on address space")
+  capped <- function(kilobytes, code) {
+    script <- withr::local_tempfile(lines = c("library(ivsurv); set.seed(1); trial <- simulate_compliers(1e5)", code))
+    command <- sprintf("ulimit -v %d; exec %s %s", kilobytes, shQuote(file.path(R.home("bin"), "Rscript")), script)
+    paste(system2("sh", c("-c", shQuote(command)), stdout = TRUE, stderr = TRUE, timeout = 120), collapse = "\n")
+  }
+  attempt <- "cat(tryCatch(length(coef(%s)), ivsurv_memory = conditionMessage), '\\n')"
+  small <- sprintf(attempt, "ivcox(Surv(time, status) ~ x | d | z, trial, control = iv_control(threads = 2))")
+  expect_match(capped(1500000, small), "1700 MB of free address space")
+  # One column under many names costs R nothing, and the library 2.4 GB.
+  large <- c(
+    "wide <- list2DF(c(trial[1:2], setNames(rep(list(trial$x), 3000), paste0('x', 1:3000))))",
+    sprintf(attempt, "wcoxph(Surv(time, status) ~ ., wide)")
+  )
+  expect_match(capped(3500000, c(small, large, small)), "^2 \nnot enough memory: this fit needs.*\n2 $")
+})
+
+test_that("10,000 fits in a row leave memory flat", {
+  skip_if_not(on_linux, "reads /proc")
+  megabytes <- child(timeout = 300, {
+    small <- trial[1:500, ]
+    sapply(c(1000, 10000), function(fits) {
+      for (k in seq_len(fits)) wcoxph(Surv(time, status) ~ d + x, small)
+      gc()
+      as.numeric(gsub("\\D", "", grep("VmRSS", readLines("/proc/self/status"), value = TRUE))) / 1024
+    })
+  })
+  # A leak of the results alone, at 10 kB a fit, would be 100 MB.
+  expect_lt(diff(megabytes), 20)
+})

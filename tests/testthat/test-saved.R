@@ -1,0 +1,28 @@
+test_that("a saved fit of every class and format opens whole, without its data", {
+  skip_if_not_installed("callr")
+  files <- normalizePath(Sys.glob(test_path("fixtures", "*.rds")))
+  expect_true(all(sprintf("%s-%d.rds", c("wcoxph", "ivcox", "addhaz", "ivaddhaz"), format_version) %in% basename(files)))
+  results <- callr::r(args = list(files), function(files) {
+    library(ivsurv)
+    pdf(NULL)
+    lapply(lapply(files, readRDS), function(saved) {
+      fit <- saved$fit
+      plot(if (inherits(fit, "coxph")) survival::survfit(fit) else fit)
+      list(
+        printed = capture.output(fit, summary(fit)), then = saved$predicted, now = do.call(predict, c(list(fit), saved$arguments)),
+        variance = if (is.null(fit$bootstrap)) list(c(vcov(fit)), c(crossprod(residuals(fit, "dfbeta"))))
+      )
+    })
+  })
+  for (result in results) {
+    expect_match(result$printed, "number of events", all = FALSE)
+    expect_equal(result$now, result$then)
+    expect_equal(result$variance[[2]], result$variance[[1]])
+  }
+})
+
+test_that("a fit from a later version is refused", {
+  fit <- readRDS(test_path("fixtures", "ivcox-1.rds"))$fit
+  fit$format_version <- format_version + 1L
+  expect_refusal(residuals(fit), "later version")
+})
