@@ -18,16 +18,25 @@ type measure struct {
 
 func (m *Model) newMeasure(t *work.Task, row, slot []float64) measure {
 	d := measure{row: row, slot: slot, total: work.Zeros[float64](t, m.Rows.Len())}
-	m.accumulate(t, d.total, slot, nil, nil)
+	m.accumulate(t, d.total, ones, measure{slot: slot}, nil)
 	return d
 }
 
-// accumulate adds factor_i Σ_s Y_is h_s to dst[i]. If byCensoring is not nil,
-// it gains the derivative of the weighted total in the censoring distribution.
-func (m *Model) accumulate(t *work.Task, dst, h, factor, byCensoring []float64) {
-	m.grid.Accumulate(t, dst, h, factor)
+var ones = riskset.Term{Column: riskset.Constant}
+
+// accumulate adds the integral of a term times Y_i, against a measure, to dst[i].
+// If byCensoring is not nil, it gains the derivative of the weighted total in the
+// censoring distribution.
+func (m *Model) accumulate(t *work.Task, dst []float64, term riskset.Term, against measure, byCensoring []float64) {
+	defer t.Release(t.Mark())
+	x := term.Values(m.Columns)
+	if term.Time == nil && against.total != nil {
+		linalg.AddProduct(dst, against.total, linalg.Product(t, x, against.row))
+		return
+	}
+	m.grid.Accumulate(t, dst, term.Time, against.slot, x, against.row)
 	if m.linger != nil {
-		m.linger.accumulate(t, dst, h, factor, m.Weights, byCensoring)
+		m.linger.accumulate(t, dst, linalg.Product(t, term.Time, against.slot), linalg.Product(t, x, against.row), m.Weights, byCensoring)
 	}
 }
 
@@ -47,7 +56,7 @@ func (m *Model) Settle(t *work.Task) {
 	m.hazard = []measure{predictor}
 	for a, v := range m.varying {
 		part := measure{row: v, slot: negative(m.increments[a])}
-		m.accumulate(t, m.minusExpected, part.slot, v, nil)
+		m.accumulate(t, m.minusExpected, ones, part, nil)
 		m.hazard = append(m.hazard, part)
 	}
 	if m.linger != nil {
@@ -60,14 +69,10 @@ func (m *Model) Settle(t *work.Task) {
 // Score is the integrand of a column's equation, x_i - x̄_i(t).
 func (m *Model) Score(t *work.Task, column int) riskset.Integrand {
 	slopes := t.Columns(len(m.varying), m.grid.Len())
-	mark := t.Mark()
-	sums := make([][]float64, len(m.varying))
-	for a := range sums {
-		sums[a] = m.sums(t, a, []int{column})[0]
-		kernel.Affine(sums[a], sums[a], 0, -1)
+	for a := range slopes {
+		m.setSums(t, slopes[a:a+1], a, []int{column})
 	}
-	m.regress(slopes, sums)
-	t.Release(mark)
+	m.regress(t, slopes, slopes, -1)
 	return append(m.inVarying(slopes), riskset.Term{Column: column})
 }
 
@@ -79,7 +84,7 @@ func (m *Model) Baseline() riskset.Baseline {
 // Cumulative is the integrand of Σ_a Σ_s ω_as dA_as, A being the Baseline.
 func (m *Model) Cumulative(t *work.Task, omega [][]float64) riskset.Integrand {
 	slopes := t.Columns(len(m.varying), m.grid.Len())
-	m.regress(slopes, omega)
+	m.regress(t, slopes, omega, 1)
 	return m.inVarying(slopes)
 }
 
@@ -92,17 +97,6 @@ func (m *Model) inVarying(slopes [][]float64) riskset.Integrand {
 	return c
 }
 
-// integrate adds ∫ c_i Y_i against a measure to dst[i], for one term of c.
-func (m *Model) integrate(t *work.Task, dst []float64, term riskset.Term, against measure, byCensoring []float64) {
-	defer t.Release(t.Mark())
-	factor := linalg.Product(t, term.Values(m.Columns), against.row)
-	if term.Time == nil && against.total != nil {
-		linalg.AddProduct(dst, against.total, factor)
-		return
-	}
-	m.accumulate(t, dst, linalg.Product(t, term.Time, against.slot), factor, byCensoring)
-}
-
 // residual sets dst[i] = ∫ c_i dM_i.
 func (m *Model) residual(t *work.Task, dst []float64, c riskset.Integrand, byCensoring []float64) {
 	m.grid.AtEvents(t, dst, c, m.Columns)
@@ -113,7 +107,7 @@ func (m *Model) residual(t *work.Task, dst []float64, c riskset.Integrand, byCen
 		}
 		for _, part := range m.hazard {
 			if term.Time != nil {
-				m.integrate(t, dst, term, part, byCensoring)
+				m.accumulate(t, dst, term, part, byCensoring)
 			} else if byCensoring != nil {
 				m.linger.differentiateAll(t, byCensoring, part.tails, m.Weights, x, part.row)
 			}
@@ -153,7 +147,7 @@ func (m *Model) Integrate(t *work.Task, c riskset.Integrands, against riskset.Me
 func (m *Model) byHazard(t *work.Task, dst []float64, c riskset.Integrand, change measure, factor float64) {
 	clear(dst)
 	for _, term := range c {
-		m.integrate(t, dst, term, change, nil)
+		m.accumulate(t, dst, term, change, nil)
 	}
 	kernel.Affine(dst, dst, 0, factor)
 }

@@ -129,6 +129,11 @@ func (m *Model) layOut(t *work.Task) (ok bool) {
 // sums returns Σ w Y v_a x by slot, for each of some columns or Constant.
 func (m *Model) sums(t *work.Task, a int, columns []int) [][]float64 {
 	sums := t.Columns(len(columns), m.grid.Len())
+	m.setSums(t, sums, a, columns)
+	return sums
+}
+
+func (m *Model) setSums(t *work.Task, sums [][]float64, a int, columns []int) {
 	m.grid.Each(t, func(t *work.Task, s *riskset.Segment) {
 		for k, column := range columns {
 			m.atRisk[a].SumIn(t, s, s.Slots.Of(sums[k]), column)
@@ -141,7 +146,6 @@ func (m *Model) sums(t *work.Task, a int, columns []int) [][]float64 {
 		}
 		m.linger.addSums(t, sums, values, m.atRisk[a].Weights)
 	}
-	return sums
 }
 
 // invertRiskSets sweeps Σ w Y v vᵀ in all slots at once. Where a covariate is
@@ -188,23 +192,27 @@ func (m *Model) invertRiskSets(t *work.Task) {
 
 // setJumps sets the increments to the part that events give.
 func (m *Model) setJumps(t *work.Task) {
-	defer t.Release(t.Mark())
-	events := t.Columns(len(m.varying), m.grid.Len())
-	for a, sums := range events {
+	for a, sums := range m.increments {
 		clear(sums)
 		for _, i := range m.grid.Events {
 			sums[m.grid.Last[i]] += m.atRisk[a].Weights[i]
 		}
 	}
-	m.regress(m.increments, events)
+	m.regress(t, m.increments, m.increments, 1)
 }
 
-// regress sets dst = (Σ w Y v vᵀ)⁻¹ sums in every slot.
-func (m *Model) regress(dst, sums [][]float64) {
-	for a, row := range m.inverse {
-		kernel.Mul(dst[a], row[0], sums[0])
-		for b := 1; b < len(row); b++ {
-			kernel.MulAdd(dst[a], row[b], sums[b])
+// regress sets dst = factor (Σ w Y v vᵀ)⁻¹ sums in every slot. It may work in place.
+func (m *Model) regress(t *work.Task, dst, sums [][]float64, factor float64) {
+	t.Blocks(m.grid.Len(), func(t *work.Task, lo, hi int) {
+		solved := t.Columns(len(dst), hi-lo)
+		for a, row := range m.inverse {
+			kernel.Mul(solved[a], row[0][lo:], sums[0][lo:])
+			for b := 1; b < len(row); b++ {
+				kernel.MulAdd(solved[a], row[b][lo:], sums[b][lo:])
+			}
 		}
-	}
+		for a, column := range solved {
+			kernel.Affine(dst[a][lo:hi], column, 0, factor)
+		}
+	})
 }

@@ -58,7 +58,7 @@ func (m *Model) SandwichDerivative(t *work.Task, a, v []float64) (byWeight, byCo
 	kernel.MulAdd(byWeight, residual, residual)
 	byRisk := work.Zeros[float64](t, n)
 	for k, factor := range [][]float64{pq, p, q, nil} {
-		g.Accumulate(t, byRisk, slots[k], factor)
+		g.Accumulate(t, byRisk, nil, slots[k], factor, nil)
 	}
 	risk := work.Alloc[float64](t, n)
 	kernel.Exp(risk, m.predictor)

@@ -20,7 +20,8 @@ type Problem struct {
 	Rows    *riskset.Rows
 	Columns [][]float64
 	Weights []float64
-	Offset  []float64 // may be nil
+	Offset  []float64     // may be nil
+	Levels  linalg.Levels // if every column has just two values
 	Efron   bool
 	Floor   *Floor // nil selects the rule that skips unsafe risk sets
 }
@@ -30,6 +31,9 @@ type Model struct {
 	Problem
 	Signed  bool // whether any weight is negative
 	Skipped int  // events left out because negative weights cancel their risk set
+
+	// smaller, if not nil, has the same likelihood on fewer rows.
+	smaller *Model
 
 	grid   *riskset.Grid
 	series []riskset.Series // of the columns
@@ -59,6 +63,9 @@ func New(t *work.Task, problem Problem) *Model {
 	m.mass = m.grid.ShareTies(t, m.Weights, m.Efron)
 	m.risk = work.Alloc[float64](t, m.Rows.Len())
 	m.inverse, m.hazard = work.Alloc[float64](t, m.grid.Len()), work.Alloc[float64](t, m.grid.Len())
+	if m.compactable() {
+		m.smaller = New(t, m.compact(t))
+	}
 	return m
 }
 

@@ -45,6 +45,9 @@ type Solution struct {
 
 // Solve sets the equations' scores to zero by moving the free coefficients.
 func (m *Model) Solve(t *work.Task, start []float64, free, equations []int, control Control) Solution {
+	if m.smaller != nil {
+		return m.smaller.Solve(t, start, free, equations, control)
+	}
 	s := Solution{Point: m.Evaluate(t, start), Free: free, Equations: equations}
 	s.Initial = s.Point
 	if !linalg.Finite(s.Information.Data...) {

@@ -22,8 +22,8 @@ type Problem struct {
 	// Rows confines a logistic regression to some rows, in increasing order; nil means all. Its
 	// columns are standardised among them.
 	Rows []int32
-	// Levels holds the two values of each column, if all have just two.
-	Levels [][2]float64
+	// Levels is nil unless every column has just two values.
+	Levels linalg.Levels
 	// Penalty λ adds λ/2 Σ γ², without the intercept, to a logistic loss.
 	Penalty float64
 	// Groups gives a linear regression one intercept for each.

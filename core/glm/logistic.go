@@ -38,7 +38,7 @@ func (m *Model) fitLogistic(t *work.Task, warm *Model) {
 		for k, value := range m.solve(t, rows, warm == nil, nil) {
 			m.Fitted[m.Rows[k]] = value
 		}
-	case m.Levels != nil && len(m.Levels) < 30 && rowsPerPattern<<len(m.Levels) < len(m.Response):
+	case m.Levels.Few(len(m.Response)):
 		patterns, patternOf := rows.collapse(t, m.Levels)
 		work.GatherInto(t, m.Fitted, m.solve(t, patterns, false, nil), patternOf)
 	default:
@@ -66,27 +66,15 @@ func (m *Model) standardise(t *work.Task, columns [][]float64) {
 	})
 }
 
-// With fewer rows than this for each possible pattern, collapsing gains little.
-const rowsPerPattern = 64
-
 // collapse returns a row for each pattern of the columns' levels, which has the
 // same likelihood, and the pattern of each row.
-func (d table) collapse(t *work.Task, levels [][2]float64) (table, []int32) {
-	count, patternOf := 1<<len(levels), work.Alloc[int32](t, len(d.y))
-	// A pattern's number has a bit for each column, which is linear in its value.
-	bits, origin := make([]float64, len(levels)), 0.5
-	for j, level := range levels {
-		bits[j] = float64(int(1)<<j) / (level[1] - level[0])
-		origin -= bits[j] * level[0]
-	}
-	sums := t.Sum(len(d.y), 2*count, func(t *work.Task, lo, hi int, sums []float64) {
-		numbers := work.Zeros[float64](t, hi-lo)
-		kernel.Combine(numbers, t.Slice(d.columns, lo, hi), bits)
-		for k, number := range numbers {
-			pattern := int(number + origin)
-			patternOf[lo+k] = int32(pattern)
-			sums[pattern] += d.w[lo+k] * d.y[lo+k]
-			sums[count+pattern] += d.w[lo+k]
+func (d table) collapse(t *work.Task, levels linalg.Levels) (table, []int32) {
+	count, patternOf := levels.Count(), levels.Patterns(t, d.columns, len(d.y))
+	sums := t.Sum(len(d.y), 2*count, func(_ *work.Task, lo, hi int, sums []float64) {
+		y, w := d.y[lo:hi], d.w[lo:hi]
+		for k, pattern := range patternOf[lo:hi] {
+			sums[pattern] += w[k] * y[k]
+			sums[count+int(pattern)] += w[k]
 		}
 	})
 	patterns := table{t.Columns(len(levels), count), sums[:count], sums[count:]}
@@ -94,8 +82,8 @@ func (d table) collapse(t *work.Task, levels [][2]float64) (table, []int32) {
 		if weight != 0 {
 			patterns.y[pattern] /= weight
 		}
-		for j, level := range levels {
-			patterns.columns[j][pattern] = level[pattern>>j&1]
+		for j, column := range patterns.columns {
+			column[pattern] = levels.Value(pattern, j)
 		}
 	}
 	return patterns, patternOf

@@ -83,14 +83,9 @@ func (e *estimate) regress(t *work.Task, name string, problem glm.Problem, fitte
 
 // logistic is the regression of a binary response on some variables, by subject.
 func (e *estimate) logistic(t *work.Task, response []float64, on []variable) glm.Problem {
-	problem := glm.Problem{Design: glm.Additive(valuesOf(on)), Response: response, Weights: e.bySubject(t, e.weights), Logistic: true}
-	if !slices.ContainsFunc(on, func(v variable) bool { return v.levels == nil }) {
-		problem.Levels = make([][2]float64, len(on))
-		for j, v := range on {
-			problem.Levels[j] = [2]float64{v.standard(v.levels[0]), v.standard(v.levels[1])}
-		}
+	return glm.Problem{
+		Design: glm.Additive(valuesOf(on)), Levels: levelsOf(on), Response: response, Weights: e.bySubject(t, e.weights), Logistic: true,
 	}
-	return problem
 }
 
 // link records that a regression's fitted values enter the hazard model. A nil
@@ -121,7 +116,8 @@ func (e *estimate) fitHazard(t *work.Task, columns []variable) {
 func (e *estimate) newCox(t *work.Task, columns []variable, size int) {
 	e.columns, e.size = columns, size
 	problem := cox.Problem{
-		Rows: e.rows, Columns: valuesOf(columns), Weights: e.modelWeights, Offset: e.offset, Efron: e.Ties == "efron",
+		Rows: e.rows, Columns: valuesOf(columns), Levels: levelsOf(columns),
+		Weights: e.modelWeights, Offset: e.offset, Efron: e.Ties == "efron",
 	}
 	if e.Signed == "floor" && slices.Min(e.modelWeights) < 0 {
 		problem.Floor = &cox.Floor{Nu: e.Nu}

@@ -162,11 +162,14 @@ func standardise(t *work.Task, columns []Column, order, among []int32) ([]variab
 				counted = work.Gather(t, counted, among)
 			}
 		}
-		v.Scale, v.levels = glm.Standard(counted), twoValues(counted)
-		// Our memory has huge pages, and the copy is still in the cache for the gather.
-		scaled := work.Alloc[float64](t, len(column.Values))
-		kernel.Affine(scaled, column.Values, v.Centre, v.Factor)
-		work.GatherInto(t, sorted, scaled, order)
+		if v.Scale = glm.Standard(counted); among == nil || twoValues(column.Values) != nil {
+			v.levels = twoValues(counted)
+		}
+		// The passes above leave the column in the cache for the gather.
+		t.Blocks(len(order), func(_ *work.Task, lo, hi int) {
+			kernel.Gather(sorted[lo:hi], column.Values, order[lo:])
+			v.Apply(sorted[lo:hi])
+		})
 		variables[j] = v
 	})
 	return variables, cmp.Or(problems...)

@@ -5,6 +5,7 @@ import (
 
 	"ivsurv/core/glm"
 	"ivsurv/core/kernel"
+	"ivsurv/core/linalg"
 	"ivsurv/core/riskset"
 	"ivsurv/core/work"
 )
@@ -46,6 +47,18 @@ func valuesOf(variables []variable) [][]float64 {
 		columns[j] = v.values
 	}
 	return columns
+}
+
+// levelsOf returns nil unless every variable has just two values.
+func levelsOf(variables []variable) linalg.Levels {
+	levels := make(linalg.Levels, len(variables))
+	for j, v := range variables {
+		if v.levels == nil {
+			return nil
+		}
+		levels[j] = [2]float64{v.standard(v.levels[0]), v.standard(v.levels[1])}
+	}
+	return levels
 }
 
 // sample is sorted, standardised data with case weights. The observed data and

@@ -109,12 +109,15 @@ func (in *Integrals) In(t *work.Task, s *Segment, k int, h []float64) []float64 
 	return sums
 }
 
-// Accumulate adds factor_i times the sum of h to dst[i]. Nil factors are ones.
-func (g *Grid) Accumulate(t *work.Task, dst, h, factor []float64) {
+// Accumulate adds x_i y_i times the sum of φ h to dst[i]. Nil φ, x or y is ones.
+func (g *Grid) Accumulate(t *work.Task, dst, phi, h, x, y []float64) {
 	defer t.Release(t.Mark())
-	integral := g.IntegrateOne(t, h)
+	product := func(t *work.Task, s *Segment, _ int) []float64 {
+		return linalg.Product(t, s.Slots.Of(phi), s.Slots.Of(h))
+	}
+	integral := g.Integrate(t, 1, product)
 	g.Each(t, func(t *work.Task, s *Segment) {
-		linalg.AddProduct(s.Rows.Of(dst), integral.In(t, s, 0, s.Slots.Of(h)), s.Rows.Of(factor))
+		linalg.AddProduct(s.Rows.Of(dst), integral.In(t, s, 0, product(t, s, 0)), linalg.Product(t, s.Rows.Of(x), s.Rows.Of(y)))
 	})
 }
 

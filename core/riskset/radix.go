@@ -82,7 +82,8 @@ func sortItems(t *work.Task, items []item) []item {
 	for k := range parts {
 		lows[0], highs[0] = min(lows[0], lows[k]), max(highs[0], highs[k])
 	}
-	d := newDigit(lows[0], highs[0], firstRadixBits)
+	// A zero or a sign stretches the keys over octaves that are nearly all empty.
+	d := newDigit(lows[0], highs[0], firstRadixBits+min(max(0, bits.Len64(highs[0]-lows[0])-58), 5))
 	next := work.Zeros[int32](t, parts*d.buckets)
 	t.Each(parts, func(_ *work.Task, k int) { d.count(next[k*d.buckets:], part(k)) })
 	bounds := work.Zeros[int32](t, d.buckets+1)

@@ -77,7 +77,7 @@ code_binary <- function(x, original) {
   }
   if (is.factor(x) && nlevels(x) == 2) {
     # Alphabetical order depends on the locale, unless case is set aside.
-    values <- if (is.character(strip_labels(original))) levels(x)[order(tolower(levels(x)), method = "radix")] else levels(x)
+    values <- if (is.character(strip_labels(original))) levels(x)[order(tolower(trim(levels(x))), method = "radix")] else levels(x)
     return(list(x = factor(x, values, ordered = FALSE), coding = list(values = values, labels = values)))
   }
   if (is.numeric(x) && !is.matrix(x)) code_numbers(x, attr(original, "labels")) else list(x = x)

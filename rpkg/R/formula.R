@@ -68,10 +68,7 @@ variables <- function(terms) as.list(attr(terms, "variables"))[-1]
 
 # The names that model.frame() gives to variables.
 variable_names <- function(variables) {
-  names <- as.character(variables)
-  calls <- !vapply(variables, is.name, NA)
-  names[calls] <- vapply(variables[calls], deparse1, "")
-  names
+  vapply(variables, function(variable) if (is.name(variable)) as.character(variable) else deparse1(variable), "")
 }
 
 special_variables <- function(terms, special) variables(terms)[attr(terms, "specials")[[special]]]

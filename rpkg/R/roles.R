@@ -7,9 +7,10 @@ split_bars <- function(right) {
 
 # A term's variables in a fixed order, so that d:x and x:d match.
 term_keys <- function(terms) {
-  names <- variable_names(variables(terms))
-  holds <- term_variables(terms)
-  vapply(seq_len(ncol(holds)), function(k) paste(sort(names[holds[, k]], method = "radix"), collapse = ":"), "")
+  names <- enc2utf8(variable_names(variables(terms)))
+  sorted <- order(names, method = "radix")
+  holds <- term_variables(terms)[sorted, , drop = FALSE]
+  vapply(seq_len(ncol(holds)), function(k) paste(names[sorted][holds[, k]], collapse = ":"), "")
 }
 
 term_symbols <- function(terms) {

@@ -62,9 +62,9 @@ test_that("a comparison is its separate fits, and says why a subgroup has none",
 
 test_that("predictions and curves are those of the weighted Cox model", {
   formula <- Surv(time, status) ~ d * poly(x, 2) + g + strata(b) + offset(z2 / 9) | z + poly(x, 2) + g
-  fit <- ivcox(formula, data, control = tight)
+  fit <- ivcox(formula, data, ties = "breslow", control = tight)
   data$kappa <- weights(fit)
-  last <- coxph(Surv(time, status) ~ d * poly(x, 2) + g + strata(b) + offset(z2 / 9), data, weights = kappa)
+  last <- coxph(Surv(time, status) ~ d * poly(x, 2) + g + strata(b) + offset(z2 / 9), data, weights = kappa, ties = "breslow")
   patients <- data[c(3, 8), ]
   expect_equal(predict(fit, patients), drop(model.matrix(last)[c(3, 8), ] %*% coef(last)) + patients$z2 / 9, tolerance = 1e-7)
   expect_equal(predict(fit, type = "survival"), exp(-predict(last, type = "expected")), tolerance = 1e-7, ignore_attr = TRUE)

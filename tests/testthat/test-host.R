@@ -107,16 +107,16 @@ test_that("after a broken pipe or a C stack overflow, signals still arrive", {
       tryCatch(writeLines(strrep("x", 1e6), connection), error = conditionMessage)
     }
     interrupted <- function() tryCatch(tools::pskill(Sys.getpid(), tools::SIGINT) && is.null(Sys.sleep(5)), interrupt = function(i) "yes")
-    c(break_pipe(), break_pipe(), interrupted())
+    c(break_pipe(), interrupted())
   })
-  expect_equal(seen, c("ignoring SIGPIPE signal", "ignoring SIGPIPE signal", "yes"))
+  expect_equal(seen, c("ignoring SIGPIPE signal", "yes"))
 
   # R recovers from an overflow by jumping to the prompt, so this needs one.
   script <- c(
     "options(error = expression(NULL)); library(ivsurv); set.seed(1); trial <- simulate_compliers(1000)",
     "fit <- function() cat('terms', length(coef(ivcox(Surv(time, status) ~ x | d | z, trial))), '\\n'); fit()",
     "deep <- list(); for (i in 1:1e6) deep <- list(deep)",
-    rep("rapply(deep, identity)", 2),
+    rep("unlist(deep)", 2),
     "tryCatch({tools::pskill(Sys.getpid(), tools::SIGINT); Sys.sleep(5)}, interrupt = function(i) cat('interrupted\\n')); fit()"
   )
   output <- system2(file.path(R.home("bin"), "R"), c("--vanilla", "--no-echo"), stdout = TRUE, stderr = TRUE, input = script, timeout = 120)

@@ -179,3 +179,11 @@ test_that("huge risk scores can enter and leave the risk set", {
   giants$status <- 1
   expect_same_fit(wcoxph(Surv(entry, time, status) ~ d + x + offset(lift), rbind(data, giants), weights = w, eps = 1e-11), plain, 1e-8)
 })
+
+test_that("rare events and binary covariates, whose rows are merged, give coxph's answers", {
+  data <- mixed_data(20000)
+  data$status[-(1:400)] <- 0
+  for (formula in c(Surv(time, status) ~ d + b + z, Surv(exact, status) ~ d * b + strata(g))) {
+    expect_as_coxph(essentials(fitter(formula, data, weights = w, robust = FALSE)))
+  }
+})
