@@ -3,6 +3,7 @@ package riskset
 import (
 	"math"
 	"math/bits"
+	"slices"
 
 	"ivsurv/core/work"
 )
@@ -96,7 +97,8 @@ func sortItems(t *work.Task, items []item) []item {
 	}
 	sorted := work.Alloc[item](t, len(items))
 	t.Each(parts, func(_ *work.Task, k int) { d.deal(sorted, next[k*d.buckets:], part(k)) })
-	t.Each(d.buckets, func(t *work.Task, bucket int) { sortInPlace(t, sorted[bounds[bucket]:bounds[bucket+1]]) })
+	bounds = slices.Compact(bounds)
+	t.Each(len(bounds)-1, func(t *work.Task, k int) { sortInPlace(t, sorted[bounds[k]:bounds[k+1]]) })
 	return sorted
 }
 

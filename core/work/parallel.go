@@ -1,12 +1,5 @@
 package work
 
-import (
-	"sync"
-	"sync/atomic"
-
-	"ivsurv/core/fault"
-)
-
 const (
 	// BlockRows rows of a few columns fit the first-level cache.
 	BlockRows = 512
@@ -28,31 +21,7 @@ func (t *Task) Each(n int, job func(t *Task, i int)) {
 		t.inOrder(n, job)
 		return
 	}
-	for len(t.helpers) < workers {
-		t.helpers = append(t.helpers, &Task{settings: t.settings, threads: 1, arena: arena{budget: t.budget}})
-	}
-	var (
-		next    atomic.Int64
-		failure atomic.Pointer[fault.Error]
-		running sync.WaitGroup
-	)
-	serve := func(helper *Task) {
-		defer running.Done()
-		failure.CompareAndSwap(nil, Guard(func() {
-			for i := int(next.Add(1)) - 1; i < n && failure.Load() == nil; i = int(next.Add(1)) - 1 {
-				helper.run(i, job)
-			}
-		}))
-	}
-	running.Add(workers)
-	for _, helper := range t.helpers[1:workers] {
-		go serve(helper)
-	}
-	serve(t.helpers[0])
-	running.Wait()
-	if cause := failure.Load(); cause != nil {
-		panic(cause)
-	}
+	t.share(&batch{size: int64(n), job: job, done: make(chan struct{})}, workers)
 }
 
 func (t *Task) inOrder(n int, job func(t *Task, i int)) {

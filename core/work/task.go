@@ -21,19 +21,19 @@ type Settings struct {
 type Task struct {
 	settings *Settings
 	threads  int
-	helpers  []*Task
+	crew     *crew
 	arena
 }
 
 // Run calls body with a new Task, and frees the Task's memory when it returns.
 func Run(settings Settings, body func(*Task) error) (err error) {
-	t := &Task{settings: &settings, threads: settings.Threads}
+	t := &Task{settings: &settings, threads: settings.Threads, crew: new(crew)}
 	t.budget = new(budget)
 	if t.threads <= 0 {
 		t.threads = runtime.GOMAXPROCS(0)
 	}
 	defer func() {
-		for _, helper := range t.helpers {
+		for _, helper := range t.crew.helpers {
 			helper.free()
 		}
 		t.free()
