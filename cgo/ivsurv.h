@@ -104,7 +104,8 @@ typedef struct ivsurv_result ivsurv_result;
  *
  * Cox models:
  * ties        "efron", "breslow".
- * signed      "skip", "floor": the rule for negative weights; nu, 1e-4, is the floor.
+ * signed      "skip", "floor": the rule for negative weights. The first has a margin,
+ *             2, which grows if there is no root; the second a floor, nu, 1e-4.
  * max_iter 50, tolerance 1e-9, alias_tolerance 1.8e-12, infinite_tolerance 3.2e-5.
  * init        wcoxph: the coefficients to start from.
  * nocenter    wcoxph: [-1, 0, 1]. A column of these values alone has 0 in "means".
@@ -132,7 +133,7 @@ typedef struct ivsurv_result ivsurv_result;
  * coefficients  p. NaN if aliased; all NaN if there is no estimate.
  * variance      p x p, with zeros for aliased coefficients.
  * converged, rows, subjects, clusters, events, horizon, wald_test    One number each.
- * iterations, skipped    Cox models: skipped events, under negative weights.
+ * iterations, skipped, margin    Cox models: the events skipped, and the margin used.
  * loglik, score_test, model_variance    wcoxph. Loglik is at init and at the end.
  * strength      A row for each treatment: the instruments' F, classical and
  *               clustered, and its two degrees of freedom.

@@ -41,7 +41,7 @@ func fields(o *iv.Options, settings *work.Settings) map[string]any {
 	return map[string]any{
 		"method": &o.Method, "variance": &o.Variance, "output": &o.Output, "cause": &o.Cause,
 		"timefix": &o.TimeFix, "threads": &settings.Threads,
-		"ties": &o.Ties, "signed": &o.Signed, "nu": &o.Nu, "max_iter": &o.MaxIterations,
+		"ties": &o.Ties, "signed": &o.Signed, "nu": &o.Nu, "margin": &o.Margin, "max_iter": &o.MaxIterations,
 		"tolerance": &o.Tolerance, "alias_tolerance": &o.AliasTolerance, "infinite_tolerance": &o.InfiniteTolerance,
 		"init": &o.Init, "nocenter": &o.NoCentre,
 		"hazard": &o.Hazard, "tau": &o.Tau,

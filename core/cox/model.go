@@ -23,7 +23,10 @@ type Problem struct {
 	Offset  []float64     // may be nil
 	Levels  linalg.Levels // if every column has just two values
 	Efron   bool
-	Floor   *Floor // nil selects the rule that skips unsafe risk sets
+	// Negative weights need one of two rules: a floor or, if that is nil, the margin
+	// by which a risk set's weights must not cancel.
+	Floor  *Floor
+	Margin float64
 }
 
 // Model is a Problem and the state of its latest evaluation.

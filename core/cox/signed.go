@@ -14,7 +14,7 @@ import (
 )
 
 // skipUnsafeEvents leaves out each event time whose risk set holds a negative
-// weight and has Σ W ≤ 2 √(Σ W²). The rule does not involve β, so the equation
+// weight and has Σ W ≤ Margin √(Σ W²). The rule does not involve β, so the equation
 // stays smooth.
 func (m *Model) skipUnsafeEvents(t *work.Task) {
 	g := m.grid
@@ -32,7 +32,7 @@ func (m *Model) skipUnsafeEvents(t *work.Task) {
 		negatives.SumIn(t, s, sums[2], riskset.Constant)
 		for k, total := range sums[0] {
 			// Equal weights can meet the bound exactly, and rounding must not decide.
-			m.unsafe[int(s.Slots.Lo)+k] = sums[2][k] > 0.5 && total <= 2*math.Sqrt(sums[1][k])*(1+1e-12)
+			m.unsafe[int(s.Slots.Lo)+k] = sums[2][k] > 0.5 && total <= m.Margin*math.Sqrt(sums[1][k])*(1+1e-12)
 		}
 	})
 	g.DropEvents(func(i int32) bool {
@@ -64,14 +64,13 @@ func (f *Floor) apply(coef, total, mass, inverse []float64) (floored float64) {
 	return floored
 }
 
-// solveSigned takes Newton's root from the start if it is a maximum. Failing
-// that, or under the floor rule, it takes the best root from three new starts.
+// solveSigned takes Newton's root from the start. Failing that, or under the floor
+// rule, it takes the best root from three new starts.
 func (m *Model) solveSigned(t *work.Task, s Solution, control Control) Solution {
 	attempt := m.climbFloored
 	if m.Floor == nil {
-		attempt = m.findRoot
-		s = attempt(t, s, control)
-		if s.Converged && m.isMaximum(t, s) || control.MaxIterations <= 1 {
+		attempt = m.findMaximum
+		if s = attempt(t, s, control); s.Converged || control.MaxIterations <= 1 {
 			return s
 		}
 	}
@@ -89,8 +88,12 @@ func (m *Model) solveSigned(t *work.Task, s Solution, control Control) Solution 
 	return s
 }
 
-func (m *Model) isMaximum(t *work.Task, s Solution) bool {
-	return !slices.ContainsFunc(s.factorise(t, s.Free, 0).Pivots, func(pivot float64) bool { return pivot < 0 })
+// findMaximum rejects the roots that lie beside and beyond the poles where a risk
+// set's sum passes zero. There are many, and which is found depends on the start.
+func (m *Model) findMaximum(t *work.Task, s Solution, control Control) Solution {
+	s = m.findRoot(t, s, control)
+	s.Converged = s.Converged && !kernel.AnyNegative(s.factorise(t, s.Free, 0).Pivots)
+	return s
 }
 
 func (m *Model) unweightedEstimate(t *work.Task, s Solution, control Control) []float64 {

@@ -35,6 +35,7 @@ type estimate struct {
 
 	cox      *cox.Model
 	solution cox.Solution
+	widening int
 	additive *additive.Model
 	settled  bool
 
@@ -108,16 +109,29 @@ func (e *estimate) fitHazard(t *work.Task, columns []variable) {
 		e.fitAdditive(t, columns)
 		return
 	}
-	e.newCox(t, columns, len(columns))
-	all := linalg.Range(0, e.size)
-	e.adopt(t, e.cox.Solve(t, e.start(), all, all, e.control()))
+	all := linalg.Range(0, len(columns))
+	for {
+		mark := t.Mark()
+		e.newCox(t, columns, len(columns))
+		e.adopt(t, e.cox.Solve(t, e.start(), all, all, e.control()))
+		skips := e.cox.Signed && e.cox.Floor == nil && e.MaxIterations > 1
+		if e.converged || !skips || e.widening == maxWidening {
+			return
+		}
+		e.widening++
+		t.Release(mark)
+	}
 }
+
+// Under negative weights, a late risk set that passes the skip rule can still leave
+// the equation without a root. The rule's margin then grows by 1, up to twice.
+const maxWidening = 2
 
 func (e *estimate) newCox(t *work.Task, columns []variable, size int) {
 	e.columns, e.size = columns, size
 	problem := cox.Problem{
 		Rows: e.rows, Columns: valuesOf(columns), Levels: levelsOf(columns),
-		Weights: e.modelWeights, Offset: e.offset, Efron: e.Ties == "efron",
+		Weights: e.modelWeights, Offset: e.offset, Efron: e.Ties == "efron", Margin: e.Margin + float64(e.widening),
 	}
 	if e.Signed == "floor" && slices.Min(e.modelWeights) < 0 {
 		problem.Floor = &cox.Floor{Nu: e.Nu}

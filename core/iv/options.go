@@ -28,10 +28,10 @@ type Options struct {
 	TimeFix          bool
 
 	// Cox models
-	Ties, Signed                                     string
-	Nu, Tolerance, AliasTolerance, InfiniteTolerance float64
-	MaxIterations                                    int
-	Init, NoCentre                                   []float64
+	Ties, Signed                                             string
+	Nu, Margin, Tolerance, AliasTolerance, InfiniteTolerance float64
+	MaxIterations                                            int
+	Init, NoCentre                                           []float64
 
 	// Additive models
 	Hazard string
@@ -59,7 +59,7 @@ type Options struct {
 // DefaultOptions leaves empty what depends on the fitter or the data.
 func DefaultOptions() Options {
 	return Options{
-		TimeFix: true, Ties: "efron", Signed: "skip", Nu: 1e-4, MaxIterations: 50,
+		TimeFix: true, Ties: "efron", Signed: "skip", Nu: 1e-4, Margin: 2, MaxIterations: 50,
 		Tolerance: 1e-9, AliasTolerance: math.Pow(0x1p-52, 0.75), InfiniteTolerance: math.Sqrt(1e-9),
 		NoCentre: []float64{-1, 0, 1}, Hazard: "subdistribution", Tau: math.Inf(1),
 		Projection: "quadratic", Degree: 3, Truncate: []float64{0.01, 0.99},
@@ -101,6 +101,7 @@ func (o *Options) resolve(fitter string) error {
 		between("replicates", o.Replicates, 1, MaxReplicates),
 		between("first_replicate", o.FirstReplicate, 0, MaxReplicates),
 		insist(o.Nu > 0, "`nu` must be positive"),
+		insist(o.Margin > 0, "`margin` must be positive"),
 		insist(o.Tau > 0, "`tau` must be positive"),
 		insist(o.Penalty >= 0, "`penalty` must not be negative"),
 		insist(o.Tolerance > 0 && o.AliasTolerance > 0 && o.InfiniteTolerance > 0, "a tolerance must be positive"),

@@ -79,6 +79,7 @@ func (c *call) reportCox(t *work.Task) {
 	e := c.estimate
 	c.vector("events", float64(c.sample.rows.Count(riskset.Event)))
 	c.vector("skipped", float64(e.cox.Skipped))
+	c.vector("margin", e.cox.Margin)
 	c.vector("iterations", float64(e.solution.Iterations))
 	if c.fitter == "wcoxph" && c.usable() {
 		c.vector("loglik", e.solution.Initial.LogLik, e.solution.LogLik)
@@ -112,6 +113,9 @@ func (c *call) reportShares(t *work.Task) {
 func (c *call) warnOfSolution() {
 	e := c.estimate
 	switch {
+	case e.converged && e.widening > 0:
+		c.warn(fault.Convergence, "negative weights left the equation without a root, so the rule that skips events was made stricter "+
+			"(a margin of %g instead of %g); %d events are skipped", e.cox.Margin, c.Margin, e.cox.Skipped)
 	case e.converged:
 	case e.cox.Events() == 0:
 		c.warn(fault.Convergence, "there is no estimate: negative weights cancel the risk set of every event")

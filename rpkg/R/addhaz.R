@@ -44,8 +44,8 @@
 #' summary(fit)
 #' predict(fit, data.frame(d = c(0, 0.5), x = 0), times = c(0.25, 0.5), type = "cif")
 #' @export
-addhaz <- function(formula, data = NULL, weights, subset, na.action = default_na_action(data), id, cluster, cause = NULL,
-                   hazard = c("subdistribution", "cause_specific"), tau = NULL, censoring = ~1,
+addhaz <- function(formula, data = NULL, weights, subset, na.action, id, cluster,
+                   cause = NULL, hazard = c("subdistribution", "cause_specific"), tau = NULL, censoring = ~1,
                    variance = NULL, control = iv_control(), ...) {
   refuse_dots(...)
   options <- additive_options(hazard, tau, variance)
@@ -55,7 +55,7 @@ addhaz <- function(formula, data = NULL, weights, subset, na.action = default_na
 #' @rdname addhaz
 #' @export
 ivaddhaz <- function(formula, data = NULL, method = c("2sps", "2sri"), family = NULL, weights, subset,
-                     na.action = default_na_action(data), id, cluster, cause = NULL,
+                     na.action, id, cluster, cause = NULL,
                      hazard = c("subdistribution", "cause_specific"), tau = NULL, censoring = ~1,
                      variance = NULL, control = iv_control(), ...) {
   refuse_dots(...)

@@ -49,7 +49,10 @@ progress_meter <- function(total) {
       if (shown > 0) message("\r", strrep(" ", 60), "\r", appendLF = FALSE)
     } else if (elapsed > max(1, shown + 0.2)) {
       shown <<- elapsed
-      message(sprintf("\rBootstrap: %d of %d, about %.0f s left   ", done, total, elapsed * (total / done - 1)), appendLF = FALSE)
+      message(
+        sprintf("\rBootstrap: %d of %d, about %.0f s left   ", done, total, elapsed * (total / done - 1)),
+        appendLF = FALSE
+      )
     }
   }
 }

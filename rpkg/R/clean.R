@@ -24,7 +24,9 @@ clean_column <- function(x, name) {
     check_spelling(name, values)
     return(if (is.character(x)) factor(x, values) else x)
   }
-  if (!is.numeric(x) && !is.logical(x)) abort("data", backticks(name), " is of type ", typeof(x), ", which a model cannot use")
+  if (!is.numeric(x) && !is.logical(x)) {
+    abort("data", backticks(name), " is of type ", typeof(x), ", which a model cannot use")
+  }
   x
 }
 
@@ -43,7 +45,10 @@ check_numbers_as_text <- function(name, values, is_text) {
   misread <- any(marked) || any(grepl(",", values[number], fixed = TRUE))
   if (misread || (is_text && (length(values) > 10 || any(grepl(".", values, fixed = TRUE))))) refuse_text(name, values)
   if (is_text && length(values) > 2) {
-    warn("data", backticks(name), " holds numbers as text and is used as a factor; use as.numeric() or factor() to say which is meant")
+    warn(
+      "data", backticks(name),
+      " holds numbers as text and is used as a factor; use as.numeric() or factor() to say which is meant"
+    )
   }
 }
 
@@ -51,7 +56,8 @@ refuse_text <- function(name, values) {
   values <- as.character(unique(values))
   odd_first <- order(!is.na(suppressWarnings(as.numeric(values))))
   abort(
-    "data", backticks(name), " should be numbers but was read as text, with the values ", show_values(values[odd_first]),
+    "data", backticks(name), " should be numbers but was read as text, with the values ",
+    show_values(values[odd_first]),
     ". Read it again with the right `dec` and `na.strings`, or use factor() if these are categories"
   )
 }
@@ -60,7 +66,9 @@ refuse_text <- function(name, values) {
 check_spelling <- function(name, values) {
   trimmed <- trim(values)
   if (any(trimmed %in% c("", "."))) {
-    abort("data", backticks(name), " has blank values among ", show_values(values), "; make them NA, or give them a name")
+    abort(
+      "data", backticks(name), " has blank values among ", show_values(values), "; make them NA, or give them a name"
+    )
   }
   folded <- tolower(trimmed)
   words <- c("yes", "no", "y", "n", "true", "false", "male", "female")
@@ -77,7 +85,11 @@ code_binary <- function(x, original) {
   }
   if (is.factor(x) && nlevels(x) == 2) {
     # Alphabetical order depends on the locale, unless case is set aside.
-    values <- if (is.character(strip_labels(original))) levels(x)[order(tolower(trim(levels(x))), method = "radix")] else levels(x)
+    values <- if (is.character(strip_labels(original))) {
+      levels(x)[order(tolower(trim(levels(x))), method = "radix")]
+    } else {
+      levels(x)
+    }
     return(list(x = factor(x, values, ordered = FALSE), coding = list(values = values, labels = values)))
   }
   if (is.numeric(x) && !is.matrix(x)) code_numbers(x, attr(original, "labels")) else list(x = x)
@@ -85,7 +97,9 @@ code_binary <- function(x, original) {
 
 code_numbers <- function(x, value_labels) {
   ends <- c(min(x), max(x))
-  recoded <- (identical(as.numeric(ends), c(1, 2)) || all(ends %in% value_labels)) && ends[1] < ends[2] && all(x %in% ends)
+  recoded <- (identical(
+    as.numeric(ends), c(1, 2)
+  ) || all(ends %in% value_labels)) && ends[1] < ends[2] && all(x %in% ends)
   if (!recoded && !identical(as.numeric(ends), c(0, 1))) {
     return(list(x = x))
   }

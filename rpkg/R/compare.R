@@ -24,7 +24,9 @@
 #' @export
 iv_compare <- function(fit, methods = fit$method, by = NULL, exponentiate = inherits(fit, "ivcox"), level = 0.95) {
   check_fit(fit, instrumented = TRUE)
-  if (exponentiate && is_additive(fit)) abort("argument", "additive coefficients are hazard differences, and have no exponential")
+  if (exponentiate && is_additive(fit)) {
+    abort("argument", "additive coefficients are hazard differences, and have no exponential")
+  }
   known <- c(if (!is_additive(fit)) c("kappa_vtr", "kappa_v", "kappa", "marginal", "wang"), "2sps", "2sri")
   methods <- vapply(setdiff(methods, c("as_treated", "itt")), choose_one, "", known, "methods", USE.NAMES = FALSE)
   groups <- c(list(All = seq_len(fit$n)), subgroups(fit, by, parent.frame()))
@@ -43,12 +45,16 @@ iv_compare <- function(fit, methods = fit$method, by = NULL, exponentiate = inhe
 
 subgroups <- function(fit, by, caller) {
   expressions <- if (inherits(by, "formula")) variables(terms(by)) else if (is.character(by)) lapply(by, as.name)
-  if (!is.null(by) && length(expressions) == 0) abort("argument", "`by` must be a formula such as ~ sex, or names of columns")
+  if (!is.null(by) && length(expressions) == 0) {
+    abort("argument", "`by` must be a formula such as ~ sex, or names of columns")
+  }
   unlist(recursive = FALSE, lapply(expressions, function(expression) {
     name <- variable_names(list(expression))
     values <- subgroup_values(fit, expression, name, environment(by) %||% caller)
     groups <- split(seq_len(fit$n), addNA(factor(values), ifany = TRUE))
-    if (length(groups) > 50) abort("argument", backticks(name), " has ", length(groups), " values; group them with cut()")
+    if (length(groups) > 50) {
+      abort("argument", backticks(name), " has ", length(groups), " values; group them with cut()")
+    }
     structure(groups, names = paste(name, "=", names(groups)))
   }))
 }
@@ -61,14 +67,15 @@ subgroup_values <- function(fit, expression, name, env) {
   if (all(all.vars(expression) %in% names(frame))) {
     return(with_data_errors(eval(expression, frame, env)))
   }
-  data <- tryCatch(eval(fit$call$data, environment(fit$formula)), error = function(error) NULL)
-  values <- tryCatch(strip_labels(eval(expression, data, env)), error = function(error) NULL)
+  attempt <- function(code) tryCatch(code, error = function(error) NULL)
+  home <- list2env(list(Surv = checked_surv), parent = environment(fit$formula))
+  data <- attempt(eval(fit$call$data, home))
+  values <- attempt(strip_labels(eval(expression, data, env)))
   rows <- match(row.names(frame), row.names(data) %||% seq_along(values))
   # The data may have been sorted or cut since the fit, and rows would then be mismatched.
-  response <- tryCatch(eval(fit$formula[[2]], data, list2env(list(Surv = checked_surv), parent = environment(fit$formula))),
-    error = function(error) NULL
-  )
-  if (!is.atomic(values) || NROW(response) != length(values) || anyNA(rows) || !identical(response[rows, 1], frame[[1]][, 1])) {
+  response <- attempt(eval(fit$formula[[2]], data, home))
+  aligned <- NROW(response) == length(values) && !anyNA(rows) && identical(response[rows, 1], frame[[1]][, 1])
+  if (!is.atomic(values) || !aligned) {
     abort("data", backticks(name), " is neither in the model nor in the fit's data, as they were when it was fitted")
   }
   values[rows]
@@ -81,10 +88,13 @@ describe_subgroup <- function(fit) {
   fit$spec$fitter <- "ivcox"
   fit$spec$options <- list(method = "kappa", cause = spec$options$cause)
   fit$spec$varying[] <- FALSE
-  fit$spec$censoring <- terms(~1)
+  fit$spec$censoring <- no_terms
   data.frame(
-    n = nrow(y), events = sum(y[, ncol(y)] == (spec$options$cause %||% 1) & y[, ncol(y) - 1] <= (spec$options$tau %||% Inf)),
-    compliers = tryCatch(query(fit, NULL, options = list(max_iter = 0))$shares[1], ivsurv_error = function(error) NA_real_)
+    n = nrow(y),
+    events = sum(y[, ncol(y)] == (spec$options$cause %||% 1) & y[, ncol(y) - 1] <= (spec$options$tau %||% Inf)),
+    compliers = tryCatch(
+      query(fit, NULL, options = list(max_iter = 0))$shares[1], ivsurv_error = function(error) NA_real_
+    )
   )
 }
 
@@ -97,7 +107,9 @@ analysis <- function(spec, method) {
   }
   spec$options$method <- options$method <- method
   columns <- model_columns(spec)
-  if (!any(startsWith(method, "kappa"), method == "wang", options$adjust == "instrument_ipw")) columns$propensity <- NULL
+  if (!any(startsWith(method, "kappa"), method == "wang", options$adjust == "instrument_ipw")) {
+    columns$propensity <- NULL
+  }
   if (!method %in% c("as_treated", "itt")) {
     return(list(fitter = spec$fitter, columns = columns, options = options, terms = spec$treatment_columns))
   }
@@ -121,8 +133,13 @@ compare_one <- function(method, spec, level) {
   at <- match(plan$terms, result$text$terms)
   estimate <- as.numeric(result$coefficients)[at]
   se <- ifelse(is.na(estimate), NA, sqrt(diag(as.matrix(result$variance %||% NA)))[at])
-  note <- result$text$warning %or% ifelse(is.na(estimate), "the term is constant or aliased, or its effect varies in time", "")
-  data.frame(method, term = plan$terms, wald_table(ifelse(is.na(estimate), NA, estimate), se, level)[-3], note = paste(note, collapse = "; "))
+  note <- result$text$warning %or% ifelse(
+    is.na(estimate), "the term is constant or aliased, or its effect varies in time", ""
+  )
+  data.frame(
+    method, term = plan$terms, wald_table(ifelse(is.na(estimate), NA, estimate), se, level)[-3],
+    note = paste(note, collapse = "; ")
+  )
 }
 
 #' @export

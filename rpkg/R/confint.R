@@ -1,6 +1,7 @@
 #' @rdname ivsurv_fit
 #' @export
-confint.ivsurv_fit <- function(object, parm = NULL, level = 0.95, method = c("wald", "percentile", "anderson_rubin"), ...) {
+confint.ivsurv_fit <- function(object, parm = NULL, level = 0.95,
+                               method = c("wald", "percentile", "anderson_rubin"), ...) {
   refuse_dots(...)
   method <- choose_one(method, c("wald", "percentile", "anderson_rubin"))
   tails <- (1 + c(-1, 1) * check_number(level, above = 0, below = 1)) / 2
@@ -46,7 +47,10 @@ Ops.ivsurv_set <- function(e1, e2) {
 print.ivsurv_set <- function(x, digits = max(getOption("digits") - 3, 3), ...) {
   describe <- function(limits) {
     text <- matrix(formatC(limits, digits = digits, format = "g", width = 1), ncol = 2)
-    paste0(ifelse(is.finite(x[, 1]), "[", "("), text[, 1], ", ", text[, 2], ifelse(is.finite(x[, 2]), "]", ")"), collapse = " and ")
+    paste0(
+      ifelse(is.finite(x[, 1]), "[", "("), text[, 1], ", ", text[, 2], ifelse(is.finite(x[, 2]), "]", ")"),
+      collapse = " and "
+    )
   }
   cat(100 * attr(x, "level"), "% Anderson-Rubin confidence set for ", attr(x, "term"), "\n", sep = "")
   if (nrow(x) == 0) {

@@ -27,7 +27,9 @@ test_constant <- function(fit, replicates = 1000) {
   structure(
     data.frame(term = terms, statistic = result$constancy[, 1], p.value = result$constancy[, 2]),
     time = times, observed = with_columns(result$constancy_observed, terms),
-    examples = array(result$constancy_examples, c(length(times), min(replicates, 50), length(terms)), list(NULL, NULL, terms)),
+    examples = array(
+      result$constancy_examples, c(length(times), min(replicates, 50), length(terms)), list(NULL, NULL, terms)
+    ),
     class = c("ivsurv_constancy", "data.frame")
   )
 }

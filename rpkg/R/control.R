@@ -17,8 +17,10 @@
 #'   covariates standardised in each cell.
 #' @param truncate The bounds of the `"kappa_vtr"` weights.
 #' @param signed The rule for a risk set whose weights nearly cancel. `"skip"`
-#'   leaves out its events. `"floor"` is the algorithm of Kianian and others, which
-#'   converges less often and depends on where the covariates' zero lies.
+#'   leaves out its events if the weights sum to no more than twice the root of their
+#'   sum of squares; should the equation then have no root, it warns and tries 3 and 4
+#'   times. `"floor"` is the algorithm of Kianian and others, which converges less often
+#'   and depends on where the covariates' zero lies.
 #' @param nu The least value of a risk set's sum under `signed = "floor"`.
 #' @param max_iter,tolerance When the Cox model's iteration stops.
 #' @param timefix Whether to merge times that differ only by rounding, as

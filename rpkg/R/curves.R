@@ -31,9 +31,8 @@ iv_curves <- function(fit, times = NULL, doses = NULL, type = NULL, level = 0.95
   scenarios <- dose_frames(fit, doses)
   endogenous <- fit$spec$roles %in% c("treatment", "interaction")
   designs <- lapply(scenarios, function(frame) outcome_design(fit$spec, frame, endogenous)$values)
-  result <- query(fit, "curves", list(new = do.call(Map, c(list(c), unname(designs))), new_time = named("times", times)),
-    options = list(curve = if (type == "cumhaz") "cumhaz" else "survival"), se = TRUE
-  )
+  columns <- list(new = do.call(Map, c(list(c), unname(designs))), new_time = named("times", times))
+  result <- query(fit, "curves", columns, list(curve = if (type == "cumhaz") "cumhaz" else "survival"), se = TRUE)
 
   labels <- c(names(scenarios), if (length(scenarios) > 1) paste(names(scenarios)[-1], "minus", names(scenarios)[1]))
   difference <- rep(seq_along(labels) > length(scenarios), each = length(times))
@@ -42,7 +41,11 @@ iv_curves <- function(fit, times = NULL, doses = NULL, type = NULL, level = 0.95
   table <- wald_table(if (type == "cif") -value else value, se, level)[-(3:4)]
   # Negative weights can take a mean just outside what its terms allow.
   survival <- pmin(pmax(value, .Machine$double.xmin), 1)
-  hazard <- if (type == "cumhaz") list(value = pmax(value, 0), se = se) else list(value = -log(survival), se = se / survival)
+  hazard <- if (type == "cumhaz") {
+    list(value = pmax(value, 0), se = se)
+  } else {
+    list(value = -log(survival), se = se / survival)
+  }
   table[!difference, ] <- from_hazard(fit, hazard, type, level)[!difference, ]
   structure(
     data.frame(curve = factor(rep(labels, each = length(times)), labels), time = times, table, difference),
@@ -65,7 +68,9 @@ dose_frames <- function(fit, doses) {
       as_fitted(spec, name, values)
     })
   })
-  labels <- Map(function(name, values) paste(name, "=", if (is.numeric(values)) signif(values, 4) else values), names(doses), doses)
+  labels <- Map(
+    function(name, values) paste(name, "=", if (is.numeric(values)) signif(values, 4) else values), names(doses), doses
+  )
   structure(frames, names = make.unique(do.call(paste, c(unname(labels), sep = ", "))))
 }
 
@@ -87,7 +92,9 @@ default_doses <- function(fit, treatment, symbols) {
   if (is.matrix(values) || (length(fit$spec$treatments) > 1 && !identical(symbols, treatment))) {
     abort("argument", "give `doses`, as values of ", backticks(symbols))
   }
-  doses <- fit$spec$coding[[treatment]]$values %||% levels(values) %||% unique(quantile(values, c(0.25, 0.75), names = FALSE))
+  doses <- fit$spec$coding[[treatment]]$values %||% levels(values) %||% unique(
+    quantile(values, c(0.25, 0.75), names = FALSE)
+  )
   list2DF(named(treatment, if (length(doses) > 1) doses else range(values)))
 }
 

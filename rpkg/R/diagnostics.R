@@ -47,11 +47,14 @@ subject_table <- function(fit) {
   pick <- function(columns) lapply(columns, `[`, rows)
   subjects <- list(
     rows = rows, weights = case_weights(fit)[rows], cluster = label_codes(spec$frame[["(cluster)"]])[rows],
-    covariates = pick(design$values[design$roles == "covariate"]), treatments = pick(design$values[design$roles == "treatment"]),
+    covariates = pick(design$values[design$roles == "covariate"]),
+    treatments = pick(design$values[design$roles == "treatment"]),
     instruments = pick(instrument_columns(spec, main_only = TRUE))
   )
   if (is_indicator(subjects$treatments) && is_indicator(subjects$instruments)) {
-    result <- tryCatch(query(fit, "compliance"), ivsurv_unsupported = function(error) NULL, ivsurv_limit = function(error) NULL)
+    result <- tryCatch(
+      query(fit, "compliance"), ivsurv_unsupported = function(error) NULL, ivsurv_limit = function(error) NULL
+    )
     subjects <- c(subjects, pick(result[c("propensity", "kappa")]), list(shares = name_shares(result$shares)))
   }
   subjects$labels <- lapply(list(treatments = spec$treatments, instruments = spec$instruments), function(names) {
@@ -119,7 +122,10 @@ iv_balance <- function(fit) {
   tables <- lapply(c("instruments", "treatments"), function(role) {
     groups <- halves(subjects[[role]], subjects$labels[[role]])
     do.call(rbind, Map(function(by, inside) {
-      data.frame(covariate = colnames(x), role = sub("s$", "", role), by, compare_means(x, inside, subjects$weights, subjects$cluster))
+      data.frame(
+        covariate = colnames(x), role = sub("s$", "", role), by,
+        compare_means(x, inside, subjects$weights, subjects$cluster)
+      )
     }, names(groups), groups))
   })
   table <- do.call(rbind, tables)

@@ -2,6 +2,8 @@
 # fit back to the library.
 
 fit_model <- function(fitter, call, caller, formula, data, na_action, options, control, cause, censoring = ~1) {
+  if (missing(formula)) abort("argument", "`formula` is needed")
+  if (missing(na_action)) na_action <- default_na_action(data)
   control <- as_control(control)
   formula <- plain_formula(formula, caller)
   spec <- c(list(fitter = fitter), assign_roles(formula, data, startsWith(fitter, "iv")))
@@ -53,9 +55,12 @@ attach_data <- function(spec, formula, data, call, na_action) {
   code_variables(spec, frame, unique(unlist(lapply(parts, regressor_names))))
 }
 
+# Plain indexing would drop a column's labels.
 frame_rows <- function(frame, rows) {
   map_columns(frame[rows, , drop = FALSE], seq_along(frame)[-1], function(x, name) {
-    if (is.matrix(x)) x else `mostattributes<-`(x, attributes(frame[[name]])[names(attributes(frame[[name]])) != "names"])
+    whole <- attributes(frame[[name]])
+    if (!is.matrix(x)) mostattributes(x) <- whole[names(whole) != "names"]
+    x
   })
 }
 
@@ -96,7 +101,9 @@ outcome_design <- function(spec, frame = spec$frame, chosen = spec$roles != "spe
   design
 }
 
-uses_kappa <- function(spec) spec$fitter == "ivcox" && startsWith(as.character(spec$options$method %||% "kappa")[1], "kappa")
+uses_kappa <- function(spec) {
+  spec$fitter == "ivcox" && startsWith(as.character(spec$options$method %||% "kappa")[1], "kappa")
+}
 
 instrument_columns <- function(spec, main_only = uses_kappa(spec)) {
   main <- spec$excluded & !spec$interacting
@@ -106,7 +113,8 @@ instrument_columns <- function(spec, main_only = uses_kappa(spec)) {
 
 model_columns <- function(spec, design = outcome_design(spec)) {
   frame <- spec$frame
-  roles <- ifelse(design$varying, ifelse(design$roles == "covariate", "varying_covariate", "varying_treatment"), design$roles)
+  roles <- design$roles
+  roles[design$varying] <- paste0("varying_", sub("interaction", "treatment", roles[design$varying]))
   propensity <- spec$propensity %||% numeric_extra(frame, "propensity", spec$labels$propensity)
   c(
     common_columns(frame, strata_names(spec$outcome, spec$first), spec$labels),
@@ -133,7 +141,8 @@ new_fit <- function(result, spec, design, call, formula) {
     coefficients = structure(result$coefficients, names = terms), var = variance, converged = result$converged == 1,
     method = spec$options$method, variance = text$variance, iter = result$iterations, wald.test = result$wald_test,
     n = result$rows, nevent = result$events, nsubject = result$subjects, ncluster = result$clusters,
-    skipped = result$skipped, tau = result$horizon, cause = attr(spec$frame[[1]], "states")[spec$options$cause],
+    skipped = result$skipped, margin = result$margin,
+    tau = result$horizon, cause = attr(spec$frame[[1]], "states")[spec$options$cause],
     strength = strength_table(result), shares = name_shares(result$shares), roots = result$roots,
     cumulative = if (!is.null(result$steps)) as.data.frame(with_columns(result$steps, c("time", text$varying))),
     bootstrap = if (!is.null(result$bootstrap)) with_columns(result$bootstrap, terms),
@@ -146,12 +155,14 @@ new_fit <- function(result, spec, design, call, formula) {
 
 strength_table <- function(result) {
   if (!is.null(result$strength)) {
-    table <- with_columns(result$strength, c("F", "F.clustered", "df1", "df2"))
-    list2DF(c(list(treatment = result$text$treatments), lapply(asplit(table, 2), as.vector)))
+    columns <- lapply(c(F = 1, F.clustered = 2, df1 = 3, df2 = 4), function(j) result$strength[, j])
+    list2DF(c(list(treatment = result$text$treatments), columns))
   }
 }
 
-name_shares <- function(shares) if (!is.null(shares)) structure(shares, names = c("compliers", "always.takers", "never.takers"))
+name_shares <- function(shares) {
+  if (!is.null(shares)) structure(shares, names = c("compliers", "always.takers", "never.takers"))
+}
 
 # Fits again, for an output that the fit does not keep. The same data and options
 # give the same bits, so a fit needs no pointer into the library.
@@ -168,7 +179,9 @@ check_fit <- function(fit, instrumented = FALSE) {
   if (!inherits(fit, if (instrumented) c("ivcox", "ivaddhaz") else "ivsurv_fit")) {
     abort("argument", "the fit must come from ivcox(), ivaddhaz()", if (!instrumented) " or addhaz()")
   }
-  if (fit$format_version > format_version) abort("unsupported", "this fit was saved by a later version of ivsurv; update the package")
+  if (fit$format_version > format_version) {
+    abort("unsupported", "this fit was saved by a later version of ivsurv; update the package")
+  }
 }
 
 is_additive <- function(fit) fit$spec$fitter != "ivcox"

@@ -47,7 +47,9 @@ plain_formula <- function(formula, caller) {
       call
     })
   }
-  structure(formula, class = "formula", .Environment = if (length(lent)) list2env(specials[lent], parent = env) else env)
+  structure(
+    formula, class = "formula", .Environment = if (length(lent)) list2env(specials[lent], parent = env) else env
+  )
 }
 
 new_formula <- function(response, right, env) {
@@ -64,7 +66,7 @@ read_terms <- function(formula, data) {
   terms
 }
 
-variables <- function(terms) as.list(attr(terms, "variables"))[-1]
+variables <- function(terms) as.vector(attr(terms, "variables"), "list")[-1]
 
 # The names that model.frame() gives to variables.
 variable_names <- function(variables) {

@@ -10,7 +10,9 @@ build_frame <- function(terms, data, extras, na_action) {
   }, NA)
   environment(terms) <- list2env(stand_ins[genuine], parent = env)
   hook <- missing_value_hook(na_action) # nolint: object_usage_linter. The call below uses it.
-  call <- as.call(c(quote(model.frame), formula = quote(terms), data = quote(data), na.action = quote(hook), compact(extras)))
+  call <- as.call(
+    c(quote(model.frame), formula = quote(terms), data = quote(data), na.action = quote(hook), compact(extras))
+  )
   frame <- with_data_errors(eval(call))
   environment(attr(frame, "terms")) <- env
   if (attr(terms, "response") == 0) check_response(NULL)
@@ -35,14 +37,18 @@ map_columns <- function(frame, which, change) {
 }
 
 # With a class, anyNA() would make a logical copy of the column.
-has_missing <- function(frame) vapply(unclass(frame), function(x) anyNA(if (inherits(x, c("Surv", "factor"))) unclass(x) else x), NA)
+has_missing <- function(frame) {
+  vapply(unclass(frame), function(x) anyNA(if (inherits(x, c("Surv", "factor"))) unclass(x) else x), NA)
+}
 
 # na.omit() copies every column even when it omits nothing.
 missing_value_hook <- function(na_action) {
   action <- if (is.null(na_action)) na.pass else match.fun(na_action)
   standard <- any(vapply(list(na.omit, na.exclude, na.fail, na.pass), identical, NA, action))
   function(frame) {
-    frame <- map_columns(frame, which(vapply(unclass(frame), inherits, NA, "haven_labelled_spss")), function(x, name) strip_labels(x))
+    frame <- map_columns(
+      frame, which(vapply(unclass(frame), inherits, NA, "haven_labelled_spss")), function(x, name) strip_labels(x)
+    )
     if (standard && !any(has_missing(frame))) {
       return(frame)
     }
@@ -91,7 +97,9 @@ strata_factor <- function(frame, names) {
   if (length(names) > 1) survival::strata(frame[names], shortlabel = TRUE) else if (length(names)) frame[[names]]
 }
 
-strata_column <- function(frame, names) if (length(names)) named(toString(names), label_codes(strata_factor(frame, names)))
+strata_column <- function(frame, names) {
+  if (length(names)) named(toString(names), label_codes(strata_factor(frame, names)))
+}
 
 frame_offset <- function(frame) {
   if (length(attr(attr(frame, "terms"), "offset"))) as.vector(model.offset(frame))
@@ -117,5 +125,7 @@ common_columns <- function(frame, strata, labels) {
 # A value passed in place of an expression, as by do.call(), goes by its argument's name.
 extra_labels <- function(extras) {
   extras <- compact(extras)
-  Map(function(given, argument) if (is.language(given)) variable_names(list(given)) else argument, extras, names(extras))
+  Map(
+    function(given, argument) if (is.language(given)) variable_names(list(given)) else argument, extras, names(extras)
+  )
 }

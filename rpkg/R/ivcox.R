@@ -90,9 +90,9 @@
 #' fit <- ivcox(Surv(dtime, death) ~ age + nodes | hormon | late, cancer, method = "marginal")
 #' confint(fit, method = "anderson_rubin")
 #' @export
-ivcox <- function(formula, data = NULL, method = NULL, weights, subset, na.action = default_na_action(data), id, cluster,
-                  cause = NULL, ties = c("efron", "breslow"), propensity, family = NULL, adjust = NULL, combine = NULL,
-                  variance = NULL, control = iv_control(), ...) {
+ivcox <- function(formula, data = NULL, method = NULL, weights, subset, na.action,
+                  id, cluster, cause = NULL, ties = c("efron", "breslow"), propensity, family = NULL,
+                  adjust = NULL, combine = NULL, variance = NULL, control = iv_control(), ...) {
   refuse_dots(...)
   options <- list(
     method = method, ties = choose_one(ties, c("efron", "breslow")), family = family_name(family),
@@ -107,7 +107,9 @@ family_name <- function(family) {
     return(family)
   }
   if (!family$link %in% c(gaussian = "identity", binomial = "logit")[family$family]) {
-    abort("unsupported", "the first stage is linear or logistic, not ", family$family, " with the ", family$link, " link")
+    abort(
+      "unsupported", "the first stage is linear or logistic, not ", family$family, " with the ", family$link, " link"
+    )
   }
   family$family
 }

@@ -54,7 +54,10 @@ model.frame.ivsurv_fit <- function(formula, ...) formula$spec$frame
 model.matrix.ivsurv_fit <- function(object, ...) as_matrix(outcome_design(object$spec)$values, object$n)
 
 has_own_weights <- function(fit) {
-  any(fit$method %in% c("kappa_vtr", "kappa_v", "kappa", "wang"), fit$spec$options$adjust %in% c("instrument_ipw", "treatment_ipw"))
+  any(
+    fit$method %in% c("kappa_vtr", "kappa_v", "kappa", "wang"),
+    fit$spec$options$adjust %in% c("instrument_ipw", "treatment_ipw")
+  )
 }
 
 case_weights <- function(fit) numeric_extra(fit$spec$frame, "weights", "weights") %||% rep(1, fit$n)
@@ -73,7 +76,9 @@ weights.ivsurv_fit <- function(object, type = NULL, ...) {
 #' @export
 residuals.ivsurv_fit <- function(object, type = "dfbeta", collapse = NULL, ...) {
   choose_one(type, "dfbeta")
-  influence <- pad_rows(object, with_columns(query(object, "influence")$influence, names(object$coefficients)), unweighted = 0)
+  influence <- pad_rows(
+    object, with_columns(query(object, "influence")$influence, names(object$coefficients)), unweighted = 0
+  )
   if (is.null(collapse)) {
     return(influence)
   }
@@ -106,8 +111,12 @@ exponentiated <- function(table) {
 #' @rdname ivsurv_fit
 #' @export
 tidy.ivsurv_fit <- function(x, exponentiate = FALSE, conf.int = FALSE, conf.level = 0.95, ...) {
-  if (exponentiate && is_additive(x)) abort("argument", "additive coefficients are hazard differences, and have no exponential")
-  table <- data.frame(term = names(x$coefficients), wald_table(x$coefficients, standard_errors(x), if (conf.int) conf.level))
+  if (exponentiate && is_additive(x)) {
+    abort("argument", "additive coefficients are hazard differences, and have no exponential")
+  }
+  table <- data.frame(
+    term = names(x$coefficients), wald_table(x$coefficients, standard_errors(x), if (conf.int) conf.level)
+  )
   if (exponentiate) exponentiated(table) else table
 }
 

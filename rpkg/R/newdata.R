@@ -7,7 +7,9 @@ new_frame <- function(fit, newdata, names) {
   if (!is.data.frame(newdata)) newdata <- with_data_errors(as.data.frame(newdata, optional = TRUE))
   columns <- lapply(wanted, function(k) {
     values <- with_data_errors(eval(attr(terms, "predvars")[[k + 1]], newdata, environment(terms)))
-    if (NROW(values) != nrow(newdata) || is.function(values)) abort("data", backticks(names(spec$frame)[k]), " is not in `newdata`")
+    if (NROW(values) != nrow(newdata) || is.function(values)) {
+      abort("data", backticks(names(spec$frame)[k]), " is not in `newdata`")
+    }
     as_fitted(spec, names(spec$frame)[k], values)
   })
   structure(columns, names = names, class = "data.frame", row.names = attr(newdata, "row.names"))
@@ -19,7 +21,9 @@ as_fitted <- function(spec, name, values) {
   levels <- spec$xlevels[[name]]
   if (!is.null(levels)) {
     # strata() pads its labels to the widest among the rows at hand.
-    squeeze <- function(labels) if (startsWith(name, "strata(")) gsub(" +(,|$)", "\\1", labels) else as.character(labels)
+    squeeze <- function(labels) {
+      if (startsWith(name, "strata(")) gsub(" +(,|$)", "\\1", labels) else as.character(labels)
+    }
     codes <- match(squeeze(values), squeeze(levels))
     unknown <- unique(as.character(values[is.na(codes) & !is.na(values)]))
     if (length(unknown)) {
@@ -28,7 +32,9 @@ as_fitted <- function(spec, name, values) {
     return(if (is.factor(fitted)) `mostattributes<-`(codes, attributes(unname(fitted))) else 0 * codes)
   }
   if (is.character(values) || is.factor(values)) refuse_text(name, values)
-  if (is.logical(fitted) && !all(values %in% c(0, 1, NA))) abort("data", backticks(name), " must be TRUE or FALSE, as in the fit")
+  if (is.logical(fitted) && !all(values %in% c(0, 1, NA))) {
+    abort("data", backticks(name), " must be TRUE or FALSE, as in the fit")
+  }
   if (is.logical(fitted)) {
     return(as.logical(values))
   }

@@ -65,7 +65,9 @@ draw_bands <- function(curves, start, corner, defaults, ...) {
   new_plot(all$time, unlist(all[-1]), c(list(xlab = "Time"), defaults), ...)
   for (k in seq_along(curves)) {
     curve <- curves[[k]]
-    graphics::polygon(c(curve$time, rev(curve$time)), c(curve$conf.low, rev(curve$conf.high)), col = colours(k, 0.2)[k], border = NA)
+    graphics::polygon(
+      c(curve$time, rev(curve$time)), c(curve$conf.low, rev(curve$conf.high)), col = colours(k, 0.2)[k], border = NA
+    )
     graphics::lines(curve$time, curve$estimate, col = colours(k)[k], lwd = 2)
   }
   if (!is.null(corner)) graphics::legend(corner, names(curves), col = colours(length(curves)), lwd = 2, bty = "n")
@@ -97,7 +99,9 @@ plot_weights <- function(fit, ...) {
   # Past a few thousand, more points only darken the picture. The extremes always show.
   shown <- table[order(table$weight)[round(seq(1, nrow(table), length.out = min(nrow(table), 5000)))], ]
   headroom <- max(table$weight) + 0.12 * diff(range(table$weight))
-  new_plot(table$time, c(0, table$weight, headroom), list(xlab = "Follow-up time", ylab = paste(fit$method, "weight")), ...)
+  new_plot(
+    table$time, c(0, table$weight, headroom), list(xlab = "Follow-up time", ylab = paste(fit$method, "weight")), ...
+  )
   graphics::points(shown$time, shown$weight, pch = 16, cex = 0.6, col = colours(2, 0.4)[shown$group])
   graphics::abline(h = 0, lty = 3)
   graphics::legend("top", levels(table$group), col = colours(2), pch = 16, bty = "n", horiz = TRUE)
@@ -141,7 +145,10 @@ plot_profile <- function(fit, ...) {
   table <- data.frame(coefficient = candidates, equation = profile[, 1], objective = profile[, 2])
   labels <- c(equation = "Estimating function", objective = "Objective")
   in_panels(names(labels)[colSums(is.finite(profile)) > 0], function(name) {
-    new_plot(candidates, c(table[[name]], if (name == "equation") 0), list(xlab = paste("Coefficient of", term), ylab = labels[[name]]), ...)
+    new_plot(
+      candidates, c(table[[name]], if (name == "equation") 0),
+      list(xlab = paste("Coefficient of", term), ylab = labels[[name]]), ...
+    )
     graphics::lines(candidates, table[[name]], col = colours(1), lwd = 2)
     graphics::abline(h = if (name == "equation") 0, v = fit$roots %||% estimate, lty = 3)
   })
@@ -152,8 +159,12 @@ plot_bootstrap <- function(fit, ...) {
   if (is.null(fit$bootstrap)) abort("argument", "this plot needs a fit with variance = \"bootstrap\"")
   term <- c(intersect(fit$spec$treatment_columns, colnames(fit$bootstrap)), colnames(fit$bootstrap))[1]
   replicates <- fit$bootstrap[, term]
-  bars <- list(replicates, breaks = 25, col = colours(1, 0.4), border = "white", main = "", xlab = paste("Coefficient of", term))
+  bars <- list(
+    replicates, breaks = 25, col = colours(1, 0.4), border = "white", main = "", xlab = paste("Coefficient of", term)
+  )
   do.call(graphics::hist, utils::modifyList(bars, list(...)))
-  graphics::abline(v = c(fit$coefficients[[term]], confint(fit, term, method = "percentile")), lty = c(1, 3, 3), lwd = c(2, 1, 1))
+  graphics::abline(
+    v = c(fit$coefficients[[term]], confint(fit, term, method = "percentile")), lty = c(1, 3, 3), lwd = c(2, 1, 1)
+  )
   replicates
 }

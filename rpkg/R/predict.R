@@ -52,13 +52,25 @@ predict.ivsurv_fit <- function(object, newdata = NULL, times = NULL, type = NULL
     table <- from_hazard(object, hazard, type, level)[if (se.fit %||% TRUE) TRUE else 1]
     return(data.frame(row = row.names(frame)[rows], time = rep(times, nrow(frame)), table))
   }
-  predicted <- if (linear) linear_predictor(object, frame, type) else at_own_times(object, frame, newdata, type, isTRUE(se.fit))
-  by_row <- function(values) if (is.null(newdata)) pad_rows(object, values)[, 1] else structure(values, names = row.names(frame))
-  if (isTRUE(se.fit)) list(fit = by_row(predicted$estimate), se.fit = by_row(predicted$std.error)) else by_row(predicted$estimate)
+  predicted <- if (linear) {
+    linear_predictor(object, frame, type)
+  } else {
+    at_own_times(object, frame, newdata, type, isTRUE(se.fit))
+  }
+  by_row <- function(values) {
+    if (is.null(newdata)) pad_rows(object, values)[, 1] else structure(values, names = row.names(frame))
+  }
+  if (isTRUE(se.fit)) {
+    list(fit = by_row(predicted$estimate), se.fit = by_row(predicted$std.error))
+  } else {
+    by_row(predicted$estimate)
+  }
 }
 
 check_times <- function(times) {
-  if (!is.numeric(times) || length(times) == 0 || !all(is.finite(times))) abort("argument", "`times` must be finite numbers")
+  if (!is.numeric(times) || length(times) == 0 || !all(is.finite(times))) {
+    abort("argument", "`times` must be finite numbers")
+  }
   as.numeric(times)
 }
 
@@ -80,7 +92,7 @@ curve_type <- function(fit, type, also = NULL) {
   type <- choose_one(type %||% default, c("survival", "cif", "cumhaz", also), "type")
   if (default == "cumhaz" && type %in% c("survival", "cif")) {
     abort("unsupported", if (competing) {
-      "a cause-specific hazard gives no probability; use type = \"cumhaz\", or an additive model of the subdistribution hazard"
+      "a cause-specific hazard gives no probability; use type = \"cumhaz\", or model the subdistribution hazard"
     } else {
       "with recurrent events, use type = \"cumhaz\", the expected number of events"
     })
@@ -92,20 +104,32 @@ total_offset <- function(fit, frame) Reduce(`+`, unclass(frame)[offset_names(fit
 
 linear_predictor <- function(fit, frame, type) {
   design <- outcome_design(fit$spec, frame)
-  if (any(design$varying)) abort("unsupported", "with tv() terms the linear predictor changes with time; use type = \"cumhaz\"")
+  if (any(design$varying)) {
+    abort("unsupported", "with tv() terms the linear predictor changes with time; use type = \"cumhaz\"")
+  }
   if (!fit$converged) abort("convergence", "the fit has no estimate, so it has no predictions")
   # Weighting methods leave the covariates out of the model.
-  if (has_own_weights(fit) && !startsWith(fit$method, "kappa")) design$values <- design$values[design$roles == "treatment"]
+  if (has_own_weights(fit) && !startsWith(fit$method, "kappa")) {
+    design$values <- design$values[design$roles == "treatment"]
+  }
   used <- which(!is.na(fit$coefficients[seq_along(design$values)]))
   x <- as_matrix(design$values[used], nrow(frame))
   estimate <- drop(x %*% fit$coefficients[used]) + (total_offset(fit, frame) %||% 0)
   se <- sqrt(rowSums((x %*% fit$var[used, used]) * x))
-  if (type == "risk") list(estimate = exp(estimate), std.error = exp(estimate) * se) else list(estimate = estimate, std.error = se)
+  if (type == "risk") {
+    list(estimate = exp(estimate), std.error = exp(estimate) * se)
+  } else {
+    list(estimate = estimate, std.error = se)
+  }
 }
 
 at_own_times <- function(fit, frame, newdata, type, se) {
   terms <- terms(fit)
-  y <- if (is.null(newdata)) fit$spec$frame[[1]] else tryCatch(eval(terms[[2]], newdata, environment(terms)), error = identity)
+  y <- if (is.null(newdata)) {
+    fit$spec$frame[[1]]
+  } else {
+    tryCatch(eval(terms[[2]], newdata, environment(terms)), error = identity)
+  }
   if (!inherits(y, "Surv") || ncol(y) != 2 || nrow(y) != nrow(frame)) {
     abort("argument", "give `times`, unless the data hold each row's follow-up time from 0")
   }

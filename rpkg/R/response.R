@@ -10,19 +10,26 @@ checked_surv <- function(time, time2, event, ...) {
   last <- length(given)
   times <- as_times(given[-last], labels)
   status <- as_status(given[[last]], labels[last])
-  if (is.factor(status) || any(lengths(times) != length(status)) || (last == 3 && any(times[[1]] >= times[[2]], na.rm = TRUE))) {
+  plain <- !is.factor(status) && all(lengths(times) == length(status))
+  if (!plain || (last == 3 && any(times[[1]] >= times[[2]], na.rm = TRUE))) {
     return(do.call(survival::Surv, c(unname(times), list(status))))
   }
   y <- as.double(c(times[[1]], if (last == 3) times[[2]], status, use.names = FALSE))
   columns <- c(if (last == 3) c("start", "stop") else "time", "status")
-  attributes(y) <- list(dim = c(length(status), last), dimnames = list(NULL, columns), type = c("right", "counting")[last - 1], class = "Surv")
+  attributes(y) <- list(
+    dim = c(length(status), last), dimnames = list(NULL, columns), type = c("right", "counting")[last - 1],
+    class = "Surv"
+  )
   y
 }
 
 as_times <- function(times, labels) {
   is_date <- vapply(times, inherits, NA, c("Date", "POSIXt"))
   if (any(is_date) && (length(times) == 1 || !identical(class(times[[1]]), class(times[[2]])))) {
-    abort("data", backticks(labels[which(is_date)[1]]), " is a date, not a time; subtract the date on which follow-up starts")
+    abort(
+      "data", backticks(labels[which(is_date)[1]]),
+      " is a date, not a time; subtract the date on which follow-up starts"
+    )
   }
   if (length(times) == 2 && all(vapply(times, inherits, NA, "difftime"))) units(times[[1]]) <- units(times[[2]])
   Map(function(time, label) {
@@ -44,7 +51,9 @@ as_status <- function(status, label) {
     return(status)
   }
   if (min(status, na.rm = TRUE) < 1) {
-    abort("data", backticks(label), " has both 0 and 2; for competing risks make it a factor whose first level is censoring")
+    abort(
+      "data", backticks(label), " has both 0 and 2; for competing risks make it a factor whose first level is censoring"
+    )
   }
   status - 1
 }
@@ -102,7 +111,9 @@ quick_strata <- function(...) {
 }
 
 is_small_count <- function(x) {
-  is.numeric(x) && is.null(attributes(x)) && min(x, 0, na.rm = TRUE) == 0 && abs(max(x, -Inf, na.rm = TRUE)) <= length(x) &&
+  is.numeric(x) && is.null(attributes(x)) && min(x, 0, na.rm = TRUE) == 0 && abs(
+    max(x, -Inf, na.rm = TRUE)
+  ) <= length(x) &&
     (is.integer(x) || all(x == trunc(x), na.rm = TRUE))
 }
 

@@ -7,37 +7,42 @@ split_bars <- function(right) {
 
 # A term's variables in a fixed order, so that d:x and x:d match.
 term_keys <- function(terms) {
-  names <- enc2utf8(variable_names(variables(terms)))
-  sorted <- order(names, method = "radix")
-  holds <- term_variables(terms)[sorted, , drop = FALSE]
-  vapply(seq_len(ncol(holds)), function(k) paste(names[sorted][holds[, k]], collapse = ":"), "")
+  names <- variable_names(variables(terms))
+  holds <- term_variables(terms)
+  vapply(seq_len(ncol(holds)), function(k) {
+    own <- names[holds[, k]]
+    if (length(own) == 1) own else paste(sort(enc2utf8(own), method = "radix"), collapse = ":")
+  }, "")
 }
 
 term_symbols <- function(terms) {
   holds <- term_variables(terms)
-  lapply(seq_len(ncol(holds)), function(k) unlist(lapply(variables(terms)[holds[, k]], all.vars)))
+  symbols <- lapply(variables(terms), all.vars)
+  lapply(seq_len(ncol(holds)), function(k) unlist(symbols[holds[, k]]))
 }
 
 overlaps <- function(symbols, with) vapply(symbols, function(own) any(own %in% with), NA)
 
 # Returns the parts without their tv() wrappers, and the keys of what was wrapped.
 unwrap_tv <- function(parts, env) {
-  wrapped <- list()
-  for (part in parts) {
-    rewrite_calls(part, function(call) {
-      if (!head_name(call) %in% c("+", "(") && any(vapply(as.list(call)[-1], head_name, "") == "tv") && head_name(call) != "-") {
-        abort("argument", "tv() must wrap a whole term, as in tv(a:b), not ", deparse1(call))
-      }
-      call
-    })
+  if (!"tv" %in% all.names(as.expression(parts))) {
+    return(list(parts = parts))
   }
-  parts <- lapply(parts, rewrite_calls, function(call) {
+  wrapped <- list()
+  check_whole <- function(call) {
+    if (!head_name(call) %in% c("+", "-", "(") && "tv" %in% vapply(as.list(call)[-1], head_name, "")) {
+      abort("argument", "tv() must wrap a whole term, as in tv(a:b), not ", deparse1(call))
+    }
+    call
+  }
+  unwrap <- function(call) {
     if (head_name(call) != "tv") {
       return(call)
     }
     wrapped <<- c(wrapped, call[[2]])
     call("(", call[[2]])
-  })
+  }
+  parts <- lapply(lapply(parts, rewrite_calls, check_whole), rewrite_calls, unwrap)
   list(parts = parts, varying = term_keys(terms(new_formula(NULL, sum_of(wrapped), env))))
 }
 
@@ -49,6 +54,7 @@ assign_roles <- function(formula, data, instrumented) {
   check_parts(length(parts), instrumented)
   unwrapped <- unwrap_tv(parts, env)
   parts <- unwrapped$parts
+  keys_of <- function(part) term_keys(terms(new_formula(NULL, part, env), allowDotAsName = TRUE))
   read <- function(...) delete.response(read_terms(new_formula(formula[[2]], sum_of(list(...)), env), data))
 
   if (length(parts) == 3) {
@@ -57,8 +63,8 @@ assign_roles <- function(formula, data, instrumented) {
     }
     outcome <- read(parts[[2]], parts[[1]])
     first <- read(parts[[3]], parts[[1]])
-    endogenous <- term_keys(outcome) %in% term_keys(read(parts[[2]]))
-    excluded <- term_keys(first) %in% term_keys(read(parts[[3]]))
+    endogenous <- term_keys(outcome) %in% keys_of(parts[[2]])
+    excluded <- term_keys(first) %in% keys_of(parts[[3]])
   } else {
     outcome <- read(parts[[1]])
     first <- if (instrumented) read(expand_dot(parts, env)) else outcome
@@ -122,9 +128,11 @@ variables_only_in <- function(terms, chosen) {
   variable_names(variables(terms))[only]
 }
 
+no_terms <- terms(`environment<-`(~1, baseenv()), specials = c("strata", "cluster"))
+
 read_censoring <- function(censoring, env) {
   if (!inherits(censoring, "formula") || length(censoring) != 2) {
     abort("argument", "`censoring` must be a one-sided formula, such as ~ 1, ~ strata(g) or ~ x")
   }
-  read_terms(plain_formula(censoring, env), NULL)
+  if (identical(censoring[[2]], 1)) no_terms else read_terms(plain_formula(censoring, env), NULL)
 }

@@ -38,7 +38,9 @@ simulate_compliers <- function(n = 1000, scenario = 1, compliers = 2 / 3, covari
   structure(data.frame(observe(failure, rexp(n, 0.5)), d, z, x, group), truth = truth)
 }
 
-observe <- function(failure, censoring) data.frame(time = pmin(failure, censoring), status = as.integer(failure <= censoring))
+observe <- function(failure, censoring) {
+  data.frame(time = pmin(failure, censoring), status = as.integer(failure <= censoring))
+}
 
 #' Simulate competing risks with a confounded exposure
 #'

@@ -7,7 +7,9 @@ describe_estimand <- function(fit) {
   } else {
     "cause-specific hazard"
   }
-  effect <- paste0("the ", kind, if (is_additive(fit)) " difference" else " ratio", if (kind != "hazard") paste0(" of ", fit$cause))
+  effect <- paste0(
+    "the ", kind, if (is_additive(fit)) " difference" else " ratio", if (kind != "hazard") paste0(" of ", fit$cause)
+  )
   adjusted <- !identical(fit$method, "wang") && !has_own_weights(fit) && "covariate" %in% fit$spec$roles
   paste0(effect, if (is.null(fit$method)) {
     ", for each unit of time. It is an association: no instrument is used."
@@ -18,7 +20,9 @@ describe_estimand <- function(fit) {
   } else if (fit$method %in% c("2sps", "2sri")) {
     " given the covariates, by a two-stage approximation that is exact only if there is no effect."
   } else {
-    paste0(" in the whole population, averaged over unmeasured confounders", if (adjusted) ", given the covariates", ".")
+    paste0(
+      " in the whole population, averaged over unmeasured confounders", if (adjusted) ", given the covariates", "."
+    )
   })
 }
 
@@ -37,7 +41,8 @@ describe_variance <- function(fit) {
     analytic = paste0("analytic, robust", if (!is.null(fit$method)) ", through all stages", clusters),
     model = "model-based",
     bootstrap = paste0(
-      "bootstrap ", toupper(fit$spec$options$spread), " of ", NROW(fit$bootstrap), " replicates (", fit$redrawn %||% 0, " redrawn)", clusters
+      "bootstrap ", toupper(fit$spec$options$spread), " of ", NROW(fit$bootstrap), " replicates (", fit$redrawn %||% 0,
+      " redrawn)", clusters
     )
   )
 }
@@ -56,7 +61,9 @@ summary.ivsurv_fit <- function(object, conf.int = 0.95, ...) {
     coefficients <- as_table(c(table[1], ratios[1], table[2:4]), c("coef", "exp(coef)", "se(coef)", "z", "Pr(>|z|)"))
     intervals <- as_table(c(ratios[1], 1 / ratios[1], ratios[5:6]), c("exp(coef)", "exp(-coef)", limits))
   }
-  kept <- c("call", "method", "n", "nevent", "nsubject", "skipped", "na.action", "converged", "strength", "shares", "roots")
+  kept <- c(
+    "call", "method", "n", "nevent", "nsubject", "skipped", "na.action", "converged", "strength", "shares", "roots"
+  )
   structure(class = "summary.ivsurv_fit", c(object[intersect(kept, names(object))], list(
     coefficients = coefficients, conf.int = intervals, waldtest = wald_test(object),
     estimand = describe_estimand(object), coding = describe_coding(object), variance = describe_variance(object),
@@ -71,7 +78,10 @@ print_call <- function(call) cat("Call:\n", paste(deparse(call), collapse = "\n"
 print_missing <- function(na_action) if (length(na_action)) cat("   (", naprint(na_action), ")\n", sep = "")
 
 format_test <- function(name, test) {
-  sprintf("%s = %.2f on %d df, p=%s", name, test[["test"]], as.integer(test[["df"]]), format.pval(test[["pvalue"]], digits = 2))
+  sprintf(
+    "%s = %.2f on %d df, p=%s", name, test[["test"]], as.integer(test[["df"]]),
+    format.pval(test[["pvalue"]], digits = 2)
+  )
 }
 
 format_count <- function(count) format(count, scientific = FALSE)
@@ -82,7 +92,8 @@ print_estimates <- function(x, digits, ...) {
   for (line in x$coding) say(line)
   cat(
     "\n  n= ", format_count(x$n), if (x$nsubject < x$n) paste0(" rows of ", format_count(x$nsubject), " subjects"),
-    ", number of events= ", format_count(x$nevent), if (!is.null(x$tau)) paste0(" up to time ", format(x$tau, digits = digits)),
+    ", number of events= ", format_count(x$nevent),
+    if (!is.null(x$tau)) paste0(" up to time ", format(x$tau, digits = digits)),
     if (isTRUE(x$skipped > 0)) paste0(" (", x$skipped, " skipped: their risk sets' weights cancel)"), "\n",
     sep = ""
   )
@@ -92,7 +103,9 @@ print_estimates <- function(x, digits, ...) {
     say("There is no estimate: no root of the estimating equation was found.")
   } else if (nrow(x$coefficients) > 0) {
     columns <- colnames(x$coefficients)
-    printCoefmat(x$coefficients, digits, cs.ind = which(columns %in% c("coef", "se(coef)")), tst.ind = which(columns == "z"), ...)
+    printCoefmat(
+      x$coefficients, digits, cs.ind = which(columns %in% c("coef", "se(coef)")), tst.ind = which(columns == "z"), ...
+    )
   }
   if (length(x$roots)) say("The estimating equation has several roots: ", toString(signif(x$roots, digits)), ".")
   if (length(x$varying)) say("Time-varying effects, in cumulative_coef(): ", toString(x$varying))
@@ -102,8 +115,10 @@ print_strength <- function(strength, digits) {
   for (k in seq_len(NROW(strength))) {
     one <- strength[k, ]
     say(
-      "Instrument strength", if (nrow(strength) > 1) paste(" for", one$treatment), ": F = ", format(one$F, digits = digits),
-      " on ", one$df1, " and ", format_count(one$df2), " df (robust F = ", format(one$F.clustered, digits = digits), ")",
+      "Instrument strength", if (nrow(strength) > 1) paste(" for", one$treatment), ": F = ",
+      format(one$F, digits = digits),
+      " on ", one$df1, " and ", format_count(one$df2), " df (robust F = ", format(one$F.clustered, digits = digits),
+      ")",
       if (min(one$F, one$F.clustered) < 10) ", which is weak"
     )
   }
@@ -126,7 +141,11 @@ print.summary.ivsurv_fit <- function(x, digits = max(getOption("digits") - 3, 3)
     cat("\n", format_test("Wald test", x$waldtest), "\n", sep = "")
   }
   if (!is.null(x$shares)) {
-    say(do.call(sprintf, c("Compliers: %.1f%% (always-takers %.1f%%, never-takers %.1f%%)", as.list(100 * unname(x$shares)))))
+    say(
+      do.call(
+        sprintf, c("Compliers: %.1f%% (always-takers %.1f%%, never-takers %.1f%%)", as.list(100 * unname(x$shares)))
+      )
+    )
   }
   print_strength(x$strength, digits)
   say("Variance: ", x$variance)

@@ -30,7 +30,9 @@ extractAIC.wcoxph <- function(fit, ...) {
 
 #' @export
 anova.wcoxph <- function(object, ..., test = "Chisq") {
-  for (fit in Filter(function(x) inherits(x, "wcoxph"), list(object, ...))) refuse_signed(fit, "the likelihood ratio test")
+  for (fit in Filter(function(x) inherits(x, "wcoxph"), list(object, ...))) {
+    refuse_signed(fit, "the likelihood ratio test")
+  }
   if (...length() > 0) {
     return(NextMethod())
   }
@@ -41,7 +43,9 @@ anova.wcoxph <- function(object, ..., test = "Chisq") {
   })
   loglik <- vapply(steps, function(step) step$loglik[2], 0)
   size <- vapply(steps, function(step) sum(!is.na(step$coefficients)), 0L)
-  table <- data.frame(loglik, Chisq = c(NA, 2 * diff(loglik)), Df = c(NA, diff(size)), row.names = c("NULL", names(object$assign)))
+  table <- data.frame(
+    loglik, Chisq = c(NA, 2 * diff(loglik)), Df = c(NA, diff(size)), row.names = c("NULL", names(object$assign))
+  )
   if (identical(test[1], "Chisq")) table[["Pr(>|Chi|)"]] <- pchisq(table$Chisq, table$Df, lower.tail = FALSE)
   heading <- paste0(
     "Analysis of Deviance Table\n Cox model: response is ", deparse1(object$terms[[2]]),
@@ -55,7 +59,10 @@ delegate <- function(generic, call, env, fits) {
   call[[1]] <- generic
   symbols <- paste0(".fit", seq_along(fits))
   call[seq_along(fits) + 1] <- lapply(symbols, as.name)
-  eval(call, structure(lapply(fits, function(fit) if (inherits(fit, "wcoxph")) as_coxph(fit) else fit), names = symbols), env)
+  eval(
+    call, structure(lapply(fits, function(fit) if (inherits(fit, "wcoxph")) as_coxph(fit) else fit), names = symbols),
+    env
+  )
 }
 
 #' @importFrom survival survfit
@@ -81,7 +88,8 @@ concordance.wcoxph <- function(object, ...) {
 }
 
 #' @export
-predict.wcoxph <- function(object, newdata, type = c("lp", "risk", "expected", "terms", "survival"), se.fit = FALSE, ...) {
+predict.wcoxph <- function(object, newdata, type = c("lp", "risk", "expected", "terms", "survival"),
+                           se.fit = FALSE, ...) {
   needs_baseline <- match.arg(type) %in% c("expected", "survival")
   if (needs_baseline) refuse_signed(object, "the expected number of events")
   if (!needs_baseline || object$spec$least_weight > 0 || (missing(newdata) && !se.fit)) {

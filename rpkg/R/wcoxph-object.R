@@ -5,6 +5,7 @@ new_wcoxph <- function(result, spec, design, xlevels, call) {
   attr(terms, "intercept") <- 1
   weights <- numeric_extra(frame, "weights", "weights")
   spec$least_weight <- if (is.null(weights)) 1 else min(weights)
+  spec$options$margin <- result$margin
   spec$contrasts <- design$contrasts
   offset <- frame_offset(frame)
   used <- unique(design$assign)
@@ -12,7 +13,9 @@ new_wcoxph <- function(result, spec, design, xlevels, call) {
   fit <- list(
     loglik = result$loglik, linear.predictors = result$linear_predictor, residuals = result$martingale,
     method = spec$options$ties, n = nrow(frame), nevent = result$events, terms = terms,
-    assign = structure(lapply(used, function(term) which(design$assign == term)), names = attr(terms, "term.labels")[used]),
+    assign = structure(
+      lapply(used, function(term) which(design$assign == term)), names = attr(terms, "term.labels")[used]
+    ),
     na.action = attr(frame, "na.action"), y = merged_response(frame, result), timefix = spec$options$timefix,
     weights = if (!is.null(weights) && (spec$least_weight != 1 || max(weights) != 1)) weights,
     formula = formula(terms), xlevels = xlevels,
@@ -30,7 +33,11 @@ new_wcoxph <- function(result, spec, design, xlevels, call) {
 wcoxph_estimates <- function(result, spec, names) {
   coefficients <- structure(result$coefficients, names = names)
   aliased <- is.na(coefficients)
-  coefficients[aliased] <- if (spec$options$max_iter == 0) (spec$options$init %||% numeric(length(names)))[aliased] else NA
+  coefficients[aliased] <- if (spec$options$max_iter == 0) {
+    (spec$options$init %||% numeric(length(names)))[aliased]
+  } else {
+    NA
+  }
   compact(list(
     coefficients = coefficients, var = matrix(result$variance, length(names)),
     naive.var = if (spec$robust) matrix(result$model_variance, length(names)),
@@ -82,7 +89,9 @@ refuse_signed <- function(fit, what) {
 deferred_component <- function(fit, name) {
   spec <- .subset2(fit, "spec")
   if (name == "rscore") {
-    return(if (!is.null(.subset2(fit, "naive.var"))) query_wcoxph(fit, "robust_score", at = spec$options$init)$robust_score)
+    return(
+      if (!is.null(.subset2(fit, "naive.var"))) query_wcoxph(fit, "robust_score", at = spec$options$init)$robust_score
+    )
   }
   if (is_signed(fit)) {
     return(NULL)
@@ -102,7 +111,9 @@ is_deferred <- function(fit, name) {
 }
 
 #' @export
-`$.wcoxph` <- function(x, name) if (is_deferred(x, name)) deferred_component(x, name) else .subset2(x, name, exact = FALSE)
+`$.wcoxph` <- function(x, name) {
+  if (is_deferred(x, name)) deferred_component(x, name) else .subset2(x, name, exact = FALSE)
+}
 
 #' @export
 `[[.wcoxph` <- function(x, i, ...) if (is_deferred(x, i)) deferred_component(x, i) else NextMethod()

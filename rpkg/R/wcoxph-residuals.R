@@ -1,8 +1,8 @@
 #' @export
-residuals.wcoxph <- function(object,
-                             type = c("martingale", "deviance", "score", "schoenfeld", "dfbeta", "dfbetas", "scaledsch", "partial"),
-                             collapse = FALSE, weighted = type %in% c("dfbeta", "dfbetas"), ...) {
-  type <- match.arg(type)
+residuals.wcoxph <- function(object, type = "martingale", collapse = FALSE,
+                             weighted = type %in% c("dfbeta", "dfbetas"), ...) {
+  types <- c("martingale", "deviance", "score", "schoenfeld", "dfbeta", "dfbetas", "scaledsch", "partial")
+  type <- choose_one(type, types)
   if (type == "deviance") refuse_signed(object, "a deviance residual")
   if (is.null(object$coefficients) || type %in% c("martingale", "deviance", "partial")) {
     return(NextMethod())

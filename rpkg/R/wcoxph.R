@@ -61,7 +61,10 @@ wcoxph <- function(formula, data, weights, subset, na.action, init, control, tie
   extras <- as.list(call)[names(call) %in% c("subset", "weights", "cluster", "id")]
   frame <- build_frame(terms, data, extras, if (missing(na.action)) default_na_action(data) else na.action)
   if (!is.null(attr(frame[[1]], "states"))) {
-    abort("unsupported", "multi-state responses are not supported; for one cause's hazard, use Surv(time, event == \"cause\")")
+    abort(
+      "unsupported",
+      "multi-state responses are not supported; for one cause's hazard, use Surv(time, event == \"cause\")"
+    )
   }
   xlevels <- NULL
   if (!all(is_plain(frame)[-1])) {
@@ -78,7 +81,9 @@ wcoxph <- function(formula, data, weights, subset, na.action, init, control, tie
   result <- call_library("wcoxph", wcoxph_columns(spec, design), c(spec$options, request), row.names(frame))
   fit <- new_wcoxph(result, spec, design, xlevels, call)
   if (!singular.ok && anyNA(fit$coefficients)) {
-    abort("data", "the model matrix is singular: ", backticks(names(which(is.na(fit$coefficients)))), " cannot be estimated")
+    abort(
+      "data", "the model matrix is singular: ", backticks(names(which(is.na(fit$coefficients)))), " cannot be estimated"
+    )
   }
   keep_components(fit, model, x, y)
 }
@@ -99,7 +104,11 @@ wcoxph_options <- function(control, ties, dots) {
   options <- if (inherits(control, "iv_control")) {
     control[c("threads", "signed", "nu", "max_iter", "tolerance", "timefix")]
   } else {
-    control <- if (is.null(control)) do.call(survival::coxph.control, dots[!ours]) else utils::modifyList(survival::coxph.control(), control)
+    control <- if (is.null(control)) {
+      do.call(survival::coxph.control, dots[!ours])
+    } else {
+      utils::modifyList(survival::coxph.control(), control)
+    }
     list(
       max_iter = control$iter.max, tolerance = control$eps, timefix = control$timefix,
       alias_tolerance = control$toler.chol, infinite_tolerance = control$toler.inf
@@ -126,7 +135,9 @@ wcoxph_terms <- function(formula, data, cluster_argument) {
   structure(read_terms(without, data), cluster = cluster_expression(terms, cluster_argument))
 }
 
-refuse_tv <- function() abort("unsupported", "tv() terms are for addhaz() and ivaddhaz(); in a Cox model, split the follow-up instead")
+refuse_tv <- function() {
+  abort("unsupported", "tv() terms are for addhaz() and ivaddhaz(); in a Cox model, split the follow-up instead")
+}
 
 is_robust <- function(frame, robust, labels) {
   y <- frame[[1]]

@@ -46,8 +46,10 @@ covariates standardised in each cell.}
 \item{truncate}{The bounds of the \code{"kappa_vtr"} weights.}
 
 \item{signed}{The rule for a risk set whose weights nearly cancel. \code{"skip"}
-leaves out its events. \code{"floor"} is the algorithm of Kianian and others, which
-converges less often and depends on where the covariates' zero lies.}
+leaves out its events if the weights sum to no more than twice the root of their
+sum of squares; should the equation then have no root, it warns and tries 3 and 4
+times. \code{"floor"} is the algorithm of Kianian and others, which converges less often
+and depends on where the covariates' zero lies.}
 
 \item{nu}{The least value of a risk set's sum under \code{signed = "floor"}.}
 

@@ -10,7 +10,7 @@ ivcox(
   method = NULL,
   weights,
   subset,
-  na.action = default_na_action(data),
+  na.action,
   id,
   cluster,
   cause = NULL,
@@ -102,8 +102,9 @@ several rows, since the other two can then be biased.
 
 \code{"marginal"} is biased when the effect is large: by 0.1 to 0.2 on the log scale at
 hazard ratios of 1/3 and 3, in its authors' simulation design. If its equation has
-no root, the fit warns and its coefficients are \code{NA}; if it has several, it warns
-and takes the one closest to no effect.
+no root, the fit warns and its coefficients are \code{NA}; if it has several, it warns,
+lists them in \code{roots}, and takes the closest to no effect at which the equation slopes
+as it does there.
 
 \code{"2sps"} replaces the treatment by its first-stage prediction. \code{"2sri"} keeps it and
 adds the first stage's residual, as the coefficient \code{(residual)}.

@@ -13,7 +13,10 @@ groups$additive <- function() {
     ours = ivaddhaz(instrumented, data, weights = w), competing = ivaddhaz(competing, data, weights = w, cause = "a"),
     theirs = mets::aalenMets(plain, data), times = c(15, 15, 3)
   )
-  report("`ivaddhaz`, full variance, cohort at 10^5", "`mets::aalenMets`, no instrument", seconds$theirs, seconds$ours, at_least = 60)
+  report(
+    "`ivaddhaz`, full variance, cohort at 10^5", "`mets::aalenMets`, no instrument", seconds$theirs, seconds$ours,
+    at_least = 60
+  )
   report("cost of competing risks", "that `ivaddhaz`", seconds$competing, seconds$ours, at_most = 1.5)
 }
 

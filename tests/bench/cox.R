@@ -4,7 +4,8 @@ against_coxph <- function(data, work, target, times = c(7, 3), batch = 1) {
   formula <- model(data)
   agree(coef(wcoxph(formula, data, weights = w)), coef(coxph(formula, data, weights = w, robust = FALSE)))
   seconds <- race(
-    ours = wcoxph(formula, data, weights = w, robust = TRUE), theirs = coxph(formula, data, weights = w, robust = FALSE),
+    ours = wcoxph(formula, data, weights = w, robust = TRUE),
+    theirs = coxph(formula, data, weights = w, robust = FALSE),
     times = times, batch = batch
   )
   report(work, "`coxph(robust = FALSE)`", seconds$theirs, seconds$ours, at_least = target)
@@ -42,10 +43,15 @@ groups$small <- function() against_coxph(cohort(1000), "`wcoxph`, 1,000 x 10", 3
 
 groups$risk_sets <- function() {
   data <- transform(cohort(), entry = time * runif(1e6), pair = sample(1e5, 1e6, replace = TRUE))
-  formulas <- list(right = model(data), counting = model(data, "Surv(entry, time, status)"), strata = model(data, extra = "strata(pair)"))
+  formulas <- list(
+    right = model(data), counting = model(data, "Surv(entry, time, status)"),
+    strata = model(data, extra = "strata(pair)")
+  )
   # At this size some intervals are shorter than the distance at which times merge.
   data$entry[data$time - data$entry < 1e-5] <- -1
-  for (formula in formulas[-1]) agree(coef(wcoxph(formula, data, weights = w)), coef(coxph(formula, data, weights = w, robust = FALSE)))
+  for (formula in formulas[-1]) {
+    agree(coef(wcoxph(formula, data, weights = w)), coef(coxph(formula, data, weights = w, robust = FALSE)))
+  }
   seconds <- race(
     right = wcoxph(formulas$right, data, weights = w), counting = wcoxph(formulas$counting, data, weights = w),
     strata = wcoxph(formulas$strata, data, weights = w)
@@ -64,7 +70,10 @@ groups$screening <- function() {
     alone = ivcox(formula, data, variance = "bootstrap", control = iv_control(threads = 1)), times = c(9, 5, 5, 5)
   )
   report("`ivcox`, analytic variance, screening", "the paper's recipe", seconds$theirs, seconds$ours, at_least = 25)
-  report("`ivcox`, 200 replicates, screening", "200 runs of the recipe", 200 * seconds$theirs, seconds$bootstrap, at_least = 200)
+  report(
+    "`ivcox`, 200 replicates, screening", "200 runs of the recipe", 200 * seconds$theirs, seconds$bootstrap,
+    at_least = 200
+  )
   report("the same", "itself on one thread", seconds$alone, seconds$bootstrap, at_least = 1.7)
 }
 

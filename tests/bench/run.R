@@ -35,7 +35,12 @@ report <- function(work, against, numerator, denominator, at_least = NA, at_most
   ratio <- numerator / denominator
   target <- if (!is.na(at_least)) paste(">=", at_least) else if (!is.na(at_most)) paste("<=", at_most) else ""
   missed <- isTRUE(ratio < at_least) || isTRUE(ratio > at_most)
-  cat(sprintf("| %s | %s | %.3g %s / %.3g %s | %.3g | %s%s |\n", work, against, numerator, unit, denominator, unit, ratio, target, if (missed) " MISSED" else ""))
+  cat(
+    sprintf(
+      "| %s | %s | %.3g %s / %.3g %s | %.3g | %s%s |\n", work, against, numerator, unit, denominator, unit, ratio,
+      target, if (missed) " MISSED" else ""
+    )
+  )
 }
 
 # Runs a function of the large data in a fresh process, for its memory or with other kernels.
@@ -52,7 +57,10 @@ in_new_process <- function(measure, ..., kernels = "") {
 groups <- list()
 for (file in c("cox.R", "additive.R", "scale.R")) source(file.path("tests/bench", file))
 
-cat(R.version.string, "; survival ", format(packageVersion("survival")), "; mets ", format(packageVersion("mets")), "\n", sep = "")
+cat(
+  R.version.string, "; survival ", format(packageVersion("survival")), "; mets ", format(packageVersion("mets")), "\n",
+  sep = ""
+)
 cat("| work | against | medians | ratio | target |\n| --- | --- | --- | --- | --- |\n")
 for (name in grep(c(commandArgs(TRUE), "")[1], names(groups), value = TRUE)) {
   set.seed(1)

@@ -17,7 +17,9 @@ groups$growth <- function() {
 
 # Linux keeps the peak of resident memory, and lets a process reset it.
 peak_memory <- function(call, rows) {
-  megabytes <- function(field) as.numeric(gsub("\\D", "", grep(field, readLines("/proc/self/status"), value = TRUE))) / 1024
+  megabytes <- function(field) {
+    as.numeric(gsub("\\D", "", grep(field, readLines("/proc/self/status"), value = TRUE))) / 1024
+  }
   eval(call, list(data = cohort(1000)))
   data <- cohort(rows)
   gc()
@@ -31,7 +33,10 @@ groups$memory <- function() {
   for (name in names(fitters)) {
     for (power in 6:7) {
       used <- in_new_process(peak_memory, fitters[[name]], 10^power)
-      report(sprintf("peak memory of `%s` at 10^%d rows", name, power), "the columns used", used[1], used[2], at_most = 3, unit = "MB")
+      report(
+        sprintf("peak memory of `%s` at 10^%d rows", name, power), "the columns used", used[1], used[2], at_most = 3,
+        unit = "MB"
+      )
     }
   }
 }
@@ -42,7 +47,9 @@ groups$kernels <- function() {
     median(replicate(5, system.time(eval(call, list(data = data)))[["elapsed"]]))
   }
   for (name in c("wcoxph", "ivcox")) {
-    seconds <- vapply(c("portable", ""), function(kernels) in_new_process(median_time, fitters[[name]], kernels = kernels), 0)
+    seconds <- vapply(
+      c("portable", ""), function(kernels) in_new_process(median_time, fitters[[name]], kernels = kernels), 0
+    )
     report(paste0("`", name, "`, cohort"), "itself with portable kernels", seconds[1], seconds[2])
   }
 }

@@ -13,15 +13,22 @@ compliers <- function(scenario, method) {
 }
 
 population <- function(formula, method, ratio) {
-  list(fit = function() ivcox(formula, simulate_marginal(2000, ratio), method), truth = function(time, dose) exp(-time * ratio^dose))
+  list(
+    fit = function() ivcox(formula, simulate_marginal(2000, ratio), method),
+    truth = function(time, dose) exp(-time * ratio^dose)
+  )
 }
 
 competing <- function(method) {
   # The mean of exp(-a u) for u uniform on -0.5 to 0.5.
   averaged <- function(a) sinh(a / 2) / (a / 2)
   list(
-    fit = function() ivaddhaz(Surv(time, event) ~ x | d | z, simulate_competing(2000), method, cause = "relapse", tau = 0.6),
-    truth = function(time, dose) 1 - (0.2 + 0.8 * exp(-time)) * exp(-0.5 * dose * time) * averaged(0.2 * time) * averaged(0.4 * time),
+    fit = function() {
+      ivaddhaz(Surv(time, event) ~ x | d | z, simulate_competing(2000), method, cause = "relapse", tau = 0.6)
+    },
+    truth = function(time, dose) {
+      1 - (0.2 + 0.8 * exp(-time)) * exp(-0.5 * dose * time) * averaged(0.2 * time) * averaged(0.4 * time)
+    },
     doses = c(0, 0.4)
   )
 }
@@ -35,7 +42,7 @@ designs <- list(
   "Martinez-Camblor, ratio 3/2, `wang`" = population(Surv(time, status) ~ d | I(z < 0), "wang", 1.5)
 )
 
-results <- run_cells(data.frame(name = names(designs)), function(name) {
+results <- run_cells(data.frame(name = names(designs)), 1000, function(name) {
   design <- designs[[name]]
   doses <- if (is.null(design$doses)) 0:1 else design$doses
   truth <- outer(times, doses, Vectorize(design$truth))

@@ -1,9 +1,14 @@
 # nolint start: object_usage_linter. run.R defines what is used here.
-cells <- expand.grid(compliers = c(1, 2) / 3, n = c(1000, 4000), covariate = c("uniform", "binary"), scenario = 1:2, stringsAsFactors = FALSE)
+cells <- expand.grid(
+  compliers = c(1, 2) / 3, n = c(1000, 4000), covariate = c("uniform", "binary"), scenario = 1:2,
+  stringsAsFactors = FALSE
+)
 
-results <- run_cells(cells, function(...) {
+results <- run_cells(cells, 2000, function(...) {
   trial <- simulate_compliers(...)
-  iv <- function(method, ...) assess(ivcox(Surv(time, status) ~ x | d | z, trial, method, control = iv_control(...)), trial)
+  iv <- function(method, ...) {
+    assess(ivcox(Surv(time, status) ~ x | d | z, trial, method, control = iv_control(...)), trial)
+  }
   c(
     as_treated = assess(wcoxph(Surv(time, status) ~ d + x, trial), trial),
     kappa_vtr = iv("kappa_vtr"), kappa_v = iv("kappa_v"), kappa = iv("kappa"),
@@ -18,6 +23,7 @@ write_table("kappa_vtr", cases,
 )
 for (method in c("kappa_v", "kappa")) {
   floored <- rows_of(results, figures, paste0(method, "_floor"))[, "fitted %"]
-  write_table(method, cases, `fitted %, floor` = floored, rows_of(results, figures, method))
+  usual <- vapply(results, function(cell) percent(cell[paste0(method, ".widened"), ] %in% 0), "")
+  write_table(method, cases, `fitted %, floor` = floored, `fitted %, margin 2` = usual, rows_of(results, figures, method))
 }
 # nolint end

@@ -2,7 +2,7 @@
 ratios <- c(`1/3` = 1 / 3, `1/2` = 1 / 2, `2/3` = 2 / 3, `1` = 1, `3/2` = 3 / 2, `2` = 2, `3` = 3)
 cells <- expand.grid(hazard_ratio = ratios, strength = 1:3, confounding = 1:3)
 
-results <- run_cells(cells, function(...) {
+results <- run_cells(cells, 1000, function(...) {
   cohort <- simulate_marginal(1000, ...)
   c(
     marginal = assess(ivcox(Surv(time, status) ~ d | z, cohort, "marginal"), cohort),
@@ -10,7 +10,7 @@ results <- run_cells(cells, function(...) {
   )
 })
 
-ours <- function(method) apply(rows_of(results, figures, method, digits = 2)[, -5], 1, toString)
+ours <- function(method) apply(rows_of(results, figures, method, digits = 2)[, -c(5, 7)], 1, toString)
 set.seed(1)
 limit <- vapply(seq_len(nrow(cells)), function(k) {
   cohort <- do.call(simulate_marginal, c(1e6, cells[k, ]))

@@ -4,11 +4,9 @@
 library(ivsurv)
 if (future::nbrOfWorkers() == 1 && !nzchar(Sys.getenv("R_FUTURE_PLAN"))) future::plan(future::multisession)
 
-samples <- 2000
-
 # Returns, for each cell, a matrix with a column for each sample. A cell has its own
 # seed, so it does not matter which worker runs it.
-run_cells <- function(cells, one_sample) {
+run_cells <- function(cells, samples, one_sample) {
   futures <- lapply(seq_len(nrow(cells)), function(k) {
     cell <- as.list(cells[k, , drop = FALSE])
     future::future(packages = "ivsurv", seed = TRUE, {
@@ -23,7 +21,10 @@ run_cells <- function(cells, one_sample) {
 # The treatment's error and standard error; NA without an estimate.
 assess <- function(fit, data) {
   fit <- tryCatch(fit, ivsurv_data = function(error) NULL)
-  if (is.null(fit)) c(error = NA, se = NA) else c(error = coef(fit)[[1]] - attr(data, "truth")[["d"]], se = sqrt(vcov(fit)[1, 1]))
+  if (is.null(fit)) {
+    return(c(error = NA, se = NA, widened = NA))
+  }
+  c(error = coef(fit)[[1]] - attr(data, "truth")[["d"]], se = sqrt(vcov(fit)[1, 1]), widened = isTRUE(fit$margin > 2))
 }
 
 percent <- function(x) sprintf("%.1f", 100 * mean(x))
@@ -37,7 +38,8 @@ figures <- function(results, method, digits = 3) {
   number <- function(x) if (abs(x) < 100) formatC(x, digits, format = "f") else formatC(x, 2, format = "g")
   c(
     `fitted %` = fitted, bias = number(mean(error)), SD = number(sd(error)), `mean SE` = number(mean(se)),
-    `median SE` = number(median(se)), `cover %` = percent(abs(error) <= qnorm(0.975) * se)
+    `median SE` = number(median(se)), `cover %` = percent(abs(error) <= qnorm(0.975) * se),
+    `cover % by SD` = percent(abs(error) <= qnorm(0.975) * sd(error))
   )
 }
 
@@ -45,7 +47,9 @@ figures <- function(results, method, digits = 3) {
 write_table <- function(name, ...) {
   table <- data.frame(..., check.names = FALSE)
   row <- function(cells) paste("|", paste(cells, collapse = " | "), "|")
-  lines <- c(row(names(table)), row(rep("---", ncol(table))), vapply(seq_len(nrow(table)), function(k) row(table[k, ]), ""))
+  lines <- c(
+    row(names(table)), row(rep("---", ncol(table))), vapply(seq_len(nrow(table)), function(k) row(table[k, ]), "")
+  )
   page <- readLines("docs/validation.md")
   at <- match(sprintf(c("<!-- %s -->", "<!-- end %s -->"), name), page)
   writeLines(c(page[1:at[1]], lines, page[at[2]:length(page)]), "docs/validation.md")
@@ -53,6 +57,7 @@ write_table <- function(name, ...) {
 
 rows_of <- function(results, f, ...) do.call(rbind, lapply(results, f, ...))
 
-for (name in grep(c(commandArgs(TRUE), "")[1], c("kianian", "zheng", "martinez-camblor", "weak", "curves"), value = TRUE)) {
+studies <- c("kianian", "zheng", "martinez-camblor", "weak", "curves")
+for (name in grep(c(commandArgs(TRUE), "")[1], studies, value = TRUE)) {
   message(name, ": ", round(system.time(source(file.path("tests/studies", paste0(name, ".R"))))[["elapsed"]]), " s")
 }

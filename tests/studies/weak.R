@@ -4,7 +4,7 @@ cells <- data.frame(
   effect = c(0, log(1.5), 0, 0.5)
 )
 
-results <- run_cells(cells, function(fitter, method, effect) {
+results <- run_cells(cells, 2000, function(fitter, method, effect) {
   # Both strengths give a first-stage F near 3.
   fit <- if (fitter == "ivcox") {
     ivcox(Surv(time, status) ~ d | z, simulate_marginal(1000, exp(effect), confounding = 3, strength = 0.16), method)

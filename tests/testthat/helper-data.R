@@ -11,7 +11,9 @@ shared_data <- function(name) {
 # risks, entry times, and binary and continuous treatments and instruments.
 mixed_data <- function(n = 1000, seed = 1) {
   withr::local_seed(seed)
-  data <- data.frame(x = rnorm(n), b = rbinom(n, 1, 0.4), g = sample(c("p", "q"), n, TRUE), z2 = rnorm(n), w = runif(n, 0.5, 2))
+  data <- data.frame(
+    x = rnorm(n), b = rbinom(n, 1, 0.4), g = sample(c("p", "q"), n, TRUE), z2 = rnorm(n), w = runif(n, 0.5, 2)
+  )
   u <- rnorm(n)
   data$z <- rbinom(n, 1, plogis(0.4 * data$x))
   data$d <- as.numeric(2 * data$z + 0.7 * data$z2 + 0.6 * u + 0.2 * data$x + rnorm(n) > 1)
@@ -58,7 +60,9 @@ expect_same_fit <- function(fit, expected, tolerance = 1e-8) {
   expect_equal(unname(vcov(fit)), unname(vcov(expected)), tolerance = tolerance)
 }
 
-expect_refusal <- function(expression, pattern, kind = "error") expect_error(expression, pattern, class = paste0("ivsurv_", kind))
+expect_refusal <- function(expression, pattern, kind = "error") {
+  expect_error(expression, pattern, class = paste0("ivsurv_", kind))
+}
 
 # w times the derivative of a statistic in w, along a direction.
 numerical_influence <- function(statistic, data, direction, step = 1e-5) {

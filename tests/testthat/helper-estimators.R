@@ -15,7 +15,9 @@ estimator <- function(fitter, formula, ...) {
 }
 
 add_covariate <- function(formula, term) {
-  add <- function(part) if (is.call(part) && identical(part[[1]], quote(`|`))) `[[<-`(part, 2, add(part[[2]])) else call("+", part, term)
+  add <- function(part) {
+    if (is.call(part) && identical(part[[1]], quote(`|`))) `[[<-`(part, 2, add(part[[2]])) else call("+", part, term)
+  }
   formula[[3]] <- add(formula[[3]])
   formula
 }
@@ -29,7 +31,9 @@ cox_estimators <- list(
   wang = estimator("ivcox", binary_model, method = "wang"),
   marginal = estimator("ivcox", Surv(time, status) ~ x + b | dose | z2, method = "marginal"),
   instrument_ipw = estimator("ivcox", binary_model, method = "marginal", adjust = "instrument_ipw"),
-  treatment_ipw = estimator("ivcox", Surv(time, status) ~ x + b | d | z + z2, method = "marginal", adjust = "treatment_ipw"),
+  treatment_ipw = estimator(
+    "ivcox", Surv(time, status) ~ x + b | d | z + z2, method = "marginal", adjust = "treatment_ipw"
+  ),
   first_stage = estimator("ivcox", Surv(time, status) ~ x + b | d | z + z2, method = "marginal"),
   pooled = estimator("ivcox", Surv(time, status) ~ x + b | dose | z + z2, method = "marginal", combine = "pooled"),
   cox_2sps = estimator("ivcox", Surv(time, status) ~ x + b | d + dose | z + z2, method = "2sps"),
@@ -50,5 +54,9 @@ all_estimators <- c(iv_estimators, wcoxph = estimator("wcoxph", Surv(time, statu
 
 # Breslow's rule, unlike Efron's, is the same for a weight of 2 and a repeated row.
 with_breslow <- function(name, ...) {
-  if (name %in% names(additive_estimators)) all_estimators[[name]](...) else all_estimators[[name]](..., ties = "breslow")
+  if (name %in% names(additive_estimators)) {
+    all_estimators[[name]](...)
+  } else {
+    all_estimators[[name]](..., ties = "breslow")
+  }
 }

@@ -7,7 +7,9 @@ direct_lin_ying <- function(data, x, tau, stratum = 1, survival = kaplan_meier(d
   slope <- score <- meat <- 0
   for (k in seq_along(times)) {
     lingers <- data$event == "death" & data$time < times[k]
-    at_risk <- ifelse(lingers, survival(rep(times[k], nrow(data))) / survival(data$time), data$time >= times[k] & entry < times[k])
+    at_risk <- ifelse(
+      lingers, survival(rep(times[k], nrow(data))) / survival(data$time), data$time >= times[k] & entry < times[k]
+    )
     for (rows in split(seq_len(nrow(data)), stratum)) {
       weight <- (data$w * at_risk)[rows]
       if (sum(weight) == 0) next
@@ -25,7 +27,10 @@ direct_lin_ying <- function(data, x, tau, stratum = 1, survival = kaplan_meier(d
 reversed <- function(data) Surv(data$time - 1e-4 * (data$event != "censored"), data$event == "censored")
 
 kaplan_meier <- function(data, group = rep(1, nrow(data))) {
-  curves <- lapply(split(data, group), function(part) with(survfit(reversed(part) ~ 1, weights = part$w), stepfun(time, c(1, surv), right = TRUE)))
+  curves <- lapply(
+    split(data, group),
+    function(part) with(survfit(reversed(part) ~ 1, weights = part$w), stepfun(time, c(1, surv), right = TRUE))
+  )
   function(times) unsplit(Map(function(curve, at) curve(at), curves, split(times, group)), group)
 }
 
@@ -36,8 +41,13 @@ test_that("addhaz is its formula on tied, weighted, competing-risks data", {
   expect_equal(coef(ours(tau = 1.52)), direct$coefficients)
   expect_equal(vcov(ours(tau = 1.52, variance = "model")), direct$variance)
   expect_equal(coef(ours()), direct_lin_ying(data, x, max(data$time))$coefficients)
-  expect_equal(coef(ours(Surv(time, event) ~ d + x + strata(b), tau = 3)), direct_lin_ying(data, x, 3, data$b)$coefficients)
-  expect_equal(coef(ours(tau = 3, censoring = ~ strata(g))), direct_lin_ying(data, x, 3, survival = kaplan_meier(data, data$g))$coefficients)
+  expect_equal(
+    coef(ours(Surv(time, event) ~ d + x + strata(b), tau = 3)), direct_lin_ying(data, x, 3, data$b)$coefficients
+  )
+  expect_equal(
+    coef(ours(tau = 3, censoring = ~ strata(g))),
+    direct_lin_ying(data, x, 3, survival = kaplan_meier(data, data$g))$coefficients
+  )
 
   censoring <- coxph(reversed(data) ~ x + b, data, weights = w, ties = "breslow")
   baseline <- with(basehaz(censoring, centered = FALSE), stepfun(time, c(0, hazard), right = TRUE))
@@ -71,7 +81,9 @@ test_that("addhaz equals timereg::aalen on untied data", {
   expect_equal(unname(coef(fit)), c(theirs$gamma), tolerance = 1e-8)
   expect_equal(as.matrix(fit$cumulative), theirs$cum[-1, c("time", "x", "b")], tolerance = 1e-8)
   expect_equal(cumulative_coef(fit, tau)$std.error^2, unname(theirs$robvar.cum[101, c("x", "b")]), tolerance = 1e-8)
-  expect_equal(ours(Surv(exact, status) ~ tv(x))$cumulative$x, aalen(Surv(exact, status) ~ x)$cum[-1, "x"], tolerance = 1e-8)
+  expect_equal(
+    ours(Surv(exact, status) ~ tv(x))$cumulative$x, aalen(Surv(exact, status) ~ x)$cum[-1, "x"], tolerance = 1e-8
+  )
 })
 
 test_that("Zheng's variance adds the first stage's classical variance", {
@@ -80,9 +92,13 @@ test_that("Zheng's variance adds the first stage's classical variance", {
   plain <- addhaz(Surv(time, status) ~ predicted + x, data, variance = "model")
   fit <- ivaddhaz(Surv(time, status) ~ x | dose | z, data, variance = "model")
   # The equations' slope in the first stage's coefficients is the information of (z, x), and this is its image.
-  added <- coef(fit)[[1]]^2 * tcrossprod(solve(rbind(c(coef(first)[["z"]], 0), c(coef(first)[["x"]], 1))) %*% t(chol(vcov(first)[-1, -1])))
+  added <- coef(fit)[[1]]^2 * tcrossprod(
+    solve(rbind(c(coef(first)[["z"]], 0), c(coef(first)[["x"]], 1))) %*% t(chol(vcov(first)[-1, -1]))
+  )
   expect_equal(unname(vcov(fit) - vcov(plain)), unname(added))
-  expect_refusal(ivaddhaz(Surv(time, status) ~ x | dose | z, data, "2sri", variance = "model"), "no model-based variance")
+  expect_refusal(
+    ivaddhaz(Surv(time, status) ~ x | dose | z, data, "2sri", variance = "model"), "no model-based variance"
+  )
 })
 
 test_that("predictions are monotone probabilities that do not depend on the covariates' zero", {
@@ -92,7 +108,9 @@ test_that("predictions are monotone probabilities that do not depend on the cova
   table <- predict(fit_to(data), patients, times, type = "cif")
   expect_true(all(tapply(table$estimate, table$row, Negate(is.unsorted))))
   expect_true(with(table, all(0 <= conf.low & conf.low <= estimate & estimate <= conf.high & conf.high <= 1)))
-  expect_equal(predict(fit_to(transform(data, x = x + 100)), transform(patients, x = x + 100), times), table, tolerance = 1e-7)
+  expect_equal(
+    predict(fit_to(transform(data, x = x + 100)), transform(patients, x = x + 100), times), table, tolerance = 1e-7
+  )
   expect_equal(predict(fit_to(data), patients, times, type = "survival")$estimate, 1 - table$estimate)
   expect_true(all(is.na(predict(fit_to(data), patients, 2.5)$estimate)))
 
@@ -110,7 +128,9 @@ test_that("test_constant holds its level and detects a fading effect", {
     caused <- rexp(n, trial$d * if (fades) 1.5 else 0.5)
     failure <- pmin(background, ifelse(fades & caused > 0.4, Inf, caused))
     censoring <- runif(n, 0.5, 3)
-    test_constant(ivaddhaz(Surv(pmin(failure, censoring), failure < censoring) ~ x | d | z, trial, tau = 2), 500)$p.value[1]
+    test_constant(
+      ivaddhaz(Surv(pmin(failure, censoring), failure < censoring) ~ x | d | z, trial, tau = 2), 500
+    )$p.value[1]
   }
   # Three standard errors of 400 samples about 5%.
   expect_lt(abs(mean(replicate(400, p_value(FALSE)) < 0.05) - 0.05), 0.033)
@@ -120,7 +140,12 @@ test_that("test_constant holds its level and detects a fading effect", {
 test_that("identification is checked, and tiny coefficients print", {
   expect_refusal(ivaddhaz(Surv(time, status) ~ x | d + dose | z, data), "under-identified", "data")
   expect_refusal(ivaddhaz(Surv(time, status) ~ x | d | I(2 * x), data), "under-identified", "data")
-  expect_warning(fit <- ivaddhaz(Surv(time, status) ~ x | d | I(2 * d), data, "2sri"), class = "ivsurv_perfect_instrument")
+  expect_warning(
+    fit <- ivaddhaz(Surv(time, status) ~ x | d | I(2 * d), data, "2sri"), class = "ivsurv_perfect_instrument"
+  )
   expect_equal(coef(fit), c(coef(addhaz(Surv(time, status) ~ d + x, data)), "(residual)" = NA))
-  expect_output(print(addhaz(Surv(time, event) ~ hormon + age + nodes, cancer, cause = "recurrence", tau = 3650)), "-8.677e-05 +2.755e-05")
+  expect_output(
+    print(addhaz(Surv(time, event) ~ hormon + age + nodes, cancer, cause = "recurrence", tau = 3650)),
+    "-8.677e-05 +2.755e-05"
+  )
 })

@@ -5,7 +5,9 @@ test_that("summary names the estimand, the compliers and the instrument's streng
   expect_output(print(summary(fit)), "among compliers.*exp\\(coef\\).*lower .95.*Compliers: [0-9.]+%.*F = ")
   expect_output(print(cox_estimators$marginal(data)), "whole population")
   expect_output(print(cox_estimators$cox_2sri(data)), "approximation")
-  expect_output(print(ivaddhaz(Surv(time, event) ~ x | d | z, data, cause = "death")), "subdistribution hazard difference of death")
+  expect_output(
+    print(ivaddhaz(Surv(time, event) ~ x | d | z, data, cause = "death")), "subdistribution hazard difference of death"
+  )
   expect_equal(confint(fit), confint.default(fit))
   expect_equal(nobs(fit), sum(data$status))
 })
@@ -16,17 +18,24 @@ test_that("diagnostics are their definitions", {
   never <- mean((1 - data$d) * data$z / propensity)
   for (one in list(fit, update(fit, method = "2sps"))) {
     diagnostics <- iv_diagnostics(one)
-    expect_equal(unlist(diagnostics$shares), c(compliers = 1 - always - never, always.takers = always, never.takers = never))
+    expect_equal(
+      unlist(diagnostics$shares), c(compliers = 1 - always - never, always.takers = always, never.takers = never)
+    )
     expect_equal(diagnostics$compliance$treated, as.vector(tapply(data$d, data$z, mean)))
     expect_equal(diagnostics$overlap$max, as.vector(tapply(propensity, data$z, max)))
   }
   kappa <- weights(update(fit, method = "kappa_v"))
   expect_equal(iv_diagnostics(fit)$weights$clipped, mean(kappa < 0.01 | kappa > 0.99))
-  expect_equal(unlist(iv_diagnostics(update(fit, method = "kappa_v"))$weights[4:5]), c(negative = mean(kappa < 0), effective.n = sum(kappa)^2 / sum(kappa^2)))
+  expect_equal(
+    unlist(iv_diagnostics(update(fit, method = "kappa_v"))$weights[4:5]),
+    c(negative = mean(kappa < 0), effective.n = sum(kappa)^2 / sum(kappa^2))
+  )
   first <- lm(d ~ z + x + b, data)
   influence <- rowsum((model.matrix(first) %*% summary(first)$cov.unscaled)[, "z"] * resid(first), data$site)
   expect_equal(update(fit, cluster = site)$strength$F.clustered, coef(first)[["z"]]^2 / sum(influence^2))
-  for (estimator in iv_estimators[names(iv_estimators) != "addhaz"]) expect_output(print(iv_diagnostics(estimator(data))), "Instrument strength")
+  for (estimator in iv_estimators[names(iv_estimators) != "addhaz"]) {
+    expect_output(print(iv_diagnostics(estimator(data))), "Instrument strength")
+  }
 })
 
 test_that("balance compares means by instrument and by treatment", {
@@ -47,14 +56,17 @@ test_that("a comparison is its separate fits, and says why a subgroup has none",
   part <- data[data$b == 1, ]
   separate <- list(
     coxph(Surv(time, status) ~ d + x, part, weights = w), coxph(Surv(time, status) ~ z + x, part, weights = w),
-    ivcox(Surv(time, status) ~ x | d | z, part, weights = w), ivcox(Surv(time, status) ~ x | d | z, part, "2sps", weights = w)
+    ivcox(Surv(time, status) ~ x | d | z, part, weights = w),
+    ivcox(Surv(time, status) ~ x | d | z, part, "2sps", weights = w)
   )
   rows <- table[table$subgroup == "b = 1", ]
   expect_equal(rows$estimate, sapply(separate, function(fit) coef(fit)[[1]]), tolerance = 1e-7)
   expect_equal(rows$std.error, sapply(separate, function(fit) se(fit)[[1]]), tolerance = 1e-7)
   expect_equal(c(rows$n[1], rows$compliers[1]), c(nrow(part), separate[[3]]$shares[[1]]))
   expect_match(table$note[table$subgroup == "arm = tiny" & table$method == "2sps"], "`z` is constant")
-  expect_equal(iv_compare(additive_estimators$additive_2sri(data))$estimate[1], coef(additive_estimators$addhaz(data))[["d"]])
+  expect_equal(
+    iv_compare(additive_estimators$additive_2sri(data))$estimate[1], coef(additive_estimators$addhaz(data))[["d"]]
+  )
   data <- data[order(data$x), ]
   row.names(data) <- NULL
   expect_refusal(iv_compare(fit, by = "arm"), "as they were when it was fitted")
@@ -64,10 +76,16 @@ test_that("predictions and curves are those of the weighted Cox model", {
   formula <- Surv(time, status) ~ d * poly(x, 2) + g + strata(b) + offset(z2 / 9) | z + poly(x, 2) + g
   fit <- ivcox(formula, data, ties = "breslow", control = tight)
   data$kappa <- weights(fit)
-  last <- coxph(Surv(time, status) ~ d * poly(x, 2) + g + strata(b) + offset(z2 / 9), data, weights = kappa, ties = "breslow")
+  last <- coxph(
+    Surv(time, status) ~ d * poly(x, 2) + g + strata(b) + offset(z2 / 9), data, weights = kappa, ties = "breslow"
+  )
   patients <- data[c(3, 8), ]
-  expect_equal(predict(fit, patients), drop(model.matrix(last)[c(3, 8), ] %*% coef(last)) + patients$z2 / 9, tolerance = 1e-7)
-  expect_equal(predict(fit, type = "survival"), exp(-predict(last, type = "expected")), tolerance = 1e-7, ignore_attr = TRUE)
+  expect_equal(
+    predict(fit, patients), drop(model.matrix(last)[c(3, 8), ] %*% coef(last)) + patients$z2 / 9, tolerance = 1e-7
+  )
+  expect_equal(
+    predict(fit, type = "survival"), exp(-predict(last, type = "expected")), tolerance = 1e-7, ignore_attr = TRUE
+  )
   expect_equal(predict(fit, patients, type = "survival"), predict(fit, type = "survival")[c(3, 8)])
   treated <- predict(fit, transform(data, d = 1), times = 1, se.fit = FALSE)$estimate
   curves <- iv_curves(fit, times = 1)
@@ -107,7 +125,9 @@ test_that("fits work with update, broom's verbs, lmtest and mice", {
   expect_same_fit(update(fit, . ~ . - b | . | .), ivcox(Surv(time, status) ~ x | d | z, data))
   expect_equal(nrow(model.frame(fit)), nrow(data))
   table <- tidy(fit, exponentiate = TRUE, conf.int = TRUE)
-  expect_equal(as.matrix(table[c("estimate", "conf.low", "conf.high")]), exp(cbind(coef(fit), confint(fit))), ignore_attr = TRUE)
+  expect_equal(
+    as.matrix(table[c("estimate", "conf.low", "conf.high")]), exp(cbind(coef(fit), confint(fit))), ignore_attr = TRUE
+  )
   expect_equal(glance(fit)$statistic.wald, drop(coef(fit) %*% solve(vcov(fit), coef(fit))))
   skip_if_not_installed("lmtest")
   expect_equal(lmtest::coeftest(fit)[, 4], summary(fit)$coefficients[, 5])

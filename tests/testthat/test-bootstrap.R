@@ -1,7 +1,9 @@
 data <- mixed_data(1200)
 
 bootstrapped <- function(fit_to, ..., seed = 1, replicates = 200, control = list()) {
-  withr::with_seed(seed, fit_to(data, variance = "bootstrap", control = do.call(iv_control, c(control, replicates = replicates)), ...))
+  withr::with_seed(
+    seed, fit_to(data, variance = "bootstrap", control = do.call(iv_control, c(control, replicates = replicates)), ...)
+  )
 }
 
 test_that("the bootstrap agrees with the analytic variance for every estimator", {
@@ -14,14 +16,18 @@ test_that("the bootstrap agrees with the analytic variance for every estimator",
 })
 
 test_that("subjects are resampled whole", {
-  counting <- function(data, ...) cox_estimators$kappa(data, response = quote(Surv(entry, time, status)), id = quote(id), ...)
+  counting <- function(data, ...) {
+    cox_estimators$kappa(data, response = quote(Surv(entry, time, status)), id = quote(id), ...)
+  }
   data <- split_rows(split_rows(data), 0.725)
   expect_equal(se(withr::with_seed(1, counting(data, variance = "bootstrap"))), se(counting(data)), tolerance = 0.15)
 })
 
 test_that("a replicate depends on the seed and its number alone", {
   fit <- bootstrapped(cox_estimators$kappa_vtr, replicates = 20)
-  expect_identical(bootstrapped(cox_estimators$kappa_vtr, replicates = 9, control = list(threads = 1))$bootstrap, fit$bootstrap[1:9, ])
+  expect_identical(
+    bootstrapped(cox_estimators$kappa_vtr, replicates = 9, control = list(threads = 1))$bootstrap, fit$bootstrap[1:9, ]
+  )
   expect_false(any(bootstrapped(cox_estimators$kappa_vtr, replicates = 20, seed = 2)$bootstrap == fit$bootstrap))
   withr::local_seed(1)
   before <- .Random.seed
@@ -38,7 +44,9 @@ test_that("the MAD, percentile intervals and predictions come from the replicate
 })
 
 test_that("a sample that cannot be fitted is redrawn and counted, up to a cap", {
-  rare <- function(levels) withr::with_seed(1, addhaz(Surv(time, status) ~ factor(id * (id <= levels)), data, variance = "bootstrap"))
+  rare <- function(levels) {
+    withr::with_seed(1, addhaz(Surv(time, status) ~ factor(id * (id <= levels)), data, variance = "bootstrap"))
+  }
   expect_warning(fit <- rare(1), "redrawn", class = "ivsurv_convergence")
   # A row is missing from a sample with chance 1/e, so each replicate takes 0.58 extra draws.
   expect_equal(fit$redrawn / 200, 1 / (exp(1) - 1), tolerance = 0.35)
@@ -54,7 +62,10 @@ test_that("a long bootstrap shows its progress when asked", {
     invokeRestart(if (length(shown) == 1) "stop" else "muffleMessage")
   }
   control <- iv_control(replicates = 1e5, progress = TRUE)
-  withRestarts(withCallingHandlers(ivcox(binary_model, large, variance = "bootstrap", control = control), message = stop_at_first), stop = list)
+  withRestarts(
+    withCallingHandlers(ivcox(binary_model, large, variance = "bootstrap", control = control), message = stop_at_first),
+    stop = list
+  )
   expect_match(shown[1], "Bootstrap: [0-9]+ of 100000")
 })
 

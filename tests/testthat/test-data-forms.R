@@ -47,7 +47,9 @@ test_that("ambiguous text is an error that lists the values", {
   expect_all_refuse(transform(clean, x = factor(replace(x, 9, "#N/A"))), "`x` should be numbers.*\"#N/A\"")
   expect_all_refuse(transform(clean, time = sub(".", ",", time, fixed = TRUE)), "`time` should be numbers")
   expect_all_refuse(transform(clean, status = c("alive", "dead")[status + 1]), "`status` is text.*\"alive\", \"dead\"")
-  expect_warning(fitters$ivcox(transform(clean, g = as.character(id %% 3))), "`g` holds numbers as text", class = "ivsurv_data")
+  expect_warning(
+    fitters$ivcox(transform(clean, g = as.character(id %% 3))), "`g` holds numbers as text", class = "ivsurv_data"
+  )
   expect_length(coef(fitters$wcoxph(transform(clean, g = c("aa", "Aa", "AA")[id %% 3 + 1]))), 4)
 })
 
@@ -71,9 +73,12 @@ test_that("other kinds of table and column give the same fit", {
 })
 
 test_that("names may have spaces or accents, or be ones that the package uses", {
-  for (name in c("my x", "\u00e2ge", "time", "weights", "data", "frame", "terms", "hook", "formula", "(residual)", "strata")) {
+  inside <- c("time", "weights", "data", "frame", "terms", "hook", "formula", "(residual)", "strata")
+  for (name in c("my x", "\u00e2ge", inside)) {
     if (name == "\u00e2ge" && !l10n_info()[["UTF-8"]]) next
-    data <- data.frame(t = clean$time, s = clean$status, `the drug` = clean$d, z = clean$z, x = clean$x, check.names = FALSE)
+    data <- data.frame(
+      t = clean$time, s = clean$status, `the drug` = clean$d, z = clean$z, x = clean$x, check.names = FALSE
+    )
     names(data)[5] <- name
     for (fitter in c(ivcox, ivaddhaz)) {
       fit <- fitter(eval(bquote(Surv(t, s) ~ .(as.name(name)) | `the drug` | z)), data, "2sri")
@@ -118,7 +123,10 @@ test_that("zero times, emptied levels, and collinear and constant columns are or
     expect_equal(unname(residuals(weighted)), unname(rbind(matrix(0, 30, 3), residuals(expected))))
   }
   for (fitter in c(wcoxph, addhaz)) {
-    expect_equal(coef(fitter(Surv(time, status) ~ d + g, extra, weights = w))[[1]], coef(fitter(Surv(time, status) ~ d + g, clean[-(1:30), ]))[[1]])
+    expect_equal(
+      coef(fitter(Surv(time, status) ~ d + g, extra, weights = w))[[1]],
+      coef(fitter(Surv(time, status) ~ d + g, clean[-(1:30), ]))[[1]]
+    )
   }
 
   padded <- transform(clean, twice = 2 * x + 1, one = 1, same = "a")
@@ -142,14 +150,23 @@ test_that("files from Excel, SPSS and Stata give the same fit or a clear error",
     path
   }
   excel <- transform(kept, d = d == 1, z = z == 1)
-  expect_as_clean(read.csv(saved(excel, sep = ",", na = "", eol = "\r\n", mark = as.raw(c(0xef, 0xbb, 0xbf))), fileEncoding = "UTF-8-BOM"), kept)
+  expect_as_clean(
+    read.csv(
+      saved(excel, sep = ",", na = "", eol = "\r\n", mark = as.raw(c(0xef, 0xbb, 0xbf))), fileEncoding = "UTF-8-BOM"
+    ),
+    kept
+  )
   expect_as_clean(read.csv2(saved(kept, sep = ";", dec = ",", na = "")), kept)
   expect_all_refuse(read.csv(saved(kept, sep = ";", dec = ",", na = ""), sep = ";"), "`time` should be numbers.*`dec`")
   expect_all_refuse(read.csv(saved(kept, sep = ",", na = "#N/A")), "`x` should be numbers.*#N/A")
   expect_as_clean(read.csv(saved(transform(kept, status = status + 1, d = d + 1), sep = ",", na = " ")), kept)
   expect_all_refuse(read.csv(saved(kept, sep = ",", na = "#NULL!")), "`x` should be numbers.*#NULL!")
-  expect_all_refuse(read.csv(saved(kept, sep = ",", na = "."), stringsAsFactors = FALSE), "`x` should be numbers.*\"[.]\"")
-  expect_as_clean(read.csv(saved(transform(kept, d = c("no", "yes")[d + 1]), sep = ",", na = "."), na.strings = "."), kept)
+  expect_all_refuse(
+    read.csv(saved(kept, sep = ",", na = "."), stringsAsFactors = FALSE), "`x` should be numbers.*\"[.]\""
+  )
+  expect_as_clean(
+    read.csv(saved(transform(kept, d = c("no", "yes")[d + 1]), sep = ",", na = "."), na.strings = "."), kept
+  )
 
   skip_if_not_installed("haven")
   labelled <- transform(kept,

@@ -8,7 +8,9 @@ child <- function(body, ..., run = callr::r) {
     set.seed(1)
     trial <- simulate_compliers(30000)
     fit <- function(data = trial, ...) coef(ivcox(Surv(time, status) ~ x | d | z, data, ...))
-    long <- function(replicates = 1e6) fit(variance = "bootstrap", control = iv_control(replicates = replicates)) # nolint: object_usage_linter.
+    long <- function(replicates = 1e6) { # nolint: object_usage_linter. The body uses it.
+      fit(variance = "bootstrap", control = iv_control(replicates = replicates))
+    }
     eval(body)
   })
 }
@@ -26,8 +28,13 @@ test_that("forked children and grandchildren fit, on one thread unless told othe
       fit(...)
       get0("sent", globalenv())
     }
-    forked <- parallel::mclapply(1:2, function(i) c(threads(), threads(control = iv_control(threads = 2))), mc.cores = 2)
-    list(same = vapply(unlist(nested, recursive = FALSE), identical, NA, expected), forked = forked[[1]], parent = threads())
+    forked <- parallel::mclapply(
+      1:2, function(i) c(threads(), threads(control = iv_control(threads = 2))), mc.cores = 2
+    )
+    list(
+      same = vapply(unlist(nested, recursive = FALSE), identical, NA, expected), forked = forked[[1]],
+      parent = threads()
+    )
   })
   expect_equal(seen, list(same = rep(TRUE, 16), forked = c(1, 2), parent = NULL))
 })
@@ -106,7 +113,9 @@ test_that("after a broken pipe or a C stack overflow, signals still arrive", {
       Sys.sleep(0.3)
       tryCatch(writeLines(strrep("x", 1e6), connection), error = conditionMessage)
     }
-    interrupted <- function() tryCatch(tools::pskill(Sys.getpid(), tools::SIGINT) && is.null(Sys.sleep(5)), interrupt = function(i) "yes")
+    interrupted <- function() {
+      tryCatch(tools::pskill(Sys.getpid(), tools::SIGINT) && is.null(Sys.sleep(5)), interrupt = function(i) "yes")
+    }
     c(break_pipe(), interrupted())
   })
   expect_equal(seen, c("ignoring SIGPIPE signal", "yes"))
@@ -117,9 +126,13 @@ test_that("after a broken pipe or a C stack overflow, signals still arrive", {
     "fit <- function() cat('terms', length(coef(ivcox(Surv(time, status) ~ x | d | z, trial))), '\\n'); fit()",
     "deep <- list(); for (i in 1:1e6) deep <- list(deep)",
     rep("unlist(deep)", 2),
-    "tryCatch({tools::pskill(Sys.getpid(), tools::SIGINT); Sys.sleep(5)}, interrupt = function(i) cat('interrupted\\n')); fit()"
+    "tryCatch({tools::pskill(Sys.getpid(), tools::SIGINT); Sys.sleep(5)},",
+    "  interrupt = function(i) cat('interrupted\\n')); fit()"
   )
-  output <- system2(file.path(R.home("bin"), "R"), c("--vanilla", "--no-echo"), stdout = TRUE, stderr = TRUE, input = script, timeout = 120)
+  output <- system2(
+    file.path(R.home("bin"), "R"), c("--vanilla", "--no-echo"), stdout = TRUE, stderr = TRUE, input = script,
+    timeout = 120
+  )
   expect_match(paste(output, collapse = "\n"), "terms 2.*C stack.*C stack.*interrupted.*terms 2")
 })
 
@@ -139,7 +152,10 @@ test_that("the package can be unloaded and loaded again, and survives gctorture"
     spec <- ivcox(Surv(time, status) ~ x | d | z, small)$spec
     columns <- inside$model_columns(spec)
     values <- unlist(unname(columns), recursive = FALSE)
-    arguments <- list(inside$c_fit, inside$session$library, "ivcox", values, rep(names(columns), lengths(columns)), names(values), "{}", "terms", NULL)
+    arguments <- list(
+      inside$c_fit, inside$session$library, "ivcox", values, rep(names(columns), lengths(columns)), names(values), "{}",
+      "terms", NULL
+    )
     gctorture(TRUE)
     result <- do.call(.Call, arguments)
     gctorture(FALSE)

@@ -6,9 +6,13 @@ for (name in names(all_estimators)) {
     expect_influence(fit_to, data, "plain")
     expect_influence(function(data) with_breslow(name, data, term = quote(strata(g))), data, "strata")
     rows <- split_rows(data)
-    expect_influence(function(data) fit_to(data, response = quote(Surv(entry, time, status)), id = quote(id)), rows, "start-stop")
+    expect_influence(
+      function(data) fit_to(data, response = quote(Surv(entry, time, status)), id = quote(id)), rows, "start-stop"
+    )
     if (name != "wcoxph") {
-      expect_influence(function(data) fit_to(data, response = quote(Surv(time, event)), cause = "relapse"), data, "competing")
+      expect_influence(
+        function(data) fit_to(data, response = quote(Surv(time, event)), cause = "relapse"), data, "competing"
+      )
     }
     clustered <- fit_to(data, cluster = quote(site))
     expect_equal(vcov(clustered), crossprod(residuals(clustered, "dfbeta", collapse = data$site)), ignore_attr = TRUE)
@@ -17,7 +21,8 @@ for (name in names(all_estimators)) {
 
 test_that("so it is for every setting of the kappa methods", {
   settings <- list(
-    list(projection = "linear"), list(projection = "series", degree = 2), list(penalty = 3), list(truncate = c(0.2, 0.8))
+    list(projection = "linear"), list(projection = "series", degree = 2), list(penalty = 3),
+    list(truncate = c(0.2, 0.8))
   )
   for (setting in settings) {
     control <- do.call(iv_control, c(setting, tolerance = 1e-13))
@@ -30,11 +35,15 @@ test_that("so it is for every setting of the kappa methods", {
   expect_influence(cox_estimators$kappa_v, one_sided)
   expect_influence(cox_estimators$wang, one_sided)
   early <- transform(data, status = status * (time < 1))
-  expect_influence(function(data) cox_estimators$kappa(data, control = iv_control(signed = "floor", tolerance = 1e-12)), early)
+  expect_influence(
+    function(data) cox_estimators$kappa(data, control = iv_control(signed = "floor", tolerance = 1e-12)), early
+  )
 })
 
 test_that("so it is with censoring strata and time-varying effects", {
-  competing <- function(formula, ...) function(data) ivaddhaz(formula, data, weights = w, cause = "relapse", tau = 1.5, ...)
+  competing <- function(formula, ...) {
+    function(data) ivaddhaz(formula, data, weights = w, cause = "relapse", tau = 1.5, ...)
+  }
   expect_influence(competing(Surv(time, event) ~ x | d | z, censoring = ~ strata(g)), data)
   expect_influence(competing(Surv(time, event) ~ x + strata(b) | d | z, censoring = ~ strata(g)), data)
   expect_influence(competing(Surv(time, event) ~ tv(x) + tv(b) | d | z), data)

@@ -15,7 +15,9 @@ test_that("both formula forms, and a dot, give one model", {
 
 test_that("bad input is an error that names the column and the cause", {
   untouched <- unserialize(serialize(data, NULL))
-  refused <- function(change, pattern, kind = "data", ...) expect_refusal(ivcox(binary_model, change, ...), pattern, kind)
+  refused <- function(change, pattern, kind = "data", ...) {
+    expect_refusal(ivcox(binary_model, change, ...), pattern, kind)
+  }
   refused(transform(data, d = dose), "treatment `d` is not binary.*\"marginal\"")
   refused(transform(data, z = z2), "instrument `z` is not binary")
   refused(transform(data, z = 1), "instrument `z` is constant")
@@ -40,7 +42,9 @@ test_that("bad input is an error that names the column and the cause", {
   refused(data, "no model-based variance", "unsupported", variance = "model")
   refused(data, "`cause` needs", "argument", cause = "relapse")
   expect_refusal(ivcox(binary_model, data, weights = w - 1), "`w - 1` is negative in row", "data")
-  expect_refusal(ivcox(Surv(time, event) ~ x | d | z, data), "`cause` must be one of \"relapse\", \"death\"", "argument")
+  expect_refusal(
+    ivcox(Surv(time, event) ~ x | d | z, data), "`cause` must be one of \"relapse\", \"death\"", "argument"
+  )
   expect_refusal(ivcox(Surv(time, status) ~ d + x, data), "must name an instrument", "argument")
   expect_refusal(ivcox(Surv(time, status) ~ d + x | z, data), "one binary treatment, not `d`, `x`", "data")
   expect_refusal(ivcox(Surv(time, status) ~ d + x | d + x + z, data), "no treatment", "argument")

@@ -2,9 +2,13 @@ data <- mixed_data(800)
 
 # The paper's recipe, from glm and its formula.
 kappa_by_glm <- function(data, projection = NULL, propensity = fitted(logistic(z ~ x + b, data))) {
-  logistic <- function(formula, data) do.call(glm, list(formula, quasibinomial, data, data$w, control = list(epsilon = 1e-13)))
+  logistic <- function(formula, data) {
+    do.call(glm, list(formula, quasibinomial, data, data$w, control = list(epsilon = 1e-13)))
+  }
   v <- data$z
-  for (rows in if (!is.null(projection)) split(seq_along(v), data[c("status", "d")])) v[rows] <- fitted(logistic(projection, data[rows, ]))
+  for (rows in if (!is.null(projection)) split(seq_along(v), data[c("status", "d")])) {
+    v[rows] <- fitted(logistic(projection, data[rows, ]))
+  }
   unname(1 - data$d * (1 - v) / (1 - propensity) - (1 - data$d) * v / propensity)
 }
 
@@ -14,7 +18,10 @@ test_that("the weights are those of glm, for every projection", {
   expect_equal(weights_of("kappa"), kappa_by_glm(data))
   expect_equal(weights_of("kappa_v"), kappa_by_glm(data, quadratic), tolerance = 1e-6)
   expect_equal(weights_of("kappa_v", projection = "linear"), kappa_by_glm(data, z ~ time + x + b), tolerance = 1e-6)
-  expect_equal(weights_of("kappa_v", projection = "series", degree = 2), kappa_by_glm(data, update(quadratic, ~ . + x:b)), tolerance = 1e-6)
+  expect_equal(
+    weights_of("kappa_v", projection = "series", degree = 2), kappa_by_glm(data, update(quadratic, ~ . + x:b)),
+    tolerance = 1e-6
+  )
   expect_equal(weights_of("kappa_v", penalty = 1e12), kappa_by_glm(data, z ~ 1), tolerance = 1e-6)
   expect_equal(weights_of("kappa_vtr", truncate = c(0.1, 0.9)), pmin(pmax(weights_of("kappa_v"), 0.1), 0.9))
 })
@@ -22,18 +29,25 @@ test_that("the weights are those of glm, for every projection", {
 test_that("the last stage is coxph, and terms with the treatment enter only there", {
   fit <- ivcox(Surv(time, status) ~ d * x + b | z * x + b, data, weights = w, control = tight)
   expect_equal(weights(fit), weights(cox_estimators$kappa_vtr(data)))
-  expect_equal(coef(fit), coef(coxph(Surv(time, status) ~ d * x + b, data, weights = w * weights(fit))), tolerance = 1e-7)
+  expect_equal(
+    coef(fit), coef(coxph(Surv(time, status) ~ d * x + b, data, weights = w * weights(fit))), tolerance = 1e-7
+  )
   expect_same_fit(ivcox(Surv(time, status) ~ d + x + b + d:x | z + x + b, data, weights = w), fit, 1e-7)
   expect_same_fit(ivcox(Surv(time, status) ~ d + x + b + I(d * x) | z + x + b, data, weights = w), fit, 1e-7)
 })
 
 test_that("strata enter the first stages as a factor", {
-  expect_equal(weights(cox_estimators$kappa_v(data, term = quote(strata(g)))), weights(cox_estimators$kappa_v(data, term = quote(g))))
+  expect_equal(
+    weights(cox_estimators$kappa_v(data, term = quote(strata(g)))),
+    weights(cox_estimators$kappa_v(data, term = quote(g)))
+  )
 })
 
 test_that("a known propensity is a number or a column", {
   data$chance <- plogis(0.4 * data$x)
-  expect_equal(unname(weights(ivcox(binary_model, data, "kappa", propensity = 0.5))), kappa_by_glm(data, propensity = 0.5))
+  expect_equal(
+    unname(weights(ivcox(binary_model, data, "kappa", propensity = 0.5))), kappa_by_glm(data, propensity = 0.5)
+  )
   by_column <- ivcox(binary_model, data, "kappa", propensity = chance)
   expect_equal(unname(weights(by_column)), kappa_by_glm(data, propensity = data$chance))
   expect_same_fit(ivcox(binary_model, data, "kappa", propensity = "chance"), by_column)
@@ -42,9 +56,10 @@ test_that("a known propensity is a number or a column", {
 
 test_that("empty, tiny and separated cells give finite results", {
   treated_events <- which(data$d == 1 & data$status == 1)
+  treated_censored <- which(data$d == 1 & data$status == 0)
   variants <- list(
-    empty = data[-treated_events[-1], ][-1, ] |> transform(status = 1),
-    tiny = data[-c(which(data$d == 1 & data$status == 0 & data$z == 1)[-(1:2)], which(data$d == 1 & data$status == 0 & data$z == 0)[-1]), ],
+    empty = transform(data, status = 1),
+    tiny = data[-treated_censored[duplicated(data$z[treated_censored])], ],
     separated = within(data, z[treated_events] <- as.numeric(x[treated_events] > -1))
   )
   for (variant in variants) {
@@ -60,11 +75,28 @@ test_that("the floor rule solves the whole equation, or gives no estimate", {
   expect_same_fit(floored, ivcox(binary_model, early, "kappa"), 1e-7)
   withr::local_seed(1)
   fits <- replicate(20, simplify = FALSE, {
-    quietly(ivcox(Surv(time, status) ~ x | d | z, simulate_compliers(1000, 2, 1 / 3), "kappa", control = iv_control(signed = "floor")))
+    quietly(
+      ivcox(
+        Surv(time, status) ~ x | d | z, simulate_compliers(1000, 2, 1 / 3), "kappa",
+        control = iv_control(signed = "floor")
+      )
+    )
   })
   converged <- sapply(fits, `[[`, "converged")
   expect_true(any(converged) && !all(converged))
   expect_equal(sapply(fits, function(fit) anyNA(coef(fit))), !converged)
+})
+
+test_that("where the usual margin leaves no root, a wider one is used and reported", {
+  withr::local_seed(1)
+  formula <- Surv(time, status) ~ x | d | z
+  trials <- replicate(300, simulate_compliers(1000, 2, 1 / 3), simplify = FALSE)
+  trial <- Find(function(trial) quietly(ivcox(formula, trial, "kappa_v"))$margin > 2, trials)
+  expect_warning(fit <- ivcox(formula, trial, "kappa_v"), "stricter", class = "ivsurv_convergence")
+  trial$w <- weights(fit)
+  weighted <- quietly(wcoxph(Surv(time, status) ~ d + x, trial, weights = w))
+  expect_equal(coef(weighted), coef(fit))
+  expect_lt(max(abs(colSums(residuals(weighted, "dfbeta")))), 1e-7)
 })
 
 # Compliers have a log hazard ratio of -0.5; always-takers are frail, never-takers sturdy.
@@ -84,7 +116,9 @@ test_that("the complier effect is recovered under delayed entry", {
   withr::local_seed(1)
   trial <- transform(confounded_trial(60000), entry = runif(60000, 0, 0.6), end = 0.6 + rexp(60000, 0.5))
   trial$failure <- rexp(60000, trial$rate)
-  trial <- subset(transform(trial, time = pmin(failure, end), status = failure < end, chance = plogis(x)), time > entry + 1e-6)
+  trial <- subset(
+    transform(trial, time = pmin(failure, end), status = failure < end, chance = plogis(x)), time > entry + 1e-6
+  )
   formula <- Surv(entry, time, status) ~ x | d | z
   expect_recovery(ivcox(formula, trial, "kappa", propensity = chance), wcoxph(Surv(entry, time, status) ~ d + x, trial))
   expect_recovery(ivcox(formula, trial, propensity = chance), wcoxph(Surv(entry, time, status) ~ d + x, trial))
@@ -117,7 +151,10 @@ test_that("and with recurrent events", {
   expect_recovery(fit, wcoxph(Surv(entry, time, status) ~ d + x, rows))
   expect_warning(ivcox(formula, rows, "kappa_v", id = id), "several rows", class = "ivsurv_bias")
   for (method in c("kappa", "kappa_vtr")) {
-    expect_influence(function(data) quietly(ivcox(formula, data, method, weights = w, id = id, control = tight)), subset(rows, id <= 400))
+    expect_influence(
+      function(data) quietly(ivcox(formula, data, method, weights = w, id = id, control = tight)),
+      subset(rows, id <= 400)
+    )
   }
   expect_refusal(predict(fit, rows[1, ], times = 1, type = "survival"), "recurrent")
   rows$d[which(duplicated(rows$id))[1]] <- 1 - rows$d[which(duplicated(rows$id))[1]]

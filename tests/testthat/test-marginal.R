@@ -21,20 +21,35 @@ test_that("two stages, several instruments and weighting are their compositions 
   data$predicted <- fitted(first)
   by_hand <- function(formula) unname(coef(coxph(formula, data, weights = w)))
   ours <- function(method) ivcox(Surv(time, status) ~ x + b + strata(g) | dose | z + z2, data, method, weights = w)
-  expect_equal(unname(coef(ours("2sps"))), by_hand(Surv(time, status) ~ predicted + x + b + strata(g)), tolerance = 1e-7)
-  expect_equal(unname(coef(ours("2sri"))), by_hand(Surv(time, status) ~ dose + x + b + resid(first) + strata(g)), tolerance = 1e-7)
-  expect_equal(coef(ours("marginal")), coef(ivcox(Surv(time, status) ~ x + b + strata(g) | dose | predicted, data, "marginal", weights = w)))
+  expect_equal(
+    unname(coef(ours("2sps"))), by_hand(Surv(time, status) ~ predicted + x + b + strata(g)), tolerance = 1e-7
+  )
+  expect_equal(
+    unname(coef(ours("2sri"))), by_hand(Surv(time, status) ~ dose + x + b + resid(first) + strata(g)), tolerance = 1e-7
+  )
+  expect_equal(
+    coef(ours("marginal")),
+    coef(ivcox(Surv(time, status) ~ x + b + strata(g) | dose | predicted, data, "marginal", weights = w))
+  )
   expect_equal(ours("2sps")$strength$F, anova(update(first, ~ . - z - z2), first)$F[2])
 
-  singles <- lapply(c(Surv(time, status) ~ x + b | dose | z, Surv(time, status) ~ x + b | dose | z2), function(formula) {
+  one_each <- c(Surv(time, status) ~ x + b | dose | z, Surv(time, status) ~ x + b | dose | z2)
+  singles <- lapply(one_each, function(formula) {
     quietly(ivcox(formula, data, "marginal", weights = w, variance = "model"))
   })
-  expect_equal(coef(cox_estimators$pooled(data))[[1]], weighted.mean(sapply(singles, coef)[1, ], 1 / sapply(singles, se)[1, ]))
+  expect_equal(
+    coef(cox_estimators$pooled(data))[[1]], weighted.mean(sapply(singles, coef)[1, ], 1 / sapply(singles, se)[1, ])
+  )
 
-  chance <- function(formula, rows = TRUE) predict(do.call(glm, list(formula, quasibinomial, data[rows, ], data$w[rows])), data, type = "response")
+  chance <- function(formula, rows = TRUE) {
+    predict(do.call(glm, list(formula, quasibinomial, data[rows, ], data$w[rows])), data, type = "response")
+  }
   arm <- dbinom(data$z, 1, chance(z ~ x + b))
   gain <- chance(d ~ x + b, data$z == 1) - chance(d ~ x + b, data$z == 0)
-  expect_equal(unname(weights(cox_estimators$wang(data))), unname((2 * data$d - 1) * (2 * data$z - 1) / arm / gain), tolerance = 1e-6)
+  expect_equal(
+    unname(weights(cox_estimators$wang(data))), unname((2 * data$d - 1) * (2 * data$z - 1) / arm / gain),
+    tolerance = 1e-6
+  )
   expect_equal(unname(weights(cox_estimators$instrument_ipw(data))), 1 / arm, tolerance = 1e-6)
   expect_warning(ivcox(binary_model, data, "marginal", adjust = "treatment_ipw"), "biased", class = "ivsurv_bias")
 })
@@ -49,14 +64,17 @@ test_that("the solver finds every root that a fine grid finds, and says when the
     equation <- colSums(cohort$status * (cohort$z - apply(risk * cohort$z, 2, cumsum) / apply(risk, 2, cumsum)))
     expected <- grid[which(diff(sign(equation)) != 0)]
     warnings <- character()
-    fit <- withCallingHandlers(ivcox(Surv(time, status) ~ d | z, cohort, "marginal"), ivsurv_warning = function(warning) {
+    record <- function(warning) {
       warnings <<- c(warnings, class(warning)[1])
       invokeRestart("muffleWarning")
-    })
+    }
+    fit <- withCallingHandlers(ivcox(Surv(time, status) ~ d | z, cohort, "marginal"), ivsurv_warning = record)
     found <- unname(fit$roots %||% coef(fit)[fit$converged])
     expect_length(found, length(expected))
     expect_true(all(abs(found - expected) < 0.021))
-    expect_equal(c("ivsurv_no_root", "ivsurv_several_roots") %in% warnings, c(length(expected) == 0, length(expected) > 1))
+    expect_equal(
+      c("ivsurv_no_root", "ivsurv_several_roots") %in% warnings, c(length(expected) == 0, length(expected) > 1)
+    )
     expect_equal(is.na(coef(fit)[[1]]), length(expected) == 0)
     length(expected)
   })
@@ -64,7 +82,9 @@ test_that("the solver finds every root that a fine grid finds, and says when the
 })
 
 test_that("an Anderson-Rubin set ends where its test just rejects", {
-  for (limit in confint(ivcox(Surv(time, status) ~ x | dose | z2, data, "marginal"), method = "anderson_rubin", level = 0.9)) {
+  for (limit in confint(
+    ivcox(Surv(time, status) ~ x | dose | z2, data, "marginal"), method = "anderson_rubin", level = 0.9
+  )) {
     null <- coxph(Surv(time, status) ~ x + offset(limit * dose), data)
     at_null <- coxph(Surv(time, status) ~ z2 + x + offset(limit * dose), data, init = c(0, coef(null)), iter.max = 0)
     efficient <- residuals(at_null, "dfbeta")[, 1]
@@ -76,7 +96,9 @@ test_that("an Anderson-Rubin set ends where its test just rejects", {
     reduced <- fitters[[2]](Surv(time, status) ~ z2 + x, data)
     for (limit in confint(fitters[[1]](Surv(time, status) ~ x | dose | z2, data, "2sps"), method = "anderson_rubin")) {
       variance <- sum((residuals(reduced, "dfbeta")[, 1] - limit * first_influence)^2)
-      expect_equal((coef(reduced)[["z2"]] - limit * coef(first)[["z2"]])^2 / variance, qchisq(0.95, 1), tolerance = 1e-6)
+      expect_equal(
+        (coef(reduced)[["z2"]] - limit * coef(first)[["z2"]])^2 / variance, qchisq(0.95, 1), tolerance = 1e-6
+      )
     }
   }
   for (name in c("first_stage", "pooled", "instrument_ipw", "treatment_ipw")) {
@@ -97,5 +119,7 @@ test_that("with a weak instrument the set covers, and prints plainly when unboun
   expect_gte(coverage, 0.93)
   expect_lte(coverage, 0.97)
   expect_output(print(Find(function(set) nrow(set) == 2, sets)), "\\(-Inf, .*\\] and \\[.*, Inf\\).*unbounded")
-  expect_warning(ivcox(Surv(time, status) ~ d | I(id %% 2), data, "2sps"), "anderson_rubin", class = "ivsurv_weak_instrument")
+  expect_warning(
+    ivcox(Surv(time, status) ~ d | I(id %% 2), data, "2sps"), "anderson_rubin", class = "ivsurv_weak_instrument"
+  )
 })

@@ -5,7 +5,9 @@ test_that("the whole JTPA study gives the reference values", {
   formula <- Surv(days, delta) ~ jtpa + age + hsged + white + children + married + male |
     treatment + age + hsged + white + children + married + male
   expect_equal(coef(ivcox(formula, data = jtpa))[["jtpa"]], 0.2226796, tolerance = 1e-6)
-  breslow <- sapply(c("kappa", "kappa_v", "kappa_vtr"), function(method) coef(ivcox(formula, jtpa, method, ties = "breslow"))[[1]])
+  breslow <- sapply(
+    c("kappa", "kappa_v", "kappa_vtr"), function(method) coef(ivcox(formula, jtpa, method, ties = "breslow"))[[1]]
+  )
   expect_equal(unname(breslow), c(0.2215384, 0.2213936, 0.2221982), tolerance = 1e-6)
 })
 
@@ -33,7 +35,9 @@ test_that("every reference estimate and standard error is matched", {
 
 test_that("the other reference figures are matched", {
   vitd <- shared_data("vitd.csv")
-  fit <- quietly(ivcox(Surv(time, death) ~ age | vitd | filaggrin, vitd, "marginal", ties = "breslow", variance = "model"))
+  fit <- quietly(
+    ivcox(Surv(time, death) ~ age | vitd | filaggrin, vitd, "marginal", ties = "breslow", variance = "model")
+  )
   expect_equal(se(fit)[["vitd"]], 0.0530436, tolerance = 1e-6)
   expect_equal(fit$strength$F, 7.68, tolerance = 1e-3)
   fathers <- subset(shared_data("jtpa.csv"), children == 1 & male == 1)

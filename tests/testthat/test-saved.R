@@ -1,7 +1,9 @@
 test_that("a saved fit of every class and format opens whole, without its data", {
   skip_if_not_installed("callr")
   files <- normalizePath(Sys.glob(test_path("fixtures", "*.rds")))
-  expect_true(all(sprintf("%s-%d.rds", c("wcoxph", "ivcox", "addhaz", "ivaddhaz"), format_version) %in% basename(files)))
+  expect_true(
+    all(sprintf("%s-%d.rds", c("wcoxph", "ivcox", "addhaz", "ivaddhaz"), format_version) %in% basename(files))
+  )
   results <- callr::r(args = list(files), function(files) {
     library(ivsurv)
     pdf(NULL)
@@ -9,7 +11,8 @@ test_that("a saved fit of every class and format opens whole, without its data",
       fit <- saved$fit
       plot(if (inherits(fit, "coxph")) survival::survfit(fit) else fit)
       list(
-        printed = capture.output(fit, summary(fit)), then = saved$predicted, now = do.call(predict, c(list(fit), saved$arguments)),
+        printed = capture.output(fit, summary(fit)), then = saved$predicted,
+        now = do.call(predict, c(list(fit), saved$arguments)),
         variance = if (is.null(fit$bootstrap)) list(c(vcov(fit)), c(crossprod(residuals(fit, "dfbeta"))))
       )
     })

@@ -12,12 +12,16 @@ expect_valid <- function(simulate, fit_to, samples = 300) {
 }
 
 test_that("Kianian's design gives unbiased estimates and intervals that cover", {
-  expect_valid(function() simulate_compliers(1000, 1), function(data) ivcox(Surv(time, status) ~ x | d | z, data, "kappa"))
+  expect_valid(
+    function() simulate_compliers(1000, 1), function(data) ivcox(Surv(time, status) ~ x | d | z, data, "kappa")
+  )
   expect_valid(function() simulate_compliers(1000, 2), function(data) ivcox(Surv(time, status) ~ x | d | z, data))
 })
 
 test_that("so does Zheng's", {
-  expect_valid(simulate_competing, function(data) ivaddhaz(Surv(time, event) ~ x | d | z, data, cause = "relapse", tau = 0.6))
+  expect_valid(
+    simulate_competing, function(data) ivaddhaz(Surv(time, event) ~ x | d | z, data, cause = "relapse", tau = 0.6)
+  )
 })
 
 test_that("so does Martinez-Camblor's, under no effect", {

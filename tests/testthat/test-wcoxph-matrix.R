@@ -40,7 +40,10 @@ for (name in names(survival_sets)) {
     data$site <- sample(12, nrow(data), replace = TRUE)
     if (is.null(data$start)) data$start <- floor(data$time * runif(nrow(data), -0.5, 0.6))
     both <- c(FALSE, TRUE)
-    cases <- expand.grid(ties = c("efron", "breslow"), weighted = both, stratified = both, clustered = both, counting = both, stringsAsFactors = FALSE)
+    cases <- expand.grid(
+      ties = c("efron", "breslow"), weighted = both, stratified = both, clustered = both, counting = both,
+      stringsAsFactors = FALSE
+    )
     for (k in seq_len(nrow(cases))) do.call(compare_with_coxph, c(list(data), cases[k, ]))
   })
 }

@@ -2,11 +2,18 @@
 expect_as_coxph <- function(expression, tolerance = 1e-7) {
   expression <- substitute(expression)
   env <- parent.frame()
-  with_fitter <- function(name) eval(do.call(substitute, list(expression, list(fitter = as.name(name)))), new.env(parent = env))
-  expect_equal(with_fitter("wcoxph"), with_fitter("coxph"), tolerance = tolerance, ignore_formula_env = TRUE, label = deparse1(expression))
+  with_fitter <- function(name) {
+    eval(do.call(substitute, list(expression, list(fitter = as.name(name)))), new.env(parent = env))
+  }
+  expect_equal(
+    with_fitter("wcoxph"), with_fitter("coxph"), tolerance = tolerance, ignore_formula_env = TRUE,
+    label = deparse1(expression)
+  )
 }
 
-essentials <- function(fit) list(coef(fit), vcov(fit), fit$loglik, fit$assign, fit$xlevels, fit$means, fit$iter, residuals(fit))
+essentials <- function(fit) {
+  list(coef(fit), vcov(fit), fit$loglik, fit$assign, fit$xlevels, fit$means, fit$iter, residuals(fit))
+}
 
 without_call <- function(x) unclass(x)[names(x) != "call"]
 
@@ -21,20 +28,28 @@ test_that("six rows give the answers derived by hand", {
 })
 
 test_that("formulas are read as coxph reads them", {
-  data <- transform(veteran, grade = cut(karno, 3, ordered_result = TRUE), kind = as.character(celltype), old = age > 60)
+  data <- transform(
+    veteran, grade = cut(karno, 3, ordered_result = TRUE), kind = as.character(celltype), old = age > 60
+  )
   data$`my age` <- data$age
   outside <- sqrt(data$karno)
   formulas <- c(
-    ~ celltype * trt, ~ grade + kind + old, ~ age:celltype, ~ karno + karno:celltype + age, ~ age + strata(trt) + strata(prior),
+    ~ celltype * trt, ~ grade + kind + old, ~ age:celltype, ~ karno + karno:celltype + age,
+    ~ age + strata(trt) + strata(prior),
     ~ age + strata(trt, prior), ~ karno * strata(celltype), ~ karno:strata(trt), ~ age + offset(-karno / 30),
     ~ poly(age, 2) + splines::ns(karno, 3), ~ `my age` + log(`my age`), ~ outside + age, ~ celltype - 1,
-    ~ age + cluster(diagtime), ~ age + I(2 * age) + karno, ~ C(celltype, contr.sum), ~ age + strata(kind), ~ age + strata(karno / 7),
+    ~ age + cluster(diagtime), ~ age + I(2 * age) + karno, ~ C(celltype, contr.sum), ~ age + strata(kind),
+    ~ age + strata(karno / 7),
     ~1, ~ strata(trt), ~ offset(age / 100)
   )
   for (right in formulas) {
     formula <- update(Surv(time, status) ~ 1, right)
     environment(formula) <- environment()
-    expect_as_coxph(unclass(fitter(formula, data))[c("coefficients", "var", "loglik", "assign", "xlevels", "residuals", "linear.predictors")])
+    expect_as_coxph(
+      unclass(fitter(formula, data))[c(
+        "coefficients", "var", "loglik", "assign", "xlevels", "residuals", "linear.predictors"
+      )]
+    )
   }
   expect_as_coxph(essentials(fitter(Surv(time, status) ~ ., veteran)))
   expect_as_coxph(essentials(with(veteran, fitter(Surv(time, status) ~ age))))
@@ -45,9 +60,14 @@ test_that("formulas are read as coxph reads them", {
 })
 
 test_that("a prefix on a special changes nothing", {
-  prefixed <- survival::Surv(time, status) ~ age + survival::strata(trt) + survival::cluster(diagtime) + stats::offset(karno / 50)
+  prefixed <- survival::Surv(
+    time, status
+  ) ~ age + survival::strata(trt) + survival::cluster(diagtime) + stats::offset(karno / 50)
   environment(prefixed) <- baseenv()
-  expect_same_fit(wcoxph(prefixed, veteran), coxph(Surv(time, status) ~ age + strata(trt) + cluster(diagtime) + offset(karno / 50), veteran))
+  expect_same_fit(
+    wcoxph(prefixed, veteran),
+    coxph(Surv(time, status) ~ age + strata(trt) + cluster(diagtime) + offset(karno / 50), veteran)
+  )
 })
 
 test_that("coxph's arguments and defaults hold", {
@@ -56,8 +76,12 @@ test_that("coxph's arguments and defaults hold", {
   expect_as_coxph(essentials(fitter(formula, lung, init = c(0.01, 0.5, 0), iter.max = 0)))
   expect_as_coxph(essentials(fitter(formula, lung, method = "breslow", nocenter = NULL)))
   expect_as_coxph(coef(fitter(formula, lung, control = coxph.control(iter.max = 1))))
-  expect_as_coxph(summary(fitter(formula, lung, init = c(0.01, 0.5, 0), robust = TRUE))[c("waldtest", "robscore", "sctest")])
-  expect_as_coxph(lapply(c("martingale", "dfbeta", "deviance"), residuals, object = fitter(formula, lung, na.action = na.exclude)))
+  expect_as_coxph(
+    summary(fitter(formula, lung, init = c(0.01, 0.5, 0), robust = TRUE))[c("waldtest", "robscore", "sctest")]
+  )
+  expect_as_coxph(
+    lapply(c("martingale", "dfbeta", "deviance"), residuals, object = fitter(formula, lung, na.action = na.exclude))
+  )
   expect_as_coxph(predict(fitter(formula, lung, na.action = na.exclude)))
   expect_as_coxph(unclass(fitter(formula, lung, x = TRUE, model = TRUE))[c("x", "y")])
   expect_as_coxph(is.null(fitter(formula, lung, y = FALSE)$y))
@@ -69,7 +93,10 @@ test_that("coxph's arguments and defaults hold", {
   expect_as_coxph(coef(fitter(Surv(time + 1e-10 * sex, status) ~ age, lung)))
   expect_as_coxph(coef(fitter(Surv(time + 1e-10 * sex, status) ~ age, lung, timefix = FALSE)))
   expect_refusal(wcoxph(Surv(time, status) ~ age + I(-age), lung, singular.ok = FALSE), "I\\(-age\\)")
-  expect_warning(wcoxph(Surv(time, status) ~ I(status == 1), lung), "status == 1.*may be infinite", class = "ivsurv_infinite_coefficient")
+  expect_warning(
+    wcoxph(Surv(time, status) ~ I(status == 1), lung), "status == 1.*may be infinite",
+    class = "ivsurv_infinite_coefficient"
+  )
   expect_warning(wcoxph(formula, lung, iter.max = 2), "Ran out of iterations", class = "ivsurv_convergence")
 })
 
@@ -114,7 +141,9 @@ test_that("anova uses the weights in every submodel, and the robust score test t
 })
 
 test_that("what is not supported is an error that says so", {
-  for (term in c("tt(age)", "frailty(inst)", "survival::frailty.gamma(inst)", "pspline(age)", "survival::ridge(age)", "tv(age)")) {
+  for (term in c(
+    "tt(age)", "frailty(inst)", "survival::frailty.gamma(inst)", "pspline(age)", "survival::ridge(age)", "tv(age)"
+  )) {
     expect_refusal(wcoxph(reformulate(term, "Surv(time, status)"), lung), "not supported|are for addhaz", "unsupported")
   }
   expect_refusal(wcoxph(Surv(time, status) ~ age, lung, ties = "exact"), "exact", "unsupported")
@@ -137,7 +166,9 @@ test_that("a row of weight zero counts for nothing", {
   expect_equal(ours$concordance, theirs$concordance)
   expect_equal(concordance(ours)$concordance, concordance(theirs)$concordance)
   expect_equal(survfit(ours, newdata = data[2:3, ])$surv, survfit(theirs, newdata = data[2:3, ])$surv)
-  expect_equal(predict(ours, data[2:3, ], "expected", se.fit = TRUE), predict(theirs, data[2:3, ], "expected", se.fit = TRUE))
+  expect_equal(
+    predict(ours, data[2:3, ], "expected", se.fit = TRUE), predict(theirs, data[2:3, ], "expected", se.fit = TRUE)
+  )
   expect_refusal(cox.zph(ours), "weight zero")
 })
 
@@ -174,10 +205,14 @@ test_that("huge risk scores can enter and leave the risk set", {
   plain <- wcoxph(Surv(entry, time, status) ~ d + x, data, weights = w)
   data$lift <- 0
   giants$lift <- 120
-  expect_same_fit(wcoxph(Surv(entry, time, status) ~ d + x + offset(lift), rbind(data, giants), weights = w), plain, 1e-9)
+  expect_same_fit(
+    wcoxph(Surv(entry, time, status) ~ d + x + offset(lift), rbind(data, giants), weights = w), plain, 1e-9
+  )
   # A giant that fails takes all of that time's hazard, and leaves the other times as they were.
   giants$status <- 1
-  expect_same_fit(wcoxph(Surv(entry, time, status) ~ d + x + offset(lift), rbind(data, giants), weights = w, eps = 1e-11), plain, 1e-8)
+  expect_same_fit(
+    wcoxph(Surv(entry, time, status) ~ d + x + offset(lift), rbind(data, giants), weights = w, eps = 1e-11), plain, 1e-8
+  )
 })
 
 test_that("rare events and binary covariates, whose rows are merged, give coxph's answers", {
