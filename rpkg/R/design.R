@@ -7,6 +7,7 @@ design_columns <- function(terms, frame, chosen = !is_special_term(terms), contr
   used <- rowSums(holds) > 0
   names[used] <- variable_names(variables(terms)[used])
   columns <- unclass(frame)
+  chosen <- unname(chosen)
   single <- which(chosen & attr(terms, "order") == 1)
   values <- columns[names[row(holds)[, single][holds[, single]]]]
   plain <- vapply(values, function(x) is.numeric(x) && is.null(dim(x)), NA)
