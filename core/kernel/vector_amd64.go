@@ -25,6 +25,7 @@ type constants struct {
 
 type vector [lanes]float64
 
+//lint:ignore U1000 the assembly reads it
 var table = newConstants()
 
 func newConstants() (c constants) {

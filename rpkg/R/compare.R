@@ -133,23 +133,29 @@ compare_one <- function(method, spec, level) {
   at <- match(plan$terms, result$text$terms)
   estimate <- as.numeric(result$coefficients)[at]
   se <- ifelse(is.na(estimate), NA, sqrt(diag(as.matrix(result$variance %||% NA)))[at])
-  note <- result$text$warning %or% ifelse(
-    is.na(estimate), "the term is constant or aliased, or its effect varies in time", ""
-  )
-  data.frame(
-    method, term = plan$terms, wald_table(ifelse(is.na(estimate), NA, estimate), se, level)[-3],
-    note = paste(note, collapse = "; ")
-  )
+  reason <- ifelse(is.na(estimate) & isTRUE(result$converged == 1), "the term has no constant effect to estimate", "")
+  note <- vapply(reason, function(own) paste(c(own[nzchar(own)], result$text$warning), collapse = "; "), "")
+  table <- wald_table(ifelse(is.na(estimate), NA, estimate), se, level)
+  data.frame(method, term = plan$terms, table[-3], note = unname(note))
 }
 
 #' @export
 print.iv_compare <- function(x, digits = 3, ...) {
   table <- as.data.frame(x)
+  shown <- c("method", "term", "estimate", "conf.low", "conf.high", "p.value")
+  if (!all(c("subgroup", "n", "events", "compliers", "note", shown) %in% names(table))) {
+    print(table, digits = digits, ...)
+    return(invisible(x))
+  }
   notes <- unique(table$note[nzchar(table$note)])
-  table$note <- if (length(notes)) ifelse(nzchar(table$note), paste0("[", match(table$note, notes), "]"), "")
-  if (!is.null(table$p.value)) table$p.value <- format.pval(table$p.value, digits = 2, eps = 1e-4)
-  if (!is.null(attr(x, "scale"))) cat(attr(x, "scale"), "s\n", sep = "")
-  print(table, digits = digits, row.names = FALSE, ...)
+  table$note <- ifelse(nzchar(table$note), paste0("[", match(table$note, notes), "]"), "")
+  table$p.value <- format.pval(table$p.value, digits = 2, eps = 1e-4)
+  cat(attr(x, "scale") %||% "Estimate", "s\n", sep = "")
+  for (part in split(table, factor(table$subgroup, unique(table$subgroup)))) {
+    compliers <- if (!is.na(part$compliers[1])) sprintf(", %.1f%% compliers", 100 * part$compliers[1])
+    cat("\n", part$subgroup[1], ": n = ", part$n[1], ", ", part$events[1], " events", compliers, "\n", sep = "")
+    print(part[c(shown, if (length(notes)) "note")], digits = digits, row.names = FALSE, ...)
+  }
   for (k in seq_along(notes)) say("[", k, "] ", notes[k])
   invisible(x)
 }

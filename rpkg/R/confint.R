@@ -46,7 +46,7 @@ Ops.ivsurv_set <- function(e1, e2) {
 #' @export
 print.ivsurv_set <- function(x, digits = max(getOption("digits") - 3, 3), ...) {
   describe <- function(limits) {
-    text <- matrix(formatC(limits, digits = digits, format = "g", width = 1), ncol = 2)
+    text <- matrix(trimws(formatC(limits, digits = digits, format = "g")), ncol = 2)
     paste0(
       ifelse(is.finite(x[, 1]), "[", "("), text[, 1], ", ", text[, 2], ifelse(is.finite(x[, 2]), "]", ")"),
       collapse = " and "

@@ -7,7 +7,7 @@
 #'
 #' @inheritParams predict.ivsurv_fit
 #' @param fit A fit from [ivcox()] or [ivaddhaz()].
-#' @param times The times wanted. The default is 50 quantiles of the event times.
+#' @param times The times wanted. The default is about 50 that span the events.
 #' @param doses Values of the treatment, or a data frame of them if there are several
 #'   treatments. The default is the values of a binary or factor treatment, and otherwise
 #'   its lower and upper quartiles.
@@ -27,7 +27,7 @@
 iv_curves <- function(fit, times = NULL, doses = NULL, type = NULL, level = 0.95) {
   check_fit(fit, instrumented = TRUE)
   type <- curve_type(fit, type)
-  times <- check_times(times %||% event_quantiles(fit, 50))
+  times <- check_times(times %||% curve_times(fit))
   scenarios <- dose_frames(fit, doses)
   endogenous <- fit$spec$roles %in% c("treatment", "interaction")
   designs <- lapply(scenarios, function(frame) outcome_design(fit$spec, frame, endogenous)$values)

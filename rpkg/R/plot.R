@@ -62,7 +62,9 @@ draw_bands <- function(curves, start, corner, defaults, ...) {
     rbind(if (all(curve$time > 0)) c(0, start, start, start), curve[order(curve$time), ])
   })
   all <- do.call(rbind, curves)
-  new_plot(all$time, unlist(all[-1]), c(list(xlab = "Time"), defaults), ...)
+  values <- range(all[-1], finite = TRUE)
+  headroom <- if (identical(corner, "topleft")) values[2] + 0.08 * length(curves) * diff(values)
+  new_plot(all$time, c(values, headroom), c(list(xlab = "Time"), defaults), ...)
   for (k in seq_along(curves)) {
     curve <- curves[[k]]
     graphics::polygon(

@@ -80,6 +80,12 @@ event_quantiles <- function(fit, count) {
   unique(pmin(quantile(times[times <= fit$tau] %or% fit$tau, seq_len(count) / count, names = FALSE, type = 1), fit$tau))
 }
 
+# Quantiles follow the early events, and even steps the long tail.
+curve_times <- function(fit) {
+  quantiles <- event_quantiles(fit, 25)
+  sort(unique(c(quantiles, seq(min(quantiles), max(quantiles), length.out = 27))))
+}
+
 # A hazard gives a probability only if nothing else ends the time at risk, or
 # the model is of the subdistribution; and only for a first event.
 curve_type <- function(fit, type, also = NULL) {
@@ -177,13 +183,13 @@ from_hazard <- function(fit, hazard, type, level) {
 #'
 #' @inheritParams predict.ivsurv_fit
 #' @param fit A fit from [addhaz()] or [ivaddhaz()] with [tv()] terms.
-#' @param times The times wanted. The default is 50 quantiles of the event times.
+#' @param times The times wanted. The default is about 50 that span the events.
 #' @return A data frame with `term`, `time`, `estimate`, `std.error`, `conf.low` and `conf.high`.
 #' @inherit tv examples
 #' @export
 cumulative_coef <- function(fit, times = NULL, level = 0.95) {
   check_fit(fit)
-  times <- check_times(times %||% event_quantiles(fit, 50))
+  times <- check_times(times %||% curve_times(fit))
   result <- query(fit, "cumulative", list(new_time = named("times", times)), se = TRUE)
   table <- wald_table(c(result$cumulative), c(result$cumulative_se), level)
   data.frame(term = rep(result$text$varying, each = length(times)), time = times, table[-(3:4)])

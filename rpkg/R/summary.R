@@ -78,10 +78,8 @@ print_call <- function(call) cat("Call:\n", paste(deparse(call), collapse = "\n"
 print_missing <- function(na_action) if (length(na_action)) cat("   (", naprint(na_action), ")\n", sep = "")
 
 format_test <- function(name, test) {
-  sprintf(
-    "%s = %.2f on %d df, p=%s", name, test[["test"]], as.integer(test[["df"]]),
-    format.pval(test[["pvalue"]], digits = 2)
-  )
+  p_value <- sub("^([^<])", "=\\1", format.pval(test[["pvalue"]], digits = 2))
+  sprintf("%s = %.2f on %d df, p%s", name, test[["test"]], as.integer(test[["df"]]), p_value)
 }
 
 format_count <- function(count) format(count, scientific = FALSE)
