@@ -30,7 +30,8 @@ func columnsFrom(roles string, data []byte) (columns []iv.Column) {
 			switch {
 			case b >= 250:
 				value = []float64{math.NaN(), math.Inf(1), -1, 1e90, 1e-90, 2}[b-250]
-			case role == "status" || role == "instrument" || strings.HasSuffix(role, "treatment") || strings.HasSuffix(role, "strata"):
+			case role == "status" || role == "instrument" || strings.HasSuffix(role, "treatment") ||
+				strings.HasSuffix(role, "strata"):
 				value = float64(b % 2)
 			case role == "entry":
 				value = -float64(b%2) - 1
@@ -49,20 +50,26 @@ func columnsFrom(roles string, data []byte) (columns []iv.Column) {
 func FuzzFit(f *testing.F) {
 	const basic, instrumented = "time status covariate", "time status treatment covariate instrument"
 	for _, seed := range [][3]string{
-		{"wcoxph", basic + " weights strata offset entry cluster", `{"output":["residuals","score","schoenfeld","robust_score"]}`},
+		{"wcoxph", basic + " weights strata offset entry cluster",
+			`{"output":["residuals","score","schoenfeld","robust_score"]}`},
 		{"wcoxph", basic + " weights", `{"signed":"floor","init":[0.5],"ties":"breslow"}`},
 		{"wcoxph", "time status", `{"variance":"bootstrap","replicates":3,"output":["influence","residuals"]}`},
-		{"ivcox", instrumented + " interaction strata", `{"projection":"series","output":["weights","compliance","influence"]}`},
+		{"ivcox", instrumented + " interaction strata",
+			`{"projection":"series","output":["weights","compliance","influence"]}`},
 		{"ivcox", instrumented + " propensity", `{"method":"wang","output":["profile"],"candidates":[0,1]}`},
-		{"ivcox", instrumented + " new new_time", `{"method":"kappa","output":["curves","constancy"],"variance":"bootstrap","replicates":3}`},
-		{"ivcox", instrumented + " instrument", `{"method":"marginal","combine":"pooled","output":["anderson_rubin","influence"]}`},
+		{"ivcox", instrumented + " new new_time",
+			`{"method":"kappa","output":["curves","constancy"],"variance":"bootstrap","replicates":3}`},
+		{"ivcox", instrumented + " instrument",
+			`{"method":"marginal","combine":"pooled","output":["anderson_rubin","influence"]}`},
 		{"ivcox", instrumented + " id entry", `{"method":"marginal","output":["anderson_rubin","profile"],"candidates":[1]}`},
 		{"ivcox", instrumented + " new new new_time", `{"method":"2sri","family":"binomial","output":["cumhaz"]}`},
 		{"ivcox", instrumented + " replicate replicate replicate", `{"method":"2sps","variance":"bootstrap","spread":"mad"}`},
 		{"addhaz", basic + " varying_covariate new_time", `{"tau":9,"output":["cumulative","constancy"]}`},
 		{"addhaz", basic + " strata censoring_covariate", `{"cause":1,"replicates":3}`},
-		{"ivaddhaz", instrumented + " censoring_strata weights", `{"cause":1,"variance":"model","output":["anderson_rubin"]}`},
-		{"ivaddhaz", "time status varying_treatment instrument new new_time", `{"method":"2sri","output":["curves","cumhaz"]}`},
+		{"ivaddhaz", instrumented + " censoring_strata weights",
+			`{"cause":1,"variance":"model","output":["anderson_rubin"]}`},
+		{"ivaddhaz", "time status varying_treatment instrument new new_time",
+			`{"method":"2sri","output":["curves","cumhaz"]}`},
 		{"ivcox", "time", `{"method":`},
 	} {
 		for _, rows := range []int{1, 3, 12, 60} {

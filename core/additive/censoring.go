@@ -75,7 +75,9 @@ func (c *Censoring) estimate(t *work.Task, rows *riskset.Rows, weights []float64
 
 func (d *distribution) fitCox(t *work.Task, c *Censoring, rows *riskset.Rows, weights []float64) (converged bool) {
 	n := rows.Len()
-	reversed := riskset.Unsorted{Time: work.Alloc[float64](t, n), Status: work.Alloc[riskset.Status](t, n), Strata: c.Strata}
+	reversed := riskset.Unsorted{
+		Time: work.Alloc[float64](t, n), Status: work.Alloc[riskset.Status](t, n), Strata: c.Strata,
+	}
 	for i, time := range rows.Time {
 		reversed.Time[i], reversed.Status[i] = time, riskset.Event
 		if rows.Status[i] != riskset.Censored {

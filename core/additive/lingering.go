@@ -34,7 +34,9 @@ type checkpoint struct{ position, slot, rows int32 }
 
 func newLingering(t *work.Task, g *riskset.Grid, d *distribution, horizon float64) *lingering {
 	l, r := &lingering{distribution: d}, g.Rows
-	competing := riskset.Select(t, r.Len(), func(i int) bool { return r.Time[i] <= horizon && r.Status[i] == riskset.Competing })
+	competing := riskset.Select(t, r.Len(), func(i int) bool {
+		return r.Time[i] <= horizon && r.Status[i] == riskset.Competing
+	})
 	curveOf := func(i int32) int32 {
 		if d.strata.Of == nil {
 			return 0

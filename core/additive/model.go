@@ -151,7 +151,8 @@ func (m *Model) setSums(t *work.Task, sums [][]float64, a int, columns []int) {
 // invertRiskSets sweeps Σ w Y v vᵀ in all slots at once. Where a covariate is
 // constant among those at risk, its row and column of the inverse are zero.
 func (m *Model) invertRiskSets(t *work.Task) {
-	series, varying := m.grid.Series(t, m.Columns...), append([]int{riskset.Constant}, linalg.Range(m.Constant, len(m.Columns))...)
+	series := m.grid.Series(t, m.Columns...)
+	varying := append([]int{riskset.Constant}, linalg.Range(m.Constant, len(m.Columns))...)
 	for a, v := range m.varying {
 		m.atRisk = append(m.atRisk, m.grid.Weigh(t, linalg.Product(t, m.Weights, v), series, nil))
 		m.inverse = append(m.inverse, m.sums(t, a, varying))

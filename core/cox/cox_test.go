@@ -48,7 +48,8 @@ func TestEvaluateIsTheLikelihoodAndItsDerivatives(t *testing.T) {
 			x, w := [][]float64{make([]float64, n), make([]float64, n)}, make([]float64, n)
 			for i := range n {
 				in.Time = append(in.Time, float64(1+rng.IntN(distinct)))
-				in.Status = append(in.Status, []riskset.Status{riskset.Event, riskset.Event, riskset.Event, riskset.Censored}[rng.IntN(4)])
+				in.Status = append(in.Status,
+					[]riskset.Status{riskset.Event, riskset.Event, riskset.Event, riskset.Censored}[rng.IntN(4)])
 				if delayed {
 					in.Entry = append(in.Entry, math.Floor(in.Time[i]*rng.Float64()))
 				}

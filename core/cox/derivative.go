@@ -117,7 +117,8 @@ func (m *Model) Integrate(t *work.Task, c riskset.Integrands, against riskset.Me
 			}
 			phi := m.timeFactor(t, s, p)
 			if against != riskset.Events {
-				kernel.MulAdd(block[p.of], integrals.In(t, s, p.dependent, linalg.Product(t, phi, hazard)), linalg.Product(t, minusRisk, x))
+				kernel.MulAdd(block[p.of], integrals.In(t, s, p.dependent, linalg.Product(t, phi, hazard)),
+					linalg.Product(t, minusRisk, x))
 			}
 			if against != riskset.Compensator {
 				m.grid.AtEventsIn(s, block[p.of], x, phi)

@@ -79,7 +79,8 @@ func (m *Model) maximise(t *work.Task, s Solution, control Control) Solution {
 	for s.Iterations < control.MaxIterations {
 		s.Iterations++
 		gain := kernel.Dot(step, linalg.Pick(s.Score, s.Free)) / 2
-		if control.Brief && retreats == 0 && gain <= control.Tolerance*math.Abs(s.LogLik) && largest(step) <= control.InfiniteTolerance {
+		if control.Brief && retreats == 0 && gain <= control.Tolerance*math.Abs(s.LogLik) &&
+			largest(step) <= control.InfiniteTolerance {
 			s.Coef, s.Converged = s.after(step), true
 			return s
 		}
@@ -132,7 +133,8 @@ func (m *Model) findRoot(t *work.Task, s Solution, control Control) Solution {
 			}
 			next := m.Evaluate(t, s.after(step))
 			nextScore := linalg.Pick(next.Score, s.Equations)
-			if (next.finite() || !s.finite()) && (length < trustedStep || kernel.Dot(nextScore, nextScore) < kernel.Dot(score, score)) {
+			if (next.finite() || !s.finite()) &&
+				(length < trustedStep || kernel.Dot(nextScore, nextScore) < kernel.Dot(score, score)) {
 				s.Point = next
 				break
 			}

@@ -12,7 +12,8 @@ import (
 
 func fit(t *testing.T, problem Problem) (fitted []float64) {
 	fitted = make([]float64, len(problem.Response))
-	require.NoError(t, work.Run(work.Settings{}, func(task *work.Task) error { Fit(task, problem, fitted, nil); return nil }))
+	require.NoError(t, work.Run(work.Settings{},
+		func(task *work.Task) error { Fit(task, problem, fitted, nil); return nil }))
 	return fitted
 }
 
@@ -31,7 +32,8 @@ func TestEveryRouteSolvesTheScoreEquations(t *testing.T) {
 	// In the sample of every 16th row, this column is separated.
 	rare[0], rare[1], rare[2], y[0], y[1], y[2] = 1, 1, 1, 1, 0, 0
 	for _, levels := range [][][2]float64{nil, {{-1, 1}, {0, 1}}} {
-		fitted := fit(t, Problem{Design: Additive([][]float64{a, rare}), Response: y, Weights: w, Logistic: true, Levels: levels})
+		fitted := fit(t, Problem{Design: Additive([][]float64{a, rare}), Response: y, Weights: w, Logistic: true,
+			Levels: levels})
 		var score [3]float64
 		for i, mean := range fitted {
 			for j, x := range []float64{1, a[i], rare[i]} {
@@ -44,6 +46,7 @@ func TestEveryRouteSolvesTheScoreEquations(t *testing.T) {
 
 func TestSeparationGivesTheResponse(t *testing.T) {
 	x, y := []float64{-2, -1, 0, 0, 1, 2}, []float64{0, 0, 0, 1, 1, 1}
-	fitted := fit(t, Problem{Design: Additive([][]float64{x}), Response: y, Weights: []float64{1, 1, 1, 3, 1, 1}, Logistic: true})
+	fitted := fit(t, Problem{Design: Additive([][]float64{x}), Response: y, Weights: []float64{1, 1, 1, 3, 1, 1},
+		Logistic: true})
 	require.InDeltaSlice(t, []float64{0, 0, 0.75, 0.75, 1, 1}, fitted, 1e-8)
 }

@@ -42,7 +42,8 @@ func Adjoints(t *work.Task, sensitivity [][]float64, dependences ...Dependence) 
 	adjoints := make([]Adjoint, len(dependences))
 	for k, d := range dependences {
 		m := d.Regression
-		adjoints[k] = Adjoint{model: m, Gradient: linalg.Matrix{Rows: len(sensitivity), Cols: m.Size(), Data: sums[starts[k]:starts[k+1]]}}
+		gradient := linalg.Matrix{Rows: len(sensitivity), Cols: m.Size(), Data: sums[starts[k]:starts[k+1]]}
+		adjoints[k] = Adjoint{model: m, Gradient: gradient}
 		if m.Groups.Of != nil {
 			adjoints[k].addGroups(t, sensitivity, d.Slope)
 		}

@@ -30,7 +30,9 @@ type Bootstrap struct {
 // Run returns a column for each statistic, and how often each replicate was
 // redrawn. Given how many times each cluster was drawn, refit returns the
 // statistics, or nil if the fit failed.
-func (b Bootstrap) Run(t *work.Task, refit func(t *work.Task, multiplicity []int32) []float64) (replicates [][]float64, redrawn []float64) {
+func (b Bootstrap) Run(
+	t *work.Task, refit func(t *work.Task, multiplicity []int32) []float64,
+) (replicates [][]float64, redrawn []float64) {
 	replicates, redrawn = t.Columns(b.Statistics, b.Count), work.Alloc[float64](t, b.Count)
 	var done atomic.Int64
 	t.Report(0, b.Count)

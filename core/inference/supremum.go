@@ -14,7 +14,9 @@ import (
 // normal vector with the influence's covariance, so the paths are drawn from
 // that directly, at a cost that does not grow with the data. The first of them
 // are written to the columns of examples.
-func Supremum(t *work.Task, observed []float64, covariance linalg.Matrix, draws int, source rand.Source, examples [][]float64) (statistic, pValue float64) {
+func Supremum(
+	t *work.Task, observed []float64, covariance linalg.Matrix, draws int, source rand.Source, examples [][]float64,
+) (statistic, pValue float64) {
 	supremum := func(path []float64) (size float64) {
 		for _, value := range path {
 			size = max(size, math.Abs(value))

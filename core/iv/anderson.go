@@ -28,7 +28,8 @@ func (c *call) reportAndersonRubin(t *work.Task) error {
 		return fault.New(fault.Unsupported, "Anderson-Rubin sets are for the methods \"marginal\" and \"2sps\"")
 	}
 	if len(endogenous) > 1 || endogenous[0].varying {
-		return fault.New(fault.Unsupported, "an Anderson-Rubin set needs one treatment with a constant effect, not %s", quoted(endogenous))
+		return fault.New(fault.Unsupported, "an Anderson-Rubin set needs one treatment with a constant effect, not %s",
+			quoted(endogenous))
 	}
 	if err := c.needInfluence(); err != nil {
 		return err
@@ -39,7 +40,8 @@ func (c *call) reportAndersonRubin(t *work.Task) error {
 	}
 	test := build(t)
 	if test.statistic == nil {
-		return fault.New(fault.Convergence, "the hazard model on %s and the covariates has no estimate", quoted(e.instruments))
+		return fault.New(fault.Convergence, "the hazard model on %s and the covariates has no estimate",
+			quoted(e.instruments))
 	}
 	set := inference.Invert(test.statistic, len(e.instruments), c.Level, test.candidates)
 	dst := c.out.Array("anderson_rubin", len(set), 2)
@@ -54,7 +56,9 @@ func (c *call) reportAndersonRubin(t *work.Task) error {
 func (e *estimate) scoreTest(t *work.Task) test {
 	null := newEstimate(e.sample, e.Options, nil)
 	null.modelWeights, null.Factor = e.modelWeights, e.Factor
-	null.Links = slices.DeleteFunc(slices.Clone(e.Links), func(link inference.Link) bool { return link.Input != inference.Factor })
+	null.Links = slices.DeleteFunc(slices.Clone(e.Links), func(link inference.Link) bool {
+		return link.Input != inference.Factor
+	})
 	null.newCox(t, slices.Concat(e.columns[:e.size], e.instruments), e.size)
 	profile, instruments := null.profile(null.cox, e.size), linalg.Range(e.size, len(null.columns))
 	statistic := func(b float64) float64 {
@@ -72,7 +76,7 @@ func (e *estimate) scoreTest(t *work.Task) test {
 			kernel.AddScaled(row[:len(stop.Free)], bread.Apply(linalg.Pick(stop.Information.Row(column), stop.Free)), -1)
 			row[len(stop.Free)+k] = 1
 		}
-		covariance := efficient.Sandwich(null.Covariance(t, all, e.clusters))
+		covariance := efficient.Sandwich(t, null.Covariance(t, all, e.clusters))
 		return linalg.Factorise(t, covariance, nil, 1e-12).Quadratic(efficient.Apply(linalg.Pick(stop.Score, all)))
 	}
 	// A set can be far narrower than the grid, but it lies about the roots.
@@ -139,7 +143,7 @@ func (e *estimate) fiellerTest(t *work.Task) test {
 		for j := range k {
 			contrast.Row(j)[j], contrast.Row(j)[k+j] = 1, -b
 		}
-		return linalg.Factorise(t, contrast.Sandwich(covariance), nil, 1e-12).Quadratic(contrast.Apply(slopes))
+		return linalg.Factorise(t, contrast.Sandwich(t, covariance), nil, 1e-12).Quadratic(contrast.Apply(slopes))
 	}
 
 	// Even steps in angle cover the whole line, finely at the scale of the error.

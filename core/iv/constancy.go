@@ -43,7 +43,8 @@ func (c *call) reportConstancy(t *work.Task) error {
 		kernel.Affine(observed[j], observed[j], 0, unit)
 		kernel.Affine(covariance.Data, covariance.Data, 0, unit*unit)
 		each := len(examples) / e.size
-		tests[0][j], tests[1][j] = inference.Supremum(t, observed[j], covariance, c.Replicates, inference.NewStream(c.Seed, j), examples[j*each:][:each])
+		tests[0][j], tests[1][j] = inference.Supremum(t, observed[j], covariance, c.Replicates,
+			inference.NewStream(c.Seed, j), examples[j*each:][:each])
 		t.Release(mark)
 	}
 	c.matrix("constancy", tests)
@@ -64,7 +65,9 @@ func eventQuantiles(t *work.Task, baseline riskset.Baseline) []float64 {
 }
 
 // scoreProcess writes an equation's sum up to each time, and returns its influence.
-func (e *estimate) scoreProcess(t *work.Task, column int, times, observed []float64, onCoefficients [][]float64) [][]float64 {
+func (e *estimate) scoreProcess(
+	t *work.Task, column int, times, observed []float64, onCoefficients [][]float64,
+) [][]float64 {
 	grid, score, influence := e.Model.Baseline(), e.Model.Score(t, column), t.Columns(len(times), e.rows.Len())
 	t.Each(len(times), func(t *work.Task, k int) {
 		window := work.Alloc[float64](t, grid.Len())

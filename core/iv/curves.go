@@ -70,7 +70,8 @@ func (c *call) readDoses(t *work.Task) error {
 		return len(column.Values) != len(given[0].Values) || len(column.Values)%rows != 0
 	}
 	if len(endogenous) == 0 || len(given) != len(endogenous) || slices.ContainsFunc(given, misshapen) {
-		return fault.New(fault.Argument, "curves need a \"new\" column for each treatment and interaction, with every row at every dose")
+		return fault.New(fault.Argument,
+			"curves need a \"new\" column for each treatment and interaction, with every row at every dose")
 	}
 	for from := 0; from < len(given[0].Values); from += rows {
 		scenario := slices.Clone(endogenous)
@@ -106,14 +107,17 @@ type standardised struct {
 	byVarying map[int][]float64
 }
 
-func (e *estimate) standardise(t *work.Task, p *path, population []float64, scenario []variable, time float64) standardised {
+func (e *estimate) standardise(
+	t *work.Task, p *path, population []float64, scenario []variable, time float64,
+) standardised {
 	n, total, columns := e.rows.Len(), kernel.Sum(population), valuesOf(e.columns)
 	m := standardised{
 		byShare: work.Zeros[float64](t, n), byPredictor: work.Zeros[float64](t, n),
 		byBaseline: pointMasses(t, p.Baseline), byVarying: map[int][]float64{},
 	}
 	for j, v := range e.columns {
-		if k := slices.IndexFunc(scenario, func(dose variable) bool { return dose.position == v.position }); k >= 0 && v.endogenous() {
+		k := slices.IndexFunc(scenario, func(dose variable) bool { return dose.position == v.position })
+		if k >= 0 && v.endogenous() {
 			columns[j] = scenario[k].values
 		} else if v.varying && v.position == generated {
 			m.byVarying[j] = work.Zeros[float64](t, n)

@@ -85,7 +85,8 @@ func (e *estimate) regress(t *work.Task, name string, problem glm.Problem, fitte
 // logistic is the regression of a binary response on some variables, by subject.
 func (e *estimate) logistic(t *work.Task, response []float64, on []variable) glm.Problem {
 	return glm.Problem{
-		Design: glm.Additive(valuesOf(on)), Levels: levelsOf(on), Response: response, Weights: e.bySubject(t, e.weights), Logistic: true,
+		Design: glm.Additive(valuesOf(on)), Levels: levelsOf(on), Response: response, Weights: e.bySubject(t, e.weights),
+		Logistic: true,
 	}
 }
 
@@ -93,7 +94,8 @@ func (e *estimate) logistic(t *work.Task, response []float64, on []variable) glm
 // regression stands for values that are known.
 func (e *estimate) link(regression *glm.Model, input int, slope func(subject int) float64) {
 	if regression != nil {
-		e.Links = append(e.Links, inference.Link{Dependence: glm.Dependence{Regression: regression, Slope: slope}, Input: input})
+		dependence := glm.Dependence{Regression: regression, Slope: slope}
+		e.Links = append(e.Links, inference.Link{Dependence: dependence, Input: input})
 	}
 }
 
@@ -182,7 +184,9 @@ func (e *estimate) fitAdditive(t *work.Task, columns []variable) {
 		Rows: e.rows, Columns: valuesOf(columns), Constant: e.size, Weights: e.weights, Horizon: e.horizon, Times: e.times,
 	}
 	if e.Hazard == "subdistribution" {
-		problem.Censoring = &additive.Censoring{Strata: e.censoringStrata, Covariates: valuesOf(e.censoringCovariates), Control: e.control()}
+		problem.Censoring = &additive.Censoring{
+			Strata: e.censoringStrata, Covariates: valuesOf(e.censoringCovariates), Control: e.control(),
+		}
 	}
 	if e.additive, e.converged = additive.Fit(t, problem); !e.converged {
 		return
@@ -219,7 +223,7 @@ func (e *estimate) analyticVariance(t *work.Task) linalg.Matrix {
 	if e.pool != nil {
 		return inference.Covariance(t, e.pooledInfluence(t), e.clusters)
 	}
-	return e.bread.Sandwich(e.Covariance(t, e.equations, e.clusters))
+	return e.bread.Sandwich(t, e.Covariance(t, e.equations, e.clusters))
 }
 
 // coefficients are on the caller's scale, and NaN where aliased.

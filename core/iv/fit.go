@@ -66,7 +66,7 @@ func Fit(t *work.Task, fitter string, columns []Column, options Options, out Sin
 	}
 	for _, name := range c.Output {
 		if !c.usable() && !slices.Contains(withoutEstimate, name) {
-			return fault.New(fault.Convergence, "the fit has no estimate, so it has no %s", name)
+			return fault.New(fault.Convergence, "the fit has no estimate to compute this from")
 		}
 		mark := t.Mark()
 		if err = outputs[name](c, t); err != nil {

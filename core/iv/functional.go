@@ -14,7 +14,9 @@ import (
 // totalInfluence adds to a statistic's influence the part that passes through
 // the coefficients, on which the rows' influence is given. The statistic's
 // direct derivative in each row's βᵀx, if any, is already in byCoefficient.
-func (e *estimate) totalInfluence(t *work.Task, s inference.Statistics, byCoefficient []float64, onCoefficients [][]float64) []float64 {
+func (e *estimate) totalInfluence(
+	t *work.Task, s inference.Statistics, byCoefficient []float64, onCoefficients [][]float64,
+) []float64 {
 	influence, x := e.Influence(t, s), valuesOf(linalg.Pick(e.columns, e.free))
 	slope := e.Model.Integrate(t, s.Integrands, riskset.Compensator, riskset.Visitor{
 		Sums: len(x),

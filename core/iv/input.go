@@ -95,7 +95,9 @@ func readInput(t *work.Task, columns []Column, o *Options) (*input, error) {
 	t.Require(8 * (int64(in.rows)*(2*variables+8) + 12*variables*variables))
 
 	// A variable is checked as it is standardised, which reads it anyway.
-	columns = slices.DeleteFunc(columns, func(column Column) bool { return roles[column.Role].term || column.Role == "instrument" })
+	columns = slices.DeleteFunc(columns, func(column Column) bool {
+		return roles[column.Role].term || column.Role == "instrument"
+	})
 	problems := make([]error, len(columns))
 	t.EachColumn(len(columns), in.rows, func(_ *work.Task, k int) { problems[k] = checkFinite(columns[k]) })
 	return in, cmp.Or(problems...)

@@ -51,7 +51,9 @@ func eachEstimator(t *testing.T, test func(*testing.T, estimator)) {
 	}
 }
 
-func (e estimator) fit(t *testing.T, n, threads int, weigh func(i int, w float64) float64, change func(*Options)) results {
+func (e estimator) fit(
+	t *testing.T, n, threads int, weigh func(i int, w float64) float64, change func(*Options),
+) results {
 	columns, weights := trial(n, slices.Contains(ivFitters, e.fitter))
 	for i, w := range weights {
 		weights[i] = weigh(i, w)
@@ -77,7 +79,8 @@ func TestInfluenceIsTheDerivativeInTheWeights(t *testing.T) {
 		influence := e.fit(t, n, 2, asGiven, func(o *Options) { o.Output = []string{"influence"} })["influence"]
 		for _, row := range []int{0, 511, 512, 1100, n - 1} {
 			moved := func(by float64) []float64 {
-				return e.fit(t, n, 2, func(i int, w float64) float64 { return w * (1 + by*float64(count(i == row))) }, func(*Options) {})["coefficients"]
+				return e.fit(t, n, 2, func(i int, w float64) float64 { return w * (1 + by*float64(count(i == row))) },
+					func(*Options) {})["coefficients"]
 			}
 			up, down := moved(step), moved(-step)
 			for j := range up {

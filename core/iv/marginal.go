@@ -81,7 +81,9 @@ func (e *estimate) fitInstrumented(t *work.Task, terms, instruments []variable) 
 	roots = slices.DeleteFunc(roots, func(s cox.Solution) bool { return !s.Converged })
 	treatment := e.treatmentColumn()
 	slices.SortFunc(roots, func(a, b cox.Solution) int { return cmp.Compare(a.Coef[treatment], b.Coef[treatment]) })
-	roots = slices.CompactFunc(roots, func(a, b cox.Solution) bool { return math.Abs(a.Coef[treatment]-b.Coef[treatment]) < 1e-6 })
+	roots = slices.CompactFunc(roots, func(a, b cox.Solution) bool {
+		return math.Abs(a.Coef[treatment]-b.Coef[treatment]) < 1e-6
+	})
 	if len(roots) > 0 {
 		solution = chooseRoot(t, roots, solution, treatment)
 	}
@@ -200,7 +202,8 @@ func thin(t *work.Task, whole cox.Problem, kept int) (part cox.Problem, noise fl
 		}
 	}
 	part = cox.Problem{
-		Rows: whole.Rows.Subset(t, keep), Weights: work.Gather(t, whole.Weights, keep), Offset: work.Gather(t, whole.Offset, keep),
+		Rows: whole.Rows.Subset(t, keep), Weights: work.Gather(t, whole.Weights, keep),
+		Offset: work.Gather(t, whole.Offset, keep),
 	}
 	for _, column := range whole.Columns {
 		part.Columns = append(part.Columns, work.Gather(t, column, keep))

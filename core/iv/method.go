@@ -25,7 +25,8 @@ func (c *call) chooseMethod(t *work.Task) error {
 	usesPropensity := c.kappa() || c.Method == "wang" || c.Adjust == "instrument_ipw"
 	err := cmp.Or(
 		insist(c.Family == "" || c.twoStage(), "`family` applies to the methods \"2sps\" and \"2sri\" only"),
-		insist(c.Adjust+c.Combine == "" || c.Method == "marginal", "`adjust` and `combine` apply to the method \"marginal\" only"),
+		insist(c.Adjust+c.Combine == "" || c.Method == "marginal",
+			"`adjust` and `combine` apply to the method \"marginal\" only"),
 		insist(c.sample.propensity == nil || usesPropensity,
 			"`propensity` applies to the kappa methods, \"wang\" and adjust = \"instrument_ipw\" only"),
 		insist(c.Init == nil || len(c.Init) == len(c.sample.terms), "`init` must have one value for each coefficient"),
@@ -53,7 +54,8 @@ func (c *call) checkAdditive(t *work.Task) error {
 	s := c.sample
 	if varying := filter(s.terms, func(v variable) bool { return v.varying }); len(varying) > 0 && s.rows.Strata() > 1 {
 		return fault.New(fault.Unsupported,
-			"the time-varying effect of `%s` cannot be combined with strata; give the strata time-varying effects instead", varying[0].name)
+			"the time-varying effect of `%s` cannot be combined with strata; give the strata time-varying effects instead",
+			varying[0].name)
 	}
 	hasCensoringModel := len(s.censoringCovariates) > 0 || s.censoringStrata.Of != nil
 	if hasCensoringModel && (c.Hazard != "subdistribution" || c.Cause == 0) {
@@ -132,11 +134,13 @@ func (c *call) checkBinary() error {
 	}
 	check := func(role string, variables []variable, single bool) error {
 		if single && len(variables) > 1 {
-			return fault.New(fault.Data, "%s needs one binary %s, not %s; %s", c.describeMethod(), role, quoted(variables), instead)
+			return fault.New(fault.Data, "%s needs one binary %s, not %s; %s", c.describeMethod(), role, quoted(variables),
+				instead)
 		}
 		for _, v := range variables {
 			if !v.binary() {
-				return fault.New(fault.Data, "the %s `%s` is not binary (0 or 1), as %s needs; %s", role, v.name, c.describeMethod(), instead)
+				return fault.New(fault.Data, "the %s `%s` is not binary (0 or 1), as %s needs; %s", role, v.name,
+					c.describeMethod(), instead)
 			}
 		}
 		return nil
@@ -166,7 +170,8 @@ func (c *call) checkLogisticSize(usesPropensity bool) error {
 		return c.tooManyStrata()
 	}
 	if c.projected() && projectionSize(c.Options, len(s.terms)+s.rows.Strata()+1) > MaxColumns {
-		return fault.New(fault.Limit, "the %s projection could have more than %d terms; use projection = \"linear\" or a lower `degree`",
+		return fault.New(fault.Limit,
+			"the %s projection could have more than %d terms; use projection = \"linear\" or a lower `degree`",
 			c.Projection, MaxColumns)
 	}
 	return nil
@@ -189,8 +194,9 @@ func (c *call) warnOfBias(t *work.Task) {
 			"That is biased if treatment affects entry; give `propensity` if it is known", c.input.one("entry").Name)
 	}
 	if c.Adjust == "treatment_ipw" {
-		c.warn(fault.Bias, "adjust = \"treatment_ipw\" is biased under unmeasured confounding, since a weight that depends on `%s` "+
-			"links the instrument to the confounder; prefer \"regression\" or \"instrument_ipw\"", s.treatments()[0].name)
+		c.warn(fault.Bias, `adjust = "treatment_ipw" is biased under unmeasured confounding, since a weight that `+
+			`depends on %s links the instrument to the confounder; prefer "regression" or "instrument_ipw"`,
+			quoted(s.treatments()))
 	}
 }
 

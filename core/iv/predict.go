@@ -47,7 +47,8 @@ func (c *call) readNewcomers(t *work.Task) (n newcomers, err error) {
 	for i, label := range in.one("new_strata").Values {
 		k, ok := known[label]
 		if !ok {
-			return n, fault.New(fault.Data, "new row %d is in a stratum of `%s` that the fit has not seen", i+1, in.one("strata").Name)
+			return n, fault.New(fault.Data, "new row %d is in a stratum of `%s` that the fit has not seen", i+1,
+				in.one("strata").Name)
 		}
 		n.strata[i] = k
 	}
@@ -78,7 +79,9 @@ func (c *call) reportCumulativeHazard(t *work.Task) error {
 
 // cumulativeHazards takes one pass over the data for each distinct slot, however
 // many newcomers share it.
-func (n newcomers) cumulativeHazards(t *work.Task, e *estimate, onCoefficients [][]float64, withVariance bool) (values, variances []float64) {
+func (n newcomers) cumulativeHazards(
+	t *work.Task, e *estimate, onCoefficients [][]float64, withVariance bool,
+) (values, variances []float64) {
 	p := newPath(t, e.Model.Baseline())
 	values, slots := work.Alloc[float64](t, len(n.times)), work.Alloc[float64](t, len(n.times))
 	t.Blocks(len(values), func(_ *work.Task, lo, hi int) {

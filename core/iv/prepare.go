@@ -32,10 +32,6 @@ func prepare(t *work.Task, in *input, o *Options) (s *sample, order []int32, err
 		slices.Sort(s.times)
 		s.times = slices.Compact(s.times)
 	}
-	if s.offset = work.Gather(t, in.one("offset").Values, order); s.offset != nil {
-		s.offsetCentre = kernel.Sum(s.offset) / float64(len(order))
-		kernel.Affine(s.offset, s.offset, s.offsetCentre, 1)
-	}
 	if s.propensity, err = readPropensity(t, in, order); err != nil {
 		return nil, nil, err
 	}
@@ -44,12 +40,18 @@ func prepare(t *work.Task, in *input, o *Options) (s *sample, order []int32, err
 	if o.fitter == "wcoxph" && slices.Contains(s.weights, 0) {
 		weighted = riskset.Select(t, len(order), func(i int) bool { return s.weights[i] != 0 })
 	}
-	variables, err := standardise(t, slices.Concat(in.terms, in.byRole["instrument"], in.byRole["censoring_covariate"]), order, weighted)
+	if s.offset = work.Gather(t, in.one("offset").Values, order); s.offset != nil {
+		s.offsetCentre = glm.Standard(among(t, s.offset, weighted)).Centre
+		kernel.Affine(s.offset, s.offset, s.offsetCentre, 1)
+	}
+	all := slices.Concat(in.terms, in.byRole["instrument"], in.byRole["censoring_covariate"])
+	variables, err := standardise(t, all, order, weighted)
 	if err != nil {
 		return nil, nil, err
 	}
 	terms, instruments := len(in.terms), len(in.byRole["instrument"])
-	s.terms, s.instruments, s.censoringCovariates = variables[:terms], variables[terms:][:instruments], variables[terms+instruments:]
+	s.terms, s.instruments = variables[:terms], variables[terms:][:instruments]
+	s.censoringCovariates = variables[terms+instruments:]
 	sortByVarying(s.terms)
 	s.censoringStrata = groupRows(t, in.one("censoring_strata"), order)
 	s.clusters = groupRows(t, in.one("cluster"), order)
@@ -112,7 +114,8 @@ func (s *sample) checkFollowUp(t *work.Task, in *input, o *Options, order []int3
 		if first, end := r.Bounds[k], r.Bounds[k+1]; first < end {
 			s.horizon = max(s.horizon, r.Time[end-1])
 			if o.additive() && r.Time[first] < 0 && in.byRole["entry"] == nil {
-				return fault.New(fault.Data, "`%s` is negative in row %d, and an additive model starts at time 0", time.Name, order[first]+1)
+				return fault.New(fault.Data, "`%s` is negative in row %d, and an additive model starts at time 0", time.Name,
+					order[first]+1)
 			}
 		}
 	}
@@ -132,7 +135,8 @@ func (s *sample) checkFollowUp(t *work.Task, in *input, o *Options, order []int3
 func readPropensity(t *work.Task, in *input, order []int32) ([]float64, error) {
 	known := in.one("propensity")
 	if i := slices.IndexFunc(known.Values, func(p float64) bool { return p <= 0 || p >= 1 }); i >= 0 {
-		return nil, fault.New(fault.Data, "`%s` must lie strictly between 0 and 1, but has the value %g", known.Name, known.Values[i])
+		return nil, fault.New(fault.Data, "`%s` must lie strictly between 0 and 1, but has the value %g", known.Name,
+			known.Values[i])
 	}
 	switch len(known.Values) {
 	case 1:
@@ -144,8 +148,8 @@ func readPropensity(t *work.Task, in *input, order []int32) ([]float64, error) {
 }
 
 // standardise gathers the columns in sorted order, with mean 0 and variance 1
-// among some of the sorted rows; nil means all.
-func standardise(t *work.Task, columns []Column, order, among []int32) ([]variable, error) {
+// among the weighted ones of the sorted rows; nil means all.
+func standardise(t *work.Task, columns []Column, order, weighted []int32) ([]variable, error) {
 	problems := make([]error, len(columns))
 	variables, values := make([]variable, len(columns)), t.Columns(len(columns), len(order))
 	t.EachColumn(len(columns), len(order), func(t *work.Task, j int) {
@@ -156,13 +160,10 @@ func standardise(t *work.Task, columns []Column, order, among []int32) ([]variab
 		v := variable{name: column.Name, position: j, values: sorted}
 		v.role, v.varying = strings.CutPrefix(column.Role, "varying_")
 		counted := column.Values
-		if len(order) < len(counted) || among != nil {
-			counted = work.Gather(t, counted, order)
-			if among != nil {
-				counted = work.Gather(t, counted, among)
-			}
+		if len(order) < len(counted) || weighted != nil {
+			counted = among(t, work.Gather(t, counted, order), weighted)
 		}
-		if v.Scale = glm.Standard(counted); among == nil || twoValues(column.Values) != nil {
+		if v.Scale = glm.Standard(counted); weighted == nil || twoValues(column.Values) != nil {
 			v.levels = twoValues(counted)
 		}
 		// The passes above leave the column in the cache for the gather.
@@ -173,6 +174,14 @@ func standardise(t *work.Task, columns []Column, order, among []int32) ([]variab
 		variables[j] = v
 	})
 	return variables, cmp.Or(problems...)
+}
+
+// among returns the values in some rows; nil means all.
+func among(t *work.Task, values []float64, rows []int32) []float64 {
+	if rows == nil {
+		return values
+	}
+	return work.Pick(t, values, rows)
 }
 
 // twoValues returns a column's values in order if it has just two, else nil.

@@ -9,7 +9,6 @@ import (
 	"ivsurv/core/fault"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
-	"ivsurv/core/riskset"
 	"ivsurv/core/work"
 )
 
@@ -24,7 +23,8 @@ func (c *call) usable() bool {
 func (c *call) reportFit(t *work.Task) error {
 	e, s := c.estimate, c.sample
 	if e.Model == nil && e.cox == nil {
-		return fault.New(fault.Convergence, "the Cox model for censoring, on %s, did not converge", quoted(s.censoringCovariates))
+		return fault.New(fault.Convergence, "the Cox model for censoring, on %s, did not converge",
+			quoted(s.censoringCovariates))
 	}
 	coefficients := slices.Repeat([]float64{nan}, e.size)
 	if c.usable() {
@@ -77,7 +77,11 @@ func (c *call) checkIdentified() error {
 
 func (c *call) reportCox(t *work.Task) {
 	e := c.estimate
-	c.vector("events", float64(c.sample.rows.Count(riskset.Event)))
+	events := e.cox.Skipped
+	for _, i := range e.cox.Baseline().Events {
+		events += count(e.weights[i] != 0)
+	}
+	c.vector("events", float64(events))
 	c.vector("skipped", float64(e.cox.Skipped))
 	c.vector("margin", e.cox.Margin)
 	c.vector("iterations", float64(e.solution.Iterations))
@@ -114,8 +118,8 @@ func (c *call) warnOfSolution() {
 	e := c.estimate
 	switch {
 	case e.converged && e.widening > 0:
-		c.warn(fault.Convergence, "negative weights left the equation without a root, so the rule that skips events was made stricter "+
-			"(a margin of %g instead of %g); %d events are skipped", e.cox.Margin, c.Margin, e.cox.Skipped)
+		c.warn(fault.Convergence, "negative weights left the equation without a root, so the rule that skips events "+
+			"was made stricter (a margin of %g instead of %g); %d events are skipped", e.cox.Margin, c.Margin, e.cox.Skipped)
 	case e.converged:
 	case e.cox.Events() == 0:
 		c.warn(fault.Convergence, "there is no estimate: negative weights cancel the risk set of every event")
@@ -123,7 +127,8 @@ func (c *call) warnOfSolution() {
 		c.warn(fault.NoRoot, "there is no estimate: no root of the estimating equation for %s was found. "+
 			"confint(fit, method = \"anderson_rubin\") still gives a confidence set", quoted(c.sample.treatments()))
 	case !c.usable():
-		c.warn(fault.Convergence, "there is no estimate: no root of the estimating equation was found within %d iterations", c.MaxIterations)
+		c.warn(fault.Convergence, "there is no estimate: no root of the estimating equation was found within %d iterations",
+			c.MaxIterations)
 	case c.MaxIterations > 1:
 		c.warn(fault.Convergence, "Ran out of iterations and did not converge")
 	}
@@ -131,7 +136,8 @@ func (c *call) warnOfSolution() {
 		c.vector("roots", e.roots...)
 		c.warn(fault.SeveralRoots, "the estimating equation has %d roots, with the coefficient of `%s` at %s; "+
 			"confint(fit, method = \"anderson_rubin\") takes account of them all",
-			len(e.roots), e.columns[e.treatmentColumn()].name, strings.ReplaceAll(strings.Trim(fmt.Sprintf("%.4g", e.roots), "[]"), " ", ", "))
+			len(e.roots), e.columns[e.treatmentColumn()].name,
+			strings.ReplaceAll(strings.Trim(fmt.Sprintf("%.4g", e.roots), "[]"), " ", ", "))
 	}
 	if len(e.infinite) > 0 && c.MaxIterations > 1 {
 		c.warn(fault.InfiniteCoefficient, "Loglik converged before variable %s; coefficient may be infinite",
@@ -163,7 +169,8 @@ func (c *call) reportWeights(t *work.Task) error {
 
 func (c *call) reportCompliance(t *work.Task) error {
 	s := c.sample
-	if treatments := s.treatments(); len(treatments) != 1 || len(s.instruments) != 1 || !treatments[0].binary() || !s.instruments[0].binary() {
+	treatments := s.treatments()
+	if len(treatments) != 1 || len(s.instruments) != 1 || !treatments[0].binary() || !s.instruments[0].binary() {
 		return fault.New(fault.Unsupported, "compliers are defined for one binary treatment and one binary instrument")
 	}
 	e := c.estimate

@@ -27,7 +27,8 @@ func (c *call) reportResiduals(t *work.Task) error {
 	column := t.Columns(1, e.rows.Len())
 	kernel.Affine(column[0], e.cox.Predictor(), centre, 1)
 	c.byRow(t, "linear_predictor", nan, column...)
-	e.Model.Integrate(t, riskset.Integrand{{Column: riskset.Constant}}.Alone(), riskset.Residual, riskset.Store(column, nil, 1))
+	one := riskset.Integrand{{Column: riskset.Constant}}
+	e.Model.Integrate(t, one.Alone(), riskset.Residual, riskset.Store(column, nil, 1))
 	c.byRow(t, "martingale", nan, column...)
 
 	moves := t.Columns(3, len(e.rows.Moves))
@@ -106,7 +107,7 @@ func (c *call) reportRobustScore(t *work.Task) error {
 		return err
 	}
 	e := c.estimate
-	meat := e.Covariance(t, e.equations, e.clusters)
-	c.vector("robust_score", linalg.Factorise(t, meat, nil, c.AliasTolerance).Quadratic(linalg.Pick(e.solution.Score, e.free)))
+	meat := linalg.Factorise(t, e.Covariance(t, e.equations, e.clusters), nil, c.AliasTolerance)
+	c.vector("robust_score", meat.Quadratic(linalg.Pick(e.solution.Score, e.free)))
 	return nil
 }

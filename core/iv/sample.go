@@ -125,7 +125,8 @@ func (s *sample) resample(t *work.Task, multiplicity []int32) *sample {
 		}
 		return variables
 	}
-	part.terms, part.instruments, part.censoringCovariates = subset(s.terms), subset(s.instruments), subset(s.censoringCovariates)
+	part.terms, part.instruments = subset(s.terms), subset(s.instruments)
+	part.censoringCovariates = subset(s.censoringCovariates)
 	part.offset, part.propensity = work.Pick(t, s.offset, keep), work.Pick(t, s.propensity, keep)
 	part.censoringStrata, part.clusters = s.censoringStrata.Subset(t, keep), riskset.Groups{}
 	part.doses = make([][]variable, len(s.doses))
@@ -200,7 +201,8 @@ func (s *sample) confounders(t *work.Task) []variable {
 	stratum := s.groupsBySubject(t, s.rows.Stratum(t))
 	first := len(variables) - 1
 	for range stratum.Count - 1 {
-		variables = append(variables, variable{values: work.Zeros[float64](t, len(stratum.Of)), Scale: glm.Scale{Factor: 1}, levels: []float64{0, 1}})
+		variables = append(variables,
+			variable{values: work.Zeros[float64](t, len(stratum.Of)), Scale: glm.Scale{Factor: 1}, levels: []float64{0, 1}})
 	}
 	for i, k := range stratum.Of {
 		if k > 0 {

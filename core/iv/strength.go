@@ -41,7 +41,8 @@ func (s *sample) measureStrength(t *work.Task, treatment variable) strength {
 		return linalg.Factorise(t, covariance, nil, 1e-14).Quadratic(slopes)
 	}
 	m.explained = wald(regression.Information.Inverse(t).Select(terms, terms)) / total
-	m.clustered = wald(inference.Covariance(t, regression.CoefficientInfluence(t, terms), s.groupsBySubject(t, s.clusters))) / float64(len(terms))
+	influence := regression.CoefficientInfluence(t, terms)
+	m.clustered = wald(inference.Covariance(t, influence, s.groupsBySubject(t, s.clusters))) / float64(len(terms))
 	residuals := regression.Fitted
 	kernel.AddScaled(residuals, problem.Response, -1)
 	kernel.Mul(residuals, residuals, residuals)
@@ -55,14 +56,15 @@ func (s *sample) measureStrength(t *work.Task, treatment variable) strength {
 
 // instrumentTerms lists a linear stage's terms that are instruments and not aliased.
 func (s *sample) instrumentTerms(regression *glm.Model) []int {
-	return slices.DeleteFunc(linalg.Range(regression.Size()-len(s.instruments), regression.Size()), regression.Information.Aliased)
+	return slices.DeleteFunc(linalg.Range(regression.Size()-len(s.instruments), regression.Size()),
+		regression.Information.Aliased)
 }
 
 // checkInstruments reports their strength, refuses those that cannot identify
 // the effects, and drops those that add nothing.
 func (c *call) checkInstruments(t *work.Task) error {
 	s := c.sample
-	treatments := filter(s.terms, variable.endogenous)
+	treatments := filter(s.terms, func(v variable) bool { return v.endogenous() && v.Factor != 0 })
 	if c.kappa() {
 		treatments = s.treatments()
 	}
@@ -70,7 +72,8 @@ func (c *call) checkInstruments(t *work.Task) error {
 	for k, treatment := range treatments {
 		m := s.measureStrength(t, treatment)
 		if kept = m.kept; len(kept) < len(treatments) {
-			return fault.New(fault.Data, "the model is under-identified: %s need%s %d instrument%s, but %s add%s %d to the covariates and strata",
+			return fault.New(fault.Data,
+				"the model is under-identified: %s need%s %d instrument%s, but %s add%s %d to the covariates and strata",
 				quoted(treatments), plural(len(treatments) == 1), len(treatments), plural(len(treatments) > 1),
 				quoted(s.instruments), plural(len(s.instruments) == 1), len(kept))
 		}
@@ -89,7 +92,8 @@ func (c *call) judge(treatment variable, m strength) error {
 	instruments := quoted(c.sample.instruments)
 	switch {
 	case m.explained < perfectFit*perfectFit || m.explained+m.residual < perfectFit:
-		return fault.New(fault.Data, "the effect of `%s` is not identified: given the covariates and strata, it does not vary with %s",
+		return fault.New(fault.Data,
+			"the effect of `%s` is not identified: given the covariates and strata, it does not vary with %s",
 			treatment.name, instruments)
 	case c.kappa() && m.slope < 0:
 		return fault.New(fault.Data, "the instrument %s is reversed: `%s` is less common when it is 1 than when it is 0. "+
@@ -98,12 +102,13 @@ func (c *call) judge(treatment variable, m strength) error {
 		c.warn(fault.PerfectInstrument, "`%s` is predicted perfectly by %s, so the instrument removes no confounding: "+
 			"this is the as-treated analysis", treatment.name, instruments)
 	case min(m.classical, m.clustered) < weakF:
-		advice := `method = "marginal" or "2sps" with confint(fit, method = "anderson_rubin") gives an interval that stays valid`
+		advice := `method = "marginal" or "2sps" with confint(fit, method = "anderson_rubin") stays valid`
 		if c.Method == "marginal" || c.Method == "2sps" {
 			advice = `use confint(fit, method = "anderson_rubin")`
 		}
 		c.warn(fault.WeakInstrument, "weak instrument: the F statistic of %s for `%s` is %.2f (robust: %.2f), and below %d "+
-			"the estimate may be biased and its Wald interval too short; %s", instruments, treatment.name, m.classical, m.clustered, weakF, advice)
+			"the estimate may be biased and its Wald interval too short; %s", instruments, treatment.name, m.classical,
+			m.clustered, weakF, advice)
 	}
 	return nil
 }

@@ -25,13 +25,16 @@ func (s *sample) predictors() []variable {
 
 // predictTreatment returns a treatment's fitted values by row, on its own scale,
 // and their derivative in the regression's.
-func (e *estimate) predictTreatment(t *work.Task, treatment variable, on []variable) (fitted []float64, regression *glm.Model, slope float64) {
+func (e *estimate) predictTreatment(
+	t *work.Task, treatment variable, on []variable,
+) (fitted []float64, regression *glm.Model, slope float64) {
 	name := "treatment " + strconv.Itoa(treatment.position)
 	if e.Family != "binomial" {
 		regression = e.regress(t, name, e.linearStage(t, treatment, on), nil)
 		return e.toRows(t, regression.Fitted), regression, 1
 	}
-	regression = e.regress(t, name, e.logistic(t, e.indicator(t, treatment), append(e.confounders(t), e.baseline(t, e.instruments)...)), nil)
+	on = append(e.confounders(t), e.baseline(t, e.instruments)...)
+	regression = e.regress(t, name, e.logistic(t, e.indicator(t, treatment), on), nil)
 	fitted = work.Alloc[float64](t, len(regression.Fitted))
 	kernel.Affine(fitted, regression.Fitted, treatment.Centre, treatment.Factor)
 	return e.toRows(t, fitted), regression, treatment.Factor

@@ -49,7 +49,8 @@ func (c *call) checkModelVariance() error {
 	switch c.fitter {
 	case "wcoxph":
 		if slices.Min(c.sample.weights) < 0 {
-			return fault.New(fault.Unsupported, "with negative values of `%s` only the robust variance is valid", c.input.one("weights").Name)
+			return fault.New(fault.Unsupported, "with negative values of `%s` only the robust variance is valid",
+				c.input.one("weights").Name)
 		}
 		exists = true
 	case "addhaz":
@@ -60,7 +61,8 @@ func (c *call) checkModelVariance() error {
 		exists = c.Method == "2sps" && c.Family != "binomial" && c.input.byRole["varying_treatment"] == nil
 	}
 	if !exists {
-		return fault.New(fault.Unsupported, "this model (%s) has no model-based variance; use variance = \"analytic\" or \"bootstrap\"", c.describeMethod())
+		return fault.New(fault.Unsupported,
+			"this model (%s) has no model-based variance; use variance = \"analytic\" or \"bootstrap\"", c.describeMethod())
 	}
 	return nil
 }
@@ -98,7 +100,8 @@ func (c *call) reportWald(t *work.Task, covariance linalg.Matrix) {
 		if c.Init != nil {
 			kernel.AddScaled(change, c.Init, -1)
 		}
-		statistic = linalg.Factorise(t, covariance.Select(e.free, e.free), nil, c.AliasTolerance).Quadratic(linalg.Pick(change, e.free))
+		factor := linalg.Factorise(t, covariance.Select(e.free, e.free), nil, c.AliasTolerance)
+		statistic = factor.Quadratic(linalg.Pick(change, e.free))
 	}
 	c.vector("wald_test", statistic)
 }
@@ -113,7 +116,7 @@ func (e *estimate) modelVariance(t *work.Task) linalg.Matrix {
 	if e.Method == "2sps" {
 		meat.Add(e.firstStageMeat(t), 1)
 	}
-	return e.bread.Sandwich(meat)
+	return e.bread.Sandwich(t, meat)
 }
 
 // firstStageMeat is G Var(γ) Gᵀ, with the classical variance of the first
@@ -125,20 +128,25 @@ func (e *estimate) firstStageMeat(t *work.Task) linalg.Matrix {
 		kernel.AddScaled(residual, link.Regression.Response, e.coef[link.Input])
 		kernel.AddScaled(residual, link.Regression.Fitted, -e.coef[link.Input])
 	}
-	variance := kernel.Dot(linalg.Product(t, residual, residual), regression.Weights) / float64(len(residual)-regression.Rank())
+	squares := kernel.Dot(linalg.Product(t, residual, residual), regression.Weights)
+	variance := squares / float64(len(residual)-regression.Rank())
 	byPredictor := t.Columns(len(e.equations), e.rows.Len())
 	e.Model.Integrate(t, e.Equations(e.equations).Integrands, riskset.Compensator, riskset.Store(byPredictor, e.weights, 1))
 	slope := glm.Adjoints(t, e.subjects.Totals(t, byPredictor), glm.Dependence{Regression: regression})[0].Gradient
-	meat := slope.Sandwich(regression.Information.Inverse(t))
+	meat := slope.Sandwich(t, regression.Information.Inverse(t))
 	kernel.Affine(meat.Data, meat.Data, 0, variance)
 	return meat
 }
 
 // bootstrap refits every stage to resampled clusters, and returns a column for
 // each of some statistics.
-func (c *call) bootstrap(t *work.Task, size int, statistics func(*work.Task, *estimate) []float64) (replicates [][]float64, redrawn []float64) {
+func (c *call) bootstrap(
+	t *work.Task, size int, statistics func(*work.Task, *estimate) []float64,
+) (replicates [][]float64, redrawn []float64) {
 	observed := c.estimate
-	plan := inference.Bootstrap{Seed: c.Seed, First: c.FirstReplicate, Count: c.Replicates, Clusters: c.sample.clusterCount(), Statistics: size}
+	plan := inference.Bootstrap{
+		Seed: c.Seed, First: c.FirstReplicate, Count: c.Replicates, Clusters: c.sample.clusterCount(), Statistics: size,
+	}
 	return plan.Run(t, func(t *work.Task, multiplicity []int32) []float64 {
 		s := c.sample.resample(t, multiplicity)
 		if !s.hasEvents() {
@@ -171,7 +179,8 @@ func (c *call) bootstrapCoefficients(t *work.Task) (linalg.Matrix, error) {
 	c.matrix("bootstrap", replicates)
 	c.vector("redrawn", redrawn...)
 	if failed := kernel.Sum(redrawn); failed > 0.1*float64(len(redrawn)) {
-		c.warn(fault.Convergence, "%g bootstrap samples could not be fitted and were redrawn, for %d kept; the spread may be too small",
+		c.warn(fault.Convergence,
+			"%g bootstrap samples could not be fitted and were redrawn, for %d kept; the spread may be too small",
 			failed, len(redrawn))
 	}
 	return inference.ReplicateCovariance(t, linalg.Pick(replicates, e.free), c.Spread == "mad").Embed(e.size, e.free), nil

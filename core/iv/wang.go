@@ -20,7 +20,9 @@ func (e *estimate) fitWang(t *work.Task) {
 	for i := range factor {
 		factor[i] = (2*c.treated[i] - 1) * (2*c.encouraged[i] - 1) / (c.chance(i) * (with[i] - without[i]))
 	}
-	e.link(c.regression, inference.Factor, func(i int) float64 { return -factor[i] * (2*c.encouraged[i] - 1) / c.chance(i) })
+	e.link(c.regression, inference.Factor, func(i int) float64 {
+		return -factor[i] * (2*c.encouraged[i] - 1) / c.chance(i)
+	})
 	e.link(controlArm, inference.Factor, func(i int) float64 { return factor[i] / (with[i] - without[i]) })
 	e.link(encouragedArm, inference.Factor, func(i int) float64 { return -factor[i] / (with[i] - without[i]) })
 	e.reweigh(t, factor)

@@ -66,7 +66,9 @@ func dotTile(left, right *[Tile][]float64) (tile [Tile * Tile]float64) {
 	if n == rows {
 		return tile
 	}
-	s00, s01, s02, s10, s11, s12, s20, s21, s22 := tile[0], tile[1], tile[2], tile[3], tile[4], tile[5], tile[6], tile[7], tile[8]
+	s00, s01, s02 := tile[0], tile[1], tile[2]
+	s10, s11, s12 := tile[3], tile[4], tile[5]
+	s20, s21, s22 := tile[6], tile[7], tile[8]
 	for i := n; i < rows; i++ {
 		a, b, c := y0[i], y1[i], y2[i]
 		s00, s01, s02 = s00+x0[i]*a, s01+x0[i]*b, s02+x0[i]*c

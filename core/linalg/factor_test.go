@@ -18,7 +18,7 @@ func TestFactorDropsTheLaterOfTwoCollinearColumns(t *testing.T) {
 		expected, ok := gram.Select(kept, kept).Inverse()
 		require.True(t, ok)
 		require.InDeltaSlice(t, expected.Embed(4, kept).Data, factor.Inverse(task).Data, 1e-12)
-		require.InDeltaSlice(t, gram.Data, factor.Root().TimesTransposed(factor.Root()).Data, 1e-10)
+		require.InDeltaSlice(t, gram.Data, factor.Root().TimesTransposed(task, factor.Root()).Data, 1e-10)
 		_, ok = Matrix{2, 2, []float64{1, 2, 2, 4}}.Inverse()
 		require.False(t, ok)
 		return nil

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"ivsurv/core/kernel"
+	"ivsurv/core/work"
 )
 
 // Matrix is stored by rows. Unlike gonum's, it may be empty, as in a null model.
@@ -78,17 +79,15 @@ func (m Matrix) Apply(x []float64) []float64 {
 }
 
 // TimesTransposed returns m otherᵀ.
-func (m Matrix) TimesTransposed(other Matrix) Matrix {
+func (m Matrix) TimesTransposed(t *work.Task, other Matrix) Matrix {
 	product := New(m.Rows, other.Rows)
-	for j := range m.Rows {
-		copy(product.Row(j), other.Apply(m.Row(j)))
-	}
+	t.EachColumn(m.Rows, len(other.Data), func(_ *work.Task, j int) { copy(product.Row(j), other.Apply(m.Row(j))) })
 	return product
 }
 
 // Sandwich returns m meat mᵀ for a symmetric meat.
-func (m Matrix) Sandwich(meat Matrix) Matrix {
-	return Symmetric(m.Rows, m.TimesTransposed(meat).TimesTransposed(m).Data)
+func (m Matrix) Sandwich(t *work.Task, meat Matrix) Matrix {
+	return Symmetric(m.Rows, m.TimesTransposed(t, meat).TimesTransposed(t, m).Data)
 }
 
 // Inverse inverts a general square matrix, unless it is singular.

@@ -83,7 +83,10 @@ func listEvents(events, last []int32, status []Status, firstRow, origin int32) [
 }
 
 func newGrid(t *work.Task, r *Rows, slots int) *Grid {
-	g := &Grid{Rows: r, Time: work.Alloc[float64](t, slots), Bounds: work.Zeros[int32](t, len(r.Bounds)), Last: work.Alloc[int32](t, r.Len())}
+	g := &Grid{
+		Rows: r, Time: work.Alloc[float64](t, slots), Bounds: work.Zeros[int32](t, len(r.Bounds)),
+		Last: work.Alloc[int32](t, r.Len()),
+	}
 	g.first[exit] = work.Alloc[int32](t, slots)
 	return g
 }

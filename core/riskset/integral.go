@@ -117,7 +117,8 @@ func (g *Grid) Accumulate(t *work.Task, dst, phi, h, x, y []float64) {
 	}
 	integral := g.Integrate(t, 1, product)
 	g.Each(t, func(t *work.Task, s *Segment) {
-		linalg.AddProduct(s.Rows.Of(dst), integral.In(t, s, 0, product(t, s, 0)), linalg.Product(t, s.Rows.Of(x), s.Rows.Of(y)))
+		linalg.AddProduct(s.Rows.Of(dst), integral.In(t, s, 0, product(t, s, 0)),
+			linalg.Product(t, s.Rows.Of(x), s.Rows.Of(y)))
 	})
 }
 

@@ -53,7 +53,8 @@ func (g *Grid) cutSegments(t *work.Task) {
 	var row, slot, tie int32
 	stratum := 0
 	for number := range g.segments {
-		s := Segment{number: number, Rows: Span{Lo: row}, Slots: Span{Lo: slot}, pieces: Span{Lo: int32(len(g.pieces))}, ties: Span{Lo: tie}}
+		s := Segment{number: number}
+		s.Rows.Lo, s.Slots.Lo, s.pieces.Lo, s.ties.Lo = row, slot, int32(len(g.pieces)), tie
 		end := max(row, int32(min((number+1)*work.BlockRows, r.Len())))
 		for ; int(tie) < len(g.ties) && g.ties[tie].row < end; tie++ {
 			end = max(end, g.ties[tie].row+g.ties[tie].size)

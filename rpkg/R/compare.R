@@ -60,7 +60,8 @@ subgroups <- function(fit, by, caller) {
 }
 
 subgroup_values <- function(fit, expression, name, env) {
-  frame <- fit$spec$frame
+  coding <- Filter(function(one) is.numeric(one$values), fit$spec$coding)
+  frame <- map_columns(fit$spec$frame, names(coding), function(x, name) coding[[name]]$values[x + 1])
   if (name %in% names(frame)) {
     return(frame[[name]])
   }
@@ -133,6 +134,10 @@ compare_one <- function(method, spec, level) {
   at <- match(plan$terms, result$text$terms)
   estimate <- as.numeric(result$coefficients)[at]
   se <- ifelse(is.na(estimate), NA, sqrt(diag(as.matrix(result$variance %||% NA)))[at])
+  if (method == "itt" && "interaction" %in% spec$roles) {
+    caveat <- "this is the overall effect, but the others are where the terms that interact with the treatment are 0"
+    result$text$warning <- c(result$text$warning, caveat)
+  }
   reason <- ifelse(is.na(estimate) & isTRUE(result$converged == 1), "the term has no constant effect to estimate", "")
   note <- vapply(reason, function(own) paste(c(own[nzchar(own)], result$text$warning), collapse = "; "), "")
   table <- wald_table(ifelse(is.na(estimate), NA, estimate), se, level)

@@ -7,7 +7,7 @@ confint.ivsurv_fit <- function(object, parm = NULL, level = 0.95,
   tails <- (1 + c(-1, 1) * check_number(level, above = 0, below = 1)) / 2
   headings <- paste(format(100 * tails, trim = TRUE, digits = 3), "%")
   terms <- names(object$coefficients)
-  chosen <- structure(seq_along(terms), names = terms)[parm %||% TRUE]
+  chosen <- structure(seq_along(terms), names = terms)[parm %||% seq_along(terms)]
   if (anyNA(chosen)) abort("argument", "`parm` must be among ", backticks(terms))
   if (method == "anderson_rubin") {
     return(anderson_rubin(object, if (!is.null(parm)) names(chosen), level, headings))

@@ -59,26 +59,44 @@ dose_frames <- function(fit, doses) {
   frame <- spec$frame
   changed <- variables_only_in(spec$outcome, spec$roles %in% c("treatment", "interaction"))
   expressions <- structure(as.list(attr(terms(fit), "predvars"))[match(changed, names(frame)) + 1], names = changed)
-  doses <- dose_table(fit, doses, expressions)
+  symbols <- unique(unlist(lapply(expressions[spec$treatments], symbols_in)))
+  symbols <- intersect(symbols, c(names(spec$sources), changed))
+  changed <- changed[changed %in% spec$treatments | overlaps(lapply(expressions, symbols_in), symbols)]
+  doses <- dose_table(fit, doses, symbols)
   frames <- lapply(seq_len(nrow(doses)), function(k) {
     dose <- lapply(doses[k, , drop = FALSE], rep, nrow(frame))
-    affected <- vapply(expressions, function(expression) any(all.vars(expression) %in% names(dose)), NA)
-    map_columns(frame, union(intersect(changed, names(dose)), changed[affected]), function(x, name) {
-      values <- dose[[name]] %||% with_data_errors(eval(expressions[[name]], c(dose, frame), environment(terms(fit))))
-      as_fitted(spec, name, values)
+    map_columns(frame, changed, function(x, name) {
+      as_fitted(spec, name, dose[[name]] %||% remake(fit, name, expressions[[name]], dose))
     })
   })
-  labels <- Map(
-    function(name, values) paste(name, "=", if (is.numeric(values)) signif(values, 4) else values), names(doses), doses
-  )
-  structure(frames, names = make.unique(do.call(paste, c(unname(labels), sep = ", "))))
+  words <- function(name, values) paste(name, "=", if (is.numeric(values)) signif(values, 4) else values)
+  structure(frames, names = make.unique(do.call(paste, c(unname(Map(words, names(doses), doses)), sep = ", "))))
 }
 
-dose_table <- function(fit, doses, expressions) {
-  treatments <- fit$spec$treatments
-  symbols <- unique(unlist(lapply(expressions[treatments], all.vars)))
+# Makes a term such as log(dose) at a dose. The fitted rows go through with it and
+# must come out as they were, which they do not if the term uses, say, a mean.
+remake <- function(fit, name, expression, dose) {
+  spec <- fit$spec
+  stacked <- Map(function(source, symbol) {
+    stacked <- rep(source, 2)
+    stacked[-seq_len(fit$n)] <- as.vector(dose[[symbol]] %||% source)
+    stacked
+  }, spec$sources, names(spec$sources))
+  made <- tryCatch(eval(expression, stacked, environment(terms(fit))), error = function(error) NULL)
+  half <- function(rows) if (is.matrix(made)) made[rows, , drop = FALSE] else made[rows]
+  dosed <- any(all.vars(expression) %in% intersect(names(dose), names(stacked))) && NROW(made) == 2 * fit$n
+  if (!dosed || !isTRUE(all.equal(c(as_fitted(spec, name, half(seq_len(fit$n)))), c(spec$frame[[name]])))) {
+    abort(
+      "unsupported", backticks(name),
+      " cannot be worked out at a dose; make it from plain columns, with no summary of them"
+    )
+  }
+  half(-seq_len(fit$n))
+}
+
+dose_table <- function(fit, doses, symbols) {
   if (is.null(doses)) {
-    return(default_doses(fit, treatments[1], symbols))
+    return(default_doses(fit, fit$spec$treatments[1], symbols))
   }
   if (!is.data.frame(doses) && length(symbols) == 1) doses <- list2DF(named(symbols, doses))
   if (!is.data.frame(doses) || nrow(doses) == 0 || anyNA(doses) || !setequal(names(doses), symbols)) {
@@ -106,6 +124,7 @@ default_doses <- function(fit, treatment, symbols) {
 plot.iv_curves <- function(x, difference = FALSE, ...) {
   label <- c(survival = "Survival", cif = "Cumulative incidence", cumhaz = "Cumulative hazard")[[attr(x, "type")]]
   shown <- x[x$difference == difference, ]
+  if (all(is.na(shown$estimate))) abort("argument", "there is no such curve to draw")
   falling <- attr(x, "type") == "survival" && !difference
   draw_bands(
     split(shown, droplevels(shown$curve)), start = as.numeric(falling), corner = if (falling) "topright" else "topleft",

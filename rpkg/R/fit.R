@@ -43,7 +43,10 @@ attach_data <- function(spec, formula, data, call, na_action) {
     extras$propensity <- NULL
   }
   spec$labels <- extra_labels(extras)
+  sources <- treatment_sources(spec, data, env)
+  if (length(sources)) extras$row <- seq_along(sources[[1]])
   frame <- build_frame(terms, data, extras, na_action)
+  if (startsWith(spec$fitter, "iv")) warn_of_split_rows(frame, spec$labels)
 
   # Rows of weight zero go as `subset` would take them, with any level that they empty.
   weights <- numeric_extra(frame, "weights", spec$labels$weights)
@@ -52,7 +55,43 @@ attach_data <- function(spec, formula, data, call, na_action) {
     spec$weighted <- structure(weights != 0, names = row.names(frame))
     frame <- frame_rows(frame, spec$weighted)
   }
+  spec$sources <- lapply(sources, `[`, frame$`(row)`)
   code_variables(spec, frame, unique(unlist(lapply(parts, regressor_names))))
+}
+
+# The columns from which terms such as log(dose) or I(d * x) are made, since
+# iv_curves() must make those terms again.
+treatment_sources <- function(spec, data, env) {
+  made <- Filter(is.call, variables(spec$outcome)[rowSums(endogenous_holds(spec)) > 0])
+  if (length(made) == 0) {
+    return(NULL)
+  }
+  rows <- NROW(with_data_errors(eval(made[[1]], data, env)))
+  symbols <- intersect(unlist(lapply(made, symbols_in)), unlist(lapply(made, all.vars)))
+  sources <- lapply(structure(symbols, names = symbols), function(name) data[[name]] %||% get0(name, env))
+  lapply(Filter(function(x) is.atomic(x) && length(x) == rows, sources), strip_labels)
+}
+
+endogenous_holds <- function(spec) {
+  term_variables(spec$outcome)[, spec$roles %in% c("treatment", "interaction"), drop = FALSE]
+}
+
+# In coxph, `cluster` is enough to tie a subject's rows together. Here it is not.
+warn_of_split_rows <- function(frame, labels) {
+  y <- frame[[1]]
+  if (ncol(y) < 3 || !is.null(labels$id) || is.null(labels$cluster)) {
+    return()
+  }
+  cluster <- label_codes(frame$`(cluster)`)
+  rows <- order(cluster, y[, 1])
+  later <- rows[-1]
+  earlier <- rows[-length(rows)]
+  if (any(cluster[later] == cluster[earlier] & y[later, 1] == y[earlier, 2])) {
+    warn(
+      "data", "rows of one ", backticks(labels$cluster), " follow on from each other, but without `id` each counts ",
+      "as a subject in the first stage; give `id` if they belong to one"
+    )
+  }
 }
 
 # Plain indexing would drop a column's labels.
@@ -131,6 +170,7 @@ model_columns <- function(spec, design = outcome_design(spec)) {
 new_fit <- function(result, spec, design, call, formula) {
   text <- result$text
   terms <- text$terms
+  result$coefficients[is.na(result$coefficients)] <- NA
   variance <- with_columns(result$variance, terms, terms)
   variance[is.na(result$coefficients), ] <- variance[, is.na(result$coefficients)] <- NA
   spec$options$method <- if (nzchar(text$method)) text$method

@@ -17,6 +17,7 @@
 #'   or, when several instruments disagree, empty. For `"2sps"` it always uses a linear
 #'   first stage.
 #' @param conf.int For `summary()`, the confidence level. For `tidy()`, whether to add intervals.
+#' @param conf.method `"wald"` or `"percentile"`.
 #' @param exponentiate Whether to give hazard ratios rather than their logarithms.
 #' @param ... Not used.
 #' @return `confint()` returns a matrix, which for an Anderson-Rubin set has a row for each
@@ -31,6 +32,8 @@
 #' all.equal(crossprod(residuals(fit, "dfbeta")), vcov(fit))
 #' @name ivsurv_fit
 NULL
+
+# nolint start: object_name_linter. It does not know these generics.
 
 #' @export
 vcov.ivsurv_fit <- function(object, complete = TRUE, ...) {
@@ -110,13 +113,16 @@ exponentiated <- function(table) {
 
 #' @rdname ivsurv_fit
 #' @export
-tidy.ivsurv_fit <- function(x, exponentiate = FALSE, conf.int = FALSE, conf.level = 0.95, ...) {
+tidy.ivsurv_fit <- function(x, exponentiate = FALSE, conf.int = FALSE, conf.level = 0.95, conf.method = "wald", ...) {
   if (exponentiate && is_additive(x)) {
     abort("argument", "additive coefficients are hazard differences, and have no exponential")
   }
   table <- data.frame(
     term = names(x$coefficients), wald_table(x$coefficients, standard_errors(x), if (conf.int) conf.level)
   )
+  if (conf.int && choose_one(conf.method, c("wald", "percentile")) == "percentile") {
+    table[c("conf.low", "conf.high")] <- confint(x, level = conf.level, method = "percentile")
+  }
   if (exponentiate) exponentiated(table) else table
 }
 
@@ -136,3 +142,4 @@ wald_test <- function(fit) {
   df <- sum(!is.na(fit$coefficients))
   c(test = fit$wald.test, df = df, pvalue = pchisq(fit$wald.test, df, lower.tail = FALSE))
 }
+# nolint end

@@ -170,3 +170,20 @@ plot_bootstrap <- function(fit, ...) {
   )
   replicates
 }
+
+# Subsets of a table keep what its plot needs.
+keep_attributes <- function(x, ...) {
+  part <- NextMethod()
+  own <- setdiff(names(attributes(x)), c("names", "row.names"))
+  if (is.data.frame(part)) attributes(part)[own] <- attributes(x)[own]
+  part
+}
+
+#' @export
+`[.iv_curves` <- keep_attributes
+
+#' @export
+`[.iv_compare` <- keep_attributes
+
+#' @export
+`[.ivsurv_constancy` <- keep_attributes

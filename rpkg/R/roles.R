@@ -15,9 +15,17 @@ term_keys <- function(terms) {
   }, "")
 }
 
+# all.vars(), except that data$x is one variable.
+symbols_in <- function(expression) {
+  if (is.name(expression) || head_name(expression) %in% c("$", "[[", "[")) {
+    return(variable_names(list(expression)))
+  }
+  if (is.call(expression)) unlist(lapply(as.list(expression)[-1], symbols_in))
+}
+
 term_symbols <- function(terms) {
   holds <- term_variables(terms)
-  symbols <- lapply(variables(terms), all.vars)
+  symbols <- lapply(variables(terms), symbols_in)
   lapply(seq_len(ncol(holds)), function(k) unlist(symbols[holds[, k]]))
 }
 
@@ -63,8 +71,8 @@ assign_roles <- function(formula, data, instrumented) {
     }
     outcome <- read(parts[[2]], parts[[1]])
     first <- read(parts[[3]], parts[[1]])
-    endogenous <- term_keys(outcome) %in% keys_of(parts[[2]])
-    excluded <- term_keys(first) %in% keys_of(parts[[3]])
+    endogenous <- term_keys(outcome) %in% setdiff(keys_of(parts[[2]]), keys_of(parts[[1]]))
+    excluded <- term_keys(first) %in% setdiff(keys_of(parts[[3]]), keys_of(parts[[1]]))
   } else {
     outcome <- read(parts[[1]])
     first <- if (instrumented) read(expand_dot(parts, env)) else outcome

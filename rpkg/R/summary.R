@@ -73,7 +73,11 @@ summary.ivsurv_fit <- function(object, conf.int = 0.95, ...) {
 
 say <- function(...) writeLines(strwrap(paste0(...), exdent = 2))
 
-print_call <- function(call) cat("Call:\n", paste(deparse(call), collapse = "\n"), "\n\n", sep = "")
+# After do.call(), a call holds all of the data.
+print_call <- function(call) {
+  lines <- deparse(call, nlines = 13)
+  cat("Call:\n", paste(c(utils::head(lines, 12), if (length(lines) > 12) "    ..."), collapse = "\n"), "\n\n", sep = "")
+}
 
 print_missing <- function(na_action) if (length(na_action)) cat("   (", naprint(na_action), ")\n", sep = "")
 

@@ -30,7 +30,7 @@ extractAIC.wcoxph <- function(fit, ...) {
 
 #' @export
 anova.wcoxph <- function(object, ..., test = "Chisq") {
-  for (fit in Filter(function(x) inherits(x, "wcoxph"), list(object, ...))) {
+  for (fit in Filter(is.list, list(object, ...))) {
     refuse_signed(fit, "the likelihood ratio test")
   }
   if (...length() > 0) {
@@ -80,11 +80,12 @@ survfit.wcoxph <- function(formula, ...) {
 #' @importFrom survival concordance
 #' @export
 concordance.wcoxph <- function(object, ...) {
-  refuse_signed(object, "concordance")
+  fits <- Filter(function(x) inherits(x, "coxph"), list(object, ...))
+  for (fit in fits) refuse_signed(fit, "concordance")
   if (object$spec$least_weight > 0) {
     return(NextMethod())
   }
-  survival::concordance(as_coxph(object), ...)
+  delegate(quote(survival::concordance), sys.call(), parent.frame(), fits)
 }
 
 #' @export

@@ -19,7 +19,8 @@ new_wcoxph <- function(result, spec, design, xlevels, call) {
     na.action = attr(frame, "na.action"), y = merged_response(frame, result), timefix = spec$options$timefix,
     weights = if (!is.null(weights) && (spec$least_weight != 1 || max(weights) != 1)) weights,
     formula = formula(terms), xlevels = xlevels,
-    contrasts = design$contrasts, offset = if (any(offset != 0)) offset - mean(offset), call = call,
+    contrasts = design$contrasts, offset = if (any(offset != 0)) offset - mean(offset[(weights %||% 1) != 0]),
+    call = call,
     converged = result$converged == 1, skipped = result$skipped, format_version = format_version, spec = spec
   )
   fit <- fit[lengths(fit) > 0 | names(fit) == "assign"]
@@ -79,7 +80,7 @@ query_wcoxph <- function(fit, output = NULL, at = fit$coefficients, max_iter = 0
   call_library("wcoxph", wcoxph_columns(spec, design), options, quiet = TRUE)
 }
 
-is_signed <- function(fit) .subset2(fit, "spec")$least_weight < 0
+is_signed <- function(fit) isTRUE(.subset2(fit, "spec")$least_weight < 0)
 
 refuse_signed <- function(fit, what) {
   if (is_signed(fit)) abort("unsupported", what, " is not defined with negative weights")
@@ -131,6 +132,10 @@ as_coxph <- function(fit) {
     fit[[name]] <- fit[[name]][kept]
   }
   fit$model <- fit$model[kept, , drop = FALSE]
+  strata <- strata_names(fit$terms)
+  fit$model <- map_columns(fit$model, strata, function(x, name) droplevels(x))
+  fit$xlevels[strata] <- factor_levels(fit$model, strata)
+  fit$strata <- if (!is.null(fit$strata)) droplevels(fit$strata)
   fit$n <- sum(kept)
   fit[c("x", "na.action")] <- NULL
   fit

@@ -9,7 +9,7 @@ cumulative_coef(fit, times = NULL, level = 0.95)
 \arguments{
 \item{fit}{A fit from \code{\link[=addhaz]{addhaz()}} or \code{\link[=ivaddhaz]{ivaddhaz()}} with \code{\link[=tv]{tv()}} terms.}
 
-\item{times}{The times wanted. The default is 50 quantiles of the event times.}
+\item{times}{The times wanted. The default is about 50 that span the events.}
 
 \item{level}{The confidence level.}
 }

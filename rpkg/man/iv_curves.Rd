@@ -12,7 +12,7 @@ iv_curves(fit, times = NULL, doses = NULL, type = NULL, level = 0.95)
 \arguments{
 \item{fit}{A fit from \code{\link[=ivcox]{ivcox()}} or \code{\link[=ivaddhaz]{ivaddhaz()}}.}
 
-\item{times}{The times wanted. The default is 50 quantiles of the event times.}
+\item{times}{The times wanted. The default is about 50 that span the events.}
 
 \item{doses}{Values of the treatment, or a data frame of them if there are several
 treatments. The default is the values of a binary or factor treatment, and otherwise

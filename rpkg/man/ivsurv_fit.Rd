@@ -22,7 +22,14 @@
 
 \method{residuals}{ivsurv_fit}(object, type = "dfbeta", collapse = NULL, ...)
 
-\method{tidy}{ivsurv_fit}(x, exponentiate = FALSE, conf.int = FALSE, conf.level = 0.95, ...)
+\method{tidy}{ivsurv_fit}(
+  x,
+  exponentiate = FALSE,
+  conf.int = FALSE,
+  conf.level = 0.95,
+  conf.method = "wald",
+  ...
+)
 
 \method{glance}{ivsurv_fit}(x, ...)
 
@@ -52,6 +59,8 @@ probabilities), or \code{"case"}. The default is \code{"iv"} if the method has a
 \item{exponentiate}{Whether to give hazard ratios rather than their logarithms.}
 
 \item{conf.int}{For \code{summary()}, the confidence level. For \code{tidy()}, whether to add intervals.}
+
+\item{conf.method}{\code{"wald"} or \code{"percentile"}.}
 }
 \value{
 \code{confint()} returns a matrix, which for an Anderson-Rubin set has a row for each

@@ -24,6 +24,7 @@ write_table("kappa_vtr", cases,
 for (method in c("kappa_v", "kappa")) {
   floored <- rows_of(results, figures, paste0(method, "_floor"))[, "fitted %"]
   usual <- vapply(results, function(cell) percent(cell[paste0(method, ".widened"), ] %in% 0), "")
-  write_table(method, cases, `fitted %, floor` = floored, `fitted %, margin 2` = usual, rows_of(results, figures, method))
+  measured <- rows_of(results, figures, method)
+  write_table(method, cases, `fitted %, floor` = floored, `fitted %, margin 2` = usual, measured)
 }
 # nolint end

@@ -27,10 +27,10 @@ direct_lin_ying <- function(data, x, tau, stratum = 1, survival = kaplan_meier(d
 reversed <- function(data) Surv(data$time - 1e-4 * (data$event != "censored"), data$event == "censored")
 
 kaplan_meier <- function(data, group = rep(1, nrow(data))) {
-  curves <- lapply(
-    split(data, group),
-    function(part) with(survfit(reversed(part) ~ 1, weights = part$w), stepfun(time, c(1, surv), right = TRUE))
-  )
+  curves <- lapply(split(data, group), function(part) {
+    curve <- survfit(reversed(part) ~ 1, weights = part$w)
+    stepfun(curve$time, c(1, curve$surv), right = TRUE)
+  })
   function(times) unsplit(Map(function(curve, at) curve(at), curves, split(times, group)), group)
 }
 

@@ -140,3 +140,36 @@ test_that("fits work with update, broom's verbs, lmtest and mice", {
   expect_equal(pooled$estimate, unname(rowMeans(sapply(fits$analyses, coef))))
   expect_equal(pooled$ubar, unname(rowMeans(sapply(fits$analyses, se)^2)))
 })
+
+test_that("terms made from the treatment are made again at each dose, or refused", {
+  curves <- function(formula, ...) iv_curves(quietly(ivcox(formula, data, ...)), 1)$estimate
+  b <- rev(data$b) # not the column, and must not be taken for it
+  expected <- curves(Surv(time, status) ~ d + d:b + I(2 * b) + b | z + I(2 * b) + b)
+  expect_equal(curves(Surv(time, status) ~ d + I(d * b) + I(2 * b) | z + I(2 * b)), expected)
+  expect_equal(curves(Surv(time, status) ~ b | d * b | z * b), expected)
+  expect_equal(curves(Surv(data$time, data$status) ~ data$d * data$b | data$z * data$b), expected)
+  data$arm <- factor(data$d, 0:1, c("no", "yes"))
+  expect_equal(curves(Surv(time, status) ~ arm + I((arm == "yes") * b) + b | z + b), expected)
+
+  dosed <- function(formula) iv_curves(quietly(ivcox(formula, data, "2sps")), 1, doses = c(0, 2))$estimate
+  unit <- 10
+  expect_equal(dosed(Surv(time, status) ~ I(dose / unit) | z2), dosed(Surv(time, status) ~ dose | z2))
+  expect_equal(dosed(Surv(time, status) ~ scale(dose) | z2), dosed(Surv(time, status) ~ dose | z2))
+  expect_equal(
+    dosed(Surv(time, status) ~ poly(dose, 2) | z + z2), dosed(Surv(time, status) ~ dose + I(dose^2) | z + z2)
+  )
+  expect_refusal(dosed(Surv(time, status) ~ I(dose - mean(dose)) | z2), "cannot be worked out at a dose")
+})
+
+test_that("subgroups carry the user's values, and subsets of a table still plot", {
+  withr::local_pdf(NULL)
+  table <- iv_compare(ivcox(Surv(time, status) ~ x | d | z, transform(data, z = z + 1)), by = ~z)
+  expect_equal(unique(table$n[table$subgroup == "z = 2"]), sum(data$z))
+  expect_equal(attr(plot(subset(table, method != "itt")), "scale"), "Hazard ratio")
+  expect_s3_class(plot(subset(iv_curves(fit), time < 1)), "iv_curves")
+  expect_match(iv_compare(ivcox(Surv(time, status) ~ d * x | z * x, data))$note[2], "overall effect")
+  expect_warning(
+    ivaddhaz(Surv(entry, time, status) ~ x | d | z, split_rows(data), cluster = id), "give `id`",
+    class = "ivsurv_data"
+  )
+})

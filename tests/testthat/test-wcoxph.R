@@ -222,3 +222,16 @@ test_that("rare events and binary covariates, whose rows are merged, give coxph'
     expect_as_coxph(essentials(fitter(formula, data, weights = w, robust = FALSE)))
   }
 })
+
+test_that("nor does it through an offset or an emptied stratum", {
+  data <- transform(mixed_data(400), g = site %% 3)
+  data$w <- as.numeric(data$g > 0)
+  formula <- Surv(time, status) ~ x + strata(g) + offset(3 * (w == 0) + z2 / 5)
+  ours <- wcoxph(formula, data, weights = w)
+  theirs <- coxph(formula, data[data$w > 0, ])
+  patients <- data[data$w > 0, ][1:4, ]
+  expect_equal(predict(ours, patients, "survival"), predict(theirs, patients, "survival"))
+  expect_equal(survfit(ours, newdata = patients)$surv, survfit(theirs, newdata = patients)$surv)
+  expect_equal(BIC(ours), BIC(theirs))
+  expect_equal(unname(coef(concordance(ours, ours))), rep(concordance(theirs)$concordance, 2))
+})
