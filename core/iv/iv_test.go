@@ -1,6 +1,7 @@
 package iv
 
 import (
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -23,38 +24,46 @@ func (r results) Array(name string, rows, cols int) []float64 {
 func (results) Text(string, string)     {}
 func (results) Warn(fault.Kind, string) {}
 
-// trial is in time order with no ties, so that row i is the bootstrap's cluster i.
-func trial(n int, instrumented bool) (columns []Column, weights []float64) {
+// trial is sorted already and has no ties, so that row i is the bootstrap's cluster i.
+func (e estimator) trial(n int) (columns []Column, weights []float64) {
 	rng := rand.New(rand.NewPCG(1, 1))
-	var time, status, d, z, x []float64
+	var entry, time, status, strata, d, z, x []float64
 	for i := range n {
 		z, x = append(z, float64(rng.IntN(2))), append(x, rng.NormFloat64())
 		d = append(d, float64(count(rng.Float64() < 0.15+0.7*z[i])))
 		time, weights = append(time, float64(i+1)/float64(n)), append(weights, 0.5+rng.Float64())
-		status = append(status, float64(count(i < n*9/10)*rng.IntN(3)))
+		entry, strata = append(entry, time[i]*(rng.Float64()-0.3)), append(strata, float64(count(i >= n/3)))
+		status = append(status, float64(count(i%(n/3) < n/4)*rng.IntN(3)))
 	}
 	columns = []Column{{"time", "", time}, {"status", "", status}, {"covariate", "d", d}, {"covariate", "x", x}}
-	if instrumented {
-		columns = append(columns, Column{"instrument", "z", z})
+	if slices.Contains(ivFitters, e.fitter) {
 		columns[2].Role = "treatment"
+		columns = append(columns, Column{"instrument", "z", z})
+	}
+	if e.delayed {
+		columns = append(columns, Column{"entry", "", entry}, Column{"strata", "", strata})
 	}
 	return columns, weights
 }
 
-type estimator struct{ fitter, method string }
+type estimator struct {
+	fitter, method string
+	delayed        bool // and stratified
+}
 
 func eachEstimator(t *testing.T, test func(*testing.T, estimator)) {
 	for fitter, names := range methods {
 		for _, method := range names {
-			t.Run(fitter+"/"+method, func(t *testing.T) { test(t, estimator{fitter, method}) })
+			for _, delayed := range []bool{false, true} {
+				e := estimator{fitter, method, delayed}
+				t.Run(fmt.Sprint(e), func(t *testing.T) { test(t, e) })
+			}
 		}
 	}
 }
 
-func (e estimator) fit(
-	t *testing.T, n, threads int, weigh func(i int, w float64) float64, change func(*Options),
-) results {
-	columns, weights := trial(n, slices.Contains(ivFitters, e.fitter))
+func (e estimator) fit(t *testing.T, n, threads int, weigh func(int, float64) float64, change func(*Options)) results {
+	columns, weights := e.trial(n)
 	for i, w := range weights {
 		weights[i] = weigh(i, w)
 	}
@@ -62,6 +71,9 @@ func (e estimator) fit(
 	options.Method, options.Cause, options.Tolerance = e.method, 1, 1e-13
 	if slices.Contains(additiveFitters, e.fitter) {
 		options.Tau = 0.8
+	}
+	if e.delayed {
+		options.Hazard = "cause_specific"
 	}
 	change(&options)
 	require.NoError(t, work.Run(work.Settings{Threads: threads}, func(task *work.Task) error {

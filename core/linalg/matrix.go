@@ -85,9 +85,13 @@ func (m Matrix) TimesTransposed(t *work.Task, other Matrix) Matrix {
 	return product
 }
 
-// Sandwich returns m meat mᵀ for a symmetric meat.
+// Sandwich returns m meat mᵀ for a positive semidefinite meat.
 func (m Matrix) Sandwich(t *work.Task, meat Matrix) Matrix {
-	return Symmetric(m.Rows, m.TimesTransposed(t, meat).TimesTransposed(t, m).Data)
+	product := m.TimesTransposed(t, meat).TimesTransposed(t, m)
+	for j := range m.Rows {
+		product.Row(j)[j] = max(product.At(j, j), 0) // rounding can take a zero below it
+	}
+	return Symmetric(m.Rows, product.Data)
 }
 
 // Inverse inverts a general square matrix, unless it is singular.

@@ -44,7 +44,7 @@ plot.ivsurv_constancy <- function(x, terms = x$term[!is.na(x$p.value)], ...) {
   time <- attr(x, "time")
   in_panels(terms, function(term) {
     observed <- attr(x, "observed")[, term]
-    examples <- attr(x, "examples")[, , term]
+    examples <- matrix(attr(x, "examples")[, , term], length(time))
     title <- paste0(term, ", p = ", format.pval(x$p.value[x$term == term], digits = 2))
     new_plot(time, c(observed, examples), list(xlab = "Time", ylab = "Score process", main = title), ...)
     graphics::matlines(time, examples, type = "s", lty = 1, col = "grey80")

@@ -159,7 +159,9 @@ plot_profile <- function(fit, ...) {
 
 plot_bootstrap <- function(fit, ...) {
   if (is.null(fit$bootstrap)) abort("argument", "this plot needs a fit with variance = \"bootstrap\"")
-  term <- c(intersect(fit$spec$treatment_columns, colnames(fit$bootstrap)), colnames(fit$bootstrap))[1]
+  estimated <- names(which(!is.na(fit$coefficients)))
+  term <- c(intersect(fit$spec$treatment_columns, estimated), estimated)[1]
+  if (is.na(term)) abort("unsupported", "the model has no constant effect to draw")
   replicates <- fit$bootstrap[, term]
   bars <- list(
     replicates, breaks = 25, col = colours(1, 0.4), border = "white", main = "", xlab = paste("Coefficient of", term)

@@ -121,7 +121,7 @@ linear_predictor <- function(fit, frame, type) {
   used <- which(!is.na(fit$coefficients[seq_along(design$values)]))
   x <- as_matrix(design$values[used], nrow(frame))
   estimate <- drop(x %*% fit$coefficients[used]) + (total_offset(fit, frame) %||% 0)
-  se <- sqrt(rowSums((x %*% fit$var[used, used]) * x))
+  se <- sqrt(pmax(rowSums((x %*% fit$var[used, used]) * x), 0))
   if (type == "risk") {
     list(estimate = exp(estimate), std.error = exp(estimate) * se)
   } else {
