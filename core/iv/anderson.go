@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"ivsurv/core/fault"
-	"ivsurv/core/glm"
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
@@ -125,8 +124,8 @@ func (e *estimate) fiellerTest(t *work.Task) test {
 		return test{}
 	}
 	reduced.settle(t)
-	first := glm.Fit(t, e.linearStage(t, e.treatments()[0], e.predictors()), work.Alloc[float64](t, e.subjectCount()), nil)
-	terms := linalg.Range(first.Size()-k, first.Size())
+	first := e.fitLinearStage(t, e.treatments()[0], e.predictors())
+	terms := e.instrumentTerms(first)
 	influence := slices.Clone(reduced.influence(t)[:k])
 	for range k {
 		influence = append(influence, work.Zeros[float64](t, e.rows.Len()))

@@ -19,7 +19,7 @@ func prepare(t *work.Task, in *input, o *Options) (s *sample, order []int32, err
 	if err != nil {
 		return nil, nil, err
 	}
-	s = &sample{strata: followUp.Strata}
+	s = &sample{strata: followUp.Strata, linearStages: map[int]*glm.Model{}}
 	s.rows, order = riskset.Sort(t, followUp)
 	if s.weights = work.Gather(t, in.one("weights").Values, order); s.weights == nil {
 		s.weights = work.Filled(t, len(order), 1.0)

@@ -80,6 +80,9 @@ type sample struct {
 	firstRows []int32        // by subject
 	strata    riskset.Groups // in the input's order
 
+	// linearStages are those fitted to judge the instruments, by the treatment's
+	// position, if the estimator will want them too.
+	linearStages map[int]*glm.Model
 	// doses holds, for each scenario of the curves, its endogenous terms.
 	doses [][]variable
 }
@@ -114,6 +117,7 @@ func (s *sample) resample(t *work.Task, multiplicity []int32) *sample {
 	}
 	keep := riskset.Select(t, s.rows.Len(), func(i int) bool { return multiplicity[i] > 0 })
 	part := *s
+	part.linearStages = nil
 	part.rows, part.weights = s.rows.Subset(t, keep), work.Alloc[float64](t, len(keep))
 	for k, i := range keep {
 		part.weights[k] = s.weights[i] * float64(multiplicity[i])

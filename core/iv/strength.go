@@ -24,10 +24,9 @@ type strength struct {
 	explained, residual  float64 // mean squares: by the instruments, and by nothing
 }
 
-func (s *sample) measureStrength(t *work.Task, treatment variable) strength {
+func (s *sample) measureStrength(t *work.Task, regression *glm.Model) strength {
 	defer t.Release(t.Mark())
-	problem := s.linearStage(t, treatment, s.predictors())
-	regression := glm.Fit(t, problem, work.Alloc[float64](t, len(problem.Response)), nil)
+	problem := regression.Problem
 	terms := s.instrumentTerms(regression)
 	if len(terms) == 0 {
 		return strength{}
@@ -43,10 +42,10 @@ func (s *sample) measureStrength(t *work.Task, treatment variable) strength {
 	m.explained = wald(regression.Information.Inverse(t).Select(terms, terms)) / total
 	influence := regression.CoefficientInfluence(t, terms)
 	m.clustered = wald(inference.Covariance(t, influence, s.groupsBySubject(t, s.clusters))) / float64(len(terms))
-	residuals := regression.Fitted
+	residuals := influence[0] // done with
+	copy(residuals, regression.Fitted)
 	kernel.AddScaled(residuals, problem.Response, -1)
-	kernel.Mul(residuals, residuals, residuals)
-	m.residual = kernel.Dot(residuals, problem.Weights) / total
+	m.residual = linalg.Gram(t, influence[:1], problem.Weights).At(0, 0) / total
 	m.classical = m.explained / float64(len(terms)) / (m.residual / m.residualDegrees)
 	if m.residual < perfectFit {
 		m.classical, m.clustered = math.Inf(1), math.Inf(1)
@@ -56,8 +55,8 @@ func (s *sample) measureStrength(t *work.Task, treatment variable) strength {
 
 // instrumentTerms lists a linear stage's terms that are instruments and not aliased.
 func (s *sample) instrumentTerms(regression *glm.Model) []int {
-	return slices.DeleteFunc(linalg.Range(regression.Size()-len(s.instruments), regression.Size()),
-		regression.Information.Aliased)
+	first := 1 + len(filter(s.terms, variable.exogenous))
+	return slices.DeleteFunc(linalg.Range(first, regression.Size()), regression.Information.Aliased)
 }
 
 // checkInstruments reports their strength, refuses those that cannot identify
@@ -70,7 +69,13 @@ func (c *call) checkInstruments(t *work.Task) error {
 	}
 	table, kept := t.Columns(4, len(treatments)), []int(nil)
 	for k, treatment := range treatments {
-		m := s.measureStrength(t, treatment)
+		mark, regression := t.Mark(), s.fitLinearStage(t, treatment, s.predictors())
+		m := s.measureStrength(t, regression)
+		if c.twoStage() && c.Family != "binomial" {
+			s.linearStages[treatment.position] = regression
+		} else {
+			t.Release(mark)
+		}
 		if kept = m.kept; len(kept) < len(treatments) {
 			return fault.New(fault.Data,
 				"the model is under-identified: %s need%s %d instrument%s, but %s add%s %d to the covariates and strata",

@@ -9,12 +9,15 @@ import (
 	"ivsurv/core/work"
 )
 
-// linearStage is the regression of a treatment on some variables and the strata.
-func (s *sample) linearStage(t *work.Task, treatment variable, on []variable) glm.Problem {
-	return glm.Problem{
+// fitLinearStage regresses a treatment on some variables and the strata.
+func (s *sample) fitLinearStage(t *work.Task, treatment variable, on []variable) *glm.Model {
+	if known := s.linearStages[treatment.position]; known != nil {
+		return known
+	}
+	return glm.Fit(t, glm.Problem{
 		Design: glm.Additive(valuesOf(s.baseline(t, on))), Groups: s.groupsBySubject(t, s.rows.Stratum(t)),
 		Response: s.bySubject(t, treatment.values), Weights: s.bySubject(t, s.weights),
-	}
+	}, work.Alloc[float64](t, s.subjectCount()), nil)
 }
 
 // predictors are the covariates and then the instruments, so that an instrument
@@ -28,11 +31,11 @@ func (s *sample) predictors() []variable {
 func (e *estimate) predictTreatment(
 	t *work.Task, treatment variable, on []variable,
 ) (fitted []float64, regression *glm.Model, slope float64) {
-	name := "treatment " + strconv.Itoa(treatment.position)
 	if e.Family != "binomial" {
-		regression = e.regress(t, name, e.linearStage(t, treatment, on), nil)
+		regression = e.fitLinearStage(t, treatment, on)
 		return e.toRows(t, regression.Fitted), regression, 1
 	}
+	name := "treatment " + strconv.Itoa(treatment.position)
 	on = append(e.confounders(t), e.baseline(t, e.instruments)...)
 	regression = e.regress(t, name, e.logistic(t, e.indicator(t, treatment), on), nil)
 	fitted = work.Alloc[float64](t, len(regression.Fitted))

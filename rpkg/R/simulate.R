@@ -110,5 +110,5 @@ simulate_marginal <- function(n = 1000, hazard_ratio = 1.5, confounding = 1, str
   d <- as.integer(check_number(confounding) * (u - 1) + check_number(strength) * z + rnorm(n) < 0)
   untreated <- -pgamma(u + rgamma(n, 3), 4, lower.tail = FALSE, log.p = TRUE)
   speed <- check_number(hazard_ratio, above = 0)^d
-  structure(data.frame(observe(untreated / speed, rexp(n) / speed), d, z), truth = c(d = log(hazard_ratio)))
+  structure(data.frame(observe(untreated / speed, rexp(n) / speed), d, z), truth = c(d = log(unname(hazard_ratio))))
 }

@@ -2,7 +2,6 @@
 
 groups$additive <- function() {
   data <- cohort(1e5)
-  data$event <- factor(data$status * sample(1:2, 1e5, replace = TRUE, prob = c(0.6, 0.4)), 0:2, c("censored", "a", "b"))
   plain <- model(data)
   instrumented <- iv_model(data)
   competing <- iv_model(data, "Surv(time, event)")

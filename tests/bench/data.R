@@ -9,7 +9,13 @@ cohort <- function(n = 1e6, covariates = 9) {
   effects <- rep_len(c(0.6, -0.3), covariates) / sqrt(covariates)
   failure <- rexp(n, exp(-0.4 * d + drop(x %*% effects) + 0.4 * (group == "never")))
   censoring <- rexp(n, 0.9)
-  data.frame(time = pmin(failure, censoring), status = as.numeric(failure < censoring), d, z, x, w = runif(n, 0.2, 2))
+  status <- as.numeric(failure < censoring)
+  w <- runif(n, 0.2, 2)
+  # The same events, of which 40% compete with the rest.
+  event <- structure(
+    as.integer(1 + status * (1 + (runif(n) < 0.4))), levels = c("censored", "a", "b"), class = "factor"
+  )
+  data.frame(time = pmin(failure, censoring), status, event, d, z, x, w)
 }
 
 # 5 binary covariates, 84% compliance in one arm and no access in the other, about 550 events.

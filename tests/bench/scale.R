@@ -4,7 +4,8 @@ fitters <- list(
   wcoxph = quote(wcoxph(model(data), data, weights = w)),
   ivcox = quote(ivcox(iv_model(data), data, weights = w)),
   addhaz = quote(addhaz(model(data), data, weights = w)),
-  ivaddhaz = quote(ivaddhaz(iv_model(data), data, weights = w))
+  ivaddhaz = quote(ivaddhaz(iv_model(data), data, weights = w)),
+  `ivaddhaz(cause)` = quote(ivaddhaz(iv_model(data, "Surv(time, event)"), data, weights = w, cause = "a"))
 )
 
 groups$growth <- function() {
@@ -39,6 +40,15 @@ groups$memory <- function() {
       )
     }
   }
+}
+
+groups$cold <- function() {
+  two_calls <- function(call) {
+    data <- cohort()
+    replicate(2, system.time(eval(call, list(data = data)))[["elapsed"]])
+  }
+  seconds <- apply(replicate(5, in_new_process(two_calls, fitters$wcoxph)), 1, median)
+  report("cost of the first `wcoxph` in a process, cohort", "the second", seconds[1], seconds[2])
 }
 
 groups$kernels <- function() {

@@ -43,15 +43,15 @@ figures <- function(results, method, digits = 3) {
   )
 }
 
-# Replaces the table that stands between a name's two markers.
-write_table <- function(name, ...) {
+# Replaces the table that stands between a pair of markers.
+write_table <- function(marker, ...) {
   table <- data.frame(..., check.names = FALSE)
   row <- function(cells) paste("|", paste(cells, collapse = " | "), "|")
   lines <- c(
     row(names(table)), row(rep("---", ncol(table))), vapply(seq_len(nrow(table)), function(k) row(table[k, ]), "")
   )
   page <- readLines("docs/validation.md")
-  at <- match(sprintf(c("<!-- %s -->", "<!-- end %s -->"), name), page)
+  at <- match(sprintf(c("<!-- %s -->", "<!-- end %s -->"), marker), page)
   writeLines(c(page[1:at[1]], lines, page[at[2]:length(page)]), "docs/validation.md")
 }
 

@@ -1,0 +1,101 @@
+# Adds to a model's `spec` the rows that it uses, and how their columns are coded.
+attach_data <- function(spec, formula, data, call, na_action) {
+  env <- environment(formula)
+  parts <- list(spec$outcome, spec$first, spec$censoring)
+  everything <- unique(unlist(lapply(parts, function(terms) {
+    variables(terms)[rowSums(term_variables(terms)) > 0 | seq_along(variables(terms)) %in% attr(terms, "offset")]
+  })))
+  terms <- read_terms(new_formula(formula[[2]], sum_of(everything), env), NULL)
+
+  extras <- as.list(call)[names(call) %in% c("subset", "weights", "id", "propensity")]
+  extras$cluster <- cluster_expression(terms, call$cluster)
+  known <- with_data_errors(eval(extras$propensity, data, env))
+  if (is.character(known) && length(known) == 1) {
+    extras$propensity <- as.name(known)
+  } else if (length(known) <= 1) {
+    spec$propensity <- known
+    extras$propensity <- NULL
+  }
+  spec$labels <- extra_labels(extras)
+  sources <- treatment_sources(spec, data, env)
+  if (length(sources)) extras$row <- seq_along(sources[[1]])
+  frame <- build_frame(terms, data, extras, na_action)
+  if (startsWith(spec$fitter, "iv")) warn_of_split_rows(frame, spec$labels)
+
+  # Rows of weight zero go as `subset` would take them, with any level that they empty.
+  weights <- numeric_extra(frame, "weights", spec$labels$weights)
+  if (length(weights) && min(weights) <= 0 && any(weights == 0)) {
+    if (all(weights == 0)) abort("data", backticks(spec$labels$weights), " is zero in every row")
+    spec$weighted <- structure(weights != 0, names = row.names(frame))
+    frame <- frame_rows(frame, spec$weighted)
+  }
+  spec$sources <- lapply(sources, `[`, frame$`(row)`)
+  code_variables(spec, frame, unique(unlist(lapply(parts, regressor_names))))
+}
+
+# The columns from which terms such as log(dose) or I(d * x) are made, since
+# iv_curves() must make those terms again.
+treatment_sources <- function(spec, data, env) {
+  made <- Filter(is.call, variables(spec$outcome)[rowSums(endogenous_holds(spec)) > 0])
+  if (length(made) == 0) {
+    return(NULL)
+  }
+  rows <- NROW(with_data_errors(eval(made[[1]], data, env)))
+  symbols <- intersect(unlist(lapply(made, symbols_in)), unlist(lapply(made, all.vars)))
+  sources <- lapply(structure(symbols, names = symbols), function(name) data[[name]] %||% get0(name, env))
+  lapply(Filter(function(x) is.atomic(x) && length(x) == rows, sources), strip_labels)
+}
+
+endogenous_holds <- function(spec) {
+  term_variables(spec$outcome)[, spec$roles %in% c("treatment", "interaction"), drop = FALSE]
+}
+
+# In coxph, `cluster` is enough to tie a subject's rows together. Here it is not.
+warn_of_split_rows <- function(frame, labels) {
+  y <- frame[[1]]
+  if (ncol(y) < 3 || !is.null(labels$id) || is.null(labels$cluster)) {
+    return()
+  }
+  cluster <- label_codes(frame$`(cluster)`)
+  rows <- order(cluster, y[, 1])
+  later <- rows[-1]
+  earlier <- rows[-length(rows)]
+  if (any(cluster[later] == cluster[earlier] & y[later, 1] == y[earlier, 2])) {
+    warn(
+      "data", "rows of one ", backticks(labels$cluster), " follow on from each other, but without `id` each counts ",
+      "as a subject in the first stage; give `id` if they belong to one"
+    )
+  }
+}
+
+# Plain indexing would drop a column's labels.
+frame_rows <- function(frame, rows) {
+  map_columns(frame[rows, , drop = FALSE], seq_along(frame)[-1], function(x, name) {
+    whole <- attributes(frame[[name]])
+    if (!is.matrix(x)) mostattributes(x) <- whole[names(whole) != "names"]
+    x
+  })
+}
+
+code_variables <- function(spec, original, regressors) {
+  frame <- map_columns(original, regressors, function(x, name) {
+    if (is.factor(x) && any(tabulate(x, nlevels(x)) == 0)) droplevels(x) else x
+  })
+  frame <- clean_frame(frame, regressors)
+  spec$treatments <- variables_only_in(spec$outcome, spec$roles %in% c("treatment", "interaction"))
+  spec$treatments <- intersect(spec$treatments, variables_in(spec$outcome, spec$roles == "treatment"))
+  spec$instruments <- variables_only_in(spec$first, spec$excluded)
+  spec$coding <- list()
+  frame <- map_columns(frame, union(spec$treatments, spec$instruments), function(x, name) {
+    coded <- code_binary(x, original[[name]])
+    spec$coding[[name]] <<- coded$coding
+    coded$x
+  })
+  spec$xlevels <- factor_levels(frame, c(regressors, strata_names(spec$outcome, spec$first)))
+  spec$frame <- flatten_constant_factors(frame, regressors)
+  spec
+}
+
+variables_in <- function(terms, chosen) {
+  variable_names(variables(terms))[rowSums(term_variables(terms)[, chosen, drop = FALSE]) > 0]
+}

@@ -1,0 +1,34 @@
+# Fits again, for an output that the fit does not keep. The same data and options
+# give the same bits, so a fit needs no pointer into the library.
+query <- function(fit, output, columns = NULL, options = NULL, se = FALSE) {
+  check_fit(fit)
+  spec <- fit$spec
+  options <- utils::modifyList(spec$options, c(list(output = output), options, if (!se) list(variance = "none")))
+  columns <- c(model_columns(spec), columns)
+  if (se && !is.null(fit$bootstrap)) columns$replicate <- replicate_columns(fit$bootstrap, numeric(nrow(fit$bootstrap)))
+  call_library(spec$fitter, columns, options, quiet = TRUE)
+}
+
+check_fit <- function(fit, instrumented = FALSE) {
+  if (!inherits(fit, if (instrumented) c("ivcox", "ivaddhaz") else "ivsurv_fit")) {
+    abort("argument", "the fit must come from ivcox(), ivaddhaz()", if (!instrumented) " or addhaz()")
+  }
+  if (fit$format_version > format_version) {
+    abort("unsupported", "this fit was saved by a later version of ivsurv; update the package")
+  }
+}
+
+is_additive <- function(fit) fit$spec$fitter != "ivcox"
+
+# Gives values by row their names, and puts back the rows that had weight zero
+# and, under na.exclude, missing values.
+pad_rows <- function(fit, values, unweighted = NA) {
+  weighted <- fit$spec$weighted
+  values <- as.matrix(values)
+  if (!is.null(weighted)) {
+    values <- values[pmax(cumsum(weighted), 1), , drop = FALSE]
+    values[!weighted, ] <- unweighted
+  }
+  rownames(values) <- names(weighted) %||% row.names(fit$spec$frame)
+  naresid(fit$na.action, values)
+}
