@@ -52,6 +52,9 @@ missing_value_hook <- function(na_action) {
     if (standard && !any(has_missing(frame))) {
       return(frame)
     }
+    holed <- frame[has_missing(frame)]
+    empty <- names(holed)[vapply(holed, function(x) all(is.na(x)), NA)]
+    if (length(empty)) abort("data", backticks(empty), " is missing in every row")
     if (!identical(action, na.fail)) frame <- action(frame)
     if (any(left <- has_missing(frame))) abort("data", "there are missing values in ", backticks(names(frame)[left]))
     frame

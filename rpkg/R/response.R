@@ -34,12 +34,14 @@ as_times <- function(times, labels) {
   if (length(times) == 2 && all(vapply(times, inherits, NA, "difftime"))) units(times[[1]]) <- units(times[[2]])
   Map(function(time, label) {
     if (is.character(time) || is.factor(time)) refuse_text(label, time)
+    if (!is.atomic(time)) abort("data", backticks(label), " is not a column of the data")
     if (is.object(time)) as.numeric(strip_labels(time)) else time
   }, times, labels[seq_along(times)])
 }
 
 as_status <- function(status, label) {
   status <- strip_labels(status)
+  if (!is.atomic(status)) abort("data", backticks(label), " is not a column of the data")
   if (is.character(status) || is.factor(status)) check_spelling(label, levels(as.factor(status)))
   if (is.character(status)) {
     abort(

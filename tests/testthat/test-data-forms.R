@@ -43,7 +43,10 @@ test_that("ambiguous text is an error that lists the values", {
   expect_all_refuse(transform(clean, d = replace(answers, 5, "yes ")), "`d`.*\"No\".*\"yes \"")
   expect_all_refuse(transform(clean, d = factor(replace(answers, 5, "YES"))), "`d`.*\"YES\"")
   expect_all_refuse(transform(clean, g = replace(g, 5, "")), "`g` has blank values")
-  expect_all_refuse(transform(clean, x = as.character(x)), "`x` should be numbers")
+  for (negative in c("-\\1", "\u2212\\1", "(\\1)", "\\1-", "minus \\1")) {
+    expect_all_refuse(transform(clean, x = sub("-(.*)", negative, x)), "`x` should be numbers")
+  }
+  expect_all_refuse(clean[names(clean) != "time"], "`time` is not a column")
   expect_all_refuse(transform(clean, x = factor(replace(x, 9, "#N/A"))), "`x` should be numbers.*\"#N/A\"")
   expect_all_refuse(transform(clean, time = sub(".", ",", time, fixed = TRUE)), "`time` should be numbers")
   expect_all_refuse(transform(clean, status = c("alive", "dead")[status + 1]), "`status` is text.*\"alive\", \"dead\"")
