@@ -38,7 +38,9 @@ trim <- function(text) trimws(iconv(enc2utf8(text), "UTF-8", "UTF-8", sub = "byt
 check_numbers_as_text <- function(name, values, is_text) {
   values <- trim(values)
   # Spreadsheets also write a negative number with a long dash, a final minus or brackets.
-  number <- grepl("^[-+(\u2212\u2013]?[0-9]*([.,' \u00a0][0-9]+)*(?<=[0-9])([eE][-+]?[0-9]+)?[-%)]?$", values, perl = TRUE)
+  number <- grepl(
+    "^[-+(\u2212\u2013]?[0-9]*([.,' \u00a0][0-9]+)*(?<=[0-9])([eE][-+]?[0-9]+)?[-%)]?$", values, perl = TRUE
+  )
   marked <- grepl(missing_marks, tolower(values))
   if (is_text && sum(number) > max(10, length(values) / 3)) refuse_text(name, values)
   if (!any(number) || mean(number | marked) < 0.9) {

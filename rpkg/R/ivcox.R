@@ -18,7 +18,7 @@
 #' that to stay positive. The default is `"kappa_vtr"`, or `"kappa"` if subjects have
 #' several rows, since the other two can then be biased.
 #'
-#' `"marginal"` is biased when the effect is large: by 0.1 to 0.2 on the log scale at
+#' `"marginal"` is biased when the effect is large: by about 0.1 on the log scale at
 #' hazard ratios of 1/3 and 3, in its authors' simulation design. If its equation has
 #' no root, the fit warns and its coefficients are `NA`; if it has several, it warns,
 #' lists them in `roots`, and takes the closest to no effect at which the equation slopes

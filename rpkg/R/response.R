@@ -10,15 +10,15 @@ checked_surv <- function(time, time2, event, ...) {
   last <- length(given)
   times <- as_times(given[-last], labels)
   status <- as_status(given[[last]], labels[last])
-  plain <- !is.factor(status) && all(lengths(times) == length(status))
-  if (!plain || (last == 3 && any(times[[1]] >= times[[2]], na.rm = TRUE))) {
+  if (any(lengths(times) != length(status)) || (last == 3 && any(times[[1]] >= times[[2]], na.rm = TRUE))) {
     return(do.call(survival::Surv, c(unname(times), list(status))))
   }
-  y <- as.double(c(times[[1]], if (last == 3) times[[2]], status, use.names = FALSE))
-  columns <- c(if (last == 3) c("start", "stop") else "time", "status")
+  states <- levels(status)[-1]
+  codes <- if (is.factor(status)) as.integer(status) - 1L else status
+  y <- as.double(c(times[[1]], if (last == 3) times[[2]], codes, use.names = FALSE))
   attributes(y) <- list(
-    dim = c(length(status), last), dimnames = list(NULL, columns), type = c("right", "counting")[last - 1],
-    class = "Surv"
+    dim = c(length(status), last), dimnames = list(NULL, c(if (last == 3) c("start", "stop") else "time", "status")),
+    type = paste0(if (is.factor(status)) "m", c("right", "counting")[last - 1]), states = states, class = "Surv"
   )
   y
 }
@@ -48,6 +48,9 @@ as_status <- function(status, label) {
       "data", backticks(label), " is text, with the values ", show_values(sort(unique(status))),
       "; make it 0/1 or logical or, for competing risks, a factor whose first level is censoring"
     )
+  }
+  if (is.factor(status) && nlevels(status) < 2) {
+    abort("data", backticks(label), " has no events: its one level is censoring")
   }
   if (!is.numeric(status) || max(status, 0, na.rm = TRUE) != 2) {
     return(status)

@@ -10,7 +10,7 @@ groups$additive <- function() {
   agree(coef(addhaz(plain, data, tau = tau)), coef(mets::aalenMets(plain, data)), tolerance = 1e-3)
   seconds <- race(
     ours = ivaddhaz(instrumented, data, weights = w), competing = ivaddhaz(competing, data, weights = w, cause = "a"),
-    theirs = mets::aalenMets(plain, data), times = c(15, 15, 3)
+    theirs = mets::aalenMets(plain, data), times = c(9, 9, 3)
   )
   report(
     "`ivaddhaz`, full variance, cohort at 10^5", "`mets::aalenMets`, no instrument", seconds$theirs, seconds$ours,

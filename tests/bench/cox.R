@@ -27,7 +27,7 @@ groups$cohort <- function() {
     marginal = ivcox(instrumented, data, "marginal", weights = w),
     residual = ivcox(instrumented, data, "2sri", weights = w),
     alone = wcoxph(formula, data, weights = w, robust = TRUE, threads = 1),
-    bare = bare(), theirs = coxph(formula, data, weights = w, robust = FALSE), times = c(7, 7, 7, 7, 5, 3)
+    bare = bare(), theirs = coxph(formula, data, weights = w, robust = FALSE), times = c(5, 5, 5, 5, 5, 3)
   )
   report("`wcoxph`, robust variance, cohort", "`coxph(robust = FALSE)`", seconds$theirs, seconds$ours, at_least = 25)
   report("the same", "`coxph.fit` on a ready matrix", seconds$bare, seconds$ours, at_least = 3)
@@ -67,7 +67,7 @@ groups$screening <- function() {
   seconds <- race(
     ours = ivcox(formula, data), theirs = recipe(data),
     bootstrap = ivcox(formula, data, variance = "bootstrap"),
-    alone = ivcox(formula, data, variance = "bootstrap", control = iv_control(threads = 1)), times = c(9, 5, 5, 5)
+    alone = ivcox(formula, data, variance = "bootstrap", control = iv_control(threads = 1)), times = 5
   )
   report("`ivcox`, analytic variance, screening", "the paper's recipe", seconds$theirs, seconds$ours, at_least = 25)
   report(

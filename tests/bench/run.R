@@ -7,24 +7,27 @@ suppressPackageStartupMessages({
 source("tests/bench/data.R")
 options(ivsurv.threads = 2, width = 200)
 
-# Calls alternate, so that a slow spell of the machine falls on all of them.
-# Returns each one's median seconds, and its last value.
+# Calls alternate, so that a slow spell of the machine falls on all of them. On either
+# side, a call of under two seconds is made twice and the second is timed; the group
+# "cold" gives the cost of a first. Returns each call's median seconds.
 race <- function(..., times = 7, batch = 1) {
   calls <- as.list(substitute(list(...)))[-1]
   env <- parent.frame()
   times <- rep_len(times, length(calls))
-  seconds <- values <- structure(vector("list", length(calls)), names = names(calls))
+  time <- function(call) {
+    gc()
+    start <- Sys.time()
+    for (again in seq_len(batch)) eval(call, env)
+    as.numeric(Sys.time() - start, units = "secs")
+  }
+  seconds <- lapply(calls, function(call) numeric())
   for (round in seq_len(max(times))) {
     for (k in which(times >= round)) {
-      gc()
-      start <- Sys.time()
-      for (again in seq_len(batch)) value <- eval(calls[[k]], env)
-      seconds[[k]][round] <- as.numeric(Sys.time() - start, units = "secs") / batch
-      values[[k]] <- coef(value)
-      value <- NULL
+      first <- time(calls[[k]])
+      seconds[[k]][round] <- (if (first < 2) time(calls[[k]]) else first) / batch
     }
   }
-  structure(lapply(seconds, median), coefficients = values)
+  lapply(seconds, median)
 }
 
 agree <- function(ours, theirs, tolerance = 1e-6) {

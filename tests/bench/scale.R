@@ -11,7 +11,7 @@ fitters <- list(
 groups$growth <- function() {
   sizes <- list(small = list(data = cohort(1e6)), large = list(data = cohort(1e7)))
   for (name in names(fitters)) {
-    seconds <- race(small = eval(fitters[[name]], sizes$small), large = eval(fitters[[name]], sizes$large), times = 5)
+    seconds <- race(small = eval(fitters[[name]], sizes$small), large = eval(fitters[[name]], sizes$large), times = 3)
     report(paste0("cost of `", name, "` at 10^7 rows"), "10^6 rows", seconds$large, seconds$small, at_most = 13)
   }
 }
