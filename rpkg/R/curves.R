@@ -3,7 +3,9 @@
 #' What would happen if everyone in a population were given each dose: the mean of
 #' [predict.ivsurv_fit()] over the subjects' covariates and strata. The population is the
 #' compliers after a kappa method, and otherwise everyone. The pointwise intervals allow
-#' for every stage, and for the covariates being a sample.
+#' for every stage, and for the covariates being a sample. `"wang"` speaks for everyone
+#' only if no confounder changes how much the instrument moves the treatment; otherwise
+#' its curves are the compliers'.
 #'
 #' @inheritParams predict.ivsurv_fit
 #' @param fit A fit from [ivcox()] or [ivaddhaz()].

@@ -39,7 +39,9 @@ first, for which \code{difference} is \code{TRUE}.
 What would happen if everyone in a population were given each dose: the mean of
 \code{\link[=predict.ivsurv_fit]{predict.ivsurv_fit()}} over the subjects' covariates and strata. The population is the
 compliers after a kappa method, and otherwise everyone. The pointwise intervals allow
-for every stage, and for the covariates being a sample.
+for every stage, and for the covariates being a sample. \code{"wang"} speaks for everyone
+only if no confounder changes how much the instrument moves the treatment; otherwise
+its curves are the compliers'.
 }
 \examples{
 set.seed(1)
