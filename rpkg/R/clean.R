@@ -100,9 +100,8 @@ code_binary <- function(x, original) {
 
 code_numbers <- function(x, value_labels) {
   ends <- c(min(x), max(x))
-  recoded <- (identical(
-    as.numeric(ends), c(1, 2)
-  ) || all(ends %in% value_labels)) && ends[1] < ends[2] && all(x %in% ends)
+  recoded <- (identical(as.numeric(ends), c(1, 2)) || all(ends %in% value_labels)) &&
+    ends[1] < ends[2] && all(x %in% ends)
   if (!recoded && !identical(as.numeric(ends), c(0, 1))) {
     return(list(x = x))
   }

@@ -24,9 +24,7 @@
 #' @export
 iv_compare <- function(fit, methods = fit$method, by = NULL, exponentiate = inherits(fit, "ivcox"), level = 0.95) {
   check_fit(fit, instrumented = TRUE)
-  if (exponentiate && is_additive(fit)) {
-    abort("argument", "additive coefficients are hazard differences, and have no exponential")
-  }
+  if (exponentiate) check_ratio_scale(fit)
   known <- c(if (!is_additive(fit)) c("kappa_vtr", "kappa_v", "kappa", "marginal", "wang"), "2sps", "2sri")
   methods <- vapply(setdiff(methods, c("as_treated", "itt")), choose_one, "", known, "methods", USE.NAMES = FALSE)
   groups <- c(list(All = seq_len(fit$n)), subgroups(fit, by, parent.frame()))
@@ -92,7 +90,7 @@ describe_subgroup <- function(fit) {
   fit$spec$censoring <- no_terms
   data.frame(
     n = nrow(y),
-    events = sum(y[, ncol(y)] == (spec$options$cause %||% 1) & y[, ncol(y) - 1] <= (spec$options$tau %||% Inf)),
+    events = sum(is_event(spec) & y[, ncol(y) - 1] <= (spec$options$tau %||% Inf)),
     compliers = tryCatch(
       query(fit, NULL, options = list(max_iter = 0))$shares[1], ivsurv_error = function(error) NA_real_
     )

@@ -33,7 +33,7 @@ anderson_rubin <- function(fit, terms, level, headings) {
   )
 }
 
-# Arithmetic, such as exp(), leaves plain limits: the printed words would no longer be true.
+# Arithmetic, such as exp(), leaves plain limits: the printed words describe the coefficient.
 #' @export
 Math.ivsurv_set <- function(x, ...) get(.Generic)(x[, , drop = FALSE], ...) # nolint: object_usage_linter.
 

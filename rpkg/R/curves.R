@@ -31,7 +31,7 @@ iv_curves <- function(fit, times = NULL, doses = NULL, type = NULL, level = 0.95
   type <- curve_type(fit, type)
   times <- check_times(times %||% curve_times(fit))
   scenarios <- dose_frames(fit, doses)
-  endogenous <- fit$spec$roles %in% c("treatment", "interaction")
+  endogenous <- is_endogenous(fit$spec)
   designs <- lapply(scenarios, function(frame) outcome_design(fit$spec, frame, endogenous)$values)
   columns <- list(new = do.call(Map, c(list(c), unname(designs))), new_time = named("times", times))
   result <- query(fit, "curves", columns, list(curve = if (type == "cumhaz") "cumhaz" else "survival"), se = TRUE)
@@ -59,7 +59,7 @@ iv_curves <- function(fit, times = NULL, doses = NULL, type = NULL, level = 0.95
 dose_frames <- function(fit, doses) {
   spec <- fit$spec
   frame <- spec$frame
-  changed <- variables_only_in(spec$outcome, spec$roles %in% c("treatment", "interaction"))
+  changed <- variables_only_in(spec$outcome, is_endogenous(spec))
   expressions <- structure(as.list(attr(terms(fit), "predvars"))[match(changed, names(frame)) + 1], names = changed)
   symbols <- unique(unlist(lapply(expressions[spec$treatments], symbols_in)))
   symbols <- intersect(symbols, c(names(spec$sources), changed))

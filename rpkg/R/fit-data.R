@@ -36,7 +36,7 @@ attach_data <- function(spec, formula, data, call, na_action) {
 # The columns from which terms such as log(dose) or I(d * x) are made, since
 # iv_curves() must make those terms again.
 treatment_sources <- function(spec, data, env) {
-  made <- Filter(is.call, variables(spec$outcome)[rowSums(endogenous_holds(spec)) > 0])
+  made <- Filter(is.call, variables(spec$outcome)[held_by(spec$outcome, is_endogenous(spec))])
   if (length(made) == 0) {
     return(NULL)
   }
@@ -44,10 +44,6 @@ treatment_sources <- function(spec, data, env) {
   symbols <- intersect(unlist(lapply(made, symbols_in)), unlist(lapply(made, all.vars)))
   sources <- lapply(structure(symbols, names = symbols), function(name) data[[name]] %||% get0(name, env))
   lapply(Filter(function(x) is.atomic(x) && length(x) == rows, sources), strip_labels)
-}
-
-endogenous_holds <- function(spec) {
-  term_variables(spec$outcome)[, spec$roles %in% c("treatment", "interaction"), drop = FALSE]
 }
 
 # In coxph, `cluster` is enough to tie a subject's rows together. Here it is not.
@@ -82,7 +78,7 @@ code_variables <- function(spec, original, regressors) {
     if (is.factor(x) && any(tabulate(x, nlevels(x)) == 0)) droplevels(x) else x
   })
   frame <- clean_frame(frame, regressors)
-  spec$treatments <- variables_only_in(spec$outcome, spec$roles %in% c("treatment", "interaction"))
+  spec$treatments <- variables_only_in(spec$outcome, is_endogenous(spec))
   spec$treatments <- intersect(spec$treatments, variables_in(spec$outcome, spec$roles == "treatment"))
   spec$instruments <- variables_only_in(spec$first, spec$excluded)
   spec$coding <- list()
@@ -94,8 +90,4 @@ code_variables <- function(spec, original, regressors) {
   spec$xlevels <- factor_levels(frame, c(regressors, strata_names(spec$outcome, spec$first)))
   spec$frame <- flatten_constant_factors(frame, regressors)
   spec
-}
-
-variables_in <- function(terms, chosen) {
-  variable_names(variables(terms))[rowSums(term_variables(terms)[, chosen, drop = FALSE]) > 0]
 }

@@ -105,6 +105,10 @@ wald_table <- function(estimate, se, level = NULL) {
   table
 }
 
+check_ratio_scale <- function(fit) {
+  if (is_additive(fit)) abort("argument", "additive coefficients are hazard differences, and have no exponential")
+}
+
 exponentiated <- function(table) {
   ratios <- intersect(c("estimate", "conf.low", "conf.high"), names(table))
   table[ratios] <- exp(table[ratios])
@@ -114,9 +118,7 @@ exponentiated <- function(table) {
 #' @rdname ivsurv_fit
 #' @export
 tidy.ivsurv_fit <- function(x, exponentiate = FALSE, conf.int = FALSE, conf.level = 0.95, conf.method = "wald", ...) {
-  if (exponentiate && is_additive(x)) {
-    abort("argument", "additive coefficients are hazard differences, and have no exponential")
-  }
+  if (exponentiate) check_ratio_scale(x)
   table <- data.frame(
     term = names(x$coefficients), wald_table(x$coefficients, standard_errors(x), if (conf.int) conf.level)
   )

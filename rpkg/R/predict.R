@@ -76,7 +76,7 @@ check_times <- function(times) {
 
 event_quantiles <- function(fit, count) {
   y <- unclass(fit$spec$frame[[1]])
-  times <- y[y[, ncol(y)] == (fit$spec$options$cause %||% 1), ncol(y) - 1]
+  times <- y[is_event(fit$spec), ncol(y) - 1]
   unique(pmin(quantile(times[times <= fit$tau] %or% fit$tau, seq_len(count) / count, names = FALSE, type = 1), fit$tau))
 }
 
@@ -93,7 +93,7 @@ curve_type <- function(fit, type, also = NULL) {
   competing <- length(attr(y, "states")) > 1
   subdistribution <- competing && identical(fit$spec$options$hazard, "subdistribution")
   recurrent <- fit$nsubject < fit$n && ncol(y) == 3 &&
-    anyDuplicated(fit$spec$frame[["(id)"]][y[, 3] == (fit$spec$options$cause %||% 1)]) > 0
+    anyDuplicated(fit$spec$frame[["(id)"]][is_event(fit$spec)]) > 0
   default <- if (subdistribution) "cif" else if (competing || recurrent) "cumhaz" else "survival"
   type <- choose_one(type %||% default, c("survival", "cif", "cumhaz", also), "type")
   if (default == "cumhaz" && type %in% c("survival", "cif")) {

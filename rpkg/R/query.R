@@ -20,6 +20,12 @@ check_fit <- function(fit, instrumented = FALSE) {
 
 is_additive <- function(fit) fit$spec$fitter != "ivcox"
 
+# Whether each row ends in the event that is modelled.
+is_event <- function(spec) {
+  y <- unclass(spec$frame[[1]])
+  y[, ncol(y)] == (spec$options$cause %||% 1)
+}
+
 # Gives values by row their names, and puts back the rows that had weight zero
 # and, under na.exclude, missing values.
 pad_rows <- function(fit, values, unweighted = NA) {

@@ -116,10 +116,8 @@ quick_strata <- function(...) {
 }
 
 is_small_count <- function(x) {
-  is.numeric(x) && is.null(attributes(x)) && min(x, 0, na.rm = TRUE) == 0 && abs(
-    max(x, -Inf, na.rm = TRUE)
-  ) <= length(x) &&
-    (is.integer(x) || all(x == trunc(x), na.rm = TRUE))
+  is.numeric(x) && is.null(attributes(x)) && min(x, 0, na.rm = TRUE) == 0 &&
+    abs(max(x, -Inf, na.rm = TRUE)) <= length(x) && (is.integer(x) || all(x == trunc(x), na.rm = TRUE))
 }
 
 # A factor of the codes that occur, among 1 to `most`.

@@ -129,12 +129,14 @@ check_roles <- function(roles, excluded) {
   }
 }
 
-# The variables that only terms of some kind hold.
-variables_only_in <- function(terms, chosen) {
-  holds <- term_variables(terms)
-  only <- rowSums(holds[, chosen, drop = FALSE]) > 0 & rowSums(holds[, !chosen, drop = FALSE]) == 0
-  variable_names(variables(terms))[only]
-}
+is_endogenous <- function(spec) spec$roles %in% c("treatment", "interaction")
+
+# Whether each variable is in any of the chosen terms.
+held_by <- function(terms, chosen) rowSums(term_variables(terms)[, chosen, drop = FALSE]) > 0
+
+variables_in <- function(terms, chosen) variable_names(variables(terms))[held_by(terms, chosen)]
+
+variables_only_in <- function(terms, chosen) setdiff(variables_in(terms, chosen), variables_in(terms, !chosen))
 
 no_terms <- terms(`environment<-`(~1, baseenv()), specials = c("strata", "cluster"))
 

@@ -10,7 +10,7 @@ describe_estimand <- function(fit) {
   effect <- paste0(
     "the ", kind, if (is_additive(fit)) " difference" else " ratio", if (kind != "hazard") paste0(" of ", fit$cause)
   )
-  adjusted <- !identical(fit$method, "wang") && !has_own_weights(fit) && "covariate" %in% fit$spec$roles
+  adjusted <- !has_own_weights(fit) && "covariate" %in% fit$spec$roles
   paste0(effect, if (is.null(fit$method)) {
     ", for each unit of time. It is an association: no instrument is used."
   } else if (startsWith(fit$method, "kappa")) {
