@@ -19,6 +19,9 @@ cp "$root/tests/c/api.c" .
   cc -std=c99 example.c -o example-c $flags
   c++ -std=c++11 example.cpp -o example-cpp $flags
   cc -std=c99 api.c -o api $flags
+  # A released program must work as it was compiled, and compiled again.
+  cc -std=c99 -I"$root/tests/c/release" "$root/tests/c/release/program.c" -o released $flags
+  cc -std=c99 "$root/tests/c/release/program.c" -o recompiled $flags
 }
 ./example-c > output
 ./example-cpp | cmp - output
@@ -29,3 +32,5 @@ if [ "$(uname -s)" = Linux ] && nm -D --defined-only prefix/lib/libivsurv.so | g
   exit 1
 fi
 ./api "$(pkg-config --modversion ivsurv)"
+./released "$root/tests/c/release/results.txt"
+./recompiled "$root/tests/c/release/results.txt"
