@@ -3,6 +3,7 @@ module ivsurv
 go 1.24.0
 
 require (
+	github.com/goccy/go-json v0.12.0
 	github.com/stretchr/testify v1.11.1
 	golang.org/x/sys v0.38.0
 	gonum.org/v1/gonum v0.17.0

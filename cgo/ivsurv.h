@@ -40,7 +40,7 @@ const char *ivsurv_version(void);
  * propensity           P(instrument = 1), if known: one value, or one for each row.
  * censoring_strata       Subdistribution hazards: Kaplan-Meier within these strata,
  * censoring_covariate *  or a Cox model for censoring.
- * new *, new_time, new_strata, new_offset, replicate *    See the outputs below.
+ * new *, new_time, new_strata, new_offset, new_entry, covariance, replicate *    See below.
  *
  * Roles marked * may repeat. Coefficients follow the order of the terms.
  */
@@ -90,8 +90,8 @@ typedef struct ivsurv_result ivsurv_result;
  * Options, control and error may be NULL. On success *result must be given to
  * ivsurv_result_free; on failure it is NULL.
  *
- * OPTIONS are a JSON object, in which an unknown key is an error. The first
- * value shown is the default.
+ * OPTIONS are a JSON object, in which an unknown key, a key with two values and a
+ * null in a list are errors. The first value shown is the default.
  *
  * method      ivcox: "kappa_vtr" ("kappa" if subjects have several rows), "kappa_v",
  *             "kappa", "marginal", "wang", "2sps", "2sri". ivaddhaz: "2sps", "2sri".
@@ -111,7 +111,7 @@ typedef struct ivsurv_result ivsurv_result;
  * nocenter    wcoxph: [-1, 0, 1]. A column of these values alone has 0 in "means".
  *
  * Additive models:
- * hazard      "subdistribution", "cause_specific".
+ * hazard      "subdistribution", "cause_specific". A Cox model has only the second.
  * tau         The end of follow-up, if earlier than the last time.
  *
  * First stages:
@@ -170,6 +170,15 @@ typedef struct ivsurv_result ivsurv_result;
  * residuals       wcoxph: "martingale" and "linear_predictor" by row, its "means",
  *                 and "merged", with a row for each near tie that was moved: its row
  *                 from 0, 1 for an entry or 0 for an exit, and the new time.
+ * expected        wcoxph, with "expected_se": as cumhaz, but from "new_entry" if given,
+ *                 level past the horizon, and with coxph's standard error. With no
+ *                 "new_time", it is for the rows themselves. The coefficients' variance
+ *                 is the fit's, or the p x p values of a column "covariance".
+ * survfit         wcoxph: a life table, whose columns are the curve's number from 1, the
+ *                 time, and the weight at risk, failing and censored. "survfit_curves"
+ *                 has each curve's stratum and its number of rows. "survfit_cumhaz" and
+ *                 "survfit_se" are as in expected, for the "new" subjects: a column each,
+ *                 over all strata, or with "new_strata" one column and a curve each.
  * score, schoenfeld    wcoxph: rows x p, unweighted. Schoenfeld is NaN without an event.
  * robust_score    wcoxph with max_iter 0: the robust score statistic for init.
  */

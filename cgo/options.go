@@ -1,11 +1,7 @@
 package main
 
 import (
-	"encoding/json"
-	"maps"
 	"os"
-	"slices"
-	"strings"
 
 	"ivsurv/core/fault"
 	"ivsurv/core/iv"
@@ -50,40 +46,4 @@ func fields(o *iv.Options, settings *work.Settings) map[string]any {
 		"replicates": &o.Replicates, "first_replicate": &o.FirstReplicate, "seed": &o.Seed, "spread": &o.Spread,
 		"curve": &o.Curve, "level": &o.Level, "candidates": &o.Candidates,
 	}
-}
-
-func decode(text string, fields map[string]any) error {
-	if strings.TrimSpace(text) == "" {
-		return nil
-	}
-	var given map[string]json.RawMessage
-	if err := json.Unmarshal([]byte(text), &given); err != nil {
-		return fault.New(fault.Argument, "the options are not a JSON object: %v", err)
-	}
-	for _, key := range slices.Sorted(maps.Keys(given)) {
-		field, known := fields[key]
-		if !known {
-			return fault.New(fault.Argument, "unknown option `%.80s`", key)
-		}
-		if json.Unmarshal(given[key], field) != nil {
-			return fault.New(fault.Argument, "`%s` must be %s, not %.80s", key, expected(field), given[key])
-		}
-	}
-	return nil
-}
-
-func expected(field any) string {
-	switch field.(type) {
-	case *string:
-		return "a string"
-	case *[]string:
-		return "a list of strings"
-	case *bool:
-		return "true or false"
-	case *float64:
-		return "a number"
-	case *[]float64:
-		return "a list of numbers"
-	}
-	return "a whole number"
 }

@@ -12,7 +12,7 @@ type Kind string
 // The kinds of error.
 const (
 	Argument    Kind = "argument"    // a misshapen call or an unknown option
-	Data        Kind = "data"        // columns that the model cannot take
+	Data        Kind = "data"        // columns that the model cannot take; a warning if only doubtful
 	Unsupported Kind = "unsupported" // a combination that has no valid method
 	Convergence Kind = "convergence" // also a warning, when the fit reports NaN instead
 	Limit       Kind = "limit"
@@ -30,6 +30,7 @@ const (
 	SeveralRoots        Kind = "several_roots"
 	Overlap             Kind = "overlap"
 	Bias                Kind = "bias"
+	Propensity          Kind = "propensity"
 )
 
 // Error is a message for the user, worded in their column names.

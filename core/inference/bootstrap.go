@@ -52,7 +52,7 @@ func (b Bootstrap) Run(
 			t.Release(mark)
 		}
 		panic(fault.New(fault.Convergence,
-			"the bootstrap gave up after %d samples in a row could not be fitted; use the analytic variance or a simpler model", MaxDraws))
+			"the bootstrap gave up after %d samples in a row could not be fitted; use a simpler model, or the analytic variance if it has one", MaxDraws))
 	})
 	return replicates, redrawn
 }
@@ -92,7 +92,7 @@ func resample(multiplicity []int32, source *Stream) {
 // their median absolute deviation.
 func Spread(t *work.Task, replicates []float64, robust bool) float64 {
 	n := float64(len(replicates))
-	if !robust {
+	if !robust || n < 2 {
 		_, squares := kernel.Moments(replicates, kernel.Sum(replicates)/n)
 		return math.Sqrt(squares / (n - 1))
 	}

@@ -32,6 +32,8 @@ type call struct {
 	sample   *sample
 	order    []int32 // where each of the sample's rows stood in the input
 	estimate *estimate
+
+	covariance linalg.Matrix // of the coefficients, as reported
 }
 
 // Fit runs one of the fitters wcoxph, ivcox, addhaz and ivaddhaz.
@@ -57,6 +59,8 @@ func Fit(t *work.Task, fitter string, columns []Column, options Options, out Sin
 			return err
 		}
 	}
+	c.warnOfOverlap(t)
+	c.warnOfPropensity(t)
 	c.estimate = estimateOn(t, c.sample, c.Options, nil)
 	if err = c.reportFit(t); err != nil {
 		return err
@@ -84,6 +88,8 @@ var outputs = map[string]func(*call, *work.Task) error{
 	"score":          (*call).reportScore,
 	"schoenfeld":     (*call).reportSchoenfeld,
 	"robust_score":   (*call).reportRobustScore,
+	"expected":       (*call).reportExpected,
+	"survfit":        (*call).reportSurvfit,
 	"weights":        (*call).reportWeights,
 	"compliance":     (*call).reportCompliance,
 	"cumhaz":         (*call).reportCumulativeHazard,

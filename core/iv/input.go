@@ -49,6 +49,8 @@ var roles = map[string]rule{
 	"new_time":   {anyLength: true},
 	"new_strata": {anyLength: true},
 	"new_offset": {anyLength: true, fitters: coxFitters},
+	"new_entry":  {anyLength: true, fitters: []string{"wcoxph"}},
+	"covariance": {anyLength: true, fitters: []string{"wcoxph"}},
 	"replicate":  {repeats: true, anyLength: true},
 }
 

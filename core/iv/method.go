@@ -22,6 +22,12 @@ func (c *call) chooseMethod(t *work.Task) error {
 	case c.fitter == "ivcox":
 		c.Method = "kappa_vtr"
 	}
+	if c.additive() {
+		c.Hazard = cmp.Or(c.Hazard, "subdistribution")
+	} else if c.Hazard == "subdistribution" && c.sample.rows.Count(riskset.Competing) > 0 {
+		return fault.New(fault.Unsupported, "%s models the cause-specific hazard; for the subdistribution hazard "+
+			"use addhaz or ivaddhaz", c.fitter)
+	}
 	usesPropensity := c.kappa() || c.Method == "wang" || c.Adjust == "instrument_ipw"
 	err := cmp.Or(
 		insist(c.Family == "" || c.twoStage(), "`family` applies to the methods \"2sps\" and \"2sri\" only"),
@@ -103,8 +109,14 @@ func (c *call) checkRoles() error {
 	endogenous := filter(s.terms, variable.endogenous)
 	needsOne := c.Method == "wang" || c.Combine == "pooled" || !c.unweighted()
 	if needsOne && len(endogenous) > 1 {
-		return fault.New(fault.Unsupported, "%s takes one treatment term, not %s; method = \"2sps\" takes several",
-			c.describeMethod(), quoted(endogenous))
+		instead := `method = "marginal"`
+		if !c.unweighted() {
+			instead = `adjust = "regression"`
+		} else if c.Combine == "pooled" {
+			instead = `combine = "first_stage"`
+		}
+		return fault.New(fault.Unsupported, "%s takes one treatment term, not %s; %s takes several, with an instrument for each",
+			c.describeMethod(), quoted(endogenous), instead)
 	}
 	return nil
 }
@@ -195,7 +207,7 @@ func (c *call) warnOfBias(t *work.Task) {
 	}
 	if c.Adjust == "treatment_ipw" {
 		c.warn(fault.Bias, `adjust = "treatment_ipw" is biased under unmeasured confounding, since a weight that `+
-			`depends on %s links the instrument to the confounder; prefer "regression" or "instrument_ipw"`,
+			`depends on %s links the instrument to the confounder; prefer adjust = "regression"`,
 			quoted(s.treatments()))
 	}
 }

@@ -61,7 +61,7 @@ func DefaultOptions() Options {
 	return Options{
 		TimeFix: true, Ties: "efron", Signed: "skip", Nu: 1e-4, Margin: 2, MaxIterations: 50,
 		Tolerance: 1e-9, AliasTolerance: math.Pow(0x1p-52, 0.75), InfiniteTolerance: math.Sqrt(1e-9),
-		NoCentre: []float64{-1, 0, 1}, Hazard: "subdistribution", Tau: math.Inf(1),
+		NoCentre: []float64{-1, 0, 1}, Tau: math.Inf(1),
 		Projection: "quadratic", Degree: 3, Truncate: []float64{0.01, 0.99},
 		Replicates: 200, Spread: "sd", Curve: "survival", Level: 0.95,
 	}
@@ -88,7 +88,7 @@ func (o *Options) resolve(fitter string) error {
 		oneOf("variance", o.Variance, "", "analytic", "bootstrap", "model", "none"),
 		oneOf("ties", o.Ties, "efron", "breslow"),
 		oneOf("signed", o.Signed, "skip", "floor"),
-		oneOf("hazard", o.Hazard, "subdistribution", "cause_specific"),
+		oneOf("hazard", o.Hazard, "", "subdistribution", "cause_specific"),
 		oneOf("family", o.Family, "", "gaussian", "binomial"),
 		oneOf("adjust", o.Adjust, "", "regression", "instrument_ipw", "treatment_ipw"),
 		oneOf("combine", o.Combine, "", "first_stage", "pooled"),

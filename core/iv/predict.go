@@ -13,35 +13,42 @@ import (
 
 // newcomers are subjects to predict for, each at a time of their own.
 type newcomers struct {
-	terms          []Column
-	times, offsets []float64
-	strata         []int32
+	terms                   []Column
+	entries, times, offsets []float64
+	strata                  []int32
 }
 
 func (c *call) readNewcomers(t *work.Task) (n newcomers, err error) {
-	in := c.input
-	if n.times, err = c.wantedTimes("cumhaz"); err != nil {
+	times, err := c.wantedTimes("cumhaz")
+	if err != nil {
 		return n, err
 	}
-	n.terms, n.offsets = in.byRole["new"], in.one("new_offset").Values
+	n, err = c.readNew(t, len(times), true)
+	n.times = times
+	return n, err
+}
+
+func (c *call) readNew(t *work.Task, count int, needStrata bool) (n newcomers, err error) {
+	in := c.input
+	n.terms, n.offsets, n.entries = in.byRole["new"], in.one("new_offset").Values, in.one("new_entry").Values
 	if len(n.terms) != len(in.terms) {
 		return n, fault.New(fault.Argument, "there must be a \"new\" column for each of the %d terms", len(in.terms))
 	}
 	for _, role := range []string{"strata", "offset"} {
-		if len(in.byRole[role]) != len(in.byRole["new_"+role]) {
+		if fitted, given := in.byRole[role] != nil, in.byRole["new_"+role] != nil; given != fitted && (given || needStrata || role == "offset") {
 			return n, fault.New(fault.Argument, "the roles %q and %q go together", role, "new_"+role)
 		}
 	}
-	for _, column := range slices.Concat(n.terms, in.byRole["new_strata"], in.byRole["new_offset"]) {
-		if len(column.Values) != len(n.times) {
-			return n, fault.New(fault.Argument, "`%s` must have one value for each new time", column.Name)
+	for _, column := range slices.Concat(n.terms, in.byRole["new_strata"], in.byRole["new_offset"], in.byRole["new_entry"]) {
+		if len(column.Values) != count {
+			return n, fault.New(fault.Argument, "`%s` must have one value for each new subject", column.Name)
 		}
 	}
-	n.strata = work.Zeros[int32](t, len(n.times))
+	n.strata = work.Zeros[int32](t, count)
 	known, bounds := map[float64]int32{}, c.sample.rows.Bounds
-	for i, k := range c.sample.strata.Of {
-		if bounds[k] < bounds[k+1] {
-			known[in.one("strata").Values[i]] = k
+	for k := range c.sample.strata.Count {
+		if !within(c.sample.weights[bounds[k]:bounds[k+1]], 0) {
+			known[in.one("strata").Values[c.order[bounds[k]]]] = int32(k)
 		}
 	}
 	for i, label := range in.one("new_strata").Values {

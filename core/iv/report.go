@@ -124,8 +124,8 @@ func (c *call) warnOfSolution() {
 	case e.cox.Events() == 0:
 		c.warn(fault.Convergence, "there is no estimate: negative weights cancel the risk set of every event")
 	case c.Method == "marginal":
-		c.warn(fault.NoRoot, "there is no estimate: no root of the estimating equation for %s was found. "+
-			"confint(fit, method = \"anderson_rubin\") still gives a confidence set", quoted(c.sample.treatments()))
+		c.warn(fault.NoRoot, "there is no estimate: no root of the estimating equation for %s was found; %s",
+			quoted(c.sample.treatments()), c.robustSetAdvice())
 	case !c.usable():
 		c.warn(fault.Convergence, "there is no estimate: no root of the estimating equation was found within %d iterations",
 			c.MaxIterations)
@@ -134,10 +134,9 @@ func (c *call) warnOfSolution() {
 	}
 	if len(e.roots) > 1 {
 		c.vector("roots", e.roots...)
-		c.warn(fault.SeveralRoots, "the estimating equation has %d roots, with the coefficient of `%s` at %s; "+
-			"confint(fit, method = \"anderson_rubin\") takes account of them all",
+		c.warn(fault.SeveralRoots, "the estimating equation has %d roots, with the coefficient of `%s` at %s; %s",
 			len(e.roots), e.columns[e.treatmentColumn()].name,
-			strings.ReplaceAll(strings.Trim(fmt.Sprintf("%.4g", e.roots), "[]"), " ", ", "))
+			strings.ReplaceAll(strings.Trim(fmt.Sprintf("%.4g", e.roots), "[]"), " ", ", "), c.robustSetAdvice())
 	}
 	if len(e.infinite) > 0 && c.MaxIterations > 1 {
 		c.warn(fault.InfiniteCoefficient, "Loglik converged before variable %s; coefficient may be infinite",

@@ -102,20 +102,32 @@ func (c *call) judge(treatment variable, m strength) error {
 			treatment.name, instruments)
 	case c.kappa() && m.slope < 0:
 		return fault.New(fault.Data, "the instrument %s is reversed: `%s` is less common when it is 1 than when it is 0. "+
-			"Recode it so that 1 encourages treatment", instruments, treatment.name)
+			"Recode whichever is the wrong way round, so that 1 means treated in one and encouraged in the other", instruments, treatment.name)
 	case m.residual < perfectFit:
 		c.warn(fault.PerfectInstrument, "`%s` is predicted perfectly by %s, so the instrument removes no confounding: "+
 			"this is the as-treated analysis", treatment.name, instruments)
 	case min(m.classical, m.clustered) < weakF:
-		advice := `method = "marginal" or "2sps" with confint(fit, method = "anderson_rubin") stays valid`
-		if c.Method == "marginal" || c.Method == "2sps" {
-			advice = `use confint(fit, method = "anderson_rubin")`
-		}
+		advice := c.robustSetAdvice()
 		c.warn(fault.WeakInstrument, "weak instrument: the F statistic of %s for `%s` is %.2f (robust: %.2f), and below %d "+
 			"the estimate may be biased and its Wald interval too short; %s", instruments, treatment.name, m.classical,
 			m.clustered, weakF, advice)
 	}
 	return nil
+}
+
+// robustSetAdvice says how to get a confidence set that a weak instrument does not spoil.
+func (c *call) robustSetAdvice() string {
+	const set = `confint(fit, method = "anderson_rubin")`
+	endogenous := filter(c.sample.terms, variable.endogenous)
+	switch {
+	case len(endogenous) > 1 || endogenous[0].varying || c.onlyBootstrap():
+		return "a model with one treatment term, a constant effect and an analytic variance has a set that stays valid, " + set
+	case c.Method == "marginal" || c.Method == "2sps":
+		return set + " gives a set that stays valid"
+	case c.sample.propensity != nil:
+		return `with method = "2sps" and no propensity, ` + set + " gives a set that stays valid"
+	}
+	return `with method = "2sps", ` + set + " gives a set that stays valid"
 }
 
 func plural(is bool) string {

@@ -88,6 +88,7 @@ func (c *call) reportVariance(t *work.Task) error {
 		}
 	}
 	copy(c.out.Array("variance", e.size, e.size), covariance.Data)
+	c.covariance = covariance
 	c.reportWald(t, covariance)
 	return nil
 }
@@ -182,6 +183,10 @@ func (c *call) bootstrapCoefficients(t *work.Task) (linalg.Matrix, error) {
 		c.warn(fault.Convergence,
 			"%g bootstrap samples could not be fitted and were redrawn, for %d kept; the spread may be too small",
 			failed, len(redrawn))
+	}
+	if len(redrawn) == 1 {
+		c.warn(fault.Argument, "one replicate has no spread, so the variance is NaN; ask for more `replicates`")
+		return linalg.Matrix{Rows: e.size, Cols: e.size, Data: slices.Repeat([]float64{nan}, e.size*e.size)}, nil
 	}
 	return inference.ReplicateCovariance(t, linalg.Pick(replicates, e.free), c.Spread == "mad").Embed(e.size, e.free), nil
 }

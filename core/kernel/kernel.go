@@ -195,3 +195,10 @@ func Logistic(mean, variance, logit []float64) {
 		variance[i] = odds * mean[i] * mean[i]
 	}
 }
+
+// Sqrt sets dst = √x, and takes an x that rounding has made negative as 0.
+func Sqrt(dst, x []float64) {
+	for i, value := range x[:len(dst)] {
+		dst[i] = math.Sqrt(max(value, 0))
+	}
+}

@@ -67,7 +67,7 @@ func (in *Integrals) keepWhole(t *work.Task, h [][]float64) {
 		in.exact = append(in.exact, rangeSums{h[k], work.Alloc[float64](t, 2*(g.Len()/leafSlots))})
 	}
 	t.EachColumn(len(h), g.Len(), func(_ *work.Task, k int) {
-		g.cumulateInto(in.cumulative[k], h[k])
+		g.CumulateInto(in.cumulative[k], h[k])
 		in.exact[k].build()
 	})
 }
@@ -125,11 +125,12 @@ func (g *Grid) Accumulate(t *work.Task, dst, phi, h, x, y []float64) {
 // Cumulate returns the running sum of h in each stratum.
 func (g *Grid) Cumulate(t *work.Task, h []float64) []float64 {
 	cumulative := work.Alloc[float64](t, g.Len())
-	g.cumulateInto(cumulative, h)
+	g.CumulateInto(cumulative, h)
 	return cumulative
 }
 
-func (g *Grid) cumulateInto(dst, h []float64) {
+// CumulateInto is Cumulate with a place for the result, which may be h.
+func (g *Grid) CumulateInto(dst, h []float64) {
 	for k, origin := range g.Bounds[:len(g.Bounds)-1] {
 		slots := Span{origin, g.Bounds[k+1]}
 		kernel.SumTo(slots.Of(dst), slots.Of(h), 0)

@@ -1,23 +1,23 @@
 # The library draws the replicates. R shows its progress or, under a future plan,
 # gives each worker a range of them.
-run_bootstrap <- function(fitter, columns, options, row_names, progress) {
+run_bootstrap <- function(fitter, columns, options, spec, progress) {
   workers <- if (isNamespaceLoaded("future")) future::nbrOfWorkers() else 1
   if (workers > 1) {
-    columns$replicate <- draw_on_workers(fitter, columns, options, row_names, workers)
-    return(call_library(fitter, columns, options, row_names))
+    columns$replicate <- draw_on_workers(fitter, columns, options, spec, workers)
+    return(call_library(fitter, columns, options, spec))
   }
   meter <- if (progress) progress_meter(options$replicates)
   on.exit(if (progress) meter(NULL))
-  call_library(fitter, columns, options, row_names, meter)
+  call_library(fitter, columns, options, spec, meter)
 }
 
-draw_on_workers <- function(fitter, columns, options, row_names, workers) {
+draw_on_workers <- function(fitter, columns, options, spec, workers) {
   # A scheduler offers workers without end, and a job for each replicate would swamp it.
   jobs <- min(workers, options$replicates, 100)
   bounds <- round(seq(0, options$replicates, length.out = jobs + 1))
   options$threads <- options$threads %||% getOption("ivsurv.threads")
   # Bad data should be reported here, once, and in the user's row names.
-  call_library(fitter, columns, utils::modifyList(options, list(variance = "none")), row_names, quiet = TRUE)
+  call_library(fitter, columns, utils::modifyList(options, list(variance = "none")), spec, quiet = TRUE)
   futures <- lapply(seq_len(jobs), function(k) {
     range <- list(first_replicate = bounds[k], replicates = bounds[k + 1] - bounds[k])
     job <- list(draw = draw_replicates, arguments = list(fitter, columns, utils::modifyList(options, range)))

@@ -20,7 +20,7 @@ clean_column <- function(x, name) {
   }
   if (is.character(x) || is.factor(x)) {
     values <- if (is.factor(x)) levels(x)[tabulate(x, nlevels(x)) > 0] else sort(unique(x))
-    check_numbers_as_text(name, values, is.character(x))
+    if (!grepl("^(as[.])?(factor|ordered)\\(", name)) check_numbers_as_text(name, values, is.character(x))
     check_spelling(name, values)
     return(if (is.character(x)) factor(x, values) else x)
   }
@@ -42,11 +42,11 @@ check_numbers_as_text <- function(name, values, is_text) {
     "^[-+(\u2212\u2013]?[0-9]*([.,' \u00a0][0-9]+)*(?<=[0-9])([eE][-+]?[0-9]+)?[-%)]?$", values, perl = TRUE
   )
   marked <- grepl(missing_marks, tolower(values))
-  if (is_text && sum(number) > max(10, length(values) / 3)) refuse_text(name, values)
+  if (is_text && sum(number) > max(10, length(values) / 3)) refuse_text(name, values, TRUE)
   if (!any(number) || mean(number | marked) < 0.9) {
     return()
   }
-  if (any(marked) || any(grepl(if (is_text) "[.,]" else ",", values[number]))) refuse_text(name, values)
+  if (any(marked) || any(grepl(if (is_text) "[.,]" else ",", values[number]))) refuse_text(name, values, TRUE)
   if (is_text && length(values) > 2) {
     warn(
       "data", backticks(name),
@@ -55,13 +55,14 @@ check_numbers_as_text <- function(name, values, is_text) {
   }
 }
 
-refuse_text <- function(name, values) {
+refuse_text <- function(name, values, may_be_factor = FALSE) {
   values <- as.character(unique(values))
   odd_first <- order(!is.na(suppressWarnings(as.numeric(values))))
   abort(
     "data", backticks(name), " should be numbers but was read as text, with the values ",
     show_values(values[odd_first]),
-    ". Read it again with the right `dec` and `na.strings`, or use factor() if these are categories"
+    ". Read it again with the right `dec` and `na.strings`",
+    if (may_be_factor) paste0(" or, if these are categories, write factor(", name, ") in the formula")
   )
 }
 

@@ -23,7 +23,7 @@
 #' plot(comparison)
 #' @export
 iv_compare <- function(fit, methods = fit$method, by = NULL, exponentiate = inherits(fit, "ivcox"), level = 0.95) {
-  check_fit(fit, instrumented = TRUE)
+  fit <- checked_fit(fit, instrumented = TRUE)
   if (exponentiate) check_ratio_scale(fit)
   known <- c(if (!is_additive(fit)) c("kappa_vtr", "kappa_v", "kappa", "marginal", "wang"), "2sps", "2sri")
   methods <- vapply(setdiff(methods, c("as_treated", "itt")), choose_one, "", known, "methods", USE.NAMES = FALSE)
@@ -37,7 +37,7 @@ iv_compare <- function(fit, methods = fit$method, by = NULL, exponentiate = inhe
   row.names(table) <- NULL
   structure(if (exponentiate) exponentiated(table) else table,
     scale = if (is_additive(fit)) "Hazard difference" else if (exponentiate) "Hazard ratio" else "Log hazard ratio",
-    class = c("iv_compare", "data.frame")
+    columns = describe_columns(fit), class = c("iv_compare", "data.frame")
   )
 }
 
@@ -67,7 +67,7 @@ subgroup_values <- function(fit, expression, name, env) {
     return(with_data_errors(eval(expression, frame, env)))
   }
   attempt <- function(code) tryCatch(code, error = function(error) NULL)
-  home <- list2env(list(Surv = checked_surv), parent = environment(fit$formula))
+  home <- list2env(list(Surv = surv_stand_in(fit$cause)), parent = environment(fit$formula))
   data <- attempt(eval(fit$call$data, home))
   values <- attempt(strip_labels(eval(expression, data, env)))
   rows <- match(row.names(frame), row.names(data) %||% seq_along(values))
@@ -126,7 +126,7 @@ analysis <- function(spec, method) {
 compare_one <- function(method, spec, level) {
   plan <- analysis(spec, method)
   result <- tryCatch(
-    call_library(plan$fitter, plan$columns, plan$options, row.names(spec$frame), quiet = TRUE),
+    call_library(plan$fitter, plan$columns, plan$options, spec, quiet = TRUE),
     ivsurv_error = function(error) list(text = list(warning = conditionMessage(error)))
   )
   at <- match(plan$terms, result$text$terms)
@@ -140,58 +140,4 @@ compare_one <- function(method, spec, level) {
   note <- vapply(reason, function(own) paste(c(own[nzchar(own)], result$text$warning), collapse = "; "), "")
   table <- wald_table(ifelse(is.na(estimate), NA, estimate), se, level)
   data.frame(method, term = plan$terms, table[-3], note = unname(note))
-}
-
-#' @export
-print.iv_compare <- function(x, digits = 3, ...) {
-  table <- as.data.frame(x)
-  shown <- c("method", "term", "estimate", "conf.low", "conf.high", "p.value")
-  if (!all(c("subgroup", "n", "events", "compliers", "note", shown) %in% names(table))) {
-    print(table, digits = digits, ...)
-    return(invisible(x))
-  }
-  notes <- unique(table$note[nzchar(table$note)])
-  table$note <- ifelse(nzchar(table$note), paste0("[", match(table$note, notes), "]"), "")
-  table$p.value <- format.pval(table$p.value, digits = 2, eps = 1e-4)
-  cat(attr(x, "scale") %||% "Estimate", "s\n", sep = "")
-  for (part in split(table, factor(table$subgroup, unique(table$subgroup)))) {
-    compliers <- if (!is.na(part$compliers[1])) sprintf(", %.1f%% compliers", 100 * part$compliers[1])
-    cat("\n", part$subgroup[1], ": n = ", part$n[1], ", ", part$events[1], " events", compliers, "\n", sep = "")
-    print(part[c(shown, if (length(notes)) "note")], digits = digits, row.names = FALSE, ...)
-  }
-  for (k in seq_along(notes)) say("[", k, "] ", notes[k])
-  invisible(x)
-}
-
-#' @rdname iv_compare
-#' @param x The result of `iv_compare()`.
-#' @param ... Passed to [plot()].
-#' @export
-plot.iv_compare <- function(x, ...) {
-  ratio <- identical(attr(x, "scale"), "Hazard ratio")
-  group <- match(x$subgroup, unique(x$subgroup))
-  height <- -(seq_len(nrow(x)) + group)
-  first <- !duplicated(group)
-  headings <- paste0(x$subgroup, " (n = ", x$n, ")")[first]
-  several <- anyDuplicated(x[c("subgroup", "method")]) > 0
-  labels <- if (several) paste0(x$method, ": ", x$term) else x$method
-  width <- max(graphics::strwidth(c(headings, labels), "inches", font = 2))
-  before <- graphics::par(mai = replace(graphics::par("mai"), 2:3, c(width + 0.3, 0.4)))
-  on.exit(graphics::par(before))
-
-  # An estimate with a warning can be wild, and must not set the scale.
-  sound <- !nzchar(x$note) | all(nzchar(x$note))
-  limits <- c(x$conf.low[sound], x$conf.high[sound], as.numeric(ratio))
-  defaults <- list(xlab = attr(x, "scale"), ylab = "", yaxt = "n", log = if (ratio) "x" else "", bty = "n")
-  new_plot(limits[!ratio | limits > 0], c(height - 0.3, height + 1), defaults, ...)
-  graphics::abline(v = as.numeric(ratio), lty = 3)
-  colour <- colours(length(unique(x$method)))[match(x$method, unique(x$method))]
-  graphics::segments(x$conf.low, height, x$conf.high, col = colour, lwd = 2)
-  graphics::points(x$estimate, height, pch = 15, col = colour)
-  graphics::mtext(labels, 2, at = height, las = 1, line = 0.5, cex = graphics::par("cex"))
-  graphics::mtext(headings, 2, at = height[first] + 1, las = 1, line = 0.5, font = 2, cex = graphics::par("cex"))
-  if (anyNA(x$estimate)) {
-    graphics::text(graphics::grconvertX(0, "npc"), height[is.na(x$estimate)], "no estimate", pos = 4, col = "grey40")
-  }
-  invisible(x)
 }

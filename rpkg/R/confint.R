@@ -29,7 +29,8 @@ anderson_rubin <- function(fit, terms, level, headings) {
   pieces <- query(fit, "anderson_rubin", options = list(level = level))$anderson_rubin
   structure(
     with_columns(pieces, headings, rep(treatment, nrow(pieces))),
-    term = treatment, level = level, ratio = !is_additive(fit), class = c("ivsurv_set", "matrix", "array")
+    term = treatment, level = level, ratio = !is_additive(fit), columns = describe_columns(upgraded(fit)),
+    class = c("ivsurv_set", "matrix", "array")
   )
 }
 
@@ -52,6 +53,7 @@ print.ivsurv_set <- function(x, digits = max(getOption("digits") - 3, 3), ...) {
       collapse = " and "
     )
   }
+  print_heading(x)
   cat(100 * attr(x, "level"), "% Anderson-Rubin confidence set for ", attr(x, "term"), "\n", sep = "")
   if (nrow(x) == 0) {
     cat("  It is empty: no effect agrees with the data, which speaks against the model or an instrument.\n")

@@ -18,7 +18,7 @@
 #' plot(check)
 #' @export
 test_constant <- function(fit, replicates = 1000) {
-  check_fit(fit)
+  fit <- checked_fit(fit)
   terms <- names(fit$coefficients)
   if (length(terms) == 0) abort("unsupported", "the model has no constant effect to test")
   options <- list(replicates = check_number(replicates, above = 1, whole = TRUE), seed = new_seed())
@@ -30,7 +30,7 @@ test_constant <- function(fit, replicates = 1000) {
     examples = array(
       result$constancy_examples, c(length(times), min(replicates, 50), length(terms)), list(NULL, NULL, terms)
     ),
-    class = c("ivsurv_constancy", "data.frame")
+    columns = describe_columns(fit), class = c("ivsurv_constancy", "data.frame")
   )
 }
 
@@ -48,7 +48,7 @@ plot.ivsurv_constancy <- function(x, terms = x$term[!is.na(x$p.value)], ...) {
     title <- paste0(term, ", p = ", format.pval(x$p.value[x$term == term], digits = 2))
     new_plot(time, c(observed, examples), list(xlab = "Time", ylab = "Score process", main = title), ...)
     graphics::matlines(time, examples, type = "s", lty = 1, col = "grey80")
-    graphics::lines(time, observed, type = "s", lwd = 2, col = colours(1))
+    draw_line(time, observed, line_styles(1, ...), type = "s")
   })
   invisible(x)
 }

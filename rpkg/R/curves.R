@@ -27,7 +27,7 @@
 #' plot(iv_curves(fit))
 #' @export
 iv_curves <- function(fit, times = NULL, doses = NULL, type = NULL, level = 0.95) {
-  check_fit(fit, instrumented = TRUE)
+  fit <- checked_fit(fit, instrumented = TRUE)
   type <- curve_type(fit, type)
   times <- check_times(times %||% curve_times(fit))
   scenarios <- dose_frames(fit, doses)
@@ -51,7 +51,7 @@ iv_curves <- function(fit, times = NULL, doses = NULL, type = NULL, level = 0.95
   table[!difference, ] <- from_hazard(fit, hazard, type, level)[!difference, ]
   structure(
     data.frame(curve = factor(rep(labels, each = length(times)), labels), time = times, table, difference),
-    type = type, class = c("iv_curves", "data.frame")
+    type = type, start = start_of_follow_up(fit), columns = describe_columns(fit), class = c("iv_curves", "data.frame")
   )
 }
 
@@ -64,6 +64,7 @@ dose_frames <- function(fit, doses) {
   symbols <- unique(unlist(lapply(expressions[spec$treatments], symbols_in)))
   symbols <- intersect(symbols, c(names(spec$sources), changed))
   changed <- changed[changed %in% spec$treatments | overlaps(lapply(expressions, symbols_in), symbols)]
+  refuse_fixed_terms(fit, setdiff(c(names(expressions), offset_names(fit)), changed), symbols)
   doses <- dose_table(fit, doses, symbols)
   frames <- lapply(seq_len(nrow(doses)), function(k) {
     dose <- lapply(doses[k, , drop = FALSE], rep, nrow(frame))
@@ -75,8 +76,24 @@ dose_frames <- function(fit, doses) {
   structure(frames, names = make.unique(do.call(paste, c(unname(Map(words, names(doses), doses)), sep = ", "))))
 }
 
+# Curves would be wrong if a term that reads the treatment stayed as it was fitted.
+refuse_fixed_terms <- function(fit, fixed, symbols) {
+  column <- function(symbols) gsub("^.*[$[][[, ]*\"?|\"?]*$", "", symbols)
+  for (name in fixed) {
+    read <- frozen_variable(fit$spec, match(name, names(fit$spec$frame)))
+    if (any(column(c(symbols_in(read), all.vars(read))) %in% column(symbols))) refuse_dose(name)
+  }
+}
+
+refuse_dose <- function(name) {
+  abort(
+    "unsupported", backticks(name), " cannot be worked out at a dose; it must be a term, not an offset, ",
+    "that is made row by row from columns written by name alone"
+  )
+}
+
 # Makes a term such as log(dose) at a dose. The fitted rows go through with it and
-# must come out as they were, which they do not if the term uses, say, a mean.
+# must come out as they were, which they do not if the term uses, say, a rank.
 remake <- function(fit, name, expression, dose) {
   spec <- fit$spec
   stacked <- Map(function(source, symbol) {
@@ -88,10 +105,7 @@ remake <- function(fit, name, expression, dose) {
   half <- function(rows) if (is.matrix(made)) made[rows, , drop = FALSE] else made[rows]
   dosed <- any(all.vars(expression) %in% intersect(names(dose), names(stacked))) && NROW(made) == 2 * fit$n
   if (!dosed || !isTRUE(all.equal(c(as_fitted(spec, name, half(seq_len(fit$n)))), c(spec$frame[[name]])))) {
-    abort(
-      "unsupported", backticks(name),
-      " cannot be worked out at a dose; make it from plain columns, with no summary of them"
-    )
+    refuse_dose(name)
   }
   half(-seq_len(fit$n))
 }
@@ -104,7 +118,7 @@ dose_table <- function(fit, doses, symbols) {
   if (!is.data.frame(doses) || nrow(doses) == 0 || anyNA(doses) || !setequal(names(doses), symbols)) {
     abort("argument", "`doses` must hold values of ", backticks(symbols), ", none missing")
   }
-  doses
+  map_columns(doses, names(Filter(is_timed, doses)), function(x, name) as_specimen(x, name, fit$spec$specimen))
 }
 
 default_doses <- function(fit, treatment, symbols) {
@@ -129,7 +143,7 @@ plot.iv_curves <- function(x, difference = FALSE, ...) {
   if (all(is.na(shown$estimate))) abort("argument", "there is no such curve to draw")
   falling <- attr(x, "type") == "survival" && !difference
   draw_bands(
-    split(shown, droplevels(shown$curve)), start = as.numeric(falling), corner = if (falling) "topright" else "topleft",
+    split(shown, droplevels(shown$curve)), c(attr(x, "start") %||% 0, falling), if (falling) "topright" else "topleft",
     defaults = list(ylab = if (difference) paste("Difference in", tolower(label)) else label), ...
   )
   if (difference) graphics::abline(h = 0, lty = 3)

@@ -1,15 +1,12 @@
 # Adds to a model's `spec` the rows that it uses, and how their columns are coded.
-attach_data <- function(spec, formula, data, call, na_action) {
-  env <- environment(formula)
+attach_data <- function(spec, formula, scope, call, na_action, cause) {
   parts <- list(spec$outcome, spec$first, spec$censoring)
-  everything <- unique(unlist(lapply(parts, function(terms) {
-    variables(terms)[rowSums(term_variables(terms)) > 0 | seq_along(variables(terms)) %in% attr(terms, "offset")]
-  })))
-  terms <- read_terms(new_formula(formula[[2]], sum_of(everything), env), NULL)
+  everything <- unique(unlist(lapply(parts, used_variables)))
+  terms <- read_terms(new_formula(formula[[2]], sum_of(everything), scope$env), NULL)
 
-  extras <- as.list(call)[names(call) %in% c("subset", "weights", "id", "propensity")]
-  extras$cluster <- cluster_expression(terms, call$cluster)
-  known <- with_data_errors(eval(extras$propensity, data, env))
+  extras <- named_columns(as.list(call)[names(call) %in% c("subset", "weights", "id", "cluster", "propensity")], scope)
+  extras$cluster <- cluster_expression(terms, extras$cluster)
+  known <- with_data_errors(eval(extras$propensity, scope$data, scope$env))
   if (is.character(known) && length(known) == 1) {
     extras$propensity <- as.name(known)
   } else if (length(known) <= 1) {
@@ -17,9 +14,12 @@ attach_data <- function(spec, formula, data, call, na_action) {
     extras$propensity <- NULL
   }
   spec$labels <- extra_labels(extras)
-  sources <- treatment_sources(spec, data, env)
+  sources <- treatment_sources(spec, scope)
   if (length(sources)) extras$row <- seq_along(sources[[1]])
-  frame <- build_frame(terms, data, extras, na_action)
+  read <- read_data(terms, scope, extras, na_action, cause, takes_cause = TRUE)
+  frame <- read$frame
+  spec[c("status", "specimen")] <- read[c("status", "specimen")]
+  warn_of_response_on_right(formula, scope)
   if (startsWith(spec$fitter, "iv")) warn_of_split_rows(frame, spec$labels)
 
   # Rows of weight zero go as `subset` would take them, with any level that they empty.
@@ -35,15 +35,11 @@ attach_data <- function(spec, formula, data, call, na_action) {
 
 # The columns from which terms such as log(dose) or I(d * x) are made, since
 # iv_curves() must make those terms again.
-treatment_sources <- function(spec, data, env) {
+treatment_sources <- function(spec, scope) {
   made <- Filter(is.call, variables(spec$outcome)[held_by(spec$outcome, is_endogenous(spec))])
-  if (length(made) == 0) {
-    return(NULL)
-  }
-  rows <- NROW(with_data_errors(eval(made[[1]], data, env)))
-  symbols <- intersect(unlist(lapply(made, symbols_in)), unlist(lapply(made, all.vars)))
-  sources <- lapply(structure(symbols, names = symbols), function(name) data[[name]] %||% get0(name, env))
-  lapply(Filter(function(x) is.atomic(x) && length(x) == rows, sources), strip_labels)
+  symbols <- as.character(Filter(is.name, unique(unlist(lapply(made, pieces_in)))))
+  sources <- lapply(structure(symbols, names = symbols), function(name) value_in(scope, as.name(name)))
+  lapply(Filter(function(x) is.atomic(x) && length(x) == scope$rows, sources), strip_labels)
 }
 
 # In coxph, `cluster` is enough to tie a subject's rows together. Here it is not.

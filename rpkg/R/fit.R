@@ -6,12 +6,14 @@ fit_model <- function(fitter, call, caller, formula, data, na_action, options, c
   if (missing(na_action)) na_action <- default_na_action(data)
   control <- as_control(control)
   formula <- plain_formula(formula, caller)
-  spec <- c(list(fitter = fitter), assign_roles(formula, data, startsWith(fitter, "iv")))
+  scope <- new_scope(formula, data)
+  spec <- c(list(fitter = fitter), assign_roles(formula, scope, startsWith(fitter, "iv")))
   if (fitter == "ivcox" && any(spec$varying)) refuse_tv()
   spec$censoring <- read_censoring(censoring, environment(formula))
-  spec <- attach_data(spec, formula, data, call, na_action)
+  spec <- attach_data(spec, formula, scope, call, na_action, cause)
 
-  spec$options <- compact(c(options, control_options(control), list(cause = cause_code(spec$frame[[1]], cause))))
+  spec$options <- compact(c(options, control_options(control), list(cause = cause_code(spec, cause))))
+  warn_of_doubtful_status(spec$status, cause)
   if (is.null(options$variance) && !all(is_special_term(spec$censoring))) spec$options$variance <- "bootstrap"
   if (identical(spec$options$variance, "none")) choose_one("none", c("analytic", "bootstrap", "model"), "variance")
   bootstrapped <- identical(spec$options$variance, "bootstrap")
@@ -21,7 +23,7 @@ fit_model <- function(fitter, call, caller, formula, data, na_action, options, c
   spec$contrasts <- design$contrasts
   columns <- model_columns(spec, design)
   run <- if (bootstrapped) run_bootstrap else function(..., progress) call_library(...)
-  result <- run(fitter, columns, spec$options, row.names(spec$frame), progress = control$progress)
+  result <- run(fitter, columns, spec$options, spec, progress = control$progress)
   new_fit(result, spec, design, call, formula)
 }
 

@@ -68,6 +68,11 @@ read_terms <- function(formula, data) {
 
 variables <- function(terms) as.vector(attr(terms, "variables"), "list")[-1]
 
+# Not those that the formula only takes away, as in ~ . - x.
+used_variables <- function(terms) {
+  variables(terms)[rowSums(term_variables(terms)) > 0 | seq_along(variables(terms)) %in% attr(terms, "offset")]
+}
+
 # The names that model.frame() gives to variables.
 variable_names <- function(variables) {
   vapply(variables, function(variable) if (is.name(variable)) as.character(variable) else deparse1(variable), "")

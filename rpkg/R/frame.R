@@ -1,26 +1,55 @@
 # One model frame serves every stage, so `subset` and missing values remove the
 # same rows everywhere. It shares the caller's columns unless rows must go.
 
-# `extras` holds the unevaluated weights, subset, cluster and so on.
-build_frame <- function(terms, data, extras, na_action) {
-  env <- environment(terms)
-  stand_ins <- list(Surv = checked_surv, strata = quick_strata)
+# Returns the frame, how its status is coded, and a specimen of the columns that it
+# was made from. `extras` holds the unevaluated weights, subset, cluster and so on.
+read_data <- function(terms, scope, extras, na_action, cause = NULL, takes_cause = FALSE) {
+  data <- scope$data
+  seen <- new.env()
+  stand_ins <- list(Surv = surv_stand_in(cause, takes_cause, seen), strata = quick_strata)
   genuine <- vapply(names(stand_ins), function(name) {
-    identical(get0(name, env, mode = "function"), special_functions()[[name]])
+    identical(get0(name, scope$env, mode = "function"), special_functions()[[name]])
   }, NA)
-  environment(terms) <- list2env(stand_ins[genuine], parent = env)
+  environment(terms) <- list2env(stand_ins[genuine], parent = scope$env)
   hook <- missing_value_hook(na_action) # nolint: object_usage_linter. The call below uses it.
   call <- as.call(
     c(quote(model.frame), formula = quote(terms), data = quote(data), na.action = quote(hook), compact(extras))
   )
-  frame <- with_data_errors(eval(call))
-  environment(attr(frame, "terms")) <- env
+  frame <- withCallingHandlers(
+    eval(call), simpleError = function(error) explain_frame_error(error, c(variables(terms), extras), scope)
+  )
+  environment(attr(frame, "terms")) <- scope$env
   if (attr(terms, "response") == 0) check_response(NULL)
   check_response(frame[[1]])
   if (nrow(frame) == 0) abort("data", "no rows are left after `subset` and missing values")
+  attr(attr(frame, "terms"), "predvars") <- freeze_variables(frame, scope)
   # A data.table can be changed in place, and would take a fit's columns with it.
   if (inherits(data, "data.table")) frame <- map_columns(frame, seq_along(frame)[-1], function(x, name) copy_of(x))
-  frame
+  list(frame = frame, status = status_coding(frame, seen), specimen = take_specimen(terms, scope))
+}
+
+explain_frame_error <- function(error, expressions, scope) {
+  names <- setdiff(as.character(Filter(is.name, unlist(lapply(expressions, pieces_in)))), "")
+  values <- lapply(lapply(names, as.name), value_in, scope = scope)
+  # A missing `time` is found as a function, but a function can also be meant.
+  absent <- vapply(values, is.null, NA)
+  absent <- absent | (vapply(values, is.function, NA) & (any(absent) || grepl("closure", conditionMessage(error))))
+  if (any(absent)) refuse_missing_column(conditionMessage(error), names[absent], scope$data)
+  abort("data", conditionMessage(error))
+}
+
+# weights = "w" and cluster = ~g can only mean those columns.
+named_columns <- function(extras, scope) {
+  for (k in which(names(extras) != "subset")) {
+    given <- extras[[k]]
+    if (is.name(given) && !as.character(given) %in% names(scope$data)) given <- value_in(scope, given)
+    if (head_name(given) == "~" && length(given) == 2 && is.name(given[[2]])) extras[[k]] <- given[[2]]
+    if (is.character(given) && length(given) == 1 && nzchar(given)) extras[[k]] <- as.name(given)
+  }
+  if (is.character(extras$subset) && length(extras$subset) == 1) {
+    abort("argument", "`subset` must be a condition with no quotes around it: subset = ", extras$subset)
+  }
+  extras
 }
 
 copy_of <- function(x) {
@@ -113,6 +142,8 @@ numeric_extra <- function(frame, extra, name) {
   if (is.character(values) || is.factor(values)) refuse_text(name, values)
   if (is.object(values)) as.numeric(values) else values
 }
+
+case_weights <- function(frame) numeric_extra(frame, "weights", "weights") %||% rep(1, nrow(frame))
 
 # The columns that every fitter takes, under the names that the user gave them.
 common_columns <- function(frame, strata, labels) {

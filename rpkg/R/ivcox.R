@@ -37,18 +37,20 @@
 #' @param formula `Surv(time, status) ~ d + x | z + x` or `Surv(time, status) ~ x | d | z`,
 #'   for a treatment `d`, covariates `x` and an instrument `z`. It may hold `strata()`,
 #'   `cluster()`, `offset()` and interactions such as `d:x`; methods other than the kappa
-#'   ones then need an instrument for each, such as `z:x`.
+#'   ones then need an instrument for each, such as `z:x`. Any term that is a function of a
+#'   treatment is confounded with it, wherever it stands, and no instrument or stratum may be one.
 #' @param data A data frame. [ivsurv] lists the forms that a column may take.
 #' @param method See Methods.
 #' @param weights Case weights, which act in every stage. None may be negative.
 #' @param subset,na.action Which rows to use, in every stage.
-#' @param id The subject of each row.
+#' @param id The subject of each row. A subject's intervals should not overlap within a stratum.
 #' @param cluster Groups of subjects that are not independent.
 #' @param cause For competing risks, with a status that is a factor whose first level
 #'   is censoring: the level whose hazard is modelled.
 #' @param ties `"efron"` or `"breslow"`.
 #' @param propensity The chance that the instrument is 1, if it is known, as in a trial: a
-#'   number or a column. Otherwise it comes from a logistic regression on the covariates.
+#'   number or a column, which warns if the arms' sizes contradict it. Otherwise
+#'   it comes from a logistic regression on the covariates.
 #' @param family The first stage of `"2sps"` and `"2sri"`: `"gaussian"` (linear, the
 #'   default) or `"binomial"` (logistic).
 #' @param adjust How `"marginal"` uses covariates: `"regression"` (the default) puts them in

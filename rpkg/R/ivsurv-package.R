@@ -10,6 +10,13 @@
 #' higher value, or the later level or word, counts as treated, and the output
 #' says which that is. Dates and time differences count as numbers.
 #'
+#' A status may be 0/1, 1/2, logical, labelled, or a factor whose first level is
+#' censoring. With `cause` it may also be whole numbers, of which 0 is censoring. A factor
+#' or labelled status warns unless its censoring has a name such as "censored", "alive"
+#' or "no", or `cause` is given and no other level looks like censoring.
+#'
+#' `weights`, `id` and `cluster` may be a column or its name in quotes.
+#'
 #' Text that is ambiguous is an error that lists the values: blank entries,
 #' values that differ only by spaces, and numbers that were read as text.
 #'
@@ -19,7 +26,7 @@
 #' `ivsurv_memory` and `ivsurv_internal`.
 #'
 #' Warnings have the class `ivsurv_warning` and one of `ivsurv_weak_instrument`,
-#' `ivsurv_perfect_instrument`, `ivsurv_overlap`, `ivsurv_bias`,
+#' `ivsurv_perfect_instrument`, `ivsurv_overlap`, `ivsurv_bias`, `ivsurv_propensity`,
 #' `ivsurv_no_root`, `ivsurv_several_roots`, `ivsurv_convergence`,
 #' `ivsurv_infinite_coefficient`, `ivsurv_data` and `ivsurv_argument`.
 #'
@@ -64,7 +71,7 @@ generics::tidy
 generics::glance
 
 # The layout of a fit. See docs/architecture.md before changing it.
-format_version <- 1L
+format_version <- 2L
 
 `%||%` <- function(x, y) if (is.null(x)) y else x
 

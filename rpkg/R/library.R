@@ -8,25 +8,19 @@ session <- new.env()
 
 # Calls ivsurv_fit, which ivsurv.h describes. `columns` has an element for each
 # role, which may repeat, and that is a list of columns under the user's names.
-# Returns the arrays, with the texts as `text`.
-call_library <- function(fitter, columns, options, row_names = NULL, progress = NULL, quiet = FALSE) {
+# Returns the arrays, with the texts as `text`. With a `spec`, messages are put in its terms.
+call_library <- function(fitter, columns, options, spec = NULL, progress = NULL, quiet = FALSE) {
   options$threads <- options$threads %||% getOption("ivsurv.threads") %||% if (.Call(c_in_forked_child)) 1
   values <- unlist(unname(columns), recursive = FALSE)
   roles <- rep(names(columns), lengths(columns))
   result <- .Call(c_fit, session$library, fitter, values, roles, names(values), to_json(options), text_names, progress)
-  if (is.character(result)) abort(result[1], name_rows(result[2], row_names))
+  if (is.character(result)) abort(result[1], reword(result[2], spec))
   text <- result[[2]]
+  text$warning <- vapply(text$warning, reword, "", spec, USE.NAMES = FALSE)
   if (!quiet) {
     for (k in seq_along(text$warning)) warn(text$warning_kind[k], text$warning[k])
   }
   c(result[[1]], list(text = text))
-}
-
-# The library counts the rows that it was given; the user knows their names.
-name_rows <- function(message, row_names) {
-  at <- regexpr("(?<=in row )[0-9]+", message, perl = TRUE)
-  if (at > 0 && !is.null(row_names)) regmatches(message, at) <- row_names[as.integer(regmatches(message, at))]
-  message
 }
 
 to_json <- function(options) {

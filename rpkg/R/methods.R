@@ -1,8 +1,9 @@
 #' Methods for IV and additive fits
 #'
 #' Fits from [ivcox()], [addhaz()] and [ivaddhaz()] also work with `coef()`, `vcov()`,
-#' `update()`, `formula()`, `model.frame()`, `lmtest::coeftest()` and `mice::pool()`. As for
-#' `coxph`, `nobs()` is the number of events.
+#' `update()`, `formula()`, `model.frame()`, `lmtest::coeftest()`, `car::Anova()` and
+#' `mice::pool()`. As for `coxph`, `nobs()` is the number of events. To add or drop a covariate in
+#' `d + x | z + x`, update both parts: `. ~ . - x | . - x`.
 #'
 #' @param object,x A fit.
 #' @param type For `weights()`: `"iv"`, the method's own weights (kappa, Wang's, or inverse
@@ -63,8 +64,6 @@ has_own_weights <- function(fit) {
   )
 }
 
-case_weights <- function(fit) numeric_extra(fit$spec$frame, "weights", "weights") %||% rep(1, fit$n)
-
 #' @rdname ivsurv_fit
 #' @export
 weights.ivsurv_fit <- function(object, type = NULL, ...) {
@@ -72,7 +71,7 @@ weights.ivsurv_fit <- function(object, type = NULL, ...) {
   if (type == "iv") {
     return(pad_rows(object, query(object, "weights")$weights)[, 1])
   }
-  if (!is.null(object$spec$labels$weights)) pad_rows(object, case_weights(object), unweighted = 0)[, 1]
+  if (!is.null(object$spec$labels$weights)) pad_rows(object, case_weights(object$spec$frame), unweighted = 0)[, 1]
 }
 
 #' @rdname ivsurv_fit

@@ -2,17 +2,60 @@
 # and coding. Rows with missing values stay.
 new_frame <- function(fit, newdata, names) {
   spec <- fit$spec
-  terms <- terms(fit)
-  wanted <- match(names, names(spec$frame))
-  if (!is.data.frame(newdata)) newdata <- with_data_errors(as.data.frame(newdata, optional = TRUE))
-  columns <- lapply(wanted, function(k) {
-    values <- with_data_errors(eval(attr(terms, "predvars")[[k + 1]], newdata, environment(terms)))
-    if (NROW(values) != nrow(newdata) || is.function(values)) {
-      abort("data", backticks(names(spec$frame)[k]), " is not in `newdata`")
-    }
-    as_fitted(spec, names(spec$frame)[k], values)
+  newdata <- as_newdata(newdata)
+  columns <- lapply(match(names, names(spec$frame)), function(k) {
+    name <- names(spec$frame)[k]
+    values <- as_fitted(spec, name, new_variable(spec, newdata, k))
+    warn_of_other_rows(spec, k, values, row.names(newdata))
+    values
   })
   structure(columns, names = names, class = "data.frame", row.names = attr(newdata, "row.names"))
+}
+
+as_newdata <- function(newdata) {
+  if (is.data.frame(newdata)) {
+    return(newdata)
+  }
+  with_data_errors(as.data.frame(if (is.vector(newdata)) as.list(newdata) else newdata, optional = TRUE))
+}
+
+# The frame's variable number k, from new data.
+new_variable <- function(spec, newdata, k, expression = frozen_variable(spec, k)) {
+  env <- environment(attr(spec$frame, "terms"))
+  sources <- needed_sources(spec, expression)
+  given <- intersect(all.vars(expression), names(newdata))
+  absent <- setdiff(sources, given) %or% if (length(given) == 0) names(spec$frame)[k]
+  refuse <- function(names) {
+    abort("data", backticks(names), " is not in `newdata`, which has ", backticks(names(newdata)))
+  }
+  stand_in <- function(name) is_column(list(rows = nrow(newdata)), get0(name, env))
+  if (length(unfound <- Filter(Negate(stand_in), intersect(absent, sources)))) refuse(unfound)
+  columns <- Map(as_specimen, unclass(newdata)[given], given, MoreArgs = list(specimen = spec$specimen))
+  values <- with_data_errors(eval(expression, columns, list2env(list(Surv = surv_stand_in(1)), parent = env)))
+  if (NROW(values) != nrow(newdata) || is.function(values)) refuse(absent %or% names(spec$frame)[k])
+  if (length(absent)) {
+    warn(
+      "data", backticks(absent), " is not in `newdata`, so it was taken from the workspace. Give `newdata` a column ",
+      "for every variable, and write them in the formula by name alone"
+    )
+  }
+  values
+}
+
+# The follow-up of new rows, as a list of `entry`, if any, and `time`. Their status is not needed.
+new_follow_up <- function(spec, newdata) {
+  response <- frozen_variable(spec, 1)
+  if (head_name(response) == "Surv") {
+    response <- match.call(survival::Surv, response)
+    status <- utils::tail(intersect(c("time2", "event"), names(response)), 1)
+    response[status] <- list(numeric(nrow(newdata)))
+  }
+  y <- new_variable(spec, newdata, 1, response)
+  if (!inherits(y, "Surv") || ncol(y) != ncol(spec$frame[[1]])) {
+    abort("data", backticks(names(spec$frame)[1]), " must be the same kind of response in `newdata` as in the fit")
+  }
+  y <- unname(unclass(y))
+  compact(list(entry = if (ncol(y) == 3) y[, 1], time = y[, ncol(y) - 1]))
 }
 
 as_fitted <- function(spec, name, values) {
@@ -20,11 +63,9 @@ as_fitted <- function(spec, name, values) {
   fitted <- spec$frame[[name]]
   levels <- spec$xlevels[[name]]
   if (!is.null(levels)) {
-    # strata() pads its labels to the widest among the rows at hand.
-    squeeze <- function(labels) {
-      if (startsWith(name, "strata(")) gsub(" +(,|$)", "\\1", labels) else as.character(labels)
-    }
-    codes <- match(squeeze(values), squeeze(levels))
+    labels <- if (startsWith(name, "strata(")) unpadded else as.character
+    values <- as.factor(values)
+    codes <- match(labels(levels(values)), labels(levels))[values]
     unknown <- unique(as.character(values[is.na(codes) & !is.na(values)]))
     if (length(unknown)) {
       abort("data", backticks(name), " has the new value ", show_values(unknown), "; the fit has ", show_values(levels))
@@ -45,12 +86,31 @@ as_fitted <- function(spec, name, values) {
   recode(if (is.matrix(values)) values else as.numeric(values), coding)
 }
 
-offset_names <- function(fit) names(fit$spec$frame)[attr(terms(fit), "offset")]
+# strata() pads its labels to the widest among the rows at hand.
+unpadded <- function(labels) gsub(" +(,|$)", "\\1", labels)
+
+offset_names <- function(fit) names(fit$spec$frame)[attr(attr(fit$spec$frame, "terms"), "offset")]
+
+total_offset <- function(fit, frame) Reduce(`+`, unclass(frame)[offset_names(fit)])
+
+is_complete <- function(frame) if (any(has_missing(frame))) complete.cases(frame) else rep(TRUE, nrow(frame))
 
 # The strata of new rows, in the codes that the fit's rows have.
 new_strata <- function(fit, frame, names) {
-  key <- function(data) do.call(paste, lapply(unname(unclass(data)[names]), as.integer))
+  key <- function(data) Reduce(function(key, x) key * nlevels(x) + as.integer(x), unclass(data)[names], 0)
   codes <- label_codes(strata_factor(fit$spec$frame, names))[match(key(frame), key(fit$spec$frame))]
-  if (anyNA(codes)) abort("data", "`newdata` has a combination of ", backticks(names), " that the fit has not seen")
+  unseen <- is.na(codes) & !is.na(key(frame))
+  if (any(unseen)) {
+    abort("data", "the fit lacks the ", backticks(names), " of row ", row.names(frame)[unseen][1], " of `newdata`")
+  }
   codes
+}
+
+# The library's columns for some rows of a frame.
+new_columns <- function(fit, frame, design, rows, strata) {
+  compact(list(
+    new = lapply(design$values, `[`, rows),
+    new_strata = named("strata", if (length(strata)) new_strata(fit, frame, strata)[rows]),
+    new_offset = named("offset", total_offset(fit, frame)[rows])
+  ))
 }

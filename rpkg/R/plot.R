@@ -12,7 +12,7 @@
 #' * `"bootstrap"`: the replicates of the treatment's coefficient, or of the first.
 #' * `"cumulative"`: the result of [cumulative_coef()], the default for [addhaz()] with [tv()] terms.
 #' * `"constancy"`: the result of [test_constant()], the default for [addhaz()] without them.
-#' @param ... Passed to [plot()].
+#' @param ... Passed to [plot()]. `col`, `lty`, `lwd`, `pch` and `cex` may have a value for each curve or group.
 #' @return What was drawn, invisibly.
 #' @examples
 #' set.seed(1)
@@ -35,50 +35,11 @@ plot.ivsurv_fit <- function(x, which = NULL, ...) {
   invisible(if (length(drawn) == 1) drawn[[1]] else drawn)
 }
 
-# Okabe and Ito's colours, which stay distinct to colour-blind readers.
-colours <- function(count, alpha = 1) {
-  grDevices::adjustcolor(rep_len(grDevices::palette.colors(8, "Okabe-Ito")[c(6, 7, 4, 8, 2, 3, 1)], count), alpha)
-}
-
-# Lays out panels, unless the user or a caller already has.
-in_panels <- function(items, draw, panels = length(items)) {
-  if (panels > 1 && all(graphics::par("mfrow") == 1)) {
-    before <- graphics::par(mfrow = rev(grDevices::n2mfrow(min(panels, 9))))
-    on.exit(graphics::par(before))
-  }
-  lapply(items, draw)
-}
-
-# An empty plot that spans some values. The user's arguments override the defaults.
-new_plot <- function(x, y, defaults, ...) {
-  span <- list(x = range(x, finite = TRUE), y = range(y, finite = TRUE), type = "n")
-  do.call(plot, utils::modifyList(c(span, defaults), list(...)))
-}
-
-# Draws estimates with their intervals, which at time 0 have the value `start`.
-draw_bands <- function(curves, start, corner, defaults, ...) {
-  curves <- lapply(curves, function(curve) {
-    curve <- curve[!is.na(curve$estimate), c("time", "estimate", "conf.low", "conf.high")]
-    rbind(if (all(curve$time > 0)) c(0, start, start, start), curve[order(curve$time), ])
-  })
-  all <- do.call(rbind, curves)
-  values <- range(all[-1], finite = TRUE)
-  headroom <- if (identical(corner, "topleft")) values[2] + 0.08 * length(curves) * diff(values)
-  new_plot(all$time, c(values, headroom), c(list(xlab = "Time"), defaults), ...)
-  for (k in seq_along(curves)) {
-    curve <- curves[[k]]
-    graphics::polygon(
-      c(curve$time, rev(curve$time)), c(curve$conf.low, rev(curve$conf.high)), col = colours(k, 0.2)[k], border = NA
-    )
-    graphics::lines(curve$time, curve$estimate, col = colours(k)[k], lwd = 2)
-  }
-  if (!is.null(corner)) graphics::legend(corner, names(curves), col = colours(length(curves)), lwd = 2, bty = "n")
-}
-
 plot_cumulative <- function(fit, ...) {
   table <- cumulative_coef(fit)
   in_panels(unique(table$term), function(term) {
-    draw_bands(list(table[table$term == term, ]), 0, NULL, list(ylab = "Cumulative coefficient", main = term), ...)
+    labels <- list(ylab = "Cumulative coefficient", main = term)
+    draw_bands(list(table[table$term == term, ]), c(start_of_follow_up(fit), 0), NULL, labels, ...)
     graphics::abline(h = 0, lty = 3)
   })
   table
@@ -104,37 +65,40 @@ plot_weights <- function(fit, ...) {
   new_plot(
     table$time, c(0, table$weight, headroom), list(xlab = "Follow-up time", ylab = paste(fit$method, "weight")), ...
   )
-  graphics::points(shown$time, shown$weight, pch = 16, cex = 0.6, col = colours(2, 0.4)[shown$group])
+  style <- line_styles(2, ..., defaults = list(cex = 0.6))
+  own <- lapply(style, `[`, shown$group)
+  graphics::points(shown$time, shown$weight, pch = own$pch, cex = own$cex, col = grDevices::adjustcolor(own$col, 0.4))
   graphics::abline(h = 0, lty = 3)
-  graphics::legend("top", levels(table$group), col = colours(2), pch = 16, bty = "n", horiz = TRUE)
+  graphics::legend("top", levels(table$group), col = style$col, pch = style$pch, bty = "n", horiz = TRUE)
   table
 }
 
 plot_instrument <- function(fit, ...) {
-  check_fit(fit, instrumented = TRUE)
+  fit <- checked_fit(fit, instrumented = TRUE)
   subjects <- subject_table(fit)
   group <- treatment_groups(subjects)
   instrument <- subjects$instruments[[1]]
   name <- names(subjects$instruments)[1]
+  style <- line_styles(2, ...)
   if (length(unique(instrument)) <= 10) {
     shares <- proportions(tapply(subjects$weights, list(group, instrument), sum, default = 0), 1)
     colnames(shares) <- subjects$labels$instruments %||% paste(name, "=", signif(as.numeric(colnames(shares)), 3))
     bars <- list(shares, beside = TRUE, col = colours(2), border = NA, ylim = c(0, 1.15), ylab = "Share of the group")
     do.call(graphics::barplot, utils::modifyList(bars, list(...)))
-    graphics::legend("top", levels(group), fill = colours(2), border = NA, bty = "n", horiz = TRUE)
+    graphics::legend("top", levels(group), fill = style$col, border = NA, bty = "n", horiz = TRUE)
     return(shares)
   }
   densities <- lapply(split(seq_along(group), group), function(rows) {
     density(instrument[rows], bw.nrd0(instrument), weights = proportions(subjects$weights[rows]))
   })
   new_plot(instrument, c(0, 1.15 * unlist(lapply(densities, `[[`, "y"))), list(xlab = name, ylab = "Density"), ...)
-  for (k in 1:2) graphics::lines(densities[[k]], col = colours(2)[k], lwd = 2)
-  graphics::legend("top", levels(group), col = colours(2), lwd = 2, bty = "n", horiz = TRUE)
+  for (k in 1:2) draw_line(densities[[k]]$x, densities[[k]]$y, style, k)
+  line_legend("top", levels(group), style, horiz = TRUE)
   densities
 }
 
 plot_profile <- function(fit, ...) {
-  check_fit(fit, instrumented = TRUE)
+  fit <- checked_fit(fit, instrumented = TRUE)
   term <- fit$spec$treatment_columns[1]
   estimate <- unname(fit$coefficients[term])
   reach <- if (is.na(estimate)) {
@@ -151,7 +115,7 @@ plot_profile <- function(fit, ...) {
       candidates, c(table[[name]], if (name == "equation") 0),
       list(xlab = paste("Coefficient of", term), ylab = labels[[name]]), ...
     )
-    graphics::lines(candidates, table[[name]], col = colours(1), lwd = 2)
+    draw_line(candidates, table[[name]], line_styles(1, ...))
     graphics::abline(h = if (name == "equation") 0, v = fit$roots %||% estimate, lty = 3)
   })
   table
@@ -183,6 +147,9 @@ keep_attributes <- function(x, ...) {
 
 #' @export
 `[.iv_curves` <- keep_attributes
+
+#' @export
+`[.iv_balance` <- keep_attributes
 
 #' @export
 `[.iv_compare` <- keep_attributes

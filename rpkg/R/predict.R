@@ -12,6 +12,13 @@
 #' formed on the cumulative hazard, or on its logarithm for a Cox model. A cause-specific
 #' hazard alone does not give a probability, so such a fit has only `"cumhaz"`.
 #'
+#' @section New data:
+#' A term means what it meant in the fit. A summary or constant in it, as in
+#' `I(x > median(x))`, keeps its fitted value; a time difference is put in the fitted units;
+#' and a `Date` and a `POSIXct` stand for each other. There is a warning for a term that
+#' depends on the other rows, such as `rank(x)`, for a time whose units cannot be known, and for
+#' a column that is found in the workspace and not in `newdata`.
+#'
 #' @param object A fit from [ivcox()], [addhaz()] or [ivaddhaz()].
 #' @param newdata A data frame. The default is the rows that were fitted.
 #' @param times The times at which to predict. Without them, a Cox model predicts at each
@@ -36,7 +43,7 @@
 #' @export
 predict.ivsurv_fit <- function(object, newdata = NULL, times = NULL, type = NULL, se.fit = NULL, level = 0.95, ...) {
   refuse_dots(...)
-  check_fit(object)
+  object <- checked_fit(object)
   if (is.null(type) && is.null(times) && !is_additive(object)) type <- "lp"
   type <- curve_type(object, type, also = c("lp", if (!is_additive(object)) "risk"))
   spec <- object$spec
@@ -69,7 +76,7 @@ predict.ivsurv_fit <- function(object, newdata = NULL, times = NULL, type = NULL
 
 check_times <- function(times) {
   if (!is.numeric(times) || length(times) == 0 || !all(is.finite(times))) {
-    abort("argument", "`times` must be finite numbers")
+    abort("argument", "`times` must be finite numbers, in the units of the response")
   }
   as.numeric(times)
 }
@@ -78,6 +85,12 @@ event_quantiles <- function(fit, count) {
   y <- unclass(fit$spec$frame[[1]])
   times <- y[is_event(fit$spec), ncol(y) - 1]
   unique(pmin(quantile(times[times <= fit$tau] %or% fit$tau, seq_len(count) / count, names = FALSE, type = 1), fit$tau))
+}
+
+# Before the first entry nobody is at risk.
+start_of_follow_up <- function(fit) {
+  y <- fit$spec$frame[[1]]
+  if (ncol(y) == 3) min(y[, 1]) else 0
 }
 
 # Quantiles follow the early events, and even steps the long tail.
@@ -98,15 +111,16 @@ curve_type <- function(fit, type, also = NULL) {
   type <- choose_one(type %||% default, c("survival", "cif", "cumhaz", also), "type")
   if (default == "cumhaz" && type %in% c("survival", "cif")) {
     abort("unsupported", if (competing) {
-      "a cause-specific hazard gives no probability; use type = \"cumhaz\", or model the subdistribution hazard"
+      paste0(
+        "a cause-specific hazard gives no probability; use type = \"cumhaz\". For an incidence, fit ",
+        if (inherits(fit, "addhaz")) "addhaz" else "ivaddhaz", "(..., hazard = \"subdistribution\")"
+      )
     } else {
       "with recurrent events, use type = \"cumhaz\", the expected number of events"
     })
   }
   type
 }
-
-total_offset <- function(fit, frame) Reduce(`+`, unclass(frame)[offset_names(fit)])
 
 linear_predictor <- function(fit, frame, type) {
   design <- outcome_design(fit$spec, frame)
@@ -130,33 +144,30 @@ linear_predictor <- function(fit, frame, type) {
 }
 
 at_own_times <- function(fit, frame, newdata, type, se) {
-  terms <- terms(fit)
-  y <- if (is.null(newdata)) {
-    fit$spec$frame[[1]]
+  y <- fit$spec$frame[[1]]
+  advice <- "give `times`, unless the data hold each row's follow-up time from 0"
+  if (ncol(y) != 2) abort("argument", advice)
+  times <- if (is.null(newdata)) {
+    y[, 1]
   } else {
-    tryCatch(eval(terms[[2]], newdata, environment(terms)), error = identity)
+    withCallingHandlers(
+      new_follow_up(fit$spec, as_newdata(newdata))$time,
+      ivsurv_error = function(error) abort("argument", advice, ": ", conditionMessage(error))
+    )
   }
-  if (!inherits(y, "Surv") || ncol(y) != 2 || nrow(y) != nrow(frame)) {
-    abort("argument", "give `times`, unless the data hold each row's follow-up time from 0")
-  }
-  from_hazard(fit, cumulative_hazard(fit, frame, seq_len(nrow(frame)), y[, 1], se), type, 0.95)
+  from_hazard(fit, cumulative_hazard(fit, frame, seq_len(nrow(frame)), times, se), type, 0.95)
 }
 
 # For some rows of a frame, each at its own time.
 cumulative_hazard <- function(fit, frame, rows, times, se) {
-  complete <- (if (length(frame)) complete.cases(frame)[rows] else TRUE) & !is.na(times)
+  complete <- is_complete(frame)[rows] & !is.na(times)
   hazard <- list(value = rep(NA_real_, length(rows)), se = rep(NA_real_, length(rows)))
   if (!any(complete)) {
     return(hazard)
   }
-  rows <- rows[complete]
   strata <- strata_names(fit$spec$outcome, fit$spec$first)
-  result <- query(fit, "cumhaz", se = se, compact(list(
-    new = lapply(outcome_design(fit$spec, frame)$values, `[`, rows),
-    new_time = named("times", times[complete]),
-    new_strata = named("strata", if (length(strata)) new_strata(fit, frame[rows, strata, drop = FALSE], strata)),
-    new_offset = named("offset", total_offset(fit, frame)[rows])
-  )))
+  columns <- new_columns(fit, frame, outcome_design(fit$spec, frame), rows[complete], strata)
+  result <- query(fit, "cumhaz", c(columns, list(new_time = named("times", times[complete]))), se = se)
   hazard$value[complete] <- result$cumhaz
   hazard$se[complete] <- result$cumhaz_se
   hazard
@@ -188,7 +199,7 @@ from_hazard <- function(fit, hazard, type, level) {
 #' @inherit tv examples
 #' @export
 cumulative_coef <- function(fit, times = NULL, level = 0.95) {
-  check_fit(fit)
+  fit <- checked_fit(fit)
   times <- check_times(times %||% curve_times(fit))
   result <- query(fit, "cumulative", list(new_time = named("times", times)), se = TRUE)
   table <- wald_table(c(result$cumulative), c(result$cumulative_se), level)

@@ -1,7 +1,7 @@
 # Fits again, for an output that the fit does not keep. The same data and options
 # give the same bits, so a fit needs no pointer into the library.
 query <- function(fit, output, columns = NULL, options = NULL, se = FALSE) {
-  check_fit(fit)
+  fit <- checked_fit(fit)
   spec <- fit$spec
   options <- utils::modifyList(spec$options, c(list(output = output), options, if (!se) list(variance = "none")))
   columns <- c(model_columns(spec), columns)
@@ -9,13 +9,11 @@ query <- function(fit, output, columns = NULL, options = NULL, se = FALSE) {
   call_library(spec$fitter, columns, options, quiet = TRUE)
 }
 
-check_fit <- function(fit, instrumented = FALSE) {
+checked_fit <- function(fit, instrumented = FALSE) {
   if (!inherits(fit, if (instrumented) c("ivcox", "ivaddhaz") else "ivsurv_fit")) {
     abort("argument", "the fit must come from ivcox(), ivaddhaz()", if (!instrumented) " or addhaz()")
   }
-  if (fit$format_version > format_version) {
-    abort("unsupported", "this fit was saved by a later version of ivsurv; update the package")
-  }
+  upgraded(fit)
 }
 
 is_additive <- function(fit) fit$spec$fitter != "ivcox"

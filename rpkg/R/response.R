@@ -1,15 +1,23 @@
-# Stands in for Surv() while the model frame is built. It names the column at
-# fault, and spares plain columns the many copies that Surv() makes.
-checked_surv <- function(time, time2, event, ...) {
-  call <- match.call()
-  given <- mget(names(call)[names(call) %in% c("time", "time2", "event")])
-  if (...length() > 0 || length(given) < 2) {
-    return(do.call(survival::Surv, c(lapply(given, strip_labels), list(...))))
+# Stands in for Surv() while the model frame is built. It names the column at fault,
+# and spares plain columns the many copies that Surv() makes. The status, as the user
+# has it, is left in `seen`.
+surv_stand_in <- function(cause = NULL, takes_cause = FALSE, seen = new.env()) {
+  function(time, time2, event, ...) {
+    call <- match.call()
+    given <- mget(names(call)[names(call) %in% c("time", "time2", "event")])
+    labels <- variable_names(as.list(call)[names(given)])
+    last <- length(given)
+    if (any(functions <- vapply(given, is.function, NA))) stop("`", labels[functions][1], "` is a closure")
+    if (last > 1) list2env(list(status = given[[last]], label = labels[last]), seen)
+    if (...length() > 0 || last < 2) {
+      return(do.call(survival::Surv, c(lapply(given, strip_labels), list(...))))
+    }
+    quick_surv(as_times(given[-last], labels), as_status(given[[last]], labels[last], cause, takes_cause))
   }
-  labels <- variable_names(as.list(call)[names(given)])
-  last <- length(given)
-  times <- as_times(given[-last], labels)
-  status <- as_status(given[[last]], labels[last])
+}
+
+quick_surv <- function(times, status) {
+  last <- length(times) + 1
   if (any(lengths(times) != length(status)) || (last == 3 && any(times[[1]] >= times[[2]], na.rm = TRUE))) {
     return(do.call(survival::Surv, c(unname(times), list(status))))
   }
@@ -39,30 +47,6 @@ as_times <- function(times, labels) {
   }, times, labels[seq_along(times)])
 }
 
-as_status <- function(status, label) {
-  status <- strip_labels(status)
-  if (!is.atomic(status)) abort("data", backticks(label), " is not a column of the data")
-  if (is.character(status) || is.factor(status)) check_spelling(label, levels(as.factor(status)))
-  if (is.character(status)) {
-    abort(
-      "data", backticks(label), " is text, with the values ", show_values(sort(unique(status))),
-      "; make it 0/1 or logical or, for competing risks, a factor whose first level is censoring"
-    )
-  }
-  if (is.factor(status) && nlevels(status) < 2) {
-    abort("data", backticks(label), " has no events: its one level is censoring")
-  }
-  if (!is.numeric(status) || max(status, 0, na.rm = TRUE) != 2) {
-    return(status)
-  }
-  if (min(status, na.rm = TRUE) < 1) {
-    abort(
-      "data", backticks(label), " has both 0 and 2; for competing risks make it a factor whose first level is censoring"
-    )
-  }
-  status - 1
-}
-
 check_response <- function(y) {
   if (!inherits(y, "Surv")) abort("argument", "the response must be a survival object, such as Surv(time, status)")
   if (!attr(y, "type") %in% c("right", "counting", "mright", "mcounting")) {
@@ -83,20 +67,6 @@ response_columns <- function(frame) {
     if (length(given) == ncol(y)) labels <- variable_names(given)
   }
   by_role(roles, structure(lapply(seq_along(roles), function(j) list(y, j)), names = labels))
-}
-
-# The status code of the chosen cause; NULL without competing risks.
-cause_code <- function(y, cause) {
-  states <- attr(y, "states")
-  if (is.null(states)) {
-    if (!is.null(cause)) abort("argument", "`cause` needs a status that is a factor, whose first level is censoring")
-    return(NULL)
-  }
-  code <- if (is.null(cause) && length(states) == 1) 1 else match(as.character(cause), states)
-  if (length(code) != 1 || is.na(code)) {
-    abort("argument", "`cause` must be one of ", show_values(states), "; the status's first level counts as censoring")
-  }
-  code
 }
 
 # Stands in for strata(), which is slow for many strata because it makes text of every row.

@@ -15,18 +15,12 @@ term_keys <- function(terms) {
   }, "")
 }
 
-# all.vars(), except that data$x is one variable.
-symbols_in <- function(expression) {
-  if (is.name(expression) || head_name(expression) %in% c("$", "[[", "[")) {
-    return(variable_names(list(expression)))
-  }
-  if (is.call(expression)) unlist(lapply(as.list(expression)[-1], symbols_in))
-}
+symbols_in <- function(expression) variable_names(pieces_in(expression))
 
-term_symbols <- function(terms) {
+term_sources <- function(terms, scope) {
   holds <- term_variables(terms)
-  symbols <- lapply(variables(terms), symbols_in)
-  lapply(seq_len(ncol(holds)), function(k) unlist(symbols[holds[, k]]))
+  sources <- lapply(variables(terms), sources_in, scope)
+  lapply(seq_len(ncol(holds)), function(k) unique(unlist(sources[holds[, k]])))
 }
 
 overlaps <- function(symbols, with) vapply(symbols, function(own) any(own %in% with), NA)
@@ -55,7 +49,7 @@ unwrap_tv <- function(parts, env) {
 }
 
 # Returns the terms of the hazard model and of the first stage, with each one's role.
-assign_roles <- function(formula, data, instrumented) {
+assign_roles <- function(formula, scope, instrumented) {
   if (length(formula) != 3) abort("argument", "the formula needs a response, such as Surv(time, status)")
   env <- environment(formula)
   parts <- split_bars(formula[[3]])
@@ -63,7 +57,7 @@ assign_roles <- function(formula, data, instrumented) {
   unwrapped <- unwrap_tv(parts, env)
   parts <- unwrapped$parts
   keys_of <- function(part) term_keys(terms(new_formula(NULL, part, env), allowDotAsName = TRUE))
-  read <- function(...) delete.response(read_terms(new_formula(formula[[2]], sum_of(list(...)), env), data))
+  read <- function(...) delete.response(read_terms(new_formula(formula[[2]], sum_of(list(...)), env), scope$data))
 
   if (length(parts) == 3) {
     if ("." %in% all.vars(parts[[1]])) {
@@ -79,16 +73,12 @@ assign_roles <- function(formula, data, instrumented) {
     endogenous <- !term_keys(outcome) %in% term_keys(first)
     excluded <- !term_keys(first) %in% term_keys(outcome)
   }
-  roles <- term_roles(outcome, endogenous & !is_special_term(outcome))
-  excluded <- excluded & !is_special_term(first)
-  if (instrumented) check_roles(roles, excluded)
-  covariate_symbols <- unlist(term_symbols(outcome)[roles == "covariate"])
-  list(
-    outcome = outcome, roles = roles, varying = term_keys(outcome) %in% unwrapped$varying,
-    first = first, excluded = excluded,
-    # The kappa methods ignore z:x, which only accompanies d:x.
-    interacting = attr(first, "order") > 1 | overlaps(term_symbols(first), covariate_symbols)
+  spec <- list(
+    outcome = outcome, roles = c("covariate", "special")[is_special_term(outcome) + 1],
+    varying = term_keys(outcome) %in% unwrapped$varying,
+    first = first, excluded = excluded & !is_special_term(first), interacting = attr(first, "order") > 1
   )
+  if (instrumented) instrument_roles(spec, endogenous & spec$roles != "special", scope) else spec
 }
 
 # As in ivreg, a dot in the second part stands for the first, unless that has one too.
@@ -99,34 +89,11 @@ expand_dot <- function(parts, env) {
   update(new_formula(NULL, parts[[1]], env), new_formula(NULL, parts[[2]], env))[[2]]
 }
 
-# Any term that involves a treatment is confounded with it, wherever it is written.
-term_roles <- function(terms, endogenous) {
-  symbols <- term_symbols(terms)
-  main <- attr(terms, "order") == 1
-  own <- setdiff(unlist(symbols[endogenous & main]), unlist(symbols[!endogenous & main]))
-  pure <- endogenous & main & vapply(symbols, function(used) all(used %in% own), NA)
-  treatment <- if (any(pure)) pure else endogenous
-  roles <- rep("covariate", length(symbols))
-  roles[endogenous | overlaps(symbols, own)] <- "interaction"
-  roles[treatment] <- "treatment"
-  roles[is_special_term(terms)] <- "special"
-  roles
-}
-
 check_parts <- function(count, instrumented) {
   if (instrumented && !count %in% 2:3) {
     abort("argument", "the formula must name an instrument: Surv(time, status) ~ d + x | z + x, or ~ x | d | z")
   }
   if (!instrumented && count > 1) abort("argument", "the formula has an instrument part; use ivcox() or ivaddhaz()")
-}
-
-check_roles <- function(roles, excluded) {
-  if (!"treatment" %in% roles) {
-    abort("argument", "the formula has no treatment: every term before the bar is also after it")
-  }
-  if (!any(excluded)) {
-    abort("data", "the model is under-identified: the formula has no instrument, a term that stands after the bar only")
-  }
 }
 
 is_endogenous <- function(spec) spec$roles %in% c("treatment", "interaction")

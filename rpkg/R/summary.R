@@ -1,55 +1,7 @@
-describe_estimand <- function(fit) {
-  options <- fit$spec$options
-  kind <- if (is.null(fit$cause) || length(attr(fit$spec$frame[[1]], "states")) == 1) {
-    "hazard"
-  } else if (identical(options$hazard, "subdistribution")) {
-    "subdistribution hazard"
-  } else {
-    "cause-specific hazard"
-  }
-  effect <- paste0(
-    "the ", kind, if (is_additive(fit)) " difference" else " ratio", if (kind != "hazard") paste0(" of ", fit$cause)
-  )
-  adjusted <- !has_own_weights(fit) && "covariate" %in% fit$spec$roles
-  paste0(effect, if (is.null(fit$method)) {
-    ", for each unit of time. It is an association: no instrument is used."
-  } else if (startsWith(fit$method, "kappa")) {
-    " among compliers, who take the treatment if and only if the instrument encourages it."
-  } else if (is_additive(fit)) {
-    " that the treatment causes in the whole population, for each unit of time."
-  } else if (fit$method %in% c("2sps", "2sri")) {
-    " given the covariates, by a two-stage approximation that is exact only if there is no effect."
-  } else {
-    paste0(
-      " in the whole population, averaged over unmeasured confounders", if (adjusted) ", given the covariates", "."
-    )
-  })
-}
-
-describe_coding <- function(fit) {
-  describe <- function(names, heading) {
-    coding <- fit$spec$coding[intersect(names, names(fit$spec$coding))]
-    values <- vapply(coding, function(one) paste0(one$labels[2], ", against ", one$labels[1]), "")
-    if (length(values)) paste0(heading, ": ", paste(names(values), "=", values, collapse = "; "))
-  }
-  c(describe(fit$spec$treatments, "Treated"), if (!is.null(fit$shares)) describe(fit$spec$instruments, "Encouraged"))
-}
-
-describe_variance <- function(fit) {
-  clusters <- if (fit$ncluster < fit$n) paste0(", ", fit$ncluster, " clusters")
-  switch(fit$variance,
-    analytic = paste0("analytic, robust", if (!is.null(fit$method)) ", through all stages", clusters),
-    model = "model-based",
-    bootstrap = paste0(
-      "bootstrap ", toupper(fit$spec$options$spread), " of ", NROW(fit$bootstrap), " replicates (", fit$redrawn %||% 0,
-      " redrawn)", clusters
-    )
-  )
-}
-
 #' @rdname ivsurv_fit
 #' @export
 summary.ivsurv_fit <- function(object, conf.int = 0.95, ...) {
+  object <- upgraded(object)
   table <- wald_table(object$coefficients, standard_errors(object), conf.int)
   limits <- paste0(c("lower .", "upper ."), round(100 * conf.int, 2))
   as_table <- function(columns, headings) with_columns(do.call(cbind, columns), headings, names(object$coefficients))
@@ -66,12 +18,30 @@ summary.ivsurv_fit <- function(object, conf.int = 0.95, ...) {
   )
   structure(class = "summary.ivsurv_fit", c(object[intersect(kept, names(object))], list(
     coefficients = coefficients, conf.int = intervals, waldtest = wald_test(object),
-    estimand = describe_estimand(object), coding = describe_coding(object), variance = describe_variance(object),
+    estimand = describe_estimand(object), coding = describe_columns(object), variance = describe_variance(object),
     tau = if (is_additive(object)) object$tau, varying = names(object$cumulative)[-1]
   )))
 }
 
 say <- function(...) writeLines(strwrap(paste0(...), exdent = 2))
+
+# A table says which fit it is of.
+print_heading <- function(x) {
+  for (line in attr(x, "columns")) say(line)
+  if (length(attr(x, "columns"))) cat("\n")
+}
+
+print_table <- function(x, ...) {
+  print_heading(x)
+  print(as.data.frame(x), ...)
+  invisible(x)
+}
+
+#' @export
+print.iv_curves <- print_table
+
+#' @export
+print.ivsurv_constancy <- print_table
 
 # After do.call(), a call holds all of the data.
 print_call <- function(call) {

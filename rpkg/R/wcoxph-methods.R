@@ -65,18 +65,6 @@ delegate <- function(generic, call, env, fits) {
   )
 }
 
-#' @importFrom survival survfit
-#' @export
-survfit.wcoxph <- function(formula, ...) {
-  refuse_signed(formula, "a survival curve")
-  if (formula$spec$least_weight == 0) formula <- as_coxph(formula)
-  call <- match.call(utils::getS3method("survfit", "coxph"), sys.call(), envir = parent.frame())
-  curves <- delegate(quote(survival::survfit), call, parent.frame(), list(formula))
-  call[[1]] <- quote(survfit)
-  curves$call <- call
-  curves
-}
-
 #' @importFrom survival concordance
 #' @export
 concordance.wcoxph <- function(object, ...) {
@@ -86,18 +74,6 @@ concordance.wcoxph <- function(object, ...) {
     return(NextMethod())
   }
   delegate(quote(survival::concordance), sys.call(), parent.frame(), fits)
-}
-
-#' @export
-predict.wcoxph <- function(object, newdata, type = c("lp", "risk", "expected", "terms", "survival"),
-                           se.fit = FALSE, ...) {
-  needs_baseline <- match.arg(type) %in% c("expected", "survival")
-  if (needs_baseline) refuse_signed(object, "the expected number of events")
-  if (!needs_baseline || object$spec$least_weight > 0 || (missing(newdata) && !se.fit)) {
-    return(NextMethod())
-  }
-  if (missing(newdata)) abort("unsupported", "with rows of weight zero, these standard errors need `newdata`")
-  delegate(quote(stats::predict), match.call(), parent.frame(), list(object))
 }
 
 #' @export
@@ -133,9 +109,8 @@ print.summary.wcoxph <- function(x, digits = max(getOption("digits") - 3, 3), ..
 
 #' @export
 print.wcoxph <- function(x, ...) {
-  if (!is_signed(x) || is.null(x$coefficients)) {
-    return(NextMethod())
-  }
-  print(summary(x, conf.int = FALSE), ...)
+  if (!is_signed(x) || is.null(x$coefficients)) NextMethod() else print(summary(x, conf.int = FALSE), ...)
+  # Every other status prints as it does in coxph.
+  if (identical(x$spec$status$kind, "labelled")) say(describe_event(x$spec))
   invisible(x)
 }

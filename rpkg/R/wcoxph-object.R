@@ -1,5 +1,5 @@
 # Lays the library's result out as survival's coxph.object describes.
-new_wcoxph <- function(result, spec, design, xlevels, call) {
+new_wcoxph <- function(result, spec, design, call) {
   frame <- spec$frame
   terms <- attr(frame, "terms")
   attr(terms, "intercept") <- 1
@@ -18,8 +18,8 @@ new_wcoxph <- function(result, spec, design, xlevels, call) {
     ),
     na.action = attr(frame, "na.action"), y = merged_response(frame, result), timefix = spec$options$timefix,
     weights = if (!is.null(weights) && (spec$least_weight != 1 || max(weights) != 1)) weights,
-    formula = formula(terms), xlevels = xlevels,
-    contrasts = design$contrasts, offset = if (any(offset != 0)) offset - mean(offset[(weights %||% 1) != 0]),
+    formula = formula(terms), xlevels = factor_levels(frame, names(spec$xlevels)),
+    contrasts = design$contrasts, offset = if (any(offset != 0)) offset - offset_centre(frame),
     call = call,
     converged = result$converged == 1, skipped = result$skipped, format_version = format_version, spec = spec
   )
@@ -29,6 +29,12 @@ new_wcoxph <- function(result, spec, design, xlevels, call) {
     return(structure(fit, class = c("wcoxph", "coxph.null", "coxph")))
   }
   structure(c(wcoxph_estimates(result, spec, names(design$values)), fit), class = c("wcoxph", "coxph"))
+}
+
+# As in coxph, linear predictors take the offset about its mean.
+offset_centre <- function(frame) {
+  offset <- frame_offset(frame)
+  if (is.null(offset)) 0 else mean(offset[case_weights(frame) != 0])
 }
 
 wcoxph_estimates <- function(result, spec, names) {
@@ -71,13 +77,17 @@ keep_components <- function(fit, model, x, y) {
 }
 
 # Evaluates the fitted model again, for an output that the fit does not keep.
-query_wcoxph <- function(fit, output = NULL, at = fit$coefficients, max_iter = 0, terms = TRUE) {
+query_wcoxph <- function(fit, output = NULL, at = fit$coefficients, max_iter = 0, terms = TRUE, columns = NULL) {
   spec <- fit$spec
-  design <- design_columns(fit$terms, spec$frame, !is_special_term(fit$terms) & terms, spec$contrasts)
+  design <- wcoxph_design(fit, spec$frame, terms)
   options <- utils::modifyList(spec$options, list(
     init = if (length(at)) ifelse(is.na(at), 0, at), max_iter = max_iter, variance = "none", output = output
   ))
-  call_library("wcoxph", wcoxph_columns(spec, design), options, quiet = TRUE)
+  call_library("wcoxph", c(wcoxph_columns(spec, design), columns), options, quiet = TRUE)
+}
+
+wcoxph_design <- function(fit, frame, terms = TRUE) {
+  design_columns(fit$terms, frame, !is_special_term(fit$terms) & terms, fit$spec$contrasts)
 }
 
 is_signed <- function(fit) isTRUE(.subset2(fit, "spec")$least_weight < 0)

@@ -23,10 +23,23 @@
 #'
 #' @section Differences from coxph:
 #' Data without events, a single cluster, invalid status codes and ambiguous text
-#' (see [ivsurv]) are errors. Three results differ from those of survival 3.5-3 on
-#' purpose: `anova()` of one fit uses the weights in every submodel, the robust
-#' score test uses the offset, and weighted Schoenfeld residuals take each event's
-#' own weight in unsorted data.
+#' (see [ivsurv]) are errors, and a labelled status is named in the print. New data
+#' are read as [predict.ivsurv_fit()] describes. These results differ from those of
+#' survival 3.5-3 on purpose:
+#'
+#' * `anova()` of one fit uses the weights in every submodel.
+#' * The robust score test uses the offset.
+#' * Weighted Schoenfeld residuals take each event's own weight in unsorted data.
+#' * An offset counts in `newdata` exactly as it does in the fitted rows.
+#' * The standard error of a `"risk"` is the delta method's, the risk times that of `"lp"`.
+#' * That of an `"expected"` count or a `"survival"` over (start, stop] is of the hazard
+#'   in that interval, and not a difference of two variances.
+#' * An aliased coefficient counts as 0 in expected counts, where survival gives `NA`.
+#' * Predictions and curves keep each factor's fitted contrasts, and take a factor
+#'   crossed with `strata()` and an interaction without its main effects.
+#' * A curve's survival is `exp(-cumhaz)`, which does not underflow with the baseline's, and
+#'   its arcsine limits keep their shape.
+#' * `parameters::standard_error()` gives the robust standard error if the fit has one.
 #'
 #' @param formula,data,subset,na.action,init,singular.ok,model,x,y,id,cluster As in
 #'   [survival::coxph()].
@@ -52,34 +65,41 @@ wcoxph <- function(formula, data, weights, subset, na.action, init, control, tie
   if (missing(data)) data <- NULL
   check_wcoxph_dots(...names() %||% rep("", ...length()))
   options <- wcoxph_options(if (!missing(control)) control, ties, list(...))
-  terms <- wcoxph_terms(plain_formula(formula, parent.frame()), data, call$cluster)
+  formula <- plain_formula(formula, parent.frame())
+  scope <- new_scope(formula, data)
+  extras <- named_columns(as.list(call)[names(call) %in% c("subset", "weights", "cluster", "id")], scope)
+  terms <- wcoxph_terms(formula, data, extras$cluster)
   if (!is.null(attr(terms, "cluster"))) {
-    call$cluster <- attr(terms, "cluster")
+    extras$cluster <- attr(terms, "cluster")
     attr(terms, "cluster") <- NULL
     call$formula <- stats::formula(terms)
   }
-  extras <- as.list(call)[names(call) %in% c("subset", "weights", "cluster", "id")]
-  frame <- build_frame(terms, data, extras, if (missing(na.action)) default_na_action(data) else na.action)
+  # survival's methods read these from the call.
+  for (name in names(compact(extras))) call[[name]] <- extras[[name]]
+  spec <- read_data(terms, scope, extras, if (missing(na.action)) default_na_action(data) else na.action)
+  frame <- spec$frame
   if (!is.null(attr(frame[[1]], "states"))) {
     abort(
       "unsupported",
       "multi-state responses are not supported; for one cause's hazard, use Surv(time, event == \"cause\")"
     )
   }
-  xlevels <- NULL
+  warn_of_response_on_right(formula, scope)
+  warn_of_doubtful_status(spec$status)
   if (!all(is_plain(frame)[-1])) {
     regressors <- regressor_names(terms)
-    frame <- flatten_constant_factors(clean_frame(frame, regressors), regressors)
-    xlevels <- factor_levels(frame, c(regressors, strata_names(terms)))
+    frame <- clean_frame(frame, regressors)
+    spec$xlevels <- factor_levels(frame, c(regressors, strata_names(terms)))
+    spec$frame <- frame <- flatten_constant_factors(frame, regressors)
   }
 
-  spec <- list(frame = frame, options = options, labels = extra_labels(extras))
+  spec[c("options", "labels")] <- list(options, extra_labels(extras))
   spec$robust <- is_robust(frame, if (!missing(robust)) robust, spec$labels)
   design <- design_columns(terms, frame)
   if (!missing(init) && length(init)) spec$options$init <- init
   request <- list(variance = if (spec$robust) "analytic" else "model", output = "residuals")
-  result <- call_library("wcoxph", wcoxph_columns(spec, design), c(spec$options, request), row.names(frame))
-  fit <- new_wcoxph(result, spec, design, xlevels, call)
+  result <- call_library("wcoxph", wcoxph_columns(spec, design), c(spec$options, request), spec)
+  fit <- new_wcoxph(result, spec, design, call)
   if (!singular.ok && anyNA(fit$coefficients)) {
     abort(
       "data", "the model matrix is singular: ", backticks(names(which(is.na(fit$coefficients)))), " cannot be estimated"

@@ -52,7 +52,7 @@ ivaddhaz(
 
 \item{subset, na.action}{Which rows to use, in every stage.}
 
-\item{id}{The subject of each row.}
+\item{id}{The subject of each row. A subject's intervals should not overlap within a stratum.}
 
 \item{cluster}{Groups of subjects that are not independent.}
 

@@ -28,7 +28,8 @@ ivcox(
 \item{formula}{\code{Surv(time, status) ~ d + x | z + x} or \code{Surv(time, status) ~ x | d | z},
 for a treatment \code{d}, covariates \code{x} and an instrument \code{z}. It may hold \code{strata()},
 \code{cluster()}, \code{offset()} and interactions such as \code{d:x}; methods other than the kappa
-ones then need an instrument for each, such as \code{z:x}.}
+ones then need an instrument for each, such as \code{z:x}. Any term that is a function of a
+treatment is confounded with it, wherever it stands, and no instrument or stratum may be one.}
 
 \item{data}{A data frame. \link{ivsurv} lists the forms that a column may take.}
 
@@ -38,7 +39,7 @@ ones then need an instrument for each, such as \code{z:x}.}
 
 \item{subset, na.action}{Which rows to use, in every stage.}
 
-\item{id}{The subject of each row.}
+\item{id}{The subject of each row. A subject's intervals should not overlap within a stratum.}
 
 \item{cluster}{Groups of subjects that are not independent.}
 
@@ -48,7 +49,8 @@ is censoring: the level whose hazard is modelled.}
 \item{ties}{\code{"efron"} or \code{"breslow"}.}
 
 \item{propensity}{The chance that the instrument is 1, if it is known, as in a trial: a
-number or a column. Otherwise it comes from a logistic regression on the covariates.}
+number or a column, which warns if the arms' sizes contradict it. Otherwise
+it comes from a logistic regression on the covariates.}
 
 \item{family}{The first stage of \code{"2sps"} and \code{"2sri"}: \code{"gaussian"} (linear, the
 default) or \code{"binomial"} (logistic).}

@@ -17,6 +17,13 @@ levels in use, text with two values, or a labelled column from haven. The
 higher value, or the later level or word, counts as treated, and the output
 says which that is. Dates and time differences count as numbers.
 
+A status may be 0/1, 1/2, logical, labelled, or a factor whose first level is
+censoring. With \code{cause} it may also be whole numbers, of which 0 is censoring. A factor
+or labelled status warns unless its censoring has a name such as "censored", "alive"
+or "no", or \code{cause} is given and no other level looks like censoring.
+
+\code{weights}, \code{id} and \code{cluster} may be a column or its name in quotes.
+
 Text that is ambiguous is an error that lists the values: blank entries,
 values that differ only by spaces, and numbers that were read as text.
 }
@@ -28,7 +35,7 @@ Errors have the class \code{ivsurv_error} and one of \code{ivsurv_argument},
 \code{ivsurv_memory} and \code{ivsurv_internal}.
 
 Warnings have the class \code{ivsurv_warning} and one of \code{ivsurv_weak_instrument},
-\code{ivsurv_perfect_instrument}, \code{ivsurv_overlap}, \code{ivsurv_bias},
+\code{ivsurv_perfect_instrument}, \code{ivsurv_overlap}, \code{ivsurv_bias}, \code{ivsurv_propensity},
 \code{ivsurv_no_root}, \code{ivsurv_several_roots}, \code{ivsurv_convergence},
 \code{ivsurv_infinite_coefficient}, \code{ivsurv_data} and \code{ivsurv_argument}.
 }

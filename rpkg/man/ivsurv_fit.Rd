@@ -68,8 +68,9 @@ piece. \code{tidy()} and \code{glance()} return data frames.
 }
 \description{
 Fits from \code{\link[=ivcox]{ivcox()}}, \code{\link[=addhaz]{addhaz()}} and \code{\link[=ivaddhaz]{ivaddhaz()}} also work with \code{coef()}, \code{vcov()},
-\code{update()}, \code{formula()}, \code{model.frame()}, \code{lmtest::coeftest()} and \code{mice::pool()}. As for
-\code{coxph}, \code{nobs()} is the number of events.
+\code{update()}, \code{formula()}, \code{model.frame()}, \code{lmtest::coeftest()}, \code{car::Anova()} and
+\code{mice::pool()}. As for \code{coxph}, \code{nobs()} is the number of events. To add or drop a covariate in
+\code{d + x | z + x}, update both parts: \code{. ~ . - x | . - x}.
 }
 \examples{
 set.seed(1)

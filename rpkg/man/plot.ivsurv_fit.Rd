@@ -22,7 +22,7 @@ Anderson-Rubin statistic is drawn.
 \item \code{"constancy"}: the result of \code{\link[=test_constant]{test_constant()}}, the default for \code{\link[=addhaz]{addhaz()}} without them.
 }}
 
-\item{...}{Passed to \code{\link[=plot]{plot()}}.}
+\item{...}{Passed to \code{\link[=plot]{plot()}}. \code{col}, \code{lty}, \code{lwd}, \code{pch} and \code{cex} may have a value for each curve or group.}
 }
 \value{
 What was drawn, invisibly.

@@ -52,6 +52,15 @@ Standard errors include every stage, by the bootstrap if the fit's are. Interval
 formed on the cumulative hazard, or on its logarithm for a Cox model. A cause-specific
 hazard alone does not give a probability, so such a fit has only \code{"cumhaz"}.
 }
+\section{New data}{
+
+A term means what it meant in the fit. A summary or constant in it, as in
+\code{I(x > median(x))}, keeps its fitted value; a time difference is put in the fitted units;
+and a \code{Date} and a \code{POSIXct} stand for each other. There is a warning for a term that
+depends on the other rows, such as \code{rank(x)}, for a time whose units cannot be known, and for
+a column that is found in the workspace and not in \code{newdata}.
+}
+
 \examples{
 set.seed(1)
 trial <- simulate_compliers(2000)

@@ -72,10 +72,24 @@ weights is an error: \code{logLik()}, \code{anova()}, \code{survfit()}, \code{co
 \section{Differences from coxph}{
 
 Data without events, a single cluster, invalid status codes and ambiguous text
-(see \link{ivsurv}) are errors. Three results differ from those of survival 3.5-3 on
-purpose: \code{anova()} of one fit uses the weights in every submodel, the robust
-score test uses the offset, and weighted Schoenfeld residuals take each event's
-own weight in unsorted data.
+(see \link{ivsurv}) are errors, and a labelled status is named in the print. New data
+are read as \code{\link[=predict.ivsurv_fit]{predict.ivsurv_fit()}} describes. These results differ from those of
+survival 3.5-3 on purpose:
+\itemize{
+\item \code{anova()} of one fit uses the weights in every submodel.
+\item The robust score test uses the offset.
+\item Weighted Schoenfeld residuals take each event's own weight in unsorted data.
+\item An offset counts in \code{newdata} exactly as it does in the fitted rows.
+\item The standard error of a \code{"risk"} is the delta method's, the risk times that of \code{"lp"}.
+\item That of an \code{"expected"} count or a \code{"survival"} over (start, stop] is of the hazard
+in that interval, and not a difference of two variances.
+\item An aliased coefficient counts as 0 in expected counts, where survival gives \code{NA}.
+\item Predictions and curves keep each factor's fitted contrasts, and take a factor
+crossed with \code{strata()} and an interaction without its main effects.
+\item A curve's survival is \code{exp(-cumhaz)}, which does not underflow with the baseline's, and
+its arcsine limits keep their shape.
+\item \code{parameters::standard_error()} gives the robust standard error if the fit has one.
+}
 }
 
 \examples{

@@ -108,6 +108,12 @@ static void test_results(void) {
   CHECK(!ivsurv_result_array(NULL, "variance", NULL, NULL) && !ivsurv_result_text(result, NULL, 0));
   ivsurv_result_free(result);
   ivsurv_result_free(NULL);
+
+  const char *once = "{\"variance\":\"bootstrap\",\"replicates\":1e0,\"spread\":\"mad\"}";
+  CHECK(ivsurv_fit("wcoxph", plain, COUNT(plain), once, NULL, &result, NULL) == IVSURV_OK);
+  CHECK(isnan(*ivsurv_result_array(result, "variance", NULL, NULL)));
+  CHECK(strstr(ivsurv_result_text(result, "warning", 0), "one replicate") != NULL);
+  ivsurv_result_free(result);
 }
 
 static int refuses(ivsurv_status expected, const char *words, const char *fitter, const ivsurv_column *columns,
@@ -134,6 +140,9 @@ static void test_misshapen_calls(void) {
   CHECK(refuses(bad, "JSON", "ivcox", trial, 5, "{"));
   CHECK(refuses(bad, "unknown option `metod`", "ivcox", trial, 5, "{\"metod\":1}"));
   CHECK(refuses(bad, "whole number", "ivcox", trial, 5, "{\"replicates\":\"many\"}"));
+  CHECK(refuses(bad, "twice", "ivcox", trial, 5, "{\"method\":\"kappa\",\"method\":\"wang\"}"));
+  CHECK(refuses(bad, "list of numbers", "ivcox", trial, 5, "{\"truncate\":[null,0.9]}"));
+  CHECK(refuses(IVSURV_UNSUPPORTED, "ivaddhaz", "ivcox", competing, 5, "{\"cause\":1,\"hazard\":\"subdistribution\"}"));
   CHECK(refuses(IVSURV_OVER_LIMIT, "replicates", "ivcox", trial, 5, "{\"replicates\":2000000}"));
   CHECK(refuses(IVSURV_OVER_LIMIT, "columns", "ivcox", trial, INT64_MAX, NULL));
   CHECK(refuses(IVSURV_UNSUPPORTED, "treatment", "wcoxph", trial, 5, NULL));

@@ -78,3 +78,29 @@ expect_influence <- function(fit_to, data, label = NULL) {
     expect_equal(unname(drop(direction %*% influence)), unname(numerical), tolerance = 1e-5, label = label)
   }
 }
+
+# The message of the one warning or error of ours that an expression gives.
+said <- function(expression) {
+  tryCatch({
+    expression
+    stop("nothing was said")
+  }, ivsurv_warning = conditionMessage, ivsurv_error = conditionMessage)
+}
+
+# The code that a message advises, as its pattern's first group finds it.
+advised <- function(message, pattern) str2lang(regmatches(message, regexec(pattern, message, perl = TRUE))[[1]][2])
+
+# Evaluates an expression with `fitter` standing for wcoxph, and then for coxph.
+expect_as_coxph <- function(expression, tolerance = 1e-7) {
+  expression <- substitute(expression)
+  env <- parent.frame()
+  with_fitter <- function(name) {
+    eval(do.call(substitute, list(expression, list(fitter = as.name(name)))), new.env(parent = env))
+  }
+  expect_equal(
+    with_fitter("wcoxph"), with_fitter("coxph"), tolerance = tolerance, ignore_formula_env = TRUE,
+    label = deparse1(expression)
+  )
+}
+
+without_call <- function(x) unclass(x)[names(x) != "call"]

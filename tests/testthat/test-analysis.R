@@ -158,7 +158,10 @@ test_that("terms made from the treatment are made again at each dose, or refused
   expect_equal(
     dosed(Surv(time, status) ~ poly(dose, 2) | z + z2), dosed(Surv(time, status) ~ dose + I(dose^2) | z + z2)
   )
-  expect_refusal(dosed(Surv(time, status) ~ I(dose - mean(dose)) | z2), "cannot be worked out at a dose")
+  expect_equal(dosed(Surv(time, status) ~ I(dose - mean(dose)) | z2), dosed(Surv(time, status) ~ dose | z2))
+  expect_refusal(dosed(Surv(time, status) ~ rank(dose) | z2), "cannot be worked out at a dose")
+  expect_refusal(dosed(Surv(time, status) ~ offset(dose / 5) | dose | z2), "cannot be worked out at a dose")
+  expect_refusal(curves(Surv(time, status) ~ b + I(data$d * b) | d | z), "cannot be worked out at a dose")
 })
 
 test_that("subgroups carry the user's values, and subsets of a table still plot", {
@@ -172,4 +175,27 @@ test_that("subgroups carry the user's values, and subsets of a table still plot"
     ivaddhaz(Surv(entry, time, status) ~ x | d | z, split_rows(data), cluster = id), "give `id`",
     class = "ivsurv_data"
   )
+})
+
+test_that("plots start where follow-up does, take a style, and mark what is off the edge", {
+  drawn <- function(code) {
+    path <- withr::local_tempfile()
+    withr::with_pdf(path, compress = FALSE, code)
+    readLines(path, warn = FALSE)
+  }
+  late <- ivaddhaz(Surv(50 + entry, 50 + time, status) ~ tv(x) | d | z, data)
+  for (which in c("curves", "cumulative")) {
+    drawn({
+      plot(late, which)
+      expect_gt(par("usr")[1], 49)
+    })
+  }
+  red <- "^1.000 0.000 0.000 (SCN|RG)$"
+  for (object in list(fit, iv_curves(fit), iv_compare(fit), test_constant(fit, 20))) {
+    styled <- drawn(plot(object, col = "red", lty = 2, lwd = 4))
+    for (pattern in c(red, "^3.00 w$", "^\\[ .+\\] 0 d$")) expect_match(styled, pattern, all = FALSE)
+    expect_false(any(grepl(red, drawn(plot(object)))))
+  }
+  comparison <- iv_compare(fit)
+  expect_match(drawn(plot(comparison, xlim = c(2, 3))), format(signif(comparison$estimate[3], 3)), all = FALSE)
 })

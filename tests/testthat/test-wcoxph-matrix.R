@@ -26,7 +26,11 @@ compare_with_coxph <- function(data, ties, weighted, stratified, clustered, coun
       unclass(fit)[c("coefficients", "var", "loglik", "score", "means", "linear.predictors", "n", "nevent")],
       fit$naive.var, fit$rscore, c(fit$wald.test), fit$concordance,
       lapply(c("martingale", "deviance", "score", "dfbeta", "schoenfeld"), function(type) residuals(fit, type)),
-      predict(fit, data[1:10, ], se.fit = TRUE), predict(fit, data[1:10, ], type = "expected", se.fit = !counting)
+      predict(fit, data[1:10, ], se.fit = TRUE), {
+        # survival's expected counts are NA unless an aliased coefficient is made 0.
+        if (!inherits(fit, "wcoxph")) fit$coefficients[is.na(fit$coefficients)] <- 0
+        predict(fit, data[1:10, ], type = "expected", se.fit = !counting)
+      }
     )
   }
   expect_equal(parts(ours), parts(theirs), tolerance = 1e-8)

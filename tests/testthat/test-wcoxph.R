@@ -1,21 +1,6 @@
-# Evaluates an expression with `fitter` standing for each of the two.
-expect_as_coxph <- function(expression, tolerance = 1e-7) {
-  expression <- substitute(expression)
-  env <- parent.frame()
-  with_fitter <- function(name) {
-    eval(do.call(substitute, list(expression, list(fitter = as.name(name)))), new.env(parent = env))
-  }
-  expect_equal(
-    with_fitter("wcoxph"), with_fitter("coxph"), tolerance = tolerance, ignore_formula_env = TRUE,
-    label = deparse1(expression)
-  )
-}
-
 essentials <- function(fit) {
   list(coef(fit), vcov(fit), fit$loglik, fit$assign, fit$xlevels, fit$means, fit$iter, residuals(fit))
 }
-
-without_call <- function(x) unclass(x)[names(x) != "call"]
 
 test_that("six rows give the answers derived by hand", {
   # With r = exp(beta), Breslow's likelihood is r / (3r + 3) * r / (r + 3)^2, greatest at r = (3 + sqrt(33)) / 2.
@@ -94,7 +79,7 @@ test_that("coxph's arguments and defaults hold", {
   expect_as_coxph(coef(fitter(Surv(time + 1e-10 * sex, status) ~ age, lung, timefix = FALSE)))
   expect_refusal(wcoxph(Surv(time, status) ~ age + I(-age), lung, singular.ok = FALSE), "I\\(-age\\)")
   expect_warning(
-    wcoxph(Surv(time, status) ~ I(status == 1), lung), "status == 1.*may be infinite",
+    wcoxph(Surv(time, status) ~ alive, transform(lung, alive = status == 1)), "aliveTRUE.*may be infinite",
     class = "ivsurv_infinite_coefficient"
   )
   expect_warning(wcoxph(formula, lung, iter.max = 2), "Ran out of iterations", class = "ivsurv_convergence")
@@ -113,7 +98,7 @@ test_that("the methods of a coxph fit give the same answers", {
   expect_as_coxph(c(logLik(fitter(formula, data)), AIC(fitter(formula, data)), BIC(fitter(formula, data))))
   expect_as_coxph(coef(update(fitter(formula, data, cluster = inst), . ~ . - age)))
   expect_as_coxph(drop1(fitter(Surv(time, status) ~ age + ecog, data), test = "Chisq"))
-  for (type in c("lp", "risk", "expected", "terms", "survival")) {
+  for (type in c("lp", "expected", "terms", "survival")) {
     expect_as_coxph(predict(fitter(formula, data, weights = w), type = type, se.fit = TRUE))
     expect_as_coxph(predict(fitter(formula, data), patients, type = type, se.fit = TRUE))
   }
@@ -230,7 +215,8 @@ test_that("nor does it through an offset or an emptied stratum", {
   ours <- wcoxph(formula, data, weights = w)
   theirs <- coxph(formula, data[data$w > 0, ])
   patients <- data[data$w > 0, ][1:4, ]
-  expect_equal(predict(ours, patients, "survival"), predict(theirs, patients, "survival"))
+  at_own_time <- function(k) summary(survfit(theirs, patients[k, ]), patients$time[k])$surv
+  expect_equal(predict(ours, patients, "survival"), sapply(1:4, at_own_time))
   expect_equal(survfit(ours, newdata = patients)$surv, survfit(theirs, newdata = patients)$surv)
   expect_equal(BIC(ours), BIC(theirs))
   expect_equal(unname(coef(concordance(ours, ours))), rep(concordance(theirs)$concordance, 2))

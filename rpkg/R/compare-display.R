@@ -1,0 +1,75 @@
+#' @export
+print.iv_compare <- function(x, digits = 3, ...) {
+  table <- as.data.frame(x)
+  shown <- c("method", "term", "estimate", "conf.low", "conf.high", "p.value")
+  if (!all(c("subgroup", "n", "events", "compliers", "note", shown) %in% names(table))) {
+    print(table, digits = digits, ...)
+    return(invisible(x))
+  }
+  notes <- unique(table$note[nzchar(table$note)])
+  table$note <- ifelse(nzchar(table$note), paste0("[", match(table$note, notes), "]"), "")
+  table$p.value <- format.pval(table$p.value, digits = 2, eps = 1e-4)
+  print_heading(x)
+  cat(attr(x, "scale") %||% "Estimate", "s\n", sep = "")
+  for (part in split(table, factor(table$subgroup, unique(table$subgroup)))) {
+    compliers <- if (!is.na(part$compliers[1])) sprintf(", %.1f%% compliers", 100 * part$compliers[1])
+    cat("\n", part$subgroup[1], ": n = ", part$n[1], ", ", part$events[1], " events", compliers, "\n", sep = "")
+    print(part[c(shown, if (length(notes)) "note")], digits = digits, row.names = FALSE, ...)
+  }
+  for (k in seq_along(notes)) say("[", k, "] ", notes[k])
+  invisible(x)
+}
+
+#' @rdname iv_compare
+#' @param x The result of `iv_compare()`.
+#' @param ... Passed to [plot()].
+#' @export
+plot.iv_compare <- function(x, ...) {
+  ratio <- identical(attr(x, "scale"), "Hazard ratio")
+  group <- match(x$subgroup, unique(x$subgroup))
+  height <- -(seq_len(nrow(x)) + group)
+  first <- !duplicated(group)
+  headings <- paste0(x$subgroup, " (n = ", x$n, ")")[first]
+  several <- anyDuplicated(x[c("subgroup", "method")]) > 0
+  labels <- if (several) paste0(x$method, ": ", x$term) else x$method
+  width <- max(graphics::strwidth(c(headings, labels), "inches", font = 2))
+  before <- graphics::par(mai = replace(graphics::par("mai"), 2:3, c(width + 0.3, 0.4)))
+  on.exit(graphics::par(before))
+
+  # An estimate with a warning can be wild, and must not set the scale.
+  sound <- !nzchar(x$note) | all(nzchar(x$note))
+  limits <- c(x$conf.low[sound], x$conf.high[sound], as.numeric(ratio))
+  defaults <- list(xlab = attr(x, "scale"), ylab = "", yaxt = "n", log = if (ratio) "x" else "", bty = "n")
+  new_plot(limits[!ratio | limits > 0], c(height - 0.3, height + 1), defaults, ...)
+  graphics::abline(v = as.numeric(ratio), lty = 3)
+  method <- match(x$method, unique(x$method))
+  draw_intervals(x, height, lapply(line_styles(max(method), ..., defaults = list(pch = 15)), `[`, method))
+  graphics::mtext(labels, 2, at = height, las = 1, line = 0.5, cex = graphics::par("cex"))
+  graphics::mtext(headings, 2, at = height[first] + 1, las = 1, line = 0.5, font = 2, cex = graphics::par("cex"))
+  if (anyNA(x$estimate)) {
+    graphics::text(graphics::grconvertX(0, "npc"), height[is.na(x$estimate)], "no estimate", pos = 4, col = "grey40")
+  }
+  invisible(x)
+}
+
+# What lies past an edge ends in an arrow there, and an estimate that does is written beside it.
+draw_intervals <- function(table, height, style) {
+  edges <- sort(graphics::grconvertX(0:1, "npc"))
+  inside <- function(x) pmin(pmax(x, edges[1]), edges[2])
+  graphics::segments(
+    inside(table$conf.low), height, inside(table$conf.high), col = style$col, lty = style$lty, lwd = style$lwd
+  )
+  graphics::points(table$estimate, height, pch = style$pch, col = style$col, cex = style$cex)
+  for (side in 1:2) {
+    beyond <- function(x) which((x - edges[side]) * c(-1, 1)[side] > 0)
+    cut <- union(beyond(table[[c("conf.low", "conf.high")[side]]]), off <- beyond(table$estimate))
+    shaft <- graphics::grconvertX(graphics::grconvertX(edges[side], to = "npc") * 0.96 + 0.02, "npc")
+    if (length(cut)) graphics::arrows(shaft, height[cut], edges[side], length = 0.07, col = style$col[cut], lwd = 2)
+    if (length(off)) {
+      graphics::text(
+        edges[side], height[off] + 0.35, signif(table$estimate[off], 3), adj = c(side - 1, 0.5), cex = 0.8,
+        col = style$col[off]
+      )
+    }
+  }
+}

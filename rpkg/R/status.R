@@ -1,0 +1,167 @@
+# Which values of the status are events, and which are censoring.
+
+as_status <- function(status, label, cause, takes_cause) {
+  labels <- attr(status, "labels")
+  status <- strip_labels(status)
+  if (!is.atomic(status)) abort("data", backticks(label), " is not a column of the data")
+  if (is.character(status) || is.factor(status)) check_spelling(label, levels(as.factor(status)))
+  if (is.character(status)) {
+    abort(
+      "data", backticks(label), " is text, with the values ", show_values(sort(unique(status))), status_advice(
+        label, show_values(utils::tail(sort(unique(status[!may_be_censoring(status)])) %or% "event", 1)), takes_cause
+      )
+    )
+  }
+  if (is.factor(status) && nlevels(status) < 2) {
+    abort("data", backticks(label), " has no events: its one level is censoring")
+  }
+  if (is.numeric(status)) numeric_status(status, label, labels, cause, takes_cause) else status
+}
+
+numeric_status <- function(status, label, labels, cause, takes_cause) {
+  if (!is.null(cause)) {
+    codes <- sort(unique(status))
+    if (!is.null(labels) || (identical(codes[1] + 0, 0) && all(cause %in% codes))) {
+      return(factor(status, codes, make.unique(value_words(codes, labels))))
+    }
+  }
+  if (max(status, 0, na.rm = TRUE) != 2) {
+    return(status)
+  }
+  if (min(status, na.rm = TRUE) < 1) {
+    abort("data", backticks(label), " has both 0 and 2", status_advice(label, 1, takes_cause))
+  }
+  status - 1
+}
+
+status_advice <- function(label, example, takes_cause) {
+  paste0(
+    "; say which value is the event, as in Surv(..., ", label, " == ", example, ")",
+    if (takes_cause) ". For competing risks, make it a factor whose first level is censoring, and name the `cause`"
+  )
+}
+
+value_words <- function(codes, labels) {
+  words <- names(labels)[match(codes, labels)] %||% rep(NA, length(codes))
+  ifelse(is.na(words), as.character(codes), words)
+}
+
+# The status's `words` and `codes`, censoring first; NULL for plain 0 and 1.
+status_coding <- function(frame, seen) {
+  y <- frame[[1]]
+  # A response that was made beforehand keeps its status's attributes.
+  kept <- attributes(seen$status) %||% attr(y, "inputAttributes")$event
+  label <- seen$label %||% paste("the status of", names(frame)[1])
+  status <- strip_labels(seen$status)
+  if (!is.null(attr(y, "states"))) {
+    codes <- if (is.numeric(status) || is.character(status)) sort(unique(status))
+    first <- if (is.null(codes)) kept$levels[1] %||% "0" else value_words(codes[1], kept$labels)
+    return(list(kind = "factor", label = label, words = c(first, attr(y, "states")), codes = codes))
+  }
+  if (is.logical(status)) {
+    return(list(kind = "plain", label = label, words = c("FALSE", "TRUE")))
+  }
+  codes <- 0:1 + (max(status %||% Filter(is.numeric, kept$labels), 0, na.rm = TRUE) == 2)
+  if (!is.null(kept$labels) || codes[1] == 1) {
+    kind <- if (is.null(kept$labels)) "plain" else "labelled"
+    list(kind = kind, label = label, words = value_words(codes, kept$labels), codes = codes)
+  }
+}
+
+# The status code of the chosen cause; NULL without competing risks.
+cause_code <- function(spec, cause) {
+  states <- attr(spec$frame[[1]], "states")
+  if (is.null(states)) {
+    if (is.null(cause)) {
+      return(NULL)
+    }
+    abort(
+      "argument", "`cause` needs a status that is a factor whose first level is censoring, ",
+      "or whole numbers among which 0 is censoring"
+    )
+  }
+  if (is.null(cause) && length(states) == 1) {
+    return(1)
+  }
+  code <- c(na.omit(match(as.character(cause), states))) %or% match(cause, spec$status$codes[-1])
+  if (length(cause) != 1 || is.na(code)) {
+    words <- spec$status$words
+    abort(
+      "argument", "`cause` must be one of ", show_values(states), "; the status's first level, ", show_values(words[1]),
+      ", counts as censoring", if (!is_censoring(words[1])) relevel_advice(spec$status)
+    )
+  }
+  code
+}
+
+plain_words <- function(words) trimws(gsub("^[0-9]+ *[-=:.)] *(?=.)|[-_. ]+", " ", tolower(trim(words)), perl = TRUE))
+
+# Whole words that can only mean that no event was seen.
+is_censoring <- function(words) {
+  known <- c(
+    "0", "no", "n", "false", "none", "(right |administrative(ly)? |admin )?cens(or|ored|oring|ure.*|ur.*)?", "zensiert",
+    "gecensureerd", "(still )?alive", "alive (or|and) censored", "living", "surviv(ed|ing|or)", "vivante?", "viv[oa]",
+    "lebend", "(no|without) (event|failure|relapse|recurrence|progression)s?", "(event|disease|relapse) ?free",
+    "(lost|loss)( to follow ?up)?", "ltfu", "withdr(awn|ew)", "at risk", "ongoing", "end of (study|follow ?up)"
+  )
+  grepl(paste0("^(", paste(known, collapse = "|"), ")$"), plain_words(words))
+}
+
+may_be_censoring <- function(words) {
+  is_censoring(words) | grepl("(^| )([cz]ens|alive|surviv|lost|living)|free$|^(no|not) ", plain_words(words))
+}
+
+# No list of words covers every language, so whatever is not recognised is doubted.
+warn_of_doubtful_status <- function(status, cause = NULL) {
+  if (is.null(status) || status$kind == "plain") {
+    return()
+  }
+  first <- status$words[1]
+  others <- status$words[-1]
+  # In a column named `censored`, "no" is an event.
+  negated <- plain_words(first) %in% c("no", "n", "false") && grepl("censor|alive", tolower(status$label))
+  recognised <- !negated && (is_censoring(first) || (status$kind == "labelled" && first == status$codes[1]))
+  rivals <- if (recognised) is_censoring(others) & !others %in% cause else may_be_censoring(others)
+  if (!any(rivals) && (recognised || !is.null(cause))) {
+    return()
+  }
+  warn(
+    "data", "in ", backticks(status$label), ", ", show_values(first), " is taken as censoring, and ",
+    show_values(others), if (length(others) > 1) " as events" else " as the event",
+    if (status$kind == "labelled") {
+      paste0(". Say which is the event by writing ", paste(status$label, "==", status$codes, collapse = " or "))
+    } else if (recognised) {
+      paste0(
+        ". If ", show_values(others[rivals]), " is censoring too, write replace(", status$label, ", ", status$label,
+        " %in% ", deparse1(others[rivals]), ", ", show_values(first), ") in its place"
+      )[is.null(status$codes)]
+    } else {
+      paste0(relevel_advice(status), if (!any(rivals)) ". If it is right, name the event with `cause`")
+    }
+  )
+}
+
+relevel_advice <- function(status) {
+  others <- status$words[-1]
+  first <- c(which(is_censoring(others)), which(may_be_censoring(others)), 1)[1] + 1
+  order <- c(first, seq_along(status$words)[-first])
+  arguments <- c(if (!is.null(status$codes)) deparse1(status$codes[order] + 0), deparse1(status$words[order]))
+  paste0(
+    ". If censoring is ", show_values(status$words[first]), ", put it first: write factor(", status$label, ", ",
+    toString(arguments), ") in its place"
+  )
+}
+
+describe_event <- function(spec) {
+  status <- spec$status
+  if (is.null(status)) {
+    return(NULL)
+  }
+  words <- status$words
+  if (!is.null(status$codes)) words <- ifelse(words == status$codes, words, paste0(status$codes, " (", words, ")"))
+  event <- 1 + (spec$options$cause %||% 1)
+  paste0(
+    "Event: ", status$label, " is ", words[event], "; censored: ", words[1],
+    if (length(words) > 2) paste0("; competing: ", toString(words[-c(1, event)]))
+  )
+}

@@ -1,0 +1,44 @@
+# Tests and tables by term, for the packages that report them.
+
+# The coefficients of each term, by position. Any that an estimator adds is a term of its own.
+term_coefficients <- function(fit) {
+  design <- outcome_design(fit$spec)
+  names <- names(fit$coefficients)
+  modelled <- design$assign[!design$varying]
+  modelled <- modelled[names(design$values)[!design$varying] %in% names]
+  labels <- c(attr(fit$spec$outcome, "term.labels")[modelled], names[seq_along(names) > length(modelled)])
+  estimated <- which(!is.na(fit$coefficients))
+  split(estimated, factor(labels[estimated], unique(labels[estimated])))
+}
+
+# For each term, those of the others that contain it.
+higher_terms <- function(fit, labels) {
+  holds <- term_variables(fit$spec$outcome)
+  lapply(labels, function(label) {
+    if (label %in% colnames(holds)) {
+      containing <- colSums(holds[holds[, label], , drop = FALSE]) == sum(holds[, label])
+      setdiff(intersect(colnames(holds)[containing], labels), label)
+    }
+  })
+}
+
+wald_statistic <- function(estimate, variance, at) {
+  z <- estimate[at] / sqrt(diag(variance)[at])
+  if (length(at)) sum(z * solve(cov2cor(variance[at, at, drop = FALSE]), z)) else 0
+}
+
+# Each term's Wald test. With `marginal`, the terms that contain it are first taken to be zero.
+term_tests <- function(fit, marginal, variance = fit$var) {
+  terms <- term_coefficients(fit)
+  statistic <- mapply(function(own, higher) {
+    higher <- if (marginal) unlist(terms[higher])
+    wald_statistic(fit$coefficients, variance, c(own, higher)) - wald_statistic(fit$coefficients, variance, higher)
+  }, terms, higher_terms(fit, names(terms)))
+  df <- lengths(terms)
+  data.frame(Df = df, Chisq = statistic, `Pr(>Chisq)` = pchisq(statistic, df, lower.tail = FALSE), check.names = FALSE)
+}
+
+anova_table <- function(table, fit, title) {
+  heading <- c(paste0(title, "\n"), paste("Response:", names(fit$spec$frame)[1]))
+  structure(table, heading = heading, class = c("anova", "data.frame"))
+}

@@ -1,0 +1,35 @@
+#' @export
+update.ivsurv_fit <- function(object, formula., ...) { # nolint: object_name_linter.
+  if (!missing(formula.)) warn_of_new_roles(object, as.formula(formula.))
+  NextMethod()
+}
+
+# In d + x | z + x, a change with no bar reaches only the first part, and so can change a term's role.
+warn_of_new_roles <- function(fit, change) {
+  parts <- split_bars(fit$formula[[3]])
+  if (length(parts) != 2 || head_name(change[[length(change)]]) == "|" || "." %in% all.vars(sum_of(parts))) {
+    return()
+  }
+  labels <- function(formula) {
+    terms <- read_terms(formula, NULL)
+    attr(terms, "term.labels")[!is_special_term(terms)]
+  }
+  first <- new_formula(quote(y), parts[[1]], baseenv())
+  before <- labels(first)
+  after <- labels(update(first, change))
+  exogenous <- labels(new_formula(NULL, parts[[2]], baseenv()))
+  reads <- function(terms) lapply(lapply(terms, str2lang), all.vars)
+  added <- setdiff(after, c(before, exogenous))
+  treatments <- setdiff(unlist(reads(setdiff(before, exogenous))), unlist(reads(exogenous)))
+  speak <- function(terms, role, sign) {
+    cure <- paste(sign, terms, collapse = " ")
+    if (length(terms)) {
+      warn(
+        "argument", "update() changed only the part before the bar, which makes ", backticks(terms), " ", role,
+        ". For a covariate, change both parts: . ~ . ", cure, " | . ", cure
+      )
+    }
+  }
+  speak(intersect(setdiff(before, after), exogenous), "an instrument", "-")
+  speak(added[!overlaps(reads(added), treatments)], "a treatment", "+")
+}

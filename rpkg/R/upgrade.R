@@ -1,0 +1,22 @@
+# A fit saved in an earlier format, in today's.
+upgraded <- function(fit) {
+  version <- .subset2(fit, "format_version")
+  if (version > format_version) {
+    abort("unsupported", "this fit was saved by a later version of ivsurv; update the package")
+  }
+  if (version < 2) fit <- from_format_1(fit)
+  fit
+}
+
+# Format 1 has no specimen, and no word for censoring.
+from_format_1 <- function(fit) {
+  frame <- fit$spec$frame
+  states <- attr(frame[[1]], "states")
+  if (!is.null(states)) {
+    label <- names(response_columns(frame)$status)
+    fit$spec$status <- list(kind = "factor", label = label, words = c("its first level", states))
+  }
+  if (inherits(fit, "wcoxph")) fit$spec$xlevels <- fit$xlevels
+  fit$format_version <- 2L
+  fit
+}

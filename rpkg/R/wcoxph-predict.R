@@ -1,0 +1,114 @@
+#' @export
+predict.wcoxph <- function(object, newdata, type = c("lp", "risk", "expected", "terms", "survival"),
+                           se.fit = FALSE, na.action = na.pass, terms = names(object$assign), collapse,
+                           reference = c("strata", "sample", "zero"), ...) {
+  fit <- upgraded(object)
+  type <- choose_one(type, c("lp", "risk", "expected", "terms", "survival"))
+  if (missing(reference) && type == "terms") reference <- "sample"
+  reference <- choose_one(reference, c("strata", "sample", "zero"))
+  newdata <- if (!missing(newdata) && !is.null(newdata)) as_newdata(newdata)
+  groups <- if (!missing(collapse)) eval(substitute(collapse), newdata, parent.frame())
+  hazard <- type %in% c("expected", "survival")
+  if (hazard) refuse_signed(fit, "the expected number of events")
+
+  frame <- NULL
+  if (!is.null(newdata)) {
+    frame <- wcoxph_frame(fit, newdata, strata = hazard || reference == "strata")
+    if (hazard) frame[c("(entry)", "(time)")] <- new_follow_up(fit$spec, newdata)[c("entry", "time")]
+    frame <- match.fun(na.action)(frame)
+  }
+  predicted <- if (hazard) {
+    expected_events(fit, frame, se.fit, type == "survival")
+  } else if (type == "terms") {
+    term_predictors(fit, frame, se.fit, reference, terms)
+  } else {
+    linear_predictors(fit, frame, se.fit, reference, type == "risk")
+  }
+  omitted <- if (is.null(frame)) fit$na.action else attr(frame, "na.action")
+  predicted <- lapply(predicted, napredict, omit = omitted)
+  if (!is.null(groups)) predicted <- collapse_predictions(predicted, groups, omitted)
+  if (se.fit) predicted else predicted$fit
+}
+
+# The variables of new rows; the strata only if they are asked for or cross a covariate.
+wcoxph_frame <- function(fit, newdata, strata) {
+  needed <- c(variables_in(fit$terms, !is_special_term(fit$terms)), offset_names(fit))
+  new_frame(fit, newdata, union(needed, if (strata) strata_names(fit$terms)))
+}
+
+collapse_predictions <- function(predicted, groups, omitted) {
+  if (length(groups) > NROW(predicted$fit) && length(omitted)) groups <- groups[-omitted]
+  if (length(groups) != NROW(predicted$fit)) abort("argument", "`collapse` must have one value for each row")
+  total <- function(x) if (is.matrix(x)) rowsum(x, groups) else drop(rowsum(x, groups))
+  c(list(fit = total(predicted$fit)), if (!is.null(predicted$se.fit)) list(se.fit = sqrt(total(predicted$se.fit^2))))
+}
+
+known_coefficients <- function(fit) ifelse(is.na(fit$coefficients), 0, fit$coefficients)
+
+# The model matrix of a frame, or of the fitted rows, less the reference.
+centred_matrix <- function(fit, frame, reference) {
+  fitted <- fit$spec$frame
+  matrix_of <- function(frame) {
+    `rownames<-`(as_matrix(wcoxph_design(fit, frame)$values, nrow(frame)), row.names(frame))
+  }
+  x <- matrix_of(frame %||% fitted)
+  strata <- strata_names(fit$terms)
+  if (reference != "strata" || length(strata) == 0) {
+    return(if (reference == "zero") x else x - rep(fit$means, each = nrow(x)))
+  }
+  codes <- label_codes(strata_factor(fitted, strata))
+  weights <- case_weights(fitted)
+  means <- rowsum(weights * if (is.null(frame)) x else matrix_of(fitted), codes) / c(rowsum(weights, codes))
+  x - means[match(if (is.null(frame)) codes else new_strata(fit, frame, strata), sort(unique(codes))), , drop = FALSE]
+}
+
+linear_predictors <- function(fit, frame, se, reference, risk) {
+  as_fitted <- switch(reference, sample = TRUE, zero = all(fit$means == 0), strata = !length(strata_names(fit$terms)))
+  if (is.null(frame) && !se && as_fitted) {
+    return(list(fit = if (risk) exp(fit$linear.predictors) else fit$linear.predictors))
+  }
+  x <- centred_matrix(fit, frame, reference)
+  offset <- (total_offset(fit, frame %||% fit$spec$frame) %||% 0) - offset_centre(fit$spec$frame)
+  value <- drop(x %*% known_coefficients(fit)) + as.vector(offset)
+  if (risk) value <- exp(value)
+  c(list(fit = value), if (se) list(se.fit = spread_of(x, fit$var) * if (risk) value else 1))
+}
+
+# The standard error of each row of x times the coefficients.
+spread_of <- function(x, variance) sqrt(pmax(rowSums((x %*% (variance %||% diag(0))) * x), 0))
+
+term_predictors <- function(fit, frame, se, reference, terms) {
+  chosen <- fit$assign[terms]
+  if (any(lengths(chosen) == 0)) abort("argument", "`terms` must be among ", backticks(names(fit$assign)))
+  x <- centred_matrix(fit, frame, reference)
+  by_term <- function(of) with_columns(vapply(chosen, of, numeric(nrow(x))), names(chosen), rownames(x))
+  value <- by_term(function(j) c(x[, j, drop = FALSE] %*% known_coefficients(fit)[j]))
+  attr(value, "constant") <- sum(fit$coefficients * fit$means, na.rm = TRUE)
+  c(list(fit = value), if (se) list(se.fit = by_term(function(j) spread_of(x[, j, drop = FALSE], fit$var[j, j]))))
+}
+
+expected_events <- function(fit, frame, se, survival) {
+  covariance <- if (se) covariance_columns(fit)
+  if (is.null(frame)) {
+    # Under Efron's rule a tied event has been at risk of only part of its tie.
+    y <- unclass(fit$spec$frame[[1]])
+    value <- `names<-`(y[, ncol(y)], NULL) - fit$residuals
+    error <- if (se) query_wcoxph(fit, "expected", columns = covariance)$expected_se
+  } else {
+    rows <- which(is_complete(frame))
+    value <- error <- rep(NA_real_, nrow(frame))
+    if (length(rows)) {
+      columns <- c(
+        new_columns(fit, frame, wcoxph_design(fit, frame), rows, strata_names(fit$terms)), covariance,
+        compact(list(new_entry = named("entry", frame$`(entry)`[rows]), new_time = named("time", frame$`(time)`[rows])))
+      )
+      result <- query_wcoxph(fit, "expected", columns = columns)
+      value[rows] <- result$expected
+      error[rows] <- result$expected_se
+    }
+  }
+  if (survival) value <- exp(-value)
+  c(list(fit = value), if (se) list(se.fit = if (survival) error * value else error))
+}
+
+covariance_columns <- function(fit) compact(list(covariance = named("variance", c(fit$var))))

@@ -1,0 +1,150 @@
+#' @importFrom survival survfit
+#' @export
+survfit.wcoxph <- function(formula, newdata, se.fit = TRUE, conf.int = 0.95, individual = FALSE, stype = 2, ctype,
+                           conf.type = c("log", "log-log", "plain", "none", "logit", "arcsin"), censor = TRUE,
+                           start.time, id, influence = FALSE, na.action = na.pass, type, ...) {
+  fit <- upgraded(formula)
+  refuse_signed(fit, "a survival curve")
+  call <- match.call()
+  call[[1]] <- quote(survfit)
+  newdata <- if (!missing(newdata) && !is.null(newdata)) as_newdata(newdata)
+  conf.type <- if (se.fit) choose_one(conf.type, eval(formals()$conf.type)) else "none"
+  frame <- curve_frame(fit, newdata, na.action)
+
+  if (any(c("individual", "id", "type") %in% names(call)) || !identical(stype + 0, 2) || ...length() > 0) {
+    arguments <- c(mget(setdiff(intersect(names(call), names(formals())), c("formula", "newdata", "id"))), list(...))
+    subjects <- if (!missing(id)) eval(substitute(id), newdata, parent.frame())
+    curves <- survival_curves(fit, frame, newdata, subjects, arguments)
+  } else {
+    if (!missing(ctype)) fit$spec$options$ties <- c("breslow", "efron")[check_number(ctype, 0, 3, whole = TRUE)]
+    curves <- library_curves(fit, frame, se.fit, censor, if (!missing(start.time)) check_number(start.time))
+    if (conf.type != "none") {
+      limits <- curve_limits(curves$surv, normal_quantile(conf.int) * curves$std.err, conf.type)
+      curves <- c(curves, limits, list(conf.type = conf.type, conf.int = conf.int))
+    }
+    if (!missing(start.time)) curves$start.time <- start.time
+  }
+  curves$call <- call
+  structure(curves, class = c("survfitcox", "survfit"))
+}
+
+# The rows to draw curves for, with their strata if `newdata` has them. NULL stands for the means.
+curve_frame <- function(fit, newdata, na_action) {
+  strata <- strata_names(fit$terms)
+  if (!is.null(newdata)) {
+    sources <- all.vars(as.expression(lapply(match(strata, names(fit$spec$frame)), frozen_variable, spec = fit$spec)))
+    return(match.fun(na_action)(wcoxph_frame(fit, newdata, strata = all(sources %in% names(newdata)))))
+  }
+  if (any(strata %in% variables_in(fit$terms, !is_special_term(fit$terms)))) {
+    abort("argument", "a covariate is crossed with the strata, so the curves need `newdata`")
+  }
+  if (any(attr(fit$terms, "order") > 1)) {
+    warn("argument", "the model has interactions, so the curve at the columns' means is nobody's; give `newdata`")
+  }
+  NULL
+}
+
+library_curves <- function(fit, frame, se, censor, start) {
+  strata <- strata_names(fit$terms)
+  own_strata <- is_among(strata, names(frame))
+  columns <- curve_columns(fit, frame, if (own_strata) strata)
+  if (anyNA(columns$new_strata[[1]])) abort("data", backticks(strata), " is missing in `newdata`")
+  incomplete <- if (!is.null(frame)) which(!is_complete(frame))
+  if (length(incomplete)) columns <- rapply(columns, function(x) replace(x, is.na(x), 0), how = "replace")
+  if (!is.null(start)) fit$spec <- starting_at(fit$spec, start)
+  result <- query_wcoxph(fit, "survfit", columns = c(columns, if (se) covariance_columns(fit)))
+
+  table <- result$survfit
+  shown <- if (!censor) which(table[, 4] > 0)
+  column <- function(j) if (censor) table[, j] else table[shown, j]
+  values <- function(x) {
+    if (length(incomplete) && is.matrix(x)) x[, incomplete] <- NA
+    if (length(incomplete) && !is.matrix(x)) x[!own_strata | table[, 1] %in% incomplete] <- NA
+    if (censor) x else take_rows(x, shown)
+  }
+  cumhaz <- values(result$survfit_cumhaz)
+  surv <- exp(-cumhaz)
+  if (is.matrix(surv)) colnames(surv) <- row.names(frame)
+  error <- if (se) values(result$survfit_se)
+  stratum <- strata_factor(fit$spec$frame, strata)
+  curves <- result$survfit_curves
+  counts <- tabulate(column(1), nrow(curves))
+  names(counts) <- if (own_strata) row.names(frame) else levels(stratum)[curves[, 1]]
+  compact(list(
+    n = as.integer(curves[, 2]), time = column(2), n.risk = column(3), n.event = column(4), n.censor = column(5),
+    strata = if (own_strata || length(counts) > 1) counts, surv = surv, cumhaz = cumhaz, std.err = error,
+    logse = if (se) TRUE, std.chaz = error
+  ))
+}
+
+# Rows that end before the curves start have no part in them.
+starting_at <- function(spec, start) {
+  y <- spec$frame[[1]]
+  spec$frame$`(weights)` <- case_weights(spec$frame) * (y[, ncol(y) - 1] >= start)
+  spec$labels$weights <- "start.time"
+  spec
+}
+
+curve_columns <- function(fit, frame, strata) {
+  if (!is.null(frame)) {
+    return(new_columns(fit, frame, wcoxph_design(fit, frame), TRUE, strata))
+  }
+  offset <- frame_offset(fit$spec$frame)
+  centre <- if (!is.null(offset)) weighted.mean(offset, case_weights(fit$spec$frame))
+  compact(list(new = as.list(fit$means), new_offset = named("offset", centre)))
+}
+
+# `reach` is the half-width of the interval for the cumulative hazard.
+curve_limits <- function(surv, reach, type) {
+  if (type != "plain" && any(surv == 0, na.rm = TRUE)) surv[surv == 0] <- NA
+  if (type == "log-log") surv[surv == 1] <- NA
+  limit <- switch(type,
+    log = function(by) pmin(surv * exp(by), 1),
+    plain = function(by) pmin(pmax(surv * (1 + by), 0), 1),
+    `log-log` = function(by) surv^exp(by / log(surv)),
+    logit = function(by) plogis(qlogis(surv) + by / (1 - surv)),
+    arcsin = function(by) sin(pmin(pmax(asin(sqrt(surv)) + by / 2 * sqrt(surv / (1 - surv)), 0), pi / 2))^2
+  )
+  list(lower = limit(-reach), upper = limit(reach))
+}
+
+# The product-limit curve, and a subject's curve over several rows, are survival's own. It
+# is given the model as one matrix, since it would not always build the new rows' alike.
+survival_curves <- function(fit, frame, newdata, subjects, arguments) {
+  strata <- strata_names(fit$terms)
+  stratum <- strata_factor(fit$spec$frame, strata)
+  # The offset is one more column, whose coefficient is known to be 1.
+  flatten <- function(frame, codes) {
+    data <- data.frame(row.names = row.names(frame))
+    data$x <- cbind(as_matrix(wcoxph_design(fit, frame)$values, nrow(frame)), total_offset(fit, frame) %||% 0)
+    data$stratum <- if (length(codes)) factor(codes, seq_len(nlevels(stratum)), levels(stratum))
+    data
+  }
+  data <- cbind(flatten(fit$spec$frame, as.integer(stratum)), y = fit$spec$frame[[1]], w = case_weights(fit$spec$frame))
+  data <- droplevels(data[data$w != 0, ])
+  plain <- do.call(survival::coxph, list(
+    reformulate(c("x", if (length(strata)) "strata(stratum)"), "y", env = topenv()), data, weights = quote(w),
+    init = c(known_coefficients(fit), 1), iter.max = 0, ties = fit$method, robust = FALSE, model = TRUE,
+    timefix = fit$timefix
+  ))
+  size <- length(fit$means)
+  plain$means[] <- c(fit$means, weighted.mean(data$x[, size + 1], data$w))
+  plain$var[] <- 0
+  plain$var[seq_len(size), seq_len(size)] <- c(fit$var) %or% 0
+  if (!is.null(frame)) {
+    arguments$newdata <- flatten(frame, if (is_among(strata, names(frame))) new_strata(fit, frame, strata))
+    kept <- match(row.names(frame), row.names(newdata))
+    if (!is.null(subjects) || isTRUE(arguments$individual)) {
+      follow_up <- new_follow_up(fit$spec, newdata)
+      arguments$newdata$y <- do.call(Surv, unname(c(follow_up, list(0 * follow_up$time))))[kept]
+      arguments$id <- subjects[kept]
+    }
+  }
+  curves <- do.call(survival::survfit, c(list(plain), arguments))
+  # The curve at the means can underflow where a new row's does not.
+  if (!is.null(frame) && any(curves$surv == 0 & curves$cumhaz < 0.1, na.rm = TRUE)) {
+    plain$means[] <- colMeans(arguments$newdata$x, na.rm = TRUE)
+    curves <- do.call(survival::survfit, c(list(plain), arguments))
+  }
+  unclass(curves)
+}
