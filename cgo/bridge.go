@@ -14,7 +14,7 @@ import (
 	"unsafe"
 
 	"ivsurv/core/fault"
-	"ivsurv/core/iv"
+	"ivsurv/core/sample"
 	"ivsurv/core/work"
 )
 
@@ -37,7 +37,7 @@ func goFit(fitter *C.char, columns *C.ivsurv_column, count C.int64_t, options *C
 ) C.ivsurv_status {
 	var err error
 	if panicked := work.Guard(func() {
-		err = fit(C.GoString(fitter), borrow(unsafe.Slice(columns, count)), C.GoString(options), watch(control), sink{result})
+		err = run(C.GoString(fitter), borrow(unsafe.Slice(columns, count)), C.GoString(options), watch(control), sink{result})
 	}); panicked != nil {
 		err = panicked
 	}
@@ -51,12 +51,12 @@ func goFit(fitter *C.char, columns *C.ivsurv_column, count C.int64_t, options *C
 }
 
 // borrow views the caller's columns without copying them.
-func borrow(columns []C.ivsurv_column) []iv.Column {
-	borrowed := make([]iv.Column, len(columns))
+func borrow(columns []C.ivsurv_column) []sample.Column {
+	borrowed := make([]sample.Column, len(columns))
 	for k, column := range columns {
-		borrowed[k] = iv.Column{Role: C.GoString(column.role), Name: C.GoString(column.name)}
-		if column.length > iv.MaxRows {
-			panic(iv.TooManyRows(borrowed[k].Name, int64(column.length)))
+		borrowed[k] = sample.Column{Role: C.GoString(column.role), Name: C.GoString(column.name)}
+		if column.length > sample.MaxRows {
+			panic(sample.TooManyRows(borrowed[k].Name, int64(column.length)))
 		}
 		borrowed[k].Values = unsafe.Slice((*float64)(column.values), column.length)
 	}
@@ -103,11 +103,6 @@ func (s sink) Text(name, text string) {
 		panic(errNoMemory)
 	}
 	writeString(unsafe.Slice(room, len(text)+1), text)
-}
-
-func (s sink) Warn(kind fault.Kind, message string) {
-	s.Text("warning_kind", string(kind))
-	s.Text("warning", message)
 }
 
 // terminated returns a C string in Go's memory, which C copies at once.

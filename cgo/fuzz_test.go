@@ -9,22 +9,17 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"ivsurv/core/fault"
-	"ivsurv/core/iv"
+	"ivsurv/core/result"
+	"ivsurv/core/sample"
 	"ivsurv/core/work"
 )
 
-type discard struct{}
-
-func (discard) Array(_ string, rows, cols int) []float64 { return make([]float64, rows*cols) }
-func (discard) Text(string, string)                      {}
-func (discard) Warn(fault.Kind, string)                  {}
-
 // columnsFrom deals the bytes out to the roles, as values that such a column
 // might have and, now and then, one that it must not.
-func columnsFrom(roles string, data []byte) (columns []iv.Column) {
+func columnsFrom(roles string, data []byte) (columns []sample.Column) {
 	names := strings.Fields(roles)
 	for k, role := range names {
-		column := iv.Column{Role: role}
+		column := sample.Column{Role: role}
 		for _, b := range data[len(data)/len(names)*k:][:len(data)/len(names)] {
 			value := float64(b % 16)
 			switch {
@@ -70,6 +65,9 @@ func FuzzFit(f *testing.F) {
 			`{"cause":1,"variance":"model","output":["anderson_rubin"]}`},
 		{"ivaddhaz", "time status varying_treatment instrument new new_time",
 			`{"method":"2sri","output":["curves","cumhaz"]}`},
+		{"wcoxph", basic + " strata new new_strata new_time", `{"output":["expected","survfit"]}`},
+		{"ivcox", instrumented + " strata interaction interaction_instrument",
+			`{"estimate":false,"compare":["as_treated","itt","wang","2sri"],"output":["balance","arms"]}`},
 		{"ivcox", "time", `{"method":`},
 	} {
 		for _, rows := range []int{1, 3, 12, 60} {
@@ -86,7 +84,7 @@ func FuzzFit(f *testing.F) {
 	f.Fuzz(func(t *testing.T, fitter, roles, options string, data []byte) {
 		deadline := time.Now().Add(time.Second) // the options may ask for a million replicates
 		settings := work.Settings{Cancelled: func() bool { return time.Now().After(deadline) }}
-		if err := fit(fitter, columnsFrom(roles, data), options, settings, discard{}); err != nil {
+		if err := run(fitter, columnsFrom(roles, data), options, settings, result.NewMemory()); err != nil {
 			require.NotEqual(t, fault.Internal, fault.KindOf(err), err.Error())
 		}
 	})

@@ -37,6 +37,8 @@ const char *ivsurv_version(void);
  * varying_covariate *  Additive models: a term whose effect varies in time.
  * varying_treatment *  Likewise.
  * instrument *         0 or 1 where it must be binary.
+ * interaction_instrument *  One that is there for an interaction's sake, as z:x is
+ *                      for d:x. The kappa methods ignore it.
  * propensity           P(instrument = 1), if known: one value, or one for each row.
  * censoring_strata       Subdistribution hazards: Kaplan-Meier within these strata,
  * censoring_covariate *  or a Cox model for censoring.
@@ -101,6 +103,11 @@ typedef struct ivsurv_result ivsurv_result;
  * timefix     true: merge times that differ only by rounding.
  * threads     0, for one on each core. Results do not depend on it.
  * output      [], or a list of the outputs below.
+ * estimate    true. False fits nothing, for "compare" or an output that needs no fit.
+ * compare     [], or a list of "as_treated", "itt" and methods to run on the same sorted
+ *             rows. Each passes over the options that it does not take. Its results are
+ *             named as in "itt.coefficients", with the texts "itt.compared" (the terms of
+ *             interest) and, if it failed, "itt.error".
  *
  * Cox models:
  * ties        "efron", "breslow".
@@ -138,13 +145,17 @@ typedef struct ivsurv_result ivsurv_result;
  * strength      A row for each treatment: the instruments' F, classical and
  *               clustered, and its two degrees of freedom.
  * shares        Compliers, always-takers and never-takers, where a propensity is used.
+ * weight_summary    Where the method has weights: their least and greatest, the shares
+ *               clipped and negative, and the effective number of subjects.
  * roots         marginal: the treatment's coefficient at each root, if several.
  * steps         With varying terms: event times, then each cumulative coefficient.
  * bootstrap, redrawn    replicates x p; and how often each was drawn again.
  *
  * TEXTS: "terms" (one for each coefficient), "varying", "treatments" (the rows of
  * "strength"), "binary" (treatments and instruments that are), "method",
- * "variance", "kernels", and "warning" with "warning_kind". Always read the warnings.
+ * "variance", "kernels", "effect" and "estimand" (which together say what is estimated),
+ * "population" ("compliers", "everyone" or "observed"), "comparable" (what "compare" takes),
+ * and "warning" with "warning_kind". Always read the warnings.
  *
  * OUTPUTS, each an array of its own name unless others are listed. Those by row
  * are in the order of the input.
@@ -152,6 +163,12 @@ typedef struct ivsurv_result ivsurv_result;
  * influence       rows x p: w times the derivative of the coefficients in w.
  * weights         rows: the kappa, Wang or inverse probability weights.
  * compliance      "propensity" and "kappa" by row, and "shares".
+ * arms            2 x 7, for a binary treatment and instrument: each arm's subjects, share
+ *                 treated, and the propensity's extremes and quartiles. Also "shares".
+ * balance         For each instrument and then treatment, split above its "balance_cuts",
+ *                 a row for each of the text "balance_terms": the two means, their
+ *                 standardised difference and its z. Also "complier_means", if defined.
+ *                 These three need no estimate.
  * anderson_rubin  pieces x 2: the confidence set at the option level, 0.95.
  * profile         For each of the option candidates: the treatment's estimating
  *                 function, and an objective.

@@ -4,7 +4,9 @@ import (
 	"os"
 
 	"ivsurv/core/fault"
-	"ivsurv/core/iv"
+	"ivsurv/core/fit"
+	"ivsurv/core/result"
+	"ivsurv/core/sample"
 	"ivsurv/core/work"
 )
 
@@ -13,9 +15,9 @@ const maxThreads = 1024
 // injectPanic lets a host's tests see that it survives a panic in a goroutine.
 var injectPanic = os.Getenv("IVSURV_TEST_PANIC") != ""
 
-// fit is ivsurv_fit in Go's types.
-func fit(fitter string, columns []iv.Column, optionsJSON string, settings work.Settings, out iv.Sink) error {
-	options := iv.DefaultOptions()
+// run reads the options, and gives the call its threads.
+func run(fitter string, columns []sample.Column, optionsJSON string, settings work.Settings, out result.Sink) error {
+	options := fit.Defaults()
 	if err := decode(optionsJSON, fields(&options, &settings)); err != nil {
 		return err
 	}
@@ -29,21 +31,21 @@ func fit(fitter string, columns []iv.Column, optionsJSON string, settings work.S
 			}
 		}
 	}
-	return work.Run(settings, func(t *work.Task) error { return iv.Fit(t, fitter, columns, options, out) })
+	return work.Run(settings, func(t *work.Task) error { return fit.Run(t, fitter, columns, options, out) })
 }
 
 // fields says where each key of the options goes.
-func fields(o *iv.Options, settings *work.Settings) map[string]any {
+func fields(o *fit.Options, settings *work.Settings) map[string]any {
 	return map[string]any{
-		"method": &o.Method, "variance": &o.Variance, "output": &o.Output, "cause": &o.Cause,
-		"timefix": &o.TimeFix, "threads": &settings.Threads,
+		"method": &o.Method, "variance": &o.Variance.Method, "output": &o.Output, "cause": &o.Cause,
+		"estimate": &o.Estimate, "compare": &o.Compare, "timefix": &o.TimeFix, "threads": &settings.Threads,
 		"ties": &o.Ties, "signed": &o.Signed, "nu": &o.Nu, "margin": &o.Margin, "max_iter": &o.MaxIterations,
 		"tolerance": &o.Tolerance, "alias_tolerance": &o.AliasTolerance, "infinite_tolerance": &o.InfiniteTolerance,
-		"init": &o.Init, "nocenter": &o.NoCentre,
+		"init": &o.Init, "nocenter": &o.Uncentred,
 		"hazard": &o.Hazard, "tau": &o.Tau,
-		"projection": &o.Projection, "degree": &o.Degree, "penalty": &o.Penalty, "truncate": &o.Truncate,
+		"projection": &o.Projection.Kind, "degree": &o.Projection.Degree, "penalty": &o.Projection.Penalty, "truncate": &o.Truncate,
 		"adjust": &o.Adjust, "combine": &o.Combine, "family": &o.Family,
-		"replicates": &o.Replicates, "first_replicate": &o.FirstReplicate, "seed": &o.Seed, "spread": &o.Spread,
+		"replicates": &o.Variance.Replicates, "first_replicate": &o.Variance.First, "seed": &o.Variance.Seed, "spread": &o.Variance.Spread,
 		"curve": &o.Curve, "level": &o.Level, "candidates": &o.Candidates,
 	}
 }

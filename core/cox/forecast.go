@@ -1,6 +1,8 @@
 package cox
 
 import (
+	"math"
+
 	"gonum.org/v1/gonum/floats"
 
 	"ivsurv/core/kernel"
@@ -49,7 +51,7 @@ type Subjects struct {
 	From, To []int32   // a nil From stands for the origins
 }
 
-// Predict writes the subjects' cumulative hazards and, if it can, their standard errors.
+// Predict writes the subjects' cumulative hazards and their standard errors, or NaN.
 func (f *Forecast) Predict(t *work.Task, s Subjects, hazard, se []float64) {
 	defer t.Release(t.Mark())
 	n := len(s.To)
@@ -66,6 +68,7 @@ func (f *Forecast) Predict(t *work.Task, s Subjects, hazard, se []float64) {
 	kernel.Combine(risk, s.Columns, f.coef)
 	kernel.Exp(risk, risk)
 	if kernel.Mul(hazard, baseline, risk); f.covariance == nil {
+		copy(se, work.Filled(t, n, math.NaN()))
 		return
 	}
 	over(se, f.noise)

@@ -127,7 +127,7 @@ func (p *Profile) dip(t *work.Task, left, right Stop) (Stop, bool) {
 	return Stop{}, false
 }
 
-// closeIn is Newton's method, kept inside a bracket by bisection.
+// closeIn is Newton's method, kept inside a bracket by bisection. gonum has no root finder.
 func (p *Profile) closeIn(t *work.Task, left, right Stop) Stop {
 	const tolerance = 1e-8
 	s := left

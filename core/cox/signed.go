@@ -22,7 +22,7 @@ func (m *Model) skipUnsafeEvents(t *work.Task) {
 	defer t.Release(t.Mark())
 	isNegative := work.Alloc[float64](t, len(m.Weights))
 	for i, weight := range m.Weights {
-		isNegative[i] = float64(math.Float64bits(weight+0) >> 63)
+		isNegative[i] = kernel.Indicator(weight < 0)
 	}
 	weights, negatives := g.Weigh(t, m.Weights, g.Series(t, m.Weights), nil), g.Weigh(t, isNegative, nil, nil)
 	g.Each(t, func(t *work.Task, s *riskset.Segment) {

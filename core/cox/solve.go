@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
 	"ivsurv/core/work"
@@ -108,7 +110,8 @@ const (
 	trustedStep = 1e-6
 )
 
-// findRoot is Newton's method for any equation, damped so that |U| falls.
+// findRoot is Newton's method for any equation, damped so that |U| falls. gonum's
+// Newton only minimises, and this slope need not be symmetric.
 func (m *Model) findRoot(t *work.Task, s Solution, control Control) Solution {
 	s.Converged = false
 	previous := math.Inf(1)
@@ -198,9 +201,4 @@ func place(coef []float64, at []int, values []float64) []float64 {
 	return coef
 }
 
-func largest(values []float64) (size float64) {
-	for _, value := range values {
-		size = max(size, math.Abs(value))
-	}
-	return size
-}
+func largest(values []float64) float64 { return floats.Norm(values, math.Inf(1)) }

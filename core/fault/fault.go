@@ -4,6 +4,8 @@ package fault
 import (
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 )
 
 // Kind names a cause. Callers match on it, so its values never change.
@@ -53,4 +55,36 @@ func KindOf(err error) Kind {
 		return known.Kind
 	}
 	return Internal
+}
+
+// OneOf is nil if an option has an allowed value. An empty one is never listed.
+func OneOf(option, value string, allowed ...string) error {
+	if slices.Contains(allowed, value) {
+		return nil
+	}
+	named := slices.DeleteFunc(slices.Clone(allowed), func(name string) bool { return name == "" })
+	if len(named) == 0 {
+		return New(Argument, "this fitter has no `%s`", option)
+	}
+	return New(Argument, "`%s` must be one of \"%s\", not %.80q", option, strings.Join(named, `", "`), value)
+}
+
+// Between is nil if an option is in its range.
+func Between(option string, value, lowest, highest int) error {
+	if lowest <= value && value <= highest {
+		return nil
+	}
+	kind := Argument
+	if value > highest {
+		kind = Limit
+	}
+	return New(kind, "`%s` must be between %d and %d, not %d", option, lowest, highest, value)
+}
+
+// Insist is nil if a condition on the arguments holds.
+func Insist(holds bool, message string) error {
+	if holds {
+		return nil
+	}
+	return New(Argument, "%s", message)
 }

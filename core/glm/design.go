@@ -62,7 +62,7 @@ type Scale struct{ Centre, Factor float64 }
 // Standard returns the scale that gives x mean 0 and variance 1. Its factor is
 // 0 for a constant.
 func Standard(x []float64) Scale {
-	// Moments about a value of x lose nothing to a large mean.
+	// Moments about a value of x lose nothing to a large mean, in one pass to gonum's two.
 	sum, squares := kernel.Moments(x, x[0])
 	n := float64(len(x))
 	if squares == 0 {

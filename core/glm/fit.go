@@ -3,11 +3,8 @@
 package glm
 
 import (
-	"slices"
-
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
-	"ivsurv/core/riskset"
 	"ivsurv/core/work"
 )
 
@@ -18,16 +15,15 @@ type Problem struct {
 	Design
 	Response, Weights []float64
 	Logistic          bool
+	Groups            Groups
 
 	// Rows confines a logistic regression to some rows, in increasing order; nil means all. Its
 	// columns are standardised among them.
 	Rows []int32
 	// Levels is nil unless every column has just two values.
 	Levels linalg.Levels
-	// Penalty λ adds λ/2 Σ γ², without the intercept, to a logistic loss.
+	// Penalty λ adds λ/2 Σ γ², without the intercept, to a logistic loss with no groups.
 	Penalty float64
-	// Groups gives a linear regression one intercept for each.
-	Groups riskset.Groups
 }
 
 // Model is a fitted regression.
@@ -35,16 +31,18 @@ type Model struct {
 	Problem
 	Coefficients []float64
 	Fitted       []float64
-	Information  linalg.Factor
 
-	scales       []Scale   // with Rows
-	groupWeights []float64 // with Groups
+	byGroup []float64 // the local terms' coefficients
+	normal  normal
+	scales  []Scale // with Rows
 }
 
 // Fit writes the fitted values of the problem's rows to fitted. A model of the
 // same problem on similar data, if there is one, is the place to start.
 func Fit(t *work.Task, problem Problem, fitted []float64, warm *Model) *Model {
 	m := &Model{Problem: problem, Fitted: fitted, Coefficients: make([]float64, problem.Size())}
+	m.normal = m.Groups.newNormal(t, m.Size())
+	m.byGroup = work.Zeros[float64](t, m.Groups.Count*m.normal.local)
 	if m.Logistic {
 		m.fitLogistic(t, warm)
 	} else {
@@ -53,61 +51,97 @@ func Fit(t *work.Task, problem Problem, fitted []float64, warm *Model) *Model {
 	return m
 }
 
+// Information is that of the coefficients, once the groups' own are estimated.
+func (m *Model) Information() linalg.Factor { return m.normal.common }
+
 // Rank is the number of parameters estimated.
-func (m *Model) Rank() int {
-	intercepts := len(slices.DeleteFunc(slices.Clone(m.groupWeights), func(weight float64) bool { return weight == 0 }))
-	return len(m.Information.Kept()) + max(intercepts-1, 0)
+func (m *Model) Rank() int { return len(m.normal.common.Kept()) + m.normal.localRank() }
+
+// table is the rows on which a regression is fitted.
+type table struct {
+	columns [][]float64
+	y, w    []float64
+	groups  []int32
+}
+
+func (m *Model) table() table { return table{m.Columns, m.Response, m.Weights, m.Groups.Of} }
+
+// linearPredictor adds xᵀγ to dst.
+func (m *Model) linearPredictor(t *work.Task, dst []float64, x [][]float64, groups []int32) {
+	if kernel.Combine(dst, x, m.Coefficients); groups != nil {
+		m.Groups.addLocal(t, dst, x, groups, m.byGroup)
+	}
+}
+
+// equations are a regression's at its present coefficients.
+type equations struct {
+	logLik      float64
+	score       []float64
+	information linalg.Matrix
+	// byGroup holds, a width for each, the local terms' rows of the information and their score.
+	byGroup []float64
+	width   int
+}
+
+// sum takes from each block of rows its weights in the information, its weighted residuals and its likelihood.
+func (m *Model) sum(
+	t *work.Task, d table, block func(t *work.Task, x [][]float64, lo, hi int) (weights, residuals []float64, logLik float64),
+) equations {
+	size, groups := m.Size(), m.Groups
+	groups.Of = d.groups
+	local := groups.newSums(t, len(d.y), m.normal.local*(size+1))
+	sums := t.Sum(len(d.y), size*size+size+1, func(t *work.Task, lo, hi int, sums []float64) {
+		x := m.expand(t, t.Slice(d.columns, lo, hi), hi-lo)
+		weights, residuals, logLik := block(t, x, lo, hi)
+		linalg.AddGram(t, sums, x, weights)
+		for j, column := range x {
+			sums[size*size+j] += kernel.Dot(column, residuals)
+		}
+		if sums[size*size+size] += logLik; d.groups != nil {
+			own := linalg.Pick(x, groups.Local)
+			local.addCross(t, lo, 0, d.groups[lo:hi], own, x, weights)
+			local.addCross(t, lo, len(own)*size, d.groups[lo:hi], own, [][]float64{residuals}, nil)
+		}
+	})
+	e := equations{logLik: sums[size*size+size], score: sums[size*size:][:size], information: linalg.Symmetric(size, sums)}
+	if d.groups != nil {
+		e.byGroup, e.width = local.totals(), local.width
+	}
+	return e
+}
+
+// step is Newton's, for the common and the local coefficients. It returns twice the
+// likelihood that it should gain. Aliasing is judged against a reference for each term.
+func (m *Model) step(t *work.Task, e equations, reference, common, byGroup []float64) (decrement float64) {
+	if e.byGroup == nil {
+		m.normal.common = linalg.Factorise(t, e.information, reference, aliasTolerance)
+		copy(common, m.normal.common.Solve(e.score))
+		return kernel.Dot(common, e.score)
+	}
+	defer t.Release(t.Mark())
+	m.normal.factorise(t, m.Groups, e.information, reference, e.byGroup, e.width)
+	localScore, reduced := e.byGroup[m.normal.local*m.Size():], append([]float64(nil), e.score...)
+	m.normal.reduce(reduced, localScore, e.width)
+	step, local := m.normal.solve(t, reduced, localScore, e.width)
+	copy(common, step)
+	copy(byGroup, local)
+	for group := range m.Groups.Count {
+		decrement += kernel.Dot(local[group*m.normal.local:][:m.normal.local], localScore[group*e.width:])
+	}
+	return decrement + kernel.Dot(common, e.score)
 }
 
 func (m *Model) fitLinear(t *work.Task) {
-	response, size := m.Response, m.Size()
-	if m.Groups.Of != nil {
-		m.groupWeights = m.Groups.Totals(t, [][]float64{m.Weights})[0]
-		centred := m.centreInGroups(t, append(slices.Clone(m.Columns), response))
-		m.Columns, response = centred[:len(m.Columns)], centred[len(m.Columns)]
-	}
-	sums := t.Sum(len(response), size*size+size, func(t *work.Task, lo, hi int, sums []float64) {
-		x := m.expand(t, t.Slice(m.Columns, lo, hi), hi-lo)
-		linalg.AddGram(t, sums, x, m.Weights[lo:hi])
-		addDots(sums[size*size:], x, linalg.Product(t, m.Weights[lo:hi], response[lo:hi]))
+	defer t.Release(t.Mark())
+	d := m.table()
+	e := m.sum(t, d, func(t *work.Task, _ [][]float64, lo, hi int) ([]float64, []float64, float64) {
+		return d.w[lo:hi], linalg.Product(t, d.w[lo:hi], d.y[lo:hi]), 0
 	})
 	// Columns come standardised, so the total weight is what each would have for
 	// a sum of squares, had the groups explained none of it.
-	m.Information = linalg.Factorise(t, linalg.Symmetric(size, sums), work.Filled(t, size, sums[0]), aliasTolerance)
-	m.Coefficients = m.Information.Solve(sums[size*size:])
-	t.Blocks(len(response), func(t *work.Task, lo, hi int) {
-		fitted := m.Fitted[lo:hi]
-		copy(fitted, m.Response[lo:hi])
-		kernel.AddScaled(fitted, response[lo:hi], -1) // leaves the groups' means
-		kernel.Combine(fitted, m.expand(t, t.Slice(m.Columns, lo, hi), hi-lo), m.Coefficients)
+	m.step(t, e, work.Filled(t, m.Size(), e.information.At(0, 0)), m.Coefficients, m.byGroup)
+	t.Blocks(len(d.y), func(t *work.Task, lo, hi int) {
+		clear(m.Fitted[lo:hi])
+		m.linearPredictor(t, m.Fitted[lo:hi], m.expand(t, t.Slice(d.columns, lo, hi), hi-lo), linalg.Part(d.groups, lo, hi))
 	})
-}
-
-func (m *Model) centreInGroups(t *work.Task, columns [][]float64) [][]float64 {
-	centred := t.Columns(len(columns), len(m.Weights))
-	t.EachColumn(len(columns), len(m.Weights), func(t *work.Task, j int) {
-		kernel.Mul(centred[j], columns[j], m.Weights)
-		means := m.groupMeans(t, centred[j])
-		for i, group := range m.Groups.Of {
-			centred[j][i] = columns[j][i] - means[group]
-		}
-	})
-	return centred
-}
-
-// groupMeans divides each group's total of a column by its total weight.
-func (m *Model) groupMeans(t *work.Task, weighted []float64) []float64 {
-	means := m.Groups.Totals(t, [][]float64{weighted})[0]
-	for group, weight := range m.groupWeights {
-		if weight != 0 {
-			means[group] /= weight
-		}
-	}
-	return means
-}
-
-func addDots(sums []float64, x [][]float64, y []float64) {
-	for j, column := range x {
-		sums[j] += kernel.Dot(column, y)
-	}
 }

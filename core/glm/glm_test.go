@@ -3,10 +3,12 @@ package glm
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
+	"ivsurv/core/kernel"
 	"ivsurv/core/work"
 )
 
@@ -49,4 +51,37 @@ func TestSeparationGivesTheResponse(t *testing.T) {
 	fitted := fit(t, Problem{Design: Additive([][]float64{x}), Response: y, Weights: []float64{1, 1, 1, 3, 1, 1},
 		Logistic: true})
 	require.InDeltaSlice(t, []float64{0, 0, 0.75, 0.75, 1, 1}, fitted, 1e-8)
+}
+
+// Eliminating the groups must give what their indicators would, in the fit and in its influence.
+func TestGroupsAreTheirIndicators(t *testing.T) {
+	const n, count = 1500, 7
+	rng := rand.New(rand.NewPCG(1, 1))
+	a, b, y, w, groups := make([]float64, n), make([]float64, n), make([]float64, n), make([]float64, n), make([]int32, n)
+	for i := range n {
+		a[i], b[i], w[i], y[i] = rng.NormFloat64(), rng.NormFloat64(), 1+rng.Float64(), float64(rng.IntN(2))
+		groups[i] = []int32{0, 1, 1, 1, 1, 1, 1, 1, 3, 6}[i*10/n] // some are empty, and one spans blocks
+	}
+	dense := Additive([][]float64{a, b})
+	for group := range int32(count) {
+		indicator := make([]float64, n)
+		for i := range indicator {
+			indicator[i] = kernel.Indicator(groups[i] == group)
+		}
+		dense.Columns = append(dense.Columns, indicator)
+		dense.Add(dense.Add(0, len(dense.Columns)-1), 0)
+	}
+	for _, logistic := range []bool{false, true} {
+		var found [2][]float64
+		for k, problem := range []Problem{{Design: dense}, {Design: Additive([][]float64{a, b}), Groups: Groups{groups, count, []int{0, 1}}}} {
+			problem.Response, problem.Weights, problem.Logistic = y, w, logistic
+			require.NoError(t, work.Run(work.Settings{}, func(task *work.Task) error {
+				m, influence := Fit(task, problem, make([]float64, n), nil), task.ZeroColumns(2, n)
+				AddInfluence(task, influence, Adjoints(task, [][]float64{b, w}, Dependence{Regression: m})...)
+				found[k] = slices.Concat(m.Fitted, influence[0], influence[1], []float64{float64(m.Rank())})
+				return nil
+			}))
+		}
+		require.InDeltaSlice(t, found[0], found[1], 1e-9)
+	}
 }

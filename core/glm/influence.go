@@ -17,9 +17,10 @@ type Dependence struct {
 // Adjoint is how some statistics move with a regression's score.
 type Adjoint struct {
 	model *Model
-	// Gradient has a row for each statistic: its derivative in the coefficients.
+	// Gradient has a row for each statistic: its derivative in the coefficients,
+	// less what the groups' own would absorb.
 	Gradient linalg.Matrix
-	byGroup  [][]float64
+	byGroup  []float64 // by group, statistic and local term; nil for zeros
 }
 
 // Adjoints takes the derivatives of some statistics in a quantity of each row,
@@ -28,30 +29,40 @@ func Adjoints(t *work.Task, sensitivity [][]float64, dependences ...Dependence) 
 	if len(sensitivity) == 0 {
 		return nil
 	}
-	starts := []int{0}
+	count, rows := len(sensitivity), len(sensitivity[0])
+	starts, local := []int{0}, make([]groupSums, len(dependences))
 	for k, d := range dependences {
-		starts = append(starts, starts[k]+len(sensitivity)*d.Regression.Size())
+		m := d.Regression
+		starts, local[k] = append(starts, starts[k]+count*m.Size()), m.Groups.newSums(t, rows, count*m.normal.local)
 	}
-	sums := t.Sum(len(sensitivity[0]), starts[len(dependences)], func(t *work.Task, lo, hi int, sums []float64) {
+	sums := t.Sum(rows, starts[len(dependences)], func(t *work.Task, lo, hi int, sums []float64) {
 		for k, d := range dependences {
-			mark := t.Mark()
-			d.addGradient(t, sums[starts[k]:], sensitivity, d.Regression.blockOf(lo, hi))
+			mark, b := t.Mark(), d.Regression.blockOf(lo, hi)
+			own, x, chain := b.ofAll(t, sensitivity), d.Regression.modelMatrix(t, b), d.chain(t, b)
+			linalg.AddCross(t, sums[starts[k]:], own, x, chain)
+			if groups := d.Regression.Groups; groups.Of != nil {
+				local[k].addCross(t, lo, 0, b.groups(t, groups), own, linalg.Pick(x, groups.Local), chain)
+			}
 			t.Release(mark)
 		}
 	})
 	adjoints := make([]Adjoint, len(dependences))
 	for k, d := range dependences {
 		m := d.Regression
-		gradient := linalg.Matrix{Rows: len(sensitivity), Cols: m.Size(), Data: sums[starts[k]:starts[k+1]]}
-		adjoints[k] = Adjoint{model: m, Gradient: gradient}
+		a := Adjoint{model: m, Gradient: linalg.Matrix{Rows: count, Cols: m.Size(), Data: sums[starts[k]:starts[k+1]]}}
 		if m.Groups.Of != nil {
-			adjoints[k].addGroups(t, sensitivity, d.Slope)
+			a.byGroup = local[k].totals()
+			t.EachColumn(count, rows, func(_ *work.Task, j int) {
+				m.normal.reduce(a.Gradient.Row(j), a.byGroup[j*m.normal.local:], local[k].width)
+			})
 		}
+		adjoints[k] = a
 	}
 	return adjoints
 }
 
-func (d Dependence) addGradient(t *work.Task, sums []float64, sensitivity [][]float64, b block) {
+// chain is the dependent quantity's derivative in each row's linear predictor.
+func (d Dependence) chain(t *work.Task, b block) []float64 {
 	m, chain := d.Regression, work.Filled(t, b.size, 1.0)
 	if m.Logistic {
 		fitted := b.of(t, m.Fitted)
@@ -63,23 +74,7 @@ func (d Dependence) addGradient(t *work.Task, sums []float64, sensitivity [][]fl
 			chain[k] *= d.Slope(b.row(k))
 		}
 	}
-	linalg.AddCross(t, sums, b.ofAll(t, sensitivity), m.modelMatrix(t, b), chain)
-}
-
-func (a *Adjoint) addGroups(t *work.Task, sensitivity [][]float64, slope func(int) float64) {
-	for j, column := range sensitivity {
-		a.Gradient.Row(j)[0] = 0 // the groups' intercepts stand in for the common one
-		a.byGroup = append(a.byGroup, work.Alloc[float64](t, a.model.Groups.Count))
-		mark := t.Mark()
-		scaled := work.Alloc[float64](t, len(column))
-		for i, value := range column {
-			if scaled[i] = value; slope != nil {
-				scaled[i] *= slope(i)
-			}
-		}
-		copy(a.byGroup[j], a.model.groupMeans(t, scaled))
-		t.Release(mark)
-	}
+	return chain
 }
 
 // AddInfluence adds to dst[j][i] the influence that row i has on statistic j
@@ -88,11 +83,10 @@ func AddInfluence(t *work.Task, dst [][]float64, adjoints ...Adjoint) {
 	if len(adjoints) == 0 {
 		return
 	}
-	directions := make([][][]float64, len(adjoints))
+	defer t.Release(t.Mark())
+	directions := make([][]direction, len(adjoints))
 	for k, a := range adjoints {
-		for j := range dst {
-			directions[k] = append(directions[k], a.model.Information.Solve(a.Gradient.Row(j)))
-		}
+		directions[k] = a.directions(t)
 	}
 	t.Blocks(len(dst[0]), func(t *work.Task, lo, hi int) {
 		for k, a := range adjoints {
@@ -103,17 +97,40 @@ func AddInfluence(t *work.Task, dst [][]float64, adjoints ...Adjoint) {
 	})
 }
 
-func (a Adjoint) addInfluence(t *work.Task, dst, directions [][]float64, b block) {
-	m := a.model
-	x, residual, change := m.modelMatrix(t, b), work.Alloc[float64](t, b.size), work.Alloc[float64](t, b.size)
+// direction is H⁻¹ times a statistic's gradient.
+type direction struct{ common, byGroup []float64 }
+
+func (a Adjoint) directions(t *work.Task) []direction {
+	n, directions := &a.model.normal, make([]direction, a.Gradient.Rows)
+	for j := range directions {
+		local := linalg.Part(a.byGroup, j*n.local, len(a.byGroup))
+		directions[j].common, directions[j].byGroup = n.solve(t, a.Gradient.Row(j), local, len(directions)*n.local)
+	}
+	return directions
+}
+
+// along sets dst to x times a direction.
+func (m *Model) along(t *work.Task, dst []float64, x [][]float64, groups []int32, d direction) {
+	clear(dst)
+	if kernel.Combine(dst, x, d.common); groups != nil {
+		m.Groups.addLocal(t, dst, x, groups, d.byGroup)
+	}
+}
+
+// weightedResiduals is w (y - μ).
+func (m *Model) weightedResiduals(t *work.Task, b block) []float64 {
+	residual := work.Alloc[float64](t, b.size)
 	copy(residual, b.of(t, m.Response))
 	kernel.AddScaled(residual, b.of(t, m.Fitted), -1)
 	kernel.Mul(residual, residual, b.of(t, m.Weights))
+	return residual
+}
+
+func (a Adjoint) addInfluence(t *work.Task, dst [][]float64, directions []direction, b block) {
+	m := a.model
+	x, groups, residual, change := m.modelMatrix(t, b), b.groups(t, m.Groups), m.weightedResiduals(t, b), work.Alloc[float64](t, b.size)
 	for j, column := range dst {
-		if clear(change); a.byGroup != nil {
-			kernel.Gather(change, a.byGroup[j], m.Groups.Of[b.lo:])
-		}
-		kernel.Combine(change, x, directions[j])
+		m.along(t, change, x, groups, directions[j])
 		if m.Rows == nil {
 			kernel.MulAdd(column[b.lo:][:b.size], change, residual)
 			continue
@@ -167,6 +184,13 @@ func (b block) of(t *work.Task, column []float64) []float64 {
 	picked := work.Alloc[float64](t, b.size)
 	kernel.Pick(picked, column, b.rows, 0)
 	return picked
+}
+
+func (b block) groups(t *work.Task, g Groups) []int32 {
+	if g.Of == nil || b.rows == nil {
+		return linalg.Part(g.Of, b.lo, b.lo+b.size)
+	}
+	return work.Gather(t, g.Of, b.rows)
 }
 
 func (b block) ofAll(t *work.Task, columns [][]float64) [][]float64 {

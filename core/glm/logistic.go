@@ -18,19 +18,14 @@ const (
 	margin = 1e-15
 )
 
-// table is the rows on which a logistic regression iterates.
-type table struct {
-	columns [][]float64
-	y, w    []float64
-}
-
 func (m *Model) fitLogistic(t *work.Task, warm *Model) {
 	if warm != nil {
 		copy(m.Coefficients, warm.Coefficients)
+		copy(m.byGroup, warm.byGroup)
 		m.scales = warm.scales
 	}
 	defer t.Release(t.Mark())
-	rows := table{m.Columns, m.Response, m.Weights}
+	rows := m.table()
 	switch {
 	case m.Rows != nil:
 		rows = rows.pick(t, m.Rows)
@@ -38,7 +33,7 @@ func (m *Model) fitLogistic(t *work.Task, warm *Model) {
 		for k, value := range m.solve(t, rows, warm == nil, nil) {
 			m.Fitted[m.Rows[k]] = value
 		}
-	case m.Levels.Few(len(m.Response)):
+	case m.Levels.Few(len(m.Response)) && rows.groups == nil:
 		patterns, patternOf := rows.collapse(t, m.Levels)
 		work.GatherInto(t, m.Fitted, m.solve(t, patterns, false, nil), patternOf)
 	default:
@@ -50,7 +45,7 @@ func (d table) pick(t *work.Task, rows []int32) table {
 	all := append(slices.Clone(d.columns), d.y, d.w)
 	picked := t.Columns(len(all), len(rows))
 	t.EachColumn(len(all), len(rows), func(_ *work.Task, j int) { kernel.Pick(picked[j], all[j], rows, 0) })
-	return table{picked[:len(d.columns)], picked[len(d.columns)], picked[len(d.columns)+1]}
+	return table{picked[:len(d.columns)], picked[len(d.columns)], picked[len(d.columns)+1], work.Gather(t, d.groups, rows)}
 }
 
 func (m *Model) standardise(t *work.Task, columns [][]float64) {
@@ -77,7 +72,7 @@ func (d table) collapse(t *work.Task, levels linalg.Levels) (table, []int32) {
 			sums[count+int(pattern)] += w[k]
 		}
 	})
-	patterns := table{t.Columns(len(levels), count), sums[:count], sums[count:]}
+	patterns := table{columns: t.Columns(len(levels), count), y: sums[:count], w: sums[count:]}
 	for pattern, weight := range patterns.w {
 		if weight != 0 {
 			patterns.y[pattern] /= weight
@@ -100,7 +95,7 @@ func (m *Model) solve(t *work.Task, d table, cold bool, dst []float64) []float64
 	}
 	t.Blocks(len(dst), func(t *work.Task, lo, hi int) {
 		mean := dst[lo:hi]
-		m.predict(t, m.expand(t, t.Slice(d.columns, lo, hi), hi-lo), mean)
+		m.predict(t, m.expand(t, t.Slice(d.columns, lo, hi), hi-lo), linalg.Part(d.groups, lo, hi), mean)
 		kernel.Clamp(mean, margin, 1-margin)
 	})
 	return dst
@@ -118,6 +113,7 @@ func (m *Model) startFromSample(t *work.Task, d table) {
 	for k := range rows {
 		rows[k] = int32(k * stride)
 	}
+	d.groups = nil // a sample has too few of each
 	if !m.iterate(t, d.pick(t, rows), quickly) {
 		clear(m.Coefficients)
 	}
@@ -127,58 +123,59 @@ func (m *Model) startFromSample(t *work.Task, d table) {
 // special case: its fitted values go to 0 and 1 and its influence to zero.
 func (m *Model) iterate(t *work.Task, d table, iterations int) (converged bool) {
 	total, best := kernel.Sum(d.w), math.Inf(-1)
-	step := make([]float64, m.Size())
+	common, byGroup := make([]float64, m.Size()), work.Zeros[float64](t, len(m.byGroup))
+	move := func(by float64) {
+		kernel.AddScaled(m.Coefficients, common, by)
+		kernel.AddScaled(m.byGroup, byGroup, by)
+	}
+	mark, length := t.Mark(), 1.0
 	for range iterations {
-		logLik, score, information := m.evaluate(t, d)
-		if logLik < best-tolerance*total {
-			kernel.Affine(step, step, 0, 0.5)
-			kernel.AddScaled(m.Coefficients, step, -1)
+		t.Release(mark)
+		e := m.evaluate(t, d)
+		if e.logLik < best-tolerance*total {
+			length /= 2
+			move(-length)
 			continue
 		}
-		best, m.Information = logLik, linalg.Factorise(t, information, nil, aliasTolerance)
-		step = m.Information.Solve(score)
-		kernel.AddScaled(m.Coefficients, step, 1)
-		if kernel.Dot(step, score) <= tolerance*total {
+		best, length = e.logLik, 1
+		decrement := m.step(t, e, e.information.Diagonal(), common, byGroup)
+		if move(1); decrement <= tolerance*total {
 			return true
 		}
 	}
 	return false
 }
 
-func (m *Model) predict(t *work.Task, x [][]float64, mean []float64) (logit, variance []float64) {
+func (m *Model) predict(t *work.Task, x [][]float64, groups []int32, mean []float64) (logit, variance []float64) {
 	logit, variance = work.Zeros[float64](t, len(mean)), work.Alloc[float64](t, len(mean))
-	kernel.Combine(logit, x, m.Coefficients)
+	m.linearPredictor(t, logit, x, groups)
 	kernel.Logistic(mean, variance, logit)
 	return logit, variance
 }
 
-func (m *Model) evaluate(t *work.Task, d table) (logLik float64, score []float64, information linalg.Matrix) {
-	size := m.Size()
-	sums := t.Sum(len(d.y), size*size+size+1, func(t *work.Task, lo, hi int, sums []float64) {
-		x, y, w := m.expand(t, t.Slice(d.columns, lo, hi), hi-lo), d.y[lo:hi], d.w[lo:hi]
+func (m *Model) evaluate(t *work.Task, d table) equations {
+	e := m.sum(t, d, func(t *work.Task, x [][]float64, lo, hi int) ([]float64, []float64, float64) {
+		y, w := d.y[lo:hi], d.w[lo:hi]
 		mean, term := work.Alloc[float64](t, hi-lo), work.Alloc[float64](t, hi-lo)
-		logit, variance := m.predict(t, x, mean)
+		logit, variance := m.predict(t, x, linalg.Part(d.groups, lo, hi), mean)
 
 		// y log μ + (1-y) log(1-μ) = log μ + (y-1) logit
 		kernel.Affine(term, y, 1, 1)
 		kernel.Mul(logit, logit, term)
 		kernel.Log(term, mean)
 		kernel.AddScaled(term, logit, 1)
-		sums[size*size+size] += kernel.Dot(term, w)
+		logLik := kernel.Dot(term, w)
 
 		copy(term, y)
 		kernel.AddScaled(term, mean, -1)
 		kernel.Mul(term, term, w)
-		addDots(sums[size*size:], x, term)
-
 		kernel.Mul(variance, variance, w)
-		linalg.AddGram(t, sums, x, variance)
+		return variance, term, logLik
 	})
-	logLik, score, information = sums[size*size+size], sums[size*size:][:size], linalg.Symmetric(size, sums)
-	for j := 1; j < size; j++ {
-		logLik -= m.Penalty / 2 * m.Coefficients[j] * m.Coefficients[j]
-		score[j] -= m.Penalty * m.Coefficients[j]
-		information.Row(j)[j] += m.Penalty
+	for j := 1; j < m.Size(); j++ {
+		e.logLik -= m.Penalty / 2 * m.Coefficients[j] * m.Coefficients[j]
+		e.score[j] -= m.Penalty * m.Coefficients[j]
+		e.information.Row(j)[j] += m.Penalty
 	}
-	return logLik, score, information
+	return e
 }

@@ -5,8 +5,9 @@ import (
 	"math"
 	"math/bits"
 	"slices"
-	"sync/atomic"
 
+	"gonum.org/v1/gonum/mathext/prng"
+	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"ivsurv/core/fault"
@@ -34,9 +35,7 @@ func (b Bootstrap) Run(
 	t *work.Task, refit func(t *work.Task, multiplicity []int32) []float64,
 ) (replicates [][]float64, redrawn []float64) {
 	replicates, redrawn = t.Columns(b.Statistics, b.Count), work.Alloc[float64](t, b.Count)
-	var done atomic.Int64
-	t.Report(0, b.Count)
-	t.Each(b.Count, func(t *work.Task, k int) {
+	t.EachWithProgress(b.Count, func(t *work.Task, k int) {
 		source, multiplicity := NewStream(b.Seed, b.First+k), work.Alloc[int32](t, b.Clusters)
 		for draw := range MaxDraws {
 			mark := t.Mark()
@@ -46,7 +45,6 @@ func (b Bootstrap) Run(
 					replicates[j][k] = value
 				}
 				redrawn[k] = float64(draw)
-				t.Report(int(done.Add(1)), b.Count)
 				return
 			}
 			t.Release(mark)
@@ -57,28 +55,16 @@ func (b Bootstrap) Run(
 	return replicates, redrawn
 }
 
-// Stream is the SplitMix64 generator.
-type Stream uint64
-
 // NewStream returns the random numbers of one replicate. Its start is itself
 // random, so that the streams of near seeds or replicates lie far apart.
-func NewStream(seed uint64, replicate int) *Stream {
-	stream := Stream(seed)
-	stream = Stream(stream.Uint64() + uint64(replicate))
-	stream = Stream(stream.Uint64())
-	return &stream
+func NewStream(seed uint64, replicate int) *prng.SplitMix64 {
+	stream := prng.NewSplitMix64(seed)
+	stream.Seed(stream.Uint64() + uint64(replicate))
+	stream.Seed(stream.Uint64())
+	return stream
 }
 
-// Uint64 returns the next number.
-func (s *Stream) Uint64() uint64 {
-	*s += 0x9e3779b97f4a7c15
-	x := uint64(*s)
-	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
-	x = (x ^ x>>27) * 0x94d049bb133111eb
-	return x ^ x>>31
-}
-
-func resample(multiplicity []int32, source *Stream) {
+func resample(multiplicity []int32, source *prng.SplitMix64) {
 	clear(multiplicity)
 	stream := *source // a local copy stays in a register
 	for range multiplicity {
@@ -88,19 +74,26 @@ func resample(multiplicity []int32, source *Stream) {
 	*source = stream
 }
 
+// Quantile is R's default one, of increasing values. gonum has only other definitions.
+func Quantile(sorted []float64, p float64) float64 {
+	whole, part := math.Modf(p * float64(len(sorted)-1))
+	if part == 0 {
+		return sorted[int(whole)]
+	}
+	return (1-part)*sorted[int(whole)] + part*sorted[int(whole)+1]
+}
+
 // Spread returns the replicates' standard deviation or, if robust, 1.4826 times
 // their median absolute deviation.
 func Spread(t *work.Task, replicates []float64, robust bool) float64 {
-	n := float64(len(replicates))
-	if !robust || n < 2 {
-		_, squares := kernel.Moments(replicates, kernel.Sum(replicates)/n)
-		return math.Sqrt(squares / (n - 1))
+	if !robust || len(replicates) < 2 {
+		return stat.StdDev(replicates, nil)
 	}
 	defer t.Release(t.Mark())
 	sorted := work.Alloc[float64](t, len(replicates))
 	median := func() float64 {
 		slices.Sort(sorted)
-		return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
+		return Quantile(sorted, 0.5)
 	}
 	copy(sorted, replicates)
 	centre := median()

@@ -49,11 +49,11 @@ type Chain struct {
 }
 
 // Statistics is how some numbers move with the hazard model's inputs: through
-// their integrands and, for a single one, perhaps directly.
+// their integrands and perhaps directly.
 type Statistics struct {
 	riskset.Integrands
-	ByWeight []float64 // in the model's weights, w × Factor
-	ByColumn func(dst []float64, column int)
+	ByWeight [][]float64 // in the model's weights, w × Factor
+	ByColumn func(dst [][]float64, column int)
 }
 
 // Equations returns the estimating equations of some columns.
@@ -73,14 +73,13 @@ func (c *Chain) Influence(t *work.Task, s Statistics) [][]float64 {
 			continue
 		}
 		if c.Model.ByColumn(t, dst, s.Integrands, link.Input); s.ByColumn != nil {
-			s.ByColumn(dst[0], link.Input)
+			s.ByColumn(dst, link.Input)
 		}
 		adjoints = append(adjoints, glm.Adjoints(t, c.Subjects.Totals(t, dst), link.Dependence)...)
 	}
 
-	if c.Model.Integrate(t, s.Integrands, riskset.Residual, riskset.Store(dst, c.Weights, 1)); s.ByWeight != nil {
-		kernel.MulAdd(dst[0], s.ByWeight, c.Weights)
-	}
+	c.Model.Integrate(t, s.Integrands, riskset.Residual, riskset.Store(dst, c.Weights, 1))
+	t.EachColumn(len(s.ByWeight), len(c.Weights), func(_ *work.Task, j int) { kernel.MulAdd(dst[j], s.ByWeight[j], c.Weights) })
 	if onFactor != nil {
 		adjoints = append(adjoints, glm.Adjoints(t, c.Subjects.Totals(t, dst), onFactor...)...)
 	}
@@ -127,10 +126,7 @@ func (c *Chain) AddBySubject(t *work.Task, dst [][]float64, add func(bySubject [
 		return
 	}
 	defer t.Release(t.Mark())
-	bySubject := t.Columns(len(dst), len(c.FirstRows))
-	for _, column := range bySubject {
-		clear(column)
-	}
+	bySubject := t.ZeroColumns(len(dst), len(c.FirstRows))
 	add(bySubject)
 	for j, column := range bySubject {
 		for subject, i := range c.FirstRows {
@@ -143,4 +139,15 @@ func (c *Chain) AddBySubject(t *work.Task, dst [][]float64, add func(bySubject [
 func Covariance(t *work.Task, influence [][]float64, clusters riskset.Groups) linalg.Matrix {
 	defer t.Release(t.Mark())
 	return linalg.Gram(t, clusters.Totals(t, influence), nil)
+}
+
+// Variances is the diagonal of Covariance.
+func Variances(t *work.Task, influence [][]float64, clusters riskset.Groups) []float64 {
+	if len(influence) == 0 {
+		return nil
+	}
+	defer t.Release(t.Mark())
+	totals, variances := clusters.Totals(t, influence), make([]float64, len(influence))
+	t.EachColumn(len(totals), len(influence[0]), func(_ *work.Task, j int) { variances[j] = kernel.Dot(totals[j], totals[j]) })
+	return variances
 }

@@ -10,13 +10,50 @@ import (
 // Interval is a piece of a confidence set. Its ends may be infinite.
 type Interval struct{ Lower, Upper float64 }
 
-// Invert returns the values that a χ² test does not reject, in pieces. The
-// increasing candidates must reach as far as the statistic changes: if an
-// outermost one is accepted, so is everything beyond it. Candidates whose
-// statistic is NaN are passed over.
-func Invert(statistic func(float64) float64, degrees int, level float64, candidates []float64) (set []Interval) {
-	critical := distuv.ChiSquared{K: float64(degrees)}.Quantile(level)
-	excess := func(b float64) float64 { return math.Sqrt(statistic(b)) - math.Sqrt(critical) }
+// Test is a χ² test of each value of a coefficient.
+type Test struct {
+	Statistic func(b float64) float64 // NaN where there is none
+	Degrees   int
+	// Candidates increase, and reach as far as the statistic changes: if an
+	// outermost one is accepted, so is everything beyond it.
+	Candidates []float64
+}
+
+// Least returns the value at which the statistic is least, by a golden-section search
+// about the best candidate. gonum's searches need a derivative or no bracket.
+func (test Test) Least() float64 {
+	best, least := 0, math.Inf(1)
+	for k, b := range test.Candidates {
+		if value := test.Statistic(b); value < least {
+			best, least = k, value
+		}
+	}
+	lo, hi := test.Candidates[max(best-1, 0)], test.Candidates[min(best+1, len(test.Candidates)-1)]
+	left, right := hi-(hi-lo)/math.Phi, lo+(hi-lo)/math.Phi
+	atLeft, atRight := test.Statistic(left), test.Statistic(right)
+	for range 20 {
+		if atLeft < atRight {
+			hi, right, atRight = right, left, atLeft
+			left = hi - (hi-lo)/math.Phi
+			atLeft = test.Statistic(left)
+		} else {
+			lo, left, atLeft = left, right, atRight
+			right = lo + (hi-lo)/math.Phi
+			atRight = test.Statistic(right)
+		}
+	}
+	return (lo + hi) / 2
+}
+
+// Invert returns the values that the test does not reject, in pieces.
+func (test Test) Invert(level float64) (set []Interval) {
+	critical := distuv.ChiSquared{K: float64(test.Degrees)}.Quantile(level)
+	excess := func(b float64) float64 { return math.Sqrt(test.Statistic(b)) - math.Sqrt(critical) }
+	candidates := test.Candidates
+	if test.Degrees > 1 { // the set can then be narrow, and need not hold the estimate
+		candidates = append(slices.Clone(candidates), test.Least())
+		slices.Sort(candidates)
+	}
 	var points []point
 	for _, b := range candidates {
 		points = append(points, point{b, excess(b)})
@@ -38,7 +75,7 @@ func Invert(statistic func(float64) float64, degrees int, level float64, candida
 
 type point struct{ at, excess float64 }
 
-// crossing is the Illinois form of false position.
+// crossing is the Illinois form of false position. gonum has no root finder.
 func crossing(excess func(float64) float64, old, latest point) float64 {
 	for range 100 {
 		if math.Abs(latest.excess) < 1e-9 || math.Abs(latest.at-old.at) < 1e-12*math.Abs(latest.at) {

@@ -11,7 +11,7 @@ func TestInvertReportsSetsAsTheyAre(t *testing.T) {
 	const z = 1.959963984540054
 	inf, candidates := math.Inf(1), []float64{-100, -3, 0, 1, 4, 100}
 	invert := func(statistic func(float64) float64) (ends []float64) {
-		for _, piece := range Invert(statistic, 1, 0.95, candidates) {
+		for _, piece := range (Test{statistic, 1, candidates}).Invert(0.95) {
 			ends = append(ends, math.Round(piece.Lower*1e7)/1e7, math.Round(piece.Upper*1e7)/1e7)
 		}
 		return ends

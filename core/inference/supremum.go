@@ -4,6 +4,8 @@ import (
 	"math"
 	"math/rand/v2"
 
+	"gonum.org/v1/gonum/floats"
+
 	"ivsurv/core/linalg"
 	"ivsurv/core/work"
 )
@@ -17,13 +19,9 @@ import (
 func Supremum(
 	t *work.Task, observed []float64, covariance linalg.Matrix, draws int, source rand.Source, examples [][]float64,
 ) (statistic, pValue float64) {
-	supremum := func(path []float64) (size float64) {
-		for _, value := range path {
-			size = max(size, math.Abs(value))
-		}
-		return size
-	}
+	supremum := func(path []float64) float64 { return floats.Norm(path, math.Inf(1)) }
 	statistic = supremum(observed)
+	// gonum's multivariate normal refuses a singular covariance, as this one is at the last time.
 	root, rng := linalg.Factorise(t, covariance, nil, 1e-10).Root(), rand.New(source)
 	normals, asLarge := make([]float64, len(observed)), 0
 	for draw := range draws {

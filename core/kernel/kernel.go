@@ -202,3 +202,40 @@ func Sqrt(dst, x []float64) {
 		dst[i] = math.Sqrt(max(value, 0))
 	}
 }
+
+// OneIf lets a loop count or step with no branch, where the condition could not be predicted.
+func OneIf(condition bool) int {
+	if condition {
+		return 1
+	}
+	return 0
+}
+
+// Indicator is OneIf as a number to weigh by.
+func Indicator(condition bool) float64 { return float64(OneIf(condition)) }
+
+// Above sets dst to 1 where x exceeds a level, and to 0 elsewhere. It takes a steep
+// ramp for the step, so no x may be above the level by less than 1e-100.
+func Above(dst, x []float64, level float64) {
+	Affine(dst, x, level, 1e100)
+	Clamp(dst, 0, 1)
+}
+
+// Within reports whether every value is one of a few. It does not branch on which.
+func Within(values []float64, few ...float64) bool {
+	for _, value := range values {
+		matches := 0
+		for _, candidate := range few {
+			matches += OneIf(value == candidate)
+		}
+		if matches == 0 {
+			return false
+		}
+	}
+	return true
+}
+
+// Inside is the Indicator of lowest < x < highest.
+func Inside(x, lowest, highest float64) float64 {
+	return float64(OneIf(lowest < x) & OneIf(x < highest))
+}

@@ -72,3 +72,23 @@ func Gather(dst, x []float64, at []int32) {
 		dst[i] = x[at[i]]
 	}
 }
+
+// CountUpTo is how many of some increasing values are at most x. Unlike the
+// standard binary search it has no branch to mispredict.
+func CountUpTo(increasing []float64, x float64) (count int) {
+	for size := len(increasing); size > 0; size /= 2 {
+		count += -OneIf(increasing[count+size/2] <= x) & (size - size/2)
+	}
+	return count
+}
+
+// Partition moves the rows that pass a test to the front, keeping both parts in order,
+// and returns how many they are. It writes each row to both parts, and so need not branch.
+func Partition(rows, scratch []int32, passes func(row int32) bool) (count int) {
+	for k, row := range rows {
+		rows[count], scratch[k-count] = row, row
+		count += OneIf(passes(row))
+	}
+	copy(rows[count:], scratch)
+	return count
+}

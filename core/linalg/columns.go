@@ -50,6 +50,19 @@ func Combine(t *work.Task, dst []float64, x [][]float64, coef []float64) {
 	})
 }
 
+// AddTimes adds m x_i to each row of dst.
+func AddTimes(t *work.Task, dst [][]float64, m Matrix, x [][]float64) {
+	if len(x) == 0 {
+		return
+	}
+	t.Blocks(len(x[0]), func(t *work.Task, lo, hi int) {
+		block := t.Slice(x, lo, hi)
+		for j, column := range dst {
+			kernel.Combine(column[lo:hi], block, m.Row(j))
+		}
+	})
+}
+
 // Transform replaces each row x_i of the columns by m x_i, for a square m.
 func Transform(t *work.Task, x [][]float64, m Matrix) {
 	if len(x) == 0 {
@@ -100,7 +113,7 @@ func AddProduct(dst, x, y []float64) {
 }
 
 // Part returns values[lo:hi], or nil for nil.
-func Part(values []float64, lo, hi int) []float64 {
+func Part[T any](values []T, lo, hi int) []T {
 	if values == nil {
 		return nil
 	}

@@ -10,7 +10,7 @@ import (
 
 // Factor is the decomposition L D Lᵀ of a symmetric matrix, taken in column
 // order. A column that the earlier ones explain is aliased and left out, as R
-// leaves it out of a regression; a pivoting factorisation would drop another.
+// leaves it out of a regression; gonum's Cholesky would fail, and its pivoted one drop another.
 type Factor struct {
 	lower  Matrix
 	Pivots []float64 // D; zero for an aliased column

@@ -5,6 +5,7 @@ package linalg
 import (
 	"errors"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -20,6 +21,11 @@ type Matrix struct {
 
 // New returns a matrix of zeros.
 func New(rows, cols int) Matrix { return Matrix{rows, cols, make([]float64, rows*cols)} }
+
+// Unknown returns a square matrix of NaN.
+func Unknown(size int) Matrix {
+	return Matrix{size, size, slices.Repeat([]float64{math.NaN()}, size*size)}
+}
 
 // Symmetric completes, in place, the square matrix whose lower triangle is in data.
 func Symmetric(size int, data []float64) Matrix {
@@ -78,7 +84,7 @@ func (m Matrix) Apply(x []float64) []float64 {
 	return product
 }
 
-// TimesTransposed returns m otherᵀ.
+// TimesTransposed returns m otherᵀ. Unlike gonum's product, it can be cancelled.
 func (m Matrix) TimesTransposed(t *work.Task, other Matrix) Matrix {
 	product := New(m.Rows, other.Rows)
 	t.EachColumn(m.Rows, len(other.Data), func(_ *work.Task, j int) { copy(product.Row(j), other.Apply(m.Row(j))) })
@@ -119,8 +125,8 @@ func Finite(values ...float64) bool {
 }
 
 // Pick returns the values at some positions.
-func Pick[T any](values []T, at []int) []T {
-	picked := make([]T, len(at))
+func Pick[S ~[]T, T any](values S, at []int) S {
+	picked := make(S, len(at))
 	for k, j := range at {
 		picked[k] = values[j]
 	}

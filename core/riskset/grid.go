@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"ivsurv/core/kernel"
 	"ivsurv/core/work"
 )
 
@@ -76,7 +77,7 @@ func listEvents(events, last []int32, status []Status, firstRow, origin int32) [
 	count := 0
 	for i, s := range status {
 		events[count] = firstRow + int32(i)
-		count += oneIf(s == Event)
+		count += kernel.OneIf(s == Event)
 		last[i] = origin + int32(count)
 	}
 	return events[:count]
@@ -191,7 +192,7 @@ func (g *Grid) placeEntries(t *work.Task) {
 		// Without branches: each step passes one entry or one slot.
 		for i, s := r.Bounds[k], g.Bounds[k]; s < g.Bounds[k+1]; {
 			g.first[entry][s] = i
-			earlier := int32(oneIf(i < r.Bounds[k+1] && r.entries[i] < g.Time[s]))
+			earlier := int32(kernel.OneIf(i < r.Bounds[k+1] && r.entries[i] < g.Time[s]))
 			i, s = i+earlier, s+1-earlier
 		}
 	}
@@ -199,8 +200,7 @@ func (g *Grid) placeEntries(t *work.Task) {
 
 // Slot returns a stratum's last slot at or before a time.
 func (g *Grid) Slot(stratum int, time float64) int32 {
-	after, _ := slices.BinarySearch(g.Time[g.Bounds[stratum]:g.Bounds[stratum+1]], math.Nextafter(time, math.Inf(1)))
-	return g.Bounds[stratum] + int32(after) - 1
+	return g.Bounds[stratum] + int32(kernel.CountUpTo(g.Time[g.Bounds[stratum]:g.Bounds[stratum+1]], time)) - 1
 }
 
 // ShareTies returns the weight of each slot of an event grid: the mean weight
@@ -225,10 +225,10 @@ func (g *Grid) ShareTies(t *work.Task, weights []float64, efron bool) (mass []fl
 func (g *Grid) shareTie(e tie, mass, weights []float64) {
 	total, count, seen := mass[e.size-1], 0, 0
 	for _, weight := range weights {
-		count += oneIf(weight != 0)
+		count += kernel.OneIf(weight != 0)
 	}
 	for k, weight := range weights {
-		takesPart := oneIf(weight != 0 || (count == 0 && k == 0))
+		takesPart := kernel.OneIf(weight != 0 || (count == 0 && k == 0))
 		share := float64(takesPart) / float64(max(count, 1))
 		mass[k] = total * share
 		if g.share != nil {

@@ -19,11 +19,7 @@ func GroupBy(t *work.Task, labels []float64) Groups {
 	if g.numberSmallIntegers(t, labels) {
 		return g
 	}
-	items := work.Alloc[item](t, len(labels))
-	for i, label := range labels {
-		items[i] = newItem(label, i)
-	}
-	items = sortItems(t, items)
+	items := sortItems(t, itemsOf(t, labels))
 	for k, it := range items {
 		if k == 0 || it.key != items[k-1].key {
 			g.Count++
@@ -85,4 +81,39 @@ func (g Groups) Totals(t *work.Task, columns [][]float64) [][]float64 {
 		}
 	})
 	return totals
+}
+
+// Members lists the rows by group: group k's are order[bounds[k]:bounds[k+1]].
+func (g Groups) Members(t *work.Task) (bounds, order []int32) {
+	bounds, order = work.Zeros[int32](t, g.Count+2), work.Alloc[int32](t, len(g.Of))
+	for _, group := range g.Of {
+		bounds[group+2]++
+	}
+	for k := range g.Count {
+		bounds[k+2] += bounds[k+1]
+	}
+	for i, group := range g.Of {
+		order[bounds[group+1]] = int32(i)
+		bounds[group+1]++
+	}
+	return bounds[:g.Count+1], order
+}
+
+// Sorted returns a copy of some values in increasing order. On long columns it is
+// several times as fast as the standard sort.
+func Sorted(t *work.Task, values []float64) []float64 {
+	sorted := work.Alloc[float64](t, len(values))
+	defer t.Release(t.Mark())
+	for k, it := range sortItems(t, itemsOf(t, values)) {
+		sorted[k] = it.value()
+	}
+	return sorted
+}
+
+func itemsOf(t *work.Task, values []float64) []item {
+	items := work.Alloc[item](t, len(values))
+	for i, value := range values {
+		items[i] = newItem(value, i)
+	}
+	return items
 }

@@ -137,6 +137,14 @@ func (g *Grid) CumulateInto(dst, h []float64) {
 	}
 }
 
+// CumulateBack replaces h by its sum from each slot to the end of the stratum.
+func (g *Grid) CumulateBack(h []float64) {
+	for k, origin := range g.Bounds[:len(g.Bounds)-1] {
+		slots := Span{origin, g.Bounds[k+1]}
+		kernel.SumFrom(slots.Of(h), slots.Of(h), nil, 0)
+	}
+}
+
 // AtEvents sets dst[i] to c_i(T_i) for an event, under Efron's rule to its mean
 // over the tie, and to 0 for any other row.
 func (g *Grid) AtEvents(t *work.Task, dst []float64, c Integrand, columns [][]float64) {

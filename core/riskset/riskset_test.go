@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
+	"ivsurv/core/kernel"
 	"ivsurv/core/work"
 )
 
@@ -60,7 +61,7 @@ func drawRows(t *rapid.T, task *work.Task) (*Rows, *rand.Rand) {
 	for range n {
 		time := float64(1 + rng.IntN(distinct))
 		in.Time, in.Entry = append(in.Time, time), append(in.Entry, math.Floor(time*rng.Float64()))
-		in.Status = append(in.Status, Censored*Status(oneIf(rng.Float64() > eventRate)))
+		in.Status = append(in.Status, Censored*Status(kernel.OneIf(rng.Float64() > eventRate)))
 		labels = append(labels, float64(rng.IntN(strata))/2)
 	}
 	if in.Strata = GroupBy(task, labels); rapid.Bool().Draw(t, "right-censored") {

@@ -9,6 +9,7 @@ package riskset
 import (
 	"bytes"
 
+	"ivsurv/core/kernel"
 	"ivsurv/core/work"
 )
 
@@ -21,6 +22,11 @@ const (
 	Competing
 	Censored
 )
+
+// StatusOf is Competing for a row that is neither. It does not branch.
+func StatusOf(event, censored bool) Status {
+	return Competing + Status(kernel.OneIf(censored)-kernel.OneIf(event))
+}
 
 // Rows are intervals (entry, time], sorted by stratum, time and status.
 type Rows struct {
@@ -71,20 +77,12 @@ func (r *Rows) Entry(t *work.Task) []float64 {
 // Count returns how many rows end with a status.
 func (r *Rows) Count(status Status) int { return bytes.Count(r.Status, []byte{status}) }
 
-// oneIf compiles without a branch, which statuses would make unpredictable.
-func oneIf(condition bool) int {
-	if condition {
-		return 1
-	}
-	return 0
-}
-
 // Select lists the i < n that pass a test.
 func Select(t *work.Task, n int, passes func(i int) bool) []int32 {
 	rows, count := work.Alloc[int32](t, n), 0
 	for i := range n {
 		rows[count] = int32(i)
-		count += oneIf(passes(i))
+		count += kernel.OneIf(passes(i))
 	}
 	return rows[:count]
 }

@@ -3,6 +3,7 @@ package riskset
 import (
 	"slices"
 
+	"ivsurv/core/kernel"
 	"ivsurv/core/work"
 )
 
@@ -62,7 +63,7 @@ func (g *Grid) cutSegments(t *work.Task) {
 		for stratum < r.Strata() && (row < end || r.Bounds[stratum+1] == end) {
 			p := g.newPiece(stratum, Span{row, min(end, r.Bounds[stratum+1])}, slot)
 			g.pieces, row, slot = append(g.pieces, p), p.rows[exit].Hi, p.slots.Hi
-			stratum += oneIf(p.closes)
+			stratum += kernel.OneIf(p.closes)
 		}
 		s.Rows.Hi, s.Slots.Hi, s.pieces.Hi, s.ties.Hi = row, slot, int32(len(g.pieces)), tie
 		g.segments[number] = s

@@ -3,6 +3,7 @@ package riskset
 import (
 	"math"
 
+	"ivsurv/core/kernel"
 	"ivsurv/core/work"
 )
 
@@ -33,11 +34,25 @@ func (r *Rows) Tabulate(t *work.Task, weights []float64) Table {
 				line, slot = line+1, g.Last[i]
 				time[line], atRisk[line], events[line], other[line] = r.Time[i], totals[slot], 0, 0
 			}
-			failing := weights[i] * float64(oneIf(r.Status[i] == Event))
+			failing := weights[i] * kernel.Indicator(r.Status[i] == Event)
 			events[line] += failing
 			other[line] += weights[i] - failing
 		}
 		bounds[k+1] = int32(line + 1)
 	}
 	return Table{bounds, rows, time[:line+1], atRisk[:line+1], events[:line+1], other[:line+1]}
+}
+
+// Slots returns the slot of each line of a table of the same rows.
+func (g *Grid) Slots(t *work.Task, life Table) []int32 {
+	slots := work.Alloc[int32](t, len(life.Time))
+	for k := range life.Rows {
+		for line, slot := life.Bounds[k], g.Bounds[k]; line < life.Bounds[k+1]; line++ {
+			for slot+1 < g.Bounds[k+1] && g.Time[slot+1] <= life.Time[line] {
+				slot++
+			}
+			slots[line] = slot
+		}
+	}
+	return slots
 }

@@ -81,6 +81,15 @@ func Filled[T any](t *Task, n int, value T) []T {
 	return values
 }
 
+// Count returns lo, ..., hi-1.
+func Count(t *Task, lo, hi int) []int32 {
+	rows := Alloc[int32](t, hi-lo)
+	for k := range rows {
+		rows[k] = int32(lo + k)
+	}
+	return rows
+}
+
 // Views returns room for n column headers.
 func (a *arena) Views(n int) [][]float64 {
 	if a.top.views+n > len(a.views) {
@@ -96,6 +105,13 @@ func (t *Task) Columns(count, rows int) [][]float64 {
 	for j := range columns {
 		columns[j] = Alloc[float64](t, rows)
 	}
+	return columns
+}
+
+// ZeroColumns is Columns, cleared.
+func (t *Task) ZeroColumns(count, rows int) [][]float64 {
+	columns := t.Columns(count, rows)
+	t.EachColumn(count, rows, func(_ *Task, j int) { clear(columns[j]) })
 	return columns
 }
 

@@ -32,8 +32,10 @@ func (t *Task) inOrder(n int, job func(t *Task, i int)) {
 
 func (t *Task) run(i int, job func(t *Task, i int)) {
 	t.Check()
-	mark := t.Mark()
+	mark, outer := t.Mark(), t.inJob
+	t.inJob = true
 	job(t, i)
+	t.inJob = outer
 	t.Release(mark)
 }
 

@@ -6,6 +6,7 @@ package work
 
 import (
 	"runtime"
+	"sync/atomic"
 
 	"ivsurv/core/fault"
 )
@@ -22,6 +23,7 @@ type Task struct {
 	settings *Settings
 	threads  int
 	crew     *crew
+	inJob    bool
 	arena
 }
 
@@ -67,9 +69,24 @@ func (t *Task) Check() {
 	}
 }
 
-// Report tells the host how far a long computation has come.
-func (t *Task) Report(done, total int) {
-	if t.settings.Progress != nil {
+// Progress tells the host how far a long computation has come. A job of another
+// computation does not speak for the whole, so its calls do nothing.
+func (t *Task) Progress(done, total int) {
+	if t.settings.Progress != nil && !t.inJob {
 		t.settings.Progress(done, total)
 	}
+}
+
+// EachWithProgress is Each, and tells the host as the jobs finish.
+func (t *Task) EachWithProgress(n int, job func(t *Task, i int)) {
+	var done atomic.Int64
+	report := t.settings.Progress
+	if report == nil || t.inJob {
+		report = func(int, int) {}
+	}
+	report(0, n)
+	t.Each(n, func(t *Task, i int) {
+		job(t, i)
+		report(int(done.Add(1)), n)
+	})
 }

@@ -16,21 +16,21 @@
 #' @export
 iv_balance <- function(fit) {
   fit <- checked_fit(fit, instrumented = TRUE)
-  subjects <- subject_table(fit)
-  if (length(subjects$covariates) == 0) abort("unsupported", "the model has no covariates to compare")
-  x <- as_matrix(subjects$covariates, length(subjects$rows))
-  tables <- lapply(c("instruments", "treatments"), function(role) {
-    groups <- halves(subjects[[role]], subjects$labels[[role]])
-    do.call(rbind, Map(function(by, inside) {
-      data.frame(
-        covariate = colnames(x), role = sub("s$", "", role), by,
-        compare_means(x, inside, subjects$weights, subjects$cluster)
-      )
-    }, names(groups), groups))
-  })
-  table <- do.call(rbind, tables)
-  if (!is.null(subjects$kappa)) table$complier.mean <- apply(x, 2, weighted.mean, subjects$weights * subjects$kappa)
-  row.names(table) <- NULL
+  spec <- fit$spec
+  if (!"covariate" %in% spec$roles) abort("unsupported", "the model has no covariates to compare")
+  result <- query(fit, "balance", options = list(estimate = FALSE))
+  groups <- lapply(c(instrument = "instruments", treatment = "treatments"), role_columns, spec = spec)
+  role <- rep(names(groups), lengths(groups))
+  by <- unlist(lapply(names(groups), function(own) {
+    name_halves(groups[[own]], result$balance_cuts[role == own], coded_labels(spec, paste0(own, "s")))
+  }))
+  covariates <- result$text$balance_terms
+  table <- data.frame(
+    covariate = covariates, role = rep(role, each = length(covariates)), by = rep(by, each = length(covariates)),
+    with_columns(result$balance, c("mean.0", "mean.1", "std.diff", "p.value")), row.names = NULL
+  )
+  table$p.value <- 2 * pnorm(-abs(table$p.value))
+  table$complier.mean <- result$complier_means
   structure(table, columns = describe_columns(fit), class = c("iv_balance", "data.frame"))
 }
 
@@ -50,27 +50,11 @@ print.iv_balance <- function(x, digits = 3, ...) {
   invisible(x)
 }
 
-# For each column, who is in its upper half, named in words.
-halves <- function(columns, labels) {
-  cuts <- vapply(columns, function(x) min(median(x), max(x[x < max(x)], -Inf)), 0)
-  binary <- vapply(columns, function(x) all(x %in% 0:1), NA)
-  names <- ifelse(binary, paste(names(columns), "= 1"), paste(names(columns), ">", signif(cuts, 4)))
-  structure(Map(`>`, columns, cuts), names = if (length(columns) == 1 && !is.null(labels)) labels[2] else names)
-}
-
-compare_means <- function(x, inside, weights, cluster) {
-  groups <- lapply(list(!inside, inside), function(member) {
-    share <- weights * member / sum(weights * member)
-    mean <- colSums(x * share)
-    centred <- sweep(x, 2, mean)
-    list(mean = unname(mean), variance = colSums(centred^2 * share), influence = centred * share)
-  })
-  gap <- groups[[2]]$mean - groups[[1]]$mean
-  influence <- groups[[2]]$influence - groups[[1]]$influence
-  if (!is.null(cluster)) influence <- rowsum(influence, cluster)
-  data.frame(
-    mean.0 = groups[[1]]$mean, mean.1 = groups[[2]]$mean,
-    std.diff = unname(gap / sqrt((groups[[1]]$variance + groups[[2]]$variance) / 2)),
-    p.value = wald_table(gap, sqrt(colSums(influence^2)))$p.value
-  )
+# For each column, those above its cut, in words.
+name_halves <- function(columns, cuts, labels) {
+  if (length(columns) == 1 && !is.null(labels)) {
+    return(labels[2])
+  }
+  binary <- vapply(columns, function(x) all(x == 0 | x == 1), NA)
+  ifelse(binary, paste(names(columns), "= 1"), paste(names(columns), ">", signif(cuts, 4)))
 }

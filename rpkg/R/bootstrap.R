@@ -1,14 +1,8 @@
-# The library draws the replicates. R shows its progress or, under a future plan,
-# gives each worker a range of them.
+# The library draws the replicates. Under a future plan, each worker gets a range of them.
 run_bootstrap <- function(fitter, columns, options, spec, progress) {
   workers <- if (isNamespaceLoaded("future")) future::nbrOfWorkers() else 1
-  if (workers > 1) {
-    columns$replicate <- draw_on_workers(fitter, columns, options, spec, workers)
-    return(call_library(fitter, columns, options, spec))
-  }
-  meter <- if (progress) progress_meter(options$replicates)
-  on.exit(if (progress) meter(NULL))
-  call_library(fitter, columns, options, spec, meter)
+  if (workers > 1) columns$replicate <- draw_on_workers(fitter, columns, options, spec, workers)
+  call_library(fitter, columns, options, spec, progress)
 }
 
 draw_on_workers <- function(fitter, columns, options, spec, workers) {
@@ -36,23 +30,4 @@ draw_replicates <- function(fitter, columns, options) {
 replicate_columns <- function(replicates, redrawn) {
   columns <- c(lapply(seq_len(ncol(replicates)), function(j) replicates[, j]), list(redrawn))
   structure(columns, names = rep("replicates", length(columns)))
-}
-
-# Returns a function of the number done, which stays silent for the first second.
-# NULL wipes its line.
-progress_meter <- function(total) {
-  start <- proc.time()[["elapsed"]]
-  shown <- 0
-  function(done) {
-    elapsed <- proc.time()[["elapsed"]] - start
-    if (is.null(done)) {
-      if (shown > 0) message("\r", strrep(" ", 60), "\r", appendLF = FALSE)
-    } else if (elapsed > max(1, shown + 0.2)) {
-      shown <<- elapsed
-      message(
-        sprintf("\rBootstrap: %d of %d, about %.0f s left   ", done, total, elapsed * (total / done - 1)),
-        appendLF = FALSE
-      )
-    }
-  }
 }

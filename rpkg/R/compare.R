@@ -25,14 +25,11 @@
 iv_compare <- function(fit, methods = fit$method, by = NULL, exponentiate = inherits(fit, "ivcox"), level = 0.95) {
   fit <- checked_fit(fit, instrumented = TRUE)
   if (exponentiate) check_ratio_scale(fit)
-  known <- c(if (!is_additive(fit)) c("kappa_vtr", "kappa_v", "kappa", "marginal", "wang"), "2sps", "2sri")
-  methods <- vapply(setdiff(methods, c("as_treated", "itt")), choose_one, "", known, "methods", USE.NAMES = FALSE)
+  methods <- vapply(methods, choose_one, "", fit$spec$facts$comparable, "methods", USE.NAMES = FALSE)
+  methods <- union(c("as_treated", "itt"), methods)
   groups <- c(list(All = seq_len(fit$n)), subgroups(fit, by, parent.frame()))
   table <- do.call(rbind, Map(function(subgroup, rows) {
-    part <- fit
-    if (length(rows) < fit$n) part$spec$frame <- frame_rows(fit$spec$frame, rows)
-    estimates <- do.call(rbind, lapply(c("as_treated", "itt", methods), compare_one, spec = part$spec, level = level))
-    data.frame(subgroup, describe_subgroup(part), estimates)
+    data.frame(subgroup, compare_rows(fit, rows, methods, level))
   }, names(groups), groups))
   row.names(table) <- NULL
   structure(if (exponentiate) exponentiated(table) else table,
@@ -80,64 +77,46 @@ subgroup_values <- function(fit, expression, name, env) {
   values[rows]
 }
 
-describe_subgroup <- function(fit) {
+# One call sorts the rows once for all the analyses, and the fit itself is not made again.
+compare_rows <- function(fit, rows, methods, level) {
+  own <- if (length(rows) == fit$n && fit$variance != "model") intersect(methods, fit$method)
+  if (length(rows) < fit$n) fit$spec$frame <- frame_rows(fit$spec$frame, rows)
   spec <- fit$spec
-  y <- unclass(spec$frame[[1]])
-  # Shares do not depend on the method, and the plainest has the fewest demands.
-  fit$spec$fitter <- "ivcox"
-  fit$spec$options <- list(method = "kappa", cause = spec$options$cause)
-  fit$spec$varying[] <- FALSE
-  fit$spec$censoring <- no_terms
-  data.frame(
-    n = nrow(y),
-    events = sum(is_event(spec) & y[, ncol(y) - 1] <= (spec$options$tau %||% Inf)),
-    compliers = tryCatch(
-      query(fit, NULL, options = list(max_iter = 0))$shares[1], ivsurv_error = function(error) NA_real_
-    )
-  )
-}
-
-# The library's inputs for one analysis of a fit's data.
-analysis <- function(spec, method) {
-  options <- spec$options
-  if (identical(options$variance, "model")) options$variance <- NULL
-  if (!identical(method, options$method)) {
-    options[c("adjust", "combine", if (!method %in% c("2sps", "2sri")) "family")] <- NULL
-  }
-  spec$options$method <- options$method <- method
-  columns <- model_columns(spec)
-  if (!any(startsWith(method, "kappa"), method == "wang", options$adjust == "instrument_ipw")) {
-    columns$propensity <- NULL
-  }
-  if (!method %in% c("as_treated", "itt")) {
-    return(list(fitter = spec$fitter, columns = columns, options = options, terms = spec$treatment_columns))
-  }
-  terms <- spec$treatment_columns
-  columns$instrument <- options$method <- NULL
-  if (method == "itt") {
-    instruments <- instrument_columns(spec, main_only = TRUE)
-    columns <- c(list(covariate = instruments), columns[!grepl("treatment|interaction", names(columns))])
-    terms <- names(instruments)
-  }
-  names(columns) <- sub("treatment|interaction", "covariate", names(columns))
-  list(fitter = if (spec$fitter == "ivcox") "wcoxph" else "addhaz", columns = columns, options = options, terms = terms)
-}
-
-compare_one <- function(method, spec, level) {
-  plan <- analysis(spec, method)
+  options <- c(spec$options, list(compare = setdiff(methods, own), estimate = FALSE, output = "arms"))
   result <- tryCatch(
-    call_library(plan$fitter, plan$columns, plan$options, spec, quiet = TRUE),
-    ivsurv_error = function(error) list(text = list(warning = conditionMessage(error)))
+    call_library(spec$fitter, model_columns(spec), options, spec, quiet = TRUE),
+    ivsurv_error = function(error) list(text = list(error = conditionMessage(error)))
   )
-  at <- match(plan$terms, result$text$terms)
+  tables <- lapply(methods, function(method) {
+    found <- if (is.null(result$rows)) result else results_under(result, method)
+    if (method %in% own) found <- as_compared(fit)
+    terms <- found$text$compared %||% spec$treatment_columns
+    if ("interaction" %in% spec$roles && !all(terms %in% spec$treatment_columns)) {
+      caveat <- "this is the overall effect, but the others are where the terms that interact with the treatment are 0"
+      found$text$warning <- c(found$text[["warning"]], caveat)
+    }
+    data.frame(method, compared_terms(found, terms, level))
+  })
+  y <- unclass(spec$frame[[1]])
+  data.frame(
+    n = nrow(y), events = sum(is_event(spec) & y[, ncol(y) - 1] <= (spec$options$tau %||% Inf)),
+    compliers = result$shares[1] %||% NA_real_, do.call(rbind, tables)
+  )
+}
+
+as_compared <- function(fit) {
+  list(
+    coefficients = fit$coefficients, variance = fit$var, converged = fit$converged,
+    text = list(terms = names(fit$coefficients), warning = fit$spec$facts$warnings)
+  )
+}
+
+compared_terms <- function(result, terms, level) {
+  at <- match(terms, result$text$terms)
   estimate <- as.numeric(result$coefficients)[at]
-  se <- ifelse(is.na(estimate), NA, sqrt(diag(as.matrix(result$variance %||% NA)))[at])
-  if (method == "itt" && "interaction" %in% spec$roles) {
-    caveat <- "this is the overall effect, but the others are where the terms that interact with the treatment are 0"
-    result$text$warning <- c(result$text$warning, caveat)
-  }
+  se <- ifelse(is.na(estimate), NA, sqrt(diag(as.matrix(result[["variance"]] %||% NA)))[at])
   reason <- ifelse(is.na(estimate) & isTRUE(result$converged == 1), "the term has no constant effect to estimate", "")
-  note <- vapply(reason, function(own) paste(c(own[nzchar(own)], result$text$warning), collapse = "; "), "")
-  table <- wald_table(ifelse(is.na(estimate), NA, estimate), se, level)
-  data.frame(method, term = plan$terms, table[-3], note = unname(note))
+  said <- result$text$error %||% result$text[["warning"]]
+  note <- vapply(reason, function(own) paste(c(own[nzchar(own)], said), collapse = "; "), "")
+  data.frame(term = terms, wald_table(ifelse(is.na(estimate), NA, estimate), se, level)[-3], note = unname(note))
 }

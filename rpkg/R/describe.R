@@ -9,23 +9,8 @@ describe_estimand <- function(fit) {
   } else {
     "cause-specific hazard"
   }
-  effect <- paste0(
-    "the ", kind, if (is_additive(fit)) " difference" else " ratio", if (kind != "hazard") paste0(" of ", fit$cause)
-  )
-  adjusted <- !has_own_weights(fit) && "covariate" %in% fit$spec$roles
-  paste0(effect, if (is.null(fit$method)) {
-    ", for each unit of time. It is an association: no instrument is used."
-  } else if (startsWith(fit$method, "kappa")) {
-    " among compliers, who take the treatment if and only if the instrument encourages it."
-  } else if (is_additive(fit)) {
-    " that the treatment causes in the whole population, for each unit of time."
-  } else if (fit$method %in% c("2sps", "2sri")) {
-    " given the covariates, by a two-stage approximation that is exact only if there is no effect."
-  } else {
-    paste0(
-      " in the whole population, averaged over unmeasured confounders", if (adjusted) ", given the covariates", "."
-    )
-  })
+  facts <- fit$spec$facts
+  paste0("the ", sub("hazard", kind, facts$effect), if (kind != "hazard") paste0(" of ", fit$cause), facts$estimand)
 }
 
 # The event, the treatments and the instruments, a line for each.

@@ -19,71 +19,34 @@
 #' @export
 iv_diagnostics <- function(fit) {
   fit <- checked_fit(fit, instrumented = TRUE)
-  subjects <- subject_table(fit)
-  structure(class = "iv_diagnostics", columns = describe_columns(fit), compact(c(
-    list(strength = fit$strength),
-    if (!is.null(subjects$kappa)) compliance_tables(subjects),
-    list(
-      weights = if (has_own_weights(fit)) weight_table(fit, subjects),
-      events = data.frame(events = fit$nevent, skipped = fit$skipped %||% 0)
-    )
+  result <- query(fit, "arms", options = list(estimate = FALSE))
+  table <- function(values, names) if (length(values)) as.data.frame(with_columns(values, names))
+  by_arm <- function(columns, names) {
+    if (length(result$arms)) data.frame(arm = binary_labels(fit$spec, "instruments"), table(result$arms[, columns], names))
+  }
+  compliance <- by_arm(1:2, c("subjects", "treated"))
+  compliance$subjects <- as.integer(compliance$subjects) %or% NULL
+  structure(class = "iv_diagnostics", columns = describe_columns(fit), compact(list(
+    strength = fit$strength, shares = table(result$shares, c("compliers", "always.takers", "never.takers")),
+    compliance = compliance, overlap = by_arm(3:7, c("min", "q25", "median", "q75", "max")),
+    weights = table(fit$spec$facts$weights, c("min", "max", "clipped", "negative", "effective.n")),
+    events = data.frame(events = fit$nevent, skipped = fit$skipped %||% 0)
   )))
 }
 
-# The rows that first stages use: each subject's earliest, or first.
-first_rows <- function(frame) {
-  id <- frame[["(id)"]]
-  rows <- if (!is.null(id) && ncol(frame[[1]]) == 3) order(frame[[1]][, 1]) else seq_len(nrow(frame))
-  if (is.null(id)) rows else sort(rows[!duplicated(id[rows])])
+# The main columns of the treatments or the instruments.
+role_columns <- function(spec, role) {
+  design <- if (role == "instruments") instrument_design(spec) else outcome_design(spec, chosen = is_endogenous(spec))
+  design$values[design$roles %in% c("instrument", "treatment")]
 }
 
-is_indicator <- function(columns) length(columns) == 1 && all(columns[[1]] %in% 0:1)
-
-# The design, weights and compliance of a fit, by subject.
-subject_table <- function(fit) {
-  spec <- fit$spec
-  rows <- first_rows(spec$frame)
-  design <- outcome_design(spec)
-  pick <- function(columns) lapply(columns, `[`, rows)
-  subjects <- list(
-    rows = rows, weights = case_weights(spec$frame)[rows], cluster = label_codes(spec$frame[["(cluster)"]])[rows],
-    covariates = pick(design$values[design$roles == "covariate"]),
-    treatments = pick(design$values[design$roles == "treatment"]),
-    instruments = pick(instrument_columns(spec, main_only = TRUE))
-  )
-  if (is_indicator(subjects$treatments) && is_indicator(subjects$instruments)) {
-    result <- tryCatch(
-      query(fit, "compliance"), ivsurv_unsupported = function(error) NULL, ivsurv_limit = function(error) NULL
-    )
-    subjects <- c(subjects, pick(result[c("propensity", "kappa")]), list(shares = name_shares(result$shares)))
-  }
-  subjects$labels <- lapply(list(treatments = spec$treatments, instruments = spec$instruments), function(names) {
-    if (length(names) == 1 && !is.null(spec$coding[[names]])) paste(names, "=", spec$coding[[names]]$labels)
-  })
-  subjects
+# The two values of the one treatment or instrument, in words; NULL if there are more.
+coded_labels <- function(spec, role) {
+  names <- spec[[role]]
+  if (length(names) == 1 && !is.null(spec$coding[[names]])) paste(names, "=", spec$coding[[names]]$labels)
 }
 
-compliance_tables <- function(subjects) {
-  arms <- split(seq_along(subjects$rows), subjects$instruments[[1]])
-  arm <- subjects$labels$instruments %||% paste(names(subjects$instruments), "=", 0:1)
-  treated <- vapply(arms, function(rows) weighted.mean(subjects$treatments[[1]][rows], subjects$weights[rows]), 0)
-  spread <- t(vapply(arms, function(rows) quantile(subjects$propensity[rows], names = FALSE), numeric(5)))
-  list(
-    shares = as.data.frame(as.list(subjects$shares)),
-    compliance = data.frame(arm, subjects = unname(lengths(arms)), treated = unname(treated)),
-    overlap = data.frame(arm, with_columns(spread, c("min", "q25", "median", "q75", "max")))
-  )
-}
-
-weight_table <- function(fit, subjects) {
-  own <- query(fit, "weights")$weights[subjects$rows]
-  full <- own * subjects$weights
-  data.frame(
-    min = min(own), max = max(own),
-    clipped = if (fit$method == "kappa_vtr") mean(own %in% fit$spec$options$truncate) else 0,
-    negative = mean(own < 0), effective.n = sum(full)^2 / sum(full^2)
-  )
-}
+binary_labels <- function(spec, role) coded_labels(spec, role) %||% paste(names(role_columns(spec, role)), "=", 0:1)
 
 #' @export
 print.iv_diagnostics <- function(x, digits = 3, ...) {

@@ -21,6 +21,16 @@ instrument_roles <- function(spec, declared, scope) {
   derived <- vapply(first_sources, treated, NA)
   # The treatment as its own instrument is the as-treated analysis, and the fit says so.
   itself <- vapply(seq_along(derived), function(k) derived[k] && spec$excluded[k] && is_rescaled(spec, k, scope), NA)
+  # So may a covariate be that is written in two ways, as in d + log(age) | z + age.
+  touched <- overlaps(own, unlist(first_sources[derived]))
+  twice <- derived & spec$excluded & !itself & lengths(first_sources) == 1 & !all(touched)
+  if (any(twice)) {
+    warn(
+      "argument", backticks(unlist(first_sources[twice])), " makes both a treatment and an instrument, which is ",
+      "valid only if it is not confounded. Write a covariate in the same way on both sides of the bar"
+    )
+  }
+  itself <- itself | twice
   derived <- derived & !itself
   refuse_made_from_treatment(spec$first, derived & spec$excluded, "instrument")
   refuse_made_from_treatment(spec$first, derived & is_special_term(spec$first), "stratum or cluster")
@@ -69,7 +79,7 @@ warn_of_shared_sources <- function(treatments, instruments) {
   if (length(shared)) {
     warn(
       "argument", backticks(shared), " is part of both a treatment and an instrument. That is valid only if it is ",
-      "not confounded; if so, make it a covariate too"
+      "not confounded; if so, compute the treatment as a column of its own"
     )
   }
 }

@@ -14,26 +14,25 @@ outcome_design <- function(spec, frame = spec$frame, chosen = spec$roles != "spe
   design
 }
 
-uses_kappa <- function(spec) {
-  spec$fitter == "ivcox" && startsWith(as.character(spec$options$method %||% "kappa")[1], "kappa")
-}
-
-instrument_columns <- function(spec, main_only = uses_kappa(spec)) {
-  main <- spec$excluded & !spec$interacting
-  chosen <- if (main_only && any(main) && "interaction" %in% spec$roles) main else spec$excluded
-  design_columns(spec$first, spec$frame, chosen, fixed_contrasts(spec))$values
+# A term such as z:x is there for the sake of d:x, and a method that needs no instrument for that ignores it.
+instrument_design <- function(spec) {
+  design <- design_columns(spec$first, spec$frame, spec$excluded, fixed_contrasts(spec))
+  accompanying <- spec$interacting & any(spec$excluded & !spec$interacting) & "interaction" %in% spec$roles
+  design$roles <- c("instrument", "interaction_instrument")[accompanying[design$assign] + 1]
+  design
 }
 
 model_columns <- function(spec, design = outcome_design(spec)) {
   frame <- spec$frame
+  instruments <- if (any(spec$excluded)) instrument_design(spec)
   roles <- design$roles
   roles[design$varying] <- paste0("varying_", sub("interaction", "treatment", roles[design$varying]))
   propensity <- spec$propensity %||% numeric_extra(frame, "propensity", spec$labels$propensity)
   c(
     common_columns(frame, strata_names(spec$outcome, spec$first), spec$labels),
     by_role(roles, design$values),
+    by_role(instruments$roles, instruments$values),
     compact(list(
-      instrument = if (any(spec$excluded)) instrument_columns(spec),
       propensity = named(spec$labels$propensity %||% "propensity", propensity),
       censoring_strata = strata_column(frame, strata_names(spec$censoring)),
       censoring_covariate = design_columns(spec$censoring, frame)$values

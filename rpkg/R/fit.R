@@ -22,18 +22,19 @@ fit_model <- function(fitter, call, caller, formula, data, na_action, options, c
   design <- outcome_design(spec)
   spec$contrasts <- design$contrasts
   columns <- model_columns(spec, design)
-  run <- if (bootstrapped) run_bootstrap else function(..., progress) call_library(...)
+  run <- if (bootstrapped) run_bootstrap else call_library
   result <- run(fitter, columns, spec$options, spec, progress = control$progress)
   new_fit(result, spec, design, call, formula)
 }
 
 new_fit <- function(result, spec, design, call, formula) {
   text <- result$text
-  terms <- text$terms
+  terms <- text$terms %||% character()
   result$coefficients[is.na(result$coefficients)] <- NA
   variance <- with_columns(result$variance, terms, terms)
   variance[is.na(result$coefficients), ] <- variance[, is.na(result$coefficients)] <- NA
   spec$options$method <- if (nzchar(text$method)) text$method
+  spec$facts <- method_facts(result)
   spec$coding <- spec$coding[!vapply(spec$coding, function(coding) identical(coding$values, c(0, 1)), NA) |
     names(spec$coding) %in% gsub("`", "", text$binary, fixed = TRUE)]
   spec$treatment_columns <- names(design$values)[design$roles == "treatment"]
@@ -51,6 +52,13 @@ new_fit <- function(result, spec, design, call, formula) {
     format_version = format_version, spec = spec
   )
   structure(c(fit[1:2], compact(fit[-(1:2)])), class = c(spec$fitter, "ivsurv_fit"))
+}
+
+# What the library says of the method, so that R need keep no list of them.
+method_facts <- function(result) {
+  c(result$text[c("effect", "estimand", "population")], compact(list(
+    comparable = result$text$comparable, weights = result$weight_summary, warnings = result$text[["warning"]]
+  )))
 }
 
 strength_table <- function(result) {

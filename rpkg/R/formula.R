@@ -28,8 +28,10 @@ rewrite_calls <- function(expression, rewrite) {
 # prefix. Specials that the formula's environment lacks are lent to it.
 plain_formula <- function(formula, caller) {
   if (is.character(formula) && length(formula) == 1) formula <- as.formula(formula, env = caller)
-  if (is.list(formula)) abort("unsupported", "a list of formulas, for a multi-state model, is not supported")
-  if (!inherits(formula, "formula")) abort("argument", "`formula` must be a formula")
+  if (is.list(formula) && !is.data.frame(formula)) {
+    abort("unsupported", "a list of formulas, for a multi-state model, is not supported")
+  }
+  if (!inherits(formula, "formula")) abort("argument", "the first argument must be a formula")
   env <- environment(formula) %||% caller
   attributes(formula) <- NULL
   specials <- special_functions()

@@ -30,6 +30,9 @@ read_data <- function(terms, scope, extras, na_action, cause = NULL, takes_cause
 
 explain_frame_error <- function(error, expressions, scope) {
   names <- setdiff(as.character(Filter(is.name, unlist(lapply(expressions, pieces_in)))), "")
+  if (any(grepl("^[.][.][0-9]", names))) {
+    abort("argument", "a column cannot be passed on through `...`; use do.call(), with the column's name in quotes")
+  }
   values <- lapply(lapply(names, as.name), value_in, scope = scope)
   # A missing `time` is found as a function, but a function can also be meant.
   absent <- vapply(values, is.null, NA)

@@ -1,4 +1,7 @@
-text_names <- c("terms", "varying", "treatments", "binary", "method", "variance", "warning", "warning_kind")
+text_names <- c(
+  "terms", "varying", "treatments", "binary", "method", "variance", "effect", "estimand", "population", "comparable",
+  "compared", "balance_terms", "warning", "warning_kind", "error"
+)
 
 session <- new.env()
 
@@ -9,23 +12,55 @@ session <- new.env()
 # Calls ivsurv_fit, which ivsurv.h describes. `columns` has an element for each
 # role, which may repeat, and that is a list of columns under the user's names.
 # Returns the arrays, with the texts as `text`. With a `spec`, messages are put in its terms.
-call_library <- function(fitter, columns, options, spec = NULL, progress = NULL, quiet = FALSE) {
+call_library <- function(fitter, columns, options, spec = NULL, progress = interactive(), quiet = FALSE) {
   options$threads <- options$threads %||% getOption("ivsurv.threads") %||% if (.Call(c_in_forked_child)) 1
   values <- unlist(unname(columns), recursive = FALSE)
   roles <- rep(names(columns), lengths(columns))
-  result <- .Call(c_fit, session$library, fitter, values, roles, names(values), to_json(options), text_names, progress)
+  meter <- if (progress) progress_meter(if (identical(options$variance, "bootstrap")) "Bootstrap" else "Working")
+  on.exit(if (progress) meter(NULL))
+  wanted <- c(text_names, paste0(rep(options$compare, each = length(text_names)), ".", text_names, recycle0 = TRUE))
+  result <- .Call(c_fit, session$library, fitter, values, roles, names(values), to_json(options), wanted, meter)
   if (is.character(result)) abort(result[1], reword(result[2], spec))
-  text <- result[[2]]
-  text$warning <- vapply(text$warning, reword, "", spec, USE.NAMES = FALSE)
+  text <- compact(result[[2]])
+  for (k in grep("(warning|error)$", names(text))) text[[k]] <- vapply(text[[k]], reword, "", spec, USE.NAMES = FALSE)
   if (!quiet) {
-    for (k in seq_along(text$warning)) warn(text$warning_kind[k], text$warning[k])
+    for (k in seq_along(text[["warning"]])) warn(text$warning_kind[k], text[["warning"]][k])
   }
   c(result[[1]], list(text = text))
 }
 
+# The results whose names begin with a prefix and a dot, without those.
+results_under <- function(result, prefix) {
+  under <- function(x) {
+    own <- x[startsWith(names(x), paste0(prefix, "."))]
+    structure(own, names = substring(names(own), nchar(prefix) + 2))
+  }
+  c(under(result), list(text = under(result$text)))
+}
+
+# Returns a function of the work done, which stays silent for the first second. NULL wipes its line.
+progress_meter <- function(task) {
+  start <- proc.time()[["elapsed"]]
+  shown <- 0
+  function(done, total) {
+    elapsed <- proc.time()[["elapsed"]] - start
+    if (is.null(done)) {
+      if (shown > 0) message("\r", strrep(" ", 60), "\r", appendLF = FALSE)
+    } else if (elapsed > max(1, shown + 0.2)) {
+      shown <<- elapsed
+      words <- if (done > 0) {
+        sprintf("%d of %d, about %.0f s left", done, total, elapsed * (total / done - 1))
+      } else {
+        sprintf("%.0f s", elapsed)
+      }
+      message("\r", task, ": ", words, "   ", appendLF = FALSE)
+    }
+  }
+}
+
 to_json <- function(options) {
   options <- compact(options)
-  lists <- names(options) %in% c("output", "init", "nocenter", "truncate", "candidates") | lengths(options) > 1
+  lists <- names(options) %in% c("output", "compare", "init", "nocenter", "truncate", "candidates") | lengths(options) > 1
   values <- vapply(options, json_values, "")
   values[lists] <- paste0("[", values[lists], "]")
   paste0("{", paste0('"', names(options), '":', values, collapse = ","), "}")
@@ -47,7 +82,7 @@ named <- function(name, values) if (!is.null(values)) structure(list(values), na
 
 # An entry for each column, so that the roles can interleave.
 by_role <- function(roles, values) {
-  structure(lapply(seq_along(values), function(j) values[j]), names = rep_len(roles, length(values)))
+  structure(lapply(seq_along(values), function(j) values[j]), names = roles)
 }
 
 new_seed <- function() sample.int(.Machine$integer.max, 1)

@@ -57,17 +57,11 @@ model.frame.ivsurv_fit <- function(formula, ...) formula$spec$frame
 #' @export
 model.matrix.ivsurv_fit <- function(object, ...) as_matrix(outcome_design(object$spec)$values, object$n)
 
-has_own_weights <- function(fit) {
-  any(
-    fit$method %in% c("kappa_vtr", "kappa_v", "kappa", "wang"),
-    fit$spec$options$adjust %in% c("instrument_ipw", "treatment_ipw")
-  )
-}
-
 #' @rdname ivsurv_fit
 #' @export
 weights.ivsurv_fit <- function(object, type = NULL, ...) {
-  type <- choose_one(type %||% if (has_own_weights(object)) "iv" else "case", c("iv", "case"), "type")
+  object <- upgraded(object)
+  type <- choose_one(type %||% if (length(object$spec$facts$weights)) "iv" else "case", c("iv", "case"), "type")
   if (type == "iv") {
     return(pad_rows(object, query(object, "weights")$weights)[, 1])
   }

@@ -30,8 +30,13 @@ new_variable <- function(spec, newdata, k, expression = frozen_variable(spec, k)
   }
   stand_in <- function(name) is_column(list(rows = nrow(newdata)), get0(name, env))
   if (length(unfound <- Filter(Negate(stand_in), intersect(absent, sources)))) refuse(unfound)
-  columns <- Map(as_specimen, unclass(newdata)[given], given, MoreArgs = list(specimen = spec$specimen))
-  values <- with_data_errors(eval(expression, columns, list2env(list(Surv = surv_stand_in(1)), parent = env)))
+  columns <- map_columns(newdata, given, function(x, name) as_specimen(x, name, spec$specimen))
+  values <- withCallingHandlers(
+    eval(expression, columns, list2env(list(Surv = surv_stand_in(1)), parent = env)),
+    simpleError = function(error) {
+      abort("data", backticks(names(spec$frame)[k]), " cannot be made from `newdata`: ", conditionMessage(error))
+    }
+  )
   if (NROW(values) != nrow(newdata) || is.function(values)) refuse(absent %or% names(spec$frame)[k])
   if (length(absent)) {
     warn(
@@ -95,22 +100,21 @@ total_offset <- function(fit, frame) Reduce(`+`, unclass(frame)[offset_names(fit
 
 is_complete <- function(frame) if (any(has_missing(frame))) complete.cases(frame) else rep(TRUE, nrow(frame))
 
-# The strata of new rows, in the codes that the fit's rows have.
+# The strata of new rows, in the codes that the fit's rows have; NA for one that it lacks.
 new_strata <- function(fit, frame, names) {
   key <- function(data) Reduce(function(key, x) key * nlevels(x) + as.integer(x), unclass(data)[names], 0)
-  codes <- label_codes(strata_factor(fit$spec$frame, names))[match(key(frame), key(fit$spec$frame))]
-  unseen <- is.na(codes) & !is.na(key(frame))
-  if (any(unseen)) {
-    abort("data", "the fit lacks the ", backticks(names), " of row ", row.names(frame)[unseen][1], " of `newdata`")
-  }
-  codes
+  label_codes(strata_factor(fit$spec$frame, names))[match(key(frame), key(fit$spec$frame))]
 }
 
 # The library's columns for some rows of a frame.
 new_columns <- function(fit, frame, design, rows, strata) {
+  codes <- if (length(strata)) new_strata(fit, frame, strata)[rows]
+  if (anyNA(codes)) {
+    row <- row.names(frame)[rows][is.na(codes)][1]
+    abort("data", "row ", row, " of `newdata` has a value of ", backticks(strata), " that the fit has not seen")
+  }
   compact(list(
-    new = lapply(design$values, `[`, rows),
-    new_strata = named("strata", if (length(strata)) new_strata(fit, frame, strata)[rows]),
+    new = lapply(design$values, `[`, rows), new_strata = named("strata", codes),
     new_offset = named("offset", total_offset(fit, frame)[rows])
   ))
 }

@@ -45,11 +45,22 @@ plot_cumulative <- function(fit, ...) {
   table
 }
 
-# The subjects split by treatment, as a factor with its levels in words.
-treatment_groups <- function(subjects) {
-  upper <- halves(subjects$treatments[1], subjects$labels$treatments)
-  lower <- subjects$labels$treatments[1] %||% sub("= 1$", "= 0", sub(" > ", " <= ", names(upper), fixed = TRUE))
-  factor(upper[[1]], c(FALSE, TRUE), c(lower, names(upper)))
+# Each subject's earliest row, or first, with its weight, its instruments and its half of the treatment.
+subject_table <- function(fit) {
+  spec <- fit$spec
+  id <- spec$frame[["(id)"]]
+  rows <- if (!is.null(id) && ncol(spec$frame[[1]]) == 3) order(spec$frame[[1]][, 1]) else seq_len(fit$n)
+  if (!is.null(id)) rows <- sort(rows[!duplicated(id[rows])])
+  treatment <- lapply(role_columns(spec, "treatments")[1], `[`, rows)
+  x <- treatment[[1]]
+  cut <- min(median(x), max(x[x < max(x)], -Inf))
+  labels <- coded_labels(spec, "treatments")
+  upper <- name_halves(treatment, cut, labels)
+  lower <- labels[1] %||% sub("= 1$", "= 0", sub(" > ", " <= ", upper, fixed = TRUE))
+  list(
+    rows = rows, weights = case_weights(spec$frame)[rows], group = factor(x > cut, c(FALSE, TRUE), c(lower, upper)),
+    instruments = lapply(role_columns(spec, "instruments"), `[`, rows)
+  )
 }
 
 plot_weights <- function(fit, ...) {
@@ -58,7 +69,7 @@ plot_weights <- function(fit, ...) {
   y <- fit$spec$frame[[1]]
   time <- y[, ncol(y) - 1]
   if (fit$nsubject < fit$n) time <- ave(time, fit$spec$frame[["(id)"]], FUN = max)
-  table <- data.frame(time = time[subjects$rows], weight = weights[subjects$rows], group = treatment_groups(subjects))
+  table <- data.frame(time = time[subjects$rows], weight = weights[subjects$rows], group = subjects$group)
   # Past a few thousand, more points only darken the picture. The extremes always show.
   shown <- table[order(table$weight)[round(seq(1, nrow(table), length.out = min(nrow(table), 5000)))], ]
   headroom <- max(table$weight) + 0.12 * diff(range(table$weight))
@@ -76,13 +87,14 @@ plot_weights <- function(fit, ...) {
 plot_instrument <- function(fit, ...) {
   fit <- checked_fit(fit, instrumented = TRUE)
   subjects <- subject_table(fit)
-  group <- treatment_groups(subjects)
+  group <- subjects$group
   instrument <- subjects$instruments[[1]]
   name <- names(subjects$instruments)[1]
   style <- line_styles(2, ...)
   if (length(unique(instrument)) <= 10) {
     shares <- proportions(tapply(subjects$weights, list(group, instrument), sum, default = 0), 1)
-    colnames(shares) <- subjects$labels$instruments %||% paste(name, "=", signif(as.numeric(colnames(shares)), 3))
+    colnames(shares) <- coded_labels(fit$spec, "instruments") %||%
+      paste(name, "=", signif(as.numeric(colnames(shares)), 3))
     bars <- list(shares, beside = TRUE, col = colours(2), border = NA, ylim = c(0, 1.15), ylab = "Share of the group")
     do.call(graphics::barplot, utils::modifyList(bars, list(...)))
     graphics::legend("top", levels(group), fill = style$col, border = NA, bty = "n", horiz = TRUE)

@@ -48,7 +48,7 @@ predict.ivsurv_fit <- function(object, newdata = NULL, times = NULL, type = NULL
   type <- curve_type(object, type, also = c("lp", if (!is_additive(object)) "risk"))
   spec <- object$spec
   linear <- type %in% c("lp", "risk")
-  needed <- c(variables_in(spec$outcome, spec$roles != "special"), offset_names(object))
+  needed <- c(variables_in(spec$outcome, modelled_terms(object)), offset_names(object))
   if (!linear) needed <- union(needed, strata_names(spec$outcome, spec$first))
   frame <- if (is.null(newdata)) spec$frame[needed] else new_frame(object, newdata, needed)
 
@@ -122,16 +122,20 @@ curve_type <- function(fit, type, also = NULL) {
   type
 }
 
+# Weighting methods leave the covariates out of the model.
+modelled_terms <- function(fit) {
+  spec <- fit$spec
+  all <- spec$roles != "special"
+  only_treatments <- length(spec$treatment_columns) > 0 && identical(names(fit$coefficients), spec$treatment_columns)
+  if (only_treatments && !any(spec$varying)) spec$roles == "treatment" else all
+}
+
 linear_predictor <- function(fit, frame, type) {
-  design <- outcome_design(fit$spec, frame)
+  design <- outcome_design(fit$spec, frame, modelled_terms(fit))
   if (any(design$varying)) {
     abort("unsupported", "with tv() terms the linear predictor changes with time; use type = \"cumhaz\"")
   }
   if (!fit$converged) abort("convergence", "the fit has no estimate, so it has no predictions")
-  # Weighting methods leave the covariates out of the model.
-  if (has_own_weights(fit) && !startsWith(fit$method, "kappa")) {
-    design$values <- design$values[design$roles == "treatment"]
-  }
   used <- which(!is.na(fit$coefficients[seq_along(design$values)]))
   x <- as_matrix(design$values[used], nrow(frame))
   estimate <- drop(x %*% fit$coefficients[used]) + (total_offset(fit, frame) %||% 0)
@@ -166,6 +170,8 @@ cumulative_hazard <- function(fit, frame, rows, times, se) {
     return(hazard)
   }
   strata <- strata_names(fit$spec$outcome, fit$spec$first)
+  unmodelled <- setdiff(variables_in(fit$spec$outcome, fit$spec$roles != "special"), names(frame))
+  frame[unmodelled] <- lapply(unclass(fit$spec$frame)[unmodelled], take_rows, rep(1, nrow(frame)))
   columns <- new_columns(fit, frame, outcome_design(fit$spec, frame), rows[complete], strata)
   result <- query(fit, "cumhaz", c(columns, list(new_time = named("times", times[complete]))), se = se)
   hazard$value[complete] <- result$cumhaz

@@ -6,7 +6,7 @@ query <- function(fit, output, columns = NULL, options = NULL, se = FALSE) {
   options <- utils::modifyList(spec$options, c(list(output = output), options, if (!se) list(variance = "none")))
   columns <- c(model_columns(spec), columns)
   if (se && !is.null(fit$bootstrap)) columns$replicate <- replicate_columns(fit$bootstrap, numeric(nrow(fit$bootstrap)))
-  call_library(spec$fitter, columns, options, quiet = TRUE)
+  call_library(spec$fitter, columns, options, spec, quiet = TRUE)
 }
 
 checked_fit <- function(fit, instrumented = FALSE) {
@@ -16,7 +16,7 @@ checked_fit <- function(fit, instrumented = FALSE) {
   upgraded(fit)
 }
 
-is_additive <- function(fit) fit$spec$fitter != "ivcox"
+is_additive <- function(fit) inherits(fit, c("addhaz", "ivaddhaz"))
 
 # Whether each row ends in the event that is modelled.
 is_event <- function(spec) {

@@ -2,6 +2,9 @@
 # a formula's names are found, and how long a column is.
 
 new_scope <- function(formula, data) {
+  if (!is.null(data) && !is.list(data) && !is.environment(data)) {
+    abort("argument", "`data` must be a data frame, not a ", class(data)[1], "; try as.data.frame()")
+  }
   scope <- list(data = data, env = environment(formula))
   response <- if (length(formula) == 3) pieces_in(formula[[2]])
   scope$rows <- max(vapply(response, function(piece) NROW(value_in(scope, piece)), 0), 1)
@@ -29,9 +32,21 @@ pieces_in <- function(expression) {
   if (is.call(expression)) unlist(lapply(unname(as.list(expression)[-1]), pieces_in))
 }
 
+# get(name) and eval(term) give way to what they stand for.
+spelled_out <- function(expression, scope) {
+  if (!any(c("get", "eval") %in% all.names(expression))) {
+    return(expression)
+  }
+  rewrite_calls(expression, function(call) {
+    meant <- if (head_name(call) %in% c("get", "eval") && length(call) == 2) value_in(scope, call[[2]])
+    if (is.character(meant) && length(meant) == 1 && head_name(call) == "get") meant <- as.name(meant)
+    if (is.expression(meant)) meant[[1]] else if (is.language(meant)) meant else call
+  })
+}
+
 # Constants are left out, and x, data$x and data[, "x"] have one name.
 sources_in <- function(expression, scope) {
-  unique(unlist(lapply(pieces_in(expression), function(piece) {
+  unique(unlist(lapply(pieces_in(spelled_out(expression, scope)), function(piece) {
     if (is.call(piece)) {
       return(extracted_sources(piece, scope))
     }
@@ -62,6 +77,13 @@ warn_of_response_on_right <- function(formula, scope) {
   terms <- terms(new_formula(NULL, sum_of(split_bars(formula[[3]])), scope$env), allowDotAsName = TRUE)
   right <- as.call(c(quote(list), used_variables(terms)))
   both <- intersect(sources_in(formula[[2]], scope), sources_in(right, scope))
+  # A time of entry is known at the start. As in coxph, only such a column by itself is doubted.
+  known <- if (head_name(formula[[2]]) == "Surv" && length(formula[[2]]) > 3) sources_in(formula[[2]][[2]], scope)
+  rewrite_calls(formula[[2]], function(call) {
+    if (head_name(call) %in% c("-", "difftime") && length(call) > 2) known <<- c(known, sources_in(call[[3]], scope))
+    call
+  })
+  both <- setdiff(both, setdiff(known, variable_names(used_variables(terms))))
   if (length(both)) {
     warn(
       "argument", "a variable appears on both the left and right sides of the formula: ", backticks(both), ". ",

@@ -11,7 +11,7 @@ rowwise_functions <- c(
 freeze_variables <- function(frame, scope) {
   variables <- attr(attr(frame, "terms"), "predvars")
   for (k in seq_along(variables)[-1]) {
-    written <- variables[[k]]
+    variables[[k]] <- written <- spelled_out(variables[[k]], scope)
     if (is.name(written) || all(all.names(written)[-1] %in% names(scope$data))) next
     variables[[k]] <- frozen <- freeze_arguments(written, scope)
     # strata() labels its levels by the words of its arguments.
@@ -56,9 +56,15 @@ frozen_variable <- function(spec, k) attr(attr(spec$frame, "terms"), "predvars")
 
 # A column that is a variable by itself needs no rows, only its class.
 take_specimen <- function(terms, scope) {
-  made <- all.vars(as.expression(Filter(is.call, variables(terms)[-1])))
+  variables <- spelled_out(attr(terms, "variables"), scope)
+  made <- all.vars(as.expression(Filter(is.call, as.list(variables)[-(1:2)])))
   rows <- round(seq.int(1, scope$rows, length.out = min(scope$rows, 32)))
-  names <- all.vars(attr(terms, "variables"))
+  # A function may treat missing values by the other rows.
+  for (name in made) {
+    x <- value_in(scope, as.name(name))
+    if (is.atomic(x) && length(x) == scope$rows && anyNA(x)) rows <- union(which.max(is.na(x)), rows)
+  }
+  names <- all.vars(variables)
   specimen <- lapply(structure(names, names = names), function(name) {
     x <- value_in(scope, as.name(name))
     if (is_column(scope, x)) if (is.data.frame(x)) list() else take_rows(x, if (name %in% made) rows else 0)
@@ -87,6 +93,9 @@ as_specimen <- function(x, name, specimen) {
   fitted <- specimen[[name]]
   if (is.factor(fitted) && (is.factor(x) || is.character(x))) {
     return(factor(x, union(levels(fitted), levels(as.factor(x))), exclude = NULL, ordered = is.ordered(fitted)))
+  }
+  if (is_timed(fitted) && (is.character(x) || is.factor(x))) {
+    abort("data", backticks(name), " is text here, but was ", describe_timed(fitted), " in the fit; convert it")
   }
   if (is_timed(x) || (is_timed(fitted) && is.numeric(x))) in_fitted_units(x, name, fitted) else x
 }
@@ -152,5 +161,5 @@ reads_other_rows <- function(expression, specimen, env) {
     differs(Map(twice, columns, names(columns) == j), all, all)
   }
   extremes <- order(among(columns, all)[all] %||% all)[range(all)]
-  any(vapply(c(as.list(extremes), split(all, all %% 2)), alone, NA)) || any(vapply(names(columns), mixed, NA))
+  any(vapply(c(as.list(extremes), split(all, all %% 2), list(utils::head(all, 3))), alone, NA)) || any(vapply(names(columns), mixed, NA))
 }

@@ -7,9 +7,8 @@ as_status <- function(status, label, cause, takes_cause) {
   if (is.character(status) || is.factor(status)) check_spelling(label, levels(as.factor(status)))
   if (is.character(status)) {
     abort(
-      "data", backticks(label), " is text, with the values ", show_values(sort(unique(status))), status_advice(
-        label, show_values(utils::tail(sort(unique(status[!may_be_censoring(status)])) %or% "event", 1)), takes_cause
-      )
+      "data", backticks(label), " is text, with the values ", show_values(values <- sort(unique(status))),
+      status_advice(label, show_values(c(values[may_be_event(values)], "...")[1]), takes_cause)
     )
   }
   if (is.factor(status) && nlevels(status) < 2) {
@@ -102,13 +101,17 @@ is_censoring <- function(words) {
     "0", "no", "n", "false", "none", "(right |administrative(ly)? |admin )?cens(or|ored|oring|ure.*|ur.*)?", "zensiert",
     "gecensureerd", "(still )?alive", "alive (or|and) censored", "living", "surviv(ed|ing|or)", "vivante?", "viv[oa]",
     "lebend", "(no|without) (event|failure|relapse|recurrence|progression)s?", "(event|disease|relapse) ?free",
-    "(lost|loss)( to follow ?up)?", "ltfu", "withdr(awn|ew)", "at risk", "ongoing", "end of (study|follow ?up)"
+    "(lost|loss) to (follow ?up|fu)", "ltfu", "withdr(awn|ew)", "at risk", "ongoing", "end of (study|follow ?up)"
   )
   grepl(paste0("^(", paste(known, collapse = "|"), ")$"), plain_words(words))
 }
 
 may_be_censoring <- function(words) {
   is_censoring(words) | grepl("(^| )([cz]ens|alive|surviv|lost|living)|free$|^(no|not) ", plain_words(words))
+}
+
+may_be_event <- function(words) {
+  grepl("dea(d|th)|died|mort|relaps|recur|progress|fail|event", plain_words(words)) & !may_be_censoring(words)
 }
 
 # No list of words covers every language, so whatever is not recognised is doubted.
@@ -119,10 +122,12 @@ warn_of_doubtful_status <- function(status, cause = NULL) {
   first <- status$words[1]
   others <- status$words[-1]
   # In a column named `censored`, "no" is an event.
-  negated <- plain_words(first) %in% c("no", "n", "false") && grepl("censor|alive", tolower(status$label))
+  negated <- plain_words(first) %in% c("no", "n", "false") &&
+    grepl("cens|cnsr|alive|living|surviv(ed|al|or)\\b|free", tolower(status$label))
   recognised <- !negated && (is_censoring(first) || (status$kind == "labelled" && first == status$codes[1]))
-  rivals <- if (recognised) is_censoring(others) & !others %in% cause else may_be_censoring(others)
-  if (!any(rivals) && (recognised || !is.null(cause))) {
+  rivals <- may_be_censoring(others) & !(recognised & others %in% cause)
+  confirmable <- !any(rivals) && !may_be_event(first)
+  if (confirmable && (recognised || !is.null(cause))) {
     return()
   }
   warn(
@@ -136,14 +141,14 @@ warn_of_doubtful_status <- function(status, cause = NULL) {
         " %in% ", deparse1(others[rivals]), ", ", show_values(first), ") in its place"
       )[is.null(status$codes)]
     } else {
-      paste0(relevel_advice(status), if (!any(rivals)) ". If it is right, name the event with `cause`")
+      paste0(relevel_advice(status), if (confirmable) ". If it is right, name the event with `cause`")
     }
   )
 }
 
 relevel_advice <- function(status) {
   others <- status$words[-1]
-  first <- c(which(is_censoring(others)), which(may_be_censoring(others)), 1)[1] + 1
+  first <- c(which(is_censoring(others)), which(may_be_censoring(others)), which(!may_be_event(others)), 1)[1] + 1
   order <- c(first, seq_along(status$words)[-first])
   arguments <- c(if (!is.null(status$codes)) deparse1(status$codes[order] + 0), deparse1(status$words[order]))
   paste0(

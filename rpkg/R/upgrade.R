@@ -8,7 +8,7 @@ upgraded <- function(fit) {
   fit
 }
 
-# Format 1 has no specimen, and no word for censoring.
+# Format 1 has no specimen, no word for censoring, and none of the method's facts.
 from_format_1 <- function(fit) {
   frame <- fit$spec$frame
   states <- attr(frame[[1]], "states")
@@ -16,7 +16,7 @@ from_format_1 <- function(fit) {
     label <- names(response_columns(frame)$status)
     fit$spec$status <- list(kind = "factor", label = label, words = c("its first level", states))
   }
-  if (inherits(fit, "wcoxph")) fit$spec$xlevels <- fit$xlevels
   fit$format_version <- 2L
+  if (inherits(fit, "wcoxph")) fit$spec$xlevels <- fit$xlevels else fit$spec$facts <- method_facts(query(fit, NULL))
   fit
 }

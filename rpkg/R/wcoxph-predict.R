@@ -95,11 +95,12 @@ expected_events <- function(fit, frame, se, survival) {
     value <- `names<-`(y[, ncol(y)], NULL) - fit$residuals
     error <- if (se) query_wcoxph(fit, "expected", columns = covariance)$expected_se
   } else {
-    rows <- which(is_complete(frame))
+    strata <- strata_names(fit$terms)
+    rows <- which(is_complete(frame) & (if (length(strata)) !is.na(new_strata(fit, frame, strata)) else TRUE))
     value <- error <- rep(NA_real_, nrow(frame))
     if (length(rows)) {
       columns <- c(
-        new_columns(fit, frame, wcoxph_design(fit, frame), rows, strata_names(fit$terms)), covariance,
+        new_columns(fit, frame, wcoxph_design(fit, frame), rows, strata), covariance,
         compact(list(new_entry = named("entry", frame$`(entry)`[rows]), new_time = named("time", frame$`(time)`[rows])))
       )
       result <- query_wcoxph(fit, "expected", columns = columns)

@@ -7,9 +7,9 @@ survfit.wcoxph <- function(formula, newdata, se.fit = TRUE, conf.int = 0.95, ind
   refuse_signed(fit, "a survival curve")
   call <- match.call()
   call[[1]] <- quote(survfit)
-  newdata <- if (!missing(newdata) && !is.null(newdata)) as_newdata(newdata)
+  newdata <- if (!missing(newdata) && !is.null(newdata)) as_newdata(eval(newdata, environment(fit$terms)))
   conf.type <- if (se.fit) choose_one(conf.type, eval(formals()$conf.type)) else "none"
-  frame <- curve_frame(fit, newdata, na.action)
+  frame <- curve_frame(fit, newdata, if (missing(na.action)) default_na_action(newdata) else na.action)
 
   if (any(c("individual", "id", "type") %in% names(call)) || !identical(stype + 0, 2) || ...length() > 0) {
     arguments <- c(mget(setdiff(intersect(names(call), names(formals())), c("formula", "newdata", "id"))), list(...))
@@ -19,7 +19,7 @@ survfit.wcoxph <- function(formula, newdata, se.fit = TRUE, conf.int = 0.95, ind
     if (!missing(ctype)) fit$spec$options$ties <- c("breslow", "efron")[check_number(ctype, 0, 3, whole = TRUE)]
     curves <- library_curves(fit, frame, se.fit, censor, if (!missing(start.time)) check_number(start.time))
     if (conf.type != "none") {
-      limits <- curve_limits(curves$surv, normal_quantile(conf.int) * curves$std.err, conf.type)
+      limits <- curve_limits(curves$surv, qnorm((1 + conf.int) / 2) * curves$std.err, conf.type)
       curves <- c(curves, limits, list(conf.type = conf.type, conf.int = conf.int))
     }
     if (!missing(start.time)) curves$start.time <- start.time
@@ -32,7 +32,10 @@ survfit.wcoxph <- function(formula, newdata, se.fit = TRUE, conf.int = 0.95, ind
 curve_frame <- function(fit, newdata, na_action) {
   strata <- strata_names(fit$terms)
   if (!is.null(newdata)) {
-    sources <- all.vars(as.expression(lapply(match(strata, names(fit$spec$frame)), frozen_variable, spec = fit$spec)))
+    # As in survival, a stratum made by a function does not count as given.
+    sources <- variable_names(unlist(lapply(special_variables(fit$terms, "strata"), function(call) {
+      as.list(call)[-1][!(names(call)[-1] %||% FALSE) %in% names(formals(survival::strata))]
+    })))
     return(match.fun(na_action)(wcoxph_frame(fit, newdata, strata = all(sources %in% names(newdata)))))
   }
   if (any(strata %in% variables_in(fit$terms, !is_special_term(fit$terms)))) {
@@ -48,7 +51,6 @@ library_curves <- function(fit, frame, se, censor, start) {
   strata <- strata_names(fit$terms)
   own_strata <- is_among(strata, names(frame))
   columns <- curve_columns(fit, frame, if (own_strata) strata)
-  if (anyNA(columns$new_strata[[1]])) abort("data", backticks(strata), " is missing in `newdata`")
   incomplete <- if (!is.null(frame)) which(!is_complete(frame))
   if (length(incomplete)) columns <- rapply(columns, function(x) replace(x, is.na(x), 0), how = "replace")
   if (!is.null(start)) fit$spec <- starting_at(fit$spec, start)

@@ -72,11 +72,11 @@ static SEXP describe_error(const ivsurv_error *error) {
 }
 
 static void show_progress(const call *c) {
-  const int done = __atomic_load_n(&c->work.control.done, __ATOMIC_SEQ_CST);
-  if (c->progress == R_NilValue || done == 0) return;
-  SEXP argument = PROTECT(Rf_ScalarInteger(done)), report = PROTECT(Rf_lang2(c->progress, argument));
-  Rf_eval(report, R_GlobalEnv);
-  UNPROTECT(2);
+  if (c->progress == R_NilValue) return;
+  SEXP done = PROTECT(Rf_ScalarInteger(__atomic_load_n(&c->work.control.done, __ATOMIC_SEQ_CST)));
+  SEXP total = PROTECT(Rf_ScalarInteger(__atomic_load_n(&c->work.control.total, __ATOMIC_SEQ_CST)));
+  Rf_eval(PROTECT(Rf_lang3(c->progress, done, total)), R_GlobalEnv);
+  UNPROTECT(3);
 }
 
 /* Any R call in here may jump away, and finish then still runs. */

@@ -19,15 +19,17 @@ test_that("a factor status is quiet only if its censoring can be told, and the a
       expect_same_fit(fitter(rewritten(said(fitter(quote(fate)))), cause = words[2]), expected)
       expect_same_fit(fitter(rewritten(said(fitter(quote(fate), cause = words[2]))), cause = words[2]), expected)
     }
-    data$censored <<- factor(data$status, 1:0, c("no", "yes"))
-    expect_warning(fitter(quote(censored)), class = "ivsurv_data")
+    data$censored <<- data$survived <<- factor(data$status, 1:0, c("no", "yes"))
+    for (name in expression(censored, survived)) expect_warning(fitter(name), class = "ivsurv_data")
 
     expected <- fitter(quote(event), cause = "relapse")
     data$end <<- factor(c("censored", "relapse", "cancer death")[data$event])
     expect_same_fit(fitter(rewritten(said(fitter(quote(end), cause = "relapse"))), cause = "relapse"), expected)
+    data$end <<- factor(c("remission", "relapse", "Death")[data$event], c("Death", "relapse", "remission"))
+    expect_warning(fitter(quote(end), cause = "relapse"), "\"Death\" is taken as censoring", class = "ivsurv_data")
     data$end <<- factor(data$event, labels = c("fin", "relapse", "death"))
     expect_same_fit(expect_silent(fitter(quote(end), cause = "relapse")), expected)
-    data$end <<- factor(replace(as.character(data$event), data$status == 0 & data$b == 1, "lost"))
+    data$end <<- factor(replace(as.character(data$event), data$status == 0 & data$b == 1, "lost (moved)"))
     expect_same_fit(fitter(rewritten(said(fitter(quote(end), cause = "relapse"))), cause = "relapse"), expected)
     expect_same_fit(expect_silent(fitter(quote(as.integer(event) - 1), cause = 1)), expected)
   }

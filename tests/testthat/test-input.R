@@ -63,7 +63,6 @@ test_that("limits are refused at once", {
   wide <- data[1:4, ]
   wide$many <- matrix(as.numeric(1:20004), 4)
   expect_refusal(wcoxph(Surv(time, status) ~ many, wide), "5001 columns; the limit is 5000", "limit")
-  expect_refusal(ivcox(Surv(time, status) ~ strata(id) | d | z, mixed_data(2000)), "2000 strata", "limit")
   series <- iv_control(projection = "series", degree = 10)
   expect_refusal(ivcox(Surv(time, status) ~ poly(x, 8) | d | z, data, control = series), "projection", "limit")
 })

@@ -48,10 +48,11 @@ test_that("times and dates are taken in the fitted units", {
 
 test_that("a summary or a constant in a term keeps its fitted value", {
   limit <- 0.5
+  column <- "x"
   for (term in expression(
     I(x > median(x)), I((x - mean(x)) / sd(x)), cut(x, quantile(x), include.lowest = TRUE), I(scale(x)^2),
     I(x - mean(x[b == 1])), I(x / max(abs(x))), poly(x - mean(x), 2), I(x - tapply(x, g, mean)[g]), as.integer(g),
-    offset(x - min(x)), I(x > limit), x + strata(z2 > median(z2))
+    offset(x - min(x)), I(x > limit), x + strata(z2 > median(z2)), get(column)
   )) {
     limit <- 0.5
     fitted <- predictors(term)
@@ -71,6 +72,9 @@ test_that("a term that depends on the other rows warns, unless it comes out as f
       expect_equal(expect_silent(predictor(data)), predictor(NULL))
     }
   }
+  filled <- function(x) ifelse(is.na(x), median(x, na.rm = TRUE), x)
+  holes <- transform(data, x = replace(x, 4, NA))
+  expect_warning(predict(wcoxph(Surv(time, status) ~ filled(x), holes), holes[rows, ]), "depends on the other rows")
   for (term in expression(splines::ns(x, 3), factor(b), interaction(b, g), relevel(g, "2"), cut(x, c(-9, 0, 9)))) {
     expect_as_fitted(predictors(term), data[rows, ])
   }

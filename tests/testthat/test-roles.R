@@ -8,7 +8,8 @@ test_that("a function of a treatment is endogenous, however it is written", {
   expected <- ivcox(Surv(time, status) ~ d * b | z + b, data)
   for (term in expression(
     I(d * b), I(b * (d > 0)), ifelse(d == 1, b, 0), product(d, b), I(data$d * b), I(data[["d"]] * b),
-    I(data[, "d"] * b), I(data[[column]] * b), I(c(0, 1)[d + 1] * b), with(data, d * b), I(unit * d / 2 * b), b:I(d)
+    I(data[, "d"] * b), I(data[[column]] * b), I(c(0, 1)[d + 1] * b), with(data, d * b), I(unit * d / 2 * b), b:I(d),
+    b:get(column), I(eval(as.name(column)) * b)
   )) {
     for (formula in c(
       bquote(Surv(time, status) ~ b + .(term) | d | z), bquote(Surv(time, status) ~ b + .(term) | factor(d) | z),
@@ -39,6 +40,10 @@ test_that("a covariate within a treatment stays a covariate", {
   )
 })
 
+test_that("a covariate written in two ways only warns", {
+  expect_warning(ivcox(Surv(time, status) ~ d + log(mass) | z + mass, data, "2sps"), "`mass` makes both")
+})
+
 test_that("an instrument or a stratum made from a treatment is an error", {
   for (fitter in c(ivcox, ivaddhaz)) {
     for (term in expression(I(z * d), z:d, z + z:d, ave(d, site), I(data$d > z), pmax(z, d))) {
@@ -64,6 +69,7 @@ test_that("the response on the right warns in every fitter", {
     }
     expect_silent(fitter(quote(I(z2 / end))))
   }
+  expect_silent(wcoxph(Surv(time + x - x, status) ~ I(x > 0), data))
   expect_silent(wcoxph(Surv(time, status) ~ x + time - time, data))
 })
 

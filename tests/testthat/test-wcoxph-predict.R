@@ -45,6 +45,9 @@ test_that("curves are coxph's, under every option", {
   }
   expect_as_coxph(without_call(survfit(fitter(Surv(time, status) ~ strata(g), data))))
   expect_as_coxph(without_call(survfit(fitter(Surv(time, status) ~ 1, data))))
+  expect_as_coxph(without_call(survfit(fitter(Surv(time, status) ~ x + strata(g), data), data[1:5, ], conf.int = 0)))
+  expect_as_coxph(without_call(survfit(fitter(Surv(time, status) ~ x + strata(z2 > 0), data), patients)))
+  expect_as_coxph(predict(fitter(Surv(time, status) ~ x + strata(k), data, subset = k != 0), data[1:9, ]))
   course <- data.frame(entry = c(0, 0.5, 0), time = c(0.5, 2, 1), status = 0, d = c(0, 1, 1), x = 0, who = c(1, 1, 2))
   expect_as_coxph(without_call(survfit(fitter(Surv(entry, time, status) ~ d + x, data), course, id = who)))
 })

@@ -1,0 +1,57 @@
+package additive
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"ivsurv/core/riskset"
+	"ivsurv/core/work"
+)
+
+// Four rows end at the times 1 to 4, and the first and third have x = 1.
+func fitFour(t *testing.T, status []riskset.Status, constant int, check func(task *work.Task, m *Model)) {
+	require.NoError(t, work.Run(work.Settings{}, func(task *work.Task) error {
+		rows, _ := riskset.Sort(task, riskset.Unsorted{Time: []float64{1, 2, 3, 4}, Status: status})
+		m, ok := Fit(task, Problem{
+			Rows: rows, Columns: [][]float64{{1, 0, 1, 0}}, Constant: constant, Weights: []float64{1, 1, 1, 1}, Horizon: 4,
+			Censoring: &Censoring{},
+		})
+		require.True(t, ok)
+		check(task, m)
+		return nil
+	}))
+}
+
+const event, competing, censored = riskset.Event, riskset.Competing, riskset.Censored
+
+// In the four unit intervals x̄ is 1/2, 1/3, 1/2 and 0, and Σ (x - x̄)² is 1, 2/3, 1/2 and 0.
+// The events at 1 and 3 each score 1/2, so β = 1 / (13/6).
+func TestLinAndYing(t *testing.T) {
+	fitFour(t, []riskset.Status{event, censored, event, censored}, 1, func(task *work.Task, m *Model) {
+		const beta = 6.0 / 13
+		require.InDelta(t, beta, m.Coef[0], 1e-14)
+		require.InDeltaSlice(t, []float64{0, 0.25 - beta/2, -beta / 3, 0.5 - beta/2, 0}, m.Baseline().Increments[0], 1e-14)
+		// The first row's residual is (1 - x̄)(1 - dA - β) at time 1.
+		m.Settle(task)
+		residuals := task.Columns(1, 4)
+		m.Integrate(task, m.Score(task, 0).Alone(), riskset.Residual, riskset.Store(residuals, nil, 1))
+		require.InDelta(t, (0.75-beta/2)/2, residuals[0][0], 1e-14)
+	})
+}
+
+// The censoring at 2 makes G = 2/3, and the first row stays with that weight. Up to time 2, x̄ is 1/2
+// and the sums of squares 1. Then x̄ = 5/8 with 5/8, and x̄ = 2/5 with 2/5. The event scores 3/8.
+func TestACompetingEventStaysAtRisk(t *testing.T) {
+	fitFour(t, []riskset.Status{competing, censored, event, censored}, 1, func(_ *work.Task, m *Model) {
+		require.InDelta(t, (3.0/8)/(2+5.0/8+2.0/5), m.Coef[0], 1e-14)
+	})
+}
+
+// With a binary x alone, Aalen's increments are the difference of the groups' Nelson-Aalen ones.
+func TestATimeVaryingEffect(t *testing.T) {
+	fitFour(t, []riskset.Status{event, event, event, censored}, 0, func(_ *work.Task, m *Model) {
+		require.InDeltaSlice(t, []float64{0, 0, 0.5, 0, 0}, m.Baseline().Increments[0], 1e-14)
+		require.InDeltaSlice(t, []float64{0, 0.5, -0.5, 1, 0}, m.Baseline().Increments[1], 1e-14)
+	})
+}

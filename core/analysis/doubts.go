@@ -1,0 +1,63 @@
+package analysis
+
+import (
+	"math"
+	"slices"
+
+	"ivsurv/core/fault"
+	"ivsurv/core/inference"
+	"ivsurv/core/kernel"
+	"ivsurv/core/result"
+	"ivsurv/core/sample"
+	"ivsurv/core/work"
+)
+
+// DoubtIntervals warns of a subject who is at risk twice at once.
+func DoubtIntervals(t *work.Task, s *sample.Sample, out result.Writer) {
+	if row, id := s.Overlap(t), s.Name("id"); row > 0 {
+		out.Warn(fault.Data, "a subject of `%s` has intervals that overlap, in row %d, and so is at risk twice at once. "+
+			"Start each of its rows where the last ended, as in Surv(start, stop, status), and remove any that repeat; "+
+			"if the rows are separate units, give `%s` as the cluster and not the id", id, row, id)
+	}
+}
+
+// DoubtPropensity compares a known propensity with the arms' sizes: in all, and
+// where it is low and high, since 1 - ψ can have the same mean as ψ.
+func DoubtPropensity(t *work.Task, s *sample.Sample, out result.Writer) {
+	// A gap must be beyond chance, at 0.1%, and large enough to matter.
+	const leastZ, leastGap = 3.29, 0.01
+	if s.Propensity == nil {
+		return
+	}
+	defer t.Release(t.Mark())
+	z, known, weights := s.Indicator(t, s.Instruments[0]), s.BySubject(t, s.Propensity), s.BySubject(t, s.Weights)
+	mean, clusters, delayed := kernel.Dot(known, weights)/kernel.Sum(weights), s.GroupsBySubject(t, s.Clusters), s.Delayed(t, true)
+	groups := []struct {
+		words  string
+		lo, hi float64
+	}{{"", 0, 1}, {" for whom it is below its mean", 0, mean}, {" for whom it is above its mean", mean, 1}}
+	if slices.Min(known) == slices.Max(known) {
+		groups = groups[:1]
+	}
+	residuals := work.Alloc[float64](t, len(z))
+	for _, group := range groups {
+		var total, observed, expected, binomial float64
+		for i, p := range known {
+			w := weights[i] * kernel.Indicator(group.lo < p && p <= group.hi)
+			total, observed, expected, binomial = total+w, observed+w*z[i], expected+w*p, binomial+w*w*p*(1-p)
+			residuals[i] = w * (z[i] - p)
+		}
+		variance := binomial
+		if clusters.Of != nil {
+			variance = max(binomial, inference.Covariance(t, [][]float64{residuals}, clusters).At(0, 0))
+		}
+		gap := math.Abs(observed - expected)
+		// Delayed entry may itself unbalance the arms, so there only a reversal is doubted.
+		if gap > leastZ*math.Sqrt(variance) && gap > leastGap*total && (!delayed || math.Abs(observed+expected-total) < gap/2) {
+			out.Warn(fault.Propensity, "the arms' sizes contradict `%s`: %s is 1 for %.1f%% of the subjects%s, where it says %.1f%%. "+
+				"It must be the chance that the instrument is 1", s.Name("propensity"), s.Instruments,
+				100*observed/total, group.words, 100*expected/total)
+			return
+		}
+	}
+}

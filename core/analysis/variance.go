@@ -1,0 +1,165 @@
+// Package analysis holds what can be asked of an estimate, a file for each. It
+// sees an estimate through estimator.Estimate alone.
+package analysis
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"ivsurv/core/estimator"
+	"ivsurv/core/fault"
+	"ivsurv/core/inference"
+	"ivsurv/core/kernel"
+	"ivsurv/core/linalg"
+	"ivsurv/core/result"
+	"ivsurv/core/sample"
+	"ivsurv/core/work"
+)
+
+// Variance says how standard errors are found.
+type Variance struct {
+	Method string // "analytic", "model", "bootstrap" or "none"
+	// The bootstrap's replicates are numbered from First.
+	Seed              uint64
+	First, Replicates int
+	Spread            string
+	// Refit is the estimator.
+	Refit func(t *work.Task, s *sample.Sample, from estimator.Start) *estimator.Estimate
+}
+
+// Resamples reports whether it refits.
+func (v Variance) Resamples() bool { return v.Method == "bootstrap" }
+
+// FromInfluence reports whether predictions take their standard errors from the influence.
+func (v Variance) FromInfluence() bool { return v.Method == "analytic" || v.Method == "model" }
+
+// For fills in the default method for an estimate, or says why it cannot have the one asked for.
+func (v Variance) For(s *sample.Sample, m estimator.Estimator, e *estimator.Estimate) (Variance, error) {
+	if v.Method == "" && e.Influence == nil {
+		v.Method = "bootstrap"
+	}
+	switch v.Method = cmp.Or(v.Method, "analytic"); {
+	case v.Method == "none":
+	case v.Method == "model" && kernel.AnyNegative(s.Weights):
+		return v, fault.New(fault.Unsupported, "with negative values of `%s` only the robust variance is valid", s.Name("weights"))
+	case v.Method == "model" && (!m.Supports.Has(estimator.ModelVariance) || e.ModelVariance == nil):
+		return v, fault.New(fault.Unsupported,
+			"this model (%s) has no model-based variance; use variance = \"analytic\" or \"bootstrap\"", m.Label)
+	case v.Method != "model" && s.ClusterCount() < 2:
+		return v, fault.New(fault.Data, "`%s` has a single cluster, and a variance between clusters needs at least two",
+			cmp.Or(s.Name("cluster"), s.Name("id"), s.Name("time")))
+	case v.Method == "analytic":
+		return v, needInfluence(e)
+	}
+	return v, nil
+}
+
+func needInfluence(e *estimator.Estimate) error {
+	if e.Influence == nil {
+		return fault.New(fault.Unsupported, "a Cox model for censoring has no analytic influence; "+
+			"use variance = \"bootstrap\", or stratify the censoring instead")
+	}
+	return nil
+}
+
+// Covariance returns the coefficients', on the caller's scale, and writes any replicates.
+func (v Variance) Covariance(t *work.Task, s *sample.Sample, e *estimator.Estimate, out result.Writer) (linalg.Matrix, error) {
+	defer t.Release(t.Mark())
+	size := len(e.Terms)
+	switch {
+	case !e.Usable || v.Method == "none":
+		return linalg.Unknown(size), nil
+	case v.Method == "analytic":
+		return e.Unscale(e.Covariance(t)), nil
+	case v.Method == "model":
+		return e.Unscale(e.ModelVariance(t)), nil
+	}
+	replicates, redrawn, err := givenReplicates(s.Input, size)
+	if err != nil {
+		return linalg.Matrix{}, err
+	}
+	if redrawn == nil {
+		replicates, redrawn = v.resample(t, s, e, size, func(_ *work.Task, _ *sample.Sample, e *estimator.Estimate) []float64 {
+			return e.Coefficients()
+		})
+	}
+	out.Matrix("bootstrap", replicates...)
+	out.Vector("redrawn", redrawn...)
+	if failed := kernel.Sum(redrawn); failed > 0.1*float64(len(redrawn)) {
+		out.Warn(fault.Convergence,
+			"%g bootstrap samples could not be fitted and were redrawn, for %d kept; the spread may be too small", failed, len(redrawn))
+	}
+	if len(redrawn) == 1 {
+		out.Warn(fault.Argument, "one replicate has no spread, so the variance is NaN; ask for more `replicates`")
+		return linalg.Unknown(size), nil
+	}
+	return inference.ReplicateCovariance(t, linalg.Pick(replicates, e.Free), v.Spread == "mad").Embed(size, e.Free), nil
+}
+
+// givenReplicates are those that other machines drew, if any.
+func givenReplicates(in *sample.Input, size int) (replicates [][]float64, redrawn []float64, err error) {
+	given := in.All("replicate")
+	if given == nil {
+		return nil, nil, nil
+	}
+	for _, column := range given {
+		if replicates = append(replicates, column.Values); len(given) != size+1 || len(column.Values) != len(given[0].Values) {
+			return nil, nil, fault.New(fault.Argument, "the replicates must be %d columns of one length", size+1)
+		}
+	}
+	return replicates[:size], replicates[size], nil
+}
+
+// statistics are some numbers computed from an estimate.
+type statistics func(t *work.Task, s *sample.Sample, e *estimator.Estimate) []float64
+
+// resample refits every stage to resampled clusters, and returns a column for each statistic.
+func (v Variance) resample(
+	t *work.Task, s *sample.Sample, observed *estimator.Estimate, size int, of statistics,
+) (replicates [][]float64, redrawn []float64) {
+	plan := inference.Bootstrap{Seed: v.Seed, First: v.First, Count: v.Replicates, Clusters: s.ClusterCount(), Statistics: size}
+	return plan.Run(t, func(t *work.Task, multiplicity []int32) []float64 {
+		part := s.Resample(t, multiplicity)
+		if !part.HasEvents() {
+			return nil
+		}
+		e := v.Refit(t, part, estimator.Start{Similar: observed})
+		newlyInfinite := slices.ContainsFunc(e.Infinite, func(j int) bool { return !slices.Contains(observed.Infinite, j) })
+		if !e.Converged || newlyInfinite || !slices.Equal(e.Free, observed.Free) {
+			return nil
+		}
+		return of(t, part, e)
+	})
+}
+
+// Wald tests that the coefficients have some values; nil is zeros.
+func Wald(t *work.Task, e *estimator.Estimate, covariance linalg.Matrix, values []float64, aliasTolerance float64) float64 {
+	if !e.Usable || !linalg.Finite(covariance.Data...) {
+		return math.NaN()
+	}
+	change := e.Coefficients()
+	kernel.AddScaled(change[:len(values)], values, -1)
+	return linalg.Factorise(t, covariance.Select(e.Free, e.Free), nil, aliasTolerance).Quadratic(linalg.Pick(change, e.Free))
+}
+
+// Influence writes each row's on the coefficients.
+func Influence(t *work.Task, s *sample.Sample, e *estimator.Estimate, out result.Writer) error {
+	if err := needInfluence(e); err != nil {
+		return err
+	}
+	columns, influence := make([][]float64, len(e.Terms)), e.Influence(t)
+	t.EachColumn(len(influence), s.Len(), func(_ *work.Task, f int) {
+		kernel.Affine(influence[f], influence[f], 0, e.Terms[e.Free[f]].Factor)
+		columns[e.Free[f]] = influence[f]
+	})
+	byRow(t, s, out, "influence", 0, columns...)
+	return nil
+}
+
+// byRow writes columns in the caller's row order.
+func byRow(t *work.Task, s *sample.Sample, out result.Writer, name string, absent float64, columns ...[]float64) {
+	s.Scatter(t, out.Array(name, s.Input.Rows, len(columns)), absent, columns...)
+}
+
+var nan = math.NaN()

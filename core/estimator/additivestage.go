@@ -1,0 +1,97 @@
+package estimator
+
+import (
+	"slices"
+
+	"ivsurv/core/additive"
+	"ivsurv/core/fault"
+	"ivsurv/core/kernel"
+	"ivsurv/core/result"
+	"ivsurv/core/riskset"
+	"ivsurv/core/sample"
+	"ivsurv/core/work"
+)
+
+// additiveOptions are those that every additive regression takes.
+var additiveOptions = []string{"hazard", "tau"}
+
+// lingers reports whether competing events stay at risk.
+func lingers(o Options, s *sample.Sample) bool {
+	return o.Hazard != "cause_specific" && s.Rows.Count(riskset.Competing) > 0
+}
+
+func checkAdditive(t *work.Task, o Options, s *sample.Sample) error {
+	if varying := s.Terms.Varying(); len(varying) > 0 && s.Rows.Strata() > 1 {
+		return fault.New(fault.Unsupported,
+			"the time-varying effect of %s cannot be combined with strata; give the strata time-varying effects instead", varying[0])
+	}
+	hasCensoringModel := len(s.CensoringCovariates) > 0 || s.CensoringStrata.Of != nil
+	if hasCensoringModel && (o.Hazard == "cause_specific" || o.Cause == 0) {
+		return fault.New(fault.Argument, "`censoring` applies to the subdistribution hazard of competing risks only")
+	}
+	if lingers(o, s) && s.Delayed(t, false) {
+		return fault.New(fault.Unsupported, "the subdistribution hazard cannot take `%s` other than 0: after a competing event "+
+			"a subject's weight would need the distribution of entry times, and its covariates are not observed. "+
+			"Use hazard = \"cause_specific\"", s.Name("entry"))
+	}
+	return nil
+}
+
+// solveAdditive fits an additive model as the last stage.
+func (s *stages) solveAdditive(t *work.Task, o Options, columns sample.Variables) (*Estimate, *regression) {
+	r := s.newRegression(t, columns, len(columns)-len(columns.Varying()))
+	problem := additive.Problem{
+		Rows: s.Rows, Columns: columns.Values(), Constant: r.size, Weights: s.Weights, Horizon: s.Horizon, Times: s.Times,
+	}
+	if o.Hazard != "cause_specific" {
+		problem.Censoring = &additive.Censoring{
+			Strata: s.CensoringStrata, Covariates: s.CensoringCovariates.Values(), Control: o.control(s.from),
+		}
+	}
+	model, converged := additive.Fit(t, problem)
+	if !converged {
+		return &Estimate{Failure: fault.New(fault.Convergence, "the Cox model for censoring, on %s, did not converge", s.CensoringCovariates)}, r
+	}
+	r.Model, r.coef, r.free = model, model.Coef, model.Information.Kept()
+	r.equations, r.bread = r.free, model.Information.Inverse(t).Select(r.free, r.free)
+
+	e := r.estimate(s, true)
+	e.Settle, e.ModelVariance = model.Settle, r.eventSandwich
+	e.Report = func(t *work.Task, out result.Writer) {
+		out.Vector("events", float64(len(model.Baseline().Events)))
+		reportSteps(t, e.Hazard, out)
+	}
+	if len(s.CensoringCovariates) > 0 && lingers(o, s.Sample) { // that model has no derivative here
+		e.Influence, e.Covariance, e.Processes = nil, nil, nil
+	}
+	if treatment := e.Treatment(); treatment >= 0 {
+		// The equation is linear, and the slope of a quadratic objective.
+		e.Profile = func(*work.Task) func(float64) (float64, float64) {
+			return func(b float64) (equation, objective float64) {
+				gap := r.coef[treatment] - b
+				equation = gap / r.treatmentBread()[slices.Index(r.free, treatment)]
+				return equation, -equation * gap / 2
+			}
+		}
+	}
+	return e, r
+}
+
+// reportSteps gives the cumulative time-varying coefficients at every event.
+func reportSteps(t *work.Task, h *Hazard, out result.Writer) {
+	varying := h.Columns.Varying()
+	if len(varying) == 0 {
+		return
+	}
+	defer t.Release(t.Mark())
+	baseline := h.Baseline()
+	slots := slices.Compact(work.Gather(t, baseline.Last, baseline.Events))
+	steps := [][]float64{work.Gather(t, baseline.Time, slots)}
+	for a, v := range varying {
+		step := work.Gather(t, baseline.Cumulate(t, baseline.Increments[a+1]), slots)
+		kernel.Affine(step, step, 0, v.Factor)
+		steps = append(steps, step)
+		out.Text("varying", v.Name)
+	}
+	out.Matrix("steps", steps...)
+}

@@ -1,0 +1,164 @@
+package estimator
+
+import (
+	"math"
+	"slices"
+
+	"ivsurv/core/cox"
+	"ivsurv/core/fault"
+	"ivsurv/core/kernel"
+	"ivsurv/core/linalg"
+	"ivsurv/core/result"
+	"ivsurv/core/sample"
+	"ivsurv/core/work"
+)
+
+// coxRegression is a Cox model as the last stage.
+type coxRegression struct {
+	*regression
+	Iteration
+	model    *cox.Model
+	solution cox.Solution
+	control  cox.Control
+	start    []float64
+}
+
+// newCox readies a model in which the first size columns have coefficients.
+func (s *stages) newCox(t *work.Task, o Iteration, columns sample.Variables, size int) *coxRegression {
+	r := &coxRegression{regression: s.newRegression(t, columns, size), Iteration: o, start: make([]float64, len(columns))}
+	problem := cox.Problem{
+		Rows: s.Rows, Columns: columns.Values(), Levels: columns.Levels(),
+		Weights: r.weights, Offset: s.Offset, Efron: o.Ties == "efron", Margin: o.Margin,
+	}
+	r.control = o.control(s.from)
+	if o.Signed == "floor" && kernel.AnyNegative(r.weights) {
+		problem.Floor = &cox.Floor{Nu: o.Nu}
+		for _, v := range columns {
+			problem.Floor.Origin = append(problem.Floor.Origin, v.Standard(0))
+			r.control.Units = append(r.control.Units, 1/v.Factor) // the paper's starts, unlike ours, depend on the units
+		}
+	}
+	if s.from.Similar != nil {
+		copy(r.start, s.from.Similar.Coef)
+	}
+	r.model = cox.New(t, problem)
+	r.Model = r.model
+	return r
+}
+
+func (o Iteration) control(from Start) cox.Control {
+	return cox.Control{
+		MaxIterations: o.MaxIterations, Tolerance: o.Tolerance,
+		AliasTolerance: o.AliasTolerance, InfiniteTolerance: o.InfiniteTolerance, Brief: from.Similar != nil,
+	}
+}
+
+// Under negative weights, a late risk set that passes the skip rule can still leave
+// the equation without a root. The rule's margin then grows by 1, up to twice.
+const maxWidening = 2
+
+// solveCox fits the model in which every column is its own instrument. A start may be given.
+func (s *stages) solveCox(t *work.Task, o Iteration, columns sample.Variables, start []float64) *coxRegression {
+	all := linalg.Range(0, len(columns))
+	for widening := 0.0; ; widening++ {
+		mark, widened := t.Mark(), o
+		widened.Margin += widening
+		r := s.newCox(t, widened, columns, len(columns))
+		if r.Iteration = o; s.from.Similar == nil {
+			copy(r.start, start)
+		}
+		r.adopt(t, r.model.Solve(t, r.start, all, all, r.control))
+		if skips := r.model.Signed && r.model.Floor == nil && o.MaxIterations > 1; r.converged() || !skips || widening == maxWidening {
+			return r
+		}
+		t.Release(mark)
+	}
+}
+
+func (r *coxRegression) adopt(t *work.Task, s cox.Solution) {
+	r.solution, r.coef, r.free, r.equations, r.bread = s, s.Coef, s.Free, s.Equations, s.Bread(t)
+}
+
+func (r *coxRegression) converged() bool { return r.solution.Converged && r.model.Events() > 0 }
+
+func (r *coxRegression) settle(t *work.Task) { r.model.Settle(t, r.coef) }
+
+func (r *coxRegression) estimate(t *work.Task, s *stages) *Estimate {
+	e := r.regression.estimate(s, r.converged())
+	e.Infinite, e.Settle = r.solution.Infinite(t, r.control), r.settle
+	e.Report = func(_ *work.Task, out result.Writer) {
+		r.reportCounts(out)
+		r.warn(e, out)
+	}
+	if e.Treatment() >= 0 {
+		e.Profile = func(t *work.Task) func(float64) (float64, float64) {
+			return r.along(t, func(stop cox.Stop) float64 { return stop.LogLik })
+		}
+	}
+	return e
+}
+
+func (r *coxRegression) reportCounts(out result.Writer) {
+	events := r.model.Skipped
+	for _, i := range r.model.Baseline().Events {
+		events += kernel.OneIf(r.Weights[i] != 0)
+	}
+	out.Vector("events", float64(events))
+	out.Vector("skipped", float64(r.model.Skipped))
+	out.Vector("margin", r.model.Margin)
+	out.Vector("iterations", float64(r.solution.Iterations))
+}
+
+func (r *coxRegression) warn(e *Estimate, out result.Writer) {
+	switch {
+	case e.Converged && r.model.Margin > r.Margin:
+		out.Warn(fault.Convergence, "negative weights left the equation without a root, so the rule that skips events "+
+			"was made stricter (a margin of %g instead of %g); %d events are skipped", r.model.Margin, r.Margin, r.model.Skipped)
+	case e.Converged:
+	case r.model.Events() == 0:
+		out.Warn(fault.Convergence, "there is no estimate: negative weights cancel the risk set of every event")
+	case e.Roots != nil: // the search speaks for itself
+	case !e.Usable:
+		out.Warn(fault.Convergence, "there is no estimate: no root of the estimating equation was found within %d iterations",
+			r.MaxIterations)
+	case r.MaxIterations > 1:
+		out.Warn(fault.Convergence, "Ran out of iterations and did not converge")
+	}
+	if len(e.Infinite) > 0 && r.MaxIterations > 1 {
+		out.Warn(fault.InfiniteCoefficient, "Loglik converged before variable %s; coefficient may be infinite",
+			linalg.Pick(e.Terms, e.Infinite))
+	}
+}
+
+// instrumented pairs each term with an equation: the next instrument's if it is
+// endogenous and the model has instruments, and otherwise its own.
+func (r *coxRegression) instrumented() []int {
+	equations, next := linalg.Range(0, r.size), r.size
+	for j, term := range r.columns[:r.size] {
+		if term.Endogenous() && next < len(r.columns) {
+			equations[j] = next
+			next++
+		}
+	}
+	return equations
+}
+
+// profile follows the treatment's equation along its coefficient, in a model with these columns.
+func (r *coxRegression) profile(model *cox.Model) *cox.Profile {
+	column, equations := r.columns.First(sample.Treatment), r.instrumented()
+	nuisance := slices.Delete(linalg.Range(0, r.size), column, column+1)
+	return &cox.Profile{
+		Model: model, Column: column, Equation: equations[column], Control: r.control,
+		Nuisance: nuisance, NuisanceEquations: linalg.Pick(equations, nuisance),
+	}
+}
+
+func (r *coxRegression) along(t *work.Task, objective func(cox.Stop) float64) func(float64) (float64, float64) {
+	profile := r.profile(cox.New(t, r.model.Problem))
+	return func(b float64) (float64, float64) {
+		if stop := profile.At(t, b); stop.Converged {
+			return stop.Value, objective(stop)
+		}
+		return math.NaN(), math.NaN()
+	}
+}

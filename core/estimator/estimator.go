@@ -1,0 +1,71 @@
+// Package estimator holds the estimators, a file for each, and the table that
+// lists them. Other code asks an Estimator's fields, and never its name.
+package estimator
+
+import (
+	"ivsurv/core/glm"
+	"ivsurv/core/result"
+	"ivsurv/core/sample"
+	"ivsurv/core/work"
+)
+
+// Estimator is a method with its options set.
+type Estimator struct {
+	Name string // set by the table
+	// Label names it in a message, by the option that shapes it most. The default is its method.
+	Label string
+
+	Population Population
+	// Estimand finishes the words "the hazard ratio", or whatever the effect is.
+	Estimand string
+
+	Needs    Needs
+	Takes    []string // of the options and roles that not every estimator does
+	Supports Support
+
+	// Check, if not nil, refuses what Needs cannot express, and warns of what is doubtful.
+	Check func(t *work.Task, s *sample.Sample, out result.Writer) error
+	Fit   func(t *work.Task, s *sample.Sample, from Start) *Estimate
+}
+
+// Population is whom an estimate speaks of.
+type Population string
+
+// The populations.
+const (
+	Compliers Population = "compliers"
+	Everyone  Population = "everyone"
+	// Observed is for an association, which speaks of no intervention.
+	Observed Population = "observed"
+)
+
+// Support is a set of things that an estimator's Estimate has.
+type Support uint
+
+// Each names a field of Estimate.
+const (
+	ModelVariance Support = 1 << iota
+	NullTest
+	OwnWeights
+	// ReusesFirstStages says that Start.FirstStages will be used.
+	ReusesFirstStages
+)
+
+// Has reports whether all of some are in the set.
+func (s Support) Has(some Support) bool { return s&some == some }
+
+func supportIf(condition bool, some Support) Support {
+	if condition {
+		return some
+	}
+	return 0
+}
+
+// Start is what is known before a fit. Both parts may be nil.
+type Start struct {
+	// Similar is the same estimator's result on similar data. It says that only the
+	// coefficients and predictions are wanted, and where to start looking for them.
+	Similar *Estimate
+	// FirstStages are the linear ones on this sample, by the treatment's position.
+	FirstStages map[int]*glm.Model
+}

@@ -1,0 +1,136 @@
+package estimator
+
+import (
+	"math"
+	"slices"
+
+	"ivsurv/core/cox"
+	"ivsurv/core/fault"
+	"ivsurv/core/glm"
+	"ivsurv/core/inference"
+	"ivsurv/core/result"
+	"ivsurv/core/sample"
+	"ivsurv/core/work"
+)
+
+const populationAverage = " in the whole population, averaged over unmeasured confounders"
+
+// marginalEquation estimates the population hazard ratio (Martínez-Camblor and
+// others): the Cox equation with an instrument in each treatment's place.
+type marginalEquation struct {
+	iteration Iteration
+	// The covariates are in the model, or else the rows are weighted by the inverse chance of one of these.
+	byInstrument, byTreatment bool
+	pooled                    bool
+}
+
+func marginal(o Options) Estimator {
+	m := marginalEquation{o.Iteration, o.Adjust == "instrument_ipw", o.Adjust == "treatment_ipw", o.Combine == "pooled"}
+	e := Estimator{
+		Population: Everyone, Estimand: populationAverage + ", given any covariates.",
+		Needs: Needs{
+			Instrument: true, BinaryInstrument: m.byInstrument, BinaryTreatment: m.byTreatment, OneTerm: m.weighted() || m.pooled,
+			Changing: func(s *sample.Sample) bool { return !m.weighted() && (len(s.Instruments) == 1 || m.pooled) },
+		},
+		Takes:    []string{"adjust", "combine"},
+		Supports: NullTest | supportIf(m.weighted(), OwnWeights) | supportIf(!m.weighted() && !m.pooled, ModelVariance),
+		Check:    m.check, Fit: m.fit,
+	}
+	if m.weighted() {
+		e.Label, e.Needs.Instead, e.Estimand = setting("adjust", o.Adjust), `adjust = "regression"`, populationAverage+"."
+	} else if m.pooled {
+		e.Label, e.Needs.Instead = setting("combine", o.Combine), `combine = "first_stage"`
+	}
+	if m.byInstrument {
+		e.Takes = append(e.Takes, "propensity")
+	}
+	return e
+}
+
+func (m marginalEquation) weighted() bool { return m.byInstrument || m.byTreatment }
+
+func (m marginalEquation) check(_ *work.Task, s *sample.Sample, out result.Writer) error {
+	if m.byTreatment {
+		out.Warn(fault.Bias, `adjust = "treatment_ipw" is biased under unmeasured confounding, since a weight that `+
+			`depends on %s links the instrument to the confounder; prefer adjust = "regression"`, s.Treatments())
+	}
+	return nil
+}
+
+func (m marginalEquation) fit(t *work.Task, s *sample.Sample, from Start) (e *Estimate) {
+	stages, terms, predictors := newStages(s, from), s.Terms, Predictors(s)
+	var compliance *Compliance
+	if m.weighted() {
+		terms, predictors, compliance = s.Treatments(), s.Instruments, m.weigh(t, stages)
+	}
+	instruments, endogenous := s.Instruments, terms.Endogenous()
+	if m.pooled && len(instruments) > 1 {
+		e = pool(t, stages, m.iteration, terms)
+	} else {
+		if len(instruments) > len(endogenous) {
+			instruments = nil
+			for k, term := range endogenous {
+				fitted := stages.predictLinear(t, term, predictors)
+				instruments = append(instruments, sample.Variable{Name: term.Name, Role: sample.Instrument, Values: fitted.values})
+				stages.link(fitted.regression, len(terms)+k, nil)
+			}
+		}
+		var r *coxRegression
+		e, r = stages.solveInstrumented(t, m.iteration, terms, instruments)
+		e.ModelVariance = r.eventSandwich
+		e.Profile = func(t *work.Task) func(float64) (float64, float64) {
+			// The equation has no objective, so minus half its test statistic stands in.
+			if len(endogenous) > 1 {
+				return r.along(t, func(cox.Stop) float64 { return math.NaN() })
+			}
+			test, _ := e.NullTest(t)
+			return r.along(t, func(stop cox.Stop) float64 { return -test.Statistic(stop.At) / 2 })
+		}
+	}
+	e.Compliance = compliance
+	e.NullTest = func(t *work.Task) (inference.Test, error) {
+		return scoreTest(t, stages.weighting().newCox(t, m.iteration, slices.Concat(terms, s.Instruments), len(terms)), e), nil
+	}
+	return e
+}
+
+// weigh weighs by 1 / P(Z | X), or by 1 / P(D | X).
+func (m marginalEquation) weigh(t *work.Task, s *stages) (c *Compliance) {
+	var outcome, probability []float64
+	var regression *glm.Model
+	if m.byInstrument {
+		c = s.assessCompliance(t)
+		outcome, probability, regression = c.Encouraged, c.Propensity, c.Regression
+	} else {
+		outcome = s.Indicator(t, s.Treatments()[0])
+		regression = s.regress(t, "treatment", logisticOn(t, s.Sample, outcome, s.Covariates()), nil)
+		probability = regression.Fitted
+	}
+	factor := work.Alloc[float64](t, len(outcome))
+	for i := range factor {
+		factor[i] = 1 / chanceOf(outcome[i], probability[i])
+	}
+	s.link(regression, inference.Factor, func(i int) float64 { return (1 - 2*outcome[i]) * factor[i] * factor[i] })
+	s.reweigh(t, factor)
+	return c
+}
+
+// solveInstrumented solves the equation with one instrument for each endogenous term.
+func (s *stages) solveInstrumented(t *work.Task, o Iteration, terms, instruments sample.Variables) (*Estimate, *coxRegression) {
+	r := s.newCox(t, o, slices.Concat(terms, instruments), len(terms))
+	treatment := terms[terms.First(sample.Treatment)]
+	search := cox.Search{Profile: r.profile(r.model), TwoValued: treatment.Levels != nil, Trust: s.from.Similar != nil}
+	for j, term := range terms {
+		if term.Endogenous() {
+			search.Instrumented = append(search.Instrumented, j)
+		}
+	}
+	solution, roots := search.Solve(t, r.start, r.instrumented())
+	r.adopt(t, solution)
+	e := r.estimate(t, s)
+	e.Roots = []float64{}
+	for _, root := range roots {
+		e.Roots = append(e.Roots, root*treatment.Factor)
+	}
+	return e, r
+}

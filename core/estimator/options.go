@@ -1,0 +1,105 @@
+package estimator
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"ivsurv/core/fault"
+	"ivsurv/core/riskset"
+	"ivsurv/core/sample"
+)
+
+// Options are described in ivsurv.h. Start from Defaults.
+type Options struct {
+	sample.FollowUp
+	Iteration
+	Init   []float64
+	Hazard string
+
+	Family, Adjust, Combine string
+	Projection              Projection
+	Truncate                []float64
+}
+
+// Iteration is how a Cox model is solved.
+type Iteration struct {
+	Ties, Signed                                             string
+	Nu, Margin, Tolerance, AliasTolerance, InfiniteTolerance float64
+	MaxIterations                                            int
+}
+
+// Defaults leaves empty what depends on the estimator.
+func Defaults() Options {
+	return Options{
+		FollowUp: sample.FollowUp{TimeFix: true, Tau: math.Inf(1)},
+		Iteration: Iteration{
+			Ties: "efron", Signed: "skip", Nu: 1e-4, Margin: 2, MaxIterations: 50,
+			Tolerance: 1e-9, AliasTolerance: math.Pow(0x1p-52, 0.75), InfiniteTolerance: math.Sqrt(1e-9),
+		},
+		Projection: Projection{Kind: "quadratic", Degree: 3}, Truncate: []float64{0.01, 0.99},
+	}
+}
+
+// Limits that keep a typing slip from running for days.
+const (
+	maxDegree     = 10
+	maxIterations = 100_000
+)
+
+// Validate checks each value on its own.
+func (o Options) Validate() error {
+	return cmp.Or(
+		fault.OneOf("ties", o.Ties, "efron", "breslow"),
+		fault.OneOf("signed", o.Signed, "skip", "floor"),
+		fault.OneOf("hazard", o.Hazard, "", "subdistribution", "cause_specific"),
+		fault.OneOf("family", o.Family, "", "gaussian", "binomial"),
+		fault.OneOf("adjust", o.Adjust, "", "regression", "instrument_ipw", "treatment_ipw"),
+		fault.OneOf("combine", o.Combine, "", "first_stage", "pooled"),
+		fault.OneOf("projection", o.Projection.Kind, "quadratic", "linear", "series"),
+		fault.Between("cause", o.Cause, 0, math.MaxInt32),
+		fault.Between("max_iter", o.MaxIterations, 0, maxIterations),
+		fault.Between("degree", o.Projection.Degree, 1, maxDegree),
+		fault.Insist(o.Nu > 0, "`nu` must be positive"),
+		fault.Insist(o.Margin > 0, "`margin` must be positive"),
+		fault.Insist(o.Tau > 0, "`tau` must be positive"),
+		fault.Insist(o.Projection.Penalty >= 0, "`penalty` must not be negative"),
+		fault.Insist(o.Tolerance > 0 && o.AliasTolerance > 0 && o.InfiniteTolerance > 0, "a tolerance must be positive"),
+		fault.Insist(len(o.Truncate) == 2 && 0 <= o.Truncate[0] && o.Truncate[0] < o.Truncate[1],
+			"`truncate` must be two increasing numbers, neither negative"),
+	)
+}
+
+// particularOptions lists those given that would change the meaning of a result if an
+// estimator ignored them. Any other is harmless where it does not apply.
+func particularOptions(o Options, s *sample.Sample) (names []string) {
+	for name, given := range map[string]bool{
+		"init": o.Init != nil, "tau": !math.IsInf(o.Tau, 1), "propensity": s.Propensity != nil,
+		"family": o.Family != "", "adjust": o.Adjust != "", "combine": o.Combine != "",
+	} {
+		if given {
+			names = append(names, name)
+		}
+	}
+	slices.Sort(names)
+	return names
+}
+
+// Refuse returns an error for the first option that was given and that an estimator does not take.
+func (f Fitter) Refuse(e Estimator, o Options, s *sample.Sample) error {
+	if o.Hazard == "subdistribution" && s.Rows.Count(riskset.Competing) > 0 && !slices.Contains(e.Takes, "hazard") {
+		return fault.New(fault.Unsupported, "%s models the cause-specific hazard; for the subdistribution hazard "+
+			"use addhaz or ivaddhaz", f.Fitter)
+	}
+	for _, option := range particularOptions(o, s) {
+		if slices.Contains(e.Takes, option) {
+			continue
+		}
+		takers := f.Those(o, func(e Estimator) bool { return slices.Contains(e.Takes, option) })
+		if takers == "" {
+			return fault.New(fault.Argument, "`%s` is not an option of %s", option, f.Fitter)
+		}
+		return fault.New(fault.Argument, "`%s` applies to %s, and not to %s", option, takers, e.Label)
+	}
+	return nil
+}

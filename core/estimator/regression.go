@@ -1,0 +1,124 @@
+package estimator
+
+import (
+	"slices"
+
+	"ivsurv/core/inference"
+	"ivsurv/core/kernel"
+	"ivsurv/core/linalg"
+	"ivsurv/core/riskset"
+	"ivsurv/core/sample"
+	"ivsurv/core/work"
+)
+
+// regression is a risk-set regression as an estimator's last stage. It gives an
+// Estimate its influence, predictions and tests, whichever the hazard model.
+type regression struct {
+	inference.Chain
+	clusters riskset.Groups
+	// The first size columns have coefficients; the rest are instruments, or have time-varying effects.
+	columns sample.Variables
+	size    int
+	weights []float64 // the case weights times the factor
+
+	coef []float64
+	// free is the coefficients that are not aliased, equations the column whose
+	// equation each answers, and bread their derivative in those equations.
+	free, equations []int
+	bread           linalg.Matrix
+}
+
+func (s *stages) newRegression(t *work.Task, columns sample.Variables, size int) *regression {
+	return &regression{
+		Chain:    inference.Chain{Weights: s.Weights, Factor: s.factor, Links: s.links, Subjects: s.Subjects, FirstRows: s.FirstRows},
+		clusters: s.Clusters, columns: columns, size: size, weights: linalg.Product(t, s.Weights, s.factor),
+	}
+}
+
+// estimate fills in what every regression has.
+func (r *regression) estimate(s *stages, converged bool) *Estimate {
+	return &Estimate{
+		Terms: r.columns[:r.size], Coef: r.coef, Free: r.free, Converged: converged, Usable: converged, Horizon: s.Horizon,
+		Weights: s.factor, regressions: s.regressions,
+		Influence: r.influence, Covariance: r.covariance, Processes: r.processes, Hazard: r.hazard(Everyone),
+	}
+}
+
+func (r *regression) influence(t *work.Task) [][]float64 {
+	influence := r.Influence(t, r.Equations(r.equations))
+	linalg.Transform(t, influence, r.bread)
+	return influence
+}
+
+func (r *regression) covariance(t *work.Task) linalg.Matrix {
+	return r.bread.Sandwich(t, r.Covariance(t, r.equations, r.clusters))
+}
+
+// eventSandwich is the variance if the model holds and nothing was estimated before it.
+func (r *regression) eventSandwich(t *work.Task) linalg.Matrix {
+	return r.bread.Sandwich(t, r.EventCovariance(t, r.equations))
+}
+
+// treatmentBread is the treatment's row of the bread.
+func (r *regression) treatmentBread() []float64 {
+	return r.bread.Row(slices.Index(r.free, r.columns.First(sample.Treatment)))
+}
+
+// hazard takes the compliers to be the sample under the regression's own weights.
+func (r *regression) hazard(population Population) *Hazard {
+	h := &Hazard{
+		Columns: slices.Concat(r.columns[:r.size], r.columns[r.size:].Varying()), Coef: r.coef[:min(r.size, len(r.coef))],
+		Baseline: func() riskset.Baseline { return r.Model.Baseline() }, Weights: r.Weights,
+	}
+	if population == Compliers {
+		h.Weights = r.weights
+	}
+	h.Influence = func(t *work.Task, f Functionals, onCoefficients [][]float64) [][]float64 {
+		statistics := inference.Statistics{Integrands: r.cumulative(t, f.ByBaseline)}
+		statistics.ByColumn = func(dst [][]float64, column int) {
+			for j, derivative := range f.ByResidual[column] {
+				kernel.AddScaled(dst[j], derivative, 1)
+			}
+		}
+		if population == Compliers {
+			statistics.ByWeight, f.ByWeight = f.ByWeight, nil
+		}
+		influence := r.totalInfluence(t, statistics, f.ByCoefficient, onCoefficients)
+		t.EachColumn(len(f.ByWeight), len(r.Weights), func(_ *work.Task, j int) { kernel.MulAdd(influence[j], f.ByWeight[j], r.Weights) })
+		return influence
+	}
+	return h
+}
+
+// cumulative returns the integrands of Σ masses × the cumulative baseline.
+func (r *regression) cumulative(t *work.Task, masses [][][]float64) riskset.Integrands {
+	baseline := r.Model.Baseline()
+	t.EachColumn(len(masses), baseline.Len(), func(t *work.Task, j int) {
+		for _, mass := range masses[j] {
+			baseline.CumulateBack(mass)
+		}
+	})
+	return riskset.Integrands{Count: len(masses), Build: func(t *work.Task, j int) riskset.Integrand {
+		return r.Model.Cumulative(t, masses[j])
+	}}
+}
+
+// totalInfluence adds to some statistics' influence the part that passes through
+// the coefficients. Their direct derivatives in those, if any, are given.
+func (r *regression) totalInfluence(
+	t *work.Task, s inference.Statistics, direct linalg.Matrix, onCoefficients [][]float64,
+) [][]float64 {
+	influence, x := r.Influence(t, s), linalg.Pick(r.columns, r.free).Values()
+	slopes := linalg.Matrix{Rows: s.Count, Cols: len(x)}
+	slopes.Data = r.Model.Integrate(t, s.Integrands, riskset.Compensator, riskset.Visitor{
+		Sums: s.Count * len(x),
+		Block: func(t *work.Task, rows riskset.Span, block [][]float64, sums []float64) {
+			linalg.AddCross(t, sums, block, t.Slice(x, int(rows.Lo), int(rows.Hi)), rows.Of(r.weights))
+		},
+	})
+	if direct.Data != nil {
+		slopes.Add(direct.Select(linalg.Range(0, s.Count), r.free), 1)
+	}
+	linalg.AddTimes(t, influence, slopes, onCoefficients)
+	return influence
+}

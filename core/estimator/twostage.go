@@ -1,0 +1,130 @@
+package estimator
+
+import (
+	"slices"
+
+	"ivsurv/core/glm"
+	"ivsurv/core/inference"
+	"ivsurv/core/kernel"
+	"ivsurv/core/linalg"
+	"ivsurv/core/result"
+	"ivsurv/core/riskset"
+	"ivsurv/core/sample"
+	"ivsurv/core/work"
+)
+
+// twoStage regresses each treatment on the instruments and covariates. The hazard model
+// then has the fitted value in its place (2sps), or has the residual too (2sri).
+type twoStage struct {
+	substitutes, logistic bool
+	lastStage             func(t *work.Task, s *stages, columns sample.Variables) (*Estimate, *regression)
+}
+
+func coxSubstitution(o Options) Estimator { return coxTwoStage(o, true) }
+
+func coxInclusion(o Options) Estimator { return coxTwoStage(o, false) }
+
+func additiveSubstitution(o Options) Estimator { return additiveTwoStage(o, true) }
+
+func additiveInclusion(o Options) Estimator { return additiveTwoStage(o, false) }
+
+func coxTwoStage(o Options, substitutes bool) Estimator {
+	e := twoStage{substitutes, o.Family == "binomial", func(t *work.Task, s *stages, columns sample.Variables) (*Estimate, *regression) {
+		r := s.solveCox(t, o.Iteration, columns, nil)
+		return r.estimate(t, s), r.regression
+	}}.estimator()
+	e.Estimand = " given the covariates, by a two-stage approximation that is exact only if there is no effect."
+	return e
+}
+
+func additiveTwoStage(o Options, substitutes bool) Estimator {
+	m := twoStage{substitutes, o.Family == "binomial", func(t *work.Task, s *stages, columns sample.Variables) (*Estimate, *regression) {
+		e, r := s.solveAdditive(t, o, columns)
+		if e.ModelVariance = nil; len(columns.Varying().Endogenous()) == 0 {
+			e.ModelVariance = func(t *work.Task) linalg.Matrix { return zhengVariance(t, r) }
+		}
+		return e, r
+	}}
+	e := m.estimator()
+	e.Estimand = " that the treatment causes in the whole population, for each unit of time."
+	e.Takes, e.Supports = append(e.Takes, additiveOptions...), e.Supports|supportIf(substitutes && !m.logistic, ModelVariance)
+	e.Check = func(t *work.Task, s *sample.Sample, _ result.Writer) error { return checkAdditive(t, o, s) }
+	return e
+}
+
+func (m twoStage) estimator() Estimator {
+	e := Estimator{
+		Population: Everyone, Needs: Needs{Instrument: true, BinaryTerms: m.logistic, Instead: `family = "gaussian"`},
+		Takes: []string{"family"}, Supports: supportIf(m.substitutes, NullTest) | supportIf(!m.logistic, ReusesFirstStages), Fit: m.fit,
+	}
+	if m.logistic {
+		e.Label = setting("family", "binomial")
+	}
+	return e
+}
+
+// PerfectFit is the mean square below which a standardised residual is rounding error.
+const PerfectFit = 1e-12
+
+func (m twoStage) fit(t *work.Task, s *sample.Sample, from Start) *Estimate {
+	stages, columns := newStages(s, from), slices.Clone(s.Terms)
+	predict := stages.predictLinear
+	if m.logistic {
+		predict = stages.predictLogistic
+	}
+	var entering []prediction
+	for j, term := range s.Terms {
+		if !term.Endogenous() {
+			continue
+		}
+		fitted := predict(t, term, Predictors(s))
+		if m.substitutes {
+			columns[j].Values, columns[j].Levels = fitted.values, nil
+			entering = append(entering, fitted)
+			continue
+		}
+		residual := residualOf(t, term, fitted.values)
+		if len(s.Terms.Endogenous()) > 1 {
+			residual.Name += " " + term.Name
+		}
+		columns, entering = append(columns, residual), append(entering, prediction{residual.Values, fitted.regression, -fitted.slope})
+	}
+	columns.SortByVarying()
+	for _, p := range entering {
+		column := slices.IndexFunc(columns, func(v sample.Variable) bool { return &v.Values[0] == &p.values[0] })
+		stages.link(p.regression, column, func(int) float64 { return p.slope })
+	}
+	e, _ := m.lastStage(t, stages, columns)
+	e.NullTest = func(t *work.Task) (inference.Test, error) { return m.fiellerTest(t, s, from) }
+	return e
+}
+
+func residualOf(t *work.Task, term sample.Variable, fitted []float64) sample.Variable {
+	values := work.Alloc[float64](t, len(fitted))
+	copy(values, term.Values)
+	kernel.AddScaled(values, fitted, -1)
+	if kernel.Dot(values, values) < PerfectFit*float64(len(fitted)) {
+		clear(values)
+	}
+	return sample.Variable{
+		Name: "(residual)", Role: sample.Residual, Varying: term.Varying, Values: values, Scale: glm.Scale{Factor: term.Factor},
+	}
+}
+
+// zhengVariance adds G Var(γ) Gᵀ to Lin and Ying's meat, with the classical variance of
+// the first stage's coefficients γ, and G the equations' slope in them.
+func zhengVariance(t *work.Task, r *regression) linalg.Matrix {
+	stage := r.Links[0].Regression // every treatment has the same design
+	residual := work.Zeros[float64](t, len(stage.Response))
+	for _, link := range r.Links {
+		kernel.AddScaled(residual, link.Regression.Response, r.coef[link.Input])
+		kernel.AddScaled(residual, link.Regression.Fitted, -r.coef[link.Input])
+	}
+	variance := kernel.Dot(linalg.Product(t, residual, residual), stage.Weights) / float64(len(residual)-stage.Rank())
+	byPredictor := t.Columns(len(r.equations), len(r.Weights))
+	r.Model.Integrate(t, r.Equations(r.equations).Integrands, riskset.Compensator, riskset.Store(byPredictor, r.Weights, 1))
+	slope := glm.Adjoints(t, r.Subjects.Totals(t, byPredictor), glm.Dependence{Regression: stage})[0].Gradient
+	meat := r.EventCovariance(t, r.equations)
+	meat.Add(slope.Sandwich(t, stage.Information().Inverse(t)), variance)
+	return r.bread.Sandwich(t, meat)
+}

@@ -1,0 +1,56 @@
+package estimator
+
+import (
+	"ivsurv/core/glm"
+	"ivsurv/core/inference"
+	"ivsurv/core/kernel"
+	"ivsurv/core/sample"
+	"ivsurv/core/work"
+)
+
+// wang estimates the population hazard ratio by a Cox model in the treatment
+// alone, with the weights (2D-1)(2Z-1) / { P(Z | X) Δ(X) }, where Δ is what the
+// instrument adds to the chance of treatment.
+func wang(o Options) Estimator {
+	return Estimator{
+		Population: Everyone, Estimand: populationAverage + ".",
+		Needs: Needs{
+			Instrument: true, BinaryTreatment: true, BinaryInstrument: true, OneTerm: true, Instead: `method = "marginal" or "2sps"`,
+		},
+		Takes: []string{"propensity"}, Supports: OwnWeights,
+		Fit: func(t *work.Task, s *sample.Sample, from Start) *Estimate {
+			stages := newStages(s, from)
+			c := stages.assessCompliance(t)
+			without, controlArm := uptake(t, stages, c, "control arm", 0)
+			with, encouragedArm := uptake(t, stages, c, "encouraged arm", 1)
+			factor := work.Alloc[float64](t, len(with))
+			for i := range factor {
+				factor[i] = (2*c.Treated[i] - 1) * (2*c.Encouraged[i] - 1) / (c.Chance(i) * (with[i] - without[i]))
+			}
+			stages.link(c.Regression, inference.Factor, func(i int) float64 { return -factor[i] * (2*c.Encouraged[i] - 1) / c.Chance(i) })
+			stages.link(controlArm, inference.Factor, func(i int) float64 { return factor[i] / (with[i] - without[i]) })
+			stages.link(encouragedArm, inference.Factor, func(i int) float64 { return -factor[i] / (with[i] - without[i]) })
+			stages.reweigh(t, factor)
+			e := stages.solveCox(t, o.Iteration, s.Treatments(), nil).estimate(t, stages)
+			e.Compliance = c
+			return e
+		},
+	}
+}
+
+// uptake returns every subject's chance of treatment had they been in one arm.
+func uptake(t *work.Task, s *stages, c *Compliance, name string, arm float64) ([]float64, *glm.Model) {
+	problem := logisticOn(t, s.Sample, c.Treated, s.Covariates())
+	weights, seen := work.Alloc[float64](t, len(c.Treated)), [2]bool{}
+	for i, z := range c.Encouraged {
+		if weights[i] = 0; z == arm {
+			weights[i], seen[int(c.Treated[i])] = problem.Weights[i], true
+		}
+	}
+	if !seen[0] || !seen[1] {
+		return work.Filled(t, len(weights), kernel.Indicator(seen[1])), nil
+	}
+	problem.Weights = weights
+	regression := s.regress(t, name, problem, nil)
+	return regression.Fitted, regression
+}

@@ -1,0 +1,149 @@
+// Package fit takes one call from end to end: options → sample → estimator →
+// analyses → named results.
+package fit
+
+import (
+	"slices"
+
+	"ivsurv/core/analysis"
+	"ivsurv/core/estimator"
+	"ivsurv/core/fault"
+	"ivsurv/core/kernel"
+	"ivsurv/core/result"
+	"ivsurv/core/sample"
+	"ivsurv/core/work"
+)
+
+// Run is ivsurv_fit in Go's types.
+func Run(t *work.Task, fitter string, columns []sample.Column, o Options, sink result.Sink) error {
+	f, err := estimator.Find(fitter)
+	if err != nil {
+		return err
+	}
+	if err = o.validate(f); err != nil {
+		return err
+	}
+	in, err := sample.Read(t, columns, f.Rules)
+	if err != nil {
+		return err
+	}
+	s, err := sample.New(t, in, f.Rules, o.FollowUp)
+	if err != nil {
+		return err
+	}
+	m, err := f.Choose(o.Method, o.Options, s)
+	if err != nil {
+		return err
+	}
+	if err = f.Refuse(m, o.Options, s); err != nil {
+		return err
+	}
+	out := result.Writer{Sink: sink}
+	describe(f, m, s, out)
+	if !f.SignedWeights { // wcoxph takes any rows that coxph does
+		analysis.DoubtIntervals(t, s, out)
+	}
+	for _, name := range o.Compare {
+		compare(t, f, name, s, o, out.Under(name))
+	}
+	found := &findings{sample: s}
+	if o.Estimate {
+		if found, err = estimate(t, f, m, s, o, out); err != nil {
+			return err
+		}
+	}
+	return found.write(t, o.Output, o.Request, out)
+}
+
+// describe writes what is known before any fit.
+func describe(f estimator.Fitter, m estimator.Estimator, s *sample.Sample, out result.Writer) {
+	out.Text("method", m.Name)
+	out.Text("effect", f.Effect)
+	out.Text("estimand", m.Estimand)
+	out.Text("population", string(m.Population))
+	out.Text("kernels", kernel.Name())
+	for _, name := range comparisons(f) {
+		out.Text("comparable", name)
+	}
+	for _, v := range slices.Concat(s.Treatments(), s.Instruments).Filter(sample.Variable.Binary) {
+		out.Text("binary", v.Name)
+	}
+	out.Vector("rows", float64(s.Len()))
+	out.Vector("subjects", float64(s.SubjectCount()))
+	out.Vector("clusters", float64(s.ClusterCount()))
+}
+
+// estimate fits a sample, and writes the coefficients with their variance and warnings.
+func estimate(
+	t *work.Task, f estimator.Fitter, m estimator.Estimator, s *sample.Sample, o Options, out result.Writer,
+) (*findings, error) {
+	s, err := m.Accept(s)
+	if err == nil && m.Check != nil {
+		err = m.Check(t, s, out)
+	}
+	judged := analysis.Instruments{Sample: s}
+	if err == nil && m.Needs.Instrument {
+		judged, err = analysis.JudgeInstruments(t, s, m)
+	}
+	if err != nil {
+		return nil, err
+	}
+	s = judged.Sample
+	e := m.Fit(t, s, estimator.Start{FirstStages: judged.FirstStages})
+	if err = checkEstimate(e); err != nil {
+		return nil, err
+	}
+	inverts := func(m estimator.Estimator) bool { return m.Supports.Has(estimator.NullTest) }
+	found := &findings{
+		sample: s, estimate: e, aliasTolerance: o.AliasTolerance,
+		inversion: analysis.Inversion{Supported: inverts(m), Methods: f.Those(o.Options, inverts)},
+	}
+	if found.variance, err = o.Variance.For(s, m, e); err != nil {
+		return nil, err
+	}
+	found.variance.Refit = m.Fit
+
+	if m.Needs.Instrument {
+		advice := found.inversion.Advice(s, e)
+		judged.Report(advice, out)
+		analysis.DoubtPropensity(t, s, out)
+		analysis.Roots(s, e, advice, out)
+	}
+	report(t, s, e, out)
+	if e.Usable && (found.variance.FromInfluence() || len(o.Output) > 0) {
+		e.Settle(t)
+	}
+	if found.covariance, err = found.variance.Covariance(t, s, e, out); err != nil {
+		return nil, err
+	}
+	out.Text("variance", found.variance.Method)
+	copy(out.Array("variance", len(e.Terms), len(e.Terms)), found.covariance.Data)
+	out.Vector("wald_test", analysis.Wald(t, e, found.covariance, o.Init, o.AliasTolerance))
+	return found, nil
+}
+
+func checkEstimate(e *estimator.Estimate) error {
+	for j, v := range e.Terms {
+		if e.Usable && v.Role == sample.Treatment && !slices.Contains(e.Free, j) {
+			return fault.New(fault.Data, "the effect of %s is not identified: among those at risk, "+
+				"the instruments do not tell it apart from the other terms", v)
+		}
+	}
+	return e.Failure
+}
+
+func report(t *work.Task, s *sample.Sample, e *estimator.Estimate, out result.Writer) {
+	out.Vector("coefficients", e.Coefficients()...)
+	for _, v := range e.Terms {
+		out.Text("terms", v.Name)
+	}
+	out.Vector("converged", kernel.Indicator(e.Converged))
+	out.Vector("horizon", e.Horizon)
+	if e.Compliance != nil {
+		analysis.Shares(t, s, e.Compliance, out)
+	}
+	if e.Weights != nil {
+		analysis.SummariseWeights(t, s, e, out)
+	}
+	e.Report(t, out)
+}

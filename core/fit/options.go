@@ -1,0 +1,69 @@
+package fit
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"ivsurv/core/analysis"
+	"ivsurv/core/estimator"
+	"ivsurv/core/fault"
+)
+
+// MaxReplicates keeps a typing slip from running for days.
+const MaxReplicates = 1_000_000
+
+// Options are described in ivsurv.h. Start from Defaults.
+type Options struct {
+	Method string
+	estimator.Options
+	Variance analysis.Variance
+	Request
+
+	Estimate bool // whether to fit at all
+	Output   []string
+	Compare  []string
+}
+
+// Request holds the options of the outputs.
+type Request struct {
+	Curve                 string
+	Level                 float64
+	Candidates, Uncentred []float64
+}
+
+// Defaults leaves empty what depends on the fitter or the data.
+func Defaults() Options {
+	return Options{
+		Options: estimator.Defaults(), Variance: analysis.Variance{Replicates: 200, Spread: "sd"}, Estimate: true,
+		Request: Request{Curve: "survival", Level: 0.95, Uncentred: []float64{-1, 0, 1}},
+	}
+}
+
+// validate checks what does not depend on the data.
+func (o Options) validate(f estimator.Fitter) error {
+	return cmp.Or(
+		fault.OneOf("method", o.Method, append(f.Names(), "")...),
+		fault.OneOf("variance", o.Variance.Method, "", "analytic", "bootstrap", "model", "none"),
+		o.Options.Validate(),
+		fault.OneOf("spread", o.Variance.Spread, "sd", "mad"),
+		fault.OneOf("curve", o.Curve, "survival", "cumhaz"),
+		fault.Between("replicates", o.Variance.Replicates, 1, MaxReplicates),
+		fault.Between("first_replicate", o.Variance.First, 0, MaxReplicates),
+		fault.Insist(0 < o.Level && o.Level < 1, "`level` must be between 0 and 1"),
+		among("output", o.Output, slices.Sorted(maps.Keys(outputs))),
+		among("compare", o.Compare, comparisons(f)),
+	)
+}
+
+// among stops at the first fault, which in a long list must come early.
+func among(option string, names, allowed []string) error {
+	for k, name := range names {
+		if err := cmp.Or(
+			fault.OneOf(option, name, allowed...), fault.Insist(slices.Index(names, name) == k, "`"+option+"` repeats a name"),
+		); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,130 @@
+package fit
+
+import (
+	"ivsurv/core/analysis"
+	"ivsurv/core/estimator"
+	"ivsurv/core/fault"
+	"ivsurv/core/linalg"
+	"ivsurv/core/result"
+	"ivsurv/core/riskset"
+	"ivsurv/core/sample"
+	"ivsurv/core/work"
+)
+
+// findings are a fit, as the outputs draw on it.
+type findings struct {
+	sample     *sample.Sample
+	compliance *estimator.Compliance // for the outputs that need one
+
+	estimate       *estimator.Estimate // nil if none was asked for, and then so is the rest
+	variance       analysis.Variance
+	covariance     linalg.Matrix
+	inversion      analysis.Inversion
+	aliasTolerance float64
+}
+
+// need is how far a fit must have come for an output.
+type need int
+
+const (
+	theCompliance need = iota // or only the sample, if it is no binary trial
+	anAttempt                 // which need not have found a root
+	anEstimate
+	aLikelihood
+)
+
+// outputs is what can be asked for beyond the coefficients and their variance.
+var outputs = map[string]struct {
+	needs need
+	write func(t *work.Task, f *findings, r Request, out result.Writer) error
+}{
+	"compliance": {theCompliance, func(t *work.Task, f *findings, _ Request, out result.Writer) error {
+		return analysis.Compliance(t, f.sample, f.compliance, out)
+	}},
+	"arms": {theCompliance, func(t *work.Task, f *findings, _ Request, out result.Writer) error {
+		analysis.Arms(t, f.sample, f.compliance, out)
+		return nil
+	}},
+	"balance": {theCompliance, func(t *work.Task, f *findings, _ Request, out result.Writer) error {
+		return analysis.Balance(t, f.sample, f.compliance, out)
+	}},
+	"weights": {anAttempt, func(t *work.Task, f *findings, _ Request, out result.Writer) error {
+		return analysis.Weights(t, f.sample, f.estimate, out)
+	}},
+	"anderson_rubin": {anAttempt, func(t *work.Task, f *findings, r Request, out result.Writer) error {
+		return f.inversion.AndersonRubin(t, f.sample, f.estimate, r.Level, out)
+	}},
+	"profile": {anAttempt, func(t *work.Task, f *findings, r Request, out result.Writer) error {
+		return analysis.Profile(t, f.estimate, r.Candidates, out)
+	}},
+	"influence": {anEstimate, func(t *work.Task, f *findings, _ Request, out result.Writer) error {
+		return analysis.Influence(t, f.sample, f.estimate, out)
+	}},
+	"cumhaz": {anEstimate, func(t *work.Task, f *findings, _ Request, out result.Writer) error {
+		return analysis.CumulativeHazards(t, f.sample, f.estimate, f.variance, out)
+	}},
+	"curves": {anEstimate, func(t *work.Task, f *findings, r Request, out result.Writer) error {
+		return analysis.Curves(t, f.sample, f.estimate, f.variance, r.Curve == "survival", out)
+	}},
+	"cumulative": {anEstimate, func(t *work.Task, f *findings, _ Request, out result.Writer) error {
+		return analysis.CumulativeCoefficients(t, f.sample, f.estimate, f.variance, out)
+	}},
+	"constancy": {anEstimate, func(t *work.Task, f *findings, _ Request, out result.Writer) error {
+		return analysis.Constancy(t, f.estimate, f.variance.Replicates, f.variance.Seed, out)
+	}},
+	"residuals": {aLikelihood, func(t *work.Task, f *findings, r Request, out result.Writer) error {
+		analysis.Residuals(t, f.sample, f.estimate.Likelihood, r.Uncentred, out)
+		return nil
+	}},
+	"score": {aLikelihood, func(t *work.Task, f *findings, _ Request, out result.Writer) error {
+		analysis.ByEquation(t, f.sample, f.estimate.Likelihood, "score", riskset.Residual, out)
+		return nil
+	}},
+	"schoenfeld": {aLikelihood, func(t *work.Task, f *findings, _ Request, out result.Writer) error {
+		analysis.ByEquation(t, f.sample, f.estimate.Likelihood, "schoenfeld", riskset.Events, out)
+		return nil
+	}},
+	"robust_score": {aLikelihood, func(t *work.Task, f *findings, _ Request, out result.Writer) error {
+		out.Vector("robust_score", analysis.RobustScore(t, f.sample, f.estimate.Likelihood, f.aliasTolerance))
+		return nil
+	}},
+	"expected": {aLikelihood, func(t *work.Task, f *findings, _ Request, out result.Writer) error {
+		return analysis.Expected(t, f.sample, f.estimate.Likelihood, f.covariance, out)
+	}},
+	"survfit": {aLikelihood, func(t *work.Task, f *findings, _ Request, out result.Writer) error {
+		return analysis.Survfit(t, f.sample, f.estimate.Likelihood, f.covariance, out)
+	}},
+}
+
+func (f *findings) write(t *work.Task, names []string, r Request, out result.Writer) error {
+	for _, name := range names {
+		if err := f.meet(t, name, out); err != nil {
+			return err
+		}
+		mark := t.Mark()
+		if err := outputs[name].write(t, f, r, out); err != nil {
+			return err
+		}
+		t.Release(mark)
+	}
+	return nil
+}
+
+// meet sees to an output's need, or says why it cannot.
+func (f *findings) meet(t *work.Task, name string, out result.Writer) error {
+	switch needs, e := outputs[name].needs, f.estimate; {
+	case needs == theCompliance && e != nil && e.Compliance != nil:
+		f.compliance = e.Compliance
+	case needs == theCompliance && f.compliance == nil && f.sample.BinaryTrial():
+		f.compliance = estimator.AssessCompliance(t, f.sample)
+		analysis.Shares(t, f.sample, f.compliance, out)
+	case needs == theCompliance:
+	case e == nil:
+		return fault.New(fault.Argument, "the output %q needs `estimate` to be true", name)
+	case needs >= anEstimate && !e.Usable:
+		return fault.New(fault.Convergence, "the fit has no estimate to compute this from")
+	case needs == aLikelihood && e.Likelihood == nil:
+		return fault.New(fault.Unsupported, "the output %q is for wcoxph only", name)
+	}
+	return nil
+}

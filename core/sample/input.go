@@ -1,0 +1,174 @@
+// Package sample takes a caller's columns, checks them, sorts and standardises
+// them once for all stages, and resamples the result.
+package sample
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"ivsurv/core/fault"
+	"ivsurv/core/kernel"
+	"ivsurv/core/work"
+)
+
+// Limits, far above real use, that keep indices in range.
+const (
+	MaxRows    = 500_000_000
+	MaxColumns = 5_000
+)
+
+// Column is the caller's data. It is read, and never changed or kept.
+type Column struct {
+	Role, Name string
+	Values     []float64
+}
+
+// Rules are what a fitter allows of its data.
+type Rules struct {
+	Fitter string
+	Roles  []string // those that it takes, of the roles that not all do
+	// SignedWeights allows negative ones, and keeps the rows of weight zero.
+	SignedWeights bool
+	FromZero      bool // whether follow-up with no entry starts at time 0
+	WholeSubjects bool // whether a cluster must hold all of a subject's rows
+}
+
+// rule says how a role may appear.
+type rule struct {
+	common                   bool // whether every fitter takes it
+	term, instrument         bool
+	repeats, anyLength, gaps bool
+}
+
+var roles = map[string]rule{
+	"time": {common: true}, "status": {common: true}, "entry": {common: true}, "weights": {common: true},
+	"strata": {common: true}, "cluster": {common: true}, "id": {common: true},
+	"offset": {}, "propensity": {anyLength: true},
+
+	"covariate":              {term: true, common: true},
+	"treatment":              {term: true},
+	"interaction":            {term: true},
+	"varying_covariate":      {term: true},
+	"varying_treatment":      {term: true},
+	"instrument":             {instrument: true},
+	"interaction_instrument": {instrument: true},
+
+	"censoring_strata":    {},
+	"censoring_covariate": {repeats: true},
+
+	"new":        {common: true, anyLength: true, repeats: true},
+	"new_time":   {common: true, anyLength: true},
+	"new_strata": {common: true, anyLength: true},
+	"new_offset": {anyLength: true},
+	"new_entry":  {anyLength: true},
+	"covariance": {anyLength: true},
+	"replicate":  {common: true, anyLength: true, repeats: true, gaps: true}, // NaN for an aliased coefficient
+}
+
+// Input is the caller's columns, checked for shape and finite values.
+type Input struct {
+	Rows               int
+	Terms, Instruments []Column
+	byRole             map[string][]Column
+}
+
+// All returns the columns with a role.
+func (in *Input) All(role string) []Column { return in.byRole[role] }
+
+// Has reports whether any column has a role.
+func (in *Input) Has(role string) bool { return in.byRole[role] != nil }
+
+// One returns the column with a role; its Values are nil if there is none.
+func (in *Input) One(role string) Column {
+	if columns := in.byRole[role]; len(columns) > 0 {
+		return columns[0]
+	}
+	return Column{}
+}
+
+// Read checks the columns.
+func Read(t *work.Task, columns []Column, rules Rules) (*Input, error) {
+	in := &Input{byRole: map[string][]Column{}}
+	columns = slices.Clone(columns)
+	for k := range columns {
+		column := &columns[k]
+		column.Name = cmp.Or(column.Name, column.Role)
+		if err := in.add(*column, rules); err != nil {
+			return nil, err
+		}
+	}
+	for _, role := range []string{"time", "status"} {
+		if !in.Has(role) {
+			return nil, fault.New(fault.Argument, "a column with the role %q is needed", role)
+		}
+	}
+	in.Rows = len(in.One("time").Values)
+	for _, column := range columns {
+		if length := len(column.Values); length != in.Rows && !roles[column.Role].anyLength {
+			return nil, fault.New(fault.Argument, "`%s` has %d values, but there are %d times", column.Name, length, in.Rows)
+		}
+	}
+	variables := int64(len(in.Terms) + len(in.Instruments) + len(in.All("censoring_covariate")))
+	if variables > MaxColumns {
+		return nil, fault.New(fault.Limit, "the model has %d columns; the limit is %d", variables, MaxColumns)
+	}
+	t.Require(8 * (int64(in.Rows)*(2*variables+8) + 12*variables*variables))
+
+	// A variable is checked as it is standardised, which reads it anyway.
+	columns = slices.DeleteFunc(columns, func(column Column) bool {
+		rule := roles[column.Role]
+		return rule.term || rule.instrument || rule.gaps
+	})
+	problems := make([]error, len(columns))
+	t.EachColumn(len(columns), in.Rows, func(_ *work.Task, k int) { problems[k] = checkFinite(columns[k]) })
+	return in, cmp.Or(problems...)
+}
+
+func (in *Input) add(column Column, rules Rules) error {
+	rule, known := roles[column.Role]
+	switch {
+	case !known:
+		return fault.New(fault.Argument, "`%s` has the unknown role %q", column.Name, column.Role)
+	case !rule.common && !slices.Contains(rules.Roles, column.Role):
+		return fault.New(fault.Unsupported, "%s takes no %s, so it cannot use `%s`", rules.Fitter, column.Role, column.Name)
+	case in.Has(column.Role) && !rule.term && !rule.instrument && !rule.repeats:
+		return fault.New(fault.Argument, "two columns have the role %q", column.Role)
+	case len(column.Values) == 0:
+		return fault.New(fault.Data, "`%s` has no rows", column.Name)
+	case len(column.Values) > MaxRows:
+		return TooManyRows(column.Name, int64(len(column.Values)))
+	}
+	in.byRole[column.Role] = append(in.byRole[column.Role], column)
+	if rule.term {
+		in.Terms = append(in.Terms, column)
+	} else if rule.instrument {
+		in.Instruments = append(in.Instruments, column)
+	}
+	return nil
+}
+
+// TooManyRows is the error for a column longer than MaxRows.
+func TooManyRows(name string, rows int64) *fault.Error {
+	return fault.New(fault.Limit, "`%s` has %d rows; the limit is %d", name, rows, MaxRows)
+}
+
+func checkFinite(column Column) error {
+	// Sums of squares and their inverses must stay far inside the range of a double.
+	const smallest, largest = 1e-200, 1e200
+	switch squares := kernel.Dot(column.Values, column.Values); {
+	case squares < smallest && !kernel.Within(column.Values, 0):
+		return fault.New(fault.Data, "`%s` has values too small to square; rescale it", column.Name)
+	case squares < largest:
+		return nil
+	}
+	for i, value := range column.Values {
+		if math.IsNaN(value) {
+			return fault.New(fault.Data, "`%s` is missing in row %d", column.Name, i+1)
+		}
+		if math.IsInf(value, 0) {
+			return fault.New(fault.Data, "`%s` is infinite in row %d", column.Name, i+1)
+		}
+	}
+	return fault.New(fault.Data, "`%s` has values too large to square; rescale it", column.Name)
+}

@@ -1,0 +1,39 @@
+// Package sampletest makes small samples for tests.
+package sampletest
+
+import (
+	"maps"
+	"math"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"ivsurv/core/sample"
+	"ivsurv/core/work"
+)
+
+// Columns are keyed by role or, where that repeats, by role and name. They go in the keys' order.
+type Columns map[string][]float64
+
+// Run calls body with the sample, in which any status above 1 is a competing event.
+func Run(t *testing.T, rules sample.Rules, columns Columns, body func(task *work.Task, s *sample.Sample)) {
+	t.Helper()
+	var given []sample.Column
+	for _, key := range slices.Sorted(maps.Keys(columns)) {
+		role, name, _ := strings.Cut(key, " ")
+		given, rules.Roles = append(given, sample.Column{Role: role, Name: name, Values: columns[key]}), append(rules.Roles, role)
+	}
+	require.NoError(t, work.Run(work.Settings{}, func(task *work.Task) error {
+		in, err := sample.Read(task, given, rules)
+		if err != nil {
+			return err
+		}
+		s, err := sample.New(task, in, rules, sample.FollowUp{Cause: 1, TimeFix: true, Tau: math.Inf(1)})
+		if err == nil {
+			body(task, s)
+		}
+		return err
+	}))
+}
