@@ -40,8 +40,10 @@ const char *ivsurv_version(void);
  * interaction_instrument *  One that is there for an interaction's sake, as z:x is
  *                      for d:x. The kappa methods ignore it.
  * propensity           P(instrument = 1), if known: one value, or one for each row.
- * censoring_strata       Subdistribution hazards: Kaplan-Meier within these strata,
- * censoring_covariate *  or a Cox model for censoring.
+ * propensity_covariate *  Joins the covariates in the stages that make weights.
+ * censoring_strata     Groups with their own Kaplan-Meier curve of censoring: for a
+ *                      subdistribution hazard, or for the weights of kappa and wang.
+ * censoring_covariate *  Subdistribution hazards: a Cox model for censoring.
  * new *, new_time, new_strata, new_offset, new_entry, covariance, replicate *    See below.
  *
  * Roles marked * may repeat. Coefficients follow the order of the terms.
@@ -57,7 +59,7 @@ typedef struct {
 typedef struct {
   size_t size;             /* sizeof(ivsurv_control), so that it can grow */
   volatile int32_t cancel; /* set it to 1, and the call returns IVSURV_CANCELLED */
-  volatile int32_t done;   /* bootstrap replicates finished, */
+  volatile int32_t done;   /* replicates, or other steps, finished, */
   volatile int32_t total;  /* out of so many */
 } ivsurv_control;
 
@@ -97,12 +99,14 @@ typedef struct ivsurv_result ivsurv_result;
  *
  * method      ivcox: "kappa_vtr" ("kappa" if subjects have several rows), "kappa_v",
  *             "kappa", "marginal", "wang", "2sps", "2sri". ivaddhaz: "2sps", "2sri".
- * variance    "analytic", "bootstrap", "model", "none". With a Cox model for
- *             censoring, the default is "bootstrap".
+ * variance    "analytic", "bootstrap", "jackknife", "model", "none". With a Cox model
+ *             for censoring, the default is "bootstrap".
  * cause       0, or the status that is the event among competing ones.
  * timefix     true: merge times that differ only by rounding.
  * threads     0, for one on each core. Results do not depend on it.
  * output      [], or a list of the outputs below.
+ * checks      true: run the checks below. flexible, [], lists terms, from 0, to leave
+ *             out of the check of curvature.
  * estimate    true. False fits nothing, for "compare" or an output that needs no fit.
  * compare     [], or a list of "as_treated", "itt" and methods to run on the same sorted
  *             rows. Each passes over the options that it does not take. Its results are
@@ -127,6 +131,7 @@ typedef struct ivsurv_result ivsurv_result;
  * truncate    kappa_vtr: [0.01, 0.99].
  * adjust      marginal: "regression", "instrument_ipw", "treatment_ipw".
  * combine     marginal: "first_stage", "pooled".
+ * first_stage marginal, linear 2sps: "ordinary", "leave_one_out".
  * family      2sps, 2sri: "gaussian", "binomial".
  *
  * Resampling:
@@ -150,6 +155,19 @@ typedef struct ivsurv_result ivsurv_result;
  * roots         marginal: the treatment's coefficient at each root, if several.
  * steps         With varying terms: event times, then each cumulative coefficient.
  * bootstrap, redrawn    replicates x p; and how often each was drawn again.
+ * jackknife, df    clusters x p; and the degrees of freedom for t.
+ *
+ * CHECKS, with the kind of their warning. Each array is there where it applies.
+ *
+ * cross_check      "cross_check": plain kappa's coefficient of the treatment, the fit's
+ *                  less that, and this in standard errors.
+ * complier_events  "few_events": the effective number, untreated and treated.
+ * censoring_check  "censoring": the log-rank statistic, its p-value, and the excess share censored.
+ * cluster_check    "few_clusters": their number, and 1 with the jackknife.
+ * drift            "drift": for each of the text "drift_terms", the first stage's slope among
+ *                  survivors over that at the start, its p-value, and the bias that follows.
+ * curvature        "curvature": for each of the texts "curvature_terms" and
+ *                  "curvature_responses", a chi-squared, its df, its p-value and the curve's size.
  *
  * TEXTS: "terms" (one for each coefficient), "varying", "treatments" (the rows of
  * "strength"), "binary" (treatments and instruments that are), "method",

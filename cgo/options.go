@@ -44,7 +44,8 @@ func fields(o *fit.Options, settings *work.Settings) map[string]any {
 		"init": &o.Init, "nocenter": &o.Uncentred,
 		"hazard": &o.Hazard, "tau": &o.Tau,
 		"projection": &o.Projection.Kind, "degree": &o.Projection.Degree, "penalty": &o.Projection.Penalty, "truncate": &o.Truncate,
-		"adjust": &o.Adjust, "combine": &o.Combine, "family": &o.Family,
+		"adjust": &o.Adjust, "combine": &o.Combine, "family": &o.Family, "first_stage": &o.FirstStage,
+		"checks": &o.Checks, "flexible": &o.Flexible,
 		"replicates": &o.Variance.Replicates, "first_replicate": &o.Variance.First, "seed": &o.Variance.Seed, "spread": &o.Variance.Spread,
 		"curve": &o.Curve, "level": &o.Level, "candidates": &o.Candidates,
 	}

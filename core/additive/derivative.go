@@ -77,6 +77,9 @@ func (m *Model) Score(t *work.Task, column int) riskset.Integrand {
 	return append(m.inVarying(slopes), riskset.Term{Column: column})
 }
 
+// TimeAtRisk is each row's, with its weight after a competing event.
+func (m *Model) TimeAtRisk() []float64 { return m.timeAtRisk.total }
+
 // Baseline is the hazard where every column is zero, and the time-varying effects.
 func (m *Model) Baseline() riskset.Baseline {
 	return riskset.Baseline{Grid: m.grid, Increments: m.increments, Exposure: m.exposure}
@@ -136,7 +139,7 @@ func (m *Model) Integrate(t *work.Task, c riskset.Integrands, against riskset.Me
 		default:
 			byCensoring := work.Zeros[float64](t, n)
 			m.residual(t, dst, integrand, byCensoring)
-			m.linger.distribution.addByWeight(dst, byCensoring)
+			m.linger.distribution.AddByWeight(dst, byCensoring)
 		}
 	})
 	return t.Sum(n, visit.Sums, func(t *work.Task, lo, hi int, sums []float64) {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"ivsurv/core/censoring"
 	"ivsurv/core/kernel"
 	"ivsurv/core/riskset"
 	"ivsurv/core/work"
@@ -46,7 +47,7 @@ func newLingering(t *work.Task, g *riskset.Grid, d *distribution, horizon float6
 	for k := range r.Strata() {
 		count, _ := slices.BinarySearch(competing, r.Bounds[k+1])
 		for _, rows := range split(competing[:count], d.strata.Of != nil, curveOf) {
-			first, end, c := g.Last[rows[0]], g.Bounds[k+1], d.curves[curveOf(rows[0])]
+			first, end, c := g.Last[rows[0]], g.Bounds[k+1], d.Curves[curveOf(rows[0])]
 			values := d.sample(t, c, g.Time[first:end])
 			for _, rows := range split(rows, d.risk != nil, func(i int32) float64 { return d.risk[i] }) {
 				l.classes = append(l.classes, l.newClass(t, g, rows, values[g.Last[rows[0]]-first:], c))
@@ -75,26 +76,26 @@ func split[K cmp.Ordered](rows []int32, differ bool, key func(int32) K) (groups 
 }
 
 // sample returns a curve's values just before some increasing times.
-func (d *distribution) sample(t *work.Task, c curve, times []float64) []float64 {
+func (d *distribution) sample(t *work.Task, c censoring.Curve, times []float64) []float64 {
 	values, value, next := work.Alloc[float64](t, len(times)), 1.0, 0
 	if d.risk != nil {
 		value = 0
 	}
 	for s, time := range times {
-		for ; next < len(c.times) && c.times[next] < time; next++ {
-			value = c.values[next]
+		for ; next < len(c.Times) && c.Times[next] < time; next++ {
+			value = c.Values[next]
 		}
 		values[s] = value
 	}
 	return values
 }
 
-func (l *lingering) newClass(t *work.Task, g *riskset.Grid, rows []int32, values []float64, censorings curve) class {
+func (l *lingering) newClass(t *work.Task, g *riskset.Grid, rows []int32, values []float64, censorings censoring.Curve) class {
 	first := g.Last[rows[0]]
 	c := class{
 		rows: rows, slots: work.Alloc[int32](t, len(rows)), boost: work.Alloc[float64](t, len(rows)),
 		first: first, end: first + int32(len(values)), values: values,
-		checkpoints: work.Alloc[checkpoint](t, len(censorings.positions))[:0],
+		checkpoints: work.Alloc[checkpoint](t, len(censorings.Positions))[:0],
 	}
 	if l.distribution.risk != nil {
 		c.risk = l.distribution.risk[rows[0]]
@@ -106,8 +107,8 @@ func (l *lingering) newClass(t *work.Task, g *riskset.Grid, rows []int32, values
 		c.boost[k] = 1 / survival[c.slots[k]]
 	}
 	times, slot, preceding := g.Time[c.first:c.end], int32(0), 0
-	for k, position := range censorings.positions {
-		time := censorings.times[k]
+	for k, position := range censorings.Positions {
+		time := censorings.Times[k]
 		if time < times[0] || time >= times[len(times)-1] {
 			continue
 		}

@@ -5,7 +5,6 @@ import (
 
 	"ivsurv/core/estimator"
 	"ivsurv/core/fault"
-	"ivsurv/core/inference"
 	"ivsurv/core/result"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
@@ -47,7 +46,7 @@ func (v Variance) predict(t *work.Task, s *sample.Sample, e *estimator.Estimate,
 		case v.FromInfluence():
 			errors[k] = math.Sqrt(max(variances[k], 0))
 		default:
-			errors[k] = inference.Spread(t, replicates[k], v.Spread == "mad")
+			errors[k] = v.spread(t, replicates[k], values[k])
 		}
 	}
 	return nil

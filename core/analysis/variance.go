@@ -19,7 +19,7 @@ import (
 
 // Variance says how standard errors are found.
 type Variance struct {
-	Method string // "analytic", "model", "bootstrap" or "none"
+	Method string // "analytic", "model", "bootstrap", "jackknife" or "none"
 	// The bootstrap's replicates are numbered from First.
 	Seed              uint64
 	First, Replicates int
@@ -29,7 +29,7 @@ type Variance struct {
 }
 
 // Resamples reports whether it refits.
-func (v Variance) Resamples() bool { return v.Method == "bootstrap" }
+func (v Variance) Resamples() bool { return v.Method == "bootstrap" || v.Method == "jackknife" }
 
 // FromInfluence reports whether predictions take their standard errors from the influence.
 func (v Variance) FromInfluence() bool { return v.Method == "analytic" || v.Method == "model" }
@@ -74,15 +74,15 @@ func (v Variance) Covariance(t *work.Task, s *sample.Sample, e *estimator.Estima
 		return e.Unscale(e.Covariance(t)), nil
 	case v.Method == "model":
 		return e.Unscale(e.ModelVariance(t)), nil
+	case v.Method == "jackknife":
+		return v.jackknife(t, s, e, out), nil
 	}
 	replicates, redrawn, err := givenReplicates(s.Input, size)
 	if err != nil {
 		return linalg.Matrix{}, err
 	}
 	if redrawn == nil {
-		replicates, redrawn = v.resample(t, s, e, size, func(_ *work.Task, _ *sample.Sample, e *estimator.Estimate) []float64 {
-			return e.Coefficients()
-		})
+		replicates, redrawn = v.resample(t, s, e, size, coefficients)
 	}
 	out.Matrix("bootstrap", replicates...)
 	out.Vector("redrawn", redrawn...)
@@ -95,6 +95,30 @@ func (v Variance) Covariance(t *work.Task, s *sample.Sample, e *estimator.Estima
 		return linalg.Unknown(size), nil
 	}
 	return inference.ReplicateCovariance(t, linalg.Pick(replicates, e.Free), v.Spread == "mad").Embed(size, e.Free), nil
+}
+
+func coefficients(_ *work.Task, _ *sample.Sample, e *estimator.Estimate) []float64 {
+	return e.Coefficients()
+}
+
+func (v Variance) jackknife(t *work.Task, s *sample.Sample, e *estimator.Estimate, out result.Writer) linalg.Matrix {
+	replicates, _ := v.resample(t, s, e, len(e.Terms), coefficients)
+	out.Matrix("jackknife", replicates...)
+	out.Vector("df", float64(s.ClusterCount()-1))
+	lost := slices.DeleteFunc(slices.Clone(e.Free), func(j int) bool { return linalg.Finite(replicates[j]...) })
+	if len(lost) > 0 {
+		out.Warn(fault.Convergence, "without some cluster there is no estimate for %s, so the jackknife gives no standard error; "+
+			"use a simpler model, or variance = \"bootstrap\"", linalg.Pick(e.Terms, lost))
+	}
+	return inference.JackknifeCovariance(t, linalg.Pick(replicates, e.Free), linalg.Pick(e.Coefficients(), e.Free)).Embed(len(e.Terms), e.Free)
+}
+
+// spread is a statistic's standard error, from its replicates.
+func (v Variance) spread(t *work.Task, replicates []float64, whole float64) float64 {
+	if v.Method == "jackknife" {
+		return math.Sqrt(inference.JackknifeCovariance(t, [][]float64{replicates}, []float64{whole}).Data[0])
+	}
+	return inference.Spread(t, replicates, v.Spread == "mad")
 }
 
 // givenReplicates are those that other machines drew, if any.
@@ -118,19 +142,25 @@ type statistics func(t *work.Task, s *sample.Sample, e *estimator.Estimate) []fl
 func (v Variance) resample(
 	t *work.Task, s *sample.Sample, observed *estimator.Estimate, size int, of statistics,
 ) (replicates [][]float64, redrawn []float64) {
-	plan := inference.Bootstrap{Seed: v.Seed, First: v.First, Count: v.Replicates, Clusters: s.ClusterCount(), Statistics: size}
-	return plan.Run(t, func(t *work.Task, multiplicity []int32) []float64 {
+	jackknife := v.Method == "jackknife"
+	refit := func(t *work.Task, multiplicity []int32) []float64 {
 		part := s.Resample(t, multiplicity)
 		if !part.HasEvents() {
 			return nil
 		}
 		e := v.Refit(t, part, estimator.Start{Similar: observed})
-		newlyInfinite := slices.ContainsFunc(e.Infinite, func(j int) bool { return !slices.Contains(observed.Infinite, j) })
-		if !e.Converged || newlyInfinite || !slices.Equal(e.Free, observed.Free) {
+		newlyInfinite := slices.DeleteFunc(slices.Clone(e.Infinite), func(j int) bool { return slices.Contains(observed.Infinite, j) })
+		// The bootstrap draws again. The jackknife cannot, and loses only those coefficients.
+		if !e.Converged || !jackknife && (len(newlyInfinite) > 0 || !slices.Equal(e.Free, observed.Free)) {
 			return nil
 		}
+		e.Free = slices.DeleteFunc(slices.Clone(e.Free), func(j int) bool { return slices.Contains(newlyInfinite, j) })
 		return of(t, part, e)
-	})
+	}
+	if jackknife {
+		return inference.Jackknife(t, s.ClusterCount(), size, refit), nil
+	}
+	return inference.Bootstrap{Seed: v.Seed, First: v.First, Count: v.Replicates, Clusters: s.ClusterCount(), Statistics: size}.Run(t, refit)
 }
 
 // Wald tests that the coefficients have some values; nil is zeros.

@@ -12,7 +12,7 @@ const rowsPerEvent = 32
 // screening trial. The rules for negative weights look at each row on its own.
 func (m *Model) compactable() bool {
 	n := m.Rows.Len()
-	return m.Levels.Few(n) && rowsPerEvent*m.Events() < n && m.grid.Entry == nil && m.Offset == nil && !m.Signed
+	return m.Levels.Few(n) && rowsPerEvent*m.Events() < n && m.grid.Entry == nil && m.Offset == nil && !m.Signed && m.Censoring == nil
 }
 
 // compact merges the rows of one pattern that are censored between the same two

@@ -41,10 +41,10 @@ func (m *Model) Cumulative(t *work.Task, omega [][]float64) riskset.Integrand {
 // product is x_i φ(t) in integrand number of. If mean is a column, φ has that
 // column's mean in the risk set, negated, as a further factor.
 type product struct {
-	of        int
-	x, phi    []float64
-	mean      int
-	dependent int // its number among those that depend on time, or -1
+	of, column int // x is that column
+	x, phi     []float64
+	mean       int
+	dependent  int // its number among those that depend on time, or -1
 }
 
 func (m *Model) expand(t *work.Task, c riskset.Integrands) (all, dependent []product) {
@@ -56,8 +56,8 @@ func (m *Model) expand(t *work.Task, c riskset.Integrands) (all, dependent []pro
 	}
 	for j := range c.Count {
 		for _, term := range c.Build(t, j) {
-			if add(product{of: j, x: term.Values(m.Columns), phi: term.Time, mean: riskset.Constant}); term.Centred {
-				add(product{of: j, phi: term.Time, mean: term.Column})
+			if add(product{of: j, column: term.Column, x: term.Values(m.Columns), phi: term.Time, mean: riskset.Constant}); term.Centred {
+				add(product{of: j, column: riskset.Constant, phi: term.Time, mean: term.Column})
 			}
 		}
 	}
@@ -107,7 +107,7 @@ func (m *Model) Integrate(t *work.Task, c riskset.Integrands, against riskset.Me
 			kernel.Mul(constant, minusRisk, m.cumulative.In(t, s, 0, hazard))
 		}
 		if against != riskset.Compensator {
-			m.grid.AtEventsIn(s, constant, nil, nil)
+			m.grid.AtEventsIn(t, s, constant, nil, nil)
 		}
 		for _, p := range all {
 			mark, x := t.Mark(), s.Rows.Of(p.x)
@@ -121,7 +121,7 @@ func (m *Model) Integrate(t *work.Task, c riskset.Integrands, against riskset.Me
 					linalg.Product(t, minusRisk, x))
 			}
 			if against != riskset.Compensator {
-				m.grid.AtEventsIn(s, block[p.of], x, phi)
+				m.grid.AtEventsIn(t, s, block[p.of], x, phi)
 			}
 			t.Release(mark)
 		}

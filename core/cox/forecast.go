@@ -72,16 +72,12 @@ func (f *Forecast) Predict(t *work.Task, s Subjects, hazard, se []float64) {
 		return
 	}
 	over(se, f.noise)
-	q, row := t.Columns(len(s.Columns), n), work.Alloc[float64](t, n)
+	q := t.Columns(len(s.Columns), n)
 	for j, x := range s.Columns {
 		floats.Scale(-1, over(q[j], f.means[j]))
 		kernel.MulAdd(q[j], x, baseline)
-		// V is symmetric, so its lower triangle counts twice.
-		kernel.Affine(row, q[j], 0, f.covariance.At(j, j)/2)
-		kernel.Combine(row, q[:j], f.covariance.Row(j)[:j])
-		floats.Scale(2, row)
-		kernel.MulAdd(se, row, q[j])
 	}
+	linalg.AddQuadratic(t, se, q, *f.covariance)
 	kernel.Sqrt(se, se)
 	kernel.Mul(se, se, risk)
 }

@@ -7,6 +7,7 @@
 package cox
 
 import (
+	"math"
 	"slices"
 
 	"ivsurv/core/kernel"
@@ -25,8 +26,9 @@ type Problem struct {
 	Efron   bool
 	// Negative weights need one of two rules: a floor or, if that is nil, the margin
 	// by which a risk set's weights must not cancel.
-	Floor  *Floor
-	Margin float64
+	Floor     *Floor
+	Margin    float64
+	Censoring *Censoring // may be nil
 }
 
 // Model is a Problem and the state of its latest evaluation.
@@ -35,6 +37,9 @@ type Model struct {
 	Signed  bool // whether any weight is negative
 	Skipped int  // events left out because negative weights cancel their risk set
 
+	Horizon float64 // past which events do not count
+
+	evened *evened // with Censoring
 	// smaller, if not nil, has the same likelihood on fewer rows.
 	smaller *Model
 
@@ -58,7 +63,10 @@ type Model struct {
 
 // New prepares a problem for solving.
 func New(t *work.Task, problem Problem) *Model {
-	m := &Model{Problem: problem, grid: riskset.EventGrid(t, problem.Rows)}
+	m := &Model{Problem: problem, Horizon: math.Inf(1), grid: riskset.EventGrid(t, problem.Rows)}
+	if m.Censoring != nil {
+		m.evenCensoring(t)
+	}
 	m.Signed, m.series = kernel.AnyNegative(m.Weights), m.grid.Series(t, m.Columns...)
 	if m.Signed && m.Floor == nil {
 		m.skipUnsafeEvents(t)
@@ -133,7 +141,7 @@ func (m *Model) Evaluate(t *work.Task, coef []float64) Point {
 
 func (m *Model) addEvents(t *work.Task, s *riskset.Segment, sums []float64) {
 	weights := work.Zeros[float64](t, s.Rows.Len())
-	m.grid.AtEventsIn(s, weights, s.Rows.Of(m.Weights), nil)
+	m.grid.AtEventsIn(t, s, weights, s.Rows.Of(m.Weights), nil)
 	for j, column := range m.Columns {
 		sums[j] += kernel.Dot(weights, s.Rows.Of(column))
 	}

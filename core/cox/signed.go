@@ -13,6 +13,9 @@ import (
 	"ivsurv/core/work"
 )
 
+// noNegative is above the rounding error of a count of rows, and below any discounted one.
+const noNegative = 1e-12
+
 // skipUnsafeEvents leaves out each event time whose risk set holds a negative
 // weight and has Σ W ≤ Margin √(Σ W²). The rule does not involve β, so the equation
 // stays smooth.
@@ -24,15 +27,16 @@ func (m *Model) skipUnsafeEvents(t *work.Task) {
 	for i, weight := range m.Weights {
 		isNegative[i] = kernel.Indicator(weight < 0)
 	}
-	weights, negatives := g.Weigh(t, m.Weights, g.Series(t, m.Weights), nil), g.Weigh(t, isNegative, nil, nil)
+	weights, negatives := g.Weigh(t, m.Weights, nil, nil), g.Weigh(t, isNegative, nil, nil)
+	squares := g.Squared(t).Weigh(t, m.Weights, g.Series(t, m.Weights), nil)
 	g.Each(t, func(t *work.Task, s *riskset.Segment) {
 		sums := t.Columns(3, s.Slots.Len())
 		weights.SumIn(t, s, sums[0], riskset.Constant)
-		weights.SumIn(t, s, sums[1], 0)
+		squares.SumIn(t, s, sums[1], 0)
 		negatives.SumIn(t, s, sums[2], riskset.Constant)
 		for k, total := range sums[0] {
 			// Equal weights can meet the bound exactly, and rounding must not decide.
-			m.unsafe[int(s.Slots.Lo)+k] = sums[2][k] > 0.5 && total <= m.Margin*math.Sqrt(sums[1][k])*(1+1e-12)
+			m.unsafe[int(s.Slots.Lo)+k] = sums[2][k] > noNegative && total <= m.Margin*math.Sqrt(sums[1][k])*(1+1e-12)
 		}
 	})
 	g.DropEvents(func(i int32) bool {

@@ -13,7 +13,7 @@ import (
 )
 
 // additiveOptions are those that every additive regression takes.
-var additiveOptions = []string{"hazard", "tau"}
+var additiveOptions = []string{"hazard", "tau", "censoring"}
 
 // lingers reports whether competing events stay at risk.
 func lingers(o Options, s *sample.Sample) bool {
@@ -56,7 +56,7 @@ func (s *stages) solveAdditive(t *work.Task, o Options, columns sample.Variables
 	r.equations, r.bread = r.free, model.Information.Inverse(t).Select(r.free, r.free)
 
 	e := r.estimate(s, true)
-	e.Settle, e.ModelVariance = model.Settle, r.eventSandwich
+	e.Settle, e.ModelVariance, e.TimeAtRisk = model.Settle, r.eventSandwich, model.TimeAtRisk()
 	e.Report = func(t *work.Task, out result.Writer) {
 		out.Vector("events", float64(len(model.Baseline().Events)))
 		reportSteps(t, e.Hazard, out)

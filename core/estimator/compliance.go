@@ -1,6 +1,9 @@
 package estimator
 
 import (
+	"strings"
+
+	"ivsurv/core/fault"
 	"ivsurv/core/glm"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
@@ -24,7 +27,8 @@ func (s *stages) assessCompliance(t *work.Task) *Compliance {
 		c.Propensity = s.BySubject(t, s.Propensity)
 		return c
 	}
-	c.Regression = s.regress(t, "propensity", logisticOn(t, s.Sample, c.Encouraged, s.Covariates()), nil)
+	c.Regression = s.regress(t, "propensity", logisticOn(t, s.Sample, c.Encouraged, s.Confounders()), nil)
+	s.shapes = append(s.shapes, Shape{c.Regression, s.Instruments.With(sample.Instrument)[0], s.Confounders(), splineAdvice})
 	c.Propensity = c.Regression.Fitted
 	return c
 }
@@ -62,4 +66,21 @@ func (c *Compliance) Chance(i int) float64 { return chanceOf(c.Encouraged[i], c.
 
 func chanceOf(outcome, probability float64) float64 {
 	return outcome*probability + (1-outcome)*(1-probability)
+}
+
+func splineAdvice(curved sample.Variables) string {
+	var terms []string
+	for _, v := range curved {
+		terms = append(terms, "splines::ns("+v.Name+", 5)")
+	}
+	return "propensity = ~ " + strings.Join(terms, " + ")
+}
+
+// checkEvenCensoring refuses the data whose censoring cannot be weighted by group.
+func checkEvenCensoring(s *sample.Sample) error {
+	if s.CensoringStrata.Of != nil && (s.Input.Has("entry") || s.FirstRows != nil) {
+		return fault.New(fault.Unsupported, "censoring weights need one row for each subject, followed from time 0: "+
+			"with entry times, those would need weights too. Use method = \"marginal\" without `censoring`")
+	}
+	return nil
 }

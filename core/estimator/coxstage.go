@@ -41,8 +41,13 @@ func (s *stages) newCox(t *work.Task, o Iteration, columns sample.Variables, siz
 	if s.from.Similar != nil {
 		copy(r.start, s.from.Similar.Coef)
 	}
+	if s.evenCensoring && s.CensoringStrata.Count > 1 {
+		problem.Censoring = &cox.Censoring{Groups: s.CensoringStrata, Weights: s.Weights}
+	}
 	r.model = cox.New(t, problem)
-	r.Model = r.model
+	if r.Model = r.model; problem.Censoring != nil {
+		r.Censoring = r.model.AddByCensoring
+	}
 	return r
 }
 
@@ -85,7 +90,7 @@ func (r *coxRegression) settle(t *work.Task) { r.model.Settle(t, r.coef) }
 
 func (r *coxRegression) estimate(t *work.Task, s *stages) *Estimate {
 	e := r.regression.estimate(s, r.converged())
-	e.Infinite, e.Settle = r.solution.Infinite(t, r.control), r.settle
+	e.Infinite, e.Settle, e.Horizon = r.solution.Infinite(t, r.control), r.settle, min(e.Horizon, r.model.Horizon)
 	e.Report = func(_ *work.Task, out result.Writer) {
 		r.reportCounts(out)
 		r.warn(e, out)

@@ -33,6 +33,13 @@ type Estimate struct {
 	// Roots, if they were searched for, has the treatment's coefficient at each, on the caller's scale.
 	Roots []float64
 
+	// Instruments, if the estimator made its own, are those.
+	Instruments sample.Variables
+	Shapes      []Shape
+	TimeAtRisk  []float64 // by row
+	// Unprojected solves the same problem with Abadie's own weights.
+	Unprojected func(t *work.Task) *Estimate
+
 	// Report writes the estimator's own results, "events" among them, and its warnings.
 	Report func(t *work.Task, out result.Writer)
 	// Settle comes before any of the rest. What it allocates must last as long as they are used.
@@ -54,6 +61,15 @@ type Estimate struct {
 
 	regressions map[string]*glm.Model // for the next fit to start from
 	parts       []*Estimate           // likewise
+}
+
+// Shape is a logistic stage that biases the estimate if it is the wrong shape.
+type Shape struct {
+	Model    *glm.Model
+	Response sample.Variable
+	On       sample.Variables
+	// Cure says what to use if it is curved in some of them.
+	Cure func(curved sample.Variables) string
 }
 
 // Process is a statistic at some times.

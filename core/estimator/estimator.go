@@ -22,6 +22,7 @@ type Estimator struct {
 	Needs    Needs
 	Takes    []string // of the options and roles that not every estimator does
 	Supports Support
+	Assumes  Assumption
 
 	// Check, if not nil, refuses what Needs cannot express, and warns of what is doubtful.
 	Check func(t *work.Task, s *sample.Sample, out result.Writer) error
@@ -60,6 +61,19 @@ func supportIf(condition bool, some Support) Support {
 	}
 	return 0
 }
+
+// Assumption is a set of things that an estimator needs to be true, and that can be checked.
+type Assumption uint
+
+// The assumptions. A projection's and a logistic stage's are known from the Estimate.
+const (
+	ManyComplierEvents Assumption = 1 << iota
+	CommonCensoring               // that it does not depend on the instrument
+	SteadyFirstStage              // that it holds among those still at risk
+)
+
+// Has reports whether one is in the set.
+func (a Assumption) Has(one Assumption) bool { return a&one != 0 }
 
 // Start is what is known before a fit. Both parts may be nil.
 type Start struct {

@@ -1,6 +1,7 @@
 package estimator
 
 import (
+	"cmp"
 	"math"
 
 	"ivsurv/core/fault"
@@ -39,7 +40,8 @@ func (k kappa) estimator() Estimator {
 			Instrument: true, BinaryTreatment: true, BinaryInstrument: true, Encouragement: true,
 			Instead: `method = "marginal" or "2sps"`,
 		},
-		Takes: []string{"propensity"}, Supports: OwnWeights, Check: k.check, Fit: k.fit,
+		Takes: []string{"propensity", "censoring"}, Supports: OwnWeights, Assumes: ManyComplierEvents | CommonCensoring,
+		Check: k.check, Fit: k.fit,
 	}
 }
 
@@ -53,13 +55,14 @@ func (k kappa) check(t *work.Task, s *sample.Sample, out result.Writer) error {
 			"That is biased if treatment affects entry; give `propensity` if it is known", s.Name("entry"))
 	}
 	if k.projection == nil {
-		return nil
+		return checkEvenCensoring(s)
 	}
-	return k.projection.checkSize(s)
+	return cmp.Or(checkEvenCensoring(s), k.projection.checkSize(s))
 }
 
 func (k kappa) fit(t *work.Task, s *sample.Sample, from Start) *Estimate {
 	stages := newStages(s, from)
+	stages.evenCensoring = true
 	c := stages.assessCompliance(t)
 	z, cells := c.Encouraged, []*glm.Model(nil)
 	if k.projection != nil {
@@ -79,5 +82,13 @@ func (k kappa) fit(t *work.Task, s *sample.Sample, from Start) *Estimate {
 	r := stages.solveCox(t, k.iteration, s.Terms, nil)
 	e := r.estimate(t, stages)
 	e.Compliance, e.Hazard, e.Bounds = c, r.hazard(Compliers), []float64{k.lowest, k.highest}
+	if k.projection != nil {
+		e.Unprojected = func(t *work.Task) *Estimate {
+			plain := newStages(s, Start{Similar: e})
+			plain.evenCensoring = true
+			plain.reweigh(t, c.Kappas(t))
+			return plain.solveCox(t, k.iteration, s.Terms, nil).estimate(t, plain)
+		}
+	}
 	return e
 }

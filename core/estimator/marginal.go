@@ -21,16 +21,18 @@ type marginalEquation struct {
 	iteration Iteration
 	// The covariates are in the model, or else the rows are weighted by the inverse chance of one of these.
 	byInstrument, byTreatment bool
-	pooled                    bool
+	pooled, leavesOut         bool
 }
 
 func marginal(o Options) Estimator {
-	m := marginalEquation{o.Iteration, o.Adjust == "instrument_ipw", o.Adjust == "treatment_ipw", o.Combine == "pooled"}
+	m := marginalEquation{o.Iteration, o.Adjust == "instrument_ipw", o.Adjust == "treatment_ipw", o.Combine == "pooled", o.leavesOut() && o.Combine != "pooled"}
 	e := Estimator{
 		Population: Everyone, Estimand: populationAverage + ", given any covariates.",
 		Needs: Needs{
 			Instrument: true, BinaryInstrument: m.byInstrument, BinaryTreatment: m.byTreatment, OneTerm: m.weighted() || m.pooled,
-			Changing: func(s *sample.Sample) bool { return !m.weighted() && (len(s.Instruments) == 1 || m.pooled) },
+			Changing: func(s *sample.Sample) bool {
+				return !m.weighted() && (len(s.Instruments) == 1 && !m.leavesOut || m.pooled)
+			},
 		},
 		Takes:    []string{"adjust", "combine"},
 		Supports: NullTest | supportIf(m.weighted(), OwnWeights) | supportIf(!m.weighted() && !m.pooled, ModelVariance),
@@ -43,6 +45,9 @@ func marginal(o Options) Estimator {
 	}
 	if m.byInstrument {
 		e.Takes = append(e.Takes, "propensity")
+	}
+	if !m.pooled {
+		e.Takes = append(e.Takes, "first_stage")
 	}
 	return e
 }
@@ -63,24 +68,18 @@ func (m marginalEquation) fit(t *work.Task, s *sample.Sample, from Start) (e *Es
 	if m.weighted() {
 		terms, predictors, compliance = s.Treatments(), s.Instruments, m.weigh(t, stages)
 	}
-	instruments, endogenous := s.Instruments, terms.Endogenous()
-	if m.pooled && len(instruments) > 1 {
+	if m.pooled && len(s.Instruments) > 1 {
 		e = pool(t, stages, m.iteration, terms)
 	} else {
-		if len(instruments) > len(endogenous) {
-			instruments = nil
-			for k, term := range endogenous {
-				fitted := stages.predictLinear(t, term, predictors)
-				instruments = append(instruments, sample.Variable{Name: term.Name, Role: sample.Instrument, Values: fitted.values})
-				stages.link(fitted.regression, len(terms)+k, nil)
-			}
-		}
+		instruments := m.combine(t, stages, terms, predictors)
 		var r *coxRegression
-		e, r = stages.solveInstrumented(t, m.iteration, terms, instruments)
+		if e, r = stages.solveInstrumented(t, m.iteration, terms, instruments); m.leavesOut {
+			e.Instruments = instruments
+		}
 		e.ModelVariance = r.eventSandwich
 		e.Profile = func(t *work.Task) func(float64) (float64, float64) {
 			// The equation has no objective, so minus half its test statistic stands in.
-			if len(endogenous) > 1 {
+			if len(terms.Endogenous()) > 1 {
 				return r.along(t, func(cox.Stop) float64 { return math.NaN() })
 			}
 			test, _ := e.NullTest(t)
@@ -92,6 +91,27 @@ func (m marginalEquation) fit(t *work.Task, s *sample.Sample, from Start) (e *Es
 		return scoreTest(t, stages.weighting().newCox(t, m.iteration, slices.Concat(terms, s.Instruments), len(terms)), e), nil
 	}
 	return e
+}
+
+// combine returns one instrument for each endogenous term.
+func (m marginalEquation) combine(t *work.Task, s *stages, terms, predictors sample.Variables) (instruments sample.Variables) {
+	endogenous := terms.Endogenous()
+	if m.leavesOut {
+		instruments, left := s.leaveOneOut(t, endogenous, predictors)
+		for k := range left {
+			s.links = append(s.links, inference.Link{Input: len(terms) + k, LeftOut: left[k : k+1]})
+		}
+		return instruments
+	}
+	if len(s.Instruments) == len(endogenous) {
+		return s.Instruments
+	}
+	for k, term := range endogenous {
+		fitted := s.predictLinear(t, term, predictors)
+		instruments = append(instruments, sample.Variable{Name: term.Name, Role: sample.Instrument, Values: fitted.values})
+		s.link(fitted.regression, len(terms)+k, nil)
+	}
+	return instruments
 }
 
 // weigh weighs by 1 / P(Z | X), or by 1 / P(D | X).

@@ -17,9 +17,9 @@ type Options struct {
 	Init   []float64
 	Hazard string
 
-	Family, Adjust, Combine string
-	Projection              Projection
-	Truncate                []float64
+	Family, Adjust, Combine, FirstStage string
+	Projection                          Projection
+	Truncate                            []float64
 }
 
 // Iteration is how a Cox model is solved.
@@ -56,6 +56,7 @@ func (o Options) Validate() error {
 		fault.OneOf("family", o.Family, "", "gaussian", "binomial"),
 		fault.OneOf("adjust", o.Adjust, "", "regression", "instrument_ipw", "treatment_ipw"),
 		fault.OneOf("combine", o.Combine, "", "first_stage", "pooled"),
+		fault.OneOf("first_stage", o.FirstStage, "", "ordinary", "leave_one_out"),
 		fault.OneOf("projection", o.Projection.Kind, "quadratic", "linear", "series"),
 		fault.Between("cause", o.Cause, 0, math.MaxInt32),
 		fault.Between("max_iter", o.MaxIterations, 0, maxIterations),
@@ -70,11 +71,14 @@ func (o Options) Validate() error {
 	)
 }
 
+func (o Options) leavesOut() bool { return o.FirstStage == "leave_one_out" }
+
 // particularOptions lists those given that would change the meaning of a result if an
 // estimator ignored them. Any other is harmless where it does not apply.
 func particularOptions(o Options, s *sample.Sample) (names []string) {
 	for name, given := range map[string]bool{
-		"init": o.Init != nil, "tau": !math.IsInf(o.Tau, 1), "propensity": s.Propensity != nil,
+		"init": o.Init != nil, "tau": !math.IsInf(o.Tau, 1), "propensity": s.Propensity != nil || len(s.PropensityCovariates) > 0,
+		"censoring": s.CensoringStrata.Of != nil, "first_stage": o.leavesOut(),
 		"family": o.Family != "", "adjust": o.Adjust != "", "combine": o.Combine != "",
 	} {
 		if given {

@@ -25,7 +25,7 @@ func (p Projection) degree() int {
 }
 
 func (p Projection) checkSize(s *sample.Sample) error {
-	columns := len(s.Terms) + 2
+	columns := len(s.Terms) + len(s.PropensityCovariates) + 2
 	if p.Penalty > 0 {
 		columns += s.Rows.Strata() - 1
 	}
@@ -48,7 +48,7 @@ func (p Projection) checkSize(s *sample.Sample) error {
 // fit needs no regression for a cell in which Z is constant.
 func (p Projection) fit(t *work.Task, s *stages, c *Compliance) (projected []float64, cells []*glm.Model) {
 	outcomes, hadEvent := summariseFollowUp(t, s.Sample)
-	problem, covariates := logisticOn(t, s.Sample, c.Encouraged, nil), s.Baseline(t, s.Covariates())
+	problem, covariates := logisticOn(t, s.Sample, c.Encouraged, nil), s.Baseline(t, s.Confounders())
 	if problem.Penalty = p.Penalty; p.Penalty > 0 { // it applies to the strata's terms too
 		covariates, problem.Groups = append(covariates, indicators(t, problem.Groups)...), glm.Groups{}
 	}

@@ -39,7 +39,7 @@ func (s *stages) newRegression(t *work.Task, columns sample.Variables, size int)
 func (r *regression) estimate(s *stages, converged bool) *Estimate {
 	return &Estimate{
 		Terms: r.columns[:r.size], Coef: r.coef, Free: r.free, Converged: converged, Usable: converged, Horizon: s.Horizon,
-		Weights: s.factor, regressions: s.regressions,
+		Weights: s.factor, Shapes: s.shapes, regressions: s.regressions,
 		Influence: r.influence, Covariance: r.covariance, Processes: r.processes, Hazard: r.hazard(Everyone),
 	}
 }

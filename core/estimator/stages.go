@@ -16,10 +16,12 @@ import (
 // That is all an estimator need say to get the variance through them.
 type stages struct {
 	*sample.Sample
-	from        Start
-	regressions map[string]*glm.Model
-	links       []inference.Link
-	factor      []float64 // by row: what multiplies the case weights
+	from          Start
+	regressions   map[string]*glm.Model
+	links         []inference.Link
+	factor        []float64 // by row: what multiplies the case weights
+	evenCensoring bool      // whether to weight each of its groups as the most censored
+	shapes        []Shape
 }
 
 func newStages(s *sample.Sample, from Start) *stages {
@@ -109,7 +111,20 @@ func (s *stages) predictLinear(t *work.Task, treatment sample.Variable, on sampl
 func (s *stages) predictLogistic(t *work.Task, treatment sample.Variable, on sample.Variables) prediction {
 	name := "treatment " + strconv.Itoa(treatment.Position)
 	regression := s.regress(t, name, logisticOn(t, s.Sample, s.Indicator(t, treatment), on), nil)
+	s.shapes = append(s.shapes, Shape{regression, treatment, on, func(sample.Variables) string { return `family = "gaussian"` }})
 	fitted := work.Alloc[float64](t, len(regression.Fitted))
 	kernel.Affine(fitted, regression.Fitted, treatment.Centre, treatment.Factor)
 	return prediction{s.ToRows(t, fitted), regression, treatment.Factor}
+}
+
+// leaveOneOut returns each endogenous term's linear prediction from the other subjects, as
+// an instrument. Unlike a fitted value, it owes nothing to the subject's own confounders.
+func (s *stages) leaveOneOut(t *work.Task, endogenous, on sample.Variables) (instruments sample.Variables, left []*glm.LeftOut) {
+	for k, term := range endogenous {
+		left = append(left, s.predictLinear(t, term, on).regression.LeaveOneOut(t))
+		instruments = append(instruments, sample.Variable{
+			Name: "the leave-one-out prediction of " + term.Name, Role: sample.Instrument, Values: s.ToRows(t, left[k].Values), Scale: term.Scale,
+		})
+	}
+	return instruments, left
 }

@@ -45,7 +45,7 @@ var Table = []Fitter{
 	},
 	{
 		Rules: sample.Rules{
-			Fitter: "ivcox", Roles: slices.Concat(instrumentRoles, coxRoles, []string{"propensity"}), WholeSubjects: true,
+			Fitter: "ivcox", Roles: slices.Concat(instrumentRoles, coxRoles, []string{"propensity", "propensity_covariate", "censoring_strata"}), WholeSubjects: true,
 		},
 		Effect: "hazard ratio", SeveralRows: "kappa", Plain: Method{"", plainCox},
 		Methods: []Method{

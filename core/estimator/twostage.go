@@ -16,8 +16,8 @@ import (
 // twoStage regresses each treatment on the instruments and covariates. The hazard model
 // then has the fitted value in its place (2sps), or has the residual too (2sri).
 type twoStage struct {
-	substitutes, logistic bool
-	lastStage             func(t *work.Task, s *stages, columns sample.Variables) (*Estimate, *regression)
+	substitutes, logistic, leavesOut bool
+	lastStage                        func(t *work.Task, s *stages, columns sample.Variables) (*Estimate, *regression)
 }
 
 func coxSubstitution(o Options) Estimator { return coxTwoStage(o, true) }
@@ -29,16 +29,19 @@ func additiveSubstitution(o Options) Estimator { return additiveTwoStage(o, true
 func additiveInclusion(o Options) Estimator { return additiveTwoStage(o, false) }
 
 func coxTwoStage(o Options, substitutes bool) Estimator {
-	e := twoStage{substitutes, o.Family == "binomial", func(t *work.Task, s *stages, columns sample.Variables) (*Estimate, *regression) {
+	e := twoStage{substitutes, o.Family == "binomial", o.leavesOut(), func(t *work.Task, s *stages, columns sample.Variables) (*Estimate, *regression) {
 		r := s.solveCox(t, o.Iteration, columns, nil)
 		return r.estimate(t, s), r.regression
 	}}.estimator()
-	e.Estimand = " given the covariates, by a two-stage approximation that is exact only if there is no effect."
+	e.Estimand = " given the covariates, by a two-stage approximation that can be biased even if there is no effect."
+	if substitutes && o.Family != "binomial" {
+		e.Estimand = " given the covariates, by a two-stage approximation that is exact only if there is no effect."
+	}
 	return e
 }
 
 func additiveTwoStage(o Options, substitutes bool) Estimator {
-	m := twoStage{substitutes, o.Family == "binomial", func(t *work.Task, s *stages, columns sample.Variables) (*Estimate, *regression) {
+	m := twoStage{substitutes, o.Family == "binomial", o.leavesOut(), func(t *work.Task, s *stages, columns sample.Variables) (*Estimate, *regression) {
 		e, r := s.solveAdditive(t, o, columns)
 		if e.ModelVariance = nil; len(columns.Varying().Endogenous()) == 0 {
 			e.ModelVariance = func(t *work.Task) linalg.Matrix { return zhengVariance(t, r) }
@@ -46,8 +49,13 @@ func additiveTwoStage(o Options, substitutes bool) Estimator {
 		return e, r
 	}}
 	e := m.estimator()
-	e.Estimand = " that the treatment causes in the whole population, for each unit of time."
-	e.Takes, e.Supports = append(e.Takes, additiveOptions...), e.Supports|supportIf(substitutes && !m.logistic, ModelVariance)
+	e.Estimand, e.Assumes = " that the treatment causes in the whole population, for each unit of time", SteadyFirstStage
+	if substitutes && !m.logistic {
+		e.Estimand += ". Two stages shrink a binary treatment's effect toward 0."
+	} else {
+		e.Estimand += ", by a two-stage approximation that can be biased even if there is no effect."
+	}
+	e.Takes, e.Supports = append(e.Takes, additiveOptions...), e.Supports|supportIf(substitutes && !m.logistic && !m.leavesOut, ModelVariance)
 	e.Check = func(t *work.Task, s *sample.Sample, _ result.Writer) error { return checkAdditive(t, o, s) }
 	return e
 }
@@ -59,6 +67,8 @@ func (m twoStage) estimator() Estimator {
 	}
 	if m.logistic {
 		e.Label = setting("family", "binomial")
+	} else if m.substitutes {
+		e.Takes = append(e.Takes, "first_stage")
 	}
 	return e
 }
@@ -68,16 +78,21 @@ const PerfectFit = 1e-12
 
 func (m twoStage) fit(t *work.Task, s *sample.Sample, from Start) *Estimate {
 	stages, columns := newStages(s, from), slices.Clone(s.Terms)
-	predict := stages.predictLinear
+	predict, predictors := stages.predictLinear, Predictors(s)
+	var made sample.Variables
+	var left []*glm.LeftOut
 	if m.logistic {
 		predict = stages.predictLogistic
+	} else if m.leavesOut && m.substitutes {
+		made, left = stages.leaveOneOut(t, s.Terms.Endogenous(), predictors)
+		predict, predictors = newStages(s, Start{}).predictLinear, slices.Concat(s.Covariates(), made)
 	}
 	var entering []prediction
 	for j, term := range s.Terms {
 		if !term.Endogenous() {
 			continue
 		}
-		fitted := predict(t, term, Predictors(s))
+		fitted := predict(t, term, predictors)
 		if m.substitutes {
 			columns[j].Values, columns[j].Levels = fitted.values, nil
 			entering = append(entering, fitted)
@@ -93,8 +108,10 @@ func (m twoStage) fit(t *work.Task, s *sample.Sample, from Start) *Estimate {
 	for _, p := range entering {
 		column := slices.IndexFunc(columns, func(v sample.Variable) bool { return &v.Values[0] == &p.values[0] })
 		stages.link(p.regression, column, func(int) float64 { return p.slope })
+		stages.links[len(stages.links)-1].LeftOut = left
 	}
 	e, _ := m.lastStage(t, stages, columns)
+	e.Instruments = made
 	e.NullTest = func(t *work.Task) (inference.Test, error) { return m.fiellerTest(t, s, from) }
 	return e
 }

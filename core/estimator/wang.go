@@ -4,6 +4,7 @@ import (
 	"ivsurv/core/glm"
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
+	"ivsurv/core/result"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
 )
@@ -17,9 +18,11 @@ func wang(o Options) Estimator {
 		Needs: Needs{
 			Instrument: true, BinaryTreatment: true, BinaryInstrument: true, OneTerm: true, Instead: `method = "marginal" or "2sps"`,
 		},
-		Takes: []string{"propensity"}, Supports: OwnWeights,
+		Takes: []string{"propensity", "censoring"}, Supports: OwnWeights, Assumes: CommonCensoring,
+		Check: func(_ *work.Task, s *sample.Sample, _ result.Writer) error { return checkEvenCensoring(s) },
 		Fit: func(t *work.Task, s *sample.Sample, from Start) *Estimate {
 			stages := newStages(s, from)
+			stages.evenCensoring = true
 			c := stages.assessCompliance(t)
 			without, controlArm := uptake(t, stages, c, "control arm", 0)
 			with, encouragedArm := uptake(t, stages, c, "encouraged arm", 1)
@@ -40,7 +43,7 @@ func wang(o Options) Estimator {
 
 // uptake returns every subject's chance of treatment had they been in one arm.
 func uptake(t *work.Task, s *stages, c *Compliance, name string, arm float64) ([]float64, *glm.Model) {
-	problem := logisticOn(t, s.Sample, c.Treated, s.Covariates())
+	problem := logisticOn(t, s.Sample, c.Treated, s.Confounders())
 	weights, seen := work.Alloc[float64](t, len(c.Treated)), [2]bool{}
 	for i, z := range c.Encouraged {
 		if weights[i] = 0; z == arm {

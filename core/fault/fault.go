@@ -33,6 +33,13 @@ const (
 	Overlap             Kind = "overlap"
 	Bias                Kind = "bias"
 	Propensity          Kind = "propensity"
+
+	CrossCheck  Kind = "cross_check"
+	FewEvents   Kind = "few_events"
+	Censoring   Kind = "censoring"
+	FewClusters Kind = "few_clusters"
+	Drift       Kind = "drift"
+	Curvature   Kind = "curvature"
 )
 
 // Error is a message for the user, worded in their column names.

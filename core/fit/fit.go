@@ -105,7 +105,9 @@ func estimate(
 
 	if m.Needs.Instrument {
 		advice := found.inversion.Advice(s, e)
-		judged.Report(advice, out)
+		if err = reportStrength(t, m, judged, e, advice, out); err != nil {
+			return nil, err
+		}
 		analysis.DoubtPropensity(t, s, out)
 		analysis.Roots(s, e, advice, out)
 	}
@@ -119,7 +121,27 @@ func estimate(
 	out.Text("variance", found.variance.Method)
 	copy(out.Array("variance", len(e.Terms), len(e.Terms)), found.covariance.Data)
 	out.Vector("wald_test", analysis.Wald(t, e, found.covariance, o.Init, o.AliasTolerance))
+	if o.Checks {
+		found.check(t, m.Assumes, judged.FirstStages, o.Flexible, out)
+	}
 	return found, nil
+}
+
+// reportStrength judges the instruments that the estimator made, if it made any.
+func reportStrength(
+	t *work.Task, m estimator.Estimator, judged analysis.Instruments, e *estimator.Estimate, advice string, out result.Writer,
+) (err error) {
+	const manyInstruments = 5
+	defer t.Release(t.Mark())
+	if s := judged.Sample; e.Instruments != nil {
+		judged, err = analysis.JudgeInstruments(t, s.With(s.Terms, e.Instruments), m)
+	} else if len(s.Instruments) >= manyInstruments && slices.Contains(m.Takes, "first_stage") {
+		advice = `with so many instruments, iv_control(first_stage = "leave_one_out") removes that bias, and ` + advice
+	}
+	if err == nil {
+		judged.Report(advice, out)
+	}
+	return err
 }
 
 func checkEstimate(e *estimator.Estimate) error {

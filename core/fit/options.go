@@ -21,6 +21,8 @@ type Options struct {
 	Request
 
 	Estimate bool // whether to fit at all
+	Checks   bool
+	Flexible []float64 // the positions of terms that need no check of their shape
 	Output   []string
 	Compare  []string
 }
@@ -35,7 +37,7 @@ type Request struct {
 // Defaults leaves empty what depends on the fitter or the data.
 func Defaults() Options {
 	return Options{
-		Options: estimator.Defaults(), Variance: analysis.Variance{Replicates: 200, Spread: "sd"}, Estimate: true,
+		Options: estimator.Defaults(), Variance: analysis.Variance{Replicates: 200, Spread: "sd"}, Estimate: true, Checks: true,
 		Request: Request{Curve: "survival", Level: 0.95, Uncentred: []float64{-1, 0, 1}},
 	}
 }
@@ -44,7 +46,7 @@ func Defaults() Options {
 func (o Options) validate(f estimator.Fitter) error {
 	return cmp.Or(
 		fault.OneOf("method", o.Method, append(f.Names(), "")...),
-		fault.OneOf("variance", o.Variance.Method, "", "analytic", "bootstrap", "model", "none"),
+		fault.OneOf("variance", o.Variance.Method, "", "analytic", "bootstrap", "jackknife", "model", "none"),
 		o.Options.Validate(),
 		fault.OneOf("spread", o.Variance.Spread, "sd", "mad"),
 		fault.OneOf("curve", o.Curve, "survival", "cumhaz"),

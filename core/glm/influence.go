@@ -143,13 +143,17 @@ func (a Adjoint) addInfluence(t *work.Task, dst [][]float64, directions []direct
 
 // CoefficientInfluence returns each row's influence on some coefficients.
 func (m *Model) CoefficientInfluence(t *work.Task, terms []int) [][]float64 {
-	a := Adjoint{model: m, Gradient: linalg.New(len(terms), m.Size())}
-	influence := make([][]float64, len(terms))
+	contrasts := linalg.New(len(terms), m.Size())
 	for j, term := range terms {
-		a.Gradient.Row(j)[term] = 1
-		influence[j] = work.Zeros[float64](t, len(m.Response))
+		contrasts.Row(j)[term] = 1
 	}
-	AddInfluence(t, influence, a)
+	return m.ContrastInfluence(t, contrasts)
+}
+
+// ContrastInfluence is CoefficientInfluence for some combinations, a row for each.
+func (m *Model) ContrastInfluence(t *work.Task, contrasts linalg.Matrix) [][]float64 {
+	influence := t.ZeroColumns(contrasts.Rows, len(m.Response))
+	AddInfluence(t, influence, Adjoint{model: m, Gradient: contrasts})
 	return influence
 }
 

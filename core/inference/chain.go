@@ -32,6 +32,9 @@ type Model interface {
 type Link struct {
 	glm.Dependence
 	Input int // the column that they enter, or Factor
+	// LeftOut are leave-one-out predictions: the regression's last terms or, if
+	// there is no regression, the one that is itself the column.
+	LeftOut []*glm.LeftOut
 }
 
 // Factor names the input that multiplies the case weights.
@@ -43,6 +46,8 @@ type Chain struct {
 	Weights []float64 // case weights
 	Factor  []float64 // by row; nil means 1
 	Links   []Link
+	// Censoring, if not nil, adds the influence through the model's censoring weights.
+	Censoring func(t *work.Task, dst [][]float64, c riskset.Integrands)
 	// First stages take one row for each subject, its first.
 	Subjects  riskset.Groups
 	FirstRows []int32
@@ -67,6 +72,7 @@ func (c *Chain) Influence(t *work.Task, s Statistics) [][]float64 {
 	dst := t.Columns(s.Count, len(c.Weights))
 	var adjoints []glm.Adjoint
 	var onFactor []glm.Dependence
+	var leftOut [][]float64 // the influence through those predictions
 	for _, link := range c.Links {
 		if link.Input == Factor {
 			onFactor = append(onFactor, link.Dependence)
@@ -75,7 +81,23 @@ func (c *Chain) Influence(t *work.Task, s Statistics) [][]float64 {
 		if c.Model.ByColumn(t, dst, s.Integrands, link.Input); s.ByColumn != nil {
 			s.ByColumn(dst, link.Input)
 		}
-		adjoints = append(adjoints, glm.Adjoints(t, c.Subjects.Totals(t, dst), link.Dependence)...)
+		sensitivity := c.Subjects.Totals(t, dst)
+		if link.Regression != nil {
+			adjoints = append(adjoints, glm.Adjoints(t, sensitivity, link.Dependence)...)
+		}
+		for k, left := range link.LeftOut {
+			if leftOut == nil {
+				leftOut = t.ZeroColumns(s.Count, len(left.Values))
+			}
+			mark, own := t.Mark(), sensitivity
+			if link.Regression != nil {
+				own = adjoints[len(adjoints)-1].ByRegressor(t, sensitivity, link.Regression.Size()-len(link.LeftOut)+k)
+			}
+			for j, column := range leftOut {
+				left.AddInfluence(t, column, own[j])
+			}
+			t.Release(mark)
+		}
 	}
 
 	c.Model.Integrate(t, s.Integrands, riskset.Residual, riskset.Store(dst, c.Weights, 1))
@@ -86,7 +108,15 @@ func (c *Chain) Influence(t *work.Task, s Statistics) [][]float64 {
 	if c.Factor != nil {
 		t.EachColumn(len(dst), len(c.Factor), func(_ *work.Task, j int) { kernel.Mul(dst[j], dst[j], c.Factor) })
 	}
-	c.AddBySubject(t, dst, func(bySubject [][]float64) { glm.AddInfluence(t, bySubject, adjoints...) })
+	c.AddBySubject(t, dst, func(bySubject [][]float64) {
+		glm.AddInfluence(t, bySubject, adjoints...)
+		for j, column := range leftOut {
+			kernel.AddScaled(bySubject[j], column, 1)
+		}
+	})
+	if c.Censoring != nil {
+		c.Censoring(t, dst, s.Integrands)
+	}
 	return dst
 }
 
@@ -94,7 +124,7 @@ func (c *Chain) Influence(t *work.Task, s Statistics) [][]float64 {
 // complete as soon as it is formed, it is not stored.
 func (c *Chain) Covariance(t *work.Task, columns []int, clusters riskset.Groups) linalg.Matrix {
 	defer t.Release(t.Mark())
-	if len(c.Links) > 0 || clusters.Of != nil {
+	if len(c.Links) > 0 || c.Censoring != nil || clusters.Of != nil {
 		return Covariance(t, c.Influence(t, c.Equations(columns)), clusters)
 	}
 	return c.gram(t, columns, riskset.Residual, true)

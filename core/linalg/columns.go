@@ -63,6 +63,17 @@ func AddTimes(t *work.Task, dst [][]float64, m Matrix, x [][]float64) {
 	})
 }
 
+// AddQuadratic adds x_iᵀ m x_i to dst, for a block of rows.
+func AddQuadratic(t *work.Task, dst []float64, x [][]float64, m Matrix) {
+	row := work.Alloc[float64](t, len(dst))
+	for j, column := range x {
+		kernel.Affine(row, column, 0, m.At(j, j)/2) // m is symmetric, so its lower triangle counts twice
+		kernel.Combine(row, x[:j], m.Row(j)[:j])
+		kernel.Affine(row, row, 0, 2)
+		kernel.MulAdd(dst, row, column)
+	}
+}
+
 // Transform replaces each row x_i of the columns by m x_i, for a square m.
 func Transform(t *work.Task, x [][]float64, m Matrix) {
 	if len(x) == 0 {

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"ivsurv/core/kernel"
+	"ivsurv/core/linalg"
 	"ivsurv/core/work"
 )
 
@@ -28,6 +29,8 @@ type Grid struct {
 	// For tied slots, under Efron's rule: the part of the tied rows that has
 	// left the risk set, and the slot's share in a mean over the tie.
 	departed, share []float64
+
+	discount *discount // may be nil
 }
 
 // tie is two or more events at one time, which have a slot each.
@@ -206,7 +209,7 @@ func (g *Grid) Slot(stratum int, time float64) int32 {
 // ShareTies returns the weight of each slot of an event grid: the mean weight
 // of the events at its time. Events of weight zero take no part in a tie.
 func (g *Grid) ShareTies(t *work.Task, weights []float64, efron bool) (mass []float64) {
-	mass = work.Alloc[float64](t, g.Len())
+	mass, weights = work.Alloc[float64](t, g.Len()), linalg.Product(t, weights, g.AtExit())
 	if efron && len(g.ties) > 0 {
 		g.departed, g.share = work.Alloc[float64](t, int(g.tiedSlots())), work.Alloc[float64](t, int(g.tiedSlots()))
 	}

@@ -17,10 +17,14 @@ type Integrals struct {
 	// A row may enter in any segment, so start-stop data need all of each h.
 	cumulative [][]float64
 	exact      []rangeSums
+	groups     []*Integrals // in place of all those, if the grid is discounted
 }
 
 // Integrate takes function number k a segment at a time. Origins must be zero.
 func (g *Grid) Integrate(t *work.Task, count int, h func(t *work.Task, s *Segment, k int) []float64) *Integrals {
+	if g.discount != nil {
+		return g.integrateGroups(t, count, h)
+	}
 	in := &Integrals{grid: g, count: count}
 	if g.Entry != nil {
 		whole := t.Columns(count, g.Len())
@@ -74,6 +78,9 @@ func (in *Integrals) keepWhole(t *work.Task, h [][]float64) {
 
 // In returns the sums of function k for a segment's rows, given its values there.
 func (in *Integrals) In(t *work.Task, s *Segment, k int, h []float64) []float64 {
+	if in.groups != nil {
+		return in.inGroups(t, s, k, h)
+	}
 	g := in.grid
 	sums, last := work.Alloc[float64](t, s.Rows.Len()), g.Last[s.Rows.Lo:s.Rows.Hi]
 	mark := t.Mark()
@@ -158,7 +165,9 @@ func (g *Grid) AtEvents(t *work.Task, dst []float64, c Integrand, columns [][]fl
 
 // AtEventsIn adds the term x φ to dst, all three within one segment of an event
 // grid, where every event has its slot. Nil is ones.
-func (g *Grid) AtEventsIn(s *Segment, dst, x, phi []float64) { g.addEvents(s, dst, x, phi, s.Slots.Lo) }
+func (g *Grid) AtEventsIn(t *work.Task, s *Segment, dst, x, phi []float64) {
+	g.addEvents(s, dst, linalg.Product(t, x, s.Rows.Of(g.AtExit())), phi, s.Slots.Lo)
+}
 
 func (g *Grid) addEvents(s *Segment, dst, x, phi []float64, firstSlot int32) {
 	last, firstRow := g.Last, s.Rows.Lo

@@ -74,6 +74,14 @@ func (r *Rows) Entry(t *work.Task) []float64 {
 	return times
 }
 
+// ByEntry returns a stratum's rows in order of entry, and those times; nil for right-censored data.
+func (r *Rows) ByEntry(stratum int) (rows []int32, times []float64) {
+	if r.byEntry == nil {
+		return nil, nil
+	}
+	return r.byEntry[r.Bounds[stratum]:r.Bounds[stratum+1]], r.entries[r.Bounds[stratum]:r.Bounds[stratum+1]]
+}
+
 // Count returns how many rows end with a status.
 func (r *Rows) Count(status Status) int { return bytes.Count(r.Status, []byte{status}) }
 

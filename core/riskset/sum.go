@@ -38,11 +38,15 @@ type Weighted struct {
 	// in later segments.
 	carries [2][]float64
 	exact   *exactSums
+	groups  []*Weighted // in place of all those, if the grid is discounted
 }
 
 // Weigh keeps the weights and the columns. If fill is not nil, it is first called
 // to set each segment's weights, while the columns are in the cache anyway.
 func (g *Grid) Weigh(t *work.Task, weights []float64, columns []Series, fill func(t *work.Task, rows Span)) *Weighted {
+	if g.discount != nil {
+		return g.weighGroups(t, weights, columns, fill)
+	}
 	w := &Weighted{Grid: g, Weights: weights, columns: append(columns[:len(columns):len(columns)], Series{})}
 	w.weights[exit] = weights
 	w.carry(t, exit, fill)
@@ -109,6 +113,13 @@ func (w *Weighted) Sum(t *work.Task, dst []float64, column int) {
 
 // SumIn sets dst to a column's sums in a segment's slots.
 func (w *Weighted) SumIn(t *work.Task, s *Segment, dst []float64, column int) {
+	if w.groups != nil {
+		clear(dst)
+		for group := range w.groups {
+			w.AddGroupIn(t, s, dst, column, group)
+		}
+		return
+	}
 	j, mark := w.index(column), t.Mark()
 	w.scan(t, s, dst, exit, j)
 	if w.Entry != nil {

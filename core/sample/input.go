@@ -54,8 +54,9 @@ var roles = map[string]rule{
 	"instrument":             {instrument: true},
 	"interaction_instrument": {instrument: true},
 
-	"censoring_strata":    {},
-	"censoring_covariate": {repeats: true},
+	"propensity_covariate": {repeats: true},
+	"censoring_strata":     {},
+	"censoring_covariate":  {repeats: true},
 
 	"new":        {common: true, anyLength: true, repeats: true},
 	"new_time":   {common: true, anyLength: true},
@@ -109,7 +110,7 @@ func Read(t *work.Task, columns []Column, rules Rules) (*Input, error) {
 			return nil, fault.New(fault.Argument, "`%s` has %d values, but there are %d times", column.Name, length, in.Rows)
 		}
 	}
-	variables := int64(len(in.Terms) + len(in.Instruments) + len(in.All("censoring_covariate")))
+	variables := int64(len(in.Terms) + len(in.Instruments) + len(in.All("censoring_covariate")) + len(in.All("propensity_covariate")))
 	if variables > MaxColumns {
 		return nil, fault.New(fault.Limit, "the model has %d columns; the limit is %d", variables, MaxColumns)
 	}

@@ -57,12 +57,14 @@ func (s *Sample) readVariables(t *work.Task, rules Rules) error {
 		s.OffsetCentre = glm.Standard(among(t, s.Offset, weighted)).Centre
 		kernel.Affine(s.Offset, s.Offset, s.OffsetCentre, 1)
 	}
-	variables, err := standardise(t, slices.Concat(in.Terms, in.Instruments, in.All("censoring_covariate")), s.order, weighted)
+	columns := [][]Column{in.Terms, in.Instruments, in.All("censoring_covariate"), in.All("propensity_covariate")}
+	variables, err := standardise(t, slices.Concat(columns...), s.order, weighted)
 	if err != nil {
 		return err
 	}
-	terms, instruments := len(in.Terms), len(in.Instruments)
-	s.Terms, s.Instruments, s.CensoringCovariates = variables[:terms], variables[terms:][:instruments], variables[terms+instruments:]
+	for k, part := range []*Variables{&s.Terms, &s.Instruments, &s.CensoringCovariates, &s.PropensityCovariates} {
+		*part, variables = variables[:len(columns[k]):len(columns[k])], variables[len(columns[k]):]
+	}
 	s.Terms.SortByVarying()
 	return nil
 }

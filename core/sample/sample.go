@@ -18,11 +18,12 @@ type Sample struct {
 	Horizon float64   // the end of follow-up
 	Times   []float64 // increasing times at which predictions are wanted
 
-	Terms, Instruments  Variables // the terms with constant effects come first
-	Offset, Propensity  []float64
-	OffsetCentre        float64
-	CensoringCovariates Variables
-	CensoringStrata     riskset.Groups
+	Terms, Instruments Variables // the terms with constant effects come first
+	Offset, Propensity []float64
+	OffsetCentre       float64
+	// PropensityCovariates are for the stages that make weights, and not the hazard model.
+	PropensityCovariates, CensoringCovariates Variables
+	CensoringStrata                           riskset.Groups
 
 	Clusters riskset.Groups // none if every row is its own
 	Subjects riskset.Groups // likewise; numbered in the order of their first rows
@@ -98,6 +99,11 @@ func (s *Sample) Treatments() Variables { return s.Terms.With(Treatment) }
 // Covariates are the exogenous terms.
 func (s *Sample) Covariates() Variables { return s.Terms.With(Covariate) }
 
+// Confounders are what a propensity is estimated from.
+func (s *Sample) Confounders() Variables {
+	return slices.Concat(s.PropensityCovariates, s.Covariates())
+}
+
 // BinaryTrial reports whether there is one binary treatment and one binary instrument.
 func (s *Sample) BinaryTrial() bool {
 	treatments, instruments := s.Treatments(), s.Instruments.With(Instrument)
@@ -114,7 +120,7 @@ func (s *Sample) With(terms, instruments Variables) *Sample {
 // WithoutPropensity returns the sample in which it is not known.
 func (s *Sample) WithoutPropensity() *Sample {
 	changed := *s
-	changed.Propensity = nil
+	changed.Propensity, changed.PropensityCovariates = nil, nil
 	return &changed
 }
 
@@ -152,7 +158,7 @@ func (s *Sample) Resample(t *work.Task, multiplicity []int32) *Sample {
 		part.Weights[k] = s.Weights[i] * float64(multiplicity[i])
 	}
 	part.Terms, part.Instruments = s.Terms.Pick(t, keep), s.Instruments.Pick(t, keep)
-	part.CensoringCovariates = s.CensoringCovariates.Pick(t, keep)
+	part.PropensityCovariates, part.CensoringCovariates = s.PropensityCovariates.Pick(t, keep), s.CensoringCovariates.Pick(t, keep)
 	part.Offset, part.Propensity = work.Pick(t, s.Offset, keep), work.Pick(t, s.Propensity, keep)
 	part.CensoringStrata, part.Clusters = s.CensoringStrata.Subset(t, keep), riskset.Groups{}
 	if s.FirstRows != nil {

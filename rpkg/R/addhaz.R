@@ -20,14 +20,16 @@
 #'   [ivcox()]. It may hold `strata()`, `cluster()` and [tv()] terms, and the response may be
 #'   `Surv(start, stop, status)`.
 #' @param method `"2sps"` replaces the treatment by its first-stage prediction. `"2sri"` keeps
-#'   it and adds the first stage's residual, as the coefficient `(residual)`.
+#'   it and adds the first stage's residual, as the coefficient `(residual)`. Both shrink a binary
+#'   treatment's effect, since the first stage weakens among survivors, and warn when that matters. Only
+#'   `"2sps"` with a linear first stage is exact under no effect.
 #' @param hazard With competing risks, `"subdistribution"` or `"cause_specific"`.
 #' @param tau The time at which follow-up is cut. The default is the last observed time.
 #' @param censoring The model for censoring, under the subdistribution hazard: `~ 1` for
 #'   Kaplan-Meier, `~ strata(g)` for Kaplan-Meier within strata, or covariates for a Cox
 #'   model. The last is slower, and its variance is by the bootstrap.
 #' @param variance `"analytic"` (the default) is the robust variance through every stage.
-#'   `"bootstrap"` resamples clusters and refits every stage. `"model"` is the formula of Lin
+#'   `"bootstrap"` resamples clusters, and `"jackknife"` leaves each out, as in [ivcox()]. `"model"` is the formula of Lin
 #'   and Ying or, for `"2sps"` with a linear first stage, that of Zheng and others, which
 #'   leaves out the censoring weights and the covariance between the stages.
 #' @return A list of class `addhaz` or `ivaddhaz`, and `ivsurv_fit`, as from [ivcox()]. With

@@ -10,6 +10,7 @@ draw_on_workers <- function(fitter, columns, options, spec, workers) {
   jobs <- min(workers, options$replicates, 100)
   bounds <- round(seq(0, options$replicates, length.out = jobs + 1))
   options$threads <- options$threads %||% getOption("ivsurv.threads")
+  options$checks <- FALSE
   # Bad data should be reported here, once, and in the user's row names.
   call_library(fitter, columns, utils::modifyList(options, list(variance = "none")), spec, quiet = TRUE)
   futures <- lapply(seq_len(jobs), function(k) {

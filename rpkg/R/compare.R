@@ -2,7 +2,7 @@
 #'
 #' Sets the as-treated, intention-to-treat and IV estimates side by side, on the fit's own
 #' rows and covariates. The first ignores confounding, and the second is the effect of the
-#' instrument rather than the treatment. All have robust standard errors, or bootstrap ones if
+#' instrument rather than the treatment. All have robust standard errors, or resampled ones if
 #' the fit has.
 #'
 #' @inheritParams iv_diagnostics
@@ -106,7 +106,7 @@ compare_rows <- function(fit, rows, methods, level) {
 
 as_compared <- function(fit) {
   list(
-    coefficients = fit$coefficients, variance = fit$var, converged = fit$converged,
+    coefficients = fit$coefficients, variance = fit$var, converged = fit$converged, df = fit$df.residual,
     text = list(terms = names(fit$coefficients), warning = fit$spec$facts$warnings)
   )
 }
@@ -118,5 +118,6 @@ compared_terms <- function(result, terms, level) {
   reason <- ifelse(is.na(estimate) & isTRUE(result$converged == 1), "the term has no constant effect to estimate", "")
   said <- result$text$error %||% result$text[["warning"]]
   note <- vapply(reason, function(own) paste(c(own[nzchar(own)], said), collapse = "; "), "")
-  data.frame(term = terms, wald_table(ifelse(is.na(estimate), NA, estimate), se, level)[-3], note = unname(note))
+  table <- wald_table(ifelse(is.na(estimate), NA, estimate), se, level, result$df %||% Inf)
+  data.frame(term = terms, table[-3], note = unname(note))
 }

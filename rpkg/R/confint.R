@@ -16,7 +16,7 @@ confint.ivsurv_fit <- function(object, parm = NULL, level = 0.95,
     abort("argument", "percentile intervals need a fit with variance = \"bootstrap\"")
   }
   limits <- if (method == "wald") {
-    object$coefficients + outer(standard_errors(object), qnorm(tails))
+    object$coefficients + outer(standard_errors(object), qt(tails, error_df(object)))
   } else {
     t(apply(object$bootstrap, 2, quantile, tails, na.rm = TRUE))
   }

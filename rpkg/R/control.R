@@ -25,7 +25,11 @@
 #' @param max_iter,tolerance When the Cox model's iteration stops.
 #' @param timefix Whether to merge times that differ only by rounding, as
 #'   [survival::aeqSurv()] does.
-#' @param progress Whether a bootstrap that takes over a second shows its progress.
+#' @param progress Whether a fit that takes over a second shows its progress.
+#' @param checks Whether to run the checks that [iv_diagnostics()] describes.
+#' @param first_stage For `"marginal"` and linear `"2sps"`. `"leave_one_out"` takes as the one
+#'   instrument each subject's treatment as predicted from all the other subjects, which removes
+#'   the bias of many weak instruments, such as genetic variants.
 #' @param ... Not used. An unknown argument is an error.
 #' @return A list for the `control` argument of [ivcox()], [addhaz()],
 #'   [ivaddhaz()] or [wcoxph()].
@@ -39,7 +43,8 @@
 iv_control <- function(threads = NULL, replicates = 200, spread = c("sd", "mad"),
                        projection = c("quadratic", "linear", "series"), degree = 3, penalty = 0,
                        truncate = c(0.01, 0.99), signed = c("skip", "floor"), nu = 1e-4,
-                       max_iter = 50, tolerance = 1e-9, timefix = TRUE, progress = interactive(), ...) {
+                       max_iter = 50, tolerance = 1e-9, timefix = TRUE, progress = interactive(),
+                       checks = TRUE, first_stage = c("ordinary", "leave_one_out"), ...) {
   refuse_dots(...)
   if (check_number(replicates, above = 1, whole = TRUE) > 1e6) abort("limit", "`replicates` must be at most 1000000")
   structure(class = "iv_control", list(
@@ -55,7 +60,9 @@ iv_control <- function(threads = NULL, replicates = 200, spread = c("sd", "mad")
     max_iter = check_number(max_iter, above = -1, whole = TRUE),
     tolerance = check_number(tolerance, above = 0),
     timefix = check_flag(timefix),
-    progress = check_flag(progress)
+    progress = check_flag(progress),
+    checks = check_flag(checks),
+    first_stage = choose_one(first_stage, c("ordinary", "leave_one_out"))
   ))
 }
 

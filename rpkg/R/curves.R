@@ -40,7 +40,7 @@ iv_curves <- function(fit, times = NULL, doses = NULL, type = NULL, level = 0.95
   difference <- rep(seq_along(labels) > length(scenarios), each = length(times))
   value <- c(result$curves)
   se <- c(result$curves_se)
-  table <- wald_table(if (type == "cif") -value else value, se, level)[-(3:4)]
+  table <- wald_table(if (type == "cif") -value else value, se, level, error_df(fit))[-(3:4)]
   # Negative weights can take a mean just outside what its terms allow.
   survival <- pmin(pmax(value, .Machine$double.xmin), 1)
   hazard <- if (type == "cumhaz") {

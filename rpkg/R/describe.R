@@ -41,6 +41,7 @@ describe_variance <- function(fit) {
   switch(fit$variance,
     analytic = paste0("analytic, robust", if (!is.null(fit$method)) ", through all stages", clusters),
     model = "model-based",
+    jackknife = paste0("jackknife over ", fit$ncluster, " clusters, with t on ", fit$df.residual, " df"),
     bootstrap = paste0(
       "bootstrap ", toupper(fit$spec$options$spread), " of ", NROW(fit$bootstrap), " replicates (", fit$redrawn %||% 0,
       " redrawn)", clusters

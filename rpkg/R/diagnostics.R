@@ -12,6 +12,18 @@
 #' * `weights`: the range of the method's weights, the shares `clipped` and `negative`, and
 #'   the effective number of subjects, (sum of weights)^2 / sum of squares.
 #' * `events`: how many there are, and how many were `skipped`.
+#'
+#' Then come the figures of the checks, which run with the fit unless `iv_control(checks = FALSE)`.
+#' Each has its own class of warning, and is silent about a difference too small to matter.
+#'
+#' | table and class | for | warns if | cure |
+#' | --- | --- | --- | --- |
+#' | `cross.check`, `ivsurv_cross_check` | projected kappa | plain kappa has no root, or differs | `method = "kappa"` |
+#' | `complier.events`, `ivsurv_few_events` | kappa | either group has under 10 | none |
+#' | `censoring`, `ivsurv_censoring` | kappa, `"wang"` | censoring differs by arm | `censoring = ~ strata(z)` |
+#' | `clusters`, `ivsurv_few_clusters` | all | there are under 40 | `variance = "jackknife"` |
+#' | `drift`, `ivsurv_drift` | additive two-stage | the first stage weakens in time | an earlier `tau` |
+#' | `curvature`, `ivsurv_curvature` | logistic stages | a spline fits better | `propensity = ~ splines::ns(x, 5)` |
 #' @examples
 #' set.seed(1)
 #' trial <- simulate_compliers(2000)
@@ -26,12 +38,12 @@ iv_diagnostics <- function(fit) {
   }
   compliance <- by_arm(1:2, c("subjects", "treated"))
   compliance$subjects <- as.integer(compliance$subjects) %or% NULL
-  structure(class = "iv_diagnostics", columns = describe_columns(fit), compact(list(
+  structure(class = "iv_diagnostics", columns = describe_columns(fit), compact(c(list(
     strength = fit$strength, shares = table(result$shares, c("compliers", "always.takers", "never.takers")),
     compliance = compliance, overlap = by_arm(3:7, c("min", "q25", "median", "q75", "max")),
     weights = table(fit$spec$facts$weights, c("min", "max", "clipped", "negative", "effective.n")),
     events = data.frame(events = fit$nevent, skipped = fit$skipped %||% 0)
-  )))
+  ), fit$checks)))
 }
 
 # The main columns of the treatments or the instruments.
@@ -52,7 +64,13 @@ binary_labels <- function(spec, role) coded_labels(spec, role) %||% paste(names(
 print.iv_diagnostics <- function(x, digits = 3, ...) {
   headings <- c(
     strength = "Instrument strength (weak below 10)", shares = "Shares of the population",
-    compliance = "Treatment by arm", overlap = "Propensity by arm", weights = "Weights", events = "Events"
+    compliance = "Treatment by arm", overlap = "Propensity by arm", weights = "Weights", events = "Events",
+    cross.check = "Plain kappa, and this fit's difference from it",
+    complier.events = "Effective events among compliers (too few below 10)",
+    censoring = "Log-rank test of censoring by arm, and the excess share censored when encouraged",
+    clusters = "Clusters (too few below 40, without the jackknife)",
+    drift = "The first stage's slope among survivors, over that at the start",
+    curvature = "Splines against a line, in the logistic stages"
   )
   print_heading(x)
   for (name in names(x)) {

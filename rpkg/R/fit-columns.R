@@ -34,6 +34,7 @@ model_columns <- function(spec, design = outcome_design(spec)) {
     by_role(instruments$roles, instruments$values),
     compact(list(
       propensity = named(spec$labels$propensity %||% "propensity", propensity),
+      propensity_covariate = if (length(spec$weighting)) design_columns(spec$weighting, frame)$values,
       censoring_strata = strata_column(frame, strata_names(spec$censoring)),
       censoring_covariate = design_columns(spec$censoring, frame)$values
     ))

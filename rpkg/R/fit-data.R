@@ -1,18 +1,20 @@
 # Adds to a model's `spec` the rows that it uses, and how their columns are coded.
 attach_data <- function(spec, formula, scope, call, na_action, cause) {
-  parts <- list(spec$outcome, spec$first, spec$censoring)
-  everything <- unique(unlist(lapply(parts, used_variables)))
-  terms <- read_terms(new_formula(formula[[2]], sum_of(everything), scope$env), NULL)
-
-  extras <- named_columns(as.list(call)[names(call) %in% c("subset", "weights", "id", "cluster", "propensity")], scope)
-  extras$cluster <- cluster_expression(terms, extras$cluster)
-  known <- with_data_errors(eval(extras$propensity, scope$data, scope$env))
-  if (is.character(known) && length(known) == 1) {
+  known <- with_data_errors(eval(call$propensity, scope$data, scope$env))
+  extras <- named_columns(as.list(call)[names(call) %in% c("subset", "weights", "id", "cluster")], scope)
+  if (inherits(known, "formula")) {
+    spec$weighting <- read_weighting(known, spec, scope)
+  } else if (is.character(known) && length(known) == 1) {
     extras$propensity <- as.name(known)
   } else if (length(known) <= 1) {
     spec$propensity <- known
-    extras$propensity <- NULL
+  } else {
+    extras$propensity <- call$propensity
   }
+  parts <- compact(list(spec$outcome, spec$first, spec$censoring, spec$weighting))
+  everything <- unique(unlist(lapply(parts, used_variables)))
+  terms <- read_terms(new_formula(formula[[2]], sum_of(everything), scope$env), NULL)
+  extras$cluster <- cluster_expression(terms, extras$cluster)
   spec$labels <- extra_labels(extras)
   sources <- treatment_sources(spec, scope)
   if (length(sources)) extras$row <- seq_along(sources[[1]])
@@ -31,6 +33,18 @@ attach_data <- function(spec, formula, scope, call, na_action, cause) {
   }
   spec$sources <- lapply(sources, `[`, frame$`(row)`)
   code_variables(spec, frame, unique(unlist(lapply(parts, regressor_names))))
+}
+
+# Terms that the propensity has beyond the model's covariates.
+read_weighting <- function(formula, spec, scope) {
+  terms <- read_terms(plain_formula(formula, scope$env), NULL)
+  if (length(formula) != 2 || any(is_special_term(terms))) {
+    abort("argument", "a formula for `propensity` must be one-sided, such as ~ splines::ns(x, 5), with no strata()")
+  }
+  made <- function(terms, chosen) unlist(term_sources(terms, scope)[chosen])
+  confounded <- setdiff(made(spec$outcome, spec$roles == "treatment"), made(spec$outcome, spec$roles == "covariate"))
+  refuse_made_from_treatment(terms, overlaps(term_sources(terms, scope), confounded), "covariate of the propensity")
+  terms
 }
 
 # The columns from which terms such as log(dose) or I(d * x) are made, since

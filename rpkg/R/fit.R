@@ -9,18 +9,21 @@ fit_model <- function(fitter, call, caller, formula, data, na_action, options, c
   scope <- new_scope(formula, data)
   spec <- c(list(fitter = fitter), assign_roles(formula, scope, startsWith(fitter, "iv")))
   if (fitter == "ivcox" && any(spec$varying)) refuse_tv()
-  spec$censoring <- read_censoring(censoring, environment(formula))
+  spec$censoring <- read_censoring(censoring, environment(formula), only_strata = fitter == "ivcox")
   spec <- attach_data(spec, formula, scope, call, na_action, cause)
 
   spec$options <- compact(c(options, control_options(control), list(cause = cause_code(spec, cause))))
   warn_of_doubtful_status(spec$status, cause)
   if (is.null(options$variance) && !all(is_special_term(spec$censoring))) spec$options$variance <- "bootstrap"
-  if (identical(spec$options$variance, "none")) choose_one("none", c("analytic", "bootstrap", "model"), "variance")
+  if (identical(spec$options$variance, "none")) {
+    choose_one("none", c("analytic", "bootstrap", "jackknife", "model"), "variance")
+  }
   bootstrapped <- identical(spec$options$variance, "bootstrap")
   if (bootstrapped) spec$options$seed <- new_seed()
 
   design <- outcome_design(spec)
   spec$contrasts <- design$contrasts
+  spec$options$flexible <- flexible_columns(spec, design)
   columns <- model_columns(spec, design)
   run <- if (bootstrapped) run_bootstrap else call_library
   result <- run(fitter, columns, spec$options, spec, progress = control$progress)
@@ -47,7 +50,8 @@ new_fit <- function(result, spec, design, call, formula) {
     strength = strength_table(result), shares = name_shares(result$shares), roots = result$roots,
     cumulative = if (!is.null(result$steps)) as.data.frame(with_columns(result$steps, c("time", text$varying))),
     bootstrap = if (!is.null(result$bootstrap)) with_columns(result$bootstrap, terms),
-    redrawn = if (!is.null(result$redrawn)) sum(result$redrawn),
+    jackknife = if (!is.null(result$jackknife)) with_columns(result$jackknife, terms), df.residual = result$df,
+    checks = check_tables(result), redrawn = if (!is.null(result$redrawn)) sum(result$redrawn),
     na.action = attr(spec$frame, "na.action"), call = call, formula = formula,
     format_version = format_version, spec = spec
   )

@@ -11,21 +11,25 @@
 #' | `"kappa_vtr"`, `"kappa_v"`, `"kappa"` | a binary treatment and instrument | the hazard ratio among compliers |
 #' | `"marginal"` | any | the hazard ratio in the whole population |
 #' | `"wang"` | a binary treatment and instrument | the same, not adjusted for covariates |
-#' | `"2sps"`, `"2sri"` | any | an approximation, exact only under no effect |
+#' | `"2sps"`, `"2sri"` | any | an approximation |
 #'
 #' `"kappa"` weights by Abadie's kappa, which is negative for some subjects.
 #' `"kappa_v"` uses its expectation given the outcome, and `"kappa_vtr"` truncates
 #' that to stay positive. The default is `"kappa_vtr"`, or `"kappa"` if subjects have
-#' several rows, since the other two can then be biased.
+#' several rows, since the other two can then be biased. They can be biased with one row too, if the
+#' projection is poor, so prefer `"kappa"` wherever it has a root. A projected fit reports it as a cross-check.
 #'
-#' `"marginal"` is biased when the effect is large: by about 0.1 on the log scale at
-#' hazard ratios of 1/3 and 3, in its authors' simulation design. If its equation has
+#' `"marginal"` is biased when the effect is large: at hazard ratios of 1/3 and 3, by 0.1
+#' to 0.2 on the log scale in its authors' simulation design, and by more in others. If its equation has
 #' no root, the fit warns and its coefficients are `NA`; if it has several, it warns,
 #' lists them in `roots`, and takes the closest to no effect at which the equation slopes
 #' as it does there.
 #'
 #' `"2sps"` replaces the treatment by its first-stage prediction. `"2sri"` keeps it and
-#' adds the first stage's residual, as the coefficient `(residual)`.
+#' adds the first stage's residual, as the coefficient `(residual)`. Only `"2sps"` with a linear first
+#' stage is exact under no effect, and so gives a valid test.
+#'
+#' Every fit runs the checks that [iv_diagnostics()] describes, and a warning names the cure.
 #'
 #' @section Complex follow-up:
 #' `Surv(start, stop, status)` gives delayed entry and, with `id`, recurrent events and
@@ -50,7 +54,8 @@
 #' @param ties `"efron"` or `"breslow"`.
 #' @param propensity The chance that the instrument is 1, if it is known, as in a trial: a
 #'   number or a column, which warns if the arms' sizes contradict it. Otherwise
-#'   it comes from a logistic regression on the covariates.
+#'   it comes from a logistic regression on the covariates, and on any further terms given
+#'   here as a formula, such as `~ splines::ns(age, 5)`.
 #' @param family The first stage of `"2sps"` and `"2sri"`: `"gaussian"` (linear, the
 #'   default) or `"binomial"` (logistic).
 #' @param adjust How `"marginal"` uses covariates: `"regression"` (the default) puts them in
@@ -62,8 +67,13 @@
 #'   estimates, weighted by inverse standard errors.
 #' @param variance `"analytic"` (the default) is the robust variance through every stage.
 #'   `"bootstrap"` resamples clusters and refits every stage; [set.seed()] makes it
-#'   reproducible. `"model"` is the original paper's formula, where there is one.
+#'   reproducible. `"jackknife"`, for few clusters, refits every stage without each in turn;
+#'   intervals and tests then use t, on one less degree of freedom than there are clusters.
+#'   `"model"` is the original paper's formula, where there is one.
 #' @param control From [iv_control()].
+#' @param censoring For the kappa methods and `"wang"`, `~ strata(z)` allows censoring to differ
+#'   between the arms: each is weighted to be censored as the more censored one is, and follow-up
+#'   ends when either arm's does. Do not group by the treatment too, which adds bias.
 #' @param ... Not used. An unknown argument is an error.
 #' @return A list of class `ivcox` and `ivsurv_fit`, with among others:
 #'
@@ -71,7 +81,7 @@
 #' * `n`, `nevent`, `nsubject`, `ncluster`, and the number of events `skipped`;
 #' * `strength`, the instruments' partial F statistic, classical and clustered;
 #' * `shares` of compliers, always-takers and never-takers, for methods that use a propensity;
-#' * `bootstrap`, the replicates, and how many were `redrawn`.
+#' * `bootstrap`, the replicates, and how many were `redrawn`; or `jackknife` and `df.residual`.
 #' @seealso [ivsurv_fit] for methods, and [iv_diagnostics()], [iv_balance()],
 #'   [iv_compare()] and [iv_curves()] for the rest of an analysis.
 #' @references
@@ -94,13 +104,13 @@
 #' @export
 ivcox <- function(formula, data = NULL, method = NULL, weights, subset, na.action,
                   id, cluster, cause = NULL, ties = c("efron", "breslow"), propensity, family = NULL,
-                  adjust = NULL, combine = NULL, variance = NULL, control = iv_control(), ...) {
+                  adjust = NULL, combine = NULL, variance = NULL, control = iv_control(), censoring = ~1, ...) {
   refuse_dots(...)
   options <- list(
     method = method, ties = choose_one(ties, c("efron", "breslow")), family = family_name(family),
     adjust = adjust, combine = combine, variance = variance
   )
-  fit_model("ivcox", match.call(), parent.frame(), formula, data, na.action, options, control, cause)
+  fit_model("ivcox", match.call(), parent.frame(), formula, data, na.action, options, control, cause, censoring)
 }
 
 family_name <- function(family) {

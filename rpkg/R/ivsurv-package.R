@@ -28,7 +28,8 @@
 #' Warnings have the class `ivsurv_warning` and one of `ivsurv_weak_instrument`,
 #' `ivsurv_perfect_instrument`, `ivsurv_overlap`, `ivsurv_bias`, `ivsurv_propensity`,
 #' `ivsurv_no_root`, `ivsurv_several_roots`, `ivsurv_convergence`,
-#' `ivsurv_infinite_coefficient`, `ivsurv_data` and `ivsurv_argument`.
+#' `ivsurv_infinite_coefficient`, `ivsurv_data`, `ivsurv_argument` and those of the
+#' checks in [iv_diagnostics()].
 #'
 #' @section Threads and workers:
 #' A fit uses every core, or one in a forked child such as that of
@@ -37,8 +38,8 @@
 #' workers, the bootstrap is spread over them and gives the same replicates.
 #'
 #' @section Limits:
-#' A fit takes at most 500 million rows, 5,000 columns, a million bootstrap
-#' replicates, and 1,000 strata in a logistic first stage. One that would not fit
+#' A fit takes at most 500 million rows, 5,000 columns and a million bootstrap
+#' replicates. One that would not fit
 #' in memory is an error.
 #'
 #' @section Saved fits:

@@ -1,6 +1,6 @@
 text_names <- c(
   "terms", "varying", "treatments", "binary", "method", "variance", "effect", "estimand", "population", "comparable",
-  "compared", "balance_terms", "warning", "warning_kind", "error"
+  "compared", "balance_terms", "drift_terms", "curvature_responses", "curvature_terms", "warning", "warning_kind", "error"
 )
 
 session <- new.env()
@@ -16,7 +16,8 @@ call_library <- function(fitter, columns, options, spec = NULL, progress = inter
   options$threads <- options$threads %||% getOption("ivsurv.threads") %||% if (.Call(c_in_forked_child)) 1
   values <- unlist(unname(columns), recursive = FALSE)
   roles <- rep(names(columns), lengths(columns))
-  meter <- if (progress) progress_meter(if (identical(options$variance, "bootstrap")) "Bootstrap" else "Working")
+  task <- switch(toString(options$variance), bootstrap = "Bootstrap", jackknife = "Jackknife", "Working")
+  meter <- if (progress) progress_meter(task)
   on.exit(if (progress) meter(NULL))
   wanted <- c(text_names, paste0(rep(options$compare, each = length(text_names)), ".", text_names, recycle0 = TRUE))
   result <- .Call(c_fit, session$library, fitter, values, roles, names(values), to_json(options), wanted, meter)
@@ -58,9 +59,11 @@ progress_meter <- function(task) {
   }
 }
 
+list_options <- c("output", "compare", "init", "nocenter", "truncate", "candidates", "flexible")
+
 to_json <- function(options) {
   options <- compact(options)
-  lists <- names(options) %in% c("output", "compare", "init", "nocenter", "truncate", "candidates") | lengths(options) > 1
+  lists <- names(options) %in% list_options | lengths(options) > 1
   values <- vapply(options, json_values, "")
   values[lists] <- paste0("[", values[lists], "]")
   paste0("{", paste0('"', names(options), '":', values, collapse = ","), "}")

@@ -84,19 +84,27 @@ residuals.ivsurv_fit <- function(object, type = "dfbeta", collapse = NULL, ...) 
 
 standard_errors <- function(fit) sqrt(diag(fit$var))
 
-normal_quantile <- function(level) qnorm((1 + check_number(level, above = 0, below = 1)) / 2)
+# The jackknife's degrees of freedom; otherwise statistics are normal.
+error_df <- function(fit) .subset2(fit, "df.residual") %||% Inf
+
+critical_value <- function(level, df = Inf) qt((1 + check_number(level, above = 0, below = 1)) / 2, df)
 
 # The columns that every table of estimates has.
-wald_table <- function(estimate, se, level = NULL) {
+wald_table <- function(estimate, se, level = NULL, df = Inf) {
   estimate <- unname(estimate)
   se <- unname(se)
-  table <- data.frame(estimate, std.error = se, statistic = estimate / se, p.value = 2 * pnorm(-abs(estimate / se)))
+  table <- data.frame(estimate, std.error = se, statistic = estimate / se, p.value = 2 * pt(-abs(estimate / se), df))
   if (!is.null(level)) {
-    table$conf.low <- estimate - normal_quantile(level) * se
-    table$conf.high <- estimate + normal_quantile(level) * se
+    table$conf.low <- estimate - critical_value(level, df) * se
+    table$conf.high <- estimate + critical_value(level, df) * se
   }
   table
 }
+
+coefficient_table <- function(fit, level = NULL) wald_table(coef(fit), standard_errors(fit), level, error_df(fit))
+
+# A Wald statistic over its degrees of freedom is F; with no jackknife, that is the chi-squared test.
+wald_p_value <- function(statistic, df, fit) pf(statistic / df, df, error_df(fit), lower.tail = FALSE)
 
 check_ratio_scale <- function(fit) {
   if (is_additive(fit)) abort("argument", "additive coefficients are hazard differences, and have no exponential")
@@ -112,9 +120,7 @@ exponentiated <- function(table) {
 #' @export
 tidy.ivsurv_fit <- function(x, exponentiate = FALSE, conf.int = FALSE, conf.level = 0.95, conf.method = "wald", ...) {
   if (exponentiate) check_ratio_scale(x)
-  table <- data.frame(
-    term = names(x$coefficients), wald_table(x$coefficients, standard_errors(x), if (conf.int) conf.level)
-  )
+  table <- data.frame(term = names(x$coefficients), coefficient_table(x, if (conf.int) conf.level))
   if (conf.int && choose_one(conf.method, c("wald", "percentile")) == "percentile") {
     table[c("conf.low", "conf.high")] <- confint(x, level = conf.level, method = "percentile")
   }
@@ -125,16 +131,18 @@ tidy.ivsurv_fit <- function(x, exponentiate = FALSE, conf.int = FALSE, conf.leve
 #' @export
 glance.ivsurv_fit <- function(x, ...) {
   wald <- wald_test(x)
-  data.frame(
+  table <- data.frame(
     method = x$method %||% NA_character_, variance = x$variance, n = x$n, nevent = x$nevent, ncluster = x$ncluster,
     statistic.wald = wald[["test"]], p.value.wald = wald[["pvalue"]],
     statistic.f = min(x$strength$F %||% NA_real_), compliers = unname(x$shares[1]) %||% NA_real_,
     converged = x$converged, nobs = nobs(x)
   )
+  table$df.residual <- x$df.residual
+  table
 }
 
 wald_test <- function(fit) {
   df <- sum(!is.na(fit$coefficients))
-  c(test = fit$wald.test, df = df, pvalue = pchisq(fit$wald.test, df, lower.tail = FALSE))
+  c(test = fit$wald.test, df = df, pvalue = if (df > 0) wald_p_value(fit$wald.test, df, fit) else 1)
 }
 # nolint end

@@ -8,7 +8,7 @@
 #' Its running maximum is used, so curves are monotone and probabilities lie in \[0, 1\].
 #' Past the end of follow-up, or `tau`, predictions are `NA`.
 #'
-#' Standard errors include every stage, by the bootstrap if the fit's are. Intervals are
+#' Standard errors include every stage, by resampling if the fit's are. Intervals are
 #' formed on the cumulative hazard, or on its logarithm for a Cox model. A cause-specific
 #' hazard alone does not give a probability, so such a fit has only `"cumhaz"`.
 #'
@@ -183,7 +183,7 @@ cumulative_hazard <- function(fit, frame, rows, times, se) {
 from_hazard <- function(fit, hazard, type, level) {
   value <- ifelse(is.nan(hazard$value), NA, hazard$value)
   se <- ifelse(is.nan(hazard$se), NA, hazard$se)
-  reach <- outer(normal_quantile(level) * se, c(-1, 1))
+  reach <- outer(critical_value(level, error_df(fit)) * se, c(-1, 1))
   limits <- if (is_additive(fit)) pmax(value + reach, 0) else value * exp(reach / ifelse(value > 0, value, Inf))
   table <- switch(type,
     cumhaz = cbind(value, se, limits),
@@ -208,6 +208,6 @@ cumulative_coef <- function(fit, times = NULL, level = 0.95) {
   fit <- checked_fit(fit)
   times <- check_times(times %||% curve_times(fit))
   result <- query(fit, "cumulative", list(new_time = named("times", times)), se = TRUE)
-  table <- wald_table(c(result$cumulative), c(result$cumulative_se), level)
+  table <- wald_table(c(result$cumulative), c(result$cumulative_se), level, error_df(fit))
   data.frame(term = rep(result$text$varying, each = length(times)), time = times, table[-(3:4)])
 }

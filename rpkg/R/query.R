@@ -3,7 +3,8 @@
 query <- function(fit, output, columns = NULL, options = NULL, se = FALSE) {
   fit <- checked_fit(fit)
   spec <- fit$spec
-  options <- utils::modifyList(spec$options, c(list(output = output), options, if (!se) list(variance = "none")))
+  options <- c(list(output = output, checks = FALSE), options, if (!se) list(variance = "none"))
+  options <- utils::modifyList(spec$options, options)
   columns <- c(model_columns(spec), columns)
   if (se && !is.null(fit$bootstrap)) columns$replicate <- replicate_columns(fit$bootstrap, numeric(nrow(fit$bootstrap)))
   call_library(spec$fitter, columns, options, spec, quiet = TRUE)

@@ -20,7 +20,15 @@ reword <- function(message, spec) {
     "It must be the chance of ", taken_as_one(spec, spec$instruments), ", the value taken as 1. If it is that of the ",
     "other value, give 1 minus it; or leave it out, to have it estimated"
   ))
+  if (length(spec$instruments) == 1 && grepl("use censoring = ~ strata(", message, fixed = TRUE)) {
+    column <- regexpr("(?<=~ strata\\().*(?=\\)[.] The test)", message, perl = TRUE)
+    regmatches(message, column) <- as_written(spec, spec$instruments)
+  }
   message
+}
+
+as_written <- function(spec, name, expression = name) {
+  if (name %in% names(spec$specimen)) deparse1(as.name(name), backtick = TRUE) else expression
 }
 
 taken_as_one <- function(spec, names) {
@@ -30,6 +38,6 @@ taken_as_one <- function(spec, names) {
 
 recode_advice <- function(spec, names) {
   name <- c(intersect(names, names(spec$coding)), names)[1]
-  written <- if (name %in% names(spec$specimen)) deparse1(as.name(name), backtick = TRUE) else paste0("(", name, ")")
+  written <- as_written(spec, name, paste0("(", name, ")"))
   paste0("write I(", written, " == ", deparse1(spec$coding[[name]]$values[1] %||% 0), ") for ", backticks(name))
 }

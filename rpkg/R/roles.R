@@ -107,9 +107,13 @@ variables_only_in <- function(terms, chosen) setdiff(variables_in(terms, chosen)
 
 no_terms <- terms(`environment<-`(~1, baseenv()), specials = c("strata", "cluster"))
 
-read_censoring <- function(censoring, env) {
+read_censoring <- function(censoring, env, only_strata) {
   if (!inherits(censoring, "formula") || length(censoring) != 2) {
     abort("argument", "`censoring` must be a one-sided formula, such as ~ 1, ~ strata(g) or ~ x")
   }
-  if (identical(censoring[[2]], 1)) no_terms else read_terms(plain_formula(censoring, env), NULL)
+  terms <- if (identical(censoring[[2]], 1)) no_terms else read_terms(plain_formula(censoring, env), NULL)
+  if (only_strata && !all(is_special_term(terms))) {
+    abort("argument", "here `censoring` takes groups alone: write ~ strata(", toString(all.vars(censoring)), ")")
+  }
+  terms
 }

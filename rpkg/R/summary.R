@@ -2,15 +2,16 @@
 #' @export
 summary.ivsurv_fit <- function(object, conf.int = 0.95, ...) {
   object <- upgraded(object)
-  table <- wald_table(object$coefficients, standard_errors(object), conf.int)
+  table <- coefficient_table(object, conf.int)
+  test <- if (is.finite(error_df(object))) c("t", "Pr(>|t|)") else c("z", "Pr(>|z|)")
   limits <- paste0(c("lower .", "upper ."), round(100 * conf.int, 2))
   as_table <- function(columns, headings) with_columns(do.call(cbind, columns), headings, names(object$coefficients))
   if (is_additive(object)) {
-    coefficients <- as_table(table[1:4], c("coef", "se(coef)", "z", "Pr(>|z|)"))
+    coefficients <- as_table(table[1:4], c("coef", "se(coef)", test))
     intervals <- as_table(table[c(1, 5, 6)], c("coef", limits))
   } else {
     ratios <- exponentiated(table)
-    coefficients <- as_table(c(table[1], ratios[1], table[2:4]), c("coef", "exp(coef)", "se(coef)", "z", "Pr(>|z|)"))
+    coefficients <- as_table(c(table[1], ratios[1], table[2:4]), c("coef", "exp(coef)", "se(coef)", test))
     intervals <- as_table(c(ratios[1], 1 / ratios[1], ratios[5:6]), c("exp(coef)", "exp(-coef)", limits))
   }
   kept <- c(
@@ -19,7 +20,8 @@ summary.ivsurv_fit <- function(object, conf.int = 0.95, ...) {
   structure(class = "summary.ivsurv_fit", c(object[intersect(kept, names(object))], list(
     coefficients = coefficients, conf.int = intervals, waldtest = wald_test(object),
     estimand = describe_estimand(object), coding = describe_columns(object), variance = describe_variance(object),
-    tau = if (is_additive(object)) object$tau, varying = names(object$cumulative)[-1]
+    tau = if (is_additive(object) || length(strata_names(object$spec$censoring))) object$tau,
+    varying = names(object$cumulative)[-1], cross.check = object$checks$cross.check
   )))
 }
 
@@ -76,7 +78,8 @@ print_estimates <- function(x, digits, ...) {
   } else if (nrow(x$coefficients) > 0) {
     columns <- colnames(x$coefficients)
     printCoefmat(
-      x$coefficients, digits, cs.ind = which(columns %in% c("coef", "se(coef)")), tst.ind = which(columns == "z"), ...
+      x$coefficients, digits, cs.ind = which(columns %in% c("coef", "se(coef)")), tst.ind = ncol(x$coefficients) - 1,
+      ...
     )
   }
   if (length(x$roots)) say("The estimating equation has several roots: ", toString(signif(x$roots, digits)), ".")
@@ -120,6 +123,7 @@ print.summary.ivsurv_fit <- function(x, digits = max(getOption("digits") - 3, 3)
     )
   }
   print_strength(x$strength, digits)
+  if (length(x$cross.check)) say(describe_cross_check(x$cross.check, digits))
   say("Variance: ", x$variance)
   invisible(x)
 }

@@ -35,7 +35,7 @@ term_tests <- function(fit, marginal, variance = fit$var) {
     wald_statistic(fit$coefficients, variance, c(own, higher)) - wald_statistic(fit$coefficients, variance, higher)
   }, terms, higher_terms(fit, names(terms)))
   df <- lengths(terms)
-  data.frame(Df = df, Chisq = statistic, `Pr(>Chisq)` = pchisq(statistic, df, lower.tail = FALSE), check.names = FALSE)
+  data.frame(Df = df, Chisq = statistic, `Pr(>Chisq)` = wald_p_value(statistic, df, fit), check.names = FALSE)
 }
 
 anova_table <- function(table, fit, title) {

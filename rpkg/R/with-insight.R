@@ -7,7 +7,8 @@ parameter_table <- function(fit, ...) {
 
 #' @exportS3Method insight::get_statistic
 get_statistic.wcoxph <- function(x, ...) {
-  structure(parameter_table(x, Statistic = coef(x) / standard_errors(x)), statistic = "z-statistic")
+  name <- if (is.finite(error_df(x))) "t-statistic" else "z-statistic"
+  structure(parameter_table(x, Statistic = coef(x) / standard_errors(x)), statistic = name)
 }
 
 #' @exportS3Method insight::get_statistic
@@ -19,5 +20,7 @@ get_df.wcoxph <- function(x, type = "residual", ...) {
 }
 
 #' @exportS3Method insight::get_df
-get_df.ivsurv_fit <- function(x, type = "residual", ...) if (tolower(type) == "model") sum(!is.na(coef(x))) else Inf
+get_df.ivsurv_fit <- function(x, type = "residual", ...) {
+  switch(tolower(type), model = sum(!is.na(coef(x))), normal = Inf, error_df(x))
+}
 # nolint end

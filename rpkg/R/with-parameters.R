@@ -13,7 +13,8 @@ standard_error.ivsurv_fit <- standard_error.wcoxph
 
 #' @exportS3Method parameters::p_value
 p_value.wcoxph <- function(model, ...) {
-  parameter_table(model, p = wald_table(coef(model), standard_error.wcoxph(model, ...)$SE)$p.value)
+  se <- standard_error.wcoxph(model, ...)$SE
+  parameter_table(model, p = wald_table(coef(model), se, df = error_df(model))$p.value)
 }
 
 #' @exportS3Method parameters::p_value

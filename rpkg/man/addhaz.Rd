@@ -68,7 +68,7 @@ Kaplan-Meier, \code{~ strata(g)} for Kaplan-Meier within strata, or covariates f
 model. The last is slower, and its variance is by the bootstrap.}
 
 \item{variance}{\code{"analytic"} (the default) is the robust variance through every stage.
-\code{"bootstrap"} resamples clusters and refits every stage. \code{"model"} is the formula of Lin
+\code{"bootstrap"} resamples clusters, and \code{"jackknife"} leaves each out, as in \code{\link[=ivcox]{ivcox()}}. \code{"model"} is the formula of Lin
 and Ying or, for \code{"2sps"} with a linear first stage, that of Zheng and others, which
 leaves out the censoring weights and the covariance between the stages.}
 
@@ -77,7 +77,9 @@ leaves out the censoring weights and the covariance between the stages.}
 \item{...}{Not used. An unknown argument is an error.}
 
 \item{method}{\code{"2sps"} replaces the treatment by its first-stage prediction. \code{"2sri"} keeps
-it and adds the first stage's residual, as the coefficient \code{(residual)}.}
+it and adds the first stage's residual, as the coefficient \code{(residual)}. Both shrink a binary
+treatment's effect, since the first stage weakens among survivors, and warn when that matters. Only
+\code{"2sps"} with a linear first stage is exact under no effect.}
 
 \item{family}{The first stage of \code{"2sps"} and \code{"2sri"}: \code{"gaussian"} (linear, the
 default) or \code{"binomial"} (logistic).}

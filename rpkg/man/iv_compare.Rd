@@ -39,7 +39,7 @@ the coefficients. \code{note} holds any warning, or the reason that there is no 
 \description{
 Sets the as-treated, intention-to-treat and IV estimates side by side, on the fit's own
 rows and covariates. The first ignores confounding, and the second is the effect of the
-instrument rather than the treatment. All have robust standard errors, or bootstrap ones if
+instrument rather than the treatment. All have robust standard errors, or resampled ones if
 the fit has.
 }
 \examples{

@@ -18,6 +18,8 @@ iv_control(
   tolerance = 1e-09,
   timefix = TRUE,
   progress = interactive(),
+  checks = TRUE,
+  first_stage = c("ordinary", "leave_one_out"),
   ...
 )
 }
@@ -58,7 +60,13 @@ and depends on where the covariates' zero lies.}
 \item{timefix}{Whether to merge times that differ only by rounding, as
 \code{\link[survival:aeqSurv]{survival::aeqSurv()}} does.}
 
-\item{progress}{Whether a bootstrap that takes over a second shows its progress.}
+\item{progress}{Whether a fit that takes over a second shows its progress.}
+
+\item{checks}{Whether to run the checks that \code{\link[=iv_diagnostics]{iv_diagnostics()}} describes.}
+
+\item{first_stage}{For \code{"marginal"} and linear \code{"2sps"}. \code{"leave_one_out"} takes as the one
+instrument each subject's treatment as predicted from all the other subjects, which removes
+the bias of many weak instruments, such as genetic variants.}
 
 \item{...}{Not used. An unknown argument is an error.}
 }

@@ -22,6 +22,17 @@ the instruments do not tell the treatments apart.
 the effective number of subjects, (sum of weights)^2 / sum of squares.
 \item \code{events}: how many there are, and how many were \code{skipped}.
 }
+
+Then come the figures of the checks, which run with the fit unless \code{iv_control(checks = FALSE)}.
+Each has its own class of warning, and is silent about a difference too small to matter.\tabular{llll}{
+   table and class \tab for \tab warns if \tab cure \cr
+   \code{cross.check}, \code{ivsurv_cross_check} \tab projected kappa \tab plain kappa has no root, or differs \tab \code{method = "kappa"} \cr
+   \code{complier.events}, \code{ivsurv_few_events} \tab kappa \tab either group has under 10 \tab none \cr
+   \code{censoring}, \code{ivsurv_censoring} \tab kappa, \code{"wang"} \tab censoring differs by arm \tab \code{censoring = ~ strata(z)} \cr
+   \code{clusters}, \code{ivsurv_few_clusters} \tab all \tab there are under 40 \tab \code{variance = "jackknife"} \cr
+   \code{drift}, \code{ivsurv_drift} \tab additive two-stage \tab the first stage weakens in time \tab an earlier \code{tau} \cr
+   \code{curvature}, \code{ivsurv_curvature} \tab logistic stages \tab a spline fits better \tab \code{propensity = ~ splines::ns(x, 5)} \cr
+}
 }
 \description{
 Diagnostics of an IV fit

@@ -21,6 +21,7 @@ ivcox(
   combine = NULL,
   variance = NULL,
   control = iv_control(),
+  censoring = ~1,
   ...
 )
 }
@@ -50,7 +51,8 @@ is censoring: the level whose hazard is modelled.}
 
 \item{propensity}{The chance that the instrument is 1, if it is known, as in a trial: a
 number or a column, which warns if the arms' sizes contradict it. Otherwise
-it comes from a logistic regression on the covariates.}
+it comes from a logistic regression on the covariates, and on any further terms given
+here as a formula, such as \code{~ splines::ns(age, 5)}.}
 
 \item{family}{The first stage of \code{"2sps"} and \code{"2sri"}: \code{"gaussian"} (linear, the
 default) or \code{"binomial"} (logistic).}
@@ -66,9 +68,15 @@ estimates, weighted by inverse standard errors.}
 
 \item{variance}{\code{"analytic"} (the default) is the robust variance through every stage.
 \code{"bootstrap"} resamples clusters and refits every stage; \code{\link[=set.seed]{set.seed()}} makes it
-reproducible. \code{"model"} is the original paper's formula, where there is one.}
+reproducible. \code{"jackknife"}, for few clusters, refits every stage without each in turn;
+intervals and tests then use t, on one less degree of freedom than there are clusters.
+\code{"model"} is the original paper's formula, where there is one.}
 
 \item{control}{From \code{\link[=iv_control]{iv_control()}}.}
+
+\item{censoring}{For the kappa methods and \code{"wang"}, \code{~ strata(z)} allows censoring to differ
+between the arms: each is weighted to be censored as the more censored one is, and follow-up
+ends when either arm's does. Do not group by the treatment too, which adds bias.}
 
 \item{...}{Not used. An unknown argument is an error.}
 }
@@ -79,7 +87,7 @@ A list of class \code{ivcox} and \code{ivsurv_fit}, with among others:
 \item \code{n}, \code{nevent}, \code{nsubject}, \code{ncluster}, and the number of events \code{skipped};
 \item \code{strength}, the instruments' partial F statistic, classical and clustered;
 \item \code{shares} of compliers, always-takers and never-takers, for methods that use a propensity;
-\item \code{bootstrap}, the replicates, and how many were \code{redrawn}.
+\item \code{bootstrap}, the replicates, and how many were \code{redrawn}; or \code{jackknife} and \code{df.residual}.
 }
 }
 \description{
@@ -93,23 +101,27 @@ The methods estimate different things, and the output says which.\tabular{lll}{
    \code{"kappa_vtr"}, \code{"kappa_v"}, \code{"kappa"} \tab a binary treatment and instrument \tab the hazard ratio among compliers \cr
    \code{"marginal"} \tab any \tab the hazard ratio in the whole population \cr
    \code{"wang"} \tab a binary treatment and instrument \tab the same, not adjusted for covariates \cr
-   \code{"2sps"}, \code{"2sri"} \tab any \tab an approximation, exact only under no effect \cr
+   \code{"2sps"}, \code{"2sri"} \tab any \tab an approximation \cr
 }
 
 
 \code{"kappa"} weights by Abadie's kappa, which is negative for some subjects.
 \code{"kappa_v"} uses its expectation given the outcome, and \code{"kappa_vtr"} truncates
 that to stay positive. The default is \code{"kappa_vtr"}, or \code{"kappa"} if subjects have
-several rows, since the other two can then be biased.
+several rows, since the other two can then be biased. They can be biased with one row too, if the
+projection is poor, so prefer \code{"kappa"} wherever it has a root. A projected fit reports it as a cross-check.
 
-\code{"marginal"} is biased when the effect is large: by about 0.1 on the log scale at
-hazard ratios of 1/3 and 3, in its authors' simulation design. If its equation has
+\code{"marginal"} is biased when the effect is large: at hazard ratios of 1/3 and 3, by 0.1
+to 0.2 on the log scale in its authors' simulation design, and by more in others. If its equation has
 no root, the fit warns and its coefficients are \code{NA}; if it has several, it warns,
 lists them in \code{roots}, and takes the closest to no effect at which the equation slopes
 as it does there.
 
 \code{"2sps"} replaces the treatment by its first-stage prediction. \code{"2sri"} keeps it and
-adds the first stage's residual, as the coefficient \code{(residual)}.
+adds the first stage's residual, as the coefficient \code{(residual)}. Only \code{"2sps"} with a linear first
+stage is exact under no effect, and so gives a valid test.
+
+Every fit runs the checks that \code{\link[=iv_diagnostics]{iv_diagnostics()}} describes, and a warning names the cure.
 }
 
 \section{Complex follow-up}{

@@ -37,7 +37,8 @@ Errors have the class \code{ivsurv_error} and one of \code{ivsurv_argument},
 Warnings have the class \code{ivsurv_warning} and one of \code{ivsurv_weak_instrument},
 \code{ivsurv_perfect_instrument}, \code{ivsurv_overlap}, \code{ivsurv_bias}, \code{ivsurv_propensity},
 \code{ivsurv_no_root}, \code{ivsurv_several_roots}, \code{ivsurv_convergence},
-\code{ivsurv_infinite_coefficient}, \code{ivsurv_data} and \code{ivsurv_argument}.
+\code{ivsurv_infinite_coefficient}, \code{ivsurv_data}, \code{ivsurv_argument} and those of the
+checks in \code{\link[=iv_diagnostics]{iv_diagnostics()}}.
 }
 
 \section{Threads and workers}{
@@ -50,8 +51,8 @@ workers, the bootstrap is spread over them and gives the same replicates.
 
 \section{Limits}{
 
-A fit takes at most 500 million rows, 5,000 columns, a million bootstrap
-replicates, and 1,000 strata in a logistic first stage. One that would not fit
+A fit takes at most 500 million rows, 5,000 columns and a million bootstrap
+replicates. One that would not fit
 in memory is an error.
 }
 

@@ -48,7 +48,7 @@ An additive model, or negative weights, can make an estimated cumulative hazard 
 Its running maximum is used, so curves are monotone and probabilities lie in [0, 1].
 Past the end of follow-up, or \code{tau}, predictions are \code{NA}.
 
-Standard errors include every stage, by the bootstrap if the fit's are. Intervals are
+Standard errors include every stage, by resampling if the fit's are. Intervals are
 formed on the cumulative hazard, or on its logarithm for a Cox model. A cause-specific
 hazard alone does not give a probability, so such a fit has only \code{"cumhaz"}.
 }

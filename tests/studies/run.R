@@ -1,4 +1,4 @@
-# make studies: the three papers' simulations, which rewrite the tables of docs/validation.md.
+# make studies: the simulations, which rewrite the tables of docs/validation.md.
 # `make studies ONLY=pattern` runs the studies whose names match. Cells spread over
 # the workers of a future plan: one from .Rprofile or R_FUTURE_PLAN, or else every core.
 library(ivsurv)
@@ -57,7 +57,7 @@ write_table <- function(marker, ...) {
 
 rows_of <- function(results, f, ...) do.call(rbind, lapply(results, f, ...))
 
-studies <- c("kianian", "zheng", "martinez-camblor", "weak", "curves")
+studies <- c("kianian", "zheng", "martinez-camblor", "weak", "curves", "guards")
 for (name in grep(c(commandArgs(TRUE), "")[1], studies, value = TRUE)) {
   message(name, ": ", round(system.time(source(file.path("tests/studies", paste0(name, ".R"))))[["elapsed"]]), " s")
 }

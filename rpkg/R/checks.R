@@ -1,0 +1,37 @@
+# The figures of the checks that ran with a fit, as tables.
+check_tables <- function(result) {
+  table <- function(values, names, ...) {
+    if (length(values)) list2DF(c(list(...), lapply(asplit(with_columns(values, names), 2), as.vector)))
+  }
+  text <- result$text
+  clusters <- table(result$cluster_check, c("clusters", "jackknife"))
+  if (length(clusters)) clusters$jackknife <- clusters$jackknife == 1
+  compact(list(
+    cross.check = table(result$cross_check, c("kappa", "difference", "in.std.errors")),
+    complier.events = table(result$complier_events, c("untreated", "treated")),
+    censoring = table(result$censoring_check, c("statistic", "p.value", "excess")),
+    clusters = clusters,
+    drift = table(result[["drift"]], c("ratio", "p.value", "bias"), treatment = text$drift_terms),
+    curvature = table(
+      result[["curvature"]], c("statistic", "df", "p.value", "size"),
+      response = text$curvature_responses, covariate = text$curvature_terms
+    )
+  ))
+}
+
+# The columns, from 0, whose curvature is not checked: a basis has its own, and a product is no one covariate.
+flexible_columns <- function(spec, design) {
+  holds <- term_variables(spec$outcome)
+  basis <- vapply(variable_names(variables(spec$outcome)), function(name) NCOL(spec$frame[[name]]) > 1, NA)
+  which((colSums(holds) > 1 | colSums(holds[basis, , drop = FALSE]) > 0)[design$assign]) - 1
+}
+
+describe_cross_check <- function(check, digits) {
+  if (is.na(check$kappa)) {
+    return("Cross-check: the plain kappa equation has no root.")
+  }
+  sprintf(
+    "Cross-check: plain kappa gives %s (hazard ratio %s), %.2f standard errors away.",
+    format(check$kappa, digits = digits), format(exp(check$kappa), digits = digits), abs(check$in.std.errors)
+  )
+}
