@@ -97,11 +97,7 @@ func (m marginalEquation) fit(t *work.Task, s *sample.Sample, from Start) (e *Es
 func (m marginalEquation) combine(t *work.Task, s *stages, terms, predictors sample.Variables) (instruments sample.Variables) {
 	endogenous := terms.Endogenous()
 	if m.leavesOut {
-		instruments, left := s.leaveOneOut(t, endogenous, predictors)
-		for k := range left {
-			s.links = append(s.links, inference.Link{Input: len(terms) + k, LeftOut: left[k : k+1]})
-		}
-		return instruments
+		return s.leaveOneOut(t, endogenous, predictors)
 	}
 	if len(s.Instruments) == len(endogenous) {
 		return s.Instruments

@@ -119,12 +119,13 @@ func (s *stages) predictLogistic(t *work.Task, treatment sample.Variable, on sam
 
 // leaveOneOut returns each endogenous term's linear prediction from the other subjects, as
 // an instrument. Unlike a fitted value, it owes nothing to the subject's own confounders.
-func (s *stages) leaveOneOut(t *work.Task, endogenous, on sample.Variables) (instruments sample.Variables, left []*glm.LeftOut) {
-	for k, term := range endogenous {
-		left = append(left, s.predictLinear(t, term, on).regression.LeaveOneOut(t))
+// It has no link: an influence through it would count each pair of subjects twice.
+func (s *stages) leaveOneOut(t *work.Task, endogenous, on sample.Variables) (instruments sample.Variables) {
+	for _, term := range endogenous {
 		instruments = append(instruments, sample.Variable{
-			Name: "the leave-one-out prediction of " + term.Name, Role: sample.Instrument, Values: s.ToRows(t, left[k].Values), Scale: term.Scale,
+			Name: "the leave-one-out prediction of " + term.Name, Role: sample.Instrument, Scale: term.Scale,
+			Values: s.ToRows(t, s.predictLinear(t, term, on).regression.LeaveOneOut(t)),
 		})
 	}
-	return instruments, left
+	return instruments
 }

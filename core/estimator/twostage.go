@@ -80,11 +80,10 @@ func (m twoStage) fit(t *work.Task, s *sample.Sample, from Start) *Estimate {
 	stages, columns := newStages(s, from), slices.Clone(s.Terms)
 	predict, predictors := stages.predictLinear, Predictors(s)
 	var made sample.Variables
-	var left []*glm.LeftOut
 	if m.logistic {
 		predict = stages.predictLogistic
 	} else if m.leavesOut && m.substitutes {
-		made, left = stages.leaveOneOut(t, s.Terms.Endogenous(), predictors)
+		made = stages.leaveOneOut(t, s.Terms.Endogenous(), predictors)
 		predict, predictors = newStages(s, Start{}).predictLinear, slices.Concat(s.Covariates(), made)
 	}
 	var entering []prediction
@@ -108,7 +107,6 @@ func (m twoStage) fit(t *work.Task, s *sample.Sample, from Start) *Estimate {
 	for _, p := range entering {
 		column := slices.IndexFunc(columns, func(v sample.Variable) bool { return &v.Values[0] == &p.values[0] })
 		stages.link(p.regression, column, func(int) float64 { return p.slope })
-		stages.links[len(stages.links)-1].LeftOut = left
 	}
 	e, _ := m.lastStage(t, stages, columns)
 	e.Instruments = made

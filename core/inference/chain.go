@@ -32,9 +32,6 @@ type Model interface {
 type Link struct {
 	glm.Dependence
 	Input int // the column that they enter, or Factor
-	// LeftOut are leave-one-out predictions: the regression's last terms or, if
-	// there is no regression, the one that is itself the column.
-	LeftOut []*glm.LeftOut
 }
 
 // Factor names the input that multiplies the case weights.
@@ -72,7 +69,6 @@ func (c *Chain) Influence(t *work.Task, s Statistics) [][]float64 {
 	dst := t.Columns(s.Count, len(c.Weights))
 	var adjoints []glm.Adjoint
 	var onFactor []glm.Dependence
-	var leftOut [][]float64 // the influence through those predictions
 	for _, link := range c.Links {
 		if link.Input == Factor {
 			onFactor = append(onFactor, link.Dependence)
@@ -81,23 +77,7 @@ func (c *Chain) Influence(t *work.Task, s Statistics) [][]float64 {
 		if c.Model.ByColumn(t, dst, s.Integrands, link.Input); s.ByColumn != nil {
 			s.ByColumn(dst, link.Input)
 		}
-		sensitivity := c.Subjects.Totals(t, dst)
-		if link.Regression != nil {
-			adjoints = append(adjoints, glm.Adjoints(t, sensitivity, link.Dependence)...)
-		}
-		for k, left := range link.LeftOut {
-			if leftOut == nil {
-				leftOut = t.ZeroColumns(s.Count, len(left.Values))
-			}
-			mark, own := t.Mark(), sensitivity
-			if link.Regression != nil {
-				own = adjoints[len(adjoints)-1].ByRegressor(t, sensitivity, link.Regression.Size()-len(link.LeftOut)+k)
-			}
-			for j, column := range leftOut {
-				left.AddInfluence(t, column, own[j])
-			}
-			t.Release(mark)
-		}
+		adjoints = append(adjoints, glm.Adjoints(t, c.Subjects.Totals(t, dst), link.Dependence)...)
 	}
 
 	c.Model.Integrate(t, s.Integrands, riskset.Residual, riskset.Store(dst, c.Weights, 1))
@@ -108,12 +88,7 @@ func (c *Chain) Influence(t *work.Task, s Statistics) [][]float64 {
 	if c.Factor != nil {
 		t.EachColumn(len(dst), len(c.Factor), func(_ *work.Task, j int) { kernel.Mul(dst[j], dst[j], c.Factor) })
 	}
-	c.AddBySubject(t, dst, func(bySubject [][]float64) {
-		glm.AddInfluence(t, bySubject, adjoints...)
-		for j, column := range leftOut {
-			kernel.AddScaled(bySubject[j], column, 1)
-		}
-	})
+	c.AddBySubject(t, dst, func(bySubject [][]float64) { glm.AddInfluence(t, bySubject, adjoints...) })
 	if c.Censoring != nil {
 		c.Censoring(t, dst, s.Integrands)
 	}

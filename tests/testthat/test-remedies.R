@@ -70,7 +70,7 @@ test_that("the jackknife refits every stage without each cluster, and uses t", {
   expect_equal(unname(is.na(se(lost))), c(FALSE, TRUE))
 })
 
-test_that("a leave-one-out first stage is its definition, and the influence passes through it", {
+test_that("a leave-one-out first stage is the fit with that prediction as the instrument", {
   control <- iv_control(first_stage = "leave_one_out", tolerance = 1e-13)
   left_out <- function(treatment) {
     first <- lm(reformulate(c("x", "b", "g", "z", "z2"), treatment), data, weights = w)
@@ -85,8 +85,7 @@ test_that("a leave-one-out first stage is its definition, and the influence pass
       fit_to(made)
     }
     expect_equal(coef(fit_to(data, control = control)), coef(expected), tolerance = 1e-7)
-    expect_influence(function(data) fit_to(data, control = control), data, name)
-    expect_influence(function(data) iv_estimators[[name]](data, control = control), data, name)
+    expect_equal(vcov(fit_to(data, control = control)), vcov(expected), tolerance = 1e-6)
   }
   for (name in c("kappa", "cox_2sri", "cox_2sps_logistic", "pooled")) {
     expect_refusal(iv_estimators[[name]](data, control = control), "`first_stage`", "argument")
