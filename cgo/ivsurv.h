@@ -32,6 +32,9 @@ const char *ivsurv_version(void);
  * strata, cluster, id  Any numbers, as labels. A subject's rows share an id.
  * offset               Cox models: added to the linear predictor.
  * covariate *          A term of the hazard model.
+ * factor *             Covariates, as codes from 1. It stands for the indicators of all its
+ *                      levels but the first, unless "contrast" columns follow it at once:
+ *                      each is then one covariate, and has a value for each level.
  * treatment *          A term that is confounded. 0 or 1 where it must be binary.
  * interaction *        A term that involves a treatment.
  * varying_covariate *  Additive models: a term whose effect varies in time.
@@ -44,7 +47,10 @@ const char *ivsurv_version(void);
  * censoring_strata     Groups with their own Kaplan-Meier curve of censoring: for a
  *                      subdistribution hazard, or for the weights of kappa and wang.
  * censoring_covariate *  Subdistribution hazards: a Cox model for censoring.
- * new *, new_time, new_strata, new_offset, new_entry, covariance, replicate *    See below.
+ * solution             The array of that name from the same fit, to spare it the iterations.
+ *                      Any other is passed over.
+ * new *, new_time, new_strata, new_offset, new_entry, covariance, transform, replicate *
+ *                      See below. A new_factor, with its contrasts, stands for "new" columns.
  *
  * Roles marked * may repeat. Coefficients follow the order of the terms.
  */
@@ -152,6 +158,7 @@ typedef struct ivsurv_result ivsurv_result;
  * shares        Compliers, always-takers and never-takers, where a propensity is used.
  * weight_summary    Where the method has weights: their least and greatest, the shares
  *               clipped and negative, and the effective number of subjects.
+ * solution      IV fits that iterate: see the role. Its layout may change.
  * roots         marginal: the treatment's coefficient at each root, if several.
  * steps         With varying terms: event times, then each cumulative coefficient.
  * bootstrap, redrawn    replicates x p; and how often each was drawn again.
@@ -215,6 +222,11 @@ typedef struct ivsurv_result ivsurv_result;
  *                 "survfit_se" are as in expected, for the "new" subjects: a column each,
  *                 over all strata, or with "new_strata" one column and a curve each.
  * score, schoenfeld    wcoxph: rows x p, unweighted. Schoenfeld is NaN without an event.
+ * event_residuals wcoxph: Schoenfeld's for the events alone, by stratum and time, with the
+ *                 row from 0 and the time of each in "event_rows". All three are multiplied
+ *                 by the p x p values of a column "transform", if there is one.
+ * concordance     wcoxph: the weight of the pairs that are concordant, discordant, and tied
+ *                 in predictor, time and both; then Harrell's C and its standard error.
  * robust_score    wcoxph with max_iter 0: the robust score statistic for init.
  */
 ivsurv_status ivsurv_fit(const char *fitter, const ivsurv_column *columns, int64_t n_columns,

@@ -5,6 +5,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"ivsurv/core/linalg"
 	"ivsurv/core/riskset"
 	"ivsurv/core/work"
 )
@@ -14,7 +15,7 @@ func fitFour(t *testing.T, status []riskset.Status, constant int, check func(tas
 	require.NoError(t, work.Run(work.Settings{}, func(task *work.Task) error {
 		rows, _ := riskset.Sort(task, riskset.Unsorted{Time: []float64{1, 2, 3, 4}, Status: status})
 		m, ok := Fit(task, Problem{
-			Rows: rows, Columns: [][]float64{{1, 0, 1, 0}}, Constant: constant, Weights: []float64{1, 1, 1, 1}, Horizon: 4,
+			Rows: rows, Columns: linalg.Plain([]float64{1, 0, 1, 0}), Constant: constant, Weights: []float64{1, 1, 1, 1}, Horizon: 4,
 			Censoring: &Censoring{},
 		})
 		require.True(t, ok)

@@ -16,7 +16,7 @@ import (
 // stratum or, with covariates, a Cox model. At a tie, failures leave first.
 type Censoring struct {
 	Strata     riskset.Groups
-	Covariates [][]float64
+	Covariates linalg.Columns
 	Control    cox.Control
 }
 
@@ -48,16 +48,12 @@ func (d *distribution) fitCox(t *work.Task, c *Censoring, rows *riskset.Rows, we
 		}
 	}
 	sorted, order := riskset.Sort(t, reversed)
-	problem := cox.Problem{Rows: sorted, Weights: work.Gather(t, weights, order)}
-	for _, column := range c.Covariates {
-		problem.Columns = append(problem.Columns, work.Gather(t, column, order))
-	}
+	problem := cox.Problem{Rows: sorted, Columns: c.Covariates.Gather(t, order), Weights: work.Gather(t, weights, order)}
 	model, all := cox.New(t, problem), linalg.Range(0, len(c.Covariates))
 	solution := model.Solve(t, make([]float64, len(all)), all, all, c.Control)
 	model.Settle(t, solution.Coef)
 
-	d.risk = work.Alloc[float64](t, n)
-	linalg.Combine(t, d.risk, c.Covariates, solution.Coef)
+	d.risk = linalg.NewDesign(c.Covariates).Combine(solution.Coef).Whole(t, n)
 	kernel.Exp(d.risk, d.risk)
 	baseline := model.Baseline()
 	cumulative := baseline.Cumulate(t, baseline.Increments[0])

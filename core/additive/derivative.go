@@ -29,16 +29,23 @@ var ones = riskset.Term{Column: riskset.Constant}
 // censoring distribution.
 func (m *Model) accumulate(t *work.Task, dst []float64, term riskset.Term, against measure, byCensoring []float64) {
 	defer t.Release(t.Mark())
-	x := term.Values(m.Columns)
+	x := term.Of(m.Columns)
 	if term.Time == nil && against.total != nil {
-		linalg.AddProduct(dst, against.total, linalg.Product(t, x, against.row))
+		addProduct(t, dst, against.total, x, against.row)
 		return
 	}
 	m.grid.Accumulate(t, dst, term.Time, against.slot, x, against.row)
 	if m.linger != nil {
-		m.linger.accumulate(t, dst, linalg.Product(t, term.Time, against.slot), linalg.Product(t, x, against.row),
+		m.linger.accumulate(t, dst, linalg.Product(t, term.Time, against.slot), linalg.Product(t, x.Whole(t), against.row),
 			m.Weights, byCensoring)
 	}
+}
+
+// addProduct adds total x y to dst. Nil y is ones.
+func addProduct(t *work.Task, dst, total []float64, x linalg.Column, y []float64) {
+	t.Blocks(len(dst), func(t *work.Task, lo, hi int) {
+		linalg.AddProduct(dst[lo:hi], total[lo:hi], linalg.Product(t, x.In(t, lo, hi), linalg.Part(y, lo, hi)))
+	})
 }
 
 // Settle prepares for the methods in this file.
@@ -50,8 +57,7 @@ func (m *Model) Settle(t *work.Task) {
 		return negated
 	}
 	predictor := m.timeAtRisk
-	predictor.row = work.Alloc[float64](t, n)
-	linalg.Combine(t, predictor.row, m.Columns[:m.Constant], negative(m.Coef))
+	predictor.row = linalg.NewDesign(m.Columns).Combine(negative(m.Coef)).Whole(t, n)
 	m.minusExpected = work.Alloc[float64](t, n)
 	kernel.Mul(m.minusExpected, predictor.row, predictor.total)
 	m.hazard = []measure{predictor}
@@ -75,6 +81,23 @@ func (m *Model) Score(t *work.Task, column int) riskset.Integrand {
 	}
 	m.regress(t, slopes, slopes, -1)
 	return append(m.inVarying(slopes), riskset.Term{Column: column})
+}
+
+// Intensity is η dt + dΛ.
+func (m *Model) Intensity(t *work.Task) *riskset.Intensity {
+	if m.grid.Entry != nil || m.linger != nil || len(m.varying) > 1 {
+		return nil
+	}
+	n := m.Rows.Len()
+	return &riskset.Intensity{
+		Rows:  [][]float64{linalg.NewDesign(m.Columns).Combine(m.Coef).Whole(t, n), work.Filled(t, n, 1.0)},
+		Slots: [][]float64{m.exposure, m.increments[0]}, Slopes: [][]float64{nil, m.exposure}, Columns: m.Columns, Coef: m.Coef,
+		Mean: func(t *work.Task, column int) []float64 {
+			means := m.sums(t, 0, []int{column})
+			m.regress(t, means, means, 1)
+			return means[0]
+		},
+	}
 }
 
 // TimeAtRisk is each row's, with its weight after a competing event.
@@ -105,15 +128,15 @@ func (m *Model) inVarying(slopes [][]float64) riskset.Integrand {
 func (m *Model) residual(t *work.Task, dst []float64, c riskset.Integrand, byCensoring []float64) {
 	m.grid.AtEvents(t, dst, c, m.Columns)
 	for _, term := range c {
-		x := term.Values(m.Columns)
+		x := term.Of(m.Columns)
 		if term.Time == nil {
-			linalg.AddProduct(dst, m.minusExpected, x)
+			addProduct(t, dst, m.minusExpected, x, nil)
 		}
 		for _, part := range m.hazard {
 			if term.Time != nil {
 				m.accumulate(t, dst, term, part, byCensoring)
 			} else if byCensoring != nil {
-				m.linger.differentiateAll(t, byCensoring, part.tails, m.Weights, x, part.row)
+				m.linger.differentiateAll(t, byCensoring, part.tails, m.Weights, x.Whole(t), part.row)
 			}
 		}
 	}

@@ -6,6 +6,7 @@ import (
 
 	"ivsurv/core/censoring"
 	"ivsurv/core/kernel"
+	"ivsurv/core/linalg"
 	"ivsurv/core/riskset"
 	"ivsurv/core/work"
 )
@@ -136,12 +137,12 @@ func (c *class) survival(t *work.Task) []float64 {
 }
 
 // addSums adds Σ w Y x over the lingering rows to each slot, for each column.
-func (l *lingering) addSums(t *work.Task, sums, columns [][]float64, w []float64) {
+func (l *lingering) addSums(t *work.Task, sums [][]float64, columns linalg.Columns, w []float64) {
 	for _, c := range l.classes {
 		mark := t.Mark()
 		survival := c.survival(t)
 		t.EachColumn(len(columns), len(c.rows), func(t *work.Task, j int) {
-			c.addSum(t, sums[j][c.first:c.end], survival, c.totals(t, w, columns[j], nil))
+			c.addSum(t, sums[j][c.first:c.end], survival, c.totals(t, w, columns[j].Whole(t), nil))
 		})
 		t.Release(mark)
 	}

@@ -22,7 +22,7 @@ const aliasTolerance = 1e-10
 type Problem struct {
 	Rows *riskset.Rows
 	// The first Constant columns have constant effects, the rest time-varying ones.
-	Columns  [][]float64
+	Columns  linalg.Columns
 	Constant int
 	Weights  []float64
 	Horizon  float64
@@ -60,7 +60,10 @@ type Model struct {
 // where x̄(t) is the regression of x on v in the risk set. Its report is false
 // if the censoring model does not converge.
 func Fit(t *work.Task, problem Problem) (*Model, bool) {
-	m := &Model{Problem: problem, varying: append([][]float64{nil}, problem.Columns[problem.Constant:]...)}
+	m := &Model{Problem: problem, varying: [][]float64{nil}}
+	for _, v := range m.Columns[m.Constant:] {
+		m.varying = append(m.varying, v.Whole(t))
+	}
 	if !m.layOut(t) {
 		return nil, false
 	}
@@ -69,14 +72,14 @@ func Fit(t *work.Task, problem Problem) (*Model, bool) {
 	m.increments = t.Columns(len(m.varying), m.grid.Len())
 
 	defer t.Release(t.Mark())
-	x := m.Columns[:m.Constant]
+	x := linalg.NewDesign(m.Columns[:m.Constant])
 	eventWeights := work.Zeros[float64](t, m.Rows.Len())
 	for _, i := range m.grid.Events {
 		eventWeights[i] = m.Weights[i]
 	}
 	m.setJumps(t)
-	score := linalg.Dots(t, x, eventWeights)
-	information := linalg.Gram(t, x, linalg.Product(t, m.Weights, m.timeAtRisk.total))
+	score := x.Dots(t, eventWeights)
+	information := x.Gram(t, linalg.Product(t, m.Weights, m.timeAtRisk.total))
 	gross := information.Diagonal()
 	sums := make([][][]float64, len(m.varying))
 	for a := range sums {
@@ -140,9 +143,9 @@ func (m *Model) setSums(t *work.Task, sums [][]float64, a int, columns []int) {
 		}
 	})
 	if m.linger != nil {
-		values := make([][]float64, len(columns))
+		values := make(linalg.Columns, len(columns))
 		for k, column := range columns {
-			values[k] = riskset.Term{Column: column}.Values(m.Columns)
+			values[k] = riskset.Term{Column: column}.Of(m.Columns)
 		}
 		m.linger.addSums(t, sums, values, m.atRisk[a].Weights)
 	}
@@ -151,7 +154,7 @@ func (m *Model) setSums(t *work.Task, sums [][]float64, a int, columns []int) {
 // invertRiskSets sweeps Σ w Y v vᵀ in all slots at once. Where a covariate is
 // constant among those at risk, its row and column of the inverse are zero.
 func (m *Model) invertRiskSets(t *work.Task) {
-	series := m.grid.Series(t, m.Columns...)
+	series := m.grid.Series(t, m.Columns)
 	varying := append([]int{riskset.Constant}, linalg.Range(m.Constant, len(m.Columns))...)
 	for a, v := range m.varying {
 		m.atRisk = append(m.atRisk, m.grid.Weigh(t, linalg.Product(t, m.Weights, v), series, nil))

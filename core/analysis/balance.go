@@ -50,7 +50,7 @@ func Balance(t *work.Task, s *sample.Sample, c *estimator.Compliance, out result
 	}
 	if c != nil && s.BinaryTrial() {
 		compliers := linalg.Product(t, weights, c.Kappas(t))
-		means := linalg.Dots(t, x.Values(), compliers)
+		means := linalg.NewDesign(x.Columns()).Dots(t, compliers)
 		for j, v := range x {
 			means[j] = v.Original(means[j] / kernel.Sum(compliers))
 		}
@@ -81,10 +81,11 @@ func halve(t *work.Task, v sample.Variable, values []float64) float64 {
 func compareMeans(t *work.Task, x sample.Variable, shares [][]float64, clusters riskset.Groups) []float64 {
 	var means [2]float64
 	var variance float64
-	centred, influence := work.Alloc[float64](t, len(x.Values)), t.ZeroColumns(1, len(x.Values))
+	values := x.Whole(t)
+	centred, influence := work.Alloc[float64](t, len(values)), t.ZeroColumns(1, len(values))
 	for group, share := range shares {
-		means[group] = kernel.Dot(x.Values, share)
-		kernel.Affine(centred, x.Values, means[group], float64(2*group-1))
+		means[group] = kernel.Dot(values, share)
+		kernel.Affine(centred, values, means[group], float64(2*group-1))
 		kernel.MulAdd(influence[0], centred, share)
 		kernel.Mul(centred, centred, centred)
 		variance += kernel.Dot(centred, share) / 2

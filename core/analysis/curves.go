@@ -14,9 +14,9 @@ import (
 	"ivsurv/core/work"
 )
 
-// meansAtOnce is how many share a pass of influence. More would share the first
-// stages' cost further, but each takes two numbers for every row.
-const meansAtOnce = 12
+// meansAtOnce is how many share a pass of influence. More would share the first stages' cost
+// further, but each takes two numbers for every row, so they are kept in proportion to the terms.
+func meansAtOnce(terms int) int { return max(6, terms/9*6) }
 
 // Curves writes, for each dose, the mean prediction over the population that the
 // estimate speaks of, and then each later dose's difference from the first.
@@ -35,7 +35,7 @@ func Curves(t *work.Task, s *sample.Sample, e *estimator.Estimate, v Variance, s
 	evaluate := func(t *work.Task, s *sample.Sample, e *estimator.Estimate, onCoefficients *[][]float64) (values, variances []float64) {
 		size := len(times) * (2*doses - 1)
 		values, variances = work.Zeros[float64](t, size), work.Zeros[float64](t, size)
-		p, step := newPopulation(t, s, e.Hazard, doses, survival), max(1, meansAtOnce/doses)
+		p, step := newPopulation(t, s, e.Hazard, doses, survival), max(1, meansAtOnce(len(e.Terms))/doses)
 		for from := 0; from < len(times); from += step {
 			t.Progress(from, len(times))
 			mark, some := t.Mark(), times[from:min(from+step, len(times))]
@@ -73,13 +73,13 @@ func Curves(t *work.Task, s *sample.Sample, e *estimator.Estimate, v Variance, s
 func countDoses(s *sample.Sample) (int, error) {
 	given, rows := s.Input.All("new"), s.Input.Rows
 	misshapen := func(column sample.Column) bool {
-		return len(column.Values) != len(given[0].Values) || len(column.Values)%rows != 0
+		return column.Len() != given[0].Len() || column.Len()%rows != 0
 	}
 	if len(given) == 0 || len(given) != len(s.Terms.Endogenous()) || slices.ContainsFunc(given, misshapen) {
 		return 0, fault.New(fault.Argument,
 			"curves need a \"new\" column for each treatment and interaction, with every row at every dose")
 	}
-	return len(given[0].Values) / rows, nil
+	return given[0].Len() / rows, nil
 }
 
 // population is the subjects over whom predictions are averaged, at each dose.
@@ -90,8 +90,8 @@ type population struct {
 	survival bool
 	// By row: 1 over the total weight for a subject's first row, else 0; and that times its weight.
 	member, share []float64
-	columns       [][][]float64 // by dose
-	predictors    [][]float64   // by dose
+	columns       []linalg.Columns // by dose
+	predictors    [][]float64      // by dose
 }
 
 func newPopulation(t *work.Task, s *sample.Sample, h *estimator.Hazard, doses int, survival bool) *population {
@@ -101,7 +101,7 @@ func newPopulation(t *work.Task, s *sample.Sample, h *estimator.Hazard, doses in
 		p.member[i] = 1
 	}
 	kernel.Affine(p.member, p.member, 0, 1/kernel.Dot(p.member, h.Weights))
-	p.share, p.predictors = linalg.Product(t, p.member, h.Weights), t.Columns(doses, s.Len())
+	p.share = linalg.Product(t, p.member, h.Weights)
 
 	var positions []int
 	for _, v := range s.Terms.Endogenous() {
@@ -109,17 +109,18 @@ func newPopulation(t *work.Task, s *sample.Sample, h *estimator.Hazard, doses in
 	}
 	slices.Sort(positions)
 	order := s.Order(t)
-	for dose, predictor := range p.predictors {
-		columns := h.Columns.Values() // so each subject keeps its own first-stage residual
+	for dose := range doses {
+		columns := h.Columns.Columns() // so each subject keeps its own first-stage residual
 		for j, v := range h.Columns {
 			if v.Endogenous() {
-				columns[j] = work.Gather(t, s.Input.All("new")[slices.Index(positions, v.Position)].Values[dose*s.Input.Rows:], order)
-				v.Apply(columns[j])
+				columns[j].Values = work.Alloc[float64](t, s.Len())
+				s.Input.All("new")[slices.Index(positions, v.Position)].From(dose*s.Input.Rows).Gather(columns[j].Values, order)
+				v.Apply(columns[j].Values)
 			}
 		}
-		linalg.Combine(t, predictor, columns, h.Coef)
+		predictor := linalg.NewDesign(columns).Combine(h.Coef).Whole(t, s.Len())
 		kernel.AddScaled(predictor[:len(s.Offset)], s.Offset, 1)
-		p.columns = append(p.columns, columns)
+		p.columns, p.predictors = append(p.columns, columns), append(p.predictors, predictor)
 	}
 	return p
 }
@@ -143,28 +144,24 @@ func (p *population) means(t *work.Task, times []float64, differentiate bool) (m
 			f.ByResidual[j] = t.Columns(len(means), p.Len())
 		}
 	}
-	defer t.Release(t.Mark())
-	byPredictor := t.Columns(len(times), p.Len())
-	for dose, columns := range p.columns {
-		first := dose * len(times)
-		t.EachColumn(len(times), p.Len(), func(t *work.Task, k int) {
-			means[first+k] = p.mean(t, dose, times[k], func(lo, hi int, at forecast.Hazards, value, slope []float64) {
-				kernel.Mul(f.ByWeight[first+k][lo:hi], value, p.member[lo:])
-				kernel.Mul(byPredictor[k][lo:hi], slope, at.ByPredictor)
-				at.AddByBaseline(f.ByBaseline[first+k], slope)
-				for j, dst := range f.ByResidual {
-					if to := dst[first+k][lo:hi]; j < len(h.Coef) {
-						kernel.Affine(to, byPredictor[k][lo:hi], 0, h.Coef[j])
-					} else {
-						kernel.Gather(to, p.path.Coordinates[1+j-len(h.Coef)], at.Slots)
-						kernel.Mul(to, to, slope)
-					}
+	t.EachColumn(len(means), p.Len(), func(t *work.Task, k int) {
+		design := linalg.NewDesign(p.columns[k/len(times)][:len(h.Coef)])
+		means[k] = p.mean(t, k/len(times), times[k%len(times)], func(lo, hi int, at forecast.Hazards, value, slope []float64) {
+			byPredictor := linalg.Product(t, slope, at.ByPredictor)
+			kernel.Mul(f.ByWeight[k][lo:hi], value, p.member[lo:])
+			design.AddDots(t, f.ByCoefficient.Row(k), lo, byPredictor)
+			at.AddByBaseline(f.ByBaseline[k], slope)
+			for j, dst := range f.ByResidual {
+				if to := dst[k][lo:hi]; j < len(h.Coef) {
+					kernel.Affine(to, byPredictor, 0, h.Coef[j])
+				} else {
+					kernel.Gather(to, p.path.Coordinates[1+j-len(h.Coef)], at.Slots)
+					kernel.Mul(to, to, slope)
 				}
-			})
-			kernel.AddScaled(f.ByWeight[first+k], p.member, -means[first+k])
+			}
 		})
-		copy(f.ByCoefficient.Data[first*len(h.Coef):], linalg.Cross(t, byPredictor, columns[:len(h.Coef)], nil).Data)
-	}
+		kernel.AddScaled(f.ByWeight[k], p.member, -means[k])
+	})
 	return means, f
 }
 
@@ -180,7 +177,7 @@ func (p *population) mean(
 			t.Check()
 			mark, hi := t.Mark(), min(lo+work.BlockRows, end)
 			subjects := forecast.Subjects{
-				Stratum: stratum, Predictor: p.predictors[dose][lo:hi], Varying: t.Slice(p.columns[dose][len(p.hazard.Coef):], lo, hi),
+				Stratum: stratum, Predictor: p.predictors[dose][lo:hi], Varying: p.columns[dose][len(p.hazard.Coef):].In(t, lo, hi),
 			}
 			at := f.At(t, subjects, last)
 			value, slope := at.Value, p.share[lo:hi]

@@ -47,7 +47,7 @@ func Expected(t *work.Task, s *sample.Sample, l *estimator.Likelihood, covarianc
 	if times == nil {
 		results := t.Columns(2, s.Len())
 		t.Blocks(s.Len(), func(t *work.Task, lo, hi int) {
-			own := cox.Subjects{Columns: t.Slice(l.Columns, lo, hi), Offset: linalg.Part(s.Offset, lo, hi), To: f.Last[lo:hi]}
+			own := cox.Subjects{Columns: l.Columns.In(t, lo, hi), Offset: linalg.Part(s.Offset, lo, hi), To: f.Last[lo:hi]}
 			own.From = linalg.Part(f.Entry, lo, hi)
 			f.Predict(t, own, results[0][lo:hi], results[1][lo:hi])
 		})
@@ -86,7 +86,7 @@ func Survfit(t *work.Task, s *sample.Sample, l *estimator.Likelihood, covariance
 	}
 	in, count := s.Input, 1
 	if given := slices.Concat(in.All("new"), in.All("new_strata"), in.All("new_offset")); len(given) > 0 {
-		count = len(given[0].Values)
+		count = given[0].Len()
 	}
 	n, err := readNewcomers(t, s, count, false)
 	if err != nil {

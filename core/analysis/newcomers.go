@@ -30,7 +30,7 @@ func readNewcomers(t *work.Task, s *sample.Sample, count int, needStrata bool) (
 		}
 	}
 	for _, column := range slices.Concat(n.terms, in.All("new_strata"), in.All("new_offset"), in.All("new_entry")) {
-		if len(column.Values) != count {
+		if column.Len() != count {
 			return n, fault.New(fault.Argument, "`%s` must have one value for each new subject", column.Name)
 		}
 	}
@@ -55,7 +55,7 @@ func (n newcomers) block(t *work.Task, columns sample.Variables, rows []int32) (
 	x, offset = t.Columns(len(columns), len(rows)), work.Zeros[float64](t, len(rows))
 	for j, v := range columns {
 		if clear(x[j]); v.IsTerm() {
-			kernel.Gather(x[j], n.terms[v.Position].Values, rows)
+			n.terms[v.Position].Gather(x[j], rows)
 			v.Apply(x[j])
 		}
 	}

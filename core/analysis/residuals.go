@@ -1,7 +1,13 @@
 package analysis
 
 import (
+	"math"
+	"slices"
+
+	"ivsurv/core/cox"
 	"ivsurv/core/estimator"
+	"ivsurv/core/fault"
+	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
 	"ivsurv/core/result"
@@ -18,11 +24,11 @@ func Residuals(t *work.Task, s *sample.Sample, l *estimator.Likelihood, uncentre
 		centre += l.Solution.Coef[j] * v.Standard(means[j])
 	}
 	out.Vector("means", means...)
-	column := t.Columns(1, s.Len())
-	kernel.Affine(column[0], l.Predictor(), centre, 1)
-	byRow(t, s, out, "linear_predictor", nan, column...)
-	l.Integrate(t, riskset.Integrand{{Column: riskset.Constant}}.Alone(), riskset.Residual, riskset.Store(column, nil, 1))
-	byRow(t, s, out, "martingale", nan, column...)
+	columns := t.Columns(2, s.Len())
+	kernel.Affine(columns[0], l.Predictor(), centre, 1)
+	l.Integrate(t, riskset.Integrand{{Column: riskset.Constant}}.Alone(), riskset.Residual, riskset.Store(columns[1:], nil, 1))
+	results := [][]float64{out.Array("linear_predictor", s.Input.Rows, 1), out.Array("martingale", s.Input.Rows, 1)}
+	t.EachColumn(2, s.Len(), func(t *work.Task, j int) { s.Scatter(t, results[j], nan, columns[j:j+1], nil) })
 
 	moves := t.Columns(3, len(s.Rows.Moves))
 	for k, move := range s.Rows.Moves {
@@ -40,14 +46,11 @@ func coxphMeans(t *work.Task, s *sample.Sample, l *estimator.Likelihood, uncentr
 		if l.Signed {
 			sizes = linalg.Abs(t, sizes)
 		}
-		kernel.Affine(means, linalg.Dots(t, l.Columns, sizes), 0, 1/kernel.Sum(sizes))
+		kernel.Affine(means, linalg.NewDesign(l.Columns).Dots(t, sizes), 0, 1/kernel.Sum(sizes))
 	}
 	for j, v := range s.Terms {
-		values := v.Levels
-		if values == nil {
-			values = s.Input.Terms[j].Values
-		}
-		if means[j] = v.Original(means[j]); kernel.Within(values, uncentred...) {
+		means[j] = v.Original(means[j])
+		if v.Levels != nil && kernel.Within(v.Levels, uncentred...) || v.Levels == nil && s.Input.Terms[j].Within(uncentred) {
 			means[j] = 0
 		}
 	}
@@ -55,7 +58,7 @@ func coxphMeans(t *work.Task, s *sample.Sample, l *estimator.Likelihood, uncentr
 }
 
 // ByEquation writes the score residuals or, against the events alone, Schoenfeld's.
-func ByEquation(t *work.Task, s *sample.Sample, l *estimator.Likelihood, name string, against riskset.Measure, out result.Writer) {
+func ByEquation(t *work.Task, s *sample.Sample, l *estimator.Likelihood, name string, against riskset.Measure, out result.Writer) error {
 	var counted []float64
 	if against == riskset.Events {
 		counted = work.Filled(t, s.Len(), nan)
@@ -64,17 +67,74 @@ func ByEquation(t *work.Task, s *sample.Sample, l *estimator.Likelihood, name st
 		}
 	}
 	columns := t.Columns(len(s.Terms), s.Len())
-	l.Integrate(t, l.Chain.Equations(linalg.Range(0, len(columns))).Integrands, against, riskset.Store(columns, counted, 1))
+	err := eachResidual(t, s, l, against, riskset.Store(columns, counted, 1))
+	if err == nil {
+		byRow(t, s, out, name, nan, columns...)
+	}
+	return err
+}
+
+// ByEvent writes Schoenfeld's residuals for the events of some weight alone, by stratum and time.
+func ByEvent(t *work.Task, s *sample.Sample, l *estimator.Likelihood, out result.Writer) error {
+	all := l.Baseline().Events
+	events := work.Gather(t, all, riskset.Select(t, len(all), func(k int) bool { return s.Weights[all[k]] != 0 }))
+	residuals, rows := out.Array("event_residuals", len(events), len(s.Terms)), out.Array("event_rows", len(events), 2)
+	for k, row := range work.Gather(t, s.Order(t), events) {
+		rows[k], rows[len(events)+k] = float64(row), s.Rows.Time[events[k]]
+	}
+	return eachResidual(t, s, l, riskset.Events, riskset.Visitor{Block: func(_ *work.Task, rows riskset.Span, block [][]float64, _ []float64) {
+		first, _ := slices.BinarySearch(events, rows.Lo)
+		end, _ := slices.BinarySearch(events, rows.Hi)
+		for j, column := range block {
+			kernel.Pick(residuals[j*len(events):][first:end], column, events[first:end], rows.Lo)
+		}
+	}})
+}
+
+// eachResidual shows them on the caller's scale, times the caller's "transform" if there is one.
+func eachResidual(t *work.Task, s *sample.Sample, l *estimator.Likelihood, against riskset.Measure, visit riskset.Visitor) error {
+	size, given, show := len(s.Terms), s.Input.One("transform").Values, visit.Block
+	if given != nil && len(given) != size*size {
+		return fault.New(fault.Argument, "the transform must have %d x %d values", size, size)
+	}
+	units, transform := work.Filled(t, size, 1.0), t.Columns(len(given)/max(size, 1), size)
 	for j, v := range s.Terms {
 		if !v.Constant() {
-			kernel.Affine(columns[j], columns[j], 0, 1/v.Factor)
+			units[j] /= v.Factor
 		}
 	}
-	byRow(t, s, out, name, nan, columns...)
+	for j, column := range transform {
+		kernel.Mul(column, given[j*size:], units)
+	}
+	visit.Block = func(t *work.Task, rows riskset.Span, block [][]float64, sums []float64) {
+		if given == nil {
+			for j, column := range block {
+				kernel.Affine(column, column, 0, units[j])
+			}
+			show(t, rows, block, sums)
+			return
+		}
+		transformed := t.ZeroColumns(size, rows.Len())
+		kernel.Times(transformed, block, transform)
+		show(t, rows, transformed, sums)
+	}
+	l.Integrate(t, l.Chain.Equations(linalg.Range(0, size)).Integrands, against, visit)
+	return nil
 }
 
 // RobustScore tests the coefficients as they stand, so it is asked for with no iterations.
 func RobustScore(t *work.Task, s *sample.Sample, l *estimator.Likelihood, aliasTolerance float64) float64 {
 	meat := linalg.Factorise(t, l.Chain.Covariance(t, l.Solution.Free, s.Clusters), nil, aliasTolerance)
 	return meat.Quadratic(linalg.Pick(l.Solution.Score, l.Solution.Free))
+}
+
+// Concordance writes the weights of the five kinds of pair, Harrell's C and its standard error.
+func Concordance(t *work.Task, s *sample.Sample, l *estimator.Likelihood, out result.Writer) error {
+	if l.Signed {
+		return fault.New(fault.Unsupported, "concordance is not defined with negative weights")
+	}
+	p, c, influence := cox.Concordance(t, s.Rows, l.Predictor(), s.Weights)
+	se := math.Sqrt(inference.Variances(t, [][]float64{influence}, s.Clusters)[0])
+	out.Vector("concordance", p.Concordant, p.Discordant, p.TiedPredictor, p.TiedTime, p.TiedBoth, c, se)
+	return nil
 }

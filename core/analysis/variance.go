@@ -178,18 +178,24 @@ func Influence(t *work.Task, s *sample.Sample, e *estimator.Estimate, out result
 	if err := needInfluence(e); err != nil {
 		return err
 	}
-	columns, influence := make([][]float64, len(e.Terms)), e.Influence(t)
-	t.EachColumn(len(influence), s.Len(), func(_ *work.Task, f int) {
-		kernel.Affine(influence[f], influence[f], 0, e.Terms[e.Free[f]].Factor)
-		columns[e.Free[f]] = influence[f]
-	})
-	byRow(t, s, out, "influence", 0, columns...)
+	columns, factors := make([][]float64, len(e.Terms)), make([]float64, len(e.Terms))
+	for f, column := range e.Influence(t) {
+		columns[e.Free[f]], factors[e.Free[f]] = column, e.Terms[e.Free[f]].Factor
+	}
+	s.Scatter(t, out.Array("influence", s.Input.Rows, len(columns)), 0, columns, factors)
 	return nil
+}
+
+// KeepInfluence finds an estimate's once, for its covariance and for the outputs that follow.
+func KeepInfluence(t *work.Task, s *sample.Sample, e *estimator.Estimate) {
+	influence := e.Influence(t)
+	e.Influence = func(*work.Task) [][]float64 { return influence }
+	e.Covariance = func(t *work.Task) linalg.Matrix { return inference.Covariance(t, influence, s.Clusters) }
 }
 
 // byRow writes columns in the caller's row order.
 func byRow(t *work.Task, s *sample.Sample, out result.Writer, name string, absent float64, columns ...[]float64) {
-	s.Scatter(t, out.Array(name, s.Input.Rows, len(columns)), absent, columns...)
+	s.Scatter(t, out.Array(name, s.Input.Rows, len(columns)), absent, columns, nil)
 }
 
 var nan = math.NaN()

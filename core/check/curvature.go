@@ -35,7 +35,7 @@ func Curvature(t *work.Task, s *sample.Sample, stages []estimator.Shape, flexibl
 		mark := t.Mark()
 		candidates := slices.DeleteFunc(linalg.Range(0, len(stage.On)), func(j int) bool {
 			v := stage.On[j]
-			return v.Role != sample.Covariate || v.Levels != nil || slices.Contains(flexible, float64(v.Position)) ||
+			return v.Role != sample.Covariate || v.Levels != nil || v.Codes != nil || slices.Contains(flexible, float64(v.Position)) ||
 				stage.Model.Information().Aliased(1+j)
 		})
 		tests := testCurves(t, stage.Model, candidates, s.GroupsBySubject(t, s.Clusters))
@@ -79,20 +79,17 @@ func testCurves(t *work.Task, m *glm.Model, candidates []int, clusters riskset.G
 		problem.Response[k] = (problem.Response[k] - mean) / (mean * (1 - mean))
 		problem.Weights[k] *= mean * (1 - mean)
 	}
-	var columns [][]float64
-	for _, column := range m.Columns {
-		columns = append(columns, work.Pick(t, column, rows))
-	}
+	columns := m.Columns.Pick(t, rows)
 	terms := make([][]int, len(candidates))
 	for k, j := range candidates {
-		basis := splines(t, columns[j])
-		terms[k], columns = linalg.Range(1+len(columns), 1+len(columns)+len(basis)), append(columns, basis...)
+		basis := splines(t, columns[j].Whole(t))
+		terms[k], columns = linalg.Range(1+len(columns), 1+len(columns)+len(basis)), append(columns, linalg.Plain(basis...)...)
 	}
 	if len(rows) < rowsPerTerm*len(columns) {
 		return nil
 	}
 	problem.Design = glm.Additive(columns)
-	step := glm.Fit(t, problem, work.Alloc[float64](t, len(rows)), nil)
+	step := glm.Fit(t, problem, work.Alloc[float64](t, len(rows)), glm.Start{})
 	inverse, clusters := step.Information().Inverse(t), clusters.Subset(t, rows)
 	tests = make([]curveTest, len(candidates))
 	t.Each(len(tests), func(t *work.Task, k int) {

@@ -52,7 +52,7 @@ func slopeRatio(t *work.Task, s *sample.Sample, baseline *glm.Model, atRisk []fl
 	defer t.Release(t.Mark())
 	problem, terms := baseline.Problem, estimator.InstrumentTerms(s, baseline)
 	problem.Weights = linalg.Product(t, problem.Weights, atRisk)
-	later := glm.Fit(t, problem, work.Alloc[float64](t, len(atRisk)), nil)
+	later := glm.Fit(t, problem, work.Alloc[float64](t, len(atRisk)), glm.Start{})
 
 	slopes, contrast := linalg.Pick(baseline.Coefficients, terms), linalg.New(1, baseline.Size())
 	direction := linalg.Factorise(t, baseline.Information().Inverse(t).Select(terms, terms), nil, 1e-14).Solve(slopes)

@@ -93,7 +93,7 @@ func (m *Model) byDiscount(t *work.Task, c riskset.Integrand) [][]float64 {
 		events := work.Zeros[float64](t, s.Rows.Len())
 		for _, p := range all {
 			phi := m.timeFactor(t, s, p)
-			g.AtEventsIn(t, s, events, s.Rows.Of(p.x), phi)
+			g.AtEventsIn(t, s, events, s.Rows.In(t, p.x), phi)
 			for group, part := range parts {
 				atRisk := work.Zeros[float64](t, s.Slots.Len())
 				m.atRisk.AddGroupIn(t, s, atRisk, p.column, group)

@@ -35,9 +35,5 @@ func (m *Model) compact(t *work.Task) Problem {
 			}
 		}
 	}
-	problem := Problem{Rows: r.Subset(t, keep), Weights: weights, Efron: m.Efron}
-	for _, column := range m.Columns {
-		problem.Columns = append(problem.Columns, work.Pick(t, column, keep))
-	}
-	return problem
+	return Problem{Rows: r.Subset(t, keep), Columns: m.Columns.Pick(t, keep), Weights: weights, Efron: m.Efron}
 }

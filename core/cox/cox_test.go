@@ -7,6 +7,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"ivsurv/core/linalg"
 	"ivsurv/core/riskset"
 	"ivsurv/core/work"
 )
@@ -57,7 +58,7 @@ func TestEvaluateIsTheLikelihoodAndItsDerivatives(t *testing.T) {
 			}
 			require.NoError(t, work.Run(work.Settings{}, func(task *work.Task) error {
 				rows, _ := riskset.Sort(task, in)
-				m := New(task, Problem{Rows: rows, Columns: x, Weights: w, Efron: true})
+				m := New(task, Problem{Rows: rows, Columns: linalg.Plain(x...), Weights: w, Efron: true})
 				p := m.Evaluate(task, []float64{0.3, -0.2})
 				require.InEpsilon(t, efronLogLik(rows, rows.Entry(task), x, w, p.Coef), p.LogLik, 1e-12)
 				up, down := m.Evaluate(task, []float64{0.3 + step, -0.2}), m.Evaluate(task, []float64{0.3 - step, -0.2})

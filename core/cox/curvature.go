@@ -19,11 +19,9 @@ func (m *Model) SandwichDerivative(t *work.Task, a, v []float64) (byWeight, byCo
 	n, g := len(m.risk), m.grid
 	byWeight = work.Alloc[float64](t, n)
 	defer t.Release(t.Mark())
-	p, q := work.Alloc[float64](t, n), work.Alloc[float64](t, n)
-	linalg.Combine(t, p, m.Columns, a)
-	linalg.Combine(t, q, m.Columns, v)
+	p, q := m.design.Combine(a).Whole(t, n), m.design.Combine(v).Whole(t, n)
 	pq := linalg.Product(t, p, q)
-	atRisk := g.Weigh(t, m.risk, g.Series(t, p, q, pq), nil)
+	atRisk := g.Weigh(t, m.risk, g.Series(t, linalg.Plain(p, q, pq)), nil)
 	means := t.Columns(3, g.Len())
 	for k, mean := range means {
 		atRisk.Sum(t, mean, k)
@@ -57,7 +55,7 @@ func (m *Model) SandwichDerivative(t *work.Task, a, v []float64) (byWeight, byCo
 	g.AtEvents(t, byWeight, riskset.Integrand{{Column: riskset.Constant, Time: slots[4]}}, nil)
 	kernel.MulAdd(byWeight, residual, residual)
 	byRisk := work.Zeros[float64](t, n)
-	for k, factor := range [][]float64{pq, p, q, nil} {
+	for k, factor := range linalg.Plain(pq, p, q, nil) {
 		g.Accumulate(t, byRisk, nil, slots[k], factor, nil)
 	}
 	risk := work.Alloc[float64](t, n)
@@ -65,5 +63,5 @@ func (m *Model) SandwichDerivative(t *work.Task, a, v []float64) (byWeight, byCo
 	kernel.Mul(byRisk, byRisk, risk)
 	kernel.Affine(byRisk, byRisk, 0, -2)
 	kernel.AddScaled(byWeight, byRisk, 1)
-	return byWeight, linalg.Dots(t, m.Columns, linalg.Product(t, byRisk, m.Weights))
+	return byWeight, m.design.Dots(t, linalg.Product(t, byRisk, m.Weights))
 }

@@ -20,6 +20,18 @@ func (m *Model) Settle(t *work.Task, coef []float64) {
 	})
 }
 
+// Combined returns a settled model whose columns are some combinations of this one's, a row for
+// each. It serves only to integrate their equations, and there must be no Floor.
+func (m *Model) Combined(t *work.Task, combinations linalg.Matrix) *Model {
+	combined := *m
+	combined.Columns = make(linalg.Columns, combinations.Rows)
+	for j := range combined.Columns {
+		combined.Columns[j].Values = m.design.Combine(combinations.Row(j)).Whole(t, len(m.risk))
+	}
+	combined.atRisk = m.grid.Weigh(t, m.risk, m.grid.Series(t, combined.Columns), nil)
+	return &combined
+}
+
 // Predictor returns η, with the offset.
 func (m *Model) Predictor() []float64 { return m.predictor }
 
@@ -38,11 +50,32 @@ func (m *Model) Cumulative(t *work.Task, omega [][]float64) riskset.Integrand {
 	return riskset.Integrand{{Column: riskset.Constant, Time: linalg.Product(t, omega[0], m.inverse)}}
 }
 
+// Intensity is e^η dΛ.
+func (m *Model) Intensity(t *work.Task) *riskset.Intensity {
+	if m.grid.Entry != nil || m.Censoring != nil {
+		return nil
+	}
+	risk := work.Alloc[float64](t, len(m.risk))
+	m.grid.Each(t, func(_ *work.Task, s *riskset.Segment) {
+		m.exponentiate(s.Rows.Of(risk), s.Rows.Of(m.predictor), s.Rows)
+	})
+	return &riskset.Intensity{
+		Rows: [][]float64{risk}, Slots: [][]float64{m.hazard}, Slopes: [][]float64{m.hazard}, Columns: m.Columns, Coef: m.coef,
+		Mean: func(t *work.Task, column int) []float64 {
+			means := work.Alloc[float64](t, m.grid.Len())
+			m.atRisk.Sum(t, means, column)
+			kernel.Mul(means, means, m.inverse)
+			return means
+		},
+	}
+}
+
 // product is x_i φ(t) in integrand number of. If mean is a column, φ has that
 // column's mean in the risk set, negated, as a further factor.
 type product struct {
 	of, column int // x is that column
-	x, phi     []float64
+	x          linalg.Column
+	phi        []float64
 	mean       int
 	dependent  int // its number among those that depend on time, or -1
 }
@@ -56,7 +89,7 @@ func (m *Model) expand(t *work.Task, c riskset.Integrands) (all, dependent []pro
 	}
 	for j := range c.Count {
 		for _, term := range c.Build(t, j) {
-			if add(product{of: j, column: term.Column, x: term.Values(m.Columns), phi: term.Time, mean: riskset.Constant}); term.Centred {
+			if add(product{of: j, column: term.Column, x: term.Of(m.Columns), phi: term.Time, mean: riskset.Constant}); term.Centred {
 				add(product{of: j, column: riskset.Constant, phi: term.Time, mean: term.Column})
 			}
 		}
@@ -110,9 +143,10 @@ func (m *Model) Integrate(t *work.Task, c riskset.Integrands, against riskset.Me
 			m.grid.AtEventsIn(t, s, constant, nil, nil)
 		}
 		for _, p := range all {
-			mark, x := t.Mark(), s.Rows.Of(p.x)
+			mark, x := t.Mark(), s.Rows.In(t, p.x)
 			if p.dependent < 0 {
 				linalg.AddProduct(block[p.of], constant, x)
+				t.Release(mark)
 				continue
 			}
 			phi := m.timeFactor(t, s, p)

@@ -19,7 +19,7 @@ import (
 // Problem is sorted data with standardised columns.
 type Problem struct {
 	Rows    *riskset.Rows
-	Columns [][]float64
+	Columns linalg.Columns
 	Weights []float64
 	Offset  []float64     // may be nil
 	Levels  linalg.Levels // if every column has just two values
@@ -44,16 +44,18 @@ type Model struct {
 	smaller *Model
 
 	grid   *riskset.Grid
-	series []riskset.Series // of the columns
-	mass   []float64        // by slot: the weight of its event
-	unsafe []bool           // by slot, if any is skipped
+	design linalg.Design
+	series riskset.Series // of the columns
+	mass   []float64      // by slot: the weight of its event
+	unsafe []bool         // by slot, if any is skipped
 	// eventSums is Σ W δ x and then Σ W δ offset, kept from the first evaluation.
 	eventSums []float64
 
-	coef    []float64
-	risk    []float64 // by row: W e^η
-	inverse []float64 // by slot: 1 / Σ W e^η, or 0 where that is not used
-	hazard  []float64 // by slot: mass × inverse
+	coef        []float64
+	combination linalg.Combination // of the columns by those
+	risk        []float64          // by row: W e^η
+	inverse     []float64          // by slot: 1 / Σ W e^η, or 0 where that is not used
+	hazard      []float64          // by slot: mass × inverse
 
 	// Set by Settle.
 	predictor  []float64
@@ -67,7 +69,8 @@ func New(t *work.Task, problem Problem) *Model {
 	if m.Censoring != nil {
 		m.evenCensoring(t)
 	}
-	m.Signed, m.series = kernel.AnyNegative(m.Weights), m.grid.Series(t, m.Columns...)
+	m.Signed, m.series = kernel.AnyNegative(m.Weights), m.grid.Series(t, m.Columns)
+	m.design = linalg.NewDesign(m.Columns)
 	if m.Signed && m.Floor == nil {
 		m.skipUnsafeEvents(t)
 	}
@@ -99,7 +102,7 @@ type Point struct {
 //	Information = Σ_i W_i e^{η_i} Λ(T_i) x_i x_iᵀ - Σ_events W x̄ x̄ᵀ.
 func (m *Model) Evaluate(t *work.Task, coef []float64) Point {
 	defer t.Release(t.Mark())
-	m.coef = slices.Clone(coef)
+	m.coef, m.combination = slices.Clone(coef), m.design.Combine(coef)
 	atRisk := m.grid.Weigh(t, m.risk, m.series, func(t *work.Task, rows riskset.Span) {
 		risk := work.Alloc[float64](t, rows.Len())
 		m.predict(t, risk, rows)
@@ -109,8 +112,8 @@ func (m *Model) Evaluate(t *work.Task, coef []float64) Point {
 	logSums, flooredMass := m.setHazard(t, atRisk)
 
 	k, cumulative, first := len(m.Columns), m.grid.IntegrateOne(t, m.hazard), m.eventSums == nil
-	sums := m.grid.Reduce(t, 2*k*k+2*k+1, func(t *work.Task, s *riskset.Segment, sums []float64) {
-		overRows, overEvents, meanSums, eventSums := sums, sums[k*k:], sums[2*k*k:], sums[2*k*k+k:]
+	sums := m.grid.Reduce(t, k*k+2*k+1+m.design.GramSums(), func(t *work.Task, s *riskset.Segment, sums []float64) {
+		overEvents, meanSums, eventSums, overRows := sums, sums[k*k:], sums[k*k+k:], sums[k*k+2*k+1:]
 		means, mass := t.Columns(k, s.Slots.Len()), s.Slots.Of(m.mass)
 		for j, mean := range means {
 			atRisk.SumIn(t, s, mean, j)
@@ -120,18 +123,18 @@ func (m *Model) Evaluate(t *work.Task, coef []float64) Point {
 		linalg.AddGram(t, overEvents, means, mass)
 		expected := cumulative.In(t, s, 0, s.Slots.Of(m.hazard))
 		kernel.Mul(expected, expected, s.Rows.Of(m.risk))
-		linalg.AddGram(t, overRows, t.Slice(m.Columns, int(s.Rows.Lo), int(s.Rows.Hi)), expected)
+		m.design.AddGram(t, overRows, int(s.Rows.Lo), expected)
 		if first {
 			m.addEvents(t, s, eventSums)
 		}
 	})
 	if first {
-		m.eventSums = sums[2*k*k+k:]
+		m.eventSums = sums[k*k+k:][:k+1]
 	}
-	p := Point{Coef: m.coef, Score: slices.Clone(m.eventSums[:k]), Information: linalg.Symmetric(k, sums)}
+	p := Point{Coef: m.coef, Score: slices.Clone(m.eventSums[:k]), Information: m.design.GramOf(t, sums[k*k+2*k+1:])}
 	p.gross = p.Information.Diagonal()
-	p.Information.Add(linalg.Symmetric(k, sums[k*k:]), -1)
-	kernel.AddScaled(p.Score, sums[2*k*k:], -1)
+	p.Information.Add(linalg.Symmetric(k, sums), -1)
+	kernel.AddScaled(p.Score, sums[k*k:], -1)
 	if m.Floor != nil {
 		kernel.AddScaled(p.Score, m.Floor.Origin, -flooredMass)
 	}
@@ -142,9 +145,7 @@ func (m *Model) Evaluate(t *work.Task, coef []float64) Point {
 func (m *Model) addEvents(t *work.Task, s *riskset.Segment, sums []float64) {
 	weights := work.Zeros[float64](t, s.Rows.Len())
 	m.grid.AtEventsIn(t, s, weights, s.Rows.Of(m.Weights), nil)
-	for j, column := range m.Columns {
-		sums[j] += kernel.Dot(weights, s.Rows.Of(column))
-	}
+	m.design.AddDots(t, sums, int(s.Rows.Lo), weights)
 	if m.Offset != nil {
 		sums[len(m.Columns)] += kernel.Dot(weights, s.Rows.Of(m.Offset))
 	}
@@ -153,7 +154,7 @@ func (m *Model) addEvents(t *work.Task, s *riskset.Segment, sums []float64) {
 func (m *Model) predict(t *work.Task, predictor []float64, rows riskset.Span) {
 	clear(predictor)
 	copy(predictor, rows.Of(m.Offset))
-	kernel.Combine(predictor, t.Slice(m.Columns, int(rows.Lo), int(rows.Hi)), m.coef)
+	m.combination.AddIn(t, predictor, int(rows.Lo))
 }
 
 // maxIdleRisk keeps the terms of a row of weight zero finite, so that it adds zero.

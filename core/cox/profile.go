@@ -16,6 +16,7 @@ type Profile struct {
 	Column, Equation            int
 	Nuisance, NuisanceEquations []int
 	Control                     Control
+	Start                       []float64 // of the leading coefficients, for the first stop; may be nil
 
 	visited []Stop
 }
@@ -32,7 +33,7 @@ type Stop struct {
 // At solves the nuisance equations, starting from the nearest earlier stop.
 func (p *Profile) At(t *work.Task, b float64) Stop {
 	start := make([]float64, len(p.Model.Columns))
-	if len(p.visited) > 0 {
+	if copy(start, p.Start); len(p.visited) > 0 {
 		nearest := slices.MinFunc(p.visited, func(x, y Stop) int {
 			return int(math.Copysign(1, math.Abs(x.At-b)-math.Abs(y.At-b)))
 		})

@@ -77,7 +77,9 @@ func (s Search) starts(t *work.Task) (starts [][]float64) {
 	return starts
 }
 
-func (s Search) candidates() []float64 { return Candidates(s.Model.Columns[s.Column], s.TwoValued) }
+func (s Search) candidates() []float64 {
+	return Candidates(s.Model.Columns[s.Column].Values, s.TwoValued)
+}
 
 const (
 	// firstThinning is how many events, and how many other rows, the first
@@ -102,7 +104,7 @@ func (s Search) clearlyUnique(t *work.Task) bool {
 func (s Search) crossesOnce(t *work.Task, kept int) bool {
 	defer t.Release(t.Mark())
 	problem, noise := thin(t, s.Model.Problem, kept)
-	noise /= glm.Standard(problem.Columns[s.Equation]).Factor
+	noise /= glm.Standard(problem.Columns[s.Equation].Values).Factor
 	candidates := slices.DeleteFunc(s.candidates(), func(b float64) bool { return math.Abs(b) > thinnedReach })
 	thinned := *s.Profile
 	thinned.Model, thinned.visited = New(t, problem), nil
@@ -117,27 +119,16 @@ func (s Search) crossesOnce(t *work.Task, kept int) bool {
 	return len(signs) == 2 && signs[0]*signs[1] < 0
 }
 
-// thin keeps about so many evenly spaced events and as many other rows, weighted
-// to stand for the rest. Its noise is the standard error of a standardised score.
+// thin applies riskset.Thinning. Its noise is the standard error of a standardised score.
 func thin(t *work.Task, whole Problem, kept int) (part Problem, noise float64) {
-	status, events := whole.Rows.Status, whole.Rows.Count(riskset.Event)
-	stride, due := [2]int{1 + (len(status)-events)/kept, 1 + events/kept}, [2]int{}
-	keep := work.Alloc[int32](t, 2*kept+2)[:0]
-	for i, s := range status {
-		kind := kernel.OneIf(s == riskset.Event)
-		if due[kind]--; due[kind] < 0 {
-			keep, due[kind] = append(keep, int32(i)), stride[kind]-1
-		}
-	}
+	multiplicity := riskset.Thinning(t, whole.Rows, kept)
+	keep := riskset.Select(t, len(multiplicity), func(i int) bool { return multiplicity[i] > 0 })
 	part = Problem{
 		Rows: whole.Rows.Subset(t, keep), Weights: work.Gather(t, whole.Weights, keep),
-		Offset: work.Gather(t, whole.Offset, keep),
-	}
-	for _, column := range whole.Columns {
-		part.Columns = append(part.Columns, work.Gather(t, column, keep))
+		Offset: work.Gather(t, whole.Offset, keep), Columns: whole.Columns.Pick(t, keep),
 	}
 	for i, s := range part.Rows.Status {
-		if part.Weights[i] *= float64(stride[kernel.OneIf(s == riskset.Event)]); s == riskset.Event {
+		if part.Weights[i] *= float64(multiplicity[keep[i]]); s == riskset.Event {
 			noise += part.Weights[i] * part.Weights[i]
 		}
 	}

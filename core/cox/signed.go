@@ -27,8 +27,8 @@ func (m *Model) skipUnsafeEvents(t *work.Task) {
 	for i, weight := range m.Weights {
 		isNegative[i] = kernel.Indicator(weight < 0)
 	}
-	weights, negatives := g.Weigh(t, m.Weights, nil, nil), g.Weigh(t, isNegative, nil, nil)
-	squares := g.Squared(t).Weigh(t, m.Weights, g.Series(t, m.Weights), nil)
+	weights, negatives := g.Weigh(t, m.Weights, riskset.Series{}, nil), g.Weigh(t, isNegative, riskset.Series{}, nil)
+	squares := g.Squared(t).Weigh(t, m.Weights, g.Series(t, linalg.Plain(m.Weights)), nil)
 	g.Each(t, func(t *work.Task, s *riskset.Segment) {
 		sums := t.Columns(3, s.Slots.Len())
 		weights.SumIn(t, s, sums[0], riskset.Constant)

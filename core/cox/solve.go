@@ -23,6 +23,8 @@ type Control struct {
 	// Brief says that only the coefficients are wanted, so a last step that is
 	// sure to meet the tolerance is taken without evaluating where it lands.
 	Brief bool
+	// Close, if not 0, is a step so short that a start which needs no more is taken as it is.
+	Close float64
 	// Units are the standardised coefficients that equal 1 on the caller's scale.
 	Units []float64
 }
@@ -60,6 +62,9 @@ func (m *Model) Solve(t *work.Task, start []float64, free, equations []int, cont
 	switch {
 	case len(kept) == 0:
 		s.Converged = s.finite()
+		return s
+	case control.Close > 0 && s.finite() && largest(s.Bread(t).Apply(linalg.Pick(s.Score, s.Equations))) <= control.Close:
+		s.Converged = true
 		return s
 	case control.MaxIterations == 0:
 		return s

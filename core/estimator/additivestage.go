@@ -41,11 +41,11 @@ func checkAdditive(t *work.Task, o Options, s *sample.Sample) error {
 func (s *stages) solveAdditive(t *work.Task, o Options, columns sample.Variables) (*Estimate, *regression) {
 	r := s.newRegression(t, columns, len(columns)-len(columns.Varying()))
 	problem := additive.Problem{
-		Rows: s.Rows, Columns: columns.Values(), Constant: r.size, Weights: s.Weights, Horizon: s.Horizon, Times: s.Times,
+		Rows: s.Rows, Columns: columns.Columns(), Constant: r.size, Weights: s.Weights, Horizon: s.Horizon, Times: s.Times,
 	}
 	if o.Hazard != "cause_specific" {
 		problem.Censoring = &additive.Censoring{
-			Strata: s.CensoringStrata, Covariates: s.CensoringCovariates.Values(), Control: o.control(s.from),
+			Strata: s.CensoringStrata, Covariates: s.CensoringCovariates.Columns(), Control: o.control(s.from),
 		}
 	}
 	model, converged := additive.Fit(t, problem)

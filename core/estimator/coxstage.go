@@ -27,7 +27,7 @@ type coxRegression struct {
 func (s *stages) newCox(t *work.Task, o Iteration, columns sample.Variables, size int) *coxRegression {
 	r := &coxRegression{regression: s.newRegression(t, columns, size), Iteration: o, start: make([]float64, len(columns))}
 	problem := cox.Problem{
-		Rows: s.Rows, Columns: columns.Values(), Levels: columns.Levels(),
+		Rows: s.Rows, Columns: columns.Columns(), Levels: columns.Levels(),
 		Weights: r.weights, Offset: s.Offset, Efron: o.Ties == "efron", Margin: o.Margin,
 	}
 	r.control = o.control(s.from)
@@ -72,12 +72,26 @@ func (s *stages) solveCox(t *work.Task, o Iteration, columns sample.Variables, s
 		if r.Iteration = o; s.from.Similar == nil {
 			copy(r.start, start)
 		}
-		r.adopt(t, r.model.Solve(t, r.start, all, all, r.control))
+		if !r.resume(t, s.resumed()) {
+			r.adopt(t, r.model.Solve(t, r.start, all, all, r.control))
+		}
 		if skips := r.model.Signed && r.model.Floor == nil && o.MaxIterations > 1; r.converged() || !skips || widening == maxWidening {
+			s.solution = append(s.solution, r.coef...)
 			return r
 		}
 		t.Release(mark)
 	}
+}
+
+// resume adopts an earlier fit's coefficients if they solve the equation as they stand.
+func (r *coxRegression) resume(t *work.Task, coef []float64) bool {
+	if len(coef) < r.size {
+		return false
+	}
+	all, control := linalg.Range(0, r.size), r.control
+	control.MaxIterations, control.Close = 0, 1e-7
+	r.adopt(t, r.model.Solve(t, coef[:r.size], all, all, control))
+	return r.solution.Converged
 }
 
 func (r *coxRegression) adopt(t *work.Task, s cox.Solution) {

@@ -51,13 +51,16 @@ type Estimate struct {
 
 	Hazard *Hazard
 	// Processes has one for each free coefficient, which wanders about zero if its effect is constant.
-	Processes func(t *work.Task) (times []float64, processes []Process)
+	Processes func(t *work.Task) (times []float64, processes []inference.Process)
 	// NullTest tests each value of the one treatment's coefficient, however weak the instruments.
 	NullTest func(t *work.Task) (inference.Test, error)
 	// Profile gives the treatment's estimating function and an objective, with the rest estimated anew.
 	Profile func(t *work.Task) func(b float64) (equation, objective float64)
 	// Likelihood is for a plain Cox model.
 	Likelihood *Likelihood
+
+	// Solution is where the iterative stages ended, for Start.Resume.
+	Solution []float64
 
 	regressions map[string]*glm.Model // for the next fit to start from
 	parts       []*Estimate           // likewise
@@ -70,12 +73,6 @@ type Shape struct {
 	On       sample.Variables
 	// Cure says what to use if it is curved in some of them.
 	Cure func(curved sample.Variables) string
-}
-
-// Process is a statistic at some times.
-type Process struct {
-	Observed   []float64
-	Covariance linalg.Matrix
 }
 
 // Likelihood is a Cox model with nothing estimated before it.

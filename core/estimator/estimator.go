@@ -75,11 +75,13 @@ const (
 // Has reports whether one is in the set.
 func (a Assumption) Has(one Assumption) bool { return a&one != 0 }
 
-// Start is what is known before a fit. Both parts may be nil.
+// Start is what is known before a fit. Any part may be nil.
 type Start struct {
 	// Similar is the same estimator's result on similar data. It says that only the
 	// coefficients and predictions are wanted, and where to start looking for them.
 	Similar *Estimate
 	// FirstStages are the linear ones on this sample, by the treatment's position.
 	FirstStages map[int]*glm.Model
+	// Resume is the Solution of this very fit. A stage that it does not solve starts afresh.
+	Resume []float64
 }

@@ -80,7 +80,8 @@ func TestTheMarginalEquation(t *testing.T) {
 			require.InDelta(t, math.Log(4), e.Coefficients()[0], 1e-9)
 			test, err := e.NullTest(task)
 			require.NoError(t, err)
-			require.InDelta(t, 0, test.Statistic(e.Coef[0]), 1e-12)
+			statistic, _ := test.Statistic(e.Coef[0])
+			require.InDelta(t, 0, statistic, 1e-12)
 		})
 	}
 	// 2sri's model has a risk for each of the four cells but for one constraint; here they are 3/4, 0, 1/2 and 1/4.

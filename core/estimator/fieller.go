@@ -47,14 +47,14 @@ func (m twoStage) fiellerTest(t *work.Task, s *sample.Sample, from Start) (infer
 	}
 	k := len(s.Instruments)
 	rho, pi, variances := form.slopes[:k], form.slopes[k:], form.covariance.Diagonal()
-	statistic := func(b float64) float64 {
+	statistic := func(b float64) (statistic, spread float64) {
 		gap, covariance := slices.Clone(rho), linalg.New(k, k)
 		kernel.AddScaled(gap, pi, -b)
 		for j := range k {
 			row, upper, lower := covariance.Row(j), form.covariance.Row(j), form.covariance.Row(k+j)
 			kernel.Combine(row, [][]float64{upper, upper[k:], lower, lower[k:]}, []float64{1, -b, -b, b * b})
 		}
-		return linalg.Factorise(t, covariance, nil, 1e-12).Quadratic(gap)
+		return linalg.Factorise(t, covariance, nil, 1e-12).Quadratic(gap), 0
 	}
 
 	// Even steps in angle cover the whole line, finely at the scale of the error.

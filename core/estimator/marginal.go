@@ -8,6 +8,7 @@ import (
 	"ivsurv/core/fault"
 	"ivsurv/core/glm"
 	"ivsurv/core/inference"
+	"ivsurv/core/linalg"
 	"ivsurv/core/result"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
@@ -83,14 +84,30 @@ func (m marginalEquation) fit(t *work.Task, s *sample.Sample, from Start) (e *Es
 				return r.along(t, func(cox.Stop) float64 { return math.NaN() })
 			}
 			test, _ := e.NullTest(t)
-			return r.along(t, func(stop cox.Stop) float64 { return -test.Statistic(stop.At) / 2 })
+			return r.along(t, func(stop cox.Stop) float64 {
+				statistic, _ := test.Statistic(stop.At)
+				return -statistic / 2
+			})
 		}
 	}
 	e.Compliance = compliance
 	e.NullTest = func(t *work.Task) (inference.Test, error) {
-		return scoreTest(t, stages.weighting().newCox(t, m.iteration, slices.Concat(terms, s.Instruments), len(terms)), e), nil
+		test := m.nullTest(t, stages, terms, e)
+		test.Far = screen(t, s, func(part *sample.Sample) inference.Test {
+			thinned := newStages(part, Start{})
+			if !m.weighted() {
+				return m.nullTest(t, thinned, part.Terms, e)
+			}
+			m.weigh(t, thinned)
+			return m.nullTest(t, thinned, part.Treatments(), e)
+		})
+		return test, nil
 	}
 	return e
+}
+
+func (m marginalEquation) nullTest(t *work.Task, s *stages, terms sample.Variables, e *Estimate) inference.Test {
+	return scoreTest(t, s.weighting().newCox(t, m.iteration, slices.Concat(terms, s.Instruments), len(terms)), e)
 }
 
 // combine returns one instrument for each endogenous term.
@@ -104,7 +121,7 @@ func (m marginalEquation) combine(t *work.Task, s *stages, terms, predictors sam
 	}
 	for k, term := range endogenous {
 		fitted := s.predictLinear(t, term, predictors)
-		instruments = append(instruments, sample.Variable{Name: term.Name, Role: sample.Instrument, Values: fitted.values})
+		instruments = append(instruments, sample.Variable{Name: term.Name, Role: sample.Instrument, Column: linalg.Column{Values: fitted.values}})
 		s.link(fitted.regression, len(terms)+k, nil)
 	}
 	return instruments

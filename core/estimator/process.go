@@ -26,10 +26,17 @@ func eventQuantiles(t *work.Task, grid *riskset.Grid) []float64 {
 }
 
 // processes are the estimating equations, summed up to each time.
-func (r *regression) processes(t *work.Task) (times []float64, processes []Process) {
+func (r *regression) processes(t *work.Task) (times []float64, processes []inference.Process) {
 	defer t.Release(t.Mark())
 	grid := r.Model.Baseline().Grid
-	times, onCoefficients := eventQuantiles(t, grid), r.influence(t)
+	if times = eventQuantiles(t, grid); r.clusters.Of == nil {
+		processes = r.Processes(t, inference.Solved{Columns: r.equations, Free: r.free, Bread: r.bread}, times)
+	}
+	if processes != nil {
+		return times, processes
+	}
+	// Otherwise each row's influence is formed, for every equation and time.
+	onCoefficients := r.influence(t)
 	for f, column := range r.equations {
 		t.Progress(f, len(r.equations))
 		mark, score := t.Mark(), r.Model.Score(t, column)
@@ -52,7 +59,7 @@ func (r *regression) processes(t *work.Task) (times []float64, processes []Proce
 			},
 		})
 		influence := r.totalInfluence(t, inference.Statistics{Integrands: truncated}, linalg.Matrix{}, onCoefficients)
-		processes = append(processes, Process{observed, inference.Covariance(t, influence, r.clusters)})
+		processes = append(processes, inference.Process{Observed: observed, Covariance: inference.Covariance(t, influence, r.clusters)})
 		t.Release(mark)
 	}
 	return times, processes

@@ -8,6 +8,7 @@ import (
 	"ivsurv/core/fault"
 	"ivsurv/core/glm"
 	"ivsurv/core/kernel"
+	"ivsurv/core/linalg"
 	"ivsurv/core/riskset"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
@@ -53,7 +54,7 @@ func (p Projection) fit(t *work.Task, s *stages, c *Compliance) (projected []flo
 		covariates, problem.Groups = append(covariates, indicators(t, problem.Groups)...), glm.Groups{}
 	}
 	if entry := s.Rows.Entry(t); entry != nil {
-		covariates = append(covariates, sample.Variable{Values: s.BySubject(t, entry)})
+		covariates = append(covariates, numeric(s.BySubject(t, entry)))
 	}
 	problem.Design, problem.Groups.Local = p.design(outcomes, covariates)
 
@@ -70,23 +71,23 @@ func (p Projection) fit(t *work.Task, s *stages, c *Compliance) (projected []flo
 
 // indicators has a column for each group but the first.
 func indicators(t *work.Task, groups glm.Groups) (variables sample.Variables) {
-	columns := t.ZeroColumns(max(groups.Count-1, 0), len(groups.Of))
-	for i, k := range groups.Of {
-		if k > 0 {
-			columns[k-1][i] = 1
-		}
-	}
-	for _, column := range columns {
-		variables = append(variables, sample.Variable{Values: column, Levels: []float64{0, 1}})
+	for group := 1; group < groups.Count; group++ {
+		column := linalg.Column{Table: work.Zeros[float64](t, groups.Count), Codes: groups.Of}
+		column.Table[group] = 1
+		variables = append(variables, sample.Variable{Column: column, Levels: []float64{0, 1}})
 	}
 	return variables
+}
+
+func numeric(values []float64) sample.Variable {
+	return sample.Variable{Column: linalg.Column{Values: values}}
 }
 
 // summariseFollowUp returns each subject's last time and, if subjects have
 // several rows, their number of events; and whether they had any.
 func summariseFollowUp(t *work.Task, s *sample.Sample) (outcomes sample.Variables, status []riskset.Status) {
 	if s.FirstRows == nil {
-		return sample.Variables{{Values: s.Rows.Time}}, s.Rows.Status
+		return sample.Variables{numeric(s.Rows.Time)}, s.Rows.Status
 	}
 	n := len(s.FirstRows)
 	last, events, status := work.Filled(t, n, math.Inf(-1)), work.Zeros[float64](t, n), work.Filled(t, n, riskset.Censored)
@@ -97,7 +98,7 @@ func summariseFollowUp(t *work.Task, s *sample.Sample) (outcomes sample.Variable
 			status[subject] = riskset.Event
 		}
 	}
-	return sample.Variables{{Values: last}, {Values: events}}, status
+	return sample.Variables{numeric(last), numeric(events)}, status
 }
 
 // splitCells lists the subjects of each cell.
@@ -118,7 +119,7 @@ func splitCells(t *work.Task, status []riskset.Status, treated []float64) (cells
 // those that it would multiply by a stratum's indicator.
 func (p Projection) design(outcomes, covariates sample.Variables) (design glm.Design, local []int) {
 	all := slices.Concat(outcomes, covariates)
-	design, local = glm.Additive(all.Values()), []int{0}
+	design, local = glm.Additive(all.Columns()), []int{0}
 	from := 0
 	for range p.degree() - 1 {
 		parents := design.Terms[from:]

@@ -39,7 +39,7 @@ func (s *stages) newRegression(t *work.Task, columns sample.Variables, size int)
 func (r *regression) estimate(s *stages, converged bool) *Estimate {
 	return &Estimate{
 		Terms: r.columns[:r.size], Coef: r.coef, Free: r.free, Converged: converged, Usable: converged, Horizon: s.Horizon,
-		Weights: s.factor, Shapes: s.shapes, regressions: s.regressions,
+		Weights: s.factor, Shapes: s.shapes, Solution: s.solution, regressions: s.regressions,
 		Influence: r.influence, Covariance: r.covariance, Processes: r.processes, Hazard: r.hazard(Everyone),
 	}
 }
@@ -108,12 +108,12 @@ func (r *regression) cumulative(t *work.Task, masses [][][]float64) riskset.Inte
 func (r *regression) totalInfluence(
 	t *work.Task, s inference.Statistics, direct linalg.Matrix, onCoefficients [][]float64,
 ) [][]float64 {
-	influence, x := r.Influence(t, s), linalg.Pick(r.columns, r.free).Values()
+	influence, x := r.Influence(t, s), linalg.Pick(r.columns, r.free).Columns()
 	slopes := linalg.Matrix{Rows: s.Count, Cols: len(x)}
 	slopes.Data = r.Model.Integrate(t, s.Integrands, riskset.Compensator, riskset.Visitor{
 		Sums: s.Count * len(x),
 		Block: func(t *work.Task, rows riskset.Span, block [][]float64, sums []float64) {
-			linalg.AddCross(t, sums, block, t.Slice(x, int(rows.Lo), int(rows.Hi)), rows.Of(r.weights))
+			linalg.AddCross(t, sums, block, x.In(t, int(rows.Lo), int(rows.Hi)), rows.Of(r.weights))
 		},
 	})
 	if direct.Data != nil {

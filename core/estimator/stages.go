@@ -22,6 +22,7 @@ type stages struct {
 	factor        []float64 // by row: what multiplies the case weights
 	evenCensoring bool      // whether to weight each of its groups as the most censored
 	shapes        []Shape
+	solution      []float64 // so far
 }
 
 func newStages(s *sample.Sample, from Start) *stages {
@@ -30,16 +31,20 @@ func newStages(s *sample.Sample, from Start) *stages {
 
 // regress fits a first stage, from where its namesake on similar data ended.
 func (s *stages) regress(t *work.Task, name string, problem glm.Problem, fitted []float64) *glm.Model {
-	var warm *glm.Model
+	from := glm.Start{Resume: s.resumed()}
 	if s.from.Similar != nil {
-		warm = s.from.Similar.regressions[name]
+		from.Similar = s.from.Similar.regressions[name]
 	}
 	if fitted == nil {
 		fitted = work.Alloc[float64](t, len(problem.Response))
 	}
-	s.regressions[name] = glm.Fit(t, problem, fitted, warm)
-	return s.regressions[name]
+	m := glm.Fit(t, problem, fitted, from)
+	s.regressions[name], s.solution = m, append(s.solution, m.Last...)
+	return m
 }
+
+// resumed is what is left of an earlier Solution, for the next stage.
+func (s *stages) resumed() []float64 { return s.from.Resume[min(len(s.solution), len(s.from.Resume)):] }
 
 // link records that a regression's fitted values enter the hazard model. A nil
 // regression stands for values that are known.
@@ -65,7 +70,7 @@ func (s *stages) weighting() *stages {
 func regressionOn(t *work.Task, s *sample.Sample, response []float64, on sample.Variables) glm.Problem {
 	strata := s.GroupsBySubject(t, s.Rows.Stratum(t))
 	return glm.Problem{
-		Design: glm.Additive(s.Baseline(t, on).Values()), Levels: on.Levels(), Response: response, Weights: s.BySubject(t, s.Weights),
+		Design: glm.Additive(s.Baseline(t, on).Columns()), Levels: on.Levels(), Response: response, Weights: s.BySubject(t, s.Weights),
 		Groups: glm.Groups{Of: strata.Of, Count: strata.Count, Local: []int{0}},
 	}
 }
@@ -85,7 +90,7 @@ func Predictors(s *sample.Sample) sample.Variables {
 
 // LinearStage regresses a treatment on some variables and the strata.
 func LinearStage(t *work.Task, s *sample.Sample, treatment sample.Variable, on sample.Variables) *glm.Model {
-	return glm.Fit(t, regressionOn(t, s, s.BySubject(t, treatment.Values), on), work.Alloc[float64](t, s.SubjectCount()), nil)
+	return glm.Fit(t, regressionOn(t, s, s.BySubject(t, treatment.Values), on), work.Alloc[float64](t, s.SubjectCount()), glm.Start{})
 }
 
 // InstrumentTerms lists the terms of a stage on the Predictors that are instruments and not aliased.
@@ -124,7 +129,7 @@ func (s *stages) leaveOneOut(t *work.Task, endogenous, on sample.Variables) (ins
 	for _, term := range endogenous {
 		instruments = append(instruments, sample.Variable{
 			Name: "the leave-one-out prediction of " + term.Name, Role: sample.Instrument, Scale: term.Scale,
-			Values: s.ToRows(t, s.predictLinear(t, term, on).regression.LeaveOneOut(t)),
+			Column: linalg.Column{Values: s.ToRows(t, s.predictLinear(t, term, on).regression.LeaveOneOut(t))},
 		})
 	}
 	return instruments

@@ -28,7 +28,7 @@ type Method struct {
 }
 
 var (
-	instrumentRoles = []string{"treatment", "interaction", "instrument", "interaction_instrument"}
+	instrumentRoles = []string{"treatment", "interaction", "instrument", "interaction_instrument", "solution"}
 	coxRoles        = []string{"offset", "new_offset"}
 	additiveRoles   = []string{"varying_covariate", "censoring_strata", "censoring_covariate"}
 )
@@ -36,7 +36,7 @@ var (
 // Table lists every estimator.
 var Table = []Fitter{
 	{
-		Rules:  sample.Rules{Fitter: "wcoxph", Roles: append([]string{"new_entry", "covariance"}, coxRoles...), SignedWeights: true},
+		Rules:  sample.Rules{Fitter: "wcoxph", Roles: append([]string{"new_entry", "covariance", "transform"}, coxRoles...), SignedWeights: true},
 		Effect: "hazard ratio", Methods: []Method{{"", plainCox}},
 	},
 	{

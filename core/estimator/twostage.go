@@ -105,7 +105,7 @@ func (m twoStage) fit(t *work.Task, s *sample.Sample, from Start) *Estimate {
 	}
 	columns.SortByVarying()
 	for _, p := range entering {
-		column := slices.IndexFunc(columns, func(v sample.Variable) bool { return &v.Values[0] == &p.values[0] })
+		column := slices.IndexFunc(columns, func(v sample.Variable) bool { return v.Values != nil && &v.Values[0] == &p.values[0] })
 		stages.link(p.regression, column, func(int) float64 { return p.slope })
 	}
 	e, _ := m.lastStage(t, stages, columns)
@@ -122,7 +122,7 @@ func residualOf(t *work.Task, term sample.Variable, fitted []float64) sample.Var
 		clear(values)
 	}
 	return sample.Variable{
-		Name: "(residual)", Role: sample.Residual, Varying: term.Varying, Values: values, Scale: glm.Scale{Factor: term.Factor},
+		Name: "(residual)", Role: sample.Residual, Varying: term.Varying, Column: linalg.Column{Values: values}, Scale: glm.Scale{Factor: term.Factor},
 	}
 }
 

@@ -89,7 +89,7 @@ func estimate(
 		return nil, err
 	}
 	s = judged.Sample
-	e := m.Fit(t, s, estimator.Start{FirstStages: judged.FirstStages})
+	e := m.Fit(t, s, estimator.Start{FirstStages: judged.FirstStages, Resume: givenSolution(m, o.Options, s)})
 	if err = checkEstimate(e); err != nil {
 		return nil, err
 	}
@@ -110,10 +110,17 @@ func estimate(
 		}
 		analysis.DoubtPropensity(t, s, out)
 		analysis.Roots(s, e, advice, out)
+		if e.Usable && len(e.Solution) > 0 {
+			out.Vector("solution", slices.Insert(e.Solution, 0, seal(m, o.Options, s, e.Solution))...)
+		}
 	}
 	report(t, s, e, out)
 	if e.Usable && (found.variance.FromInfluence() || len(o.Output) > 0) {
 		e.Settle(t)
+		influenced := func(name string) bool { return outputs[name].needs == itsInfluence }
+		if found.variance.Method == "analytic" && slices.ContainsFunc(o.Output, influenced) {
+			analysis.KeepInfluence(t, s, e)
+		}
 	}
 	if found.covariance, err = found.variance.Covariance(t, s, e, out); err != nil {
 		return nil, err

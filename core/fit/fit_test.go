@@ -23,13 +23,14 @@ type trial struct {
 	fitter  estimator.Fitter
 	method  string
 	delayed bool // and stratified
+	change  func([]sample.Column) []sample.Column
 }
 
 func eachEstimator(t *testing.T, test func(*testing.T, trial)) {
 	for _, fitter := range estimator.Table {
 		for _, method := range fitter.Names() {
 			for _, delayed := range []bool{false, true} {
-				t.Run(fmt.Sprint(fitter.Fitter, " ", method, " ", delayed), func(t *testing.T) { test(t, trial{fitter, method, delayed}) })
+				t.Run(fmt.Sprint(fitter.Fitter, " ", method, " ", delayed), func(t *testing.T) { test(t, trial{fitter, method, delayed, nil}) })
 			}
 		}
 	}
@@ -62,6 +63,9 @@ func (e trial) columns(n int, weigh func(int, float64) float64) []sample.Column 
 	if add("covariate", "x", x); e.delayed {
 		add("entry", "", entry)
 		add("strata", "", strata)
+	}
+	if e.change != nil {
+		return e.change(columns)
 	}
 	return columns
 }
@@ -155,7 +159,7 @@ func TestAnOptionThatIsNotTakenNamesThoseThatTakeIt(t *testing.T) {
 		"`tau` is not an option of ivcox":                                                  func(o *Options) { o.Tau = 0.5 },
 		"`output` repeats":                                                                 func(o *Options) { o.Output = slices.Repeat([]string{"weights"}, 130000) },
 	} {
-		_, err := trial{ivcox, "kappa", false}.run(300, 1, asGiven, change)
+		_, err := trial{ivcox, "kappa", false, nil}.run(300, 1, asGiven, change)
 		require.ErrorContains(t, err, words)
 		require.Equal(t, fault.Argument, fault.KindOf(err))
 	}

@@ -30,6 +30,7 @@ const (
 	theCompliance need = iota // or only the sample, if it is no binary trial
 	anAttempt                 // which need not have found a root
 	anEstimate
+	itsInfluence // if the variance is analytic
 	aLikelihood
 )
 
@@ -57,16 +58,16 @@ var outputs = map[string]struct {
 	"profile": {anAttempt, func(t *work.Task, f *findings, r Request, out result.Writer) error {
 		return analysis.Profile(t, f.estimate, r.Candidates, out)
 	}},
-	"influence": {anEstimate, func(t *work.Task, f *findings, _ Request, out result.Writer) error {
+	"influence": {itsInfluence, func(t *work.Task, f *findings, _ Request, out result.Writer) error {
 		return analysis.Influence(t, f.sample, f.estimate, out)
 	}},
-	"cumhaz": {anEstimate, func(t *work.Task, f *findings, _ Request, out result.Writer) error {
+	"cumhaz": {itsInfluence, func(t *work.Task, f *findings, _ Request, out result.Writer) error {
 		return analysis.CumulativeHazards(t, f.sample, f.estimate, f.variance, out)
 	}},
-	"curves": {anEstimate, func(t *work.Task, f *findings, r Request, out result.Writer) error {
+	"curves": {itsInfluence, func(t *work.Task, f *findings, r Request, out result.Writer) error {
 		return analysis.Curves(t, f.sample, f.estimate, f.variance, r.Curve == "survival", out)
 	}},
-	"cumulative": {anEstimate, func(t *work.Task, f *findings, _ Request, out result.Writer) error {
+	"cumulative": {itsInfluence, func(t *work.Task, f *findings, _ Request, out result.Writer) error {
 		return analysis.CumulativeCoefficients(t, f.sample, f.estimate, f.variance, out)
 	}},
 	"constancy": {anEstimate, func(t *work.Task, f *findings, _ Request, out result.Writer) error {
@@ -77,16 +78,20 @@ var outputs = map[string]struct {
 		return nil
 	}},
 	"score": {aLikelihood, func(t *work.Task, f *findings, _ Request, out result.Writer) error {
-		analysis.ByEquation(t, f.sample, f.estimate.Likelihood, "score", riskset.Residual, out)
-		return nil
+		return analysis.ByEquation(t, f.sample, f.estimate.Likelihood, "score", riskset.Residual, out)
 	}},
 	"schoenfeld": {aLikelihood, func(t *work.Task, f *findings, _ Request, out result.Writer) error {
-		analysis.ByEquation(t, f.sample, f.estimate.Likelihood, "schoenfeld", riskset.Events, out)
-		return nil
+		return analysis.ByEquation(t, f.sample, f.estimate.Likelihood, "schoenfeld", riskset.Events, out)
+	}},
+	"event_residuals": {aLikelihood, func(t *work.Task, f *findings, _ Request, out result.Writer) error {
+		return analysis.ByEvent(t, f.sample, f.estimate.Likelihood, out)
 	}},
 	"robust_score": {aLikelihood, func(t *work.Task, f *findings, _ Request, out result.Writer) error {
 		out.Vector("robust_score", analysis.RobustScore(t, f.sample, f.estimate.Likelihood, f.aliasTolerance))
 		return nil
+	}},
+	"concordance": {aLikelihood, func(t *work.Task, f *findings, _ Request, out result.Writer) error {
+		return analysis.Concordance(t, f.sample, f.estimate.Likelihood, out)
 	}},
 	"expected": {aLikelihood, func(t *work.Task, f *findings, _ Request, out result.Writer) error {
 		return analysis.Expected(t, f.sample, f.estimate.Likelihood, f.covariance, out)

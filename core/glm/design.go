@@ -4,13 +4,14 @@ import (
 	"math"
 
 	"ivsurv/core/kernel"
+	"ivsurv/core/linalg"
 	"ivsurv/core/work"
 )
 
 // Design is a model matrix that is never stored: its terms are products of a
 // few columns, formed a block at a time. Term 0 is the intercept.
 type Design struct {
-	Columns [][]float64
+	Columns linalg.Columns
 	Terms   []Term // after the intercept
 }
 
@@ -18,7 +19,7 @@ type Design struct {
 type Term struct{ Parent, Column int }
 
 // Additive returns the design with an intercept and each column once.
-func Additive(columns [][]float64) Design {
+func Additive(columns linalg.Columns) Design {
 	d := Design{Columns: columns}
 	for j := range columns {
 		d.Add(0, j)

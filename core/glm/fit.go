@@ -31,20 +31,27 @@ type Model struct {
 	Problem
 	Coefficients []float64
 	Fitted       []float64
+	Last         []float64 // where a logistic fit's last iteration began
 
 	byGroup []float64 // the local terms' coefficients
 	normal  normal
-	scales  []Scale // with Rows
+	scales  []Scale        // with Rows
+	scaled  linalg.Columns // those, with the scales applied to any tables
 }
 
-// Fit writes the fitted values of the problem's rows to fitted. A model of the
-// same problem on similar data, if there is one, is the place to start.
-func Fit(t *work.Task, problem Problem, fitted []float64, warm *Model) *Model {
-	m := &Model{Problem: problem, Fitted: fitted, Coefficients: make([]float64, problem.Size())}
+// Start is what a logistic fit may start from; the zero value is nothing.
+type Start struct {
+	Similar *Model    // of the same problem on similar data
+	Resume  []float64 // begins with the Last of this very fit
+}
+
+// Fit writes the fitted values of the problem's rows to fitted.
+func Fit(t *work.Task, problem Problem, fitted []float64, from Start) *Model {
+	m := &Model{Problem: problem, Fitted: fitted, scaled: problem.Columns, Coefficients: make([]float64, problem.Size())}
 	m.normal = m.Groups.newNormal(t, m.Size())
 	m.byGroup = work.Zeros[float64](t, m.Groups.Count*m.normal.local)
 	if m.Logistic {
-		m.fitLogistic(t, warm)
+		m.fitLogistic(t, from)
 	} else {
 		m.fitLinear(t)
 	}
@@ -59,7 +66,7 @@ func (m *Model) Rank() int { return len(m.normal.common.Kept()) + m.normal.local
 
 // table is the rows on which a regression is fitted.
 type table struct {
-	columns [][]float64
+	columns linalg.Columns
 	y, w    []float64
 	groups  []int32
 }
@@ -91,7 +98,7 @@ func (m *Model) sum(
 	groups.Of = d.groups
 	local := groups.newSums(t, len(d.y), m.normal.local*(size+1))
 	sums := t.Sum(len(d.y), size*size+size+1, func(t *work.Task, lo, hi int, sums []float64) {
-		x := m.expand(t, t.Slice(d.columns, lo, hi), hi-lo)
+		x := m.expand(t, d.columns.In(t, lo, hi), hi-lo)
 		weights, residuals, logLik := block(t, x, lo, hi)
 		linalg.AddGram(t, sums, x, weights)
 		for j, column := range x {
@@ -142,6 +149,6 @@ func (m *Model) fitLinear(t *work.Task) {
 	m.step(t, e, work.Filled(t, m.Size(), e.information.At(0, 0)), m.Coefficients, m.byGroup)
 	t.Blocks(len(d.y), func(t *work.Task, lo, hi int) {
 		clear(m.Fitted[lo:hi])
-		m.linearPredictor(t, m.Fitted[lo:hi], m.expand(t, t.Slice(d.columns, lo, hi), hi-lo), linalg.Part(d.groups, lo, hi))
+		m.linearPredictor(t, m.Fitted[lo:hi], m.expand(t, d.columns.In(t, lo, hi), hi-lo), linalg.Part(d.groups, lo, hi))
 	})
 }

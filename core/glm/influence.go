@@ -109,14 +109,6 @@ func (a Adjoint) directions(t *work.Task) []direction {
 	return directions
 }
 
-// along sets dst to x times a direction.
-func (m *Model) along(t *work.Task, dst []float64, x [][]float64, groups []int32, d direction) {
-	clear(dst)
-	if kernel.Combine(dst, x, d.common); groups != nil {
-		m.Groups.addLocal(t, dst, x, groups, d.byGroup)
-	}
-}
-
 // weightedResiduals is w (y - μ).
 func (m *Model) weightedResiduals(t *work.Task, b block) []float64 {
 	residual := work.Alloc[float64](t, b.size)
@@ -128,15 +120,22 @@ func (m *Model) weightedResiduals(t *work.Task, b block) []float64 {
 
 func (a Adjoint) addInfluence(t *work.Task, dst [][]float64, directions []direction, b block) {
 	m := a.model
-	x, groups, residual, change := m.modelMatrix(t, b), b.groups(t, m.Groups), m.weightedResiduals(t, b), work.Alloc[float64](t, b.size)
-	for j, column := range dst {
-		m.along(t, change, x, groups, directions[j])
-		if m.Rows == nil {
-			kernel.MulAdd(column[b.lo:][:b.size], change, residual)
-			continue
+	x, groups, residual := m.modelMatrix(t, b), b.groups(t, m.Groups), m.weightedResiduals(t, b)
+	changes, common := t.Columns(len(dst), b.size), t.Views(len(dst))
+	for j, change := range changes {
+		if clear(change); groups != nil {
+			m.Groups.addLocal(t, change, x, groups, directions[j].byGroup)
 		}
-		for k, i := range b.rows {
-			column[i] += change[k] * residual[k]
+		common[j] = directions[j].common
+	}
+	kernel.Times(changes, x, common)
+	for j, column := range dst {
+		if change := changes[j][:len(residual)]; m.Rows == nil {
+			kernel.MulAdd(column[b.lo:][:b.size], change, residual)
+		} else {
+			for k, i := range b.rows[:len(residual)] {
+				column[i] += change[k] * residual[k]
+			}
 		}
 	}
 }
@@ -206,9 +205,17 @@ func (b block) ofAll(t *work.Task, columns [][]float64) [][]float64 {
 }
 
 func (m *Model) modelMatrix(t *work.Task, b block) [][]float64 {
-	columns := b.ofAll(t, m.Columns)
+	if b.rows == nil && m.scales == nil {
+		return m.expand(t, m.Columns.In(t, b.lo, b.lo+b.size), b.size)
+	}
+	if b.rows == nil {
+		b.rows = work.Count(t, b.lo, b.lo+b.size)
+	}
+	columns := m.scaled.At(t, b.rows)
 	for j, scale := range m.scales {
-		scale.Apply(columns[j])
+		if m.scaled[j].Codes == nil {
+			scale.Apply(columns[j])
+		}
 	}
 	return m.expand(t, columns, b.size)
 }

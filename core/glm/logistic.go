@@ -18,46 +18,48 @@ const (
 	margin = 1e-15
 )
 
-func (m *Model) fitLogistic(t *work.Task, warm *Model) {
-	if warm != nil {
+func (m *Model) fitLogistic(t *work.Task, from Start) {
+	if warm := from.Similar; warm != nil {
 		copy(m.Coefficients, warm.Coefficients)
 		copy(m.byGroup, warm.byGroup)
 		m.scales = warm.scales
 	}
+	m.Last = work.Zeros[float64](t, m.Size()+len(m.byGroup))
 	defer t.Release(t.Mark())
 	rows := m.table()
 	switch {
 	case m.Rows != nil:
 		rows = rows.pick(t, m.Rows)
 		m.standardise(t, rows.columns)
-		for k, value := range m.solve(t, rows, warm == nil, nil) {
+		for k, value := range m.solve(t, rows, from, nil) {
 			m.Fitted[m.Rows[k]] = value
 		}
 	case m.Levels.Few(len(m.Response)) && rows.groups == nil:
 		patterns, patternOf := rows.collapse(t, m.Levels)
-		work.GatherInto(t, m.Fitted, m.solve(t, patterns, false, nil), patternOf)
+		work.GatherInto(t, m.Fitted, m.solve(t, patterns, from, nil), patternOf)
 	default:
-		m.solve(t, rows, warm == nil, m.Fitted)
+		m.solve(t, rows, from, m.Fitted)
 	}
 }
 
 func (d table) pick(t *work.Task, rows []int32) table {
-	all := append(slices.Clone(d.columns), d.y, d.w)
-	picked := t.Columns(len(all), len(rows))
-	t.EachColumn(len(all), len(rows), func(_ *work.Task, j int) { kernel.Pick(picked[j], all[j], rows, 0) })
-	return table{picked[:len(d.columns)], picked[len(d.columns)], picked[len(d.columns)+1], work.Gather(t, d.groups, rows)}
+	return table{d.columns.Pick(t, rows), work.Pick(t, d.y, rows), work.Pick(t, d.w, rows), work.Gather(t, d.groups, rows)}
 }
 
-func (m *Model) standardise(t *work.Task, columns [][]float64) {
+func (m *Model) standardise(t *work.Task, columns linalg.Columns) {
 	fresh := m.scales == nil
+	m.scaled = slices.Clone(m.Columns)
 	if fresh {
 		m.scales = make([]Scale, len(columns))
 	}
-	t.EachColumn(len(columns), len(m.Rows), func(_ *work.Task, j int) {
+	t.EachColumn(len(columns), len(m.Rows), func(t *work.Task, j int) {
 		if fresh {
-			m.scales[j] = Standard(columns[j])
+			m.scales[j] = Standard(columns[j].Whole(t))
 		}
-		m.scales[j].Apply(columns[j])
+		columns[j].Table = slices.Clone(columns[j].Table)
+		m.scales[j].Apply(columns[j].Values)
+		m.scales[j].Apply(columns[j].Table)
+		m.scaled[j].Table = columns[j].Table
 	})
 }
 
@@ -72,33 +74,48 @@ func (d table) collapse(t *work.Task, levels linalg.Levels) (table, []int32) {
 			sums[count+int(pattern)] += w[k]
 		}
 	})
-	patterns := table{columns: t.Columns(len(levels), count), y: sums[:count], w: sums[count:]}
+	patterns := table{columns: linalg.Plain(t.Columns(len(levels), count)...), y: sums[:count], w: sums[count:]}
 	for pattern, weight := range patterns.w {
 		if weight != 0 {
 			patterns.y[pattern] /= weight
 		}
 		for j, column := range patterns.columns {
-			column[pattern] = levels.Value(pattern, j)
+			column.Values[pattern] = levels.Value(pattern, j)
 		}
 	}
 	return patterns, patternOf
 }
 
 // solve returns the fitted values, in dst unless that is nil.
-func (m *Model) solve(t *work.Task, d table, cold bool, dst []float64) []float64 {
-	if cold {
-		m.startFromSample(t, d)
+func (m *Model) solve(t *work.Task, d table, from Start, dst []float64) []float64 {
+	if !m.resume(t, d, from.Resume) {
+		if from.Similar == nil {
+			m.startFromSample(t, d)
+		}
+		m.iterate(t, d, maxIterations)
 	}
-	m.iterate(t, d, maxIterations)
 	if dst == nil {
 		dst = work.Alloc[float64](t, len(d.y))
 	}
 	t.Blocks(len(dst), func(t *work.Task, lo, hi int) {
 		mean := dst[lo:hi]
-		m.predict(t, m.expand(t, t.Slice(d.columns, lo, hi), hi-lo), linalg.Part(d.groups, lo, hi), mean)
+		m.predict(t, m.expand(t, d.columns.In(t, lo, hi), hi-lo), linalg.Part(d.groups, lo, hi), mean)
 		kernel.Clamp(mean, margin, 1-margin)
 	})
 	return dst
+}
+
+// resume repeats an earlier fit's last iteration, and undoes that unless it converges.
+func (m *Model) resume(t *work.Task, d table, last []float64) (converged bool) {
+	if len(last) < len(m.Last) {
+		return false
+	}
+	copy(m.byGroup, last[copy(m.Coefficients, last):])
+	if converged = m.iterate(t, d, 1); !converged {
+		clear(m.Coefficients)
+		clear(m.byGroup)
+	}
+	return converged
 }
 
 // startFromSample spares a long table its first few iterations. A sample that
@@ -138,6 +155,7 @@ func (m *Model) iterate(t *work.Task, d table, iterations int) (converged bool) 
 			continue
 		}
 		best, length = e.logLik, 1
+		copy(m.Last[copy(m.Last, m.Coefficients):], m.byGroup)
 		decrement := m.step(t, e, e.information.Diagonal(), common, byGroup)
 		if move(1); decrement <= tolerance*total {
 			return true

@@ -21,6 +21,8 @@ type Model interface {
 	Baseline() riskset.Baseline
 	// Cumulative is the integrand of Σ ω × the baseline's increments.
 	Cumulative(t *work.Task, omega [][]float64) riskset.Integrand
+	// Intensity is nil if the model's is not of that form.
+	Intensity(t *work.Task) *riskset.Intensity
 
 	// Integrate shows each row's integrals to a visitor, and returns its sums.
 	Integrate(t *work.Task, c riskset.Integrands, against riskset.Measure, visit riskset.Visitor) []float64

@@ -11,7 +11,8 @@ func TestInvertReportsSetsAsTheyAre(t *testing.T) {
 	const z = 1.959963984540054
 	inf, candidates := math.Inf(1), []float64{-100, -3, 0, 1, 4, 100}
 	invert := func(statistic func(float64) float64) (ends []float64) {
-		for _, piece := range (Test{statistic, 1, candidates}).Invert(0.95) {
+		test := Test{func(b float64) (float64, float64) { return statistic(b), 0 }, 1, candidates, nil}
+		for _, piece := range test.Invert(0.95) {
 			ends = append(ends, math.Round(piece.Lower*1e7)/1e7, math.Round(piece.Upper*1e7)/1e7)
 		}
 		return ends

@@ -77,3 +77,33 @@ func dotTile(left, right *[Tile][]float64) (tile [Tile * Tile]float64) {
 	}
 	return [...]float64{s00, s01, s02, s10, s11, s12, s20, s21, s22}
 }
+
+const timesRows = 4 * lanes
+
+// Times adds Σ_k coef[j][k] x[k] to each dst[j]. It reads the columns once for every Tile of them.
+func Times(dst, x, coef [][]float64) {
+	if len(dst) == 0 || len(x) == 0 {
+		return
+	}
+	rows := len(dst[0])
+	n := head(rows) &^ (timesRows - 1)
+	for _, column := range x {
+		_ = column[:rows]
+	}
+	for ; n > 0 && len(dst) >= Tile; dst, coef = dst[Tile:], coef[Tile:] {
+		first := func(values []float64, size int) *float64 { return &values[:size][0] }
+		a, b, c := first(coef[0], len(x)), first(coef[1], len(x)), first(coef[2], len(x))
+		if timesVector(first(dst[0], n), first(dst[1], n), first(dst[2], n), &x[0], a, b, c, len(x), 0, n); n == rows {
+			continue
+		}
+		// The rows left over are among the last timesRows.
+		var last [Tile][timesRows]float64
+		timesVector(&last[0][0], &last[1][0], &last[2][0], &x[0], a, b, c, len(x), rows-timesRows, timesRows)
+		for j := range last {
+			AddScaled(dst[j][n:rows], last[j][timesRows-(rows-n):], 1)
+		}
+	}
+	for j, column := range dst {
+		Combine(column, x, coef[j][:len(x)])
+	}
+}

@@ -67,6 +67,18 @@ func TestTwinsAgreeAndStayInBounds(t *testing.T) {
 		"SumFrom":   func(dst []float64, x [][]float64) { SumFrom(dst, x[0], x[1], 2) },
 		"SumFrom 1": func(dst []float64, x [][]float64) { SumFrom(dst, x[0], nil, 2) },
 		"SumTo":     func(dst []float64, x [][]float64) { SumTo(dst, x[0], 2) },
+		"Times": func(dst []float64, x [][]float64) {
+			others := [][]float64{slices.Clone(dst), slices.Clone(dst), slices.Clone(dst)}
+			Times(append([][]float64{dst}, others...), x[:2], [][]float64{{1, 2}, {3, -4}, {5, 6}, {7, 8}})
+			Combine(dst, others, []float64{1, 2, 3})
+		},
+		"Lookup": func(dst []float64, _ [][]float64) {
+			for _, table := range [][]float64{{5}, {1, 2}, {3, 1, 1, 1}, {1, 3, 1}, {1, 1, 1, 3}, {1, 2, 3}, {1, 2, 2, 1}} {
+				own := slices.Clone(dst)
+				Lookup(own, table, indices(len(dst), func(i int) int { return i * 7 % len(table) }))
+				AddScaled(dst, own, 1)
+			}
+		},
 		"Pick": func(dst []float64, x [][]float64) {
 			Pick(dst, x[0], indices(len(dst), func(i int) int { return 7 + i/2 }), 7)
 		},

@@ -231,3 +231,64 @@ loop:
 	STORE_TOTAL(Y8, X8, 8)
 	VZEROUPPER
 	RET
+
+// Three destinations by sixteen rows stay in Y0 to Y11 while all the columns pass.
+#define LOAD_ROWS(dst, a, b, c, d) \
+	VMOVUPD 0 AT(dst), a;  \
+	VMOVUPD 32 AT(dst), b; \
+	VMOVUPD 64 AT(dst), c; \
+	VMOVUPD 96 AT(dst), d
+
+#define STORE_ROWS(dst, a, b, c, d) \
+	VMOVUPD a, 0 AT(dst);  \
+	VMOVUPD b, 32 AT(dst); \
+	VMOVUPD c, 64 AT(dst); \
+	VMOVUPD d, 96 AT(dst)
+
+#define ADD_TIMES(offset, a, b, c) \
+	VMOVUPD     offset AT(R14), Y15; \
+	VFMADD231PD Y15, Y12, a;         \
+	VFMADD231PD Y15, Y13, b;         \
+	VFMADD231PD Y15, Y14, c
+
+TEXT ·timesVector(SB), NOSPLIT, $0-80
+	MOVQ dst0+0(FP), R8
+	MOVQ dst1+8(FP), R9
+	MOVQ dst2+16(FP), R10
+	MOVQ coef0+32(FP), R11
+	MOVQ coef1+40(FP), R12
+	MOVQ coef2+48(FP), R13
+	MOVQ count+56(FP), DX
+	MOVQ from+64(FP), DI
+	MOVQ n+72(FP), CX
+	XORQ AX, AX
+
+rows:
+	LOAD_ROWS(R8, Y0, Y1, Y2, Y3)
+	LOAD_ROWS(R9, Y4, Y5, Y6, Y7)
+	LOAD_ROWS(R10, Y8, Y9, Y10, Y11)
+	MOVQ x+24(FP), SI
+	XORQ BX, BX
+
+columns:
+	MOVQ         (SI), R14
+	LEAQ         (R14)(DI*8), R14
+	VBROADCASTSD (R11)(BX*8), Y12
+	VBROADCASTSD (R12)(BX*8), Y13
+	VBROADCASTSD (R13)(BX*8), Y14
+	ADD_TIMES(0, Y0, Y4, Y8)
+	ADD_TIMES(32, Y1, Y5, Y9)
+	ADD_TIMES(64, Y2, Y6, Y10)
+	ADD_TIMES(96, Y3, Y7, Y11)
+	ADDQ         $24, SI // the next slice header
+	INCQ         BX
+	CMPQ         BX, DX
+	JLT          columns
+	STORE_ROWS(R8, Y0, Y1, Y2, Y3)
+	STORE_ROWS(R9, Y4, Y5, Y6, Y7)
+	STORE_ROWS(R10, Y8, Y9, Y10, Y11)
+	ADDQ         $16, AX
+	CMPQ         AX, CX
+	JLT          rows
+	VZEROUPPER
+	RET

@@ -92,3 +92,44 @@ func Partition(rows, scratch []int32, passes func(row int32) bool) (count int) {
 	copy(rows[count:], scratch)
 	return count
 }
+
+// Lookup sets dst[i] = table[codes[i]].
+func Lookup(dst, table []float64, codes []int32) {
+	dst = dst[:len(codes)]
+	if n := head(len(codes)); n > len(table) {
+		if level, other := oddOneOut(table); level >= 0 {
+			indicateVector(&dst[0], &codes[0], level, table[level], other, n)
+			dst, codes = dst[n:], codes[n:]
+		}
+	}
+	for ; len(codes) >= 4 && len(dst) >= 4; dst, codes = dst[4:], codes[4:] {
+		dst[0], dst[1], dst[2], dst[3] = table[codes[0]], table[codes[1]], table[codes[2]], table[codes[3]]
+	}
+	for i, code := range codes {
+		dst[i] = table[code]
+	}
+}
+
+// oddOneOut finds the level of which a table is the indicator, as most are, and its value at the others; or -1.
+func oddOneOut(table []float64) (level int, other float64) {
+	if other = table[0]; len(table) > 2 && table[1] == table[2] {
+		other = table[1]
+	}
+	count := 0
+	for k, value := range table {
+		if value != other {
+			level, count = k, count+1
+		}
+	}
+	if count > 1 {
+		return -1, 0
+	}
+	return level, other
+}
+
+// AddByCode adds x[i] to sums[codes[i]].
+func AddByCode(sums, x []float64, codes []int32) {
+	for i, code := range codes[:len(x)] {
+		sums[code] += x[i]
+	}
+}

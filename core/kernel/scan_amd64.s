@@ -105,3 +105,21 @@ loop:
 done:
 	MOVQ AX, ret+40(FP)
 	RET
+
+TEXT ·indicateVector(SB), NOSPLIT, $0-48
+	MOVQ         dst+0(FP), DI
+	MOVQ         codes+8(FP), SI
+	VPBROADCASTQ level+16(FP), Y1
+	VBROADCASTSD own+24(FP), Y2
+	VBROADCASTSD other+32(FP), Y3
+	MOVQ         n+40(FP), CX
+	XORQ         AX, AX
+
+loop:
+	VPMOVSXDQ (SI)(AX*4), Y0
+	VPCMPEQQ  Y1, Y0, Y0
+	VBLENDVPD Y0, Y2, Y3, Y0
+	VMOVUPD   Y0, AT(DI)
+	NEXT(loop)
+	VZEROUPPER
+	RET

@@ -109,3 +109,11 @@ func pickVector(dst, x *float64, at *int32, base, n int)
 
 //go:noescape
 func clampVector(x *float64, lowest, highest float64, n int)
+
+//go:noescape
+func indicateVector(dst *float64, codes *int32, level int, own, other float64, n int)
+
+// In timesVector, n is a multiple of timesRows, and the rows of x are counted from one on.
+//
+//go:noescape
+func timesVector(dst0, dst1, dst2 *float64, x *[]float64, coef0, coef1, coef2 *float64, count, from, n int)

@@ -6,19 +6,23 @@ var vectorised = false
 
 // None of these is called, since head is always 0.
 
-func mulVector(dst, x, y *float64, n int)                                           {}
-func mulAddVector(dst, x, y *float64, n int)                                        {}
-func affineVector(dst, x *float64, centre, factor float64, n int)                   {}
-func addScaledVector(dst, x *float64, factor float64, n int)                        {}
-func combineVector(dst, a, b, c, d, coef *float64, n int)                           {}
-func dotVector(x, y *float64, n int) (sum float64)                                  { return }
-func momentsVector(x *float64, centre float64, n int) (sum, squares float64)        { return }
-func tileVector(tile *[Tile * Tile]float64, x0, x1, x2, y0, y1, y2 *float64, n int) {}
-func expVector(dst, x *float64, n int)                                              {}
-func logisticVector(mean, variance, logit *float64, n int)                          {}
-func logVector(dst, x *float64, n int) (taken int)                                  { return }
-func sumFromVector(dst, x, y *float64, step int, carry float64, n int)              {}
-func sumToVector(dst, x *float64, carry float64, n int)                             {}
-func gatherVector(dst, x *float64, at *int32, size, n int) (taken int)              { return }
-func pickVector(dst, x *float64, at *int32, base, n int)                            {}
-func clampVector(x *float64, lowest, highest float64, n int)                        {}
+func mulVector(dst, x, y *float64, n int)                                             {}
+func mulAddVector(dst, x, y *float64, n int)                                          {}
+func affineVector(dst, x *float64, centre, factor float64, n int)                     {}
+func addScaledVector(dst, x *float64, factor float64, n int)                          {}
+func combineVector(dst, a, b, c, d, coef *float64, n int)                             {}
+func dotVector(x, y *float64, n int) (sum float64)                                    { return }
+func momentsVector(x *float64, centre float64, n int) (sum, squares float64)          { return }
+func tileVector(tile *[Tile * Tile]float64, x0, x1, x2, y0, y1, y2 *float64, n int)   {}
+func expVector(dst, x *float64, n int)                                                {}
+func logisticVector(mean, variance, logit *float64, n int)                            {}
+func logVector(dst, x *float64, n int) (taken int)                                    { return }
+func sumFromVector(dst, x, y *float64, step int, carry float64, n int)                {}
+func sumToVector(dst, x *float64, carry float64, n int)                               {}
+func gatherVector(dst, x *float64, at *int32, size, n int) (taken int)                { return }
+func pickVector(dst, x *float64, at *int32, base, n int)                              {}
+func clampVector(x *float64, lowest, highest float64, n int)                          {}
+func indicateVector(dst *float64, codes *int32, level int, own, other float64, n int) {}
+
+func timesVector(dst0, dst1, dst2 *float64, x *[]float64, coef0, coef1, coef2 *float64, count, from, n int) {
+}

@@ -55,12 +55,8 @@ func AddTimes(t *work.Task, dst [][]float64, m Matrix, x [][]float64) {
 	if len(x) == 0 {
 		return
 	}
-	t.Blocks(len(x[0]), func(t *work.Task, lo, hi int) {
-		block := t.Slice(x, lo, hi)
-		for j, column := range dst {
-			kernel.Combine(column[lo:hi], block, m.Row(j))
-		}
-	})
+	rows := m.RowViews(t)
+	t.Blocks(len(x[0]), func(t *work.Task, lo, hi int) { kernel.Times(t.Slice(dst, lo, hi), t.Slice(x, lo, hi), rows) })
 }
 
 // AddQuadratic adds x_iᵀ m x_i to dst, for a block of rows.
@@ -79,15 +75,14 @@ func Transform(t *work.Task, x [][]float64, m Matrix) {
 	if len(x) == 0 {
 		return
 	}
+	rows := m.RowViews(t)
 	t.Blocks(len(x[0]), func(t *work.Task, lo, hi int) {
 		before := t.Columns(len(x), hi-lo)
 		for j := range x {
 			copy(before[j], x[j][lo:hi])
-		}
-		for j := range x {
 			clear(x[j][lo:hi])
-			kernel.Combine(x[j][lo:hi], before, m.Row(j))
 		}
+		kernel.Times(t.Slice(x, lo, hi), before, rows)
 	})
 }
 

@@ -141,3 +141,31 @@ func Range(lo, hi int) []int {
 	}
 	return values
 }
+
+// Zeros is New in a Task's memory, for a matrix that may be large.
+func Zeros(t *work.Task, rows, cols int) Matrix {
+	return Matrix{rows, cols, work.Zeros[float64](t, rows*cols)}
+}
+
+// Between returns rows [lo, hi), without copying them.
+func (m Matrix) Between(lo, hi int) Matrix {
+	return Matrix{hi - lo, m.Cols, m.Data[lo*m.Cols : hi*m.Cols]}
+}
+
+// Transposed returns mᵀ.
+func (m Matrix) Transposed() Matrix {
+	turned := New(m.Cols, m.Rows)
+	for at, value := range m.Data[:m.Rows*m.Cols] {
+		turned.Row(at % m.Cols)[at/m.Cols] = value
+	}
+	return turned
+}
+
+// RowViews returns every Row.
+func (m Matrix) RowViews(t *work.Task) [][]float64 {
+	rows := t.Views(m.Rows)
+	for j := range rows {
+		rows[j] = m.Row(j)
+	}
+	return rows
+}

@@ -22,7 +22,7 @@ func (l Levels) Count() int { return 1 << len(l) }
 func (l Levels) Value(pattern, j int) float64 { return l[j][pattern>>j&1] }
 
 // Patterns numbers the rows' patterns, with a bit for each column.
-func (l Levels) Patterns(t *work.Task, columns [][]float64, rows int) []int32 {
+func (l Levels) Patterns(t *work.Task, columns Columns, rows int) []int32 {
 	patterns, bits, origin := work.Alloc[int32](t, rows), make([]float64, len(l)), 0.5
 	for j, level := range l {
 		bits[j] = float64(int(1)<<j) / (level[1] - level[0])
@@ -30,7 +30,7 @@ func (l Levels) Patterns(t *work.Task, columns [][]float64, rows int) []int32 {
 	}
 	t.Blocks(rows, func(t *work.Task, lo, hi int) {
 		numbers, to := work.Zeros[float64](t, hi-lo), patterns[lo:hi]
-		kernel.Combine(numbers, t.Slice(columns, lo, hi), bits)
+		kernel.Combine(numbers, columns.In(t, lo, hi), bits)
 		for k, number := range numbers {
 			to[k] = int32(number + origin)
 		}

@@ -50,7 +50,7 @@ func (g *Grid) undiscounted() *Grid {
 	return &plain
 }
 
-func (g *Grid) weighGroups(t *work.Task, weights []float64, columns []Series, fill func(t *work.Task, rows Span)) *Weighted {
+func (g *Grid) weighGroups(t *work.Task, weights []float64, columns Series, fill func(t *work.Task, rows Span)) *Weighted {
 	w, own := &Weighted{Grid: g, Weights: weights}, t.ZeroColumns(g.discount.Count, len(weights))
 	g.Each(t, func(t *work.Task, s *Segment) {
 		if fill != nil {

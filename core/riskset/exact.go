@@ -32,7 +32,7 @@ func newExactSums(t *work.Task, w *Weighted) *exactSums {
 		e.bySegment[k] = Span{next, advance(e.slots, next, s.Slots.Hi)}
 		next = e.bySegment[k].Hi
 	}
-	e.sums = t.Columns(len(w.columns), len(e.slots))
+	e.sums = t.Columns(w.width(), len(e.slots))
 	if len(e.slots) == 0 {
 		return e
 	}
@@ -52,8 +52,8 @@ func newExactSums(t *work.Task, w *Weighted) *exactSums {
 			}
 		}
 	}
-	t.EachColumn(len(w.columns), len(reaches), func(t *work.Task, j int) {
-		addUp(t, e.sums[j], reaches, w.Weights, w.columns[j][exit])
+	t.EachColumn(w.width(), len(reaches), func(t *work.Task, j int) {
+		addUp(t, e.sums[j], reaches, w.Weights, w.column(exit, j).Whole(t))
 	})
 	return e
 }
@@ -65,7 +65,7 @@ func (w *Weighted) cancelling(t *work.Task) []int32 {
 	defer t.Release(t.Mark())
 	sizes := w
 	if kernel.AnyNegative(w.Weights) {
-		sizes = &Weighted{Grid: w.Grid, columns: []Series{{}}}
+		sizes = &Weighted{Grid: w.Grid}
 		for end, weights := range w.weights {
 			sizes.weights[end] = linalg.Abs(t, weights)
 			sizes.carry(t, end, nil)
@@ -75,7 +75,7 @@ func (w *Weighted) cancelling(t *work.Task) []int32 {
 	w.Each(t, func(t *work.Task, s *Segment) {
 		sums := t.Columns(2, s.Slots.Len())
 		for end, dst := range sums {
-			sizes.scan(t, s, dst, end, sizes.index(Constant))
+			sizes.scan(t, s, dst, end, sizes.width()-1)
 		}
 		for k, gross := range sums[exit] {
 			if gross-sums[entry][k] < cancellation*gross {

@@ -117,7 +117,7 @@ func (in *Integrals) In(t *work.Task, s *Segment, k int, h []float64) []float64 
 }
 
 // Accumulate adds x_i y_i times the sum of φ h to dst[i]. Nil φ, x or y is ones.
-func (g *Grid) Accumulate(t *work.Task, dst, phi, h, x, y []float64) {
+func (g *Grid) Accumulate(t *work.Task, dst, phi, h []float64, x linalg.Column, y []float64) {
 	defer t.Release(t.Mark())
 	product := func(t *work.Task, s *Segment, _ int) []float64 {
 		return linalg.Product(t, s.Slots.Of(phi), s.Slots.Of(h))
@@ -125,7 +125,7 @@ func (g *Grid) Accumulate(t *work.Task, dst, phi, h, x, y []float64) {
 	integral := g.Integrate(t, 1, product)
 	g.Each(t, func(t *work.Task, s *Segment) {
 		linalg.AddProduct(s.Rows.Of(dst), integral.In(t, s, 0, product(t, s, 0)),
-			linalg.Product(t, s.Rows.Of(x), s.Rows.Of(y)))
+			linalg.Product(t, s.Rows.In(t, x), s.Rows.Of(y)))
 	})
 }
 
@@ -154,11 +154,11 @@ func (g *Grid) CumulateBack(h []float64) {
 
 // AtEvents sets dst[i] to c_i(T_i) for an event, under Efron's rule to its mean
 // over the tie, and to 0 for any other row.
-func (g *Grid) AtEvents(t *work.Task, dst []float64, c Integrand, columns [][]float64) {
-	g.Each(t, func(_ *work.Task, s *Segment) {
+func (g *Grid) AtEvents(t *work.Task, dst []float64, c Integrand, columns linalg.Columns) {
+	g.Each(t, func(t *work.Task, s *Segment) {
 		clear(s.Rows.Of(dst))
 		for _, term := range c {
-			g.addEvents(s, s.Rows.Of(dst), s.Rows.Of(term.Values(columns)), term.Time, 0)
+			g.addEvents(s, s.Rows.Of(dst), s.Rows.In(t, term.Of(columns)), term.Time, 0)
 		}
 	})
 }

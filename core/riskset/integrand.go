@@ -2,6 +2,7 @@ package riskset
 
 import (
 	"ivsurv/core/kernel"
+	"ivsurv/core/linalg"
 	"ivsurv/core/work"
 )
 
@@ -24,10 +25,10 @@ type Term struct {
 // Constant stands for a column of ones.
 const Constant = -1
 
-// Values returns the term's column; nil for Constant.
-func (term Term) Values(columns [][]float64) []float64 {
+// Of returns the term's column among a model's.
+func (term Term) Of(columns linalg.Columns) linalg.Column {
 	if term.Column == Constant {
-		return nil
+		return linalg.Column{}
 	}
 	return columns[term.Column]
 }
@@ -98,4 +99,15 @@ type Baseline struct {
 	// Exposure is the time at risk, on which an additive model's constant
 	// coefficients act. It is nil for a multiplicative model.
 	Exposure []float64
+}
+
+// Intensity is a model's λ_i dt = Σ_h Rows[h][i] Slots[h][s], where every row is at risk from the
+// origin to its exit and each equation is of x_i - x̄(t).
+type Intensity struct {
+	Rows, Slots [][]float64
+	// Slopes stand for the Slots in its derivative in the linear predictor. Nil is zeros.
+	Slopes  [][]float64
+	Columns linalg.Columns
+	Coef    []float64
+	Mean    func(t *work.Task, column int) []float64 // x̄, by slot
 }

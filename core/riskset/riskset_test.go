@@ -11,6 +11,7 @@ import (
 	"pgregory.net/rapid"
 
 	"ivsurv/core/kernel"
+	"ivsurv/core/linalg"
 	"ivsurv/core/work"
 )
 
@@ -100,8 +101,8 @@ func TestScansEqualTheirDefinitions(t *testing.T) {
 					}
 				}
 			}
-			g.Weigh(task, w, g.Series(task, x), nil).Sum(task, sums, 0)
-			g.Accumulate(task, integrals, nil, h, nil, nil)
+			g.Weigh(task, w, g.Series(task, linalg.Plain(x)), nil).Sum(task, sums, 0)
+			g.Accumulate(task, integrals, nil, h, linalg.Column{}, nil)
 			for k, expected := range slices.Concat(expectedSums, expectedIntegrals) {
 				if got := at(sums, integrals, k); !(math.Abs(got-expected) <= 1e-10*expected) {
 					t.Fatalf("value %d of %d slots and then the rows: got %g, want %g", k, len(sums), got, expected)

@@ -116,3 +116,16 @@ func (r *Rows) Subset(t *work.Task, keep []int32) *Rows {
 	}
 	return part
 }
+
+// Thinning keeps about so many evenly spaced events, and as many other rows. It returns how many rows each stands for.
+func Thinning(t *work.Task, r *Rows, kept int) []int32 {
+	events, multiplicity := r.Count(Event), work.Zeros[int32](t, r.Len())
+	stride, due := [2]int{1 + (r.Len()-events)/kept, 1 + events/kept}, [2]int{}
+	for i, s := range r.Status {
+		kind := kernel.OneIf(s == Event)
+		if due[kind]--; due[kind] < 0 {
+			multiplicity[i], due[kind] = int32(stride[kind]), stride[kind]-1
+		}
+	}
+	return multiplicity
+}

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"ivsurv/core/kernel"
+	"ivsurv/core/linalg"
 	"ivsurv/core/work"
 )
 
@@ -20,6 +21,9 @@ func (s Span) Of(values []float64) []float64 {
 	}
 	return values[s.Lo:s.Hi]
 }
+
+// In is Of for a Column.
+func (s Span) In(t *work.Task, c linalg.Column) []float64 { return c.In(t, int(s.Lo), int(s.Hi)) }
 
 // Segment is about a block of rows, and the slots whose risk sets begin among
 // them. Given what the later rows sum to, all its work can be done in the cache,

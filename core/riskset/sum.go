@@ -2,25 +2,18 @@ package riskset
 
 import (
 	"ivsurv/core/kernel"
+	"ivsurv/core/linalg"
 	"ivsurv/core/work"
 )
 
-// Series is a column as the scans want it: by row and, with start-stop data,
-// again in order of entry. The zero value is a column of ones.
-type Series [2][]float64
+// Series is some columns as the scans want them: by row and, with start-stop data,
+// again in order of entry.
+type Series [2]linalg.Design
 
 // Series prepares columns for Weigh.
-func (g *Grid) Series(t *work.Task, columns ...[]float64) []Series {
-	series := make([]Series, len(columns))
-	for j, column := range columns {
-		if series[j][exit] = column; column != nil && g.Entry != nil {
-			series[j][entry] = work.Alloc[float64](t, len(column))
-		}
-	}
-	if g.Entry != nil {
-		t.EachColumn(len(columns), g.Rows.Len(), func(t *work.Task, j int) {
-			work.GatherInto(t, series[j][entry], columns[j], g.Rows.byEntry)
-		})
+func (g *Grid) Series(t *work.Task, columns linalg.Columns) (series Series) {
+	if series[exit] = linalg.NewDesign(columns); g.Entry != nil {
+		series[entry] = linalg.NewDesign(columns.Gather(t, g.Rows.byEntry))
 	}
 	return series
 }
@@ -32,9 +25,9 @@ type Weighted struct {
 	*Grid
 	Weights []float64
 
-	weights Series
-	columns []Series // the last is the constant
-	// carries holds, by end, segment and column, the sum over the stratum's rows
+	weights [2][]float64
+	columns Series
+	// carries holds, by end, segment and column (the constant last), the sum over the stratum's rows
 	// in later segments.
 	carries [2][]float64
 	exact   *exactSums
@@ -43,15 +36,16 @@ type Weighted struct {
 
 // Weigh keeps the weights and the columns. If fill is not nil, it is first called
 // to set each segment's weights, while the columns are in the cache anyway.
-func (g *Grid) Weigh(t *work.Task, weights []float64, columns []Series, fill func(t *work.Task, rows Span)) *Weighted {
+func (g *Grid) Weigh(t *work.Task, weights []float64, columns Series, fill func(t *work.Task, rows Span)) *Weighted {
 	if g.discount != nil {
 		return g.weighGroups(t, weights, columns, fill)
 	}
-	w := &Weighted{Grid: g, Weights: weights, columns: append(columns[:len(columns):len(columns)], Series{})}
+	w := &Weighted{Grid: g, Weights: weights, columns: columns}
 	w.weights[exit] = weights
 	w.carry(t, exit, fill)
 	if g.Entry != nil {
-		w.weights = g.Series(t, weights)[0]
+		w.weights[entry] = work.Alloc[float64](t, len(weights))
+		work.GatherInto(t, w.weights[entry], weights, g.Rows.byEntry)
 		w.carry(t, entry, nil)
 		w.exact = newExactSums(t, w)
 	}
@@ -59,7 +53,7 @@ func (g *Grid) Weigh(t *work.Task, weights []float64, columns []Series, fill fun
 }
 
 func (w *Weighted) carry(t *work.Task, end int, fill func(t *work.Task, rows Span)) {
-	k := len(w.columns)
+	k := w.width()
 	carries := work.Zeros[float64](t, len(w.segments)*k)
 	w.carries[end] = carries
 	// A segment's first piece adds to the carry of the segment before.
@@ -68,10 +62,9 @@ func (w *Weighted) carry(t *work.Task, end int, fill func(t *work.Task, rows Spa
 			fill(t, s.Rows)
 		}
 		if p := w.pieces[s.pieces.Lo]; !p.opens {
-			rows := p.rows[end]
-			for j, column := range w.columns {
-				carries[(s.number-1)*k+j] = dot(rows.Of(w.weights[end]), rows.Of(column[end]))
-			}
+			rows, carry := p.rows[end], carries[(s.number-1)*k:][:k]
+			w.columns[end].AddDots(t, carry, int(rows.Lo), rows.Of(w.weights[end]))
+			carry[k-1] = kernel.Sum(rows.Of(w.weights[end]))
 		}
 	})
 	for number := len(w.segments) - 2; number > 0; number-- {
@@ -88,8 +81,14 @@ func dot(w, x []float64) float64 {
 	return kernel.Dot(w, x)
 }
 
-// dotShort is dot for ties, most of which are too short to be worth a call.
+// Most ties are too short to be worth a call to a kernel.
+const longTie = 12
+
+// dotShort is dot for ties.
 func dotShort(w, x []float64) (sum float64) {
+	if len(w) >= longTie {
+		return dot(w, x)
+	}
 	for k, weight := range w {
 		if x != nil {
 			weight *= x[k]
@@ -99,11 +98,25 @@ func dotShort(w, x []float64) (sum float64) {
 	return sum
 }
 
-func (w *Weighted) index(column int) int {
-	if column == Constant {
-		return len(w.columns) - 1
+// addShort adds factor x to dst, over a tie.
+func addShort(dst, x []float64, factor float64) {
+	if len(dst) >= longTie {
+		kernel.AddScaled(dst, x, factor)
+		return
 	}
-	return column
+	for k := range dst {
+		dst[k] += factor * x[k]
+	}
+}
+
+func (w *Weighted) width() int { return len(w.columns[exit].Columns) + 1 }
+
+// column returns one by its place among the carries.
+func (w *Weighted) column(end, j int) linalg.Column {
+	if j == w.width()-1 {
+		return linalg.Column{}
+	}
+	return w.columns[end].Columns[j]
 }
 
 // Sum sets dst to a column's sums in all slots.
@@ -120,8 +133,12 @@ func (w *Weighted) SumIn(t *work.Task, s *Segment, dst []float64, column int) {
 		}
 		return
 	}
-	j, mark := w.index(column), t.Mark()
-	w.scan(t, s, dst, exit, j)
+	defer t.Release(t.Mark())
+	j := column
+	if column == Constant {
+		j = w.width() - 1
+	}
+	x := w.scan(t, s, dst, exit, j)
 	if w.Entry != nil {
 		waiting := work.Alloc[float64](t, len(dst))
 		w.scan(t, s, waiting, entry, j)
@@ -129,18 +146,16 @@ func (w *Weighted) SumIn(t *work.Task, s *Segment, dst []float64, column int) {
 		w.exact.replace(s, dst, j)
 	}
 	for _, e := range w.splitTies(s) {
-		tied, sums := dotShort(e.rows().Of(w.Weights), e.rows().Of(w.columns[j][exit])), e.slots().from(s.Slots).Of(dst)
-		for k, departed := range e.own().Of(w.departed) {
-			sums[k] -= departed * tied
-		}
+		tied := dotShort(e.rows().Of(w.Weights), e.rows().from(s.Rows).Of(x))
+		addShort(e.slots().from(s.Slots).Of(dst), e.own().Of(w.departed), -tied)
 	}
-	t.Release(mark)
 }
 
-// scan sets dst to the sums over the rows that have yet to reach one end.
-func (w *Weighted) scan(t *work.Task, s *Segment, dst []float64, end, j int) {
+// scan sets dst to the sums over the rows that have yet to reach one end, and returns the block that it read.
+func (w *Weighted) scan(t *work.Task, s *Segment, dst []float64, end, j int) []float64 {
 	pieces := w.piecesOf(s)
-	running := work.Alloc[float64](t, int(pieces[len(pieces)-1].rows[end].Hi-pieces[0].rows[end].Lo)+1)
+	all := Span{pieces[0].rows[end].Lo, pieces[len(pieces)-1].rows[end].Hi}
+	running, x := work.Alloc[float64](t, all.Len()+1), all.In(t, w.column(end, j))
 	for k := range pieces {
 		p := &pieces[k]
 		rows, slots, carry := p.rows[end], p.slots, 0.0
@@ -152,12 +167,13 @@ func (w *Weighted) scan(t *work.Task, s *Segment, dst []float64, end, j int) {
 			continue
 		}
 		if !p.closes {
-			carry = w.carries[end][s.number*len(w.columns)+j]
+			carry = w.carries[end][s.number*w.width()+j]
 		}
 		running[rows.Len()] = carry
-		kernel.SumFrom(running[:rows.Len()], rows.Of(w.weights[end]), rows.Of(w.columns[j][end]), carry)
+		kernel.SumFrom(running[:rows.Len()], rows.Of(w.weights[end]), rows.from(all).Of(x), carry)
 		kernel.Pick(slots.from(s.Slots).Of(dst), running, w.first[end][slots.Lo:slots.Hi], rows.Lo)
 	}
+	return x
 }
 
 // from returns the span counted from the start of another.

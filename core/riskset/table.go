@@ -23,7 +23,7 @@ func (r *Rows) Tabulate(t *work.Task, weights []float64) Table {
 	defer t.Release(t.Mark())
 	g := TimeGrid(t, r, math.Inf(1), func(int) []float64 { return nil })
 	totals := work.Alloc[float64](t, g.Len())
-	g.Weigh(t, weights, nil, nil).Sum(t, totals, Constant)
+	g.Weigh(t, weights, Series{}, nil).Sum(t, totals, Constant)
 	line, slot := -1, int32(-1)
 	for k := range r.Strata() {
 		for i := r.Bounds[k]; i < r.Bounds[k+1]; i++ {

@@ -21,7 +21,45 @@ const (
 // Column is the caller's data. It is read, and never changed or kept.
 type Column struct {
 	Role, Name string
-	Values     []float64
+	Values     []float64 // by row or, with codes, by level
+	codes      []int32
+}
+
+// Len is the number of rows.
+func (c Column) Len() int {
+	if c.codes != nil {
+		return len(c.codes)
+	}
+	return len(c.Values)
+}
+
+// From returns the rows from one on.
+func (c Column) From(row int) Column {
+	if c.codes != nil {
+		c.codes = c.codes[row:]
+	} else {
+		c.Values = c.Values[row:]
+	}
+	return c
+}
+
+// Gather sets dst to the values in some rows.
+func (c Column) Gather(dst []float64, rows []int32) {
+	if c.codes == nil {
+		kernel.Gather(dst, c.Values, rows)
+		return
+	}
+	for k := range dst {
+		dst[k] = c.Values[c.codes[rows[k]]]
+	}
+}
+
+// Within reports whether every row's value is one of a few.
+func (c Column) Within(few []float64) bool {
+	if c.codes == nil {
+		return kernel.Within(c.Values, few...)
+	}
+	return !slices.ContainsFunc(c.codes, func(code int32) bool { return !slices.Contains(few, c.Values[code]) })
 }
 
 // Rules are what a fitter allows of its data.
@@ -63,7 +101,9 @@ var roles = map[string]rule{
 	"new_strata": {common: true, anyLength: true},
 	"new_offset": {anyLength: true},
 	"new_entry":  {anyLength: true},
+	"solution":   {anyLength: true, gaps: true},
 	"covariance": {anyLength: true},
+	"transform":  {anyLength: true},
 	"replicate":  {common: true, anyLength: true, repeats: true, gaps: true}, // NaN for an aliased coefficient
 }
 
@@ -92,10 +132,15 @@ func (in *Input) One(role string) Column {
 func Read(t *work.Task, columns []Column, rules Rules) (*Input, error) {
 	in := &Input{byRole: map[string][]Column{}}
 	columns = slices.Clone(columns)
-	for k := range columns {
-		column := &columns[k]
-		column.Name = cmp.Or(column.Name, column.Role)
-		if err := in.add(*column, rules); err != nil {
+	for k, column := range columns {
+		columns[k].Name = cmp.Or(column.Name, column.Role)
+	}
+	columns, err := readFactors(t, columns)
+	if err != nil {
+		return nil, err
+	}
+	for _, column := range columns {
+		if err := in.add(column, rules); err != nil {
 			return nil, err
 		}
 	}
@@ -106,7 +151,7 @@ func Read(t *work.Task, columns []Column, rules Rules) (*Input, error) {
 	}
 	in.Rows = len(in.One("time").Values)
 	for _, column := range columns {
-		if length := len(column.Values); length != in.Rows && !roles[column.Role].anyLength {
+		if length := column.Len(); length != in.Rows && !roles[column.Role].anyLength {
 			return nil, fault.New(fault.Argument, "`%s` has %d values, but there are %d times", column.Name, length, in.Rows)
 		}
 	}
@@ -114,7 +159,11 @@ func Read(t *work.Task, columns []Column, rules Rules) (*Input, error) {
 	if variables > MaxColumns {
 		return nil, fault.New(fault.Limit, "the model has %d columns; the limit is %d", variables, MaxColumns)
 	}
-	t.Require(8 * (int64(in.Rows)*(2*variables+8) + 12*variables*variables))
+	dense := variables
+	for _, column := range in.Terms {
+		dense -= int64(kernel.OneIf(column.codes != nil))
+	}
+	t.Require(8 * (int64(in.Rows)*(2*dense+8) + 12*variables*variables))
 
 	// A variable is checked as it is standardised, which reads it anyway.
 	columns = slices.DeleteFunc(columns, func(column Column) bool {

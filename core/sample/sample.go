@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"ivsurv/core/kernel"
-	"ivsurv/core/linalg"
 	"ivsurv/core/riskset"
 	"ivsurv/core/work"
 )
@@ -53,26 +52,26 @@ func (s *Sample) Given(t *work.Task, v Variable) []float64 {
 	return work.Gather(t, slices.Concat(s.Input.Terms, s.Input.Instruments)[v.Position].Values, s.Order(t))
 }
 
-// Scatter writes columns to dst in the input's order, one after another. Rows that
-// the sample left out get the value absent, and a nil column is zeros.
-func (s *Sample) Scatter(t *work.Task, dst []float64, absent float64, columns ...[]float64) {
+// Scatter writes columns, times any factors, to dst in the input's order, one after another.
+// Rows that the sample left out get the value absent, and a nil column is zeros.
+func (s *Sample) Scatter(t *work.Task, dst []float64, absent float64, columns [][]float64, factors []float64) {
 	defer t.Release(t.Mark())
 	rows, order := s.Input.Rows, s.Order(t)
-	for j, column := range columns {
-		to := dst[j*rows:][:rows]
+	t.EachColumn(len(columns), rows, func(t *work.Task, j int) {
+		to, from, factor := dst[j*rows:][:rows], columns[j], 1.0
+		if from == nil {
+			from = work.Zeros[float64](t, len(order))
+		}
 		if len(order) < rows {
 			copy(to, work.Filled(t, rows, absent))
 		}
-		t.Blocks(len(order), func(t *work.Task, lo, hi int) {
-			from := linalg.Part(column, lo, hi)
-			if column == nil {
-				from = work.Zeros[float64](t, hi-lo)
-			}
-			for i, row := range order[lo:hi] {
-				to[row] = from[i]
-			}
-		})
-	}
+		if factors != nil {
+			factor = factors[j]
+		}
+		for i, value := range from[:len(order)] {
+			to[order[i]] = value * factor
+		}
+	})
 }
 
 // HasEvents reports whether any event counts.

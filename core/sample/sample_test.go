@@ -22,7 +22,7 @@ func TestRowsAreSortedStandardisedAndPutBack(t *testing.T) {
 		require.Equal(t, []float64{-1, 1, -1, 1}, s.Terms[0].Values)
 		require.Equal(t, []float64{1, 5}, s.Terms[0].Levels)
 		back := make([]float64, 5)
-		s.Scatter(task, back, -1, s.Weights)
+		s.Scatter(task, back, -1, [][]float64{s.Weights}, nil)
 		require.Equal(t, []float64{1, 2, 3, 4, -1}, back)
 	})
 }

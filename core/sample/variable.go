@@ -27,11 +27,11 @@ const (
 
 // Variable is a standardised column in sorted order.
 type Variable struct {
-	Name     string
-	Role     Role
-	Position int  // among the caller's terms
-	Varying  bool // whether its effect varies in time
-	Values   []float64
+	Name          string
+	Role          Role
+	Position      int  // among the caller's terms
+	Varying       bool // whether its effect varies in time
+	linalg.Column      // only a covariate with a constant effect can be a factor's
 	glm.Scale
 	Levels []float64 // its two values on the caller's scale, if it has just two
 }
@@ -100,11 +100,11 @@ func (vs Variables) SortByVarying() {
 	slices.SortStableFunc(vs, func(a, b Variable) int { return kernel.OneIf(a.Varying) - kernel.OneIf(b.Varying) })
 }
 
-// Values returns their columns.
-func (vs Variables) Values() [][]float64 {
-	columns := make([][]float64, len(vs))
+// Columns returns theirs.
+func (vs Variables) Columns() linalg.Columns {
+	columns := make(linalg.Columns, len(vs))
 	for j, v := range vs {
-		columns[j] = v.Values
+		columns[j] = v.Column
 	}
 	return columns
 }
@@ -124,8 +124,8 @@ func (vs Variables) Levels() linalg.Levels {
 // Pick returns their values in some rows, listed in increasing order.
 func (vs Variables) Pick(t *work.Task, rows []int32) Variables {
 	vs = slices.Clone(vs)
-	for j, v := range vs {
-		vs[j].Values = work.Pick(t, v.Values, rows)
+	for j, column := range vs.Columns().Pick(t, rows) {
+		vs[j].Column = column
 	}
 	return vs
 }
@@ -147,14 +147,25 @@ func (vs Variables) String() string {
 // among the weighted ones of the sorted rows; nil means all.
 func standardise(t *work.Task, columns []Column, order, weighted []int32) (Variables, error) {
 	problems := make([]error, len(columns))
-	variables, values := make(Variables, len(columns)), t.Columns(len(columns), len(order))
+	variables, factor := make(Variables, len(columns)), sortedFactor{}
+	for j, column := range columns {
+		role, varying := strings.CutPrefix(column.Role, "varying_")
+		variables[j] = Variable{Name: column.Name, Role: Role(role), Varying: varying, Position: j}
+		if column.codes == nil {
+			variables[j].Values = work.Alloc[float64](t, len(order))
+			continue
+		}
+		if factor.given == nil || &factor.given[0] != &column.codes[0] {
+			factor = sortFactor(t, column, order, weighted)
+		}
+		t.Check()
+		factor.standardise(t, &variables[j], column.Values)
+	}
 	t.EachColumn(len(columns), len(order), func(t *work.Task, j int) {
-		column, sorted := columns[j], values[j]
-		if problems[j] = checkFinite(column); problems[j] != nil {
+		column, v, sorted := columns[j], &variables[j], variables[j].Values
+		if problems[j] = checkFinite(column); problems[j] != nil || column.codes != nil {
 			return
 		}
-		role, varying := strings.CutPrefix(column.Role, "varying_")
-		v := Variable{Name: column.Name, Role: Role(role), Varying: varying, Position: j, Values: sorted}
 		counted := column.Values
 		if len(order) < len(counted) || weighted != nil {
 			counted = among(t, work.Gather(t, counted, order), weighted)
@@ -167,7 +178,6 @@ func standardise(t *work.Task, columns []Column, order, weighted []int32) (Varia
 			kernel.Gather(sorted[lo:hi], column.Values, order[lo:])
 			v.Apply(sorted[lo:hi])
 		})
-		variables[j] = v
 	})
 	return variables, cmp.Or(problems...)
 }

@@ -1,6 +1,7 @@
 package work
 
 import (
+	"os"
 	"slices"
 	"sync"
 	"time"
@@ -12,6 +13,8 @@ import (
 const spareLifetime = 3 * time.Second
 
 var spares spareSlabs
+
+var keepsSpares = os.Getenv("IVSURV_WORKSPACE") != "release"
 
 type spareSlabs struct {
 	sync.Mutex
@@ -28,7 +31,11 @@ func (s *spareSlabs) keep(slabs [][]byte) {
 	s.Lock()
 	defer s.Unlock()
 	for _, memory := range slabs {
-		s.slabs = append(s.slabs, spare{memory, time.Now()})
+		if keepsSpares {
+			s.slabs = append(s.slabs, spare{memory, time.Now()})
+		} else {
+			unmapSlab(memory)
+		}
 	}
 	s.schedule()
 }

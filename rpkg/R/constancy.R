@@ -5,7 +5,11 @@
 #' resampling of the influence, which includes every stage. The sums are taken at 50
 #' quantiles of the event times. In an additive model, [tv()] frees an effect that fails.
 #'
-#' @param fit A fit from [addhaz()], [ivaddhaz()] or [ivcox()].
+#' For a Cox fit this is a test of proportional hazards, and on large data far quicker than
+#' [survival::cox.zph()]. It is slower with clusters, entry times or many small strata, and
+#' for a subdistribution hazard.
+#'
+#' @param fit A fit from [wcoxph()], [ivcox()], [addhaz()] or [ivaddhaz()].
 #' @param replicates The number of paths to draw. [set.seed()] makes them reproducible.
 #' @return A data frame of class `ivsurv_constancy`, with `term`, `statistic` (in units of
 #'   the process's largest standard deviation) and `p.value`. Its plot shows each observed
@@ -18,11 +22,12 @@
 #' plot(check)
 #' @export
 test_constant <- function(fit, replicates = 1000) {
-  fit <- checked_fit(fit)
+  plain <- inherits(fit, "wcoxph")
+  fit <- if (plain) upgraded(fit) else checked_fit(fit)
   terms <- names(fit$coefficients)
   if (length(terms) == 0) abort("unsupported", "the model has no constant effect to test")
   options <- list(replicates = check_number(replicates, above = 1, whole = TRUE), seed = new_seed())
-  result <- query(fit, "constancy", options = options)
+  result <- if (plain) query_wcoxph(fit, "constancy", options = options) else query(fit, "constancy", options = options)
   times <- result$constancy_times
   structure(
     data.frame(term = terms, statistic = result$constancy[, 1], p.value = result$constancy[, 2]),
@@ -30,7 +35,7 @@ test_constant <- function(fit, replicates = 1000) {
     examples = array(
       result$constancy_examples, c(length(times), min(replicates, 50), length(terms)), list(NULL, NULL, terms)
     ),
-    columns = describe_columns(fit), class = c("ivsurv_constancy", "data.frame")
+    columns = if (!plain) describe_columns(fit), class = c("ivsurv_constancy", "data.frame")
   )
 }
 

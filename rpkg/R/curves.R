@@ -32,7 +32,7 @@ iv_curves <- function(fit, times = NULL, doses = NULL, type = NULL, level = 0.95
   times <- check_times(times %||% curve_times(fit))
   scenarios <- dose_frames(fit, doses)
   endogenous <- is_endogenous(fit$spec)
-  designs <- lapply(scenarios, function(frame) outcome_design(fit$spec, frame, endogenous)$values)
+  designs <- lapply(scenarios, function(frame) spelled(outcome_design(fit$spec, frame, endogenous)$values))
   columns <- list(new = do.call(Map, c(list(c), unname(designs))), new_time = named("times", times))
   result <- query(fit, "curves", columns, list(curve = if (type == "cumhaz") "cumhaz" else "survival"), se = TRUE)
 

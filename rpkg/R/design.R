@@ -1,5 +1,5 @@
-# The model matrix of some terms, as a list of columns with the term of each.
-# A plain numeric variable is its own column, and is not copied.
+# The model matrix of some terms, as a list of columns with the term of each. A plain
+# numeric variable is its own column, and is not copied. A factor's are `coded`.
 design_columns <- function(terms, frame, chosen = !is_special_term(terms), contrasts = NULL) {
   labels <- attr(terms, "term.labels")
   holds <- term_variables(terms)
@@ -12,20 +12,38 @@ design_columns <- function(terms, frame, chosen = !is_special_term(terms), contr
   values <- columns[names[row(holds)[, single][holds[, single]]]]
   plain <- vapply(values, function(x) is.numeric(x) && is.null(dim(x)), NA)
   design <- list(values = structure(values[plain], names = labels[single[plain]]), assign = single[plain])
-
-  rest <- which(replace(chosen, design$assign, FALSE))
-  if (length(rest) == 0) {
+  if (length(design$assign) == sum(chosen)) {
     return(design)
   }
-  needed <- which(rowSums(holds[, rest, drop = FALSE]) > 0)
-  part <- terms_subset(terms, needed, rest)
-  data <- structure(columns[names[needed]], class = "data.frame", row.names = c(NA, -nrow(frame)), terms = part)
-  x <- with_data_errors(model.matrix(part, data, contrasts.arg = compact(contrasts[names[needed]]) %or% NULL))
+
+  expand <- function(chosen, columns) {
+    needed <- which(rowSums(holds[, chosen, drop = FALSE]) > 0)
+    expand_terms(terms_subset(terms, needed, chosen), columns[names[needed]], contrasts, chosen)
+  }
+  levelled <- vapply(values, function(x) (is.factor(x) || is.logical(x)) && is.null(dim(x)), NA)
+  factors <- if (any(levelled)) expand(single[levelled], each_level(values[levelled]))
+  for (k in which(levelled)) {
+    own <- factors$assign == single[k]
+    factors$values[own] <- coded(factors$values[own], values[[k]], names(values)[k])
+  }
+  rest <- which(replace(chosen, single[plain | levelled], FALSE))
+  others <- if (length(rest)) expand(rest, columns)
+  assign <- c(design$assign, factors$assign, others$assign)
+  contrasts <- c(factors$contrasts, others$contrasts)
+  list(
+    values = c(design$values, factors$values, others$values)[order(assign)], assign = sort(assign),
+    contrasts = contrasts[intersect(names, names(contrasts))]
+  )
+}
+
+expand_terms <- function(terms, columns, contrasts, numbers) {
+  data <- structure(columns, class = "data.frame", row.names = c(NA, -NROW(columns[[1]])), terms = terms)
+  x <- with_data_errors(model.matrix(terms, data, contrasts.arg = compact(contrasts[names(columns)]) %or% NULL))
   expanded <- structure(seq_len(ncol(x))[-1], names = colnames(x)[-1])
-  assign <- c(design$assign, rest[attr(x, "assign")])
   dimnames(x) <- NULL
-  values <- c(design$values, lapply(expanded, function(j) x[, j]))
-  list(values = values[order(assign)], assign = sort(assign), contrasts = attr(x, "contrasts"))
+  list(
+    values = lapply(expanded, function(j) x[, j]), assign = numbers[attr(x, "assign")], contrasts = attr(x, "contrasts")
+  )
 }
 
 `%or%` <- function(x, y) if (length(x)) x else y
@@ -42,7 +60,7 @@ terms_subset <- function(terms, variables, chosen) {
 }
 
 as_matrix <- function(columns, rows) {
-  matrix(as.numeric(unlist(columns, use.names = FALSE)), rows, length(columns), dimnames = list(NULL, names(columns)))
+  matrix(as.numeric(unlist(spelled(columns), use.names = FALSE)), rows, length(columns), dimnames = list(NULL, names(columns)))
 }
 
 # The library's array, whatever its shape, as a matrix.

@@ -49,7 +49,7 @@ iv_diagnostics <- function(fit) {
 # The main columns of the treatments or the instruments.
 role_columns <- function(spec, role) {
   design <- if (role == "instruments") instrument_design(spec) else outcome_design(spec, chosen = is_endogenous(spec))
-  design$values[design$roles %in% c("instrument", "treatment")]
+  spelled(design$values[design$roles %in% c("instrument", "treatment")])
 }
 
 # The two values of the one treatment or instrument, in words; NULL if there are more.

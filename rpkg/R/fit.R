@@ -38,6 +38,7 @@ new_fit <- function(result, spec, design, call, formula) {
   variance[is.na(result$coefficients), ] <- variance[, is.na(result$coefficients)] <- NA
   spec$options$method <- if (nzchar(text$method)) text$method
   spec$facts <- method_facts(result)
+  spec$solution <- result$solution
   spec$coding <- spec$coding[!vapply(spec$coding, function(coding) identical(coding$values, c(0, 1)), NA) |
     names(spec$coding) %in% gsub("`", "", text$binary, fixed = TRUE)]
   spec$treatment_columns <- names(design$values)[design$roles == "treatment"]

@@ -87,10 +87,23 @@ missing_value_hook <- function(na_action) {
     holed <- frame[has_missing(frame)]
     empty <- names(holed)[vapply(holed, function(x) all(is.na(x)), NA)]
     if (length(empty)) abort("data", backticks(empty), " is missing in every row")
+    if (identical(action, na.omit) || identical(action, na.exclude)) {
+      return(omit_rows(frame, holed, if (identical(action, na.omit)) "omit" else "exclude"))
+    }
     if (!identical(action, na.fail)) frame <- action(frame)
     if (any(left <- has_missing(frame))) abort("data", "there are missing values in ", backticks(names(frame)[left]))
     frame
   }
+}
+
+# As na.omit(), without its tests of the complete columns and of the row names.
+omit_rows <- function(frame, holed, kind) {
+  missing <- Reduce(`|`, lapply(holed, function(x) if (is.null(dim(gaps <- is.na(x)))) gaps else rowSums(gaps) > 0))
+  omitted <- which(missing, useNames = FALSE)
+  kept <- which(!missing, useNames = FALSE)
+  names <- attr(frame, "row.names")
+  frame <- map_columns(frame, seq_along(frame), function(x, name) take_rows(x, kept))
+  structure(frame, row.names = names[kept], na.action = structure(omitted, names = names[omitted], class = kind))
 }
 
 default_na_action <- function(data) {

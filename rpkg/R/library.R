@@ -14,13 +14,14 @@ session <- new.env()
 # Returns the arrays, with the texts as `text`. With a `spec`, messages are put in its terms.
 call_library <- function(fitter, columns, options, spec = NULL, progress = interactive(), quiet = FALSE) {
   options$threads <- options$threads %||% getOption("ivsurv.threads") %||% if (.Call(c_in_forked_child)) 1
-  values <- unlist(unname(columns), recursive = FALSE)
-  roles <- rep(names(columns), lengths(columns))
+  given <- library_columns(unlist(unname(columns), recursive = FALSE), rep(names(columns), lengths(columns)))
   task <- switch(toString(options$variance), bootstrap = "Bootstrap", jackknife = "Jackknife", "Working")
   meter <- if (progress) progress_meter(task)
   on.exit(if (progress) meter(NULL))
   wanted <- c(text_names, paste0(rep(options$compare, each = length(text_names)), ".", text_names, recycle0 = TRUE))
-  result <- .Call(c_fit, session$library, fitter, values, roles, names(values), to_json(options), wanted, meter)
+  result <- .Call(
+    c_fit, session$library, fitter, given$values, given$roles, names(given$values), to_json(options), wanted, meter
+  )
   if (is.character(result)) abort(result[1], reword(result[2], spec))
   text <- compact(result[[2]])
   for (k in grep("(warning|error)$", names(text))) text[[k]] <- vapply(text[[k]], reword, "", spec, USE.NAMES = FALSE)

@@ -53,7 +53,7 @@ new_follow_up <- function(spec, newdata) {
   if (head_name(response) == "Surv") {
     response <- match.call(survival::Surv, response)
     status <- utils::tail(intersect(c("time2", "event"), names(response)), 1)
-    response[status] <- list(numeric(nrow(newdata)))
+    response[status] <- list(call("integer", nrow(newdata)))
   }
   y <- new_variable(spec, newdata, 1, response)
   if (!inherits(y, "Surv") || ncol(y) != ncol(spec$frame[[1]])) {
@@ -106,7 +106,7 @@ new_strata <- function(fit, frame, names) {
   label_codes(strata_factor(fit$spec$frame, names))[match(key(frame), key(fit$spec$frame))]
 }
 
-# The library's columns for some rows of a frame.
+# The library's columns for some rows of a frame; TRUE is all.
 new_columns <- function(fit, frame, design, rows, strata) {
   codes <- if (length(strata)) new_strata(fit, frame, strata)[rows]
   if (anyNA(codes)) {
@@ -114,7 +114,7 @@ new_columns <- function(fit, frame, design, rows, strata) {
     abort("data", "row ", row, " of `newdata` has a value of ", backticks(strata), " that the fit has not seen")
   }
   compact(list(
-    new = lapply(design$values, `[`, rows), new_strata = named("strata", codes),
+    new = if (isTRUE(rows)) design$values else column_rows(design$values, rows), new_strata = named("strata", codes),
     new_offset = named("offset", total_offset(fit, frame)[rows])
   ))
 }

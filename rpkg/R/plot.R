@@ -114,7 +114,7 @@ plot_profile <- function(fit, ...) {
   term <- fit$spec$treatment_columns[1]
   estimate <- unname(fit$coefficients[term])
   reach <- if (is.na(estimate)) {
-    c(-2, 2) / sd(outcome_design(fit$spec)$values[[term]])
+    c(-2, 2) / sd(spelled(outcome_design(fit$spec)$values[term])[[1]])
   } else {
     range(estimate + c(-4, 4) * standard_errors(fit)[[term]], fit$roots)
   }

@@ -60,7 +60,7 @@ predict.ivsurv_fit <- function(object, newdata = NULL, times = NULL, type = NULL
     return(data.frame(row = row.names(frame)[rows], time = rep(times, nrow(frame)), table))
   }
   predicted <- if (linear) {
-    linear_predictor(object, frame, type)
+    linear_predictor(object, frame, type, isTRUE(se.fit))
   } else {
     at_own_times(object, frame, newdata, type, isTRUE(se.fit))
   }
@@ -130,16 +130,16 @@ modelled_terms <- function(fit) {
   if (only_treatments && !any(spec$varying)) spec$roles == "treatment" else all
 }
 
-linear_predictor <- function(fit, frame, type) {
+linear_predictor <- function(fit, frame, type, se) {
   design <- outcome_design(fit$spec, frame, modelled_terms(fit))
   if (any(design$varying)) {
     abort("unsupported", "with tv() terms the linear predictor changes with time; use type = \"cumhaz\"")
   }
   if (!fit$converged) abort("convergence", "the fit has no estimate, so it has no predictions")
   used <- which(!is.na(fit$coefficients[seq_along(design$values)]))
-  x <- as_matrix(design$values[used], nrow(frame))
-  estimate <- drop(x %*% fit$coefficients[used]) + (total_offset(fit, frame) %||% 0)
-  se <- sqrt(pmax(rowSums((x %*% fit$var[used, used]) * x), 0))
+  known <- replace(numeric(length(design$values)), used, fit$coefficients[used])
+  estimate <- combine_columns(design$values, known, nrow(frame)) + (total_offset(fit, frame) %||% 0)
+  se <- if (se) spread_of(as_matrix(design$values[used], nrow(frame)), fit$var[used, used])
   if (type == "risk") {
     list(estimate = exp(estimate), std.error = exp(estimate) * se)
   } else {

@@ -5,7 +5,7 @@ query <- function(fit, output, columns = NULL, options = NULL, se = FALSE) {
   spec <- fit$spec
   options <- c(list(output = output, checks = FALSE), options, if (!se) list(variance = "none"))
   options <- utils::modifyList(spec$options, options)
-  columns <- c(model_columns(spec), columns)
+  columns <- c(model_columns(spec), columns, compact(list(solution = named("solution", spec$solution))))
   if (se && !is.null(fit$bootstrap)) columns$replicate <- replicate_columns(fit$bootstrap, numeric(nrow(fit$bootstrap)))
   call_library(spec$fitter, columns, options, spec, quiet = TRUE)
 }

@@ -77,10 +77,11 @@ keep_components <- function(fit, model, x, y) {
 }
 
 # Evaluates the fitted model again, for an output that the fit does not keep.
-query_wcoxph <- function(fit, output = NULL, at = fit$coefficients, max_iter = 0, terms = TRUE, columns = NULL) {
+query_wcoxph <- function(fit, output = NULL, at = fit$coefficients, max_iter = 0, terms = TRUE, columns = NULL,
+                         options = NULL) {
   spec <- fit$spec
   design <- wcoxph_design(fit, spec$frame, terms)
-  options <- utils::modifyList(spec$options, list(
+  options <- utils::modifyList(c(spec$options, options), list(
     init = if (length(at)) ifelse(is.na(at), 0, at), max_iter = max_iter, variance = "none", output = output
   ))
   call_library("wcoxph", c(wcoxph_columns(spec, design), columns), options, quiet = TRUE)
@@ -107,14 +108,14 @@ deferred_component <- function(fit, name) {
   if (is_signed(fit)) {
     return(NULL)
   }
-  fit <- as_coxph(fit)
-  frame <- fit$model
-  cluster <- if (spec$robust) label_codes(frame[["(cluster)"]] %||% frame[["(id)"]]) %||% seq_len(nrow(frame))
-  pairs <- do.call(survival::concordancefit, compact(list(
-    y = fit$y %||% survival::aeqSurv(frame[[1]]), x = fit$linear.predictors, weights = fit$weights, cluster = cluster,
-    strata = label_codes(strata_factor(frame, strata_names(fit$terms))), reverse = TRUE, timefix = FALSE
-  )))
-  c(colSums(rbind(pairs$count)), concordance = pairs$concordance, std = sqrt(pairs$var))
+  columns <- wcoxph_columns(spec, list(values = list()))
+  columns$offset <- named("linear predictor", fit$linear.predictors)
+  if (!spec$robust) columns$cluster <- NULL
+  options <- list(timefix = spec$options$timefix, threads = spec$options$threads, variance = "none", output = name)
+  structure(
+    call_library("wcoxph", columns, options, quiet = TRUE)$concordance,
+    names = c("concordant", "discordant", "tied.x", "tied.y", "tied.xy", "concordance", "std")
+  )
 }
 
 is_deferred <- function(fit, name) {

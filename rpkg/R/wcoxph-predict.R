@@ -45,20 +45,25 @@ collapse_predictions <- function(predicted, groups, omitted) {
 
 known_coefficients <- function(fit) ifelse(is.na(fit$coefficients), 0, fit$coefficients)
 
-# The model matrix of a frame, or of the fitted rows, less the reference.
-centred_matrix <- function(fit, frame, reference) {
+# Some of the model's columns, or their sum times the coefficients, less the reference. A NULL frame is the fitted rows.
+centred <- function(fit, frame, reference, at, summed) {
   fitted <- fit$spec$frame
-  matrix_of <- function(frame) {
-    `rownames<-`(as_matrix(wcoxph_design(fit, frame)$values, nrow(frame)), row.names(frame))
+  about <- function(frame) {
+    columns <- wcoxph_design(fit, frame)$values[at]
+    centres <- fit$means[at] * (reference != "zero")
+    if (summed) {
+      return(combine_columns(columns, known_coefficients(fit)[at], nrow(frame), centres))
+    }
+    as_matrix(columns, nrow(frame)) - rep(centres, each = nrow(frame))
   }
-  x <- matrix_of(frame %||% fitted)
+  x <- about(frame %||% fitted)
   strata <- strata_names(fit$terms)
   if (reference != "strata" || length(strata) == 0) {
-    return(if (reference == "zero") x else x - rep(fit$means, each = nrow(x)))
+    return(x)
   }
   codes <- label_codes(strata_factor(fitted, strata))
   weights <- case_weights(fitted)
-  means <- rowsum(weights * if (is.null(frame)) x else matrix_of(fitted), codes) / c(rowsum(weights, codes))
+  means <- rowsum(weights * if (is.null(frame)) x else about(fitted), codes) / c(rowsum(weights, codes))
   x - means[match(if (is.null(frame)) codes else new_strata(fit, frame, strata), sort(unique(codes))), , drop = FALSE]
 }
 
@@ -67,11 +72,13 @@ linear_predictors <- function(fit, frame, se, reference, risk) {
   if (is.null(frame) && !se && as_fitted) {
     return(list(fit = if (risk) exp(fit$linear.predictors) else fit$linear.predictors))
   }
-  x <- centred_matrix(fit, frame, reference)
+  all <- seq_along(fit$coefficients)
+  by_row <- function(x) structure(c(x), names = row.names(frame %||% fit$spec$frame))
   offset <- (total_offset(fit, frame %||% fit$spec$frame) %||% 0) - offset_centre(fit$spec$frame)
-  value <- drop(x %*% known_coefficients(fit)) + as.vector(offset)
+  value <- by_row(centred(fit, frame, reference, all, TRUE) + as.vector(offset))
   if (risk) value <- exp(value)
-  c(list(fit = value), if (se) list(se.fit = spread_of(x, fit$var) * if (risk) value else 1))
+  error <- if (se) by_row(spread_of(centred(fit, frame, reference, all, FALSE), fit$var))
+  c(list(fit = value), if (se) list(se.fit = if (risk) error * value else error))
 }
 
 # The standard error of each row of x times the coefficients.
@@ -80,11 +87,16 @@ spread_of <- function(x, variance) sqrt(pmax(rowSums((x %*% (variance %||% diag(
 term_predictors <- function(fit, frame, se, reference, terms) {
   chosen <- fit$assign[terms]
   if (any(lengths(chosen) == 0)) abort("argument", "`terms` must be among ", backticks(names(fit$assign)))
-  x <- centred_matrix(fit, frame, reference)
-  by_term <- function(of) with_columns(vapply(chosen, of, numeric(nrow(x))), names(chosen), rownames(x))
-  value <- by_term(function(j) c(x[, j, drop = FALSE] %*% known_coefficients(fit)[j]))
-  attr(value, "constant") <- sum(fit$coefficients * fit$means, na.rm = TRUE)
-  c(list(fit = value), if (se) list(se.fit = by_term(function(j) spread_of(x[, j, drop = FALSE], fit$var[j, j]))))
+  rows <- row.names(frame %||% fit$spec$frame)
+  by_term <- function(of, ...) {
+    `attributes<-`(as.double(unlist(lapply(chosen, of), use.names = FALSE)), list(
+      dim = c(length(rows), length(chosen)), dimnames = list(rows, names(chosen)), ...
+    ))
+  }
+  constant <- sum(fit$coefficients * fit$means, na.rm = TRUE)
+  value <- by_term(function(j) centred(fit, frame, reference, j, TRUE), constant = constant)
+  error <- if (se) by_term(function(j) spread_of(centred(fit, frame, reference, j, FALSE), fit$var[j, j]))
+  c(list(fit = value), if (se) list(se.fit = error))
 }
 
 expected_events <- function(fit, frame, se, survival) {
@@ -96,16 +108,18 @@ expected_events <- function(fit, frame, se, survival) {
     error <- if (se) query_wcoxph(fit, "expected", columns = covariance)$expected_se
   } else {
     strata <- strata_names(fit$terms)
-    rows <- which(is_complete(frame) & (if (length(strata)) !is.na(new_strata(fit, frame, strata)) else TRUE))
-    value <- error <- rep(NA_real_, nrow(frame))
-    if (length(rows)) {
+    known <- is_complete(frame) & (if (length(strata)) !is.na(new_strata(fit, frame, strata)) else TRUE)
+    rows <- if (all(known)) TRUE else which(known)
+    value <- rep(NA_real_, nrow(frame))
+    error <- if (se) value
+    if (any(known)) {
       columns <- c(
         new_columns(fit, frame, wcoxph_design(fit, frame), rows, strata), covariance,
         compact(list(new_entry = named("entry", frame$`(entry)`[rows]), new_time = named("time", frame$`(time)`[rows])))
       )
       result <- query_wcoxph(fit, "expected", columns = columns)
       value[rows] <- result$expected
-      error[rows] <- result$expected_se
+      if (se) error[rows] <- result$expected_se
     }
   }
   if (survival) value <- exp(-value)

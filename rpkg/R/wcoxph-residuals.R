@@ -12,11 +12,12 @@ residuals.wcoxph <- function(object, type = "martingale", collapse = FALSE,
     return(schoenfeld_residuals(object, type == "scaledsch", weights))
   }
   inverse <- object$naive.var %||% object$var
-  residuals <- with_columns(query_wcoxph(object, "score")$score, names(object$coefficients), names(object$residuals))
-  if (type != "score") residuals <- residuals %*% inverse
-  if (type == "dfbetas") {
-    residuals <- sweep(residuals, 2, sqrt(diag(if (is_signed(object)) object$var else inverse)), "/")
-  }
+  scale <- sqrt(diag(if (is_signed(object)) object$var else inverse))
+  transform <- switch(type, dfbeta = inverse, dfbetas = sweep(inverse, 2, ifelse(scale > 0, scale, 1), "/"))
+  residuals <- query_wcoxph(object, "score", columns = transform_columns(transform))$score
+  residuals <- with_columns(residuals, names(object$coefficients), names(object$residuals))
+  if (type != "score") dimnames(residuals)[2] <- list(NULL)
+  if (type == "dfbetas" && any(scale == 0)) residuals[, scale == 0] <- NaN
   if (!is.null(weights)) residuals <- residuals * weights
   residuals <- naresid(object$na.action, if (ncol(residuals) == 1) residuals[, 1] else residuals)
   if (missing(collapse)) {
@@ -29,19 +30,17 @@ residuals.wcoxph <- function(object, type = "martingale", collapse = FALSE,
 # One row for each event, by stratum and time.
 schoenfeld_residuals <- function(fit, scaled, weights) {
   if (scaled) refuse_signed(fit, "a scaled Schoenfeld residual")
-  result <- query_wcoxph(fit, c("schoenfeld", "residuals"))
-  frame <- fit$spec$frame
-  time <- unname(merged_response(frame, result)[, ncol(frame[[1]]) - 1])
-  strata <- strata_factor(frame, strata_names(fit$terms))
-  residuals <- with_columns(result$schoenfeld, names(fit$coefficients), time)
-  events <- which(!is.na(residuals[, 1]) & (fit$weights %||% 1) != 0)
-  events <- events[order(as.integer(strata[events]) %or% integer(length(events)), time[events])]
-  residuals <- residuals[events, , drop = FALSE] * (weights[events] %||% 1)
-  if (scaled) {
-    estimate <- ifelse(is.na(fit$coefficients), 0, fit$coefficients)
-    residuals[] <- sweep(length(events) * residuals %*% (fit$naive.var %||% fit$var), 2, estimate, "+")
-  }
+  transform <- if (scaled) fit$naive.var %||% fit$var
+  result <- query_wcoxph(fit, "event_residuals", columns = transform_columns(transform))
+  events <- with_columns(result$event_rows, c("row", "time"))
+  residuals <- with_columns(result$event_residuals, names(fit$coefficients), events[, "time"])
+  events <- events[, "row"] + 1
+  strata <- strata_factor(fit$spec$frame, strata_names(fit$terms))
+  if (!is.null(weights)) residuals <- residuals * weights[events]
+  if (scaled) residuals <- length(events) * residuals + rep(unname(known_coefficients(fit)), each = length(events))
   if (ncol(residuals) == 1) residuals <- residuals[, 1]
   if (!is.null(strata) && !scaled) attr(residuals, "strata") <- table(strata[events], dnn = "")
   residuals
 }
+
+transform_columns <- function(matrix) compact(list(transform = named("variance", c(matrix))))

@@ -3,30 +3,66 @@
 
 #include <R_ext/Rdynload.h>
 #include <R_ext/Visibility.h>
+#include <math.h>
+#include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 
 typedef struct {
   job work;
   SEXP text_names, progress;
+  double *converted; /* outside R's heap, whose growth would set off a collection */
 } call;
 
 static const char *utf8(SEXP strings, R_xlen_t k) { return Rf_translateCharUTF8(STRING_ELT(strings, k)); }
 
 static SEXP new_string(const char *text) { return Rf_mkCharCE(text, CE_UTF8); }
 
-/* A value is a vector, or list(matrix, j) for a column of a matrix. One that is
- * not double is converted, and the copy held in keep. */
+/* Fresh pages cost more than filling them does, unless they are huge. */
+static void advise_huge_pages(void *start, size_t bytes) {
+#ifdef MADV_HUGEPAGE
+  const uintptr_t page = 2 << 20, first = ((uintptr_t)start + page - 1) / page * page, end = (uintptr_t)start + bytes;
+  if (first + page <= end) madvise((void *)first, (end - first) / page * page, MADV_HUGEPAGE);
+#else
+  (void)start, (void)bytes;
+#endif
+}
+
+static int is_integer(SEXP value) { return TYPEOF(value) == INTSXP || TYPEOF(value) == LGLSXP; }
+
+/* A value is a vector, or list(matrix, j) for a column of a matrix. One that is neither double
+ * nor integer is converted, and the copy held in keep. Integers are left for convert_integers. */
 static ivsurv_column *view_columns(SEXP values, SEXP roles, SEXP names, SEXP keep) {
   ivsurv_column *columns = (ivsurv_column *)R_alloc(XLENGTH(values), sizeof *columns);
   for (R_xlen_t k = 0; k < XLENGTH(values); k++) {
     SEXP value = VECTOR_ELT(values, k);
+    columns[k] = (ivsurv_column){utf8(roles, k), utf8(names, k), NULL, XLENGTH(value)};
+    if (is_integer(value)) {
+      DATAPTR_RO(value); /* a compact sequence is expanded now, while R may still jump */
+      continue;
+    }
     const int is_slice = TYPEOF(value) == VECSXP;
     SEXP numbers = SET_VECTOR_ELT(keep, k, Rf_coerceVector(is_slice ? VECTOR_ELT(value, 0) : value, REALSXP));
-    const R_xlen_t length = is_slice ? Rf_nrows(numbers) : XLENGTH(numbers);
-    const R_xlen_t skipped = is_slice ? Rf_asInteger(VECTOR_ELT(value, 1)) - 1 : 0;
-    columns[k] = (ivsurv_column){utf8(roles, k), utf8(names, k), REAL_RO(numbers) + skipped * length, length};
+    columns[k].length = is_slice ? Rf_nrows(numbers) : XLENGTH(numbers);
+    columns[k].values = REAL_RO(numbers) + (is_slice ? Rf_asInteger(VECTOR_ELT(value, 1)) - 1 : 0) * columns[k].length;
   }
   return columns;
+}
+
+/* Returns the memory that they now take, or NULL if there is not enough. */
+static double *convert_integers(SEXP values, ivsurv_column *columns) {
+  size_t count = 1;
+  for (R_xlen_t k = 0; k < XLENGTH(values); k++) count += is_integer(VECTOR_ELT(values, k)) ? columns[k].length : 0;
+  double *converted = malloc(count * sizeof *converted), *next = converted;
+  if (!converted) return NULL;
+  advise_huge_pages(converted, count * sizeof *converted);
+  for (R_xlen_t k = 0; k < XLENGTH(values); k++) {
+    if (!is_integer(VECTOR_ELT(values, k))) continue;
+    const int *integers = DATAPTR_RO(VECTOR_ELT(values, k)), missing = NA_INTEGER;
+    columns[k].values = next;
+    for (int64_t i = 0; i < columns[k].length; i++) *next++ = integers[i] == missing ? NAN : integers[i];
+  }
+  return converted;
 }
 
 /* An array of one column becomes a vector. */
@@ -40,6 +76,7 @@ static SEXP copy_arrays(const job *work) {
     const double *values = work->api->array(work->result, name, &rows, &cols);
     SEXP array = cols == 1 ? Rf_allocVector(REALSXP, rows) : Rf_allocMatrix(REALSXP, (int)rows, (int)cols);
     SET_VECTOR_ELT(arrays, k, array);
+    advise_huge_pages(REAL(array), (size_t)(rows * cols) * sizeof *values);
     if (rows * cols > 0) memcpy(REAL(array), values, (size_t)(rows * cols) * sizeof *values);
     SET_STRING_ELT(names, k, new_string(name));
   }
@@ -99,6 +136,7 @@ static void finish(void *data, Rboolean jumped) {
   (void)jumped;
   worker_stop(work);
   work->api->free(work->result);
+  free(((call *)data)->converted);
 }
 
 /* Returns list(arrays, texts), or c(kind, message) for an error. */
@@ -108,13 +146,18 @@ static SEXP fit(SEXP path, SEXP fitter, SEXP values, SEXP roles, SEXP names, SEX
   call c = {.text_names = text_names, .progress = progress};
   c.work.fitter = utf8(fitter, 0);
   c.work.options = utf8(options, 0);
-  c.work.columns = view_columns(values, roles, names, keep);
+  ivsurv_column *columns = view_columns(values, roles, names, keep);
+  c.work.columns = columns;
   c.work.n_columns = XLENGTH(values);
   c.work.control.size = sizeof c.work.control;
   c.work.api = loader_open(Rf_translateChar(STRING_ELT(path, 0)), &c.work.error);
-  if (c.work.api) signals_before_call();
-  SEXP result = c.work.api && worker_start(&c.work) ? R_UnwindProtect(await_result, &c, finish, &c, unwinding)
-                                                    : describe_error(&c.work.error);
+  if (c.work.api && !(c.converted = convert_integers(values, columns))) {
+    c.work.error = (ivsurv_error){"memory", "not enough memory for the columns"};
+  }
+  if (c.converted) signals_before_call();
+  const int started = c.converted && worker_start(&c.work);
+  if (!started) free(c.converted);
+  SEXP result = started ? R_UnwindProtect(await_result, &c, finish, &c, unwinding) : describe_error(&c.work.error);
   UNPROTECT(2);
   return result;
 }

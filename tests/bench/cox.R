@@ -29,7 +29,7 @@ groups$cohort <- function() {
     alone = wcoxph(formula, data, weights = w, robust = TRUE, threads = 1),
     bare = bare(), theirs = coxph(formula, data, weights = w, robust = FALSE), times = c(5, 5, 5, 5, 5, 3)
   )
-  report("`wcoxph`, robust variance, cohort", "`coxph(robust = FALSE)`", seconds$theirs, seconds$ours, at_least = 25)
+  report("`wcoxph`, robust variance, cohort", "`coxph(robust = FALSE)`", seconds$theirs, seconds$ours, at_least = 30)
   report("the same", "`coxph.fit` on a ready matrix", seconds$bare, seconds$ours, at_least = 3)
   report("the same", "itself on one thread", seconds$alone, seconds$ours)
   report("`marginal`, cohort", "`coxph(robust = FALSE)`", seconds$theirs, seconds$marginal, at_least = 20)
@@ -69,7 +69,7 @@ groups$screening <- function() {
     bootstrap = ivcox(formula, data, variance = "bootstrap"),
     alone = ivcox(formula, data, variance = "bootstrap", control = iv_control(threads = 1)), times = 5
   )
-  report("`ivcox`, analytic variance, screening", "the paper's recipe", seconds$theirs, seconds$ours, at_least = 25)
+  report("`ivcox` with its checks, screening", "the paper's recipe", seconds$theirs, seconds$ours, at_least = 25)
   report(
     "`ivcox`, 200 replicates, screening", "200 runs of the recipe", 200 * seconds$theirs, seconds$bootstrap,
     at_least = 200
@@ -82,7 +82,7 @@ groups$kappa <- function() {
   formula <- iv_model(data)
   agree(coef(ivcox(formula, data, weights = w)), coef(recipe(data)))
   seconds <- race(ours = ivcox(formula, data, weights = w), theirs = recipe(data), times = c(7, 3))
-  report("`ivcox`, analytic variance, cohort", "the paper's recipe", seconds$theirs, seconds$ours, at_least = 25)
+  report("`ivcox` with its checks, cohort", "the paper's recipe", seconds$theirs, seconds$ours, at_least = 25)
 }
 
 # nolint end

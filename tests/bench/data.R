@@ -55,3 +55,49 @@ recipe <- function(data) {
   data$w <- data$w * pmin(pmax(kappa, 0.01), 0.99)
   coxph(model(data), data, weights = w, robust = FALSE) # nolint: object_usage_linter.
 }
+
+# What a registry holds: factors, text, missing values, whole days over ten years, about 40% events.
+registry <- function(n = 5e5) {
+  data <- data.frame(
+    age = round(rnorm(n, 62, 11)), marker = rnorm(n), sex = factor(sample(c("female", "male"), n, TRUE)),
+    stage = sample(c("I", "II", "III", "IV"), n, TRUE, c(0.35, 0.3, 0.2, 0.15)), smoker = runif(n) < 0.25,
+    region = factor(sample(20, n, TRUE), labels = LETTERS[1:20]), site = sample(200, n, TRUE)
+  )
+  data$z <- rbinom(n, 1, plogis(0.01 * (data$age - 62)))
+  group <- sample(c("complier", "always", "never"), n, replace = TRUE, prob = c(0.6, 0.2, 0.2))
+  data$d <- as.integer(ifelse(group == "complier", data$z, group == "always"))
+  risk <- with(data, {
+    -0.4 * d + 0.03 * (age - 62) + 0.2 * marker + 0.2 * (sex == "male") + 0.25 * match(stage, c("I", "II", "III", "IV")) +
+      0.3 * smoker + as.integer(region) / 80 + 0.4 * (group == "never")
+  })
+  failure <- rexp(n, exp(risk) / 7000)
+  censoring <- runif(n, 0, 3652)
+  data$time <- ceiling(pmin(failure, censoring))
+  data$status <- as.integer(failure <= censoring)
+  data$marker[runif(n) < 0.03] <- NA
+  data
+}
+
+registry_model <- Surv(time, status) ~ d + age + marker + sex + stage + smoker + region
+registry_iv_model <- Surv(time, status) ~ age + marker + sex + stage + smoker + region | d | z
+
+# The steps of the two scripts, which find `fitter`, `formula` and `data` where they are run.
+cox_script <- expression(
+  fit = fit <- fitter(formula, data), summary = summary(fit), survfit = survfit(fit, two_rows(data)),
+  predict = predict(fit, data, type = "survival")
+)
+iv_script <- expression(
+  fit = fit <- fitter(formula, data), summary = summary(fit), iv_diagnostics = iv_diagnostics(fit),
+  iv_balance = iv_balance(fit), iv_compare = iv_compare(fit), iv_curves = iv_curves(fit),
+  test_constant = test_constant(fit)
+)
+
+two_rows <- function(data) utils::head(stats::na.omit(data[1:20, ]), 2)
+
+script_scope <- function(fitter, formula, data) {
+  scope <- list2env(list(fitter = fitter, data = data), parent = globalenv())
+  scope$formula <- `environment<-`(formula, scope)
+  scope
+}
+
+run_script <- function(script, fitter, formula, data) lapply(script, eval, script_scope(fitter, formula, data))

@@ -1,15 +1,15 @@
 # make bench: whole R calls, as ratios of medians in one run.
 # `make bench ONLY=pattern` runs the groups whose names match.
+Sys.setenv(IVSURV_WORKSPACE = "release") # so that no call finds memory left by another
 suppressPackageStartupMessages({
   library(survival)
   library(ivsurv)
 })
 source("tests/bench/data.R")
-options(ivsurv.threads = 2, width = 200)
+options(ivsurv.threads = 2, width = 200, warn = -1)
 
-# Calls alternate, so that a slow spell of the machine falls on all of them. On either
-# side, a call of under two seconds is made twice and the second is timed; the group
-# "cold" gives the cost of a first. Returns each call's median seconds.
+# Calls alternate, so that a slow spell of the machine falls on all of them. Each is made once in
+# a round, after a collection. Returns each call's median seconds.
 race <- function(..., times = 7, batch = 1) {
   calls <- as.list(substitute(list(...)))[-1]
   env <- parent.frame()
@@ -22,10 +22,7 @@ race <- function(..., times = 7, batch = 1) {
   }
   seconds <- lapply(calls, function(call) numeric())
   for (round in seq_len(max(times))) {
-    for (k in which(times >= round)) {
-      first <- time(calls[[k]])
-      seconds[[k]][round] <- (if (first < 2) time(calls[[k]]) else first) / batch
-    }
+    for (k in which(times >= round)) seconds[[k]][round] <- time(calls[[k]]) / batch
   }
   lapply(seconds, median)
 }
@@ -51,14 +48,14 @@ in_new_process <- function(measure, ..., kernels = "") {
   callr::r(env = c(IVSURV_KERNELS = kernels), args = list(measure, ...), function(measure, ...) {
     library(ivsurv)
     source("tests/bench/data.R")
-    options(ivsurv.threads = 2)
+    options(ivsurv.threads = 2, warn = -1)
     set.seed(1)
     measure(...)
   })
 }
 
 groups <- list()
-for (file in c("cox.R", "additive.R", "scale.R")) source(file.path("tests/bench", file))
+for (file in c("scripts.R", "cox.R", "additive.R", "scale.R")) source(file.path("tests/bench", file))
 
 cat(
   R.version.string, "; survival ", format(packageVersion("survival")), "; mets ", format(packageVersion("mets")), "\n",
