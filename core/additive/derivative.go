@@ -36,8 +36,7 @@ func (m *Model) accumulate(t *work.Task, dst []float64, term riskset.Term, again
 	}
 	m.grid.Accumulate(t, dst, term.Time, against.slot, x, against.row)
 	if m.linger != nil {
-		m.linger.accumulate(t, dst, linalg.Product(t, term.Time, against.slot), linalg.Product(t, x.Whole(t), against.row),
-			m.Weights, byCensoring)
+		m.linger.accumulate(t, dst, term.Time, x.Whole(t), against, m.Weights, byCensoring)
 	}
 }
 

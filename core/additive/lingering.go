@@ -153,14 +153,7 @@ func (c *class) totals(t *work.Task, w, x, y []float64) []float64 {
 	totals, total := work.Alloc[float64](t, len(c.rows)+1), 0.0
 	totals[0] = 0
 	for k, i := range c.rows {
-		value := w[i] * c.boost[k]
-		if x != nil {
-			value *= x[i]
-		}
-		if y != nil {
-			value *= y[i]
-		}
-		total += value
+		total += w[i] * c.boost[k] * at(x, i) * at(y, i)
 		totals[k+1] = total
 	}
 	return totals
@@ -181,14 +174,16 @@ func (c *class) addSum(t *work.Task, dst, survival, totals []float64) {
 	kernel.AddScaled(dst[last+1:], survival[last+1:], totals[before])
 }
 
-// tail returns, for each slot of the class, Σ G(t-) h over the later ones.
-func (c *class) tail(t *work.Task, h []float64) []float64 {
-	h = h[c.first:c.end]
-	tail, survival, sum := work.Alloc[float64](t, len(h)), c.survival(t)[:len(h)], 0.0
-	for s := len(h) - 1; s >= 0; s-- {
-		tail[s] = sum
-		sum += survival[s] * h[s]
+// tail returns, for each slot of the class, Σ G(t-) φ h over the later ones. Nil φ is ones.
+func (c *class) tail(t *work.Task, phi, h []float64) []float64 {
+	tail := work.Alloc[float64](t, int(c.end-c.first))
+	last := len(tail) - 1
+	defer t.Release(t.Mark())
+	tail[last] = 0
+	if kernel.Mul(tail[:last], h[c.first+1:], c.survival(t)[1:]); phi != nil {
+		kernel.Mul(tail[:last], tail, phi[c.first+1:])
 	}
+	kernel.SumFrom(tail, tail, nil, 0)
 	return tail
 }
 
@@ -196,30 +191,34 @@ func (c *class) tail(t *work.Task, h []float64) []float64 {
 func (l *lingering) tails(t *work.Task, h []float64) (tails [][]float64) {
 	if l.distribution.risk == nil {
 		for _, c := range l.classes {
-			tails = append(tails, c.tail(t, h))
+			tails = append(tails, c.tail(t, nil, h))
 		}
 	}
 	return tails
 }
 
 // accumulate is Model.accumulate for the time after competing events.
-func (l *lingering) accumulate(t *work.Task, dst, h, factor, w, byCensoring []float64) {
+func (l *lingering) accumulate(t *work.Task, dst, phi, x []float64, against measure, w, byCensoring []float64) {
 	for _, c := range l.classes {
 		t.Check()
 		mark := t.Mark()
-		tail := c.tail(t, h)
+		tail := c.tail(t, phi, against.slot)
 		for k, i := range c.rows {
-			value := tail[c.slots[k]] * c.boost[k]
-			if factor != nil {
-				value *= factor[i]
-			}
-			dst[i] += value
+			dst[i] += tail[c.slots[k]] * c.boost[k] * at(x, i) * at(against.row, i)
 		}
 		if byCensoring != nil {
-			c.differentiate(byCensoring, tail, c.totals(t, w, factor, nil))
+			c.differentiate(byCensoring, tail, c.totals(t, w, x, against.row))
 		}
 		t.Release(mark)
 	}
+}
+
+// at takes nil as ones.
+func at(values []float64, i int32) float64 {
+	if values == nil {
+		return 1
+	}
+	return values[i]
 }
 
 func (l *lingering) differentiateAll(t *work.Task, byCensoring []float64, tails [][]float64, w, x, y []float64) {
@@ -232,7 +231,7 @@ func (l *lingering) differentiateAll(t *work.Task, byCensoring []float64, tails 
 
 // differentiate uses that a censoring at u scales Y_i(t) for all T_i ≤ u < t.
 func (c *class) differentiate(byCensoring, tail, totals []float64) {
-	for _, at := range c.checkpoints {
-		byCensoring[at.position] += totals[at.rows] * tail[at.slot]
+	for _, u := range c.checkpoints {
+		byCensoring[u.position] += totals[u.rows] * tail[u.slot]
 	}
 }

@@ -93,11 +93,7 @@ func estimate(
 	if err = checkEstimate(e); err != nil {
 		return nil, err
 	}
-	inverts := func(m estimator.Estimator) bool { return m.Supports.Has(estimator.NullTest) }
-	found := &findings{
-		sample: s, estimate: e, aliasTolerance: o.AliasTolerance,
-		inversion: analysis.Inversion{Supported: inverts(m), Methods: f.Those(o.Options, inverts)},
-	}
+	found := &findings{sample: s, estimate: e, aliasTolerance: o.AliasTolerance, inversion: inversion(f, m, o.Options)}
 	if found.variance, err = o.Variance.For(s, m, e); err != nil {
 		return nil, err
 	}
@@ -132,6 +128,11 @@ func estimate(
 		found.check(t, m.Assumes, judged.FirstStages, o.Flexible, out)
 	}
 	return found, nil
+}
+
+func inversion(f estimator.Fitter, m estimator.Estimator, o estimator.Options) analysis.Inversion {
+	inverts := func(m estimator.Estimator) bool { return m.Supports.Has(estimator.NullTest) }
+	return analysis.Inversion{Supported: inverts(m), Methods: f.Those(o, inverts)}
 }
 
 // reportStrength judges the instruments that the estimator made, if it made any.

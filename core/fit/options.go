@@ -42,6 +42,8 @@ func Defaults() Options {
 	}
 }
 
+var outputNames = slices.Sorted(maps.Keys(outputs))
+
 // validate checks what does not depend on the data.
 func (o Options) validate(f estimator.Fitter) error {
 	return cmp.Or(
@@ -53,7 +55,7 @@ func (o Options) validate(f estimator.Fitter) error {
 		fault.Between("replicates", o.Variance.Replicates, 1, MaxReplicates),
 		fault.Between("first_replicate", o.Variance.First, 0, MaxReplicates),
 		fault.Insist(0 < o.Level && o.Level < 1, "`level` must be between 0 and 1"),
-		among("output", o.Output, slices.Sorted(maps.Keys(outputs))),
+		among("output", o.Output, outputNames),
 		among("compare", o.Compare, comparisons(f)),
 	)
 }

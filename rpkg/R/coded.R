@@ -20,7 +20,10 @@ coded <- function(columns, x, name) {
   })
 }
 
-is_coded <- function(columns) vapply(columns, inherits, NA, "coded")
+is_coded <- function(columns) {
+  objects <- vapply(columns, is.object, NA)
+  if (any(objects)) vapply(columns, inherits, NA, "coded") else objects
+}
 
 codes_of <- function(column) if (is.logical(column$x)) column$x + 1L else column$x
 

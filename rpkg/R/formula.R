@@ -77,7 +77,11 @@ used_variables <- function(terms) {
 
 # The names that model.frame() gives to variables.
 variable_names <- function(variables) {
-  vapply(variables, function(variable) if (is.name(variable)) as.character(variable) else deparse1(variable), "")
+  plain <- vapply(variables, is.name, NA)
+  names <- character(length(plain))
+  names[plain] <- as.character(variables[plain])
+  for (k in which(!plain)) names[k] <- deparse1(variables[[k]])
+  `names<-`(names, names(plain))
 }
 
 special_variables <- function(terms, special) variables(terms)[attr(terms, "specials")[[special]]]

@@ -70,7 +70,7 @@ map_columns <- function(frame, which, change) {
 
 # With a class, anyNA() would make a logical copy of the column.
 has_missing <- function(frame) {
-  vapply(unclass(frame), function(x) anyNA(if (inherits(x, c("Surv", "factor"))) unclass(x) else x), NA)
+  vapply(unclass(frame), function(x) anyNA(if (is.object(x) && inherits(x, c("Surv", "factor"))) unclass(x) else x), NA)
 }
 
 # na.omit() copies every column even when it omits nothing.
@@ -78,9 +78,9 @@ missing_value_hook <- function(na_action) {
   action <- if (is.null(na_action)) na.pass else match.fun(na_action)
   standard <- any(vapply(list(na.omit, na.exclude, na.fail, na.pass), identical, NA, action))
   function(frame) {
-    frame <- map_columns(
-      frame, which(vapply(unclass(frame), inherits, NA, "haven_labelled_spss")), function(x, name) strip_labels(x)
-    )
+    frame <- map_columns(frame, which(vapply(unclass(frame), is.object, NA))[-1], function(x, name) {
+      if (inherits(x, "haven_labelled_spss")) strip_labels(x) else x
+    })
     if (standard && !any(has_missing(frame))) {
       return(frame)
     }

@@ -57,16 +57,23 @@ frozen_variable <- function(spec, k) attr(attr(spec$frame, "terms"), "predvars")
 # A column that is a variable by itself needs no rows, only its class.
 take_specimen <- function(terms, scope) {
   variables <- spelled_out(attr(terms, "variables"), scope)
-  made <- all.vars(as.expression(Filter(is.call, as.list(variables)[-(1:2)])))
+  right <- as.list(variables)[-(1:2)]
+  made <- all.vars(as.expression(right[vapply(right, is.call, NA)]))
+  names <- all.vars(variables)
+  given <- names %in% names(scope$data)
+  specimen <- structure(vector("list", length(names)), names = names)
+  specimen[given] <- if (is.environment(scope$data)) mget(names[given], scope$data) else .subset(scope$data, names[given])
+  specimen[!given] <- lapply(names[!given], get0, scope$env)
   rows <- round(seq.int(1, scope$rows, length.out = min(scope$rows, 32)))
   # A function may treat missing values by the other rows.
-  for (name in made) {
-    x <- value_in(scope, as.name(name))
+  for (x in specimen[made]) {
     if (is.atomic(x) && length(x) == scope$rows && anyNA(x)) rows <- union(which.max(is.na(x)), rows)
   }
-  names <- all.vars(variables)
-  specimen <- lapply(structure(names, names = names), function(name) {
-    x <- value_in(scope, as.name(name))
+  bare <- lengths(specimen) == scope$rows & lengths(lapply(specimen, attributes)) == 0 & !names %in% made &
+    vapply(specimen, is.atomic, NA)
+  specimen[bare] <- lapply(specimen[bare], `[`, 0)
+  specimen[!bare] <- lapply(names[!bare], function(name) {
+    x <- specimen[[name]]
     if (is_column(scope, x)) if (is.data.frame(x)) list() else take_rows(x, if (name %in% made) rows else 0)
   })
   specimen[!vapply(specimen, is.null, NA)]

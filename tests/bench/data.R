@@ -101,3 +101,15 @@ script_scope <- function(fitter, formula, data) {
 }
 
 run_script <- function(script, fitter, formula, data) lapply(script, eval, script_scope(fitter, formula, data))
+
+# Linux keeps the peak of resident memory, and lets a process reset it.
+peak_megabytes <- function(code) {
+  megabytes <- function(field) {
+    as.numeric(gsub("\\D", "", grep(field, readLines("/proc/self/status"), value = TRUE))) / 1024
+  }
+  gc()
+  writeLines("5", "/proc/self/clear_refs")
+  before <- megabytes("VmRSS")
+  force(code)
+  megabytes("VmHWM") - before
+}

@@ -46,6 +46,7 @@ report <- function(work, against, numerator, denominator, at_least = NA, at_most
 # Runs a function of the large data in a fresh process, for its memory or with other kernels.
 in_new_process <- function(measure, ..., kernels = "") {
   callr::r(env = c(IVSURV_KERNELS = kernels), args = list(measure, ...), function(measure, ...) {
+    library(survival)
     library(ivsurv)
     source("tests/bench/data.R")
     options(ivsurv.threads = 2, warn = -1)

@@ -16,18 +16,11 @@ groups$growth <- function() {
   }
 }
 
-# Linux keeps the peak of resident memory, and lets a process reset it.
 peak_memory <- function(call, rows) {
-  megabytes <- function(field) {
-    as.numeric(gsub("\\D", "", grep(field, readLines("/proc/self/status"), value = TRUE))) / 1024
-  }
   eval(call, list(data = cohort(1000)))
   data <- cohort(rows)
-  gc()
-  writeLines("5", "/proc/self/clear_refs")
-  before <- megabytes("VmRSS")
-  fit <- eval(call)
-  c(peak = megabytes("VmHWM") - before, columns = (length(all.vars(formula(fit))) + 1) * 8 * rows / 2^20)
+  peak <- peak_megabytes(fit <- eval(call))
+  c(peak = peak, columns = (length(all.vars(formula(fit))) + 1) * 8 * rows / 2^20)
 }
 
 groups$memory <- function() {
@@ -42,13 +35,43 @@ groups$memory <- function() {
   }
 }
 
-groups$cold <- function() {
-  two_calls <- function(call) {
-    data <- cohort()
-    replicate(2, system.time(eval(call, list(data = data)))[["elapsed"]])
+scripts <- list(
+  Cox = quote(list(cox_script, wcoxph, registry_model)), IV = quote(list(iv_script, ivcox, registry_iv_model))
+)
+
+# Runs a script on the registry, and measures each step.
+by_step <- function(script, data, measure) {
+  script <- eval(script)
+  scope <- script_scope(script[[2]], script[[3]], data)
+  sapply(script[[1]], function(step) measure(eval(step, scope)))
+}
+
+groups$script_growth <- function() {
+  sizes <- list(registry(2e5), registry(2e6))
+  elapsed <- function(step) system.time(step)[["elapsed"]]
+  for (name in names(scripts)) {
+    rounds <- replicate(3, sapply(sizes, by_step, script = scripts[[name]], measure = elapsed))
+    seconds <- apply(rounds, 1:2, median)
+    for (step in rownames(seconds)[seconds[, 2] > 0.05]) {
+      work <- sprintf("cost of the %s script's `%s` at 2 x 10^6 rows", name, step)
+      report(work, "2 x 10^5 rows", seconds[step, 2], seconds[step, 1], at_most = 13)
+    }
   }
-  seconds <- apply(replicate(5, in_new_process(two_calls, fitters$wcoxph)), 1, median)
-  report("cost of the first `wcoxph` in a process, cohort", "the second", seconds[1], seconds[2])
+}
+
+groups$script_memory <- function() {
+  for (name in names(scripts)) {
+    used <- in_new_process(function(by_step, script) {
+      by_step(script, registry(5000), force)
+      by_step(script, registry(), peak_megabytes)
+    }, by_step, scripts[[name]])
+    # The model's 27 columns, the response and the instrument.
+    columns <- (29 + (name == "IV")) * 8 * 5e5 / 2^20
+    for (step in names(used)[used > 10]) {
+      work <- sprintf("peak memory of the %s script's `%s`", name, step)
+      report(work, "the model's columns", used[[step]], columns, at_most = 3, unit = "MB")
+    }
+  }
 }
 
 groups$kernels <- function() {

@@ -1,0 +1,74 @@
+# Factors go to the library as codes, and large samples take shorter routes. None may change a result.
+registry <- withr::with_seed(1, {
+  data <- simulate_compliers(3000)
+  transform(data,
+    time = ceiling(time * 50), region = factor(sample(letters[1:7], 3000, TRUE)), smoker = runif(3000) < 0.3,
+    stage = ordered(sample(5, 3000, TRUE)), x = replace(x, 1:3000 %% 31 == 0, NA), site = sample(45, 3000, TRUE),
+    w = runif(3000), entry = time * runif(3000) - 5
+  )
+})
+
+test_that("a factor's codes give what its model matrix gives", {
+  contrasts(registry$region) <- contr.sum(7)
+  data <- na.omit(registry)
+  data$m <- model.matrix(~ region + stage + smoker + x, data)[, -1]
+  for (fitter in c(ivcox, ivaddhaz)) {
+    fits <- suppressWarnings(list(
+      coded = fitter(Surv(time, status) ~ region + stage + smoker + x | d | z, registry, weights = w),
+      dense = fitter(Surv(time, status) ~ m | d | z, data, weights = w)
+    ))
+    answers <- lapply(fits, function(fit) {
+      set.seed(1)
+      unname(c(
+        coef(fit), vcov(fit), unlist(iv_curves(fit)[3:4]), iv_balance(fit)$std.diff, test_constant(fit)$statistic,
+        unlist(predict(fit, data[1:3, ], times = 20)[3:4]), unlist(predict(fit, data[1:3, ], type = "lp", se.fit = TRUE))
+      ))
+    })
+    expect_equal(answers$coded, answers$dense, tolerance = 1e-7)
+  }
+})
+
+test_that("rows with missing values go as they do in coxph", {
+  registry$x <- cbind(a = registry$x, b = rev(registry$x))
+  registry$time[5] <- NA
+  row.names(registry) <- paste0("r", 1:3000)
+  for (action in c(na.omit, na.exclude)) {
+    fits <- lapply(c(wcoxph, survival::coxph), function(fitter) {
+      fitter(Surv(time, status) ~ x + region, registry, subset = site > 2, na.action = action, model = TRUE)
+    })
+    expect_identical(fits[[1]]$na.action, fits[[2]]$na.action)
+    expect_equal(fits[[1]]$model, fits[[2]]$model, ignore_attr = "terms")
+  }
+})
+
+test_that("concordance is survival's, with ties, weights, strata, entry and clusters", {
+  models <- c(
+    Surv(time, status) ~ d + region, Surv(time, status) ~ x + strata(site),
+    Surv(entry, time, status) ~ d + smoker + strata(stage) + cluster(site)
+  )
+  for (model in models) {
+    expected <- survival::coxph(model, registry, weights = w)$concordance
+    expect_equal(wcoxph(model, registry, weights = w)$concordance, expected, tolerance = 1e-9)
+  }
+})
+
+test_that("test_constant() takes a wcoxph fit, and sums its Schoenfeld residuals", {
+  fit <- wcoxph(Surv(time, status) ~ karno + age, survival::veteran)
+  check <- withr::with_seed(1, test_constant(fit))
+  schoenfeld <- residuals(survival::coxph(Surv(time, status) ~ karno + age, survival::veteran), "schoenfeld")
+  sums <- cumsum(schoenfeld[, 1])[findInterval(attr(check, "time"), as.numeric(rownames(schoenfeld)))]
+  expect_equal(cor(attr(check, "observed")[, "karno"], sums), 1)
+  expect_lt(check$p.value[1], 0.01)
+  expect_output(print(check), "karno")
+})
+
+test_that("a screened Anderson-Rubin set is the one from the whole grid", {
+  trial <- withr::with_seed(1, simulate_marginal(20000, hazard_ratio = 1.5))
+  for (formula in c(Surv(time, status) ~ d | z, Surv(time, status) ~ d | z + I(z^2))) {
+    fit <- ivcox(formula, trial, "marginal")
+    unscreened <- update(fit, cluster = seq_len(20000))
+    expect_equal(
+      confint(fit, method = "anderson_rubin")[, ], confint(unscreened, method = "anderson_rubin")[, ], tolerance = 1e-8
+    )
+  }
+})
