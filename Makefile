@@ -67,7 +67,7 @@ test-c: build/$(LIBRARY)
 
 test-r: dist
 	@$(NEED) test
-	cd build && GOPROXY=off R CMD check --no-manual ../$(TARBALL)
+	cd build && GOPROXY=off _R_CHECK_FORCE_SUGGESTS_=false R CMD check --no-manual ../$(TARBALL)
 	@grep -F '[ FAIL' build/ivsurv.Rcheck/tests/testthat.Rout | tail -n 1
 	@! grep -E '^Status:.*(ERROR|WARNING)' build/ivsurv.Rcheck/00check.log
 	cd tests && R_LIBS="$(CURDIR)/build/ivsurv.Rcheck:$$R_LIBS" IVSURV_KERNELS=portable Rscript testthat.R

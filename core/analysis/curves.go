@@ -15,8 +15,8 @@ import (
 )
 
 // meansAtOnce is how many share a pass of influence. More would share the first stages' cost
-// further, but each takes two numbers for every row, so they are kept in proportion to the terms.
-func meansAtOnce(terms int) int { return max(6, terms/9*6) }
+// further, but each takes a number or two for every row, so they are kept in proportion to the terms.
+func meansAtOnce(terms int) int { return max(6, terms/9*4) }
 
 // Curves writes, for each dose, the mean prediction over the population that the
 // estimate speaks of, and then each later dose's difference from the first.

@@ -6,6 +6,8 @@
 package inference
 
 import (
+	"slices"
+
 	"ivsurv/core/glm"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
@@ -56,7 +58,7 @@ type Chain struct {
 // their integrands and perhaps directly.
 type Statistics struct {
 	riskset.Integrands
-	ByWeight [][]float64 // in the model's weights, w × Factor
+	ByWeight [][]float64 // in the model's weights, w × Factor; may be overwritten
 	ByColumn func(dst [][]float64, column int)
 }
 
@@ -68,7 +70,10 @@ func (c *Chain) Equations(columns []int) Statistics {
 
 // Influence returns a column for each statistic, at fixed coefficients.
 func (c *Chain) Influence(t *work.Task, s Statistics) [][]float64 {
-	dst := t.Columns(s.Count, len(c.Weights))
+	dst := s.ByWeight
+	if dst == nil || slices.ContainsFunc(c.Links, func(link Link) bool { return link.Input != Factor }) {
+		dst = t.Columns(s.Count, len(c.Weights))
+	}
 	var adjoints []glm.Adjoint
 	var onFactor []glm.Dependence
 	for _, link := range c.Links {
@@ -82,8 +87,16 @@ func (c *Chain) Influence(t *work.Task, s Statistics) [][]float64 {
 		adjoints = append(adjoints, glm.Adjoints(t, c.Subjects.Totals(t, dst), link.Dependence)...)
 	}
 
-	c.Model.Integrate(t, s.Integrands, riskset.Residual, riskset.Store(dst, c.Weights, 1))
-	t.EachColumn(len(s.ByWeight), len(c.Weights), func(_ *work.Task, j int) { kernel.MulAdd(dst[j], s.ByWeight[j], c.Weights) })
+	store := riskset.Store(dst, c.Weights, 1)
+	if s.ByWeight != nil {
+		store = riskset.Visitor{Block: func(_ *work.Task, rows riskset.Span, block [][]float64, _ []float64) {
+			for j, column := range block {
+				kernel.AddScaled(column, rows.Of(s.ByWeight[j]), 1)
+				kernel.Mul(rows.Of(dst[j]), column, rows.Of(c.Weights))
+			}
+		}}
+	}
+	c.Model.Integrate(t, s.Integrands, riskset.Residual, store)
 	if onFactor != nil {
 		adjoints = append(adjoints, glm.Adjoints(t, c.Subjects.Totals(t, dst), onFactor...)...)
 	}

@@ -14,7 +14,7 @@ strip_labels <- function(x) {
 
 clean_column <- function(x, name) {
   x <- strip_labels(x)
-  if (inherits(x, "coxph.penalty")) abort("unsupported", "the penalised term ", backticks(name), " is not supported")
+  if (inherits(x, "coxph.penalty")) beyond_library(paste("penalised terms, such as", backticks(name), "here, are"))
   if (inherits(x, c("Date", "POSIXct", "difftime", "integer64"))) {
     return(as.numeric(x))
   }

@@ -30,17 +30,13 @@ plot.iv_compare <- function(x, ...) {
   height <- -(seq_len(nrow(x)) + group)
   first <- !duplicated(group)
   headings <- paste0(x$subgroup, " (n = ", x$n, ")")[first]
-  several <- anyDuplicated(x[c("subgroup", "method")]) > 0
-  labels <- if (several) paste0(x$method, ": ", x$term) else x$method
+  labels <- comparison_labels(x)
   width <- max(graphics::strwidth(c(headings, labels), "inches", font = 2))
   before <- graphics::par(mai = replace(graphics::par("mai"), 2:3, c(width + 0.3, 0.4)))
   on.exit(graphics::par(before))
 
-  # An estimate with a warning can be wild, and must not set the scale.
-  sound <- !nzchar(x$note) | all(nzchar(x$note))
-  limits <- c(x$conf.low[sound], x$conf.high[sound], as.numeric(ratio))
   defaults <- list(xlab = attr(x, "scale"), ylab = "", yaxt = "n", log = if (ratio) "x" else "", bty = "n")
-  new_plot(limits[!ratio | limits > 0], c(height - 0.3, height + 1), defaults, ...)
+  new_plot(comparison_limits(x), c(height - 0.3, height + 1), defaults, ...)
   graphics::abline(v = as.numeric(ratio), lty = 3)
   method <- match(x$method, unique(x$method))
   draw_intervals(x, height, lapply(line_styles(max(method), ..., defaults = list(pch = 15)), `[`, method))
@@ -50,6 +46,18 @@ plot.iv_compare <- function(x, ...) {
     graphics::text(graphics::grconvertX(0, "npc"), height[is.na(x$estimate)], "no estimate", pos = 4, col = "grey40")
   }
   invisible(x)
+}
+
+comparison_labels <- function(x) {
+  if (anyDuplicated(x[c("subgroup", "method")])) paste0(x$method, ": ", x$term) else x$method
+}
+
+# An estimate with a warning can be wild, and must not set the scale.
+comparison_limits <- function(x) {
+  ratio <- identical(attr(x, "scale"), "Hazard ratio")
+  sound <- !nzchar(x$note) | all(nzchar(x$note))
+  limits <- c(x$conf.low[sound], x$conf.high[sound], as.numeric(ratio))
+  limits[!ratio | limits > 0]
 }
 
 # What lies past an edge ends in an arrow there, and an estimate that does is written beside it.

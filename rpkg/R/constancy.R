@@ -50,10 +50,14 @@ plot.ivsurv_constancy <- function(x, terms = x$term[!is.na(x$p.value)], ...) {
   in_panels(terms, function(term) {
     observed <- attr(x, "observed")[, term]
     examples <- matrix(attr(x, "examples")[, , term], length(time))
-    title <- paste0(term, ", p = ", format.pval(x$p.value[x$term == term], digits = 2))
+    title <- constancy_titles(x, term)
     new_plot(time, c(observed, examples), list(xlab = "Time", ylab = "Score process", main = title), ...)
     graphics::matlines(time, examples, type = "s", lty = 1, col = "grey80")
     draw_line(time, observed, line_styles(1, ...), type = "s")
   })
   invisible(x)
+}
+
+constancy_titles <- function(x, terms = x$term[!is.na(x$p.value)]) {
+  vapply(terms, function(term) paste0(term, ", p = ", format.pval(x$p.value[x$term == term], digits = 2)), "")
 }

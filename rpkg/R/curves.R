@@ -138,14 +138,20 @@ default_doses <- function(fit, treatment, symbols) {
 #' @param ... Passed to [plot()].
 #' @export
 plot.iv_curves <- function(x, difference = FALSE, ...) {
+  shown <- shown_curves(x, difference)
+  draw_bands(shown$curves, shown$start, if (shown$start[2] == 1) "topright" else "topleft", list(ylab = shown$label), ...)
+  if (difference) graphics::abline(h = 0, lty = 3)
+  invisible(x)
+}
+
+# The curves to draw, the time and value at which they start, and what they are.
+shown_curves <- function(x, difference) {
   label <- c(survival = "Survival", cif = "Cumulative incidence", cumhaz = "Cumulative hazard")[[attr(x, "type")]]
   shown <- x[x$difference == difference, ]
   if (all(is.na(shown$estimate))) abort("argument", "there is no such curve to draw")
-  falling <- attr(x, "type") == "survival" && !difference
-  draw_bands(
-    split(shown, droplevels(shown$curve)), c(attr(x, "start") %||% 0, falling), if (falling) "topright" else "topleft",
-    defaults = list(ylab = if (difference) paste("Difference in", tolower(label)) else label), ...
+  list(
+    curves = split(as.data.frame(shown), droplevels(shown$curve)),
+    start = c(attr(x, "start") %||% 0, attr(x, "type") == "survival" && !difference),
+    label = if (difference) paste("Difference in", tolower(label)) else label
   )
-  if (difference) graphics::abline(h = 0, lty = 3)
-  invisible(x)
 }

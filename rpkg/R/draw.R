@@ -38,12 +38,17 @@ line_legend <- function(where, labels, style, ...) {
   graphics::legend(where, labels, col = style$col, lty = style$lty, lwd = style$lwd, bty = "n", ...)
 }
 
-# Draws estimates with their intervals, from `start`, a time and a value.
-draw_bands <- function(curves, start, corner, defaults, ...) {
-  curves <- lapply(curves, function(curve) {
+# Each curve in order of time, from `start`, a time and a value.
+from_start <- function(curves, start) {
+  lapply(curves, function(curve) {
     curve <- curve[!is.na(curve$estimate), c("time", "estimate", "conf.low", "conf.high")]
     rbind(if (any(curve$time <= start[1])) NULL else start[c(1, 2, 2, 2)], curve[order(curve$time), ])
   })
+}
+
+# Draws estimates with their intervals.
+draw_bands <- function(curves, start, corner, defaults, ...) {
+  curves <- from_start(curves, start)
   all <- do.call(rbind, curves)
   values <- range(all[-1], finite = TRUE)
   headroom <- if (identical(corner, "topleft")) values[2] + 0.08 * length(curves) * diff(values)

@@ -26,18 +26,20 @@ rewrite_calls <- function(expression, rewrite) {
 
 # terms() knows a special only by its bare name, so survival::strata(g) loses its
 # prefix. Specials that the formula's environment lacks are lent to it.
-plain_formula <- function(formula, caller) {
+plain_formula <- function(formula, caller, as_coxph = FALSE) {
   if (is.character(formula) && length(formula) == 1) formula <- as.formula(formula, env = caller)
-  if (is.list(formula) && !is.data.frame(formula)) {
-    abort("unsupported", "a list of formulas, for a multi-state model, is not supported")
-  }
+  if (is.list(formula) && !is.data.frame(formula)) beyond_library("multi-state models are")
   if (!inherits(formula, "formula")) abort("argument", "the first argument must be a formula")
   env <- environment(formula) %||% caller
   attributes(formula) <- NULL
   specials <- special_functions()
   used <- all.names(formula)
   lent <- names(specials)[names(specials) %in% used]
-  lent <- lent[!vapply(lent, exists, NA, envir = env, mode = "function")]
+  lent <- lent[vapply(lent, function(name) {
+    found <- get0(name, env, mode = "function")
+    masked <- as_coxph && name %in% c("Surv", "strata", "cluster") && !identical(found, specials[[name]])
+    is.null(found) || (masked && survival_does("unmask"))
+  }, NA)]
   if (any(used %in% c("::", ":::"))) {
     formula <- rewrite_calls(formula, function(call) {
       name <- head_name(call)
@@ -62,9 +64,7 @@ sum_of <- function(expressions) Reduce(function(a, b) call("+", a, b), expressio
 
 read_terms <- function(formula, data) {
   terms <- with_data_errors(terms(formula, specials = c("strata", "cluster"), data = data))
-  heads <- vapply(Filter(is.call, variables(terms)), head_name, "")
-  refused <- heads %in% c("tt", "pspline", "ridge") | startsWith(heads, "frailty")
-  if (any(refused)) abort("unsupported", heads[refused][1], "() terms are not supported; use survival::coxph()")
+  refuse_survival_terms(vapply(Filter(is.call, variables(terms)), head_name, ""))
   terms
 }
 
@@ -79,7 +79,7 @@ used_variables <- function(terms) {
 variable_names <- function(variables) {
   plain <- vapply(variables, is.name, NA)
   names <- character(length(plain))
-  names[plain] <- as.character(variables[plain])
+  names[plain] <- vapply(variables[plain], as.character, "")
   for (k in which(!plain)) names[k] <- deparse1(variables[[k]])
   `names<-`(names, names(plain))
 }

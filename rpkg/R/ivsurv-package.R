@@ -71,6 +71,10 @@ generics::tidy
 #' @export
 generics::glance
 
+#' @importFrom generics augment
+#' @export
+generics::augment
+
 # The layout of a fit. See docs/architecture.md before changing it.
 format_version <- 2L
 

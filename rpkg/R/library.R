@@ -7,6 +7,8 @@ session <- new.env()
 
 .onLoad <- function(libname, pkgname) { # nolint: object_name_linter.
   session$library <- file.path(normalizePath(libname), pkgname, "lib", "libivsurv.so")
+  if (isNamespaceLoaded("marginaleffects")) allow_marginaleffects()
+  setHook(packageEvent("marginaleffects", "onLoad"), allow_marginaleffects)
 }
 
 # Calls ivsurv_fit, which ivsurv.h describes. `columns` has an element for each

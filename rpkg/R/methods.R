@@ -1,9 +1,14 @@
 #' Methods for IV and additive fits
 #'
 #' Fits from [ivcox()], [addhaz()] and [ivaddhaz()] also work with `coef()`, `vcov()`,
-#' `update()`, `formula()`, `model.frame()`, `lmtest::coeftest()`, `car::Anova()` and
-#' `mice::pool()`. As for `coxph`, `nobs()` is the number of events. To add or drop a covariate in
-#' `d + x | z + x`, update both parts: `. ~ . - x | . - x`.
+#' `update()`, `formula()` and `model.frame()`. As for `coxph`, `nobs()` is the number of events.
+#' To add or drop a covariate in `d + x | z + x`, update both parts: `. ~ . - x | . - x`.
+#'
+#' @section Other packages:
+#' These take a fit, and their standard errors allow for every stage: emmeans, marginaleffects,
+#' multcomp, car, lmtest, sandwich, insight, parameters, sjPlot, broom, mice and
+#' [ggplot2][ivsurv_autoplot]. emmeans and marginaleffects work on the linear predictor, or
+#' its exponential; for survival, use [iv_curves()] or [predict()].
 #'
 #' @param object,x A fit.
 #' @param type For `weights()`: `"iv"`, the method's own weights (kappa, Wang's, or inverse
@@ -20,6 +25,8 @@
 #' @param conf.int For `summary()`, the confidence level. For `tidy()`, whether to add intervals.
 #' @param conf.method `"wald"` or `"percentile"`.
 #' @param exponentiate Whether to give hazard ratios rather than their logarithms.
+#' @param data,newdata,type.predict For `augment()`: the fitted data or new rows, and the `type` of [predict()].
+#' @param scope,test For `drop1()`: the terms, and `"Chisq"` for their Wald tests or `"none"`.
 #' @param ... Not used.
 #' @return `confint()` returns a matrix, which for an Anderson-Rubin set has a row for each
 #'   piece. `tidy()` and `glance()` return data frames.
@@ -46,16 +53,29 @@ vcov.ivsurv_fit <- function(object, complete = TRUE, ...) {
 nobs.ivsurv_fit <- function(object, ...) object$nevent
 
 #' @export
-formula.ivsurv_fit <- function(x, ...) if (inherits(x, "addhaz")) x$formula else Formula::Formula(x$formula)
+formula.ivsurv_fit <- function(x, ...) {
+  # sandwich finds its clusters through this function, which cannot read a bar.
+  if (identical(sys.function(sys.parent()), expand.model.frame)) {
+    return(formula(terms(x)))
+  }
+  if (inherits(x, "addhaz")) x$formula else Formula::Formula(x$formula)
+}
 
 #' @export
-terms.ivsurv_fit <- function(x, ...) attr(x$spec$frame, "terms")
+terms.ivsurv_fit <- function(x, ...) {
+  if (asked_by(parent.frame(), "multcomp")) constant_terms(x) else attr(x$spec$frame, "terms")
+}
 
 #' @export
 model.frame.ivsurv_fit <- function(formula, ...) formula$spec$frame
 
 #' @export
-model.matrix.ivsurv_fit <- function(object, ...) as_matrix(outcome_design(object$spec)$values, object$n)
+model.matrix.ivsurv_fit <- function(object, ...) {
+  if (asked_by(parent.frame(), "multcomp")) {
+    return(multcomp_matrix(object))
+  }
+  as_matrix(outcome_design(object$spec)$values, object$n)
+}
 
 #' @rdname ivsurv_fit
 #' @export
@@ -139,6 +159,29 @@ glance.ivsurv_fit <- function(x, ...) {
   )
   table$df.residual <- x$df.residual
   table
+}
+
+#' @rdname ivsurv_fit
+#' @export
+augment.ivsurv_fit <- function(x, data = NULL, newdata = NULL, type.predict = "lp", ...) {
+  predicted <- predict(x, newdata, type = type.predict, se.fit = TRUE)
+  if (is.data.frame(predicted)) abort("unsupported", "this `type.predict` needs times; use predict()")
+  table <- newdata %||% data %||% model_data(x)
+  rows <- if (is.null(newdata)) match(row.names(table), names(predicted$fit)) else seq_along(predicted$fit)
+  if (is.null(newdata) && nrow(table) == length(predicted$fit)) rows <- seq_len(nrow(table))
+  if (sum(!is.na(rows)) < min(x$n, length(predicted$fit))) abort("argument", "`data` must be the data that were fitted")
+  cbind(table, .fitted = unname(predicted$fit)[rows], .se.fit = unname(predicted$se.fit)[rows])
+}
+
+#' @rdname ivsurv_fit
+#' @export
+drop1.ivsurv_fit <- function(object, scope = NULL, test = c("Chisq", "Wald", "none"), ...) {
+  test <- choose_one(test, c("Chisq", "Wald", "none"))
+  table <- term_tests(object, marginal = FALSE)
+  droppable <- intersect(row.names(table), drop.scope(constant_terms(object)))
+  if (inherits(scope, "formula")) scope <- labels(terms(update.formula(constant_terms(object), scope)))
+  if (!all(scope %in% row.names(table))) abort("argument", "`scope` must be among ", backticks(row.names(table)))
+  anova_table(table[scope %||% droppable, if (test == "none") 1:2 else 1:3], object, "Single term deletions, by Wald tests")
 }
 
 wald_test <- function(fit) {

@@ -78,14 +78,14 @@ as_fitted <- function(spec, name, values) {
     return(if (is.factor(fitted)) `mostattributes<-`(codes, attributes(unname(fitted))) else 0 * codes)
   }
   if (is.character(values) || is.factor(values)) refuse_text(name, values)
-  if (is.logical(fitted) && !all(values %in% c(0, 1, NA))) {
+  if (is.logical(fitted) && !all(as.vector(values) %in% c(0, 1, NA))) {
     abort("data", backticks(name), " must be TRUE or FALSE, as in the fit")
   }
   if (is.logical(fitted)) {
     return(as.logical(values))
   }
   coding <- spec$coding[[name]]
-  if (!is.null(coding) && !identical(coding$values, c(0, 1)) && !all(values %in% c(coding$values, NA))) {
+  if (!is.null(coding) && !identical(coding$values, c(0, 1)) && !all(as.vector(values) %in% c(coding$values, NA))) {
     abort("data", backticks(name), " must be ", coding$values[1], " or ", coding$values[2], ", as in the fit")
   }
   recode(if (is.matrix(values)) values else as.numeric(values), coding)

@@ -48,6 +48,7 @@ as_times <- function(times, labels) {
 }
 
 check_response <- function(y) {
+  if (inherits(y, "Surv2")) beyond_library("Surv2() responses are")
   if (!inherits(y, "Surv")) abort("argument", "the response must be a survival object, such as Surv(time, status)")
   if (!attr(y, "type") %in% c("right", "counting", "mright", "mcounting")) {
     abort("unsupported", "survival data of type \"", attr(y, "type"), "\" are not supported")

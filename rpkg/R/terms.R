@@ -42,3 +42,29 @@ anova_table <- function(table, fit, title) {
   heading <- c(paste0(title, "\n"), paste("Response:", names(fit$spec$frame)[1]))
   structure(table, heading = heading, class = c("anova", "data.frame"))
 }
+
+# Whether each of the outcome's terms has a constant effect in the fit.
+has_coefficient <- function(fit) modelled_terms(fit) & !fit$spec$varying
+
+constant_terms <- function(fit) {
+  labels <- attr(fit$spec$outcome, "term.labels")[has_coefficient(fit)]
+  terms <- terms(new_formula(NULL, sum_of(lapply(labels, str2lang)), environment(fit$formula)), keep.order = TRUE)
+  frozen <- lapply(match(variable_names(variables(terms)), names(fit$spec$frame)), frozen_variable, spec = fit$spec)
+  structure(terms, predvars = as.call(c(quote(list), frozen)))
+}
+
+# A column for each coefficient. One that the estimator adds, such as a residual's, is at its mean of 0.
+coefficient_matrix <- function(fit, frame = fit$spec$frame) {
+  x <- as_matrix(outcome_design(fit$spec, frame, has_coefficient(fit))$values, nrow(frame))
+  with_columns(cbind(x, matrix(0, nrow(x), length(fit$coefficients) - ncol(x))), names(fit$coefficients))
+}
+
+# Some of the data's columns in the fitted rows, coded as the user has them. Those that stand
+# only inside a term are not in the fit, and are looked up.
+model_data <- function(fit, names = NULL) {
+  fit <- upgraded(fit)
+  names <- names %||% all.vars(attr(attr(fit$spec$frame, "terms"), "predvars"))
+  if (!is.null(fit$spec$specimen)) names <- intersect(names, names(fit$spec$specimen))
+  columns <- lapply(names, function(name) subgroup_values(fit, as.name(name), name, environment(fit$formula)))
+  structure(columns, names = names, class = "data.frame", row.names = attr(fit$spec$frame, "row.names"))
+}

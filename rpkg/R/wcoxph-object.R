@@ -8,6 +8,9 @@ new_wcoxph <- function(result, spec, design, call) {
   spec$options$margin <- result$margin
   spec$contrasts <- design$contrasts
   offset <- frame_offset(frame)
+  spec$keeps_offset <- if (!is.null(offset)) survival_does("keep_offset")
+  if (isTRUE(spec$keeps_offset)) result$linear_predictor <- result$linear_predictor + offset_centre(frame)
+  id <- .subset2(frame, "(id)")
   used <- unique(design$assign)
   names(result$martingale) <- row.names(frame)
   fit <- list(
@@ -20,7 +23,7 @@ new_wcoxph <- function(result, spec, design, call) {
     weights = if (!is.null(weights) && (spec$least_weight != 1 || max(weights) != 1)) weights,
     formula = formula(terms), xlevels = factor_levels(frame, names(spec$xlevels)),
     contrasts = design$contrasts, offset = if (any(offset != 0)) offset - offset_centre(frame),
-    call = call,
+    call = call, n.id = if (!is.null(id) && survival_does("count_ids")) length(unique(id)),
     converged = result$converged == 1, skipped = result$skipped, format_version = format_version, spec = spec
   )
   fit <- fit[lengths(fit) > 0 | names(fit) == "assign"]
@@ -28,10 +31,11 @@ new_wcoxph <- function(result, spec, design, call) {
     fit$loglik <- fit$loglik[1]
     return(structure(fit, class = c("wcoxph", "coxph.null", "coxph")))
   }
-  structure(c(wcoxph_estimates(result, spec, names(design$values)), fit), class = c("wcoxph", "coxph"))
+  deferred <- list(rscore = NULL, concordance = NULL)[c(spec$robust, spec$least_weight >= 0)]
+  structure(c(wcoxph_estimates(result, spec, names(design$values)), fit, deferred), class = c("wcoxph", "coxph"))
 }
 
-# As in coxph, linear predictors take the offset about its mean.
+# The library, like survival before 3.5-6, takes the offset about this.
 offset_centre <- function(frame) {
   offset <- frame_offset(frame)
   if (is.null(offset)) 0 else mean(offset[case_weights(frame) != 0])
@@ -49,7 +53,7 @@ wcoxph_estimates <- function(result, spec, names) {
     coefficients = coefficients, var = matrix(result$variance, length(names)),
     naive.var = if (spec$robust) matrix(result$model_variance, length(names)),
     score = result$score_test, iter = as.integer(result$iterations), means = structure(result$means, names = names),
-    wald.test = result$wald_test
+    wald.test = structure(result$wald_test, names = if (sum(!aliased) == 1) names[!aliased])
   ))
 }
 
@@ -97,7 +101,7 @@ refuse_signed <- function(fit, what) {
   if (is_signed(fit)) abort("unsupported", what, " is not defined with negative weights")
 }
 
-# These cost more than the fit, and few analyses read them.
+# These cost half as much as the fit, and few analyses read them. Until then they are NULL.
 deferred_component <- function(fit, name) {
   spec <- .subset2(fit, "spec")
   if (name == "rscore") {
@@ -118,17 +122,41 @@ deferred_component <- function(fit, name) {
   )
 }
 
-is_deferred <- function(fit, name) {
-  (identical(name, "concordance") || identical(name, "rscore")) && is.null(.subset2(fit, name))
+deferred_names <- c("concordance", "rscore")
+
+is_deferred <- function(fit, name) isTRUE(name %in% deferred_names) && is.null(.subset2(fit, name))
+
+# Some of a fit's components, as a plain list.
+resolved <- function(fit, components) {
+  for (k in which(names(components) %in% deferred_names)) components[k] <- list(fit[[names(components)[k]]])
+  components
 }
 
 #' @export
 `$.wcoxph` <- function(x, name) {
-  if (is_deferred(x, name)) deferred_component(x, name) else .subset2(x, name, exact = FALSE)
+  value <- .subset2(x, name, exact = FALSE)
+  if (!is.null(value)) {
+    return(value)
+  }
+  name <- c(names(x)[pmatch(name, names(x), 0)], name)[1]
+  if (is_deferred(x, name)) deferred_component(x, name)
 }
 
 #' @export
-`[[.wcoxph` <- function(x, i, ...) if (is_deferred(x, i)) deferred_component(x, i) else NextMethod()
+`[[.wcoxph` <- function(x, i, ...) {
+  name <- if (is.numeric(i)) names(x)[i] else i
+  if (is_deferred(x, name)) deferred_component(x, name) else NextMethod()
+}
+
+#' @export
+`[.wcoxph` <- function(x, i, ...) resolved(x, unclass(x)[i])
+
+#' @export
+with.wcoxph <- function(data, expr, ...) {
+  components <- list2env(compact(unclass(data)), parent = parent.frame())
+  lapply(intersect(deferred_names, names(data)), function(name) delayedAssign(name, data[[name]], assign.env = components))
+  eval(substitute(expr), components)
+}
 
 # The fit as survival would have made it, without the rows of weight zero, which
 # survival's routines do not expect.

@@ -74,7 +74,8 @@ linear_predictors <- function(fit, frame, se, reference, risk) {
   }
   all <- seq_along(fit$coefficients)
   by_row <- function(x) structure(c(x), names = row.names(frame %||% fit$spec$frame))
-  offset <- (total_offset(fit, frame %||% fit$spec$frame) %||% 0) - offset_centre(fit$spec$frame)
+  offset <- total_offset(fit, frame %||% fit$spec$frame) %||% 0
+  if (!isTRUE(fit$spec$keeps_offset)) offset <- offset - offset_centre(fit$spec$frame)
   value <- by_row(centred(fit, frame, reference, all, TRUE) + as.vector(offset))
   if (risk) value <- exp(value)
   error <- if (se) by_row(spread_of(centred(fit, frame, reference, all, FALSE), fit$var))

@@ -4,8 +4,9 @@ residuals.wcoxph <- function(object, type = "martingale", collapse = FALSE,
   types <- c("martingale", "deviance", "score", "schoenfeld", "dfbeta", "dfbetas", "scaledsch", "partial")
   type <- choose_one(type, types)
   if (type == "deviance") refuse_signed(object, "a deviance residual")
+  groups <- collapse_groups(object, collapse)
   if (is.null(object$coefficients) || type %in% c("martingale", "deviance", "partial")) {
-    return(NextMethod())
+    return(plain_residuals(object, type, groups, weighted))
   }
   weights <- if (weighted) object$weights
   if (type %in% c("schoenfeld", "scaledsch")) {
@@ -20,11 +21,30 @@ residuals.wcoxph <- function(object, type = "martingale", collapse = FALSE,
   if (type == "dfbetas" && any(scale == 0)) residuals[, scale == 0] <- NaN
   if (!is.null(weights)) residuals <- residuals * weights
   residuals <- naresid(object$na.action, if (ncol(residuals) == 1) residuals[, 1] else residuals)
-  if (missing(collapse)) {
-    return(residuals)
+  if (is.null(groups)) residuals else drop(rowsum(residuals, groups))
+}
+
+# TRUE stands for the clusters or, failing those, the subjects.
+collapse_groups <- function(fit, collapse) {
+  if (isTRUE(collapse)) {
+    groups <- fit$spec$frame[["(cluster)"]] %||% fit$spec$frame[["(id)"]]
+    return(if (!is.null(groups)) groups[naresid(fit$na.action, seq_along(groups))])
   }
-  if (length(collapse) != NROW(residuals)) abort("argument", "`collapse` must have one value for each row")
-  drop(rowsum(residuals, collapse))
+  if (!isFALSE(collapse) && length(collapse) != length(naresid(fit$na.action, fit$residuals))) {
+    abort("argument", "`collapse` must have one value for each row")
+  }
+  if (!isFALSE(collapse)) collapse
+}
+
+# survival makes these from the martingale residuals.
+plain_residuals <- function(fit, type, groups, weighted) {
+  plain <- structure(fit, class = setdiff(class(fit), "wcoxph"))
+  plain$model <- fit$spec$frame
+  if (type != "partial" || is.null(fit$coefficients)) {
+    return(do.call(residuals, c(list(quote(plain), type, weighted = weighted), compact(list(collapse = groups)))))
+  }
+  partial <- residuals(plain, weighted = weighted) + predict(fit, type = "terms")
+  if (is.null(groups)) partial else drop(rowsum(partial, groups))
 }
 
 # One row for each event, by stratum and time.

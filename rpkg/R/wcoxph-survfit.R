@@ -24,6 +24,7 @@ survfit.wcoxph <- function(formula, newdata, se.fit = TRUE, conf.int = 0.95, ind
     }
     if (!missing(start.time)) curves$start.time <- start.time
   }
+  curves$newdata <- if (!is.null(newdata) && survival_does("keep_newdata")) newdata
   curves$call <- call
   structure(curves, class = c("survfitcox", "survfit"))
 }

@@ -5,10 +5,12 @@
 #'
 #' The fit inherits from `coxph`, so `summary()`, `anova()`, `predict()`,
 #' `residuals()`, `survfit()`, `cox.zph()`, `concordance()` and broom work as usual.
-#' Its `concordance` and `rscore` are computed when they are read.
+#' Its `concordance` and `rscore` are computed when they are read. Where versions of survival
+#' differ, as over the mean offset in `linear.predictors`, it follows the installed one.
 #'
-#' Exact ties, `tt()`, `frailty()`, `pspline()`, `ridge()` and multi-state responses
-#' are not supported, and are errors.
+#' Exact ties, `tt()`, `frailty()`, `pspline()`, `ridge()`, multi-state responses and `Surv2()` are
+#' handed to [survival::coxph()], whose fit is returned. These run at survival's speed, and a message of class
+#' `ivsurv_survival` says so once in a session. With zero or negative weights they are errors.
 #'
 #' @section Zero and negative weights:
 #' A row of weight zero counts for nothing, but has residuals and predictions.
@@ -45,7 +47,7 @@
 #'   [survival::coxph()].
 #' @param weights Case weights, of any sign.
 #' @param control From [survival::coxph.control()] or [iv_control()].
-#' @param ties `"efron"` or `"breslow"`.
+#' @param ties `"efron"`, `"breslow"` or `"exact"`.
 #' @param robust Whether the variance is the robust one. By default it is if there
 #'   are clusters, weights that are negative or not whole, or an `id` with more than
 #'   one event.
@@ -61,11 +63,32 @@
 wcoxph <- function(formula, data, weights, subset, na.action, init, control, ties = c("efron", "breslow"),
                    singular.ok = TRUE, robust, model = FALSE, x = FALSE, y = TRUE, id, cluster, ...) {
   call <- match.call()
+  caller <- parent.frame()
   if (missing(formula)) abort("argument", "`formula` is needed")
   if (missing(data)) data <- NULL
-  check_wcoxph_dots(...names() %||% rep("", ...length()))
-  options <- wcoxph_options(if (!missing(control)) control, ties, list(...))
-  formula <- plain_formula(formula, parent.frame())
+  fit <- tryCatch(
+    {
+      check_wcoxph_dots(...names() %||% rep("", ...length()))
+      options <- wcoxph_options(if (!missing(control)) control, ties, list(...))
+      if (!missing(init) && length(init)) options$init <- init
+      formula <- plain_formula(formula, caller, as_coxph = TRUE)
+      if (missing(na.action)) na.action <- default_na_action(data)
+      fit_wcoxph(call, formula, data, na.action, options, if (!missing(robust)) robust)
+    },
+    ivsurv_beyond_library = identity
+  )
+  if (inherits(fit, "condition")) {
+    return(hand_to_coxph(call, caller, fit$what))
+  }
+  if (!singular.ok && anyNA(fit$coefficients)) {
+    abort(
+      "data", "the model matrix is singular: ", backticks(names(which(is.na(fit$coefficients)))), " cannot be estimated"
+    )
+  }
+  keep_components(fit, model, x, y)
+}
+
+fit_wcoxph <- function(call, formula, data, na_action, options, robust) {
   scope <- new_scope(formula, data)
   extras <- named_columns(as.list(call)[names(call) %in% c("subset", "weights", "cluster", "id")], scope)
   terms <- wcoxph_terms(formula, data, extras$cluster)
@@ -76,14 +99,9 @@ wcoxph <- function(formula, data, weights, subset, na.action, init, control, tie
   }
   # survival's methods read these from the call.
   for (name in names(compact(extras))) call[[name]] <- extras[[name]]
-  spec <- read_data(terms, scope, extras, if (missing(na.action)) default_na_action(data) else na.action)
+  spec <- read_data(terms, scope, extras, na_action)
   frame <- spec$frame
-  if (!is.null(attr(frame[[1]], "states"))) {
-    abort(
-      "unsupported",
-      "multi-state responses are not supported; for one cause's hazard, use Surv(time, event == \"cause\")"
-    )
-  }
+  if (!is.null(attr(frame[[1]], "states"))) beyond_library("multi-state models are")
   warn_of_response_on_right(formula, scope)
   warn_of_doubtful_status(spec$status)
   if (!all(is_plain(frame)[-1])) {
@@ -94,32 +112,24 @@ wcoxph <- function(formula, data, weights, subset, na.action, init, control, tie
   }
 
   spec[c("options", "labels")] <- list(options, extra_labels(extras))
-  spec$robust <- is_robust(frame, if (!missing(robust)) robust, spec$labels)
+  spec$robust <- is_robust(frame, robust, spec$labels)
   design <- design_columns(terms, frame)
-  if (!missing(init) && length(init)) spec$options$init <- init
   request <- list(variance = if (spec$robust) "analytic" else "model", output = "residuals")
   result <- call_library("wcoxph", wcoxph_columns(spec, design), c(spec$options, request), spec)
-  fit <- new_wcoxph(result, spec, design, call)
-  if (!singular.ok && anyNA(fit$coefficients)) {
-    abort(
-      "data", "the model matrix is singular: ", backticks(names(which(is.na(fit$coefficients)))), " cannot be estimated"
-    )
-  }
-  keep_components(fit, model, x, y)
+  new_wcoxph(result, spec, design, call)
 }
 
 own_dots <- c("method", "nocenter", "threads", "signed", "nu")
 
 check_wcoxph_dots <- function(names) {
-  if (any(c("tt", "istate", "statedata") %in% names)) {
-    abort("unsupported", "`tt` and multi-state models are not supported; use survival::coxph()")
-  }
+  if ("tt" %in% names) beyond_library("tt() terms are")
+  if (any(c("istate", "statedata") %in% names)) beyond_library("multi-state models are")
   refuse_names(names[!names %in% own_dots & is.na(pmatch(names, names(formals(survival::coxph.control))))])
 }
 
 wcoxph_options <- function(control, ties, dots) {
   ties <- dots[["method"]] %||% ties
-  if (identical(ties, "exact")) abort("unsupported", "exact ties are not supported; use \"efron\" or \"breslow\"")
+  if (length(ties) == 1 && identical(pmatch(ties, c("efron", "exact")), 2L)) beyond_library("exact ties are")
   ours <- names(dots) %in% own_dots
   options <- if (inherits(control, "iv_control")) {
     control[c("threads", "signed", "nu", "max_iter", "tolerance", "timefix")]

@@ -28,6 +28,41 @@ degrees_of_freedom.wcoxph <- function(model, method = "wald", ...) {
 #' @exportS3Method parameters::degrees_of_freedom
 degrees_of_freedom.ivsurv_fit <- degrees_of_freedom.wcoxph
 
+#' @exportS3Method parameters::model_parameters
+model_parameters.ivsurv_fit <- function(model, ci = 0.95, exponentiate = FALSE, p_adjust = NULL, keep = NULL,
+                                        drop = NULL, ...) {
+  level <- ci %||% 0.95
+  table <- wald_table(coef(model), standard_error.wcoxph(model, ...)$SE, level, error_df(model))
+  if (exponentiate <- !isFALSE(exponentiate)) {
+    check_ratio_scale(model)
+    table <- exponentiated(table)
+    table$std.error <- table$std.error * table$estimate
+  }
+  table <- parameter_table(
+    model, Coefficient = table$estimate, SE = table$std.error, CI = level, CI_low = table$conf.low,
+    CI_high = table$conf.high, z = table$statistic, df_error = error_df(model),
+    p = p.adjust(table$p.value, p_adjust %||% "none")
+  )
+  if (is.finite(error_df(model))) names(table)[names(table) == "z"] <- "t"
+  table <- table[grepl(keep %||% "", table$Parameter) & !grepl(drop %||% "$^", table$Parameter), ]
+  structure(
+    table, class = c("parameters_model", "see_parameters_model", "data.frame"), ci = level, digits = 2, ci_digits = 2,
+    p_digits = 3, exponentiate = exponentiate, model_class = class(model),
+    pretty_names = structure(table$Parameter, names = table$Parameter), object_name = deparse1(substitute(model)),
+    coefficient_name = if (exponentiate) "Hazard Ratio" else "Coefficient"
+  )
+}
+
+#' @exportS3Method parameters::ci
+ci.ivsurv_fit <- function(x, ci = 0.95, ...) {
+  tables <- lapply(ci, function(level) as.data.frame(model_parameters.ivsurv_fit(x, level, ...)))
+  do.call(rbind, tables)[c("Parameter", "CI", "CI_low", "CI_high")]
+}
+
+# sjPlot asks for it.
+#' @exportS3Method performance::r2
+r2.ivsurv_fit <- function(model, ...) NULL
+
 #' @exportS3Method performance::check_collinearity
 check_collinearity.ivsurv_fit <- function(x, ...) {
   abort("unsupported", "check_collinearity() would pair terms with the wrong coefficients; use car::vif()")

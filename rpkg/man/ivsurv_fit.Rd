@@ -7,6 +7,8 @@
 \alias{residuals.ivsurv_fit}
 \alias{tidy.ivsurv_fit}
 \alias{glance.ivsurv_fit}
+\alias{augment.ivsurv_fit}
+\alias{drop1.ivsurv_fit}
 \alias{summary.ivsurv_fit}
 \title{Methods for IV and additive fits}
 \usage{
@@ -32,6 +34,10 @@
 )
 
 \method{glance}{ivsurv_fit}(x, ...)
+
+\method{augment}{ivsurv_fit}(x, data = NULL, newdata = NULL, type.predict = "lp", ...)
+
+\method{drop1}{ivsurv_fit}(object, scope = NULL, test = c("Chisq", "Wald", "none"), ...)
 
 \method{summary}{ivsurv_fit}(object, conf.int = 0.95, ...)
 }
@@ -61,6 +67,10 @@ probabilities), or \code{"case"}. The default is \code{"iv"} if the method has a
 \item{conf.int}{For \code{summary()}, the confidence level. For \code{tidy()}, whether to add intervals.}
 
 \item{conf.method}{\code{"wald"} or \code{"percentile"}.}
+
+\item{data, newdata, type.predict}{For \code{augment()}: the fitted data or new rows, and the \code{type} of \code{\link[=predict]{predict()}}.}
+
+\item{scope, test}{For \code{drop1()}: the terms, and \code{"Chisq"} for their Wald tests or \code{"none"}.}
 }
 \value{
 \code{confint()} returns a matrix, which for an Anderson-Rubin set has a row for each
@@ -68,10 +78,17 @@ piece. \code{tidy()} and \code{glance()} return data frames.
 }
 \description{
 Fits from \code{\link[=ivcox]{ivcox()}}, \code{\link[=addhaz]{addhaz()}} and \code{\link[=ivaddhaz]{ivaddhaz()}} also work with \code{coef()}, \code{vcov()},
-\code{update()}, \code{formula()}, \code{model.frame()}, \code{lmtest::coeftest()}, \code{car::Anova()} and
-\code{mice::pool()}. As for \code{coxph}, \code{nobs()} is the number of events. To add or drop a covariate in
-\code{d + x | z + x}, update both parts: \code{. ~ . - x | . - x}.
+\code{update()}, \code{formula()} and \code{model.frame()}. As for \code{coxph}, \code{nobs()} is the number of events.
+To add or drop a covariate in \code{d + x | z + x}, update both parts: \code{. ~ . - x | . - x}.
 }
+\section{Other packages}{
+
+These take a fit, and their standard errors allow for every stage: emmeans, marginaleffects,
+multcomp, car, lmtest, sandwich, insight, parameters, sjPlot, broom, mice and
+\link[=ivsurv_autoplot]{ggplot2}. emmeans and marginaleffects work on the linear predictor, or
+its exponential; for survival, use \code{\link[=iv_curves]{iv_curves()}} or \code{\link[=predict]{predict()}}.
+}
+
 \examples{
 set.seed(1)
 trial <- simulate_compliers(2000)

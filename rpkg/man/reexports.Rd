@@ -8,6 +8,7 @@
 \alias{cluster}
 \alias{tidy}
 \alias{glance}
+\alias{augment}
 \title{Objects exported from other packages}
 \keyword{internal}
 \description{
@@ -15,7 +16,7 @@ These objects are imported from other packages. Follow the links
 below to see their documentation.
 
 \describe{
-  \item{generics}{\code{\link[generics]{glance}}, \code{\link[generics]{tidy}}}
+  \item{generics}{\code{\link[generics]{augment}}, \code{\link[generics]{glance}}, \code{\link[generics]{tidy}}}
 
   \item{survival}{\code{\link[survival]{cluster}}, \code{\link[survival]{strata}}, \code{\link[survival]{Surv}}}
 }}

@@ -10,7 +10,7 @@ test_constant(fit, replicates = 1000)
 \method{plot}{ivsurv_constancy}(x, terms = x$term[!is.na(x$p.value)], ...)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=addhaz]{addhaz()}}, \code{\link[=ivaddhaz]{ivaddhaz()}} or \code{\link[=ivcox]{ivcox()}}.}
+\item{fit}{A fit from \code{\link[=wcoxph]{wcoxph()}}, \code{\link[=ivcox]{ivcox()}}, \code{\link[=addhaz]{addhaz()}} or \code{\link[=ivaddhaz]{ivaddhaz()}}.}
 
 \item{replicates}{The number of paths to draw. \code{\link[=set.seed]{set.seed()}} makes them reproducible.}
 
@@ -30,6 +30,11 @@ If an effect is constant, its estimating equation summed up to each time wanders
 zero. The test compares the largest excursion with those of paths drawn by multiplier
 resampling of the influence, which includes every stage. The sums are taken at 50
 quantiles of the event times. In an additive model, \code{\link[=tv]{tv()}} frees an effect that fails.
+}
+\details{
+For a Cox fit this is a test of proportional hazards, and on large data far quicker than
+\code{\link[survival:cox.zph]{survival::cox.zph()}}. It is slower with clusters, entry times or many small strata, and
+for a subdistribution hazard.
 }
 \examples{
 set.seed(1)

@@ -31,7 +31,7 @@ wcoxph(
 
 \item{control}{From \code{\link[survival:coxph.control]{survival::coxph.control()}} or \code{\link[=iv_control]{iv_control()}}.}
 
-\item{ties}{\code{"efron"} or \code{"breslow"}.}
+\item{ties}{\code{"efron"}, \code{"breslow"} or \code{"exact"}.}
 
 \item{robust}{Whether the variance is the robust one. By default it is if there
 are clusters, weights that are negative or not whole, or an \code{id} with more than
@@ -51,10 +51,12 @@ results, that also accepts zero and negative weights.
 \details{
 The fit inherits from \code{coxph}, so \code{summary()}, \code{anova()}, \code{predict()},
 \code{residuals()}, \code{survfit()}, \code{cox.zph()}, \code{concordance()} and broom work as usual.
-Its \code{concordance} and \code{rscore} are computed when they are read.
+Its \code{concordance} and \code{rscore} are computed when they are read. Where versions of survival
+differ, as over the mean offset in \code{linear.predictors}, it follows the installed one.
 
-Exact ties, \code{tt()}, \code{frailty()}, \code{pspline()}, \code{ridge()} and multi-state responses
-are not supported, and are errors.
+Exact ties, \code{tt()}, \code{frailty()}, \code{pspline()}, \code{ridge()}, multi-state responses and \code{Surv2()} are
+handed to \code{\link[survival:coxph]{survival::coxph()}}, whose fit is returned. These run at survival's speed, and a message of class
+\code{ivsurv_survival} says so once in a session. With zero or negative weights they are errors.
 }
 \section{Zero and negative weights}{
 

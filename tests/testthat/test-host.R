@@ -17,6 +17,12 @@ child <- function(body, ..., run = callr::r) {
 
 on_linux <- Sys.info()[["sysname"]] == "Linux"
 
+# A background job inherits that, and R 4.5 keeps it.
+skip_if_interrupts_are_ignored <- function() {
+  ignored <- if (on_linux) grep("^SigIgn", readLines("/proc/self/status"), value = TRUE) else "0"
+  skip_if(bitwAnd(strtoi(substring(ignored, nchar(ignored)), 16), 2) > 0, "SIGINT is ignored")
+}
+
 test_that("forked children and grandchildren fit, on one thread unless told otherwise", {
   seen <- child(timeout = 120, {
     expected <- fit()
@@ -40,6 +46,7 @@ test_that("forked children and grandchildren fit, on one thread unless told othe
 })
 
 test_that("Ctrl-C returns within half a second, from a bootstrap and from one huge fit", {
+  skip_if_interrupts_are_ignored()
   flags <- withr::local_tempdir()
   process <- child(run = callr::r_bg, env = c(FLAGS = flags), {
     expected <- fit()
@@ -69,6 +76,7 @@ test_that("Ctrl-C returns within half a second, from a bootstrap and from one hu
 })
 
 test_that("a burst of interrupts leaves the session working", {
+  skip_if_interrupts_are_ignored()
   expect_true(child(timeout = 120, {
     expected <- fit()
     done <- tempfile()
@@ -106,6 +114,7 @@ test_that("Rprof profiles through a fit, whether it starts before the first or a
 })
 
 test_that("after a broken pipe or a C stack overflow, signals still arrive", {
+  skip_if_interrupts_are_ignored()
   seen <- child(timeout = 120, {
     fit()
     break_pipe <- function() {
@@ -125,7 +134,7 @@ test_that("after a broken pipe or a C stack overflow, signals still arrive", {
     "options(error = expression(NULL)); library(ivsurv); set.seed(1); trial <- simulate_compliers(1000)",
     "fit <- function() cat('terms', length(coef(ivcox(Surv(time, status) ~ x | d | z, trial))), '\\n'); fit()",
     "deep <- list(); for (i in 1:1e6) deep <- list(deep)",
-    rep("unlist(deep)", 2),
+    rep("unlist(deep)", if (getRversion() < "4.5") 2 else 1), # later versions die of a second, with any package
     "tryCatch({tools::pskill(Sys.getpid(), tools::SIGINT); Sys.sleep(5)},",
     "  interrupt = function(i) cat('interrupted\\n')); fit()"
   )
@@ -133,7 +142,8 @@ test_that("after a broken pipe or a C stack overflow, signals still arrive", {
     file.path(R.home("bin"), "R"), c("--vanilla", "--no-echo"), stdout = TRUE, stderr = TRUE, input = script,
     timeout = 120
   )
-  expect_match(paste(output, collapse = "\n"), "terms 2.*C stack.*C stack.*interrupted.*terms 2")
+  expect_match(paste(output, collapse = "\n"), "terms 2.*C stack.*interrupted.*terms 2")
+  expect_length(grep("C stack", output), sum(script == "unlist(deep)"))
 })
 
 test_that("the package can be unloaded and loaded again, and survives gctorture", {

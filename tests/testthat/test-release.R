@@ -7,7 +7,8 @@ changes <- function(now, then, path = "") {
     return(if (inherits(now, "refusal") && !identical(now, then)) path)
   }
   if (!is.list(then) || is.null(names(then))) {
-    same <- all.equal(now, then, tolerance = 1e-7)
+    # survival itself labels the pairs, and its versions differ.
+    same <- all.equal(now, then, tolerance = 1e-7, check.attributes = !endsWith(path, "pairs"))
     return(if (!isTRUE(same)) paste(path, toString(same)))
   }
   if (!identical(class(now), class(then)) || (is.data.frame(then) && any(names(now)[seq_along(then)] != names(then)))) {

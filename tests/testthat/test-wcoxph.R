@@ -126,13 +126,8 @@ test_that("anova uses the weights in every submodel, and the robust score test t
 })
 
 test_that("what is not supported is an error that says so", {
-  for (term in c(
-    "tt(age)", "frailty(inst)", "survival::frailty.gamma(inst)", "pspline(age)", "survival::ridge(age)", "tv(age)"
-  )) {
-    expect_refusal(wcoxph(reformulate(term, "Surv(time, status)"), lung), "not supported|are for addhaz", "unsupported")
-  }
-  expect_refusal(wcoxph(Surv(time, status) ~ age, lung, ties = "exact"), "exact", "unsupported")
-  expect_refusal(wcoxph(Surv(time, event) ~ age, cancer), "multi-state", "unsupported")
+  expect_refusal(wcoxph(Surv(time, status) ~ tv(age), lung), "are for addhaz", "unsupported")
+  expect_refusal(addhaz(Surv(time, status) ~ pspline(age), lung), "not supported", "unsupported")
   expect_refusal(wcoxph(Surv(time, status, type = "left") ~ age, lung), "left", "unsupported")
   expect_refusal(wcoxph(Surv(time, status) ~ age | sex, lung), "ivcox", "argument")
   expect_refusal(wcoxph(Surv(time, status) ~ age, lung, wieghts = sex), "wieghts", "argument")
@@ -220,4 +215,55 @@ test_that("nor does it through an offset or an emptied stratum", {
   expect_equal(survfit(ours, newdata = patients)$surv, survfit(theirs, newdata = patients)$surv)
   expect_equal(BIC(ours), BIC(theirs))
   expect_equal(unname(coef(concordance(ours, ours))), rep(concordance(theirs)$concordance, 2))
+})
+
+test_that("the models that the library does not fit are survival's, from the caller's frame", {
+  rm(list = intersect("handed_over", ls(session)), envir = session)
+  expect_message(wcoxph(Surv(time, status) ~ age, lung, ties = "exact", threads = 1), "speed", class = "ivsurv_survival")
+  patients <- transform(lung, state = factor(status * sex, c(1, 2, 4)), id = seq_along(age))
+  older <- 50
+  expect_silent(expect_as_coxph(fitter(Surv(time, status) ~ age, patients, method = "exact", subset = age > older)))
+  expect_as_coxph(coef(fitter(Surv(time, status) ~ tt(age), patients, tt = function(x, t, ...) x * log(t))))
+  for (term in c("frailty(inst)", "frailty.gaussian(inst)", "pspline(age)", "survival::ridge(age, theta = 1)")) {
+    expect_as_coxph(coef(fitter(reformulate(c("sex", term), "Surv(time, status)"), patients)))
+  }
+  expect_as_coxph(vcov(fitter(Surv(time, state) ~ age, patients, id = id)))
+  expect_as_coxph(coef(fitter(list(Surv(time, state) ~ age, 1:2 ~ wt.loss), patients, id = id)))
+  timeline <- with(patients, data.frame(id, age, time = c(0 * time, time), event = c(0 * status, status - 1)))
+  expect_as_coxph(tryCatch(coef(fitter(Surv2(time, event) ~ age, timeline, id = id)), error = conditionMessage))
+  for (least in c(0, -1)) {
+    patients$w <- replace(rep(1, 228), 3, least)
+    expect_refusal(wcoxph(Surv(time, status) ~ pspline(age), patients, weights = w), "negative weights", "unsupported")
+    expect_refusal(wcoxph(Surv(time, status) ~ age, patients, w, ties = "exact"), "negative weights", "unsupported")
+  }
+})
+
+test_that("concordance and rscore are there however they are reached", {
+  expect_as_coxph({
+    fit <- fitter(Surv(time, status) ~ age + sex, lung, robust = TRUE)
+    list(
+      fit[c("concordance", "rscore", "n")], with(fit, c(concordance, rscore)), fit$concord, fit$wald.test,
+      fit[[match("rscore", names(fit))]], fitter(Surv(time, status) ~ age, lung)$wald.test
+    )
+  })
+  expect_false("rscore" %in% names(wcoxph(Surv(time, status) ~ age, lung)))
+})
+
+test_that("where versions of survival differ, the installed one is followed", {
+  expect_as_coxph(capture.output(print(fitter(Surv(start, stop, event) ~ age, heart, id = id)))[-(1:3)])
+  expect_as_coxph({
+    fit <- fitter(Surv(time, status) ~ age + offset(sex), lung)
+    list(fit$linear.predictors, predict(fit), residuals(fit, "partial"), survfit(fit, lung[1, ])$surv)
+  })
+  strata <- function(x) survival::strata(x > 60)
+  expect_as_coxph(coef(fitter(Surv(time, status) ~ sex + strata(age), lung)))
+})
+
+test_that("collapse = TRUE sums over the clusters or subjects", {
+  fit <- wcoxph(Surv(start, stop, event) ~ age + surgery, heart, id = id)
+  for (type in c("martingale", "deviance", "dfbeta", "partial")) {
+    expected <- coxph(Surv(start, stop, event) ~ age + surgery, heart, id = id)
+    expect_equal(residuals(fit, type, collapse = TRUE), residuals(expected, type, collapse = heart$id))
+    expect_equal(residuals(fit, type, collapse = FALSE), residuals(expected, type))
+  }
 })

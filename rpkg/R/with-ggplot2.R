@@ -1,0 +1,75 @@
+#' Plots with ggplot2
+#'
+#' `ggplot2::autoplot()` draws what [plot()] does, as an object to which layers and themes can be added.
+#'
+#' @param object The result of [iv_curves()], [iv_compare()] or [test_constant()], or a fit, whose curves are drawn.
+#' @param difference Whether to draw the differences between curves.
+#' @param ... Not used.
+#' @return A ggplot.
+#' @examplesIf requireNamespace("ggplot2", quietly = TRUE)
+#' set.seed(1)
+#' fit <- ivcox(Surv(time, status) ~ x | d | z, simulate_compliers(2000))
+#' ggplot2::autoplot(iv_curves(fit))
+#' ggplot2::autoplot(iv_compare(fit))
+#' @name ivsurv_autoplot
+NULL
+
+utils::globalVariables(".data")
+
+# nolint start: object_name_linter. It does not know this generic.
+
+#' @rdname ivsurv_autoplot
+#' @exportS3Method ggplot2::autoplot
+autoplot.iv_curves <- function(object, difference = FALSE, ...) {
+  shown <- shown_curves(object, difference)
+  table <- do.call(rbind, Map(data.frame, curve = names(shown$curves), from_start(shown$curves, shown$start)))
+  table$curve <- factor(table$curve, names(shown$curves))
+  ggplot2::ggplot(table, ggplot2::aes(.data$time, .data$estimate, colour = .data$curve, fill = .data$curve)) +
+    ggplot2::geom_ribbon(ggplot2::aes(ymin = .data$conf.low, ymax = .data$conf.high), alpha = 0.2, colour = NA) +
+    ggplot2::geom_line() +
+    (if (difference) ggplot2::geom_hline(yintercept = 0, linetype = 3)) +
+    ggplot2::scale_colour_manual(NULL, values = colours(length(shown$curves)), aesthetics = c("colour", "fill")) +
+    ggplot2::labs(x = "Time", y = shown$label)
+}
+
+#' @rdname ivsurv_autoplot
+#' @exportS3Method ggplot2::autoplot
+autoplot.iv_compare <- function(object, ...) {
+  ratio <- identical(attr(object, "scale"), "Hazard ratio")
+  table <- as.data.frame(object)
+  in_order <- function(x) factor(x, unique(x))
+  labels <- paste0(comparison_labels(object), ifelse(is.na(table$estimate), " (no estimate)", ""))
+  table$label <- factor(labels, rev(unique(labels)))
+  table$subgroup <- in_order(paste0(table$subgroup, " (n = ", table$n, ")"))
+  ggplot2::ggplot(table, ggplot2::aes(.data$estimate, .data$label, colour = in_order(.data$method))) +
+    ggplot2::geom_vline(xintercept = as.numeric(ratio), linetype = 3) +
+    ggplot2::geom_pointrange(ggplot2::aes(xmin = .data$conf.low, xmax = .data$conf.high), na.rm = TRUE) +
+    ggplot2::facet_wrap("subgroup", ncol = 1, scales = "free_y") +
+    (if (ratio) ggplot2::scale_x_log10()) +
+    ggplot2::coord_cartesian(xlim = range(comparison_limits(object), finite = TRUE)) +
+    ggplot2::scale_colour_manual(values = colours(length(unique(table$method))), guide = "none") +
+    ggplot2::labs(x = attr(object, "scale"), y = NULL)
+}
+
+#' @rdname ivsurv_autoplot
+#' @exportS3Method ggplot2::autoplot
+autoplot.ivsurv_constancy <- function(object, ...) {
+  titles <- constancy_titles(object)
+  paths <- do.call(rbind, lapply(names(titles), function(term) {
+    values <- cbind(attr(object, "observed")[, term], matrix(attr(object, "examples")[, , term], nrow(attr(object, "observed"))))
+    data.frame(title = titles[[term]], time = attr(object, "time"), path = c(col(values)), value = c(values))
+  }))
+  paths$title <- factor(paths$title, titles)
+  ggplot2::ggplot(paths[paths$path > 1, ], ggplot2::aes(.data$time, .data$value, group = .data$path)) +
+    ggplot2::geom_step(colour = "grey75") +
+    ggplot2::geom_step(data = paths[paths$path == 1, ], colour = colours(1)) +
+    ggplot2::facet_wrap("title") +
+    ggplot2::labs(x = "Time", y = "Score process")
+}
+
+#' @rdname ivsurv_autoplot
+#' @exportS3Method ggplot2::autoplot
+autoplot.ivsurv_fit <- function(object, ...) {
+  ggplot2::autoplot(if (is.null(object$method)) test_constant(object) else iv_curves(object), ...)
+}
+# nolint end
