@@ -43,6 +43,7 @@ const char *ivsurv_version(void);
  * interaction_instrument *  One that is there for an interaction's sake, as z:x is
  *                      for d:x. The kappa methods ignore it.
  * propensity           P(instrument = 1), if known: one value, or one for each row.
+ * censor_time          ivaft: the administrative end of follow-up; one value, or one for each row.
  * propensity_covariate *  Joins the covariates in the stages that make weights.
  * censoring_strata     Groups with their own Kaplan-Meier curve of censoring: for a
  *                      subdistribution hazard, or for the weights of kappa and wang.
@@ -52,7 +53,9 @@ const char *ivsurv_version(void);
  * new *, new_time, new_strata, new_offset, new_entry, covariance, transform, replicate *
  *                      See below. A new_factor, with its contrasts, stands for "new" columns.
  *
- * Roles marked * may repeat. Coefficients follow the order of the terms.
+ * Roles marked * may repeat. Coefficients follow the order of the terms, and the text "terms"
+ * names them: a varying term has none; "wang", "g" and the ipw adjustments have the
+ * treatment's alone; and "2sri" adds one for each first stage's residual.
  */
 typedef struct {
   const char *role;
@@ -96,7 +99,7 @@ typedef struct {
 
 typedef struct ivsurv_result ivsurv_result;
 
-/* Fits a model. The fitter is "wcoxph", "ivcox", "addhaz" or "ivaddhaz".
+/* Fits a model. The fitter is "wcoxph", "ivcox", "addhaz", "ivaddhaz" or "ivaft".
  * Options, control and error may be NULL. On success *result must be given to
  * ivsurv_result_free; on failure it is NULL.
  *
@@ -104,7 +107,8 @@ typedef struct ivsurv_result ivsurv_result;
  * null in a list are errors. The first value shown is the default.
  *
  * method      ivcox: "kappa_vtr" ("kappa" if subjects have several rows), "kappa_v",
- *             "kappa", "marginal", "wang", "2sps", "2sri". ivaddhaz: "2sps", "2sri".
+ *             "kappa", "marginal", "wang", "2sps", "2sri", "g". ivaddhaz: "2sps", "2sri", "g".
+ *             ivaft: "rpsft", whose treatment is the share of a row's time on it.
  * variance    "analytic", "bootstrap", "jackknife", "model", "none". With a Cox model
  *             for censoring, the default is "bootstrap".
  * cause       0, or the status that is the event among competing ones.
@@ -131,8 +135,12 @@ typedef struct ivsurv_result ivsurv_result;
  * hazard      "subdistribution", "cause_specific". A Cox model has only the second.
  * tau         The end of follow-up, if earlier than the last time.
  *
+ * G-estimation:
+ * centre      ivaddhaz: true. margin, 2, says when it stops; "horizon" says where.
+ * at          ivcox: the time at which survival is compared; 0 for the events' 90th percentile.
+ *
  * First stages:
- * projection  kappa_v, kappa_vtr: "quadratic", "linear", "series" (of degree 3).
+ * projection  kappa_v, kappa_vtr: "quadratic", "linear", "series". degree, 3, is the last one's.
  * penalty     0: the projection's ridge penalty.
  * truncate    kappa_vtr: [0.01, 0.99].
  * adjust      marginal: "regression", "instrument_ipw", "treatment_ipw".
@@ -160,7 +168,11 @@ typedef struct ivsurv_result ivsurv_result;
  *               clipped and negative, and the effective number of subjects.
  * solution      IV fits that iterate: see the role. Its layout may change.
  * roots         marginal: the treatment's coefficient at each root, if several.
- * steps         With varying terms: event times, then each cumulative coefficient.
+ * quartiles     ivcox's "g": the event times' quartiles, and the coefficient from each.
+ * test_based    ivaft: the 95% interval, and the log-rank statistic of no effect with its p-value.
+ * derived       ivaft: the log hazard ratio had nobody switched; with resampling, its standard
+ *               error and 95% limits. Its replicates are a last column of the coefficient's.
+ * steps         With varying terms, or ivaddhaz's "g": event times, then each cumulative coefficient.
  * bootstrap, redrawn    replicates x p; and how often each was drawn again.
  * jackknife, df    clusters x p; and the degrees of freedom for t.
  *
@@ -179,7 +191,8 @@ typedef struct ivsurv_result ivsurv_result;
  * TEXTS: "terms" (one for each coefficient), "varying", "treatments" (the rows of
  * "strength"), "binary" (treatments and instruments that are), "method",
  * "variance", "kernels", "effect" and "estimand" (which together say what is estimated),
- * "population" ("compliers", "everyone" or "observed"), "comparable" (what "compare" takes),
+ * "hazard", "plot" (the result that shows it best, if not its curves),
+ * "population" ("compliers", "treated", "everyone" or "observed"), "comparable" (what "compare" takes),
  * and "warning" with "warning_kind". Always read the warnings.
  *
  * OUTPUTS, each an array of its own name unless others are listed. Those by row
@@ -195,11 +208,14 @@ typedef struct ivsurv_result ivsurv_result;
  *                 standardised difference and its z. Also "complier_means", if defined.
  *                 These three need no estimate.
  * anderson_rubin  pieces x 2: the confidence set at the option level, 0.95.
+ * interval        ivaft: the test-based interval at that level.
+ * counterfactual  ivaft: "untreated" and "unswitched", each with an arm, a time and its survival.
  * profile         For each of the option candidates: the treatment's estimating
  *                 function, and an objective.
  * constancy       p x 2: the supremum statistic and its p-value, from so many
  *                 replicates. Also "constancy_times", "constancy_observed" (times x p)
  *                 and "constancy_examples" (up to 50 null paths for each coefficient).
+ *                 ivaddhaz's "g" has a second row, the test of no effect.
  * cumhaz          With "cumhaz_se": the cumulative hazard H of new subjects; their
  *                 survival is exp(-H). Give a "new" column for each term, in order,
  *                 with "new_time", and "new_strata" or "new_offset" if the model has

@@ -42,7 +42,7 @@ func fields(o *fit.Options, settings *work.Settings) map[string]any {
 		"ties": &o.Ties, "signed": &o.Signed, "nu": &o.Nu, "margin": &o.Margin, "max_iter": &o.MaxIterations,
 		"tolerance": &o.Tolerance, "alias_tolerance": &o.AliasTolerance, "infinite_tolerance": &o.InfiniteTolerance,
 		"init": &o.Init, "nocenter": &o.Uncentred,
-		"hazard": &o.Hazard, "tau": &o.Tau,
+		"hazard": &o.Hazard, "tau": &o.Tau, "centre": &o.Centre, "at": &o.At,
 		"projection": &o.Projection.Kind, "degree": &o.Projection.Degree, "penalty": &o.Projection.Penalty, "truncate": &o.Truncate,
 		"adjust": &o.Adjust, "combine": &o.Combine, "family": &o.Family, "first_stage": &o.FirstStage,
 		"checks": &o.Checks, "flexible": &o.Flexible,

@@ -8,6 +8,7 @@ import (
 	"ivsurv/core/fault"
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
+	"ivsurv/core/linalg"
 	"ivsurv/core/result"
 	"ivsurv/core/work"
 )
@@ -22,17 +23,18 @@ func Constancy(t *work.Task, e *estimator.Estimate, draws int, seed uint64, out 
 	}
 	if e.Processes == nil {
 		return fault.New(fault.Unsupported, "this estimate solves no one equation over time to test; "+
-			"for a pooled one, use combine = \"first_stage\"")
+			"if it is pooled, use combine = \"first_stage\"")
 	}
 	times, processes := e.Processes(t)
-	size, each := len(e.Terms), min(examplePaths, draws)
+	places := slices.Concat(e.Free, linalg.Range(len(e.Terms), len(e.Terms)+len(processes)-len(e.Free)))
+	size, each := len(e.Terms)+len(places)-len(e.Free), min(examplePaths, draws)
 	tests, observed, examples := t.Columns(2, size), t.Columns(size, len(times)), t.Columns(size*each, len(times))
 	for _, column := range slices.Concat(tests, observed, examples) {
 		copy(column, work.Filled(t, len(column), nan))
 	}
-	t.Each(len(e.Free), func(t *work.Task, f int) {
+	t.Each(len(places), func(t *work.Task, f int) {
 		// A process is reported in units of its largest standard deviation.
-		j, p := e.Free[f], processes[f]
+		j, p := places[f], processes[f]
 		unit := 1 / math.Sqrt(slices.Max(p.Covariance.Diagonal()))
 		kernel.Affine(observed[j], p.Observed, 0, unit)
 		kernel.Affine(p.Covariance.Data, p.Covariance.Data, 0, unit*unit)

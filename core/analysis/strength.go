@@ -44,6 +44,9 @@ func JudgeInstruments(t *work.Task, s *sample.Sample, m estimator.Estimator) (In
 	}
 	judged := Instruments{FirstStages: map[int]*glm.Model{}}
 	for _, treatment := range treatments {
+		if m.Needs.Switching {
+			treatment = s.Averaged(t, treatment)
+		}
 		mark, stage := t.Mark(), estimator.LinearStage(t, s, treatment, estimator.Predictors(s))
 		f := measureStrength(t, s, stage)
 		if f.treatment = treatment; m.Supports.Has(estimator.ReusesFirstStages) {

@@ -7,12 +7,15 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/stat/distuv"
+
 	"ivsurv/core/estimator"
 	"ivsurv/core/fault"
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
 	"ivsurv/core/result"
+	"ivsurv/core/riskset"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
 )
@@ -67,6 +70,9 @@ func needInfluence(e *estimator.Estimate) error {
 func (v Variance) Covariance(t *work.Task, s *sample.Sample, e *estimator.Estimate, out result.Writer) (linalg.Matrix, error) {
 	defer t.Release(t.Mark())
 	size := len(e.Terms)
+	if e.Derived != nil && !(e.Usable && v.Resamples()) {
+		v.describeDerived(t, e, nil, out)
+	}
 	switch {
 	case !e.Usable || v.Method == "none":
 		return linalg.Unknown(size), nil
@@ -77,13 +83,14 @@ func (v Variance) Covariance(t *work.Task, s *sample.Sample, e *estimator.Estima
 	case v.Method == "jackknife":
 		return v.jackknife(t, s, e, out), nil
 	}
-	replicates, redrawn, err := givenReplicates(s.Input, size)
+	replicates, redrawn, err := givenReplicates(s.Input, size+len(e.Derived))
 	if err != nil {
 		return linalg.Matrix{}, err
 	}
 	if redrawn == nil {
-		replicates, redrawn = v.resample(t, s, e, size, coefficients)
+		replicates, redrawn = v.resample(t, s, e, size+len(e.Derived), coefficients)
 	}
+	v.describeDerived(t, e, replicates[size:], out)
 	out.Matrix("bootstrap", replicates...)
 	out.Vector("redrawn", redrawn...)
 	if failed := kernel.Sum(redrawn); failed > 0.1*float64(len(redrawn)) {
@@ -98,11 +105,39 @@ func (v Variance) Covariance(t *work.Task, s *sample.Sample, e *estimator.Estima
 }
 
 func coefficients(_ *work.Task, _ *sample.Sample, e *estimator.Estimate) []float64 {
-	return e.Coefficients()
+	return append(e.Coefficients(), e.Derived...)
+}
+
+// describeDerived writes each with its standard error and 95% limits, which are NaN without replicates.
+func (v Variance) describeDerived(t *work.Task, e *estimator.Estimate, replicates [][]float64, out result.Writer) {
+	if e.Derived == nil {
+		return
+	}
+	table := t.Columns(4, len(e.Derived))
+	for k, value := range e.Derived {
+		table[0][k], table[1][k], table[2][k], table[3][k] = value, nan, nan, nan
+		if replicates == nil {
+			continue
+		}
+		kept := riskset.Sorted(t, slices.DeleteFunc(slices.Clone(replicates[k]), math.IsNaN))
+		if v.Method == "jackknife" {
+			table[1][k] = v.spread(t, replicates[k], value)
+			reach := table[1][k] * distuv.StudentsT{Sigma: 1, Nu: float64(len(replicates[k]) - 1)}.Quantile(0.975)
+			table[2][k], table[3][k] = value-reach, value+reach
+		} else if len(kept) > 1 {
+			table[1][k], table[2][k], table[3][k] = v.spread(t, kept, value), inference.Quantile(kept, 0.025), inference.Quantile(kept, 0.975)
+		}
+	}
+	out.Matrix("derived", table...)
 }
 
 func (v Variance) jackknife(t *work.Task, s *sample.Sample, e *estimator.Estimate, out result.Writer) linalg.Matrix {
-	replicates, _ := v.resample(t, s, e, len(e.Terms), coefficients)
+	replicates, _ := v.resample(t, s, e, len(e.Terms)+len(e.Derived), coefficients)
+	v.describeDerived(t, e, replicates[len(e.Terms):], out)
+	if e.Interval != nil && s.ClusterCount() == s.SubjectCount() {
+		out.Warn(fault.Bias, "this estimate moves in steps, and a jackknife of single subjects is then unreliable; "+
+			"use variance = \"bootstrap\"")
+	}
 	out.Matrix("jackknife", replicates...)
 	out.Vector("df", float64(s.ClusterCount()-1))
 	lost := slices.DeleteFunc(slices.Clone(e.Free), func(j int) bool { return linalg.Finite(replicates[j]...) })

@@ -42,7 +42,7 @@ func Drift(
 		}
 		if p < driftLevel && math.Abs(bias) > leastErrors*math.Sqrt(covariance.At(j, j)) && math.Abs(1/ratio-1) > leastShare {
 			out.Warn(fault.Drift, "among those still at risk, the instrument moves %s %.2f times as much as at the start, so its "+
-				"coefficient is about that multiple of the effect. An earlier `tau` lessens this, and the test of no effect holds", v, ratio)
+				"coefficient is about that multiple of the effect. The test of no effect holds; for the effect's size, use method = \"g\"", v, ratio)
 		}
 	}
 	out.Matrix("drift", table...)

@@ -5,6 +5,7 @@ import (
 
 	"ivsurv/core/fault"
 	"ivsurv/core/glm"
+	"ivsurv/core/riskset"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
 )
@@ -68,12 +69,23 @@ func chanceOf(outcome, probability float64) float64 {
 	return outcome*probability + (1-outcome)*(1-probability)
 }
 
-func splineAdvice(curved sample.Variables) string {
+// Cells groups rows as 2 Z + D.
+func Cells(t *work.Task, z, d []float64) riskset.Groups {
+	cells := riskset.Groups{Of: work.Alloc[int32](t, len(z)), Count: 4}
+	for i := range z {
+		cells.Of[i] = int32(2*z[i] + d[i])
+	}
+	return cells
+}
+
+func splineAdvice(curved sample.Variables) string { return "propensity = ~ " + splines(curved) }
+
+func splines(curved sample.Variables) string {
 	var terms []string
 	for _, v := range curved {
 		terms = append(terms, "splines::ns("+v.Name+", 5)")
 	}
-	return "propensity = ~ " + strings.Join(terms, " + ")
+	return strings.Join(terms, " + ")
 }
 
 // checkEvenCensoring refuses the data whose censoring cannot be weighted by group.

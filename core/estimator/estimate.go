@@ -21,6 +21,8 @@ type Estimate struct {
 	Coef     []float64
 	Free     []int // the coefficients that are not aliased
 	Infinite []int
+	// Derived are further statistics on the caller's scale, which only resampling gives errors for.
+	Derived []float64
 	// Usable is Converged, except that wcoxph, like coxph, returns where it stopped.
 	Converged, Usable bool
 	Horizon           float64
@@ -51,6 +53,7 @@ type Estimate struct {
 
 	Hazard *Hazard
 	// Processes has one for each free coefficient, which wanders about zero if its effect is constant.
+	// Any after those wander about zero if it has no effect.
 	Processes func(t *work.Task) (times []float64, processes []inference.Process)
 	// NullTest tests each value of the one treatment's coefficient, however weak the instruments.
 	NullTest func(t *work.Task) (inference.Test, error)
@@ -58,6 +61,10 @@ type Estimate struct {
 	Profile func(t *work.Task) func(b float64) (equation, objective float64)
 	// Likelihood is for a plain Cox model.
 	Likelihood *Likelihood
+	// Interval inverts the test that the estimate solves.
+	Interval func(t *work.Task, level float64) inference.Interval
+	// Counterfactual is each arm's life table with nobody treated, or with nobody switching.
+	Counterfactual func(t *work.Task, nobodySwitches bool) riskset.Table
 
 	// Solution is where the iterative stages ended, for Start.Resume.
 	Solution []float64

@@ -18,6 +18,7 @@ type Estimator struct {
 	Population Population
 	// Estimand finishes the words "the hazard ratio", or whatever the effect is.
 	Estimand string
+	Plot     string // the result that shows it best, if that is not its curves
 
 	Needs    Needs
 	Takes    []string // of the options and roles that not every estimator does
@@ -36,6 +37,7 @@ type Population string
 const (
 	Compliers Population = "compliers"
 	Everyone  Population = "everyone"
+	Treated   Population = "treated"
 	// Observed is for an association, which speaks of no intervention.
 	Observed Population = "observed"
 )

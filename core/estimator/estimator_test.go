@@ -62,6 +62,10 @@ func TestEstimatesDerivedByHand(t *testing.T) {
 		// In unit time those risks differ by -1/3. A linear model's residual changes nothing.
 		{"ivaddhaz", "2sps", asIs, -1},
 		{"ivaddhaz", "2sri", asIs, -1},
+		// With one event time, ΔB is that ratio of differences too.
+		{"ivaddhaz", "g", asIs, -1},
+		// The cells' hazards are 1/4, 0, 0 and 3/4, so 4 exp(-e^{-ψ} / 4) + 2 = 2 + 4 exp(-3/4).
+		{"ivcox", "g", asIs, math.Log(1.0 / 3)},
 	} {
 		fitTo(t, twelve, c.fitter, c.method, c.change, func(_ *work.Task, e *Estimate) {
 			require.InDelta(t, c.expected, e.Coefficients()[0], 1e-6, c.fitter+" "+c.method)

@@ -21,9 +21,13 @@ type Needs struct {
 	Encouragement bool
 	// Changing reports whether the treatments and instruments may change within a subject. Nil is never.
 	Changing func(s *sample.Sample) bool
+	// Switching says that it follows a treatment as that changes, and checks the instrument itself.
+	Switching bool
 	// Instead is what to use on data that it cannot take.
 	Instead string
 }
+
+const switchingAdvice = `. For patients who switch treatment, use ivaddhaz(method = "g") or ivaft()`
 
 // Accept returns the sample as an estimator sees it, or why it cannot.
 func (e Estimator) Accept(s *sample.Sample) (*sample.Sample, error) {
@@ -41,14 +45,14 @@ func (e Estimator) Accept(s *sample.Sample) (*sample.Sample, error) {
 	if len(treatments) == 0 || len(s.Instruments) == 0 {
 		return nil, fault.New(fault.Argument, "%s needs a treatment and an instrument", e.Label)
 	}
-	mayChange := n.Changing != nil && n.Changing(s)
+	mayChange := n.Switching || n.Changing != nil && n.Changing(s)
 	for _, v := range slices.Concat(treatments, s.Instruments.As(sample.Instrument)) {
 		if v.Constant() && (v.Role == sample.Treatment || len(s.Instruments) == 1) {
 			return nil, fault.New(fault.Data, "the %s %s is constant", v.Role, v)
 		}
 		if row := sample.ChangesWithinSubject(s, v.Values); row > 0 && !mayChange {
-			return nil, fault.New(fault.Data, "the %s %s changes within a subject of `%s`, in row %d; it must be constant",
-				v.Role, v, s.Name("id"), row)
+			return nil, fault.New(fault.Data, "the %s %s changes within a subject of `%s`, in row %d; it must be constant%s",
+				v.Role, v, s.Name("id"), row, map[sample.Role]string{sample.Treatment: switchingAdvice}[v.Role])
 		}
 	}
 	if n.OneTerm && len(endogenous) > 1 {

@@ -16,6 +16,8 @@ type Options struct {
 	Iteration
 	Init   []float64
 	Hazard string
+	Centre bool
+	At     float64 // 0 for the default
 
 	Family, Adjust, Combine, FirstStage string
 	Projection                          Projection
@@ -37,7 +39,7 @@ func Defaults() Options {
 			Ties: "efron", Signed: "skip", Nu: 1e-4, Margin: 2, MaxIterations: 50,
 			Tolerance: 1e-9, AliasTolerance: math.Pow(0x1p-52, 0.75), InfiniteTolerance: math.Sqrt(1e-9),
 		},
-		Projection: Projection{Kind: "quadratic", Degree: 3}, Truncate: []float64{0.01, 0.99},
+		Projection: Projection{Kind: "quadratic", Degree: 3}, Truncate: []float64{0.01, 0.99}, Centre: true,
 	}
 }
 
@@ -62,7 +64,8 @@ func (o Options) Validate() error {
 		fault.Between("max_iter", o.MaxIterations, 0, maxIterations),
 		fault.Between("degree", o.Projection.Degree, 1, maxDegree),
 		fault.Insist(o.Nu > 0, "`nu` must be positive"),
-		fault.Insist(o.Margin > 0, "`margin` must be positive"),
+		fault.Insist(o.Margin >= 0, "`margin` must not be negative"),
+		fault.Insist(o.At >= 0, "`at` must be positive"),
 		fault.Insist(o.Tau > 0, "`tau` must be positive"),
 		fault.Insist(o.Projection.Penalty >= 0, "`penalty` must not be negative"),
 		fault.Insist(o.Tolerance > 0 && o.AliasTolerance > 0 && o.InfiniteTolerance > 0, "a tolerance must be positive"),
@@ -73,12 +76,20 @@ func (o Options) Validate() error {
 
 func (o Options) leavesOut() bool { return o.FirstStage == "leave_one_out" }
 
+// HazardOf says which hazard an estimator models, if there are competing events.
+func (o Options) HazardOf(e Estimator) string {
+	if slices.Contains(e.Takes, "hazard") {
+		return cmp.Or(o.Hazard, "subdistribution")
+	}
+	return "cause_specific"
+}
+
 // particularOptions lists those given that would change the meaning of a result if an
 // estimator ignored them. Any other is harmless where it does not apply.
 func particularOptions(o Options, s *sample.Sample) (names []string) {
 	for name, given := range map[string]bool{
 		"init": o.Init != nil, "tau": !math.IsInf(o.Tau, 1), "propensity": s.Propensity != nil || len(s.PropensityCovariates) > 0,
-		"censoring": s.CensoringStrata.Of != nil, "first_stage": o.leavesOut(),
+		"censoring": s.CensoringStrata.Of != nil, "first_stage": o.leavesOut(), "centre": !o.Centre, "at": o.At != 0,
 		"family": o.Family != "", "adjust": o.Adjust != "", "combine": o.Combine != "",
 	} {
 		if given {
@@ -92,8 +103,8 @@ func particularOptions(o Options, s *sample.Sample) (names []string) {
 // Refuse returns an error for the first option that was given and that an estimator does not take.
 func (f Fitter) Refuse(e Estimator, o Options, s *sample.Sample) error {
 	if o.Hazard == "subdistribution" && s.Rows.Count(riskset.Competing) > 0 && !slices.Contains(e.Takes, "hazard") {
-		return fault.New(fault.Unsupported, "%s models the cause-specific hazard; for the subdistribution hazard "+
-			"use addhaz or ivaddhaz", f.Fitter)
+		return fault.New(fault.Unsupported, "this method of %s models the cause-specific hazard; for the subdistribution hazard "+
+			"use addhaz or ivaddhaz in two stages", f.Fitter)
 	}
 	for _, option := range particularOptions(o, s) {
 		if slices.Contains(e.Takes, option) {

@@ -13,11 +13,8 @@ import (
 // processTimes is how many quantiles of the event times a process is seen at.
 const processTimes = 50
 
-// eventQuantiles counts in whole numbers, where gonum's shares could round to the next event.
-func eventQuantiles(t *work.Task, grid *riskset.Grid) []float64 {
-	defer t.Release(t.Mark())
-	events := work.Pick(t, grid.Rows.Time, grid.Events)
-	slices.Sort(events)
+// quantilesOf takes increasing times. It counts in whole numbers, where gonum's shares could round to the next event.
+func quantilesOf(events []float64) []float64 {
 	times := make([]float64, processTimes)
 	for k := range times {
 		times[k] = events[((k+1)*len(events)-1)/processTimes]
@@ -29,7 +26,7 @@ func eventQuantiles(t *work.Task, grid *riskset.Grid) []float64 {
 func (r *regression) processes(t *work.Task) (times []float64, processes []inference.Process) {
 	defer t.Release(t.Mark())
 	grid := r.Model.Baseline().Grid
-	if times = eventQuantiles(t, grid); r.clusters.Of == nil {
+	if times = quantilesOf(riskset.Sorted(t, work.Pick(t, grid.Rows.Time, grid.Events))); r.clusters.Of == nil {
 		processes = r.Processes(t, inference.Solved{Columns: r.equations, Free: r.free, Bread: r.bread}, times)
 	}
 	if processes != nil {

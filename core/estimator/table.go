@@ -50,7 +50,7 @@ var Table = []Fitter{
 		Effect: "hazard ratio", SeveralRows: "kappa", Plain: Method{"", plainCox},
 		Methods: []Method{
 			{"kappa_vtr", truncatedKappa}, {"kappa_v", projectedKappa}, {"kappa", plainKappa},
-			{"marginal", marginal}, {"wang", wang}, {"2sps", coxSubstitution}, {"2sri", coxInclusion},
+			{"marginal", marginal}, {"wang", wang}, {"2sps", coxSubstitution}, {"2sri", coxInclusion}, {"g", structuralCox},
 		},
 	},
 	{
@@ -59,7 +59,11 @@ var Table = []Fitter{
 			FromZero: true, WholeSubjects: true,
 		},
 		Effect: "hazard difference", Plain: Method{"", plainAdditive},
-		Methods: []Method{{"2sps", additiveSubstitution}, {"2sri", additiveInclusion}},
+		Methods: []Method{{"2sps", additiveSubstitution}, {"2sri", additiveInclusion}, {"g", structuralAdditive}},
+	},
+	{
+		Rules:  sample.Rules{Fitter: "ivaft", Roles: append([]string{"censor_time"}, instrumentRoles...), WholeSubjects: true},
+		Effect: "log acceleration factor", Plain: Method{"", plainCox}, Methods: []Method{{"rpsft", failureTime}},
 	},
 }
 

@@ -33,6 +33,7 @@ const (
 	Overlap             Kind = "overlap"
 	Bias                Kind = "bias"
 	Propensity          Kind = "propensity"
+	Stopped             Kind = "stopped"
 
 	CrossCheck  Kind = "cross_check"
 	FewEvents   Kind = "few_events"

@@ -40,6 +40,7 @@ func Run(t *work.Task, fitter string, columns []sample.Column, o Options, sink r
 	}
 	out := result.Writer{Sink: sink}
 	describe(f, m, s, out)
+	out.Text("hazard", o.HazardOf(m))
 	if !f.SignedWeights { // wcoxph takes any rows that coxph does
 		analysis.DoubtIntervals(t, s, out)
 	}
@@ -61,6 +62,7 @@ func describe(f estimator.Fitter, m estimator.Estimator, s *sample.Sample, out r
 	out.Text("effect", f.Effect)
 	out.Text("estimand", m.Estimand)
 	out.Text("population", string(m.Population))
+	out.Text("plot", m.Plot)
 	out.Text("kernels", kernel.Name())
 	for _, name := range comparisons(f) {
 		out.Text("comparable", name)

@@ -28,6 +28,9 @@ type trial struct {
 
 func eachEstimator(t *testing.T, test func(*testing.T, trial)) {
 	for _, fitter := range estimator.Table {
+		if slices.Contains(fitter.Roles, "censor_time") { // its estimate moves in steps, and has tests of its own
+			continue
+		}
 		for _, method := range fitter.Names() {
 			for _, delayed := range []bool{false, true} {
 				t.Run(fmt.Sprint(fitter.Fitter, " ", method, " ", delayed), func(t *testing.T) { test(t, trial{fitter, method, delayed, nil}) })
@@ -64,6 +67,12 @@ func (e trial) columns(n int, weigh func(int, float64) float64) []sample.Column 
 		add("entry", "", entry)
 		add("strata", "", strata)
 	}
+	if e.method == "g" { // which takes no entry times, and in a Cox model no competing events
+		columns = slices.DeleteFunc(columns, func(c sample.Column) bool { return c.Role == "entry" })
+		for i := 0; i < n && !e.fitter.FromZero; i++ {
+			status[i] = min(status[i], 1)
+		}
+	}
 	if e.change != nil {
 		return e.change(columns)
 	}
@@ -75,6 +84,9 @@ func (e trial) run(n, threads int, weigh func(int, float64) float64, change func
 	options.Method, options.Cause, options.Tolerance = e.method, 1, 1e-13
 	if e.fitter.FromZero {
 		options.Tau = 0.8
+	}
+	if e.method == "g" && !e.fitter.FromZero {
+		options.At = 0.5
 	}
 	if e.delayed {
 		options.Hazard = "cause_specific"
@@ -144,7 +156,7 @@ func TestAComparisonIsItsOwnFit(t *testing.T) {
 			return
 		}
 		alone := e.fit(t, 600, 1, asGiven, func(*Options) {})
-		compared, err := e.run(600, 1, asGiven, func(o *Options) { o.Method, o.Estimate, o.Compare = "", false, []string{"itt", e.method} })
+		compared, err := e.run(600, 1, asGiven, func(o *Options) { o.Estimate, o.Compare = false, []string{"itt", e.method} })
 		require.NoError(t, err)
 		require.Equal(t, alone["variance"], compared.Arrays[e.method+".variance"])
 		require.Equal(t, []string{"z"}, compared.Texts["itt.compared"])

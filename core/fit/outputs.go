@@ -55,6 +55,12 @@ var outputs = map[string]struct {
 	"anderson_rubin": {anAttempt, func(t *work.Task, f *findings, r Request, out result.Writer) error {
 		return f.inversion.AndersonRubin(t, f.sample, f.estimate, r.Level, out)
 	}},
+	"interval": {anAttempt, func(t *work.Task, f *findings, r Request, out result.Writer) error {
+		return analysis.TestBased(t, f.estimate, r.Level, out)
+	}},
+	"counterfactual": {anEstimate, func(t *work.Task, f *findings, _ Request, out result.Writer) error {
+		return analysis.Counterfactual(t, f.estimate, out)
+	}},
 	"profile": {anAttempt, func(t *work.Task, f *findings, r Request, out result.Writer) error {
 		return analysis.Profile(t, f.estimate, r.Candidates, out)
 	}},

@@ -42,6 +42,11 @@ func NewPath(t *work.Task, baseline riskset.Baseline) *Path {
 	return p
 }
 
+// Slot is the grid's. A baseline with one stratum serves them all.
+func (p *Path) Slot(stratum int, time float64) int32 { return p.Grid.Slot(p.own(stratum), time) }
+
+func (p *Path) own(stratum int) int { return min(stratum, len(p.Bounds)-2) }
+
 func (p *Path) bound(a int, node, lo, hi int32) {
 	least, greatest := p.least[a], p.greatest[a]
 	if hi-lo <= leafSlots {
@@ -68,7 +73,7 @@ func (k *peak) find(stratum int, last int32, direction []float64) {
 	if k.direction != nil && last == k.last && slices.Equal(direction, k.direction) {
 		return
 	}
-	k.direction, k.first, k.last = append(k.direction[:0], direction...), k.Bounds[stratum], last
+	k.direction, k.first, k.last = append(k.direction[:0], direction...), k.Bounds[k.own(stratum)], last
 	k.height = math.Inf(-1)
 	k.try(last)
 	k.search(1, 0, int32(k.Len()))

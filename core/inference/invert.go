@@ -122,3 +122,13 @@ func crossing(at func(float64) point, accepted, rejected point) float64 {
 	}
 	return latest.at
 }
+
+// Root finds one between two values at which a function differs in sign.
+func Root(f func(float64) float64, a, b float64) float64 {
+	at := func(x float64) point { return point{at: x, excess: f(x)} }
+	below, above := at(a), at(b)
+	if below.excess > above.excess {
+		below, above = above, below
+	}
+	return crossing(at, below, above)
+}

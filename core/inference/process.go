@@ -17,6 +17,22 @@ type Process struct {
 	Covariance linalg.Matrix
 }
 
+// Standardised divides it at each time by its standard error there.
+func (p Process) Standardised() Process {
+	units := p.Covariance.Diagonal()
+	for k, variance := range units {
+		if units[k] = 0; variance > 0 {
+			units[k] = 1 / math.Sqrt(variance)
+		}
+	}
+	kernel.Mul(p.Observed, p.Observed, units)
+	for k, unit := range units {
+		kernel.Mul(p.Covariance.Row(k), p.Covariance.Row(k), units)
+		kernel.Affine(p.Covariance.Row(k), p.Covariance.Row(k), 0, unit)
+	}
+	return p
+}
+
 // Solved is some equations: the column of each, those with coefficients, and these coefficients' derivative in them.
 type Solved struct {
 	Columns, Free []int

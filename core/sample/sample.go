@@ -103,10 +103,11 @@ func (s *Sample) Confounders() Variables {
 	return slices.Concat(s.PropensityCovariates, s.Covariates())
 }
 
-// BinaryTrial reports whether there is one binary treatment and one binary instrument.
+// BinaryTrial reports whether there is one binary treatment, which no subject switches, and one binary instrument.
 func (s *Sample) BinaryTrial() bool {
 	treatments, instruments := s.Treatments(), s.Instruments.With(Instrument)
-	return len(treatments) == 1 && len(instruments) == 1 && treatments[0].Binary() && instruments[0].Binary()
+	return len(treatments) == 1 && len(instruments) == 1 && treatments[0].Binary() && instruments[0].Binary() &&
+		ChangesWithinSubject(s, treatments[0].Values) == 0
 }
 
 // With returns the sample with other terms and instruments.

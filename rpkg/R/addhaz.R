@@ -1,8 +1,8 @@
 #' Additive hazards, with or without an instrument
 #'
 #' `addhaz()` fits the model of Lin and Ying, in which each covariate adds to the hazard.
-#' `ivaddhaz()` fits it in two stages, to estimate the causal effect of a treatment from an
-#' instrument. A coefficient is a number of extra events for each unit of time.
+#' `ivaddhaz()` estimates the causal effect of a treatment from an instrument, in two stages
+#' or by G-estimation. A coefficient is a number of extra events for each unit of time.
 #'
 #' Treatments and instruments may be binary or continuous, and there may be several of
 #' each. [test_constant()] checks that an effect is constant in time, and [tv()] frees one
@@ -22,8 +22,8 @@
 #' @param method `"2sps"` replaces the treatment by its first-stage prediction. `"2sri"` keeps
 #'   it and adds the first stage's residual, as the coefficient `(residual)`. Both shrink a binary
 #'   treatment's effect, since the first stage weakens among survivors, and warn when that matters. Only
-#'   `"2sps"` with a linear first stage is exact under no effect.
-#' @param hazard With competing risks, `"subdistribution"` or `"cause_specific"`.
+#'   `"2sps"` with a linear first stage is exact under no effect. `"g"` has neither fault; see [ivsurv_g].
+#' @param hazard With competing risks, `"subdistribution"` or `"cause_specific"`. `method = "g"` has only the second.
 #' @param tau The time at which follow-up is cut. The default is the last observed time.
 #' @param censoring The model for censoring, under the subdistribution hazard: `~ 1` for
 #'   Kaplan-Meier, `~ strata(g)` for Kaplan-Meier within strata, or covariates for a Cox
@@ -56,21 +56,22 @@ addhaz <- function(formula, data = NULL, weights, subset, na.action, id, cluster
 
 #' @rdname addhaz
 #' @export
-ivaddhaz <- function(formula, data = NULL, method = c("2sps", "2sri"), family = NULL, weights, subset,
+ivaddhaz <- function(formula, data = NULL, method = c("2sps", "2sri", "g"), family = NULL, weights, subset,
                      na.action, id, cluster, cause = NULL,
                      hazard = c("subdistribution", "cause_specific"), tau = NULL, censoring = ~1,
                      variance = NULL, control = iv_control(), ...) {
   refuse_dots(...)
   options <- additive_options(hazard, tau, variance)
-  options$method <- choose_one(method, c("2sps", "2sri"))
+  options$method <- choose_one(method, c("2sps", "2sri", "g"))
   options$family <- family_name(family)
   fit_model("ivaddhaz", match.call(), parent.frame(), formula, data, na.action, options, control, cause, censoring)
 }
 
 additive_options <- function(hazard, tau, variance) {
+  hazards <- c("subdistribution", "cause_specific")
   if (inherits(tau, "difftime")) abort("argument", "`tau` must be a plain number, in the units of the times")
   list(
-    hazard = choose_one(hazard, c("subdistribution", "cause_specific")),
+    hazard = if (!identical(hazard, hazards)) choose_one(hazard, hazards), # else the method's own
     tau = if (!is.null(tau) && !identical(tau, Inf)) check_number(tau, above = 0), variance = variance
   )
 }

@@ -24,6 +24,7 @@
 #' @export
 iv_compare <- function(fit, methods = fit$method, by = NULL, exponentiate = inherits(fit, "ivcox"), level = 0.95) {
   fit <- checked_fit(fit, instrumented = TRUE)
+  if (missing(exponentiate)) exponentiate <- !is_additive(fit)
   if (exponentiate) check_ratio_scale(fit)
   methods <- vapply(methods, choose_one, "", fit$spec$facts$comparable, "methods", USE.NAMES = FALSE)
   methods <- union(c("as_treated", "itt"), methods)
@@ -95,7 +96,7 @@ compare_rows <- function(fit, rows, methods, level) {
       caveat <- "this is the overall effect, but the others are where the terms that interact with the treatment are 0"
       found$text$warning <- c(found$text[["warning"]], caveat)
     }
-    data.frame(method, compared_terms(found, terms, level))
+    data.frame(method, compared_terms(as_hazard_ratio(found), terms, level))
   })
   y <- unclass(spec$frame[[1]])
   data.frame(
@@ -107,8 +108,18 @@ compare_rows <- function(fit, rows, methods, level) {
 as_compared <- function(fit) {
   list(
     coefficients = fit$coefficients, variance = fit$var, converged = fit$converged, df = fit$df.residual,
-    text = list(terms = names(fit$coefficients), warning = fit$spec$facts$warnings)
+    derived = fit$log.hazard.ratio, text = list(terms = names(fit$coefficients), warning = fit$spec$facts$warnings)
   )
+}
+
+# A model of times stands beside the others by the hazard ratio that it derives.
+as_hazard_ratio <- function(result) {
+  if (!is.null(result$derived)) {
+    result[c("coefficients", "variance")] <- list(result$derived[[1]], result$derived[[2]]^2)
+    advice <- if (is.na(result$derived[[2]])) ', whose interval needs variance = "bootstrap"'
+    result$text$warning <- c(paste0("the hazard ratio had nobody switched", advice), result$text[["warning"]])
+  }
+  result
 }
 
 compared_terms <- function(result, terms, level) {

@@ -1,9 +1,10 @@
 #' @rdname ivsurv_fit
 #' @export
 confint.ivsurv_fit <- function(object, parm = NULL, level = 0.95,
-                               method = c("wald", "percentile", "anderson_rubin"), ...) {
+                               method = c("wald", "percentile", "anderson_rubin", "test"), ...) {
   refuse_dots(...)
-  method <- choose_one(method, c("wald", "percentile", "anderson_rubin"))
+  if (missing(method) && !is.null(object$interval)) method <- "test"
+  method <- choose_one(method, c("wald", "percentile", "anderson_rubin", "test"))
   tails <- (1 + c(-1, 1) * check_number(level, above = 0, below = 1)) / 2
   headings <- paste(format(100 * tails, trim = TRUE, digits = 3), "%")
   terms <- names(object$coefficients)
@@ -17,6 +18,8 @@ confint.ivsurv_fit <- function(object, parm = NULL, level = 0.95,
   }
   limits <- if (method == "wald") {
     object$coefficients + outer(standard_errors(object), qt(tails, error_df(object)))
+  } else if (method == "test") {
+    test_based_interval(object, level)
   } else {
     t(apply(object$bootstrap, 2, quantile, tails, na.rm = TRUE))
   }

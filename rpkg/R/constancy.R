@@ -13,7 +13,8 @@
 #' @param replicates The number of paths to draw. [set.seed()] makes them reproducible.
 #' @return A data frame of class `ivsurv_constancy`, with `term`, `statistic` (in units of
 #'   the process's largest standard deviation) and `p.value`. Its plot shows each observed
-#'   path against 50 drawn under a constant effect.
+#'   path against 50 drawn under a constant effect. For `ivaddhaz(method = "g")` a second row
+#'   tests that there is no effect, and `hypothesis` says which is which.
 #' @examples
 #' set.seed(1)
 #' fit <- addhaz(Surv(time, status) ~ karno + age, survival::veteran, tau = 300)
@@ -29,15 +30,19 @@ test_constant <- function(fit, replicates = 1000) {
   options <- list(replicates = check_number(replicates, above = 1, whole = TRUE), seed = new_seed())
   result <- if (plain) query_wcoxph(fit, "constancy", options = options) else query(fit, "constancy", options = options)
   times <- result$constancy_times
+  table <- data.frame(term = terms, statistic = result$constancy[, 1], p.value = result$constancy[, 2])
+  if (nrow(table) > length(terms)) table$hypothesis <- c("constant effect", "no effect")
+  tests <- test_names(table)
   structure(
-    data.frame(term = terms, statistic = result$constancy[, 1], p.value = result$constancy[, 2]),
-    time = times, observed = with_columns(result$constancy_observed, terms),
+    table, time = times, observed = with_columns(result$constancy_observed, tests),
     examples = array(
-      result$constancy_examples, c(length(times), min(replicates, 50), length(terms)), list(NULL, NULL, terms)
+      result$constancy_examples, c(length(times), min(replicates, 50), length(tests)), list(NULL, NULL, tests)
     ),
     columns = if (!plain) describe_columns(fit), class = c("ivsurv_constancy", "data.frame")
   )
 }
+
+test_names <- function(x) if (is.null(x$hypothesis)) x$term else paste0(x$term, ": ", x$hypothesis)
 
 #' @rdname test_constant
 #' @param x The result of `test_constant()`.
@@ -47,7 +52,7 @@ test_constant <- function(fit, replicates = 1000) {
 plot.ivsurv_constancy <- function(x, terms = x$term[!is.na(x$p.value)], ...) {
   if (!all(terms %in% x$term)) abort("argument", "`terms` must be among ", backticks(x$term))
   time <- attr(x, "time")
-  in_panels(terms, function(term) {
+  in_panels(test_names(x)[unlist(lapply(unique(terms), function(term) which(x$term == term)))], function(term) {
     observed <- attr(x, "observed")[, term]
     examples <- matrix(attr(x, "examples")[, , term], length(time))
     title <- constancy_titles(x, term)
@@ -58,6 +63,6 @@ plot.ivsurv_constancy <- function(x, terms = x$term[!is.na(x$p.value)], ...) {
   invisible(x)
 }
 
-constancy_titles <- function(x, terms = x$term[!is.na(x$p.value)]) {
-  vapply(terms, function(term) paste0(term, ", p = ", format.pval(x$p.value[x$term == term], digits = 2)), "")
+constancy_titles <- function(x, terms = test_names(x)[!is.na(x$p.value)]) {
+  vapply(terms, function(term) paste0(term, ", p = ", format.pval(x$p.value[test_names(x) == term], digits = 2)), "")
 }

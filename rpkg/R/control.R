@@ -30,6 +30,12 @@
 #' @param first_stage For `"marginal"` and linear `"2sps"`. `"leave_one_out"` takes as the one
 #'   instrument each subject's treatment as predicted from all the other subjects, which removes
 #'   the bias of many weak instruments, such as genetic variants.
+#' @param centre For `ivaddhaz(method = "g")`: whether to centre the instrument in each risk set. The
+#'   original papers do not, and their estimate then depends on where the treatment's zero lies.
+#' @param margin `ivaddhaz(method = "g")` stops when the covariance of the instrument and the treatment
+#'   among those at risk falls to so many of its standard errors. It is also the "twice" of `signed = "skip"`.
+#' @param at For `ivcox(method = "g")`: the time at which survival is compared. The default is the 90th
+#'   percentile of the event times.
 #' @param ... Not used. An unknown argument is an error.
 #' @return A list for the `control` argument of [ivcox()], [addhaz()],
 #'   [ivaddhaz()] or [wcoxph()].
@@ -44,7 +50,8 @@ iv_control <- function(threads = NULL, replicates = 200, spread = c("sd", "mad")
                        projection = c("quadratic", "linear", "series"), degree = 3, penalty = 0,
                        truncate = c(0.01, 0.99), signed = c("skip", "floor"), nu = 1e-4,
                        max_iter = 50, tolerance = 1e-9, timefix = TRUE, progress = interactive(),
-                       checks = TRUE, first_stage = c("ordinary", "leave_one_out"), ...) {
+                       checks = TRUE, first_stage = c("ordinary", "leave_one_out"), centre = TRUE, margin = 2,
+                       at = NULL, ...) {
   refuse_dots(...)
   if (check_number(replicates, above = 1, whole = TRUE) > 1e6) abort("limit", "`replicates` must be at most 1000000")
   structure(class = "iv_control", list(
@@ -62,7 +69,10 @@ iv_control <- function(threads = NULL, replicates = 200, spread = c("sd", "mad")
     timefix = check_flag(timefix),
     progress = check_flag(progress),
     checks = check_flag(checks),
-    first_stage = choose_one(first_stage, c("ordinary", "leave_one_out"))
+    first_stage = choose_one(first_stage, c("ordinary", "leave_one_out")),
+    centre = check_flag(centre),
+    margin = check_number(margin),
+    at = if (!is.null(at)) check_number(at, above = 0)
   ))
 }
 

@@ -27,13 +27,15 @@ model_columns <- function(spec, design = outcome_design(spec)) {
   instruments <- if (any(spec$excluded)) instrument_design(spec)
   roles <- design$roles
   roles[design$varying] <- paste0("varying_", sub("interaction", "treatment", roles[design$varying]))
-  propensity <- spec$propensity %||% numeric_extra(frame, "propensity", spec$labels$propensity)
+  known <- function(name) {
+    named(spec$labels[[name]] %||% name, spec[[name]] %||% numeric_extra(frame, name, spec$labels[[name]]))
+  }
   c(
     common_columns(frame, strata_names(spec$outcome, spec$first), spec$labels),
     by_role(roles, design$values),
     by_role(instruments$roles, instruments$values),
     compact(list(
-      propensity = named(spec$labels$propensity %||% "propensity", propensity),
+      propensity = known("propensity"), censor_time = known("censor_time"),
       propensity_covariate = if (length(spec$weighting)) design_columns(spec$weighting, frame)$values,
       censoring_strata = strata_column(frame, strata_names(spec$censoring)),
       censoring_covariate = design_columns(spec$censoring, frame)$values

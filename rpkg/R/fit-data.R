@@ -1,15 +1,19 @@
 # Adds to a model's `spec` the rows that it uses, and how their columns are coded.
 attach_data <- function(spec, formula, scope, call, na_action, cause) {
-  known <- with_data_errors(eval(call$propensity, scope$data, scope$env))
   extras <- named_columns(as.list(call)[names(call) %in% c("subset", "weights", "id", "cluster")], scope)
-  if (inherits(known, "formula")) {
-    spec$weighting <- read_weighting(known, spec, scope)
-  } else if (is.character(known) && length(known) == 1) {
-    extras$propensity <- as.name(known)
-  } else if (length(known) <= 1) {
-    spec$propensity <- known
-  } else {
-    extras$propensity <- call$propensity
+  # These may be one number, or a column.
+  for (name in intersect(c("propensity", "censor_time"), names(call))) {
+    known <- with_data_errors(eval(call[[name]], scope$data, scope$env))
+    if (is_timed(known)) abort("argument", backticks(name), " must be plain numbers, in the units of the times")
+    if (inherits(known, "formula") && name == "propensity") {
+      spec$weighting <- read_weighting(known, spec, scope)
+    } else if (is.character(known) && length(known) == 1) {
+      extras[[name]] <- as.name(known)
+    } else if (length(known) <= 1) {
+      spec[[name]] <- known
+    } else {
+      extras[[name]] <- call[[name]]
+    }
   }
   parts <- compact(list(spec$outcome, spec$first, spec$censoring, spec$weighting))
   everything <- unique(unlist(lapply(parts, used_variables)))

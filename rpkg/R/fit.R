@@ -37,11 +37,14 @@ new_fit <- function(result, spec, design, call, formula) {
   variance <- with_columns(result$variance, terms, terms)
   variance[is.na(result$coefficients), ] <- variance[, is.na(result$coefficients)] <- NA
   spec$options$method <- if (nzchar(text$method)) text$method
+  if (endsWith(spec$fitter, "addhaz")) spec$options$hazard <- text$hazard
   spec$facts <- method_facts(result)
   spec$solution <- result$solution
   spec$coding <- spec$coding[!vapply(spec$coding, function(coding) identical(coding$values, c(0, 1)), NA) |
     names(spec$coding) %in% gsub("`", "", text$binary, fixed = TRUE)]
   spec$treatment_columns <- names(design$values)[design$roles == "treatment"]
+  # A statistic that is derived from the coefficients has its replicates after theirs.
+  replicates <- function(values) with_columns(as.matrix(values)[, seq_along(terms)], terms)
   fit <- list(
     coefficients = structure(result$coefficients, names = terms), var = variance, converged = result$converged == 1,
     method = spec$options$method, variance = text$variance, iter = result$iterations, wald.test = result$wald_test,
@@ -50,19 +53,21 @@ new_fit <- function(result, spec, design, call, formula) {
     tau = result$horizon, cause = attr(spec$frame[[1]], "states")[spec$options$cause],
     strength = strength_table(result), shares = name_shares(result$shares), roots = result$roots,
     cumulative = if (!is.null(result$steps)) as.data.frame(with_columns(result$steps, c("time", text$varying))),
-    bootstrap = if (!is.null(result$bootstrap)) with_columns(result$bootstrap, terms),
-    jackknife = if (!is.null(result$jackknife)) with_columns(result$jackknife, terms), df.residual = result$df,
+    bootstrap = if (!is.null(result$bootstrap)) replicates(result$bootstrap),
+    jackknife = if (!is.null(result$jackknife)) replicates(result$jackknife), df.residual = result$df,
     checks = check_tables(result), redrawn = if (!is.null(result$redrawn)) sum(result$redrawn),
     na.action = attr(spec$frame, "na.action"), call = call, formula = formula,
-    format_version = format_version, spec = spec
+    format_version = format_version, spec = spec,
+    quartiles = if (!is.null(result$quartiles)) as.data.frame(with_columns(result$quartiles, c("time", "estimate")))
   )
+  fit <- c(fit, failure_time_results(result))
   structure(c(fit[1:2], compact(fit[-(1:2)])), class = c(spec$fitter, "ivsurv_fit"))
 }
 
 # What the library says of the method, so that R need keep no list of them.
 method_facts <- function(result) {
   c(result$text[c("effect", "estimand", "population")], compact(list(
-    comparable = result$text$comparable, weights = result$weight_summary, warnings = result$text[["warning"]]
+    plot = setdiff(result$text$plot, ""), comparable = result$text$comparable, weights = result$weight_summary, warnings = result$text[["warning"]]
   )))
 }
 

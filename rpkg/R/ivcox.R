@@ -12,6 +12,7 @@
 #' | `"marginal"` | any | the hazard ratio in the whole population |
 #' | `"wang"` | a binary treatment and instrument | the same, not adjusted for covariates |
 #' | `"2sps"`, `"2sri"` | any | an approximation |
+#' | `"g"` | one treatment and instrument | the hazard ratio among the treated; see [ivsurv_g] |
 #'
 #' `"kappa"` weights by Abadie's kappa, which is negative for some subjects.
 #' `"kappa_v"` uses its expectation given the outcome, and `"kappa_vtr"` truncates
@@ -34,7 +35,7 @@
 #' @section Complex follow-up:
 #' `Surv(start, stop, status)` gives delayed entry and, with `id`, recurrent events and
 #' time-varying covariates. First stages take one row for each subject, the first, so the
-#' treatment and instrument must be constant within a subject. Without `id`, every row is
+#' treatment and instrument must be constant within a subject (for switching, see [ivaft()]). Without `id`, every row is
 #' a subject. With delayed entry, give `propensity` if it is known: estimating it among
 #' those who entered is biased if treatment affects entry.
 #'

@@ -1,7 +1,7 @@
 #' ivsurv: instrumental variable analysis of time-to-event outcomes
 #'
 #' [ivcox()] estimates hazard ratios and [ivaddhaz()] hazard differences from an
-#' instrument. [wcoxph()] and [addhaz()] are the regressions under them.
+#' instrument, and [ivaft()] time ratios when patients switch. [wcoxph()] and [addhaz()] are the regressions under them.
 #' `vignette("ivsurv")` says which method answers which question.
 #'
 #' @section Data:
@@ -28,7 +28,7 @@
 #' Warnings have the class `ivsurv_warning` and one of `ivsurv_weak_instrument`,
 #' `ivsurv_perfect_instrument`, `ivsurv_overlap`, `ivsurv_bias`, `ivsurv_propensity`,
 #' `ivsurv_no_root`, `ivsurv_several_roots`, `ivsurv_convergence`,
-#' `ivsurv_infinite_coefficient`, `ivsurv_data`, `ivsurv_argument` and those of the
+#' `ivsurv_infinite_coefficient`, `ivsurv_stopped`, `ivsurv_data`, `ivsurv_argument` and those of the
 #' checks in [iv_diagnostics()].
 #'
 #' @section Threads and workers:

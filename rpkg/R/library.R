@@ -1,6 +1,6 @@
 text_names <- c(
   "terms", "varying", "treatments", "binary", "method", "variance", "effect", "estimand", "population", "comparable",
-  "compared", "balance_terms", "drift_terms", "curvature_responses", "curvature_terms", "warning", "warning_kind", "error"
+  "hazard", "plot", "compared", "balance_terms", "drift_terms", "curvature_responses", "curvature_terms", "warning", "warning_kind", "error"
 )
 
 session <- new.env()

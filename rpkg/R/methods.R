@@ -1,6 +1,6 @@
 #' Methods for IV and additive fits
 #'
-#' Fits from [ivcox()], [addhaz()] and [ivaddhaz()] also work with `coef()`, `vcov()`,
+#' Fits from [ivcox()], [addhaz()], [ivaddhaz()] and [ivaft()] also work with `coef()`, `vcov()`,
 #' `update()`, `formula()` and `model.frame()`. As for `coxph`, `nobs()` is the number of events.
 #' To add or drop a covariate in `d + x | z + x`, update both parts: `. ~ . - x | . - x`.
 #'
@@ -21,7 +21,7 @@
 #'   `"anderson_rubin"`, for the treatment's coefficient in the methods `"marginal"` and
 #'   `"2sps"`. The last stays valid with a weak instrument. It may be unbounded, in pieces
 #'   or, when several instruments disagree, empty. For `"2sps"` it always uses a linear
-#'   first stage.
+#'   first stage. `"test"` is the test-based interval of [ivaft()], and its default.
 #' @param conf.int For `summary()`, the confidence level. For `tidy()`, whether to add intervals.
 #' @param conf.method `"wald"` or `"percentile"`.
 #' @param exponentiate Whether to give hazard ratios rather than their logarithms.
@@ -121,7 +121,14 @@ wald_table <- function(estimate, se, level = NULL, df = Inf) {
   table
 }
 
-coefficient_table <- function(fit, level = NULL) wald_table(coef(fit), standard_errors(fit), level, error_df(fit))
+coefficient_table <- function(fit, level = NULL) {
+  table <- wald_table(coef(fit), standard_errors(fit), level, error_df(fit))
+  if (!is.null(fit$interval)) {
+    table[c("statistic", "p.value")] <- fit[c("statistic", "p.value")]
+    if (!is.null(level)) table[c("conf.low", "conf.high")] <- as.list(test_based_interval(fit, level))
+  }
+  table
+}
 
 # A Wald statistic over its degrees of freedom is F; with no jackknife, that is the chi-squared test.
 wald_p_value <- function(statistic, df, fit) pf(statistic / df, df, error_df(fit), lower.tail = FALSE)
@@ -186,6 +193,9 @@ drop1.ivsurv_fit <- function(object, scope = NULL, test = c("Chisq", "Wald", "no
 
 wald_test <- function(fit) {
   df <- sum(!is.na(fit$coefficients))
+  if (!is.null(fit$interval)) {
+    return(c(test = fit$statistic^2, df = 1, pvalue = fit$p.value))
+  }
   c(test = fit$wald.test, df = df, pvalue = if (df > 0) wald_p_value(fit$wald.test, df, fit) else 1)
 }
 # nolint end

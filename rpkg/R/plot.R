@@ -3,14 +3,16 @@
 #' @param x A fit from [ivcox()], [addhaz()] or [ivaddhaz()].
 #' @param which What to draw; several give a panel each.
 #'
-#' * `"curves"`, the default for an IV fit: the result of [iv_curves()].
+#' * `"curves"`, the default for most IV fits: the result of [iv_curves()].
 #' * `"weights"`: the method's own weights against follow-up time.
 #' * `"instrument"`: the instrument's distribution by treatment.
 #' * `"profile"`: the estimating function and the objective along the treatment's coefficient,
 #'   with the others estimated anew. `"marginal"` has no objective, so minus half its
 #'   Anderson-Rubin statistic is drawn.
 #' * `"bootstrap"`: the replicates of the treatment's coefficient, or of the first.
-#' * `"cumulative"`: the result of [cumulative_coef()], the default for [addhaz()] with [tv()] terms.
+#' * `"cumulative"`: the result of [cumulative_coef()], the default for [addhaz()] with [tv()] terms
+#'   and for `ivaddhaz(method = "g")`.
+#' * `"counterfactual"`: each arm's survival had nobody been treated, and had nobody switched; the default for [ivaft()].
 #' * `"constancy"`: the result of [test_constant()], the default for [addhaz()] without them.
 #' @param ... Passed to [plot()]. `col`, `lty`, `lwd`, `pch` and `cex` may have a value for each curve or group.
 #' @return What was drawn, invisibly.
@@ -26,11 +28,15 @@ plot.ivsurv_fit <- function(x, which = NULL, ...) {
   drawers <- list(
     curves = function(fit, ...) plot(iv_curves(fit), ...), weights = plot_weights, instrument = plot_instrument,
     profile = plot_profile, bootstrap = plot_bootstrap, cumulative = plot_cumulative,
-    constancy = function(fit, ...) plot(test_constant(fit), ...)
+    counterfactual = plot_counterfactual, constancy = function(fit, ...) plot(test_constant(fit), ...)
   )
-  which <- which %||% if (!is.null(x$method)) "curves" else if (is.null(x$cumulative)) "constancy" else "cumulative"
+  which <- which %||% x$spec$facts$plot %||%
+    if (!is.null(x$method)) "curves" else if (is.null(x$cumulative)) "constancy" else "cumulative"
   which <- vapply(which, choose_one, "", names(drawers), "which")
-  counts <- c(profile = 2, cumulative = length(x$cumulative) - 1, constancy = length(x$coefficients))[which]
+  counts <- c(
+    profile = if (is.null(x$spec$facts$plot)) 2 else 1, cumulative = length(x$cumulative) - 1, counterfactual = 2,
+    constancy = length(x$coefficients)
+  )[which]
   drawn <- in_panels(which, function(name) drawers[[name]](x, ...), sum(ifelse(is.na(counts), 1, counts)))
   invisible(if (length(drawn) == 1) drawn[[1]] else drawn)
 }
@@ -113,15 +119,18 @@ plot_profile <- function(fit, ...) {
   fit <- checked_fit(fit, instrumented = TRUE)
   term <- fit$spec$treatment_columns[1]
   estimate <- unname(fit$coefficients[term])
-  reach <- if (is.na(estimate)) {
+  stepped <- !is.null(fit$interval)
+  reach <- if (stepped) {
+    if (all(is.finite(c(estimate, fit$interval)))) estimate + 2.5 * (fit$interval - estimate) else c(-2, 2)
+  } else if (is.na(estimate)) {
     c(-2, 2) / sd(spelled(outcome_design(fit$spec)$values[term])[[1]])
   } else {
     range(estimate + c(-4, 4) * standard_errors(fit)[[term]], fit$roots)
   }
-  candidates <- seq(reach[1], reach[2], length.out = 41)
+  candidates <- seq(reach[1], reach[2], length.out = if (stepped) 161 else 41)
   profile <- query(fit, "profile", options = list(candidates = candidates))$profile
   table <- data.frame(coefficient = candidates, equation = profile[, 1], objective = profile[, 2])
-  labels <- c(equation = "Estimating function", objective = "Objective")
+  labels <- c(equation = if (stepped) "Log-rank statistic" else "Estimating function", objective = "Objective")
   in_panels(names(labels)[colSums(is.finite(profile)) > 0], function(name) {
     new_plot(
       candidates, c(table[[name]], if (name == "equation") 0),
@@ -129,6 +138,7 @@ plot_profile <- function(fit, ...) {
     )
     draw_line(candidates, table[[name]], line_styles(1, ...))
     graphics::abline(h = if (name == "equation") 0, v = fit$roots %||% estimate, lty = 3)
+    if (stepped) graphics::abline(h = qnorm(c(0.025, 0.975)), v = fit$interval, lty = 3, col = "grey60")
   })
   table
 }

@@ -11,8 +11,8 @@ query <- function(fit, output, columns = NULL, options = NULL, se = FALSE) {
 }
 
 checked_fit <- function(fit, instrumented = FALSE) {
-  if (!inherits(fit, if (instrumented) c("ivcox", "ivaddhaz") else "ivsurv_fit")) {
-    abort("argument", "the fit must come from ivcox(), ivaddhaz()", if (!instrumented) " or addhaz()")
+  if (!inherits(fit, if (instrumented) c("ivcox", "ivaddhaz", "ivaft") else "ivsurv_fit")) {
+    abort("argument", "the fit must come from ivcox(), ivaddhaz(), ivaft()", if (!instrumented) " or addhaz()")
   }
   upgraded(fit)
 }

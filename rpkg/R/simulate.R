@@ -112,3 +112,35 @@ simulate_marginal <- function(n = 1000, hazard_ratio = 1.5, confounding = 1, str
   speed <- check_number(hazard_ratio, above = 0)^d
   structure(data.frame(observe(untreated / speed, rexp(n) / speed), d, z), truth = c(d = log(unname(hazard_ratio))))
 }
+
+#' Simulate a trial in which controls cross over
+#'
+#' Untreated times to death are exponential with rate 0.5. Arm 1 is treated throughout. A control's
+#' disease progresses at between a fifth and four fifths of that time, and they may then start treatment:
+#' the sicker, the more likely. Time on treatment uses up life `exp(psi)` times as fast as time off it, which
+#' is also the hazard ratio had nobody switched. The data are cut off 2 to 4 units after randomisation.
+#'
+#' @inheritParams simulate_compliers
+#' @param psi The effect of treatment.
+#' @param switching About the share of controls who switch, if they are followed for long enough.
+#' @return A data frame with a row for each period on or off treatment: `id`, `start`, `stop`, `status`, the
+#'   treatment `d`, the arm `z` and the `cutoff`. Its attribute `truth` holds `psi`.
+#' @examples
+#' set.seed(1)
+#' head(simulate_switching(200))
+#' @export
+simulate_switching <- function(n = 1000, psi = -0.5, switching = 0.5) {
+  z <- rbinom(check_number(n, above = 0, whole = TRUE), 1, 0.5)
+  untreated <- rexp(n, 0.5)
+  switches <- runif(n) < plogis(qlogis(check_number(switching, above = 0, below = 1)) + 1 - untreated / 2)
+  begins <- ifelse(z == 1, 0, ifelse(switches, untreated * runif(n, 0.2, 0.8), untreated))
+  cutoff <- runif(n, 2, 4)
+  seen <- observe(begins + (untreated - begins) * exp(-check_number(psi)), cutoff)
+  treated <- begins < seen$time
+  rows <- rbind(
+    data.frame(id = seq_len(n), start = 0, stop = pmin(begins, seen$time), status = seen$status * !treated, d = 0, z, cutoff),
+    data.frame(id = seq_len(n), start = begins, stop = seen$time, status = seen$status, d = 1, z, cutoff)
+  )
+  rows <- rows[rows$start < rows$stop, ]
+  structure(`row.names<-`(rows[order(rows$id, rows$start), ], NULL), truth = c(d = unname(psi)))
+}

@@ -15,12 +15,14 @@ summary.ivsurv_fit <- function(object, conf.int = 0.95, ...) {
     intervals <- as_table(c(ratios[1], 1 / ratios[1], ratios[5:6]), c("exp(coef)", "exp(-coef)", limits))
   }
   kept <- c(
-    "call", "method", "n", "nevent", "nsubject", "skipped", "na.action", "converged", "strength", "shares", "roots"
+    "call", "method", "n", "nevent", "nsubject", "skipped", "na.action", "converged", "strength", "shares", "roots",
+    "quartiles", "time.ratio", "hazard.ratio"
   )
   structure(class = "summary.ivsurv_fit", c(object[intersect(kept, names(object))], list(
     coefficients = coefficients, conf.int = intervals, waldtest = wald_test(object),
     estimand = describe_estimand(object), coding = describe_columns(object), variance = describe_variance(object),
     tau = if (is_additive(object) || length(strata_names(object$spec$censoring))) object$tau,
+    at = if (length(object$quartiles)) object$tau, resampling = object$variance,
     varying = names(object$cumulative)[-1], cross.check = object$checks$cross.check
   )))
 }
@@ -82,6 +84,13 @@ print_estimates <- function(x, digits, ...) {
       ...
     )
   }
+  if (length(x$time.ratio) && x$converged) print_ratios(x, digits)
+  if (length(x$quartiles)) {
+    say(
+      "From survival at time ", format(x$at, digits = digits), ". At the quartiles of the event times (",
+      toString(signif(x$quartiles$time, digits)), ") the coefficient is ", toString(signif(x$quartiles$estimate, digits)), "."
+    )
+  }
   if (length(x$roots)) say("The estimating equation has several roots: ", toString(signif(x$roots, digits)), ".")
   if (length(x$varying)) say("Time-varying effects, in cumulative_coef(): ", toString(x$varying))
 }
@@ -113,7 +122,7 @@ print.summary.ivsurv_fit <- function(x, digits = max(getOption("digits") - 3, 3)
   cat("\n")
   if (x$waldtest[["df"]] > 0) {
     print(x$conf.int, digits = digits)
-    cat("\n", format_test("Wald test", x$waldtest), "\n", sep = "")
+    cat("\n", format_test(if (length(x$time.ratio)) "Log-rank test" else "Wald test", x$waldtest), "\n", sep = "")
   }
   if (!is.null(x$shares)) {
     say(

@@ -132,7 +132,7 @@ wcoxph_options <- function(control, ties, dots) {
   if (length(ties) == 1 && identical(pmatch(ties, c("efron", "exact")), 2L)) beyond_library("exact ties are")
   ours <- names(dots) %in% own_dots
   options <- if (inherits(control, "iv_control")) {
-    control[c("threads", "signed", "nu", "max_iter", "tolerance", "timefix")]
+    control[c("threads", "signed", "nu", "max_iter", "tolerance", "timefix", intersect("margin", names(control)))]
   } else {
     control <- if (is.null(control)) {
       do.call(survival::coxph.control, dots[!ours])

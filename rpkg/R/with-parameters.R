@@ -32,7 +32,8 @@ degrees_of_freedom.ivsurv_fit <- degrees_of_freedom.wcoxph
 model_parameters.ivsurv_fit <- function(model, ci = 0.95, exponentiate = FALSE, p_adjust = NULL, keep = NULL,
                                         drop = NULL, ...) {
   level <- ci %||% 0.95
-  table <- wald_table(coef(model), standard_error.wcoxph(model, ...)$SE, level, error_df(model))
+  table <- coefficient_table(model, level)
+  if (!is.null(list(...)$vcov)) table <- wald_table(coef(model), standard_error.wcoxph(model, ...)$SE, level, error_df(model))
   if (exponentiate <- !isFALSE(exponentiate)) {
     check_ratio_scale(model)
     table <- exponentiated(table)
@@ -49,7 +50,7 @@ model_parameters.ivsurv_fit <- function(model, ci = 0.95, exponentiate = FALSE, 
     table, class = c("parameters_model", "see_parameters_model", "data.frame"), ci = level, digits = 2, ci_digits = 2,
     p_digits = 3, exponentiate = exponentiate, model_class = class(model),
     pretty_names = structure(table$Parameter, names = table$Parameter), object_name = deparse1(substitute(model)),
-    coefficient_name = if (exponentiate) "Hazard Ratio" else "Coefficient"
+    coefficient_name = if (!exponentiate) "Coefficient" else if (inherits(model, "ivcox")) "Hazard Ratio" else "Ratio"
   )
 }
 

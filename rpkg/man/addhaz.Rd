@@ -25,7 +25,7 @@ addhaz(
 ivaddhaz(
   formula,
   data = NULL,
-  method = c("2sps", "2sri"),
+  method = c("2sps", "2sri", "g"),
   family = NULL,
   weights,
   subset,
@@ -59,7 +59,7 @@ ivaddhaz(
 \item{cause}{For competing risks, with a status that is a factor whose first level
 is censoring: the level whose hazard is modelled.}
 
-\item{hazard}{With competing risks, \code{"subdistribution"} or \code{"cause_specific"}.}
+\item{hazard}{With competing risks, \code{"subdistribution"} or \code{"cause_specific"}. \code{method = "g"} has only the second.}
 
 \item{tau}{The time at which follow-up is cut. The default is the last observed time.}
 
@@ -79,7 +79,7 @@ leaves out the censoring weights and the covariance between the stages.}
 \item{method}{\code{"2sps"} replaces the treatment by its first-stage prediction. \code{"2sri"} keeps
 it and adds the first stage's residual, as the coefficient \code{(residual)}. Both shrink a binary
 treatment's effect, since the first stage weakens among survivors, and warn when that matters. Only
-\code{"2sps"} with a linear first stage is exact under no effect.}
+\code{"2sps"} with a linear first stage is exact under no effect. \code{"g"} has neither fault; see \link{ivsurv_g}.}
 
 \item{family}{The first stage of \code{"2sps"} and \code{"2sri"}: \code{"gaussian"} (linear, the
 default) or \code{"binomial"} (logistic).}
@@ -90,8 +90,8 @@ A list of class \code{addhaz} or \code{ivaddhaz}, and \code{ivsurv_fit}, as from
 }
 \description{
 \code{addhaz()} fits the model of Lin and Ying, in which each covariate adds to the hazard.
-\code{ivaddhaz()} fits it in two stages, to estimate the causal effect of a treatment from an
-instrument. A coefficient is a number of extra events for each unit of time.
+\code{ivaddhaz()} estimates the causal effect of a treatment from an instrument, in two stages
+or by G-estimation. A coefficient is a number of extra events for each unit of time.
 }
 \details{
 Treatments and instruments may be binary or continuous, and there may be several of

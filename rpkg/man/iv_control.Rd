@@ -20,6 +20,9 @@ iv_control(
   progress = interactive(),
   checks = TRUE,
   first_stage = c("ordinary", "leave_one_out"),
+  centre = TRUE,
+  margin = 2,
+  at = NULL,
   ...
 )
 }
@@ -67,6 +70,15 @@ and depends on where the covariates' zero lies.}
 \item{first_stage}{For \code{"marginal"} and linear \code{"2sps"}. \code{"leave_one_out"} takes as the one
 instrument each subject's treatment as predicted from all the other subjects, which removes
 the bias of many weak instruments, such as genetic variants.}
+
+\item{centre}{For \code{ivaddhaz(method = "g")}: whether to centre the instrument in each risk set. The
+original papers do not, and their estimate then depends on where the treatment's zero lies.}
+
+\item{margin}{\code{ivaddhaz(method = "g")} stops when the covariance of the instrument and the treatment
+among those at risk falls to so many of its standard errors. It is also the "twice" of \code{signed = "skip"}.}
+
+\item{at}{For \code{ivcox(method = "g")}: the time at which survival is compared. The default is the 90th
+percentile of the event times.}
 
 \item{...}{Not used. An unknown argument is an error.}
 }

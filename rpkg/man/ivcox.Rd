@@ -102,6 +102,7 @@ The methods estimate different things, and the output says which.\tabular{lll}{
    \code{"marginal"} \tab any \tab the hazard ratio in the whole population \cr
    \code{"wang"} \tab a binary treatment and instrument \tab the same, not adjusted for covariates \cr
    \code{"2sps"}, \code{"2sri"} \tab any \tab an approximation \cr
+   \code{"g"} \tab one treatment and instrument \tab the hazard ratio among the treated; see \link{ivsurv_g} \cr
 }
 
 
@@ -128,7 +129,7 @@ Every fit runs the checks that \code{\link[=iv_diagnostics]{iv_diagnostics()}} d
 
 \code{Surv(start, stop, status)} gives delayed entry and, with \code{id}, recurrent events and
 time-varying covariates. First stages take one row for each subject, the first, so the
-treatment and instrument must be constant within a subject. Without \code{id}, every row is
+treatment and instrument must be constant within a subject (for switching, see \code{\link[=ivaft]{ivaft()}}). Without \code{id}, every row is
 a subject. With delayed entry, give \code{propensity} if it is known: estimating it among
 those who entered is biased if treatment affects entry.
 }

@@ -7,7 +7,7 @@
 \title{ivsurv: instrumental variable analysis of time-to-event outcomes}
 \description{
 \code{\link[=ivcox]{ivcox()}} estimates hazard ratios and \code{\link[=ivaddhaz]{ivaddhaz()}} hazard differences from an
-instrument. \code{\link[=wcoxph]{wcoxph()}} and \code{\link[=addhaz]{addhaz()}} are the regressions under them.
+instrument, and \code{\link[=ivaft]{ivaft()}} time ratios when patients switch. \code{\link[=wcoxph]{wcoxph()}} and \code{\link[=addhaz]{addhaz()}} are the regressions under them.
 \code{vignette("ivsurv")} says which method answers which question.
 }
 \section{Data}{
@@ -37,7 +37,7 @@ Errors have the class \code{ivsurv_error} and one of \code{ivsurv_argument},
 Warnings have the class \code{ivsurv_warning} and one of \code{ivsurv_weak_instrument},
 \code{ivsurv_perfect_instrument}, \code{ivsurv_overlap}, \code{ivsurv_bias}, \code{ivsurv_propensity},
 \code{ivsurv_no_root}, \code{ivsurv_several_roots}, \code{ivsurv_convergence},
-\code{ivsurv_infinite_coefficient}, \code{ivsurv_data}, \code{ivsurv_argument} and those of the
+\code{ivsurv_infinite_coefficient}, \code{ivsurv_stopped}, \code{ivsurv_data}, \code{ivsurv_argument} and those of the
 checks in \code{\link[=iv_diagnostics]{iv_diagnostics()}}.
 }
 

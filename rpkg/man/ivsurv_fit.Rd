@@ -16,7 +16,7 @@
   object,
   parm = NULL,
   level = 0.95,
-  method = c("wald", "percentile", "anderson_rubin"),
+  method = c("wald", "percentile", "anderson_rubin", "test"),
   ...
 )
 
@@ -52,7 +52,7 @@
 \code{"anderson_rubin"}, for the treatment's coefficient in the methods \code{"marginal"} and
 \code{"2sps"}. The last stays valid with a weak instrument. It may be unbounded, in pieces
 or, when several instruments disagree, empty. For \code{"2sps"} it always uses a linear
-first stage.}
+first stage. \code{"test"} is the test-based interval of \code{\link[=ivaft]{ivaft()}}, and its default.}
 
 \item{...}{Not used.}
 
@@ -77,7 +77,7 @@ probabilities), or \code{"case"}. The default is \code{"iv"} if the method has a
 piece. \code{tidy()} and \code{glance()} return data frames.
 }
 \description{
-Fits from \code{\link[=ivcox]{ivcox()}}, \code{\link[=addhaz]{addhaz()}} and \code{\link[=ivaddhaz]{ivaddhaz()}} also work with \code{coef()}, \code{vcov()},
+Fits from \code{\link[=ivcox]{ivcox()}}, \code{\link[=addhaz]{addhaz()}}, \code{\link[=ivaddhaz]{ivaddhaz()}} and \code{\link[=ivaft]{ivaft()}} also work with \code{coef()}, \code{vcov()},
 \code{update()}, \code{formula()} and \code{model.frame()}. As for \code{coxph}, \code{nobs()} is the number of events.
 To add or drop a covariate in \code{d + x | z + x}, update both parts: \code{. ~ . - x | . - x}.
 }

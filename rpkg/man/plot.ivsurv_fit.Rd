@@ -11,14 +11,16 @@
 
 \item{which}{What to draw; several give a panel each.
 \itemize{
-\item \code{"curves"}, the default for an IV fit: the result of \code{\link[=iv_curves]{iv_curves()}}.
+\item \code{"curves"}, the default for most IV fits: the result of \code{\link[=iv_curves]{iv_curves()}}.
 \item \code{"weights"}: the method's own weights against follow-up time.
 \item \code{"instrument"}: the instrument's distribution by treatment.
 \item \code{"profile"}: the estimating function and the objective along the treatment's coefficient,
 with the others estimated anew. \code{"marginal"} has no objective, so minus half its
 Anderson-Rubin statistic is drawn.
 \item \code{"bootstrap"}: the replicates of the treatment's coefficient, or of the first.
-\item \code{"cumulative"}: the result of \code{\link[=cumulative_coef]{cumulative_coef()}}, the default for \code{\link[=addhaz]{addhaz()}} with \code{\link[=tv]{tv()}} terms.
+\item \code{"cumulative"}: the result of \code{\link[=cumulative_coef]{cumulative_coef()}}, the default for \code{\link[=addhaz]{addhaz()}} with \code{\link[=tv]{tv()}} terms
+and for \code{ivaddhaz(method = "g")}.
+\item \code{"counterfactual"}: each arm's survival had nobody been treated, and had nobody switched; the default for \code{\link[=ivaft]{ivaft()}}.
 \item \code{"constancy"}: the result of \code{\link[=test_constant]{test_constant()}}, the default for \code{\link[=addhaz]{addhaz()}} without them.
 }}
 

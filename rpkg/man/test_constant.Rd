@@ -23,7 +23,8 @@ test_constant(fit, replicates = 1000)
 \value{
 A data frame of class \code{ivsurv_constancy}, with \code{term}, \code{statistic} (in units of
 the process's largest standard deviation) and \code{p.value}. Its plot shows each observed
-path against 50 drawn under a constant effect.
+path against 50 drawn under a constant effect. For \code{ivaddhaz(method = "g")} a second row
+tests that there is no effect, and \code{hypothesis} says which is which.
 }
 \description{
 If an effect is constant, its estimating equation summed up to each time wanders about

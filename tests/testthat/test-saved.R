@@ -2,7 +2,7 @@ test_that("a saved fit of every class and format opens whole, without its data",
   skip_if_not_installed("callr")
   files <- normalizePath(Sys.glob(test_path("fixtures", "*.rds")))
   expect_true(
-    all(sprintf("%s-%d.rds", c("wcoxph", "ivcox", "addhaz", "ivaddhaz"), format_version) %in% basename(files))
+    all(sprintf("%s-%d.rds", c("wcoxph", "ivcox", "addhaz", "ivaddhaz", "ivaft"), format_version) %in% basename(files))
   )
   results <- callr::r(args = list(files), function(files) {
     library(ivsurv)
