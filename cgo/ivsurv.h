@@ -163,6 +163,7 @@ typedef struct ivsurv_result ivsurv_result;
  * loglik, score_test, model_variance    wcoxph. Loglik is at init and at the end.
  * strength      A row for each treatment: the instruments' F, classical and
  *               clustered, and its two degrees of freedom.
+ * effective_strength    Likewise: the effective F, its critical value, and the conditional F.
  * shares        Compliers, always-takers and never-takers, where a propensity is used.
  * weight_summary    Where the method has weights: their least and greatest, the shares
  *               clipped and negative, and the effective number of subjects.
@@ -207,6 +208,16 @@ typedef struct ivsurv_result ivsurv_result;
  *                 a row for each of the text "balance_terms": the two means, their
  *                 standardised difference and its z. Also "complier_means", if defined.
  *                 These three need no estimate.
+ * inequalities    For a binary trial from time 0, if it is one: the statistic and its p-value.
+ * complier_curves As curves, for the untreated and treated compliers with no hazard model, so it
+ *                 takes no "new" column. Its curve may be "cif" too, and not "cumhaz".
+ * bounds          For each "new_time": the lower and upper bounds on the effect on everyone's
+ *                 survival, the limits at the option level, and the bounds' standard errors.
+ *                 These three need no estimate either.
+ * overidentification    With several instruments and a test to invert: J, its df and p-value.
+ * sensitivity     For each of the option direct (by default, a grid) as the instrument's own
+ *                 effect: that, the treatment's coefficient and its standard error. "tipping" has
+ *                 those at which the coefficient, its lower limit and its upper limit are 0.
  * anderson_rubin  pieces x 2: the confidence set at the option level, 0.95.
  * interval        ivaft: the test-based interval at that level.
  * counterfactual  ivaft: "untreated" and "unswitched", each with an arm, a time and its survival.
@@ -221,9 +232,11 @@ typedef struct ivsurv_result ivsurv_result;
  *                 with "new_time", and "new_strata" or "new_offset" if the model has
  *                 them. NaN past the horizon.
  * curves          With "curves_se": at each "new_time", the population's mean of the
- *                 option curve ("survival", "cumhaz") at each of K doses, then the K - 1
- *                 differences from the first. Give a "new" column for each treatment and
- *                 interaction: all rows at the first dose, then all at the second, ...
+ *                 option curve ("survival", "cumhaz", "rmst") at each of K doses, then the
+ *                 K - 1 differences from the first. With the option band true, "curves_band" has
+ *                 how many standard errors hold each whole curve at the option level. Give a "new"
+ *                 column for each treatment and interaction: all rows at the first dose, then all
+ *                 at the second, and so on.
  * cumulative      With "cumulative_se": each varying coefficient up to each "new_time".
  * residuals       wcoxph: "martingale" and "linear_predictor" by row, its "means",
  *                 and "merged", with a row for each near tie that was moved: its row

@@ -47,6 +47,6 @@ func fields(o *fit.Options, settings *work.Settings) map[string]any {
 		"adjust": &o.Adjust, "combine": &o.Combine, "family": &o.Family, "first_stage": &o.FirstStage,
 		"checks": &o.Checks, "flexible": &o.Flexible,
 		"replicates": &o.Variance.Replicates, "first_replicate": &o.Variance.First, "seed": &o.Variance.Seed, "spread": &o.Variance.Spread,
-		"curve": &o.Curve, "level": &o.Level, "candidates": &o.Candidates,
+		"curve": &o.Curve, "band": &o.Band, "direct": &o.Direct, "level": &o.Level, "candidates": &o.Candidates,
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"ivsurv/core/estimator"
+	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/sample"
 	"ivsurv/core/sample/sampletest"
@@ -22,12 +23,12 @@ func eight(extra sampletest.Columns) sampletest.Columns {
 }
 
 func analyse(
-	t *testing.T, fitter string, columns sampletest.Columns, body func(*work.Task, *sample.Sample, estimator.Estimator, result.Writer),
+	t *testing.T, fitter string, columns sampletest.Columns, body func(*work.Task, *sample.Sample, method.Estimator, result.Writer),
 ) map[string][]float64 {
 	f, _ := estimator.Find(fitter)
 	memory := result.NewMemory()
 	sampletest.Run(t, f.Rules, columns, func(task *work.Task, s *sample.Sample) {
-		body(task, s, f.Methods[0].Make(estimator.Defaults()), result.Writer{Sink: memory})
+		body(task, s, f.Methods[0].Make(method.Defaults()), result.Writer{Sink: memory})
 	})
 	return memory.Arrays
 }
@@ -35,10 +36,10 @@ func analyse(
 // The first stage explains a sum of squares of 1/2 and leaves 3/2, on 6 degrees of freedom.
 // The robust variance of its slope, 1/2, is 2 × (3/4) / 16.
 func TestStrengthSharesAndArms(t *testing.T) {
-	found := analyse(t, "ivaddhaz", eight(sampletest.Columns{}), func(task *work.Task, s *sample.Sample, m estimator.Estimator, out result.Writer) {
+	found := analyse(t, "ivaddhaz", eight(sampletest.Columns{}), func(task *work.Task, s *sample.Sample, m method.Estimator, out result.Writer) {
 		judged, err := JudgeInstruments(task, s, m)
 		require.NoError(t, err)
-		judged.Report("", out)
+		judged.Report(task, "", out)
 		c := estimator.AssessCompliance(task, s)
 		Shares(task, s, c, out)
 		Arms(task, s, c, out)
@@ -51,7 +52,7 @@ func TestStrengthSharesAndArms(t *testing.T) {
 // By arm x has the means 1 and 3 and the variances 1, so its mean's variance is 1/4 in each.
 func TestBalance(t *testing.T) {
 	columns := eight(sampletest.Columns{"covariate": {2, 4, 2, 4, 0, 2, 0, 2}})
-	found := analyse(t, "ivaddhaz", columns, func(task *work.Task, s *sample.Sample, _ estimator.Estimator, out result.Writer) {
+	found := analyse(t, "ivaddhaz", columns, func(task *work.Task, s *sample.Sample, _ method.Estimator, out result.Writer) {
 		require.NoError(t, Balance(task, s, nil, out))
 	})["balance"]
 	require.InDeltaSlice(t, []float64{1, 3, 2, 2 / math.Sqrt(0.5)}, []float64{found[0], found[2], found[4], found[6]}, 1e-12)
@@ -62,15 +63,15 @@ func TestBalance(t *testing.T) {
 func TestVarianceCurvesAndPredictions(t *testing.T) {
 	doses := []float64{0, 0, 0, 0, 0, 0, 0, 0, 1, 1, 1, 1, 1, 1, 1, 1}
 	found := analyse(t, "ivaddhaz", eight(sampletest.Columns{"new": doses, "new_time": {1}}),
-		func(task *work.Task, s *sample.Sample, m estimator.Estimator, out result.Writer) {
-			e := m.Fit(task, s, estimator.Start{})
+		func(task *work.Task, s *sample.Sample, m method.Estimator, out result.Writer) {
+			e := m.Fit(task, s, method.Start{})
 			v, err := Variance{}.For(s, m, e)
 			require.NoError(t, err)
 			e.Settle(task)
 			covariance, err := v.Covariance(task, s, e, out)
 			require.NoError(t, err)
 			out.Vector("variance", covariance.Data...)
-			require.NoError(t, Curves(task, s, e, v, false, out))
+			require.NoError(t, Curves(task, s, e, v, CurveOptions{Curve: "cumhaz"}, out))
 		})
 	const variance = (49 + 1 + 1 + 25 + 1 + 9 + 9 + 25) / 64.0 / 16 * 4
 	require.InDelta(t, variance, found["variance"][0], 1e-12)
@@ -81,8 +82,8 @@ func TestVarianceCurvesAndPredictions(t *testing.T) {
 // With no terms the hazard is Nelson and Aalen's, Σ 1/n, with the variance Σ 1/n².
 func TestSurvfit(t *testing.T) {
 	columns := sampletest.Columns{"time": {1, 2, 3, 4}, "status": {1, 0, 1, 0}}
-	found := analyse(t, "wcoxph", columns, func(task *work.Task, s *sample.Sample, m estimator.Estimator, out result.Writer) {
-		e := m.Fit(task, s, estimator.Start{})
+	found := analyse(t, "wcoxph", columns, func(task *work.Task, s *sample.Sample, m method.Estimator, out result.Writer) {
+		e := m.Fit(task, s, method.Start{})
 		e.Settle(task)
 		require.NoError(t, Survfit(task, s, e.Likelihood, e.ModelVariance(task), out))
 	})

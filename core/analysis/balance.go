@@ -4,11 +4,11 @@ import (
 	"math"
 	"slices"
 
-	"ivsurv/core/estimator"
 	"ivsurv/core/fault"
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
+	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/riskset"
 	"ivsurv/core/sample"
@@ -17,7 +17,7 @@ import (
 
 // Balance compares the covariates between the upper and lower halves of each
 // instrument, and then of each treatment. A nil Compliance gives no compliers' means.
-func Balance(t *work.Task, s *sample.Sample, c *estimator.Compliance, out result.Writer) error {
+func Balance(t *work.Task, s *sample.Sample, c *method.Compliance, out result.Writer) error {
 	covariates, groupings := byPosition(s.Covariates()), slices.Concat(s.Instruments.With(sample.Instrument), byPosition(s.Treatments()))
 	if len(covariates) == 0 || len(groupings) == 0 {
 		return fault.New(fault.Unsupported, "balance needs covariates to compare, a treatment and an instrument")

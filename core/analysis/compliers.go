@@ -6,11 +6,11 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"ivsurv/core/estimator"
 	"ivsurv/core/fault"
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
+	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/riskset"
 	"ivsurv/core/sample"
@@ -19,7 +19,7 @@ import (
 
 // Shares writes those of compliers, always-takers and never-takers, and warns of
 // subjects whose arm was never in doubt.
-func Shares(t *work.Task, s *sample.Sample, c *estimator.Compliance, out result.Writer) {
+func Shares(t *work.Task, s *sample.Sample, c *method.Compliance, out result.Writer) {
 	defer t.Release(t.Mark())
 	weights := s.BySubject(t, s.Weights)
 	sums := t.Sum(len(weights), 4, func(_ *work.Task, lo, hi int, sums []float64) {
@@ -42,7 +42,7 @@ func Shares(t *work.Task, s *sample.Sample, c *estimator.Compliance, out result.
 }
 
 // Compliance writes each row's propensity and κ.
-func Compliance(t *work.Task, s *sample.Sample, c *estimator.Compliance, out result.Writer) error {
+func Compliance(t *work.Task, s *sample.Sample, c *method.Compliance, out result.Writer) error {
 	if c == nil || !s.BinaryTrial() {
 		return fault.New(fault.Unsupported, "compliers are defined for one binary treatment and one binary instrument")
 	}
@@ -53,7 +53,7 @@ func Compliance(t *work.Task, s *sample.Sample, c *estimator.Compliance, out res
 
 // Arms writes, for each arm of a binary trial, its subjects, the share treated, and the
 // propensity's extremes and quartiles.
-func Arms(t *work.Task, s *sample.Sample, c *estimator.Compliance, out result.Writer) {
+func Arms(t *work.Task, s *sample.Sample, c *method.Compliance, out result.Writer) {
 	if c == nil || !s.BinaryTrial() {
 		return
 	}
@@ -69,7 +69,7 @@ func Arms(t *work.Task, s *sample.Sample, c *estimator.Compliance, out result.Wr
 }
 
 // Weights writes the estimator's own.
-func Weights(t *work.Task, s *sample.Sample, e *estimator.Estimate, out result.Writer) error {
+func Weights(t *work.Task, s *sample.Sample, e *method.Estimate, out result.Writer) error {
 	if e.Weights == nil {
 		return fault.New(fault.Unsupported, "this method has no weights of its own")
 	}
@@ -78,7 +78,7 @@ func Weights(t *work.Task, s *sample.Sample, e *estimator.Estimate, out result.W
 }
 
 // SummariseWeights writes their range by subject, the shares clipped and negative, and the effective number of subjects.
-func SummariseWeights(t *work.Task, s *sample.Sample, e *estimator.Estimate, out result.Writer) {
+func SummariseWeights(t *work.Task, s *sample.Sample, e *method.Estimate, out result.Writer) {
 	defer t.Release(t.Mark())
 	own, weights := s.BySubject(t, e.Weights), s.BySubject(t, s.Weights)
 	ends := t.Columns(2, (len(own)+work.BlockRows-1)/work.BlockRows)

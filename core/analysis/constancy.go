@@ -4,11 +4,11 @@ import (
 	"math"
 	"slices"
 
-	"ivsurv/core/estimator"
 	"ivsurv/core/fault"
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
+	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/work"
 )
@@ -17,7 +17,7 @@ const examplePaths = 50
 
 // Constancy tests that each effect is constant in time. If it is, its process wanders
 // about zero; the test is of the largest excursion, against paths drawn from its influence.
-func Constancy(t *work.Task, e *estimator.Estimate, draws int, seed uint64, out result.Writer) error {
+func Constancy(t *work.Task, e *method.Estimate, draws int, seed uint64, out result.Writer) error {
 	if err := needInfluence(e); err != nil {
 		return err
 	}

@@ -1,14 +1,14 @@
 package analysis
 
 import (
-	"ivsurv/core/estimator"
 	"ivsurv/core/fault"
+	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/work"
 )
 
 // Counterfactual writes each arm's Kaplan-Meier curve with nobody treated, and then with nobody switching.
-func Counterfactual(t *work.Task, e *estimator.Estimate, out result.Writer) error {
+func Counterfactual(t *work.Task, e *method.Estimate, out result.Writer) error {
 	if e.Counterfactual == nil {
 		return fault.New(fault.Unsupported, "counterfactual times come from ivaft only")
 	}
@@ -28,7 +28,7 @@ func Counterfactual(t *work.Task, e *estimator.Estimate, out result.Writer) erro
 }
 
 // TestBased writes the interval from the test that an estimator solves.
-func TestBased(t *work.Task, e *estimator.Estimate, level float64, out result.Writer) error {
+func TestBased(t *work.Task, e *method.Estimate, level float64, out result.Writer) error {
 	if e.Interval == nil {
 		return fault.New(fault.Unsupported, "a test-based interval comes from ivaft only; others have an Anderson-Rubin set")
 	}

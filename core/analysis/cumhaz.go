@@ -3,18 +3,18 @@ package analysis
 import (
 	"slices"
 
-	"ivsurv/core/estimator"
 	"ivsurv/core/fault"
 	"ivsurv/core/forecast"
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
+	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/riskset"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
 )
 
-func needHazard(e *estimator.Estimate) error {
+func needHazard(e *method.Estimate) error {
 	if e.Hazard == nil {
 		return fault.New(fault.Unsupported, "this method has no hazard model to predict from")
 	}
@@ -22,7 +22,7 @@ func needHazard(e *estimator.Estimate) error {
 }
 
 // CumulativeHazards writes those of new subjects, each at a time of their own.
-func CumulativeHazards(t *work.Task, s *sample.Sample, e *estimator.Estimate, v Variance, out result.Writer) error {
+func CumulativeHazards(t *work.Task, s *sample.Sample, e *method.Estimate, v Variance, out result.Writer) error {
 	times, err := wantedTimes(s.Input, "cumhaz")
 	if err != nil {
 		return err
@@ -34,7 +34,7 @@ func CumulativeHazards(t *work.Task, s *sample.Sample, e *estimator.Estimate, v 
 	if err = needHazard(e); err != nil {
 		return err
 	}
-	evaluate := func(t *work.Task, s *sample.Sample, e *estimator.Estimate, onCoefficients *[][]float64) (values, variances []float64) {
+	evaluate := func(t *work.Task, s *sample.Sample, e *method.Estimate, onCoefficients *[][]float64) (values, variances []float64) {
 		h := e.Hazard
 		path, lasts := forecast.NewPath(t, h.Baseline()), work.Alloc[float64](t, len(times))
 		t.Blocks(len(times), func(_ *work.Task, lo, hi int) {
@@ -81,7 +81,7 @@ func CumulativeHazards(t *work.Task, s *sample.Sample, e *estimator.Estimate, v 
 		})
 		return values, variances
 	}
-	return v.predict(t, s, e, prediction{"cumhaz", len(times), 1, evaluate}, out)
+	return v.predict(t, s, e, prediction{"cumhaz", len(times), 1, false, evaluate}, out)
 }
 
 // gradientOf is one subject's, in the cumulative baseline and then the free coefficients.
@@ -108,7 +108,7 @@ func eachSharing(t *work.Task, keys []float64, visit func(t *work.Task, sharing 
 }
 
 // CumulativeCoefficients writes each time-varying effect, summed up to some times.
-func CumulativeCoefficients(t *work.Task, s *sample.Sample, e *estimator.Estimate, v Variance, out result.Writer) error {
+func CumulativeCoefficients(t *work.Task, s *sample.Sample, e *method.Estimate, v Variance, out result.Writer) error {
 	times, err := wantedTimes(s.Input, "cumulative")
 	if err != nil {
 		return err
@@ -117,7 +117,7 @@ func CumulativeCoefficients(t *work.Task, s *sample.Sample, e *estimator.Estimat
 		return fault.New(fault.Unsupported, "the model has no time-varying effect")
 	}
 	varying := e.Hazard.Columns.Varying()
-	evaluate := func(t *work.Task, s *sample.Sample, e *estimator.Estimate, onCoefficients *[][]float64) (values, variances []float64) {
+	evaluate := func(t *work.Task, s *sample.Sample, e *method.Estimate, onCoefficients *[][]float64) (values, variances []float64) {
 		path := forecast.NewPath(t, e.Hazard.Baseline())
 		values, variances = work.Alloc[float64](t, len(times)*len(varying)), work.Alloc[float64](t, len(times)*len(varying))
 		t.Each(len(times), func(t *work.Task, k int) {
@@ -134,5 +134,5 @@ func CumulativeCoefficients(t *work.Task, s *sample.Sample, e *estimator.Estimat
 		})
 		return values, variances
 	}
-	return v.predict(t, s, e, prediction{"cumulative", len(times), len(varying), evaluate}, out)
+	return v.predict(t, s, e, prediction{"cumulative", len(times), len(varying), false, evaluate}, out)
 }

@@ -3,196 +3,205 @@ package analysis
 import (
 	"slices"
 
+	"ivsurv/core/complier"
 	"ivsurv/core/estimator"
 	"ivsurv/core/fault"
-	"ivsurv/core/forecast"
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
-	"ivsurv/core/linalg"
+	"ivsurv/core/method"
 	"ivsurv/core/result"
+	"ivsurv/core/riskset"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
 )
 
-// meansAtOnce is how many share a pass of influence. More would share the first stages' cost
-// further, but each takes a number or two for every row, so they are kept in proportion to the terms.
-func meansAtOnce(terms int) int { return max(6, terms/9*4) }
+// CurveOptions say which curves are wanted.
+type CurveOptions struct {
+	Curve string // "survival", "cumhaz", "rmst" or, with no model, "cif"
+	Band  bool
+	Level float64
+}
+
+// curves gives a value for each dose and time, the times running fastest. It is asked for
+// the times [from, to) of some increasing ones, in turn.
+type curves struct {
+	atOnce   int // how many values may share a pass of influence
+	horizon  float64
+	clusters riskset.Groups
+	at       func(t *work.Task, from, to int) (values []float64, influence [][]float64)
+}
+
+// curveSource readies curves, with their influence if it is given that on the coefficients.
+type curveSource func(t *work.Task, s *sample.Sample, e *method.Estimate, times []float64, onCoefficients *[][]float64) curves
 
 // Curves writes, for each dose, the mean prediction over the population that the
 // estimate speaks of, and then each later dose's difference from the first.
-func Curves(t *work.Task, s *sample.Sample, e *estimator.Estimate, v Variance, survival bool, out result.Writer) error {
-	times, err := wantedTimes(s.Input, "curves")
-	if err != nil {
-		return err
-	}
+func Curves(t *work.Task, s *sample.Sample, e *method.Estimate, v Variance, o CurveOptions, out result.Writer) error {
 	doses, err := countDoses(s)
+	switch {
+	case err != nil:
+		return err
+	case e.Hazard == nil:
+		return needHazard(e)
+	case o.Curve == "cif":
+		return fault.New(fault.Argument, `a model's curve is "survival", "cumhaz" or "rmst"; an incidence is 1 less the first`)
+	case o.Curve == "rmst" && s.Delayed(t, true):
+		return fault.New(fault.Unsupported, "a restricted mean is an area from time 0, and entry (`%s`) is at other times", s.Name("entry"))
+	}
+	source := func(t *work.Task, s *sample.Sample, e *method.Estimate, times []float64, onCoefficients *[][]float64) curves {
+		p, sums := newPopulation(t, s, e.Hazard, doses, o.Curve != "cumhaz"), make([]quadrature, len(times))
+		for k, time := range times {
+			sums[k] = quadrature{{time, 1}}
+		}
+		// More at once would share the first stages' cost further, but each takes a number or two for every row.
+		c := curves{atOnce: max(6, len(e.Terms)/9*4), horizon: e.Horizon, clusters: s.Clusters}
+		c.at = func(t *work.Task, from, to int) ([]float64, [][]float64) {
+			means, functionals := p.means(t, sums[from:to], onCoefficients != nil)
+			if onCoefficients == nil {
+				return means, nil
+			}
+			return means, e.Hazard.Influence(t, functionals, *onCoefficients)
+		}
+		if o.Curve == "rmst" {
+			sums, c.at = areas(t, s, times), cumulated(c.at, doses, t.ZeroColumns(doses*kernel.OneIf(onCoefficients != nil), s.Len()))
+		}
+		return c
+	}
+	return v.writeCurves(t, s, e, "curves", doses, source, o, out)
+}
+
+// cumulated adds to each value the earlier ones of its dose. Their influence is carried in sums.
+func cumulated(
+	at func(*work.Task, int, int) ([]float64, [][]float64), doses int, sums [][]float64,
+) func(*work.Task, int, int) ([]float64, [][]float64) {
+	totals := make([]float64, doses)
+	return func(t *work.Task, from, to int) ([]float64, [][]float64) {
+		values, influence := at(t, from, to)
+		for k := range values {
+			dose := k / (to - from)
+			totals[dose] += values[k]
+			if values[k] = totals[dose]; influence != nil {
+				kernel.AddScaled(sums[dose], influence[k], 1)
+				copy(influence[k], sums[dose])
+			}
+		}
+		return values, influence
+	}
+}
+
+// ComplierCurves is Curves for the compliers, untreated and treated, with no hazard model.
+func ComplierCurves(t *work.Task, s *sample.Sample, v Variance, o CurveOptions, out result.Writer) error {
+	if o.Curve == "cumhaz" {
+		return fault.New(fault.Unsupported, `with no model a curve is "survival", "cif" or "rmst"`)
+	}
+	e, v, err := withoutModel(t, s, v)
 	if err != nil {
 		return err
 	}
-	if err = needHazard(e); err != nil {
-		return err
-	}
-	evaluate := func(t *work.Task, s *sample.Sample, e *estimator.Estimate, onCoefficients *[][]float64) (values, variances []float64) {
-		size := len(times) * (2*doses - 1)
-		values, variances = work.Zeros[float64](t, size), work.Zeros[float64](t, size)
-		p, step := newPopulation(t, s, e.Hazard, doses, survival), max(1, meansAtOnce(len(e.Terms))/doses)
-		for from := 0; from < len(times); from += step {
-			t.Progress(from, len(times))
-			mark, some := t.Mark(), times[from:min(from+step, len(times))]
-			record := func(dst []float64, numbers []float64, firstCurve int) {
-				for k, number := range numbers {
-					dst[(firstCurve+k/len(some))*len(times)+from+k%len(some)] = number
+	source := func(t *work.Task, s *sample.Sample, e *method.Estimate, times []float64, onCoefficients *[][]float64) curves {
+		trial := complier.New(t, s, e.Compliance)
+		return curves{24, trial.Horizon, trial.Clusters, func(t *work.Task, from, to int) ([]float64, [][]float64) {
+			var losses []complier.Loss
+			for _, time := range times[from:to] {
+				losses = append(losses, complier.Loss{Time: time, Lost: o.Curve == "rmst", AllCauses: o.Curve != "cif"})
+			}
+			// Only the influence's squares are used, so it keeps the loss's sign.
+			values, influence := trial.Compliers(t, losses, onCoefficients != nil)
+			for k := range values {
+				if loss := losses[k%len(losses)]; loss.Lost {
+					values[k] = max(loss.Time, 0) - values[k]
+				} else if loss.AllCauses {
+					values[k] = 1 - values[k]
 				}
 			}
-			means, functionals := p.means(t, some, onCoefficients != nil)
-			record(values, means, 0)
-			for k := len(some); k < len(means); k++ {
-				means[k] -= means[k%len(some)]
-			}
-			if record(values, means[len(some):], doses); onCoefficients != nil {
-				influence := e.Hazard.Influence(t, functionals, *onCoefficients)
-				record(variances, inference.Variances(t, influence, s.Clusters), 0)
-				later := influence[len(some):]
-				t.EachColumn(len(later), s.Len(), func(_ *work.Task, k int) { kernel.AddScaled(later[k], influence[k%len(some)], -1) })
-				record(variances, inference.Variances(t, later, s.Clusters), doses)
-			}
+			return values, influence
+		}}
+	}
+	return v.writeCurves(t, s, e, "complier_curves", 2, source, o, out)
+}
+
+// withoutModel returns an estimate that has only the propensity, and a variance that refits just that.
+func withoutModel(t *work.Task, s *sample.Sample, v Variance) (*method.Estimate, Variance, error) {
+	if err := complier.Check(t, s); err != nil {
+		return nil, v, err
+	}
+	v.Refit = func(t *work.Task, s *sample.Sample, _ method.Start) *method.Estimate {
+		return &method.Estimate{
+			Compliance: estimator.AssessCompliance(t, s), Converged: true, Usable: true,
+			Settle: func(*work.Task) {}, Influence: func(*work.Task) [][]float64 { return nil },
+		}
+	}
+	if v.Method == "model" {
+		v.Method = ""
+	}
+	e := v.Refit(t, s, method.Start{})
+	v, err := v.For(s, method.Estimator{}, e)
+	return e, v, err
+}
+
+func (v Variance) writeCurves(
+	t *work.Task, s *sample.Sample, e *method.Estimate, name string, doses int, source curveSource, o CurveOptions, out result.Writer,
+) error {
+	wanted, err := wantedTimes(s.Input, name)
+	if err != nil {
+		return err
+	}
+	times, count := slices.Compact(slices.Sorted(slices.Values(wanted))), 2*doses-1
+	var widths []float64
+	evaluate := func(t *work.Task, part *sample.Sample, e *method.Estimate, onCoefficients *[][]float64) (values, variances []float64) {
+		c, found := source(t, part, e, times, onCoefficients), t.ZeroColumns(2, count*len(times))
+		step, known := max(1, c.atOnce/doses), kernel.CountUpTo(times, c.horizon)
+		if part != s {
+			known = len(times) // the whole sample says what is known
+		}
+		if o.Band && onCoefficients != nil {
+			step, widths = len(times), slices.Repeat([]float64{nan}, count)
+		}
+		for from := 0; from < known; from += step {
+			t.Progress(from, known)
+			mark, size := t.Mark(), min(step, known-from)
+			own, influence := c.at(t, from, from+size)
+			eachCurve(t, own, influence, size, func(curve int, values []float64, influence [][]float64) {
+				copy(found[0][curve*len(times)+from:], values)
+				copy(found[1][curve*len(times)+from:], inference.Variances(t, influence, c.clusters))
+				if o.Band && influence != nil {
+					widths[curve] = inference.BandWidth(t, inference.Covariance(t, influence, c.clusters), o.Level, inference.NewStream(v.Seed, curve))
+				}
+			})
 			t.Release(mark)
 		}
-		for k := range values {
-			if times[k%len(times)] > e.Horizon {
-				values[k] = nan
+		for curve := range count {
+			for _, time := range wanted {
+				k, _ := slices.BinarySearch(times, time)
+				values, variances = append(values, found[0][curve*len(times)+k]), append(variances, found[1][curve*len(times)+k])
+				if k >= known {
+					values[len(values)-1] = nan
+				}
 			}
 		}
 		return values, variances
 	}
-	return v.predict(t, s, e, prediction{"curves", len(times), 2*doses - 1, evaluate}, out)
+	if err = v.predict(t, s, e, prediction{name, len(wanted), count, o.Band, evaluate}, out); o.Band && err == nil {
+		out.Vector(name+"_band", widths...)
+	}
+	return err
 }
 
-// countDoses checks that there is a "new" column for each endogenous term, which holds
-// its value in every row at the first dose, then at the second, and so on.
-func countDoses(s *sample.Sample) (int, error) {
-	given, rows := s.Input.All("new"), s.Input.Rows
-	misshapen := func(column sample.Column) bool {
-		return column.Len() != given[0].Len() || column.Len()%rows != 0
-	}
-	if len(given) == 0 || len(given) != len(s.Terms.Endogenous()) || slices.ContainsFunc(given, misshapen) {
-		return 0, fault.New(fault.Argument,
-			"curves need a \"new\" column for each treatment and interaction, with every row at every dose")
-	}
-	return given[0].Len() / rows, nil
-}
-
-// population is the subjects over whom predictions are averaged, at each dose.
-type population struct {
-	*sample.Sample
-	hazard   *estimator.Hazard
-	path     *forecast.Path
-	survival bool
-	// By row: 1 over the total weight for a subject's first row, else 0; and that times its weight.
-	member, share []float64
-	columns       []linalg.Columns // by dose
-	predictors    [][]float64      // by dose
-}
-
-func newPopulation(t *work.Task, s *sample.Sample, h *estimator.Hazard, doses int, survival bool) *population {
-	p := &population{Sample: s, hazard: h, path: forecast.NewPath(t, h.Baseline()), survival: survival}
-	p.member = work.Filled(t, s.Len(), kernel.Indicator(s.FirstRows == nil))
-	for _, i := range s.FirstRows {
-		p.member[i] = 1
-	}
-	kernel.Affine(p.member, p.member, 0, 1/kernel.Dot(p.member, h.Weights))
-	p.share = linalg.Product(t, p.member, h.Weights)
-
-	var positions []int
-	for _, v := range s.Terms.Endogenous() {
-		positions = append(positions, v.Position)
-	}
-	slices.Sort(positions)
-	order := s.Order(t)
-	for dose := range doses {
-		columns := h.Columns.Columns() // so each subject keeps its own first-stage residual
-		for j, v := range h.Columns {
-			if v.Endogenous() {
-				columns[j].Values = work.Alloc[float64](t, s.Len())
-				s.Input.All("new")[slices.Index(positions, v.Position)].From(dose*s.Input.Rows).Gather(columns[j].Values, order)
-				v.Apply(columns[j].Values)
+// eachCurve shows each dose's so many values, and then each later dose's less the first's.
+func eachCurve(t *work.Task, values []float64, influence [][]float64, size int, show func(int, []float64, [][]float64)) {
+	doses := len(values) / size
+	for curve := range 2*doses - 1 {
+		first := (curve%doses + curve/doses) * size
+		own, moved := values[first:][:size], influence
+		if influence != nil {
+			moved = influence[first:][:size]
+		}
+		if curve >= doses {
+			kernel.AddScaled(own, values, -1)
+			for k, column := range moved {
+				t.Blocks(len(column), func(_ *work.Task, lo, hi int) { kernel.AddScaled(column[lo:hi], influence[k][lo:], -1) })
 			}
 		}
-		predictor := linalg.NewDesign(columns).Combine(h.Coef).Whole(t, s.Len())
-		kernel.AddScaled(predictor[:len(s.Offset)], s.Offset, 1)
-		p.columns, p.predictors = append(p.columns, columns), append(p.predictors, predictor)
+		show(curve, own, moved)
 	}
-	return p
-}
-
-// means returns one for each dose and time, the times running fastest.
-func (p *population) means(t *work.Task, times []float64, differentiate bool) (means []float64, f estimator.Functionals) {
-	means = make([]float64, len(p.columns)*len(times))
-	if !differentiate {
-		t.EachColumn(len(means), p.Len(), func(t *work.Task, k int) { means[k] = p.mean(t, k/len(times), times[k%len(times)], nil) })
-		return means, f
-	}
-	h := p.hazard
-	f = estimator.Functionals{
-		ByCoefficient: linalg.New(len(means), len(h.Coef)), ByWeight: t.Columns(len(means), p.Len()), ByResidual: map[int][][]float64{},
-	}
-	for range means {
-		f.ByBaseline = append(f.ByBaseline, t.ZeroColumns(len(p.path.Increments), p.path.Len()))
-	}
-	for j, v := range h.Columns {
-		if v.Role == sample.Residual {
-			f.ByResidual[j] = t.Columns(len(means), p.Len())
-		}
-	}
-	t.EachColumn(len(means), p.Len(), func(t *work.Task, k int) {
-		design := linalg.NewDesign(p.columns[k/len(times)][:len(h.Coef)])
-		means[k] = p.mean(t, k/len(times), times[k%len(times)], func(lo, hi int, at forecast.Hazards, value, slope []float64) {
-			byPredictor := linalg.Product(t, slope, at.ByPredictor)
-			kernel.Mul(f.ByWeight[k][lo:hi], value, p.member[lo:])
-			design.AddDots(t, f.ByCoefficient.Row(k), lo, byPredictor)
-			at.AddByBaseline(f.ByBaseline[k], slope)
-			for j, dst := range f.ByResidual {
-				if to := dst[k][lo:hi]; j < len(h.Coef) {
-					kernel.Affine(to, byPredictor, 0, h.Coef[j])
-				} else {
-					kernel.Gather(to, p.path.Coordinates[1+j-len(h.Coef)], at.Slots)
-					kernel.Mul(to, to, slope)
-				}
-			}
-		})
-		kernel.AddScaled(f.ByWeight[k], p.member, -means[k])
-	})
-	return means, f
-}
-
-// mean shows each block of rows to visit, if any, with their predictions and the mean's
-// derivative in their cumulative hazards.
-func (p *population) mean(
-	t *work.Task, dose int, time float64, visit func(lo, hi int, at forecast.Hazards, value, slope []float64),
-) (mean float64) {
-	f := p.path.BulkForecaster()
-	for stratum := range p.Rows.Strata() {
-		last, end := p.path.Slot(stratum, time), int(p.Rows.Bounds[stratum+1])
-		for lo := int(p.Rows.Bounds[stratum]); lo < end; lo += work.BlockRows {
-			t.Check()
-			mark, hi := t.Mark(), min(lo+work.BlockRows, end)
-			subjects := forecast.Subjects{
-				Stratum: stratum, Predictor: p.predictors[dose][lo:hi], Varying: p.columns[dose][len(p.hazard.Coef):].In(t, lo, hi),
-			}
-			at := f.At(t, subjects, last)
-			value, slope := at.Value, p.share[lo:hi]
-			if p.survival {
-				value = work.Alloc[float64](t, hi-lo)
-				kernel.Affine(value, at.Value, 0, -1)
-				kernel.Exp(value, value)
-				slope = linalg.Product(t, slope, value)
-				kernel.Affine(slope, slope, 0, -1)
-			}
-			if mean += kernel.Dot(value, p.share[lo:]); visit != nil {
-				visit(lo, hi, at, value, slope)
-			}
-			t.Release(mark)
-		}
-	}
-	return mean
 }

@@ -4,9 +4,9 @@ import (
 	"slices"
 
 	"ivsurv/core/cox"
-	"ivsurv/core/estimator"
 	"ivsurv/core/fault"
 	"ivsurv/core/linalg"
+	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/riskset"
 	"ivsurv/core/sample"
@@ -14,7 +14,7 @@ import (
 )
 
 // classicalForecast takes the coefficients' covariance from the caller, if given, and else the fit's.
-func classicalForecast(t *work.Task, s *sample.Sample, l *estimator.Likelihood, fitted linalg.Matrix) (*cox.Forecast, error) {
+func classicalForecast(t *work.Task, s *sample.Sample, l *method.Likelihood, fitted linalg.Matrix) (*cox.Forecast, error) {
 	size, given := len(s.Terms), s.Input.One("covariance").Values
 	switch {
 	case l.Signed:
@@ -38,7 +38,7 @@ func classicalForecast(t *work.Task, s *sample.Sample, l *estimator.Likelihood, 
 }
 
 // Expected writes a plain Cox model's cumulative hazards over new subjects' intervals, or the rows' own.
-func Expected(t *work.Task, s *sample.Sample, l *estimator.Likelihood, covariance linalg.Matrix, out result.Writer) error {
+func Expected(t *work.Task, s *sample.Sample, l *method.Likelihood, covariance linalg.Matrix, out result.Writer) error {
 	f, err := classicalForecast(t, s, l, covariance)
 	if err != nil {
 		return err
@@ -79,7 +79,7 @@ func Expected(t *work.Task, s *sample.Sample, l *estimator.Likelihood, covarianc
 
 // Survfit writes a plain Cox model's curve for each new subject: in their own stratum
 // or, if they have none, in every stratum.
-func Survfit(t *work.Task, s *sample.Sample, l *estimator.Likelihood, covariance linalg.Matrix, out result.Writer) error {
+func Survfit(t *work.Task, s *sample.Sample, l *method.Likelihood, covariance linalg.Matrix, out result.Writer) error {
 	f, err := classicalForecast(t, s, l, covariance)
 	if err != nil {
 		return err

@@ -3,8 +3,8 @@ package analysis
 import (
 	"math"
 
-	"ivsurv/core/estimator"
 	"ivsurv/core/fault"
+	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
@@ -15,30 +15,41 @@ import (
 type prediction struct {
 	name       string
 	rows, cols int
-	evaluate   func(t *work.Task, s *sample.Sample, e *estimator.Estimate, onCoefficients *[][]float64) (values, variances []float64)
+	// Whether evaluate needs the influence whatever the variance.
+	differentiate bool
+	evaluate      func(t *work.Task, s *sample.Sample, e *method.Estimate, onCoefficients *[][]float64) (values, variances []float64)
 }
 
-// predict gives standard errors by resampling if the fit's are, and otherwise from the influence.
-func (v Variance) predict(t *work.Task, s *sample.Sample, e *estimator.Estimate, p prediction, out result.Writer) error {
+// predict writes a prediction and its standard errors.
+func (v Variance) predict(t *work.Task, s *sample.Sample, e *method.Estimate, p prediction, out result.Writer) error {
+	values, errors, err := v.measure(t, s, e, p)
+	if err == nil {
+		copy(out.Array(p.name, p.rows, p.cols), values)
+		copy(out.Array(p.name+"_se", p.rows, p.cols), errors)
+	}
+	return err
+}
+
+// measure gives standard errors by resampling if the fit's are, and otherwise from the influence.
+func (v Variance) measure(t *work.Task, s *sample.Sample, e *method.Estimate, p prediction) (values, errors []float64, err error) {
 	var onCoefficients *[][]float64
-	if v.FromInfluence() {
+	if v.FromInfluence() || p.differentiate {
 		if err := needInfluence(e); err != nil {
-			return err
+			return nil, nil, err
 		}
 		influence := e.Influence(t)
 		onCoefficients = &influence
 	}
 	values, variances := p.evaluate(t, s, e, onCoefficients)
-	copy(out.Array(p.name, p.rows, p.cols), values)
 	var replicates [][]float64
 	if v.Resamples() {
-		replicates, _ = v.resample(t, s, e, len(values), func(t *work.Task, s *sample.Sample, e *estimator.Estimate) []float64 {
+		replicates, _ = v.resample(t, s, e, len(values), func(t *work.Task, s *sample.Sample, e *method.Estimate) []float64 {
 			e.Settle(t)
 			values, _ := p.evaluate(t, s, e, nil)
 			return values
 		})
 	}
-	errors := out.Array(p.name+"_se", p.rows, p.cols)
+	errors = work.Alloc[float64](t, len(values))
 	for k := range errors {
 		switch {
 		case math.IsNaN(values[k]) || v.Method == "none":
@@ -49,7 +60,7 @@ func (v Variance) predict(t *work.Task, s *sample.Sample, e *estimator.Estimate,
 			errors[k] = v.spread(t, replicates[k], values[k])
 		}
 	}
-	return nil
+	return values, errors, nil
 }
 
 func wantedTimes(in *sample.Input, output string) ([]float64, error) {
@@ -61,8 +72,8 @@ func wantedTimes(in *sample.Input, output string) ([]float64, error) {
 }
 
 // baselineInfluence returns the influence on each cumulative increment at a slot.
-func baselineInfluence(t *work.Task, h *estimator.Hazard, slot int32, onCoefficients [][]float64) [][]float64 {
-	baseline, f := h.Baseline(), estimator.Functionals{}
+func baselineInfluence(t *work.Task, h *method.Hazard, slot int32, onCoefficients [][]float64) [][]float64 {
+	baseline, f := h.Baseline(), method.Functionals{}
 	for a := range baseline.Increments {
 		f.ByBaseline = append(f.ByBaseline, t.ZeroColumns(len(baseline.Increments), baseline.Len()))
 		f.ByBaseline[a][a][slot] = 1

@@ -5,11 +5,11 @@ import (
 	"slices"
 
 	"ivsurv/core/cox"
-	"ivsurv/core/estimator"
 	"ivsurv/core/fault"
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
+	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/riskset"
 	"ivsurv/core/sample"
@@ -18,7 +18,7 @@ import (
 
 // Residuals writes a plain Cox model's linear predictors and martingale residuals.
 // A column of the uncentred values alone has its zero for a mean.
-func Residuals(t *work.Task, s *sample.Sample, l *estimator.Likelihood, uncentred []float64, out result.Writer) {
+func Residuals(t *work.Task, s *sample.Sample, l *method.Likelihood, uncentred []float64, out result.Writer) {
 	means, centre := coxphMeans(t, s, l, uncentred), 0.0
 	for j, v := range s.Terms {
 		centre += l.Solution.Coef[j] * v.Standard(means[j])
@@ -38,7 +38,7 @@ func Residuals(t *work.Task, s *sample.Sample, l *estimator.Likelihood, uncentre
 }
 
 // coxphMeans are where it centres its linear predictor: weighted for right-censored data only.
-func coxphMeans(t *work.Task, s *sample.Sample, l *estimator.Likelihood, uncentred []float64) []float64 {
+func coxphMeans(t *work.Task, s *sample.Sample, l *method.Likelihood, uncentred []float64) []float64 {
 	means := make([]float64, len(s.Terms))
 	if !s.Input.Has("entry") {
 		defer t.Release(t.Mark())
@@ -58,7 +58,7 @@ func coxphMeans(t *work.Task, s *sample.Sample, l *estimator.Likelihood, uncentr
 }
 
 // ByEquation writes the score residuals or, against the events alone, Schoenfeld's.
-func ByEquation(t *work.Task, s *sample.Sample, l *estimator.Likelihood, name string, against riskset.Measure, out result.Writer) error {
+func ByEquation(t *work.Task, s *sample.Sample, l *method.Likelihood, name string, against riskset.Measure, out result.Writer) error {
 	var counted []float64
 	if against == riskset.Events {
 		counted = work.Filled(t, s.Len(), nan)
@@ -75,7 +75,7 @@ func ByEquation(t *work.Task, s *sample.Sample, l *estimator.Likelihood, name st
 }
 
 // ByEvent writes Schoenfeld's residuals for the events of some weight alone, by stratum and time.
-func ByEvent(t *work.Task, s *sample.Sample, l *estimator.Likelihood, out result.Writer) error {
+func ByEvent(t *work.Task, s *sample.Sample, l *method.Likelihood, out result.Writer) error {
 	all := l.Baseline().Events
 	events := work.Gather(t, all, riskset.Select(t, len(all), func(k int) bool { return s.Weights[all[k]] != 0 }))
 	residuals, rows := out.Array("event_residuals", len(events), len(s.Terms)), out.Array("event_rows", len(events), 2)
@@ -92,7 +92,7 @@ func ByEvent(t *work.Task, s *sample.Sample, l *estimator.Likelihood, out result
 }
 
 // eachResidual shows them on the caller's scale, times the caller's "transform" if there is one.
-func eachResidual(t *work.Task, s *sample.Sample, l *estimator.Likelihood, against riskset.Measure, visit riskset.Visitor) error {
+func eachResidual(t *work.Task, s *sample.Sample, l *method.Likelihood, against riskset.Measure, visit riskset.Visitor) error {
 	size, given, show := len(s.Terms), s.Input.One("transform").Values, visit.Block
 	if given != nil && len(given) != size*size {
 		return fault.New(fault.Argument, "the transform must have %d x %d values", size, size)
@@ -123,13 +123,13 @@ func eachResidual(t *work.Task, s *sample.Sample, l *estimator.Likelihood, again
 }
 
 // RobustScore tests the coefficients as they stand, so it is asked for with no iterations.
-func RobustScore(t *work.Task, s *sample.Sample, l *estimator.Likelihood, aliasTolerance float64) float64 {
+func RobustScore(t *work.Task, s *sample.Sample, l *method.Likelihood, aliasTolerance float64) float64 {
 	meat := linalg.Factorise(t, l.Chain.Covariance(t, l.Solution.Free, s.Clusters), nil, aliasTolerance)
 	return meat.Quadratic(linalg.Pick(l.Solution.Score, l.Solution.Free))
 }
 
 // Concordance writes the weights of the five kinds of pair, Harrell's C and its standard error.
-func Concordance(t *work.Task, s *sample.Sample, l *estimator.Likelihood, out result.Writer) error {
+func Concordance(t *work.Task, s *sample.Sample, l *method.Likelihood, out result.Writer) error {
 	if l.Signed {
 		return fault.New(fault.Unsupported, "concordance is not defined with negative weights")
 	}

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"strings"
 
-	"ivsurv/core/estimator"
 	"ivsurv/core/fault"
+	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
@@ -17,7 +17,7 @@ type Inversion struct {
 	Methods   string
 }
 
-func (v Inversion) refuse(s *sample.Sample, e *estimator.Estimate) error {
+func (v Inversion) refuse(s *sample.Sample, e *method.Estimate) error {
 	if !v.Supported {
 		return fault.New(fault.Unsupported, "Anderson-Rubin sets are for %s", v.Methods)
 	}
@@ -28,7 +28,7 @@ func (v Inversion) refuse(s *sample.Sample, e *estimator.Estimate) error {
 }
 
 // Advice says how to get a confidence set that a weak instrument does not spoil.
-func (v Inversion) Advice(s *sample.Sample, e *estimator.Estimate) string {
+func (v Inversion) Advice(s *sample.Sample, e *method.Estimate) string {
 	const set = `confint(fit, method = "anderson_rubin") gives a set that stays valid`
 	switch {
 	case (Inversion{Supported: true}).refuse(s, e) != nil:
@@ -42,7 +42,7 @@ func (v Inversion) Advice(s *sample.Sample, e *estimator.Estimate) string {
 }
 
 // AndersonRubin inverts a test whose level does not depend on the instruments' strength.
-func (v Inversion) AndersonRubin(t *work.Task, s *sample.Sample, e *estimator.Estimate, level float64, out result.Writer) error {
+func (v Inversion) AndersonRubin(t *work.Task, s *sample.Sample, e *method.Estimate, level float64, out result.Writer) error {
 	if err := v.refuse(s, e); err != nil {
 		return err
 	}
@@ -59,7 +59,7 @@ func (v Inversion) AndersonRubin(t *work.Task, s *sample.Sample, e *estimator.Es
 }
 
 // Roots warns if a search found none, or several.
-func Roots(s *sample.Sample, e *estimator.Estimate, advice string, out result.Writer) {
+func Roots(s *sample.Sample, e *method.Estimate, advice string, out result.Writer) {
 	if e.Roots != nil && !e.Converged {
 		out.Warn(fault.NoRoot, "there is no estimate: no root of the estimating equation for %s was found; %s", s.Treatments(), advice)
 	}
@@ -71,7 +71,7 @@ func Roots(s *sample.Sample, e *estimator.Estimate, advice string, out result.Wr
 }
 
 // Profile writes the treatment's estimating function, and an objective, at each candidate for its coefficient.
-func Profile(t *work.Task, e *estimator.Estimate, candidates []float64, out result.Writer) error {
+func Profile(t *work.Task, e *method.Estimate, candidates []float64, out result.Writer) error {
 	if e.Profile == nil {
 		return fault.New(fault.Unsupported, "a profile needs a treatment with a constant effect and one equation")
 	}

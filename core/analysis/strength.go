@@ -9,6 +9,7 @@ import (
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
+	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
@@ -22,9 +23,10 @@ type Strength struct {
 	treatment            sample.Variable
 	classical, clustered float64 // partial F statistics
 	residualDegrees      float64
-	kept                 []int   // the instruments that are not aliased
-	slope                float64 // of the first of them
-	explained, residual  float64 // mean squares: by the instruments, and by nothing
+	kept                 []int // the instruments that are not aliased
+	slopes               []float64
+	squares, variance    linalg.Matrix // of those instruments, given the covariates; and of their slopes
+	explained, residual  float64       // mean squares: by the instruments, and by nothing
 }
 
 // Instruments is what they are worth, for each treatment.
@@ -37,7 +39,7 @@ type Instruments struct {
 }
 
 // JudgeInstruments refuses those that cannot identify an estimator's effects.
-func JudgeInstruments(t *work.Task, s *sample.Sample, m estimator.Estimator) (Instruments, error) {
+func JudgeInstruments(t *work.Task, s *sample.Sample, m method.Estimator) (Instruments, error) {
 	treatments := s.Terms.Filter(func(v sample.Variable) bool { return v.Endogenous() && !v.Constant() })
 	if m.Needs.Encouragement {
 		treatments = s.Treatments()
@@ -49,7 +51,7 @@ func JudgeInstruments(t *work.Task, s *sample.Sample, m estimator.Estimator) (In
 		}
 		mark, stage := t.Mark(), estimator.LinearStage(t, s, treatment, estimator.Predictors(s))
 		f := measureStrength(t, s, stage)
-		if f.treatment = treatment; m.Supports.Has(estimator.ReusesFirstStages) {
+		if f.treatment = treatment; m.Supports.Has(method.ReusesFirstStages) {
 			judged.FirstStages[treatment.Position] = stage
 		} else {
 			t.Release(mark)
@@ -63,7 +65,7 @@ func JudgeInstruments(t *work.Task, s *sample.Sample, m estimator.Estimator) (In
 		case f.explained < estimator.PerfectFit*estimator.PerfectFit || f.explained+f.residual < estimator.PerfectFit:
 			return judged, fault.New(fault.Data,
 				"the effect of %s is not identified: given the covariates and strata, it does not vary with %s", treatment, s.Instruments)
-		case m.Needs.Encouragement && f.slope < 0:
+		case m.Needs.Encouragement && f.slopes[0] < 0:
 			return judged, fault.New(fault.Data, "the instrument %s is reversed: %s is less common when it is 1 than when it is 0. "+
 				"Recode whichever is the wrong way round, so that 1 means treated in one and encouraged in the other", s.Instruments, treatment)
 		}
@@ -82,16 +84,15 @@ func measureStrength(t *work.Task, s *sample.Sample, stage *glm.Model) Strength 
 		return Strength{}
 	}
 	total, slopes := kernel.Sum(stage.Weights), linalg.Pick(stage.Coefficients, terms)
-	f := Strength{slope: slopes[0], residualDegrees: float64(len(stage.Response) - stage.Rank())}
+	f := Strength{slopes: slopes, residualDegrees: float64(len(stage.Response) - stage.Rank())}
 	for _, term := range terms {
 		f.kept = append(f.kept, term-(stage.Size()-len(s.Instruments)))
 	}
-	wald := func(covariance linalg.Matrix) float64 {
-		return linalg.Factorise(t, covariance, nil, 1e-14).Quadratic(slopes)
-	}
-	f.explained = wald(stage.Information().Inverse(t).Select(terms, terms)) / total
+	f.squares = linalg.Factorise(t, stage.Information().Inverse(t).Select(terms, terms), nil, 1e-14).Inverse(t)
+	f.explained = kernel.Dot(slopes, f.squares.Apply(slopes)) / total
 	influence := stage.CoefficientInfluence(t, terms)
-	f.clustered = wald(inference.Covariance(t, influence, s.GroupsBySubject(t, s.Clusters))) / float64(len(terms))
+	f.variance = inference.Covariance(t, influence, s.GroupsBySubject(t, s.Clusters))
+	f.clustered = linalg.Factorise(t, f.variance, nil, 1e-14).Quadratic(slopes) / float64(len(terms))
 	residuals := influence[0] // done with
 	copy(residuals, stage.Fitted)
 	kernel.AddScaled(residuals, stage.Response, -1)
@@ -104,21 +105,29 @@ func measureStrength(t *work.Task, s *sample.Sample, stage *glm.Model) Strength 
 }
 
 // Report writes the strengths, and warns of too little or too much.
-func (judged Instruments) Report(advice string, out result.Writer) {
+func (judged Instruments) Report(t *work.Task, advice string, out result.Writer) {
 	count, instruments := len(judged.Strengths), judged.Sample.Instruments
-	table := out.Array("strength", count, 4)
+	table, more := out.Array("strength", count, 4), out.Array("effective_strength", count, 3)
 	for k, f := range judged.Strengths {
 		for j, value := range []float64{f.classical, f.clustered, float64(len(f.kept)), f.residualDegrees} {
 			table[j*count+k] = value
 		}
+		conditional := conditionalF(t, judged.Sample, judged.Strengths, k)
+		more[k], more[count+k] = effectiveF(t, f.slopes, f.squares, f.variance)
+		more[2*count+k] = conditional[0]
 		out.Text("treatments", f.treatment.Name)
 		if f.residual < estimator.PerfectFit {
+			more[k] = math.Inf(1)
 			out.Warn(fault.PerfectInstrument, "%s is predicted perfectly by %s, so the instrument removes no confounding: "+
 				"this is the as-treated analysis", f.treatment, instruments)
 		} else if min(f.classical, f.clustered) < weakF {
 			out.Warn(fault.WeakInstrument, "weak instrument: the F statistic of %s for %s is %.2f (robust: %.2f), and below %d "+
 				"the estimate may be biased and its Wald interval too short; %s", instruments, f.treatment, f.classical,
 				f.clustered, weakF, advice)
+		} else if min(conditional[0], conditional[1]) < weakF {
+			out.Warn(fault.WeakInstrument, "weak instruments: %s do not tell %s apart from the other treatments. Its conditional F is "+
+				"%.2f (robust: %.2f), and below %d its estimate may be biased and its interval wrong; drop a treatment, or find an "+
+				"instrument that moves this one alone", instruments, f.treatment, conditional[0], conditional[1], weakF)
 		}
 	}
 }

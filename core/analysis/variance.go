@@ -1,5 +1,5 @@
 // Package analysis holds what can be asked of an estimate, a file for each. It
-// sees an estimate through estimator.Estimate alone.
+// sees an estimate through method.Estimate alone.
 package analysis
 
 import (
@@ -9,11 +9,11 @@ import (
 
 	"gonum.org/v1/gonum/stat/distuv"
 
-	"ivsurv/core/estimator"
 	"ivsurv/core/fault"
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
+	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/riskset"
 	"ivsurv/core/sample"
@@ -28,7 +28,7 @@ type Variance struct {
 	First, Replicates int
 	Spread            string
 	// Refit is the estimator.
-	Refit func(t *work.Task, s *sample.Sample, from estimator.Start) *estimator.Estimate
+	Refit func(t *work.Task, s *sample.Sample, from method.Start) *method.Estimate
 }
 
 // Resamples reports whether it refits.
@@ -37,8 +37,21 @@ func (v Variance) Resamples() bool { return v.Method == "bootstrap" || v.Method 
 // FromInfluence reports whether predictions take their standard errors from the influence.
 func (v Variance) FromInfluence() bool { return v.Method == "analytic" || v.Method == "model" }
 
+type distribution interface {
+	CDF(float64) float64
+	Quantile(float64) float64
+}
+
+// errorDistribution is that of an error over its standard error.
+func (v Variance) errorDistribution(s *sample.Sample) distribution {
+	if v.Method == "jackknife" {
+		return distuv.StudentsT{Sigma: 1, Nu: float64(s.ClusterCount() - 1)}
+	}
+	return distuv.UnitNormal
+}
+
 // For fills in the default method for an estimate, or says why it cannot have the one asked for.
-func (v Variance) For(s *sample.Sample, m estimator.Estimator, e *estimator.Estimate) (Variance, error) {
+func (v Variance) For(s *sample.Sample, m method.Estimator, e *method.Estimate) (Variance, error) {
 	if v.Method == "" && e.Influence == nil {
 		v.Method = "bootstrap"
 	}
@@ -46,7 +59,7 @@ func (v Variance) For(s *sample.Sample, m estimator.Estimator, e *estimator.Esti
 	case v.Method == "none":
 	case v.Method == "model" && kernel.AnyNegative(s.Weights):
 		return v, fault.New(fault.Unsupported, "with negative values of `%s` only the robust variance is valid", s.Name("weights"))
-	case v.Method == "model" && (!m.Supports.Has(estimator.ModelVariance) || e.ModelVariance == nil):
+	case v.Method == "model" && (!m.Supports.Has(method.ModelVariance) || e.ModelVariance == nil):
 		return v, fault.New(fault.Unsupported,
 			"this model (%s) has no model-based variance; use variance = \"analytic\" or \"bootstrap\"", m.Label)
 	case v.Method != "model" && s.ClusterCount() < 2:
@@ -58,7 +71,7 @@ func (v Variance) For(s *sample.Sample, m estimator.Estimator, e *estimator.Esti
 	return v, nil
 }
 
-func needInfluence(e *estimator.Estimate) error {
+func needInfluence(e *method.Estimate) error {
 	if e.Influence == nil {
 		return fault.New(fault.Unsupported, "a Cox model for censoring has no analytic influence; "+
 			"use variance = \"bootstrap\", or stratify the censoring instead")
@@ -67,11 +80,11 @@ func needInfluence(e *estimator.Estimate) error {
 }
 
 // Covariance returns the coefficients', on the caller's scale, and writes any replicates.
-func (v Variance) Covariance(t *work.Task, s *sample.Sample, e *estimator.Estimate, out result.Writer) (linalg.Matrix, error) {
+func (v Variance) Covariance(t *work.Task, s *sample.Sample, e *method.Estimate, out result.Writer) (linalg.Matrix, error) {
 	defer t.Release(t.Mark())
 	size := len(e.Terms)
 	if e.Derived != nil && !(e.Usable && v.Resamples()) {
-		v.describeDerived(t, e, nil, out)
+		v.describeDerived(t, s, e, nil, out)
 	}
 	switch {
 	case !e.Usable || v.Method == "none":
@@ -90,7 +103,7 @@ func (v Variance) Covariance(t *work.Task, s *sample.Sample, e *estimator.Estima
 	if redrawn == nil {
 		replicates, redrawn = v.resample(t, s, e, size+len(e.Derived), coefficients)
 	}
-	v.describeDerived(t, e, replicates[size:], out)
+	v.describeDerived(t, s, e, replicates[size:], out)
 	out.Matrix("bootstrap", replicates...)
 	out.Vector("redrawn", redrawn...)
 	if failed := kernel.Sum(redrawn); failed > 0.1*float64(len(redrawn)) {
@@ -104,12 +117,12 @@ func (v Variance) Covariance(t *work.Task, s *sample.Sample, e *estimator.Estima
 	return inference.ReplicateCovariance(t, linalg.Pick(replicates, e.Free), v.Spread == "mad").Embed(size, e.Free), nil
 }
 
-func coefficients(_ *work.Task, _ *sample.Sample, e *estimator.Estimate) []float64 {
+func coefficients(_ *work.Task, _ *sample.Sample, e *method.Estimate) []float64 {
 	return append(e.Coefficients(), e.Derived...)
 }
 
 // describeDerived writes each with its standard error and 95% limits, which are NaN without replicates.
-func (v Variance) describeDerived(t *work.Task, e *estimator.Estimate, replicates [][]float64, out result.Writer) {
+func (v Variance) describeDerived(t *work.Task, s *sample.Sample, e *method.Estimate, replicates [][]float64, out result.Writer) {
 	if e.Derived == nil {
 		return
 	}
@@ -122,7 +135,7 @@ func (v Variance) describeDerived(t *work.Task, e *estimator.Estimate, replicate
 		kept := riskset.Sorted(t, slices.DeleteFunc(slices.Clone(replicates[k]), math.IsNaN))
 		if v.Method == "jackknife" {
 			table[1][k] = v.spread(t, replicates[k], value)
-			reach := table[1][k] * distuv.StudentsT{Sigma: 1, Nu: float64(len(replicates[k]) - 1)}.Quantile(0.975)
+			reach := table[1][k] * v.errorDistribution(s).Quantile(0.975)
 			table[2][k], table[3][k] = value-reach, value+reach
 		} else if len(kept) > 1 {
 			table[1][k], table[2][k], table[3][k] = v.spread(t, kept, value), inference.Quantile(kept, 0.025), inference.Quantile(kept, 0.975)
@@ -131,9 +144,9 @@ func (v Variance) describeDerived(t *work.Task, e *estimator.Estimate, replicate
 	out.Matrix("derived", table...)
 }
 
-func (v Variance) jackknife(t *work.Task, s *sample.Sample, e *estimator.Estimate, out result.Writer) linalg.Matrix {
+func (v Variance) jackknife(t *work.Task, s *sample.Sample, e *method.Estimate, out result.Writer) linalg.Matrix {
 	replicates, _ := v.resample(t, s, e, len(e.Terms)+len(e.Derived), coefficients)
-	v.describeDerived(t, e, replicates[len(e.Terms):], out)
+	v.describeDerived(t, s, e, replicates[len(e.Terms):], out)
 	if e.Interval != nil && s.ClusterCount() == s.SubjectCount() {
 		out.Warn(fault.Bias, "this estimate moves in steps, and a jackknife of single subjects is then unreliable; "+
 			"use variance = \"bootstrap\"")
@@ -171,11 +184,11 @@ func givenReplicates(in *sample.Input, size int) (replicates [][]float64, redraw
 }
 
 // statistics are some numbers computed from an estimate.
-type statistics func(t *work.Task, s *sample.Sample, e *estimator.Estimate) []float64
+type statistics func(t *work.Task, s *sample.Sample, e *method.Estimate) []float64
 
 // resample refits every stage to resampled clusters, and returns a column for each statistic.
 func (v Variance) resample(
-	t *work.Task, s *sample.Sample, observed *estimator.Estimate, size int, of statistics,
+	t *work.Task, s *sample.Sample, observed *method.Estimate, size int, of statistics,
 ) (replicates [][]float64, redrawn []float64) {
 	jackknife := v.Method == "jackknife"
 	refit := func(t *work.Task, multiplicity []int32) []float64 {
@@ -183,7 +196,7 @@ func (v Variance) resample(
 		if !part.HasEvents() {
 			return nil
 		}
-		e := v.Refit(t, part, estimator.Start{Similar: observed})
+		e := v.Refit(t, part, method.Start{Similar: observed})
 		newlyInfinite := slices.DeleteFunc(slices.Clone(e.Infinite), func(j int) bool { return slices.Contains(observed.Infinite, j) })
 		// The bootstrap draws again. The jackknife cannot, and loses only those coefficients.
 		if !e.Converged || !jackknife && (len(newlyInfinite) > 0 || !slices.Equal(e.Free, observed.Free)) {
@@ -199,7 +212,7 @@ func (v Variance) resample(
 }
 
 // Wald tests that the coefficients have some values; nil is zeros.
-func Wald(t *work.Task, e *estimator.Estimate, covariance linalg.Matrix, values []float64, aliasTolerance float64) float64 {
+func Wald(t *work.Task, e *method.Estimate, covariance linalg.Matrix, values []float64, aliasTolerance float64) float64 {
 	if !e.Usable || !linalg.Finite(covariance.Data...) {
 		return math.NaN()
 	}
@@ -209,7 +222,7 @@ func Wald(t *work.Task, e *estimator.Estimate, covariance linalg.Matrix, values 
 }
 
 // Influence writes each row's on the coefficients.
-func Influence(t *work.Task, s *sample.Sample, e *estimator.Estimate, out result.Writer) error {
+func Influence(t *work.Task, s *sample.Sample, e *method.Estimate, out result.Writer) error {
 	if err := needInfluence(e); err != nil {
 		return err
 	}
@@ -222,7 +235,7 @@ func Influence(t *work.Task, s *sample.Sample, e *estimator.Estimate, out result
 }
 
 // KeepInfluence finds an estimate's once, for its covariance and for the outputs that follow.
-func KeepInfluence(t *work.Task, s *sample.Sample, e *estimator.Estimate) {
+func KeepInfluence(t *work.Task, s *sample.Sample, e *method.Estimate) {
 	influence := e.Influence(t)
 	e.Influence = func(*work.Task) [][]float64 { return influence }
 	e.Covariance = func(t *work.Task) linalg.Matrix { return inference.Covariance(t, influence, s.Clusters) }

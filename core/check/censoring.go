@@ -5,10 +5,10 @@ import (
 
 	"gonum.org/v1/gonum/stat/distuv"
 
-	"ivsurv/core/estimator"
 	"ivsurv/core/fault"
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
+	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/riskset"
 	"ivsurv/core/sample"
@@ -20,7 +20,7 @@ const level = 0.01
 
 // Censoring is a log-rank test of the censoring times by arm, within the treatments, the
 // strata and any groups whose censoring has been evened.
-func Censoring(t *work.Task, s *sample.Sample, c *estimator.Compliance, out result.Writer) {
+func Censoring(t *work.Task, s *sample.Sample, c *method.Compliance, out result.Writer) {
 	// leastGap is in the share of an arm that is censored, beyond what its time at risk explains.
 	const leastGap = 0.05
 	defer t.Release(t.Mark())

@@ -5,10 +5,10 @@ package check
 import (
 	"math"
 
-	"ivsurv/core/estimator"
 	"ivsurv/core/fault"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
+	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/riskset"
 	"ivsurv/core/sample"
@@ -16,7 +16,7 @@ import (
 )
 
 // CrossCheck solves the plain κ equation, which no projection can bias.
-func CrossCheck(t *work.Task, e *estimator.Estimate, covariance linalg.Matrix, out result.Writer) {
+func CrossCheck(t *work.Task, e *method.Estimate, covariance linalg.Matrix, out result.Writer) {
 	const leastErrors, leastGap = 0.75, 0.02
 	defer t.Release(t.Mark())
 	j := e.Treatment()
@@ -33,7 +33,7 @@ func CrossCheck(t *work.Task, e *estimator.Estimate, covariance linalg.Matrix, o
 
 // ComplierEvents takes, among the untreated and the treated, v = w κ δ. Their effective
 // number of events is (Σ v)² / Σ (v - v̄)².
-func ComplierEvents(t *work.Task, s *sample.Sample, e *estimator.Estimate, out result.Writer) {
+func ComplierEvents(t *work.Task, s *sample.Sample, e *method.Estimate, out result.Writer) {
 	const least = 10
 	defer t.Release(t.Mark())
 	c, n := e.Compliance, s.SubjectCount()

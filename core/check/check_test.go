@@ -8,20 +8,21 @@ import (
 
 	"ivsurv/core/estimator"
 	"ivsurv/core/linalg"
+	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/sample"
 	"ivsurv/core/sample/sampletest"
 	"ivsurv/core/work"
 )
 
-type checker func(*work.Task, *sample.Sample, *estimator.Estimate, result.Writer)
+type checker func(*work.Task, *sample.Sample, *method.Estimate, result.Writer)
 
 // run checks the fitter's default estimate.
 func run(t *testing.T, fitter string, columns sampletest.Columns, check checker) result.Memory {
 	f, _ := estimator.Find(fitter)
 	memory := result.NewMemory()
 	sampletest.Run(t, f.Rules, columns, func(task *work.Task, s *sample.Sample) {
-		e := f.Methods[0].Make(estimator.Defaults()).Fit(task, s, estimator.Start{})
+		e := f.Methods[0].Make(method.Defaults()).Fit(task, s, method.Start{})
 		check(task, s, e, result.Writer{Sink: memory})
 	})
 	return memory
@@ -43,7 +44,7 @@ func TestComplierEvents(t *testing.T) {
 // One treated subject is censored, when 3 of the 4 at risk are encouraged; and one untreated, when 1 of 4 is.
 func TestCensoringIsALogRankTestWithinTreatments(t *testing.T) {
 	columns := trial([]float64{1, 2, 3, 4, 5, 6, 7, 8}, []float64{0, 1, 1, 0, 1, 1, 1, 1})
-	found := run(t, "ivcox", columns, func(task *work.Task, s *sample.Sample, e *estimator.Estimate, out result.Writer) {
+	found := run(t, "ivcox", columns, func(task *work.Task, s *sample.Sample, e *method.Estimate, out result.Writer) {
 		Censoring(task, s, e.Compliance, out)
 	})
 	score, variance := 1.0/4+3.0/4, 2*3.0/16
@@ -54,7 +55,7 @@ func TestCensoringIsALogRankTestWithinTreatments(t *testing.T) {
 // By time at risk, 3/6 of the encouraged are treated, against 3/4 at the start; and 1/4 of the rest.
 func TestDriftIsTheRatioOfSlopes(t *testing.T) {
 	columns := trial([]float64{1, 1, 1, 3, 1, 1, 1, 1}, []float64{1, 1, 0, 0, 1, 0, 0, 0})
-	found := run(t, "ivaddhaz", columns, func(task *work.Task, s *sample.Sample, e *estimator.Estimate, out result.Writer) {
+	found := run(t, "ivaddhaz", columns, func(task *work.Task, s *sample.Sample, e *method.Estimate, out result.Writer) {
 		Drift(task, s, e, nil, linalg.Unknown(1), out)
 	})
 	require.InDelta(t, 0.5, found.Arrays["drift"][0], 1e-12)
@@ -71,7 +72,7 @@ func TestCurvatureTellsACurveFromALine(t *testing.T) {
 				columns[role] = append(columns[role], value)
 			}
 		}
-		found := run(t, "ivcox", columns, func(task *work.Task, s *sample.Sample, e *estimator.Estimate, out result.Writer) {
+		found := run(t, "ivcox", columns, func(task *work.Task, s *sample.Sample, e *method.Estimate, out result.Writer) {
 			Curvature(task, s, e.Shapes, nil, out)
 		})
 		require.Len(t, found.Texts["warning"], warnings)

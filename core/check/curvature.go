@@ -6,12 +6,12 @@ import (
 
 	"gonum.org/v1/gonum/stat/distuv"
 
-	"ivsurv/core/estimator"
 	"ivsurv/core/fault"
 	"ivsurv/core/glm"
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
+	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/riskset"
 	"ivsurv/core/sample"
@@ -29,7 +29,7 @@ const (
 
 // Curvature tests a natural spline against the line, for each covariate of each logistic
 // stage: by the score, with Bonferroni's correction. Covariates at the flexible positions are left alone.
-func Curvature(t *work.Task, s *sample.Sample, stages []estimator.Shape, flexible []float64, out result.Writer) {
+func Curvature(t *work.Task, s *sample.Sample, stages []method.Shape, flexible []float64, out result.Writer) {
 	table := make([][]float64, 4)
 	for _, stage := range stages {
 		mark := t.Mark()

@@ -11,6 +11,7 @@ import (
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
+	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
@@ -20,7 +21,7 @@ import (
 // with each subject weighted by its time at risk. A two-stage additive estimate is about
 // their ratio r times the effect. Several instruments count as their baseline combination.
 func Drift(
-	t *work.Task, s *sample.Sample, e *estimator.Estimate, stages map[int]*glm.Model, covariance linalg.Matrix, out result.Writer,
+	t *work.Task, s *sample.Sample, e *method.Estimate, stages map[int]*glm.Model, covariance linalg.Matrix, out result.Writer,
 ) {
 	const driftLevel, leastErrors, leastShare = 0.05, 0.25, 0.05
 	defer t.Release(t.Mark())

@@ -21,12 +21,15 @@ func (m *Model) Settle(t *work.Task, coef []float64) {
 }
 
 // Combined returns a settled model whose columns are some combinations of this one's, a row for
-// each. It serves only to integrate their equations, and there must be no Floor.
+// each. It serves only to integrate their equations.
 func (m *Model) Combined(t *work.Task, combinations linalg.Matrix) *Model {
 	combined := *m
 	combined.Columns = make(linalg.Columns, combinations.Rows)
 	for j := range combined.Columns {
 		combined.Columns[j].Values = m.design.Combine(combinations.Row(j)).Whole(t, len(m.risk))
+	}
+	if m.Floor != nil {
+		combined.Floor = &Floor{m.Floor.Nu, combinations.Apply(m.Floor.Origin)}
 	}
 	combined.atRisk = m.grid.Weigh(t, m.risk, m.grid.Series(t, combined.Columns), nil)
 	return &combined

@@ -6,6 +6,7 @@ import (
 	"ivsurv/core/additive"
 	"ivsurv/core/fault"
 	"ivsurv/core/kernel"
+	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/riskset"
 	"ivsurv/core/sample"
@@ -16,11 +17,11 @@ import (
 var additiveOptions = []string{"hazard", "tau", "censoring"}
 
 // lingers reports whether competing events stay at risk.
-func lingers(o Options, s *sample.Sample) bool {
+func lingers(o method.Options, s *sample.Sample) bool {
 	return o.Hazard != "cause_specific" && s.Rows.Count(riskset.Competing) > 0
 }
 
-func checkAdditive(t *work.Task, o Options, s *sample.Sample) error {
+func checkAdditive(t *work.Task, o method.Options, s *sample.Sample) error {
 	if varying := s.Terms.Varying(); len(varying) > 0 && s.Rows.Strata() > 1 {
 		return fault.New(fault.Unsupported,
 			"the time-varying effect of %s cannot be combined with strata; give the strata time-varying effects instead", varying[0])
@@ -38,19 +39,19 @@ func checkAdditive(t *work.Task, o Options, s *sample.Sample) error {
 }
 
 // solveAdditive fits an additive model as the last stage.
-func (s *stages) solveAdditive(t *work.Task, o Options, columns sample.Variables) (*Estimate, *regression) {
+func (s *stages) solveAdditive(t *work.Task, o method.Options, columns sample.Variables) (*method.Estimate, *regression) {
 	r := s.newRegression(t, columns, len(columns)-len(columns.Varying()))
 	problem := additive.Problem{
 		Rows: s.Rows, Columns: columns.Columns(), Constant: r.size, Weights: s.Weights, Horizon: s.Horizon, Times: s.Times,
 	}
 	if o.Hazard != "cause_specific" {
 		problem.Censoring = &additive.Censoring{
-			Strata: s.CensoringStrata, Covariates: s.CensoringCovariates.Columns(), Control: o.control(s.from),
+			Strata: s.CensoringStrata, Covariates: s.CensoringCovariates.Columns(), Control: controlOf(o.Iteration, s.from),
 		}
 	}
 	model, converged := additive.Fit(t, problem)
 	if !converged {
-		return &Estimate{Failure: fault.New(fault.Convergence, "the Cox model for censoring, on %s, did not converge", s.CensoringCovariates)}, r
+		return &method.Estimate{Failure: fault.New(fault.Convergence, "the Cox model for censoring, on %s, did not converge", s.CensoringCovariates)}, r
 	}
 	r.Model, r.coef, r.free = model, model.Coef, model.Information.Kept()
 	r.equations, r.bread = r.free, model.Information.Inverse(t).Select(r.free, r.free)
@@ -78,7 +79,7 @@ func (s *stages) solveAdditive(t *work.Task, o Options, columns sample.Variables
 }
 
 // reportSteps gives the cumulative time-varying coefficients at every event.
-func reportSteps(t *work.Task, h *Hazard, out result.Writer) {
+func reportSteps(t *work.Task, h *method.Hazard, out result.Writer) {
 	varying := h.Columns.Varying()
 	if len(varying) == 0 {
 		return

@@ -6,6 +6,7 @@ import (
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
+	"ivsurv/core/method"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
 )
@@ -27,7 +28,9 @@ func (s *stages) centreInstrument(t *work.Task, cure func(sample.Variables) stri
 		problem.Logistic = z.Levels != nil
 		c.regression = s.regress(t, "instrument", problem, nil)
 		if mean = c.regression.Fitted; problem.Logistic {
-			s.shapes = append(s.shapes, Shape{c.regression, z, s.Confounders(), cure})
+			s.shapes = append(s.shapes, method.Shape{
+				Model: c.regression, Response: z, On: s.Confounders(), Cure: cure,
+			})
 		}
 	}
 	c.values = work.Alloc[float64](t, len(response))
@@ -62,7 +65,7 @@ func checkStructural(t *work.Task, s *sample.Sample, label string) error {
 }
 
 // withInfluence fills in what follows from the influence of each subject.
-func (e *Estimate) withInfluence(s *sample.Sample, bySubject func(t *work.Task) []float64) *Estimate {
+func withInfluence(e *method.Estimate, s *sample.Sample, bySubject func(t *work.Task) []float64) *method.Estimate {
 	e.Terms, e.Free, e.Usable, e.Settle = e.Terms[:1], []int{0}, e.Converged, func(*work.Task) {}
 	e.Influence = func(t *work.Task) [][]float64 { return [][]float64{atFirstRows(t, s, bySubject(t))} }
 	e.Covariance = func(t *work.Task) linalg.Matrix { return inference.Covariance(t, e.Influence(t), s.Clusters) }

@@ -8,6 +8,7 @@ import (
 	"ivsurv/core/fault"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
+	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
@@ -16,7 +17,7 @@ import (
 // coxRegression is a Cox model as the last stage.
 type coxRegression struct {
 	*regression
-	Iteration
+	method.Iteration
 	model    *cox.Model
 	solution cox.Solution
 	control  cox.Control
@@ -24,13 +25,13 @@ type coxRegression struct {
 }
 
 // newCox readies a model in which the first size columns have coefficients.
-func (s *stages) newCox(t *work.Task, o Iteration, columns sample.Variables, size int) *coxRegression {
+func (s *stages) newCox(t *work.Task, o method.Iteration, columns sample.Variables, size int) *coxRegression {
 	r := &coxRegression{regression: s.newRegression(t, columns, size), Iteration: o, start: make([]float64, len(columns))}
 	problem := cox.Problem{
 		Rows: s.Rows, Columns: columns.Columns(), Levels: columns.Levels(),
 		Weights: r.weights, Offset: s.Offset, Efron: o.Ties == "efron", Margin: o.Margin,
 	}
-	r.control = o.control(s.from)
+	r.control = controlOf(o, s.from)
 	if o.Signed == "floor" && kernel.AnyNegative(r.weights) {
 		problem.Floor = &cox.Floor{Nu: o.Nu}
 		for _, v := range columns {
@@ -51,7 +52,7 @@ func (s *stages) newCox(t *work.Task, o Iteration, columns sample.Variables, siz
 	return r
 }
 
-func (o Iteration) control(from Start) cox.Control {
+func controlOf(o method.Iteration, from method.Start) cox.Control {
 	return cox.Control{
 		MaxIterations: o.MaxIterations, Tolerance: o.Tolerance,
 		AliasTolerance: o.AliasTolerance, InfiniteTolerance: o.InfiniteTolerance, Brief: from.Similar != nil,
@@ -63,7 +64,7 @@ func (o Iteration) control(from Start) cox.Control {
 const maxWidening = 2
 
 // solveCox fits the model in which every column is its own instrument. A start may be given.
-func (s *stages) solveCox(t *work.Task, o Iteration, columns sample.Variables, start []float64) *coxRegression {
+func (s *stages) solveCox(t *work.Task, o method.Iteration, columns sample.Variables, start []float64) *coxRegression {
 	all := linalg.Range(0, len(columns))
 	for widening := 0.0; ; widening++ {
 		mark, widened := t.Mark(), o
@@ -102,7 +103,7 @@ func (r *coxRegression) converged() bool { return r.solution.Converged && r.mode
 
 func (r *coxRegression) settle(t *work.Task) { r.model.Settle(t, r.coef) }
 
-func (r *coxRegression) estimate(t *work.Task, s *stages) *Estimate {
+func (r *coxRegression) estimate(t *work.Task, s *stages) *method.Estimate {
 	e := r.regression.estimate(s, r.converged())
 	e.Infinite, e.Settle, e.Horizon = r.solution.Infinite(t, r.control), r.settle, min(e.Horizon, r.model.Horizon)
 	e.Report = func(_ *work.Task, out result.Writer) {
@@ -128,7 +129,7 @@ func (r *coxRegression) reportCounts(out result.Writer) {
 	out.Vector("iterations", float64(r.solution.Iterations))
 }
 
-func (r *coxRegression) warn(e *Estimate, out result.Writer) {
+func (r *coxRegression) warn(e *method.Estimate, out result.Writer) {
 	switch {
 	case e.Converged && r.model.Margin > r.Margin:
 		out.Warn(fault.Convergence, "negative weights left the equation without a root, so the rule that skips events "+

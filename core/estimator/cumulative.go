@@ -8,6 +8,7 @@ import (
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
+	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/riskset"
 	"ivsurv/core/sample"
@@ -17,11 +18,11 @@ import (
 
 // structuralAdditive is the structural cumulative survival model (Martinussen and others, 2017),
 // for a treatment that may change in time. Its coefficient is B's mean slope.
-func structuralAdditive(o Options) Estimator {
-	return Estimator{
-		Population: Treated, Plot: "cumulative",
+func structuralAdditive(o method.Options) method.Estimator {
+	return method.Estimator{
+		Population: method.Treated, Plot: "cumulative",
 		Estimand: " that the treatment causes among the treated, for each unit of time, averaged over follow-up.",
-		Needs:    Needs{Instrument: true, OneTerm: true, Switching: true, Instead: `method = "2sps"`},
+		Needs:    method.Needs{Instrument: true, OneTerm: true, Switching: true, Instead: `method = "2sps"`},
 		Takes:    []string{"tau", "centre"},
 		Check: func(t *work.Task, s *sample.Sample, _ result.Writer) error {
 			if o.Hazard == "subdistribution" && s.Rows.Count(riskset.Competing) > 0 {
@@ -29,7 +30,9 @@ func structuralAdditive(o Options) Estimator {
 			}
 			return checkStructural(t, s, `method = "g"`)
 		},
-		Fit: func(t *work.Task, s *sample.Sample, from Start) *Estimate { return fitCumulative(t, o, s, from) },
+		Fit: func(t *work.Task, s *sample.Sample, from method.Start) *method.Estimate {
+			return fitCumulative(t, o, s, from)
+		},
 	}
 }
 
@@ -44,7 +47,7 @@ type cumulativeFit struct {
 	times []float64
 }
 
-func fitCumulative(t *work.Task, o Options, s *sample.Sample, from Start) *Estimate {
+func fitCumulative(t *work.Task, o method.Options, s *sample.Sample, from method.Start) *method.Estimate {
 	stages, treatment := newStages(s, from), s.Treatments()[0]
 	f := &cumulativeFit{Sample: s, instrument: stages.centreInstrument(t, func(curved sample.Variables) string {
 		return splines(curved) + " in the formula"
@@ -56,11 +59,11 @@ func fitCumulative(t *work.Task, o Options, s *sample.Sample, from Start) *Estim
 	f.model = structural.Fit(t, f.history(t, treatment), rule)
 	steps := f.model.Steps
 	if len(steps) == 0 {
-		return &Estimate{Failure: fault.New(fault.Data, "at the first event %s says too little about %s among those at risk, so no "+
+		return &method.Estimate{Failure: fault.New(fault.Data, "at the first event %s says too little about %s among those at risk, so no "+
 			"time can be kept. The instrument is too weak for this method, unless `margin` in iv_control() is lowered", s.Instruments, treatment)}
 	}
-	e := &Estimate{Terms: s.Treatments(), Horizon: rule.Tau, Converged: from.Similar == nil || !f.model.Stopped, Shapes: stages.shapes}
-	if e.regressions = stages.regressions; from.Similar == nil && (f.model.Stopped || math.IsInf(o.Tau, 1)) {
+	e := &method.Estimate{Terms: s.Treatments(), Horizon: rule.Tau, Converged: from.Similar == nil || !f.model.Stopped, Shapes: stages.shapes}
+	if e.Regressions = stages.regressions; from.Similar == nil && (f.model.Stopped || math.IsInf(o.Tau, 1)) {
 		e.Horizon = steps[len(steps)-1].Time
 	}
 	f.layOut(t, e.Horizon)
@@ -69,7 +72,7 @@ func fitCumulative(t *work.Task, o Options, s *sample.Sample, from Start) *Estim
 	e.Coef, e.Hazard = []float64{kernel.Dot(weights, reached) / exposure}, f.hazard(treatment)
 	e.Report = func(t *work.Task, out result.Writer) { f.report(t, e, !math.IsInf(o.Tau, 1), out) }
 	e.Processes = func(t *work.Task) ([]float64, []inference.Process) { return f.processes(t, e) }
-	return e.withInfluence(s, func(t *work.Task) []float64 {
+	return withInfluence(e, s, func(t *work.Task) []float64 {
 		masses := work.Zeros[float64](t, f.baseline.Len())
 		for subject, slot := range f.slots {
 			masses[slot] += weights[subject] / exposure
@@ -142,11 +145,11 @@ func (f *cumulativeFit) influence(t *work.Task, masses [][][]float64) [][]float6
 }
 
 // hazard is A + d B, alike in every stratum.
-func (f *cumulativeFit) hazard(treatment sample.Variable) *Hazard {
+func (f *cumulativeFit) hazard(treatment sample.Variable) *method.Hazard {
 	treatment.Varying = true
-	return &Hazard{
+	return &method.Hazard{
 		Columns: sample.Variables{treatment}, Baseline: func() riskset.Baseline { return f.baseline }, Weights: f.Weights,
-		Influence: func(t *work.Task, of Functionals, _ [][]float64) [][]float64 {
+		Influence: func(t *work.Task, of method.Functionals, _ [][]float64) [][]float64 {
 			influence := f.influence(t, of.ByBaseline)
 			for j, column := range influence {
 				influence[j] = atFirstRows(t, f.Sample, column)
@@ -162,8 +165,8 @@ func (f *cumulativeFit) events(t *work.Task, tau float64) []float64 {
 	return work.Pick(t, m.Time, riskset.Select(t, len(m.Time), func(i int) bool { return m.Status[i] == riskset.Event && m.Time[i] <= tau }))
 }
 
-func (f *cumulativeFit) report(t *work.Task, e *Estimate, requested bool, out result.Writer) {
-	const leastKept = 0.5
+func (f *cumulativeFit) report(t *work.Task, e *method.Estimate, requested bool, out result.Writer) {
+	const leastKept, wildestStep = 0.5, 3 // the second for each standard deviation of the treatment
 	defer t.Release(t.Mark())
 	kept, all := len(f.events(t, e.Horizon)), len(f.events(t, f.Horizon))
 	out.Vector("events", float64(kept))
@@ -171,6 +174,14 @@ func (f *cumulativeFit) report(t *work.Task, e *Estimate, requested bool, out re
 	kernel.Affine(b, b, 0, e.Terms[0].Factor)
 	out.Text("varying", e.Terms[0].Name)
 	out.Matrix("steps", f.baseline.Time[1:], b)
+	// With very few of one treatment left, the rule can pass a last step of any size.
+	for _, step := range f.model.Steps {
+		if math.Abs(step.All.B) > wildestStep {
+			out.Warn(fault.Stopped, "at time %g one event moves the cumulative effect of %s by %.3g, since few at risk differ in it, "+
+				"and that spoils the estimate; give an earlier `tau`", step.Time, e.Terms, step.All.B*e.Terms[0].Factor)
+			break
+		}
+	}
 	if f.model.Stopped && (requested || float64(kept) < leastKept*float64(all)) {
 		out.Warn(fault.Stopped, "follow-up was cut at time %g, with %d of %d events: after that %s says too little about %s among those "+
 			"at risk. The estimate is for that period. A lower `margin` in iv_control() goes further, with more noise",
@@ -179,10 +190,10 @@ func (f *cumulativeFit) report(t *work.Task, e *Estimate, requested bool, out re
 }
 
 // processes are B - β t and, for the test of no effect, B; each over its standard error.
-func (f *cumulativeFit) processes(t *work.Task, e *Estimate) ([]float64, []inference.Process) {
+func (f *cumulativeFit) processes(t *work.Task, e *method.Estimate) ([]float64, []inference.Process) {
 	defer t.Release(t.Mark())
 	times, b := quantilesOf(f.events(t, e.Horizon)), f.baseline.Cumulate(t, f.baseline.Increments[1])
-	observed, of := make([]float64, len(times)), Functionals{}
+	observed, of := make([]float64, len(times)), method.Functionals{}
 	for k, time := range times {
 		masses := work.Zeros[float64](t, len(b))
 		masses[f.baseline.Slot(0, time)], observed[k] = 1, b[f.baseline.Slot(0, time)]

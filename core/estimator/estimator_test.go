@@ -6,6 +6,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"ivsurv/core/method"
 	"ivsurv/core/sample"
 	"ivsurv/core/sample/sampletest"
 	"ivsurv/core/work"
@@ -23,28 +24,28 @@ var twelve = sampletest.Columns{
 	"time":       {1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1},
 }
 
-func fitTo(t *testing.T, columns sampletest.Columns, fitter, method string, change func(*Options), check func(*work.Task, *Estimate)) {
+func fitTo(t *testing.T, columns sampletest.Columns, fitter, name string, change func(*method.Options), check func(*work.Task, *method.Estimate)) {
 	f, err := Find(fitter)
 	require.NoError(t, err)
-	o := Defaults()
+	o := method.Defaults()
 	o.Ties, o.Margin, o.Tolerance = "breslow", 0.1, 1e-12
 	change(&o)
 	sampletest.Run(t, f.Rules, columns, func(task *work.Task, s *sample.Sample) {
-		m, err := f.Choose(method, o, s)
+		m, err := f.Choose(name, o, s)
 		require.NoError(t, err)
 		s, err = m.Accept(s)
 		require.NoError(t, err)
-		check(task, m.Fit(task, s, Start{}))
+		check(task, m.Fit(task, s, method.Start{}))
 	})
 }
 
-func asIs(*Options) {}
+func asIs(*method.Options) {}
 
 func TestEstimatesDerivedByHand(t *testing.T) {
 	for _, c := range []struct {
-		fitter, method string
-		change         func(*Options)
-		expected       float64
+		fitter, name string
+		change       func(*method.Options)
+		expected     float64
 	}{
 		// ψ = 1/2 and κ = ±1, so there are two treated compliers with 1 event, and two untreated with 3.
 		{"ivcox", "kappa", asIs, math.Log(1.0 / 3)},
@@ -58,7 +59,7 @@ func TestEstimatesDerivedByHand(t *testing.T) {
 		{"ivcox", "marginal", asIs, math.NaN()},
 		// The arms' risks have the ratio 1/3, and their shares treated differ by 1/3.
 		{"ivcox", "2sps", asIs, 3 * math.Log(1.0/3)},
-		{"ivcox", "2sps", func(o *Options) { o.Family = "binomial" }, 3 * math.Log(1.0/3)},
+		{"ivcox", "2sps", func(o *method.Options) { o.Family = "binomial" }, 3 * math.Log(1.0/3)},
 		// In unit time those risks differ by -1/3. A linear model's residual changes nothing.
 		{"ivaddhaz", "2sps", asIs, -1},
 		{"ivaddhaz", "2sri", asIs, -1},
@@ -67,8 +68,8 @@ func TestEstimatesDerivedByHand(t *testing.T) {
 		// The cells' hazards are 1/4, 0, 0 and 3/4, so 4 exp(-e^{-ψ} / 4) + 2 = 2 + 4 exp(-3/4).
 		{"ivcox", "g", asIs, math.Log(1.0 / 3)},
 	} {
-		fitTo(t, twelve, c.fitter, c.method, c.change, func(_ *work.Task, e *Estimate) {
-			require.InDelta(t, c.expected, e.Coefficients()[0], 1e-6, c.fitter+" "+c.method)
+		fitTo(t, twelve, c.fitter, c.name, c.change, func(_ *work.Task, e *method.Estimate) {
+			require.InDelta(t, c.expected, e.Coefficients()[0], 1e-6, c.fitter+" "+c.name)
 		})
 	}
 }
@@ -80,7 +81,7 @@ func TestTheMarginalEquation(t *testing.T) {
 		"status": {1, 1, 1, 0, 0, 0, 1, 0, 1, 0, 0, 0},
 	}
 	for _, adjust := range []string{"regression", "instrument_ipw"} {
-		fitTo(t, columns, "ivcox", "marginal", func(o *Options) { o.Adjust = adjust }, func(task *work.Task, e *Estimate) {
+		fitTo(t, columns, "ivcox", "marginal", func(o *method.Options) { o.Adjust = adjust }, func(task *work.Task, e *method.Estimate) {
 			require.InDelta(t, math.Log(4), e.Coefficients()[0], 1e-9)
 			test, err := e.NullTest(task)
 			require.NoError(t, err)
@@ -89,7 +90,7 @@ func TestTheMarginalEquation(t *testing.T) {
 		})
 	}
 	// 2sri's model has a risk for each of the four cells but for one constraint; here they are 3/4, 0, 1/2 and 1/4.
-	fitTo(t, columns, "ivcox", "2sri", asIs, func(_ *work.Task, e *Estimate) {
+	fitTo(t, columns, "ivcox", "2sri", asIs, func(_ *work.Task, e *method.Estimate) {
 		b := e.Coefficients()
 		risk := func(d, fitted float64) float64 { return math.Exp(b[0]*d + b[1]*(d-fitted)) }
 		cells := []float64{4 * risk(1, 2.0/3), 2 * risk(0, 2.0/3), 2 * risk(1, 1.0/3), 4 * risk(0, 1.0/3)}
@@ -104,7 +105,7 @@ func TestTheMarginalEquation(t *testing.T) {
 func TestModelsWithNoInstrument(t *testing.T) {
 	columns := sampletest.Columns{"covariate": twelve["treatment"], "status": twelve["status"], "time": twelve["time"]}
 	for fitter, expected := range map[string][]float64{"wcoxph": {math.Log(1.0 / 3), 4.0 / 3}, "addhaz": {-1.0 / 3, 1.0 / 9}} {
-		fitTo(t, columns, fitter, "", asIs, func(task *work.Task, e *Estimate) {
+		fitTo(t, columns, fitter, "", asIs, func(task *work.Task, e *method.Estimate) {
 			e.Settle(task)
 			require.InDeltaSlice(t, expected, append(e.Coefficients(), e.Unscale(e.ModelVariance(task)).Data...), 1e-9)
 		})
@@ -114,9 +115,9 @@ func TestModelsWithNoInstrument(t *testing.T) {
 func TestNeedsAreChecked(t *testing.T) {
 	columns := sampletest.Columns{"instrument": {0, 1, 2}, "treatment": {0, 1, 1}, "status": {1, 1, 1}, "time": {1, 2, 3}}
 	sampletest.Run(t, sample.Rules{}, columns, func(_ *work.Task, s *sample.Sample) {
-		_, err := Method{"wang", wang}.Make(Defaults()).Accept(s)
+		_, err := method.Method{Name: "wang", New: wang}.Make(method.Defaults()).Accept(s)
 		require.ErrorContains(t, err, "the instrument `instrument` is not binary (0 or 1), as method = \"wang\" needs")
-		_, err = marginal(Defaults()).Accept(s)
+		_, err = marginal(method.Defaults()).Accept(s)
 		require.NoError(t, err)
 	})
 }

@@ -10,6 +10,7 @@ import (
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
+	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/riskset"
 	"ivsurv/core/sample"
@@ -18,13 +19,15 @@ import (
 )
 
 // failureTime is the rank-preserving structural failure time model (Robins and Tsiatis, 1991), with re-censoring.
-func failureTime(o Options) Estimator {
-	return Estimator{
-		Label: "ivaft", Population: Everyone, Plot: "counterfactual",
+func failureTime(o method.Options) method.Estimator {
+	return method.Estimator{
+		Label: "ivaft", Population: method.Everyone, Plot: "counterfactual",
 		Estimand: ": time on treatment uses up life exp(coef) times as fast as time off it, for everyone alike.",
-		Needs:    Needs{Instrument: true, BinaryInstrument: true, OneTerm: true, Switching: true, Instead: `ivaddhaz(method = "g")`},
+		Needs:    method.Needs{Instrument: true, BinaryInstrument: true, OneTerm: true, Switching: true, Instead: `ivaddhaz(method = "g")`},
 		Check:    checkFailureTime,
-		Fit:      func(t *work.Task, s *sample.Sample, from Start) *Estimate { return fitFailureTime(t, o, s, from) },
+		Fit: func(t *work.Task, s *sample.Sample, from method.Start) *method.Estimate {
+			return fitFailureTime(t, o, s, from)
+		},
 	}
 }
 
@@ -86,12 +89,12 @@ func newTrial(t *work.Task, s *sample.Sample) *structural.Trial {
 	return structural.NewTrial(tr)
 }
 
-func fitFailureTime(t *work.Task, o Options, s *sample.Sample, from Start) *Estimate {
+func fitFailureTime(t *work.Task, o method.Options, s *sample.Sample, from method.Start) *method.Estimate {
 	tr, term := newTrial(t, s), s.Treatments()[0]
 	term.Scale = glm.Scale{Factor: 1}
 	scan := tr.Scan(t, from.Similar != nil)
 	zeros := scan.Crossings(t, 0)
-	e := &Estimate{Terms: sample.Variables{term}, Coef: []float64{math.NaN()}, Derived: []float64{math.NaN()}, Horizon: s.Horizon}
+	e := &method.Estimate{Terms: sample.Variables{term}, Coef: []float64{math.NaN()}, Derived: []float64{math.NaN()}, Horizon: s.Horizon}
 	if e.Converged = len(zeros) > 0; e.Converged {
 		e.Coef[0] = (zeros[0] + zeros[len(zeros)-1]) / 2
 		e.Derived[0] = withoutSwitching(t, tr, e.Coef[0], o.Iteration)
@@ -118,7 +121,7 @@ func fitFailureTime(t *work.Task, o Options, s *sample.Sample, from Start) *Esti
 		return rows.Tabulate(t, work.Gather(t, tr.Weights, order))
 	}
 	// The score has steps, so its slope is taken across the interval.
-	return e.withInfluence(s, func(t *work.Task) []float64 {
+	return withInfluence(e, s, func(t *work.Task) []float64 {
 		influence, slope := work.Alloc[float64](t, len(tr.Time)), math.NaN()
 		if tr.Score(t, e.Coef[0], influence); linalg.Finite(limits.Lower, limits.Upper) {
 			slope = (tr.Score(t, limits.Upper, nil) - tr.Score(t, limits.Lower, nil)) / (limits.Upper - limits.Lower)
@@ -129,10 +132,10 @@ func fitFailureTime(t *work.Task, o Options, s *sample.Sample, from Start) *Esti
 }
 
 // withoutSwitching is the log hazard ratio of the arms, had each kept to its own treatment.
-func withoutSwitching(t *work.Task, tr *structural.Trial, psi float64, o Iteration) float64 {
+func withoutSwitching(t *work.Task, tr *structural.Trial, psi float64, o method.Iteration) float64 {
 	defer t.Release(t.Mark())
 	m, _ := tr.Compare(t, tr.Counterfactual(t, psi, true), o.Ties == "efron")
-	control := o.control(Start{})
+	control := controlOf(o, method.Start{})
 	if s := m.Solve(t, []float64{0}, []int{0}, []int{0}, control); s.Converged && len(s.Free) == 1 && s.Infinite(t, control) == nil {
 		return s.Coef[0]
 	}

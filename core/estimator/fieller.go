@@ -8,21 +8,21 @@ import (
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
+	"ivsurv/core/method"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
 )
 
 // reducedForm is the instruments' coefficients ρ in the hazard model, then their
-// coefficients π in the linear first stage, with the covariance of all.
+// coefficients π in the linear first stage, with the influence on all.
 type reducedForm struct {
-	slopes     []float64
-	covariance linalg.Matrix
+	slopes    []float64
+	influence [][]float64
 }
 
-func (m twoStage) reducedForm(t *work.Task, s *sample.Sample, from Start) (reducedForm, error) {
-	defer t.Release(t.Mark())
+func (m twoStage) reducedForm(t *work.Task, s *sample.Sample, from method.Start) (reducedForm, error) {
 	k := len(s.Instruments)
-	reduced, r := m.lastStage(t, newStages(s, Start{}), slices.Concat(s.Instruments, s.Covariates()))
+	reduced, r := m.lastStage(t, newStages(s, method.Start{}), slices.Concat(s.Instruments, s.Covariates()))
 	if !reduced.Converged || len(reduced.Free) < k || reduced.Free[k-1] != k-1 {
 		return reducedForm{}, fault.New(fault.Convergence, "the hazard model on %s and the covariates has no estimate", s.Instruments)
 	}
@@ -36,22 +36,22 @@ func (m twoStage) reducedForm(t *work.Task, s *sample.Sample, from Start) (reduc
 		}
 	})
 	slopes := slices.Concat(reduced.Coef[:k], linalg.Pick(first.Coefficients, terms))
-	return reducedForm{slopes, inference.Covariance(t, influence, s.Clusters)}, nil
+	return reducedForm{slopes, influence}, nil
 }
 
 // fiellerTest tests ρ = b π.
-func (m twoStage) fiellerTest(t *work.Task, s *sample.Sample, from Start) (inference.Test, error) {
+func (m twoStage) fiellerTest(t *work.Task, s *sample.Sample, from method.Start) (inference.Test, error) {
 	form, err := m.reducedForm(t, s, from)
 	if err != nil {
 		return inference.Test{}, err
 	}
-	k := len(s.Instruments)
-	rho, pi, variances := form.slopes[:k], form.slopes[k:], form.covariance.Diagonal()
+	k, joint := len(s.Instruments), inference.Covariance(t, form.influence, s.Clusters)
+	rho, pi, variances := form.slopes[:k], form.slopes[k:], joint.Diagonal()
 	statistic := func(b float64) (statistic, spread float64) {
 		gap, covariance := slices.Clone(rho), linalg.New(k, k)
 		kernel.AddScaled(gap, pi, -b)
 		for j := range k {
-			row, upper, lower := covariance.Row(j), form.covariance.Row(j), form.covariance.Row(k+j)
+			row, upper, lower := covariance.Row(j), joint.Row(j), joint.Row(k+j)
 			kernel.Combine(row, [][]float64{upper, upper[k:], lower, lower[k:]}, []float64{1, -b, -b, b * b})
 		}
 		return linalg.Factorise(t, covariance, nil, 1e-12).Quadratic(gap), 0

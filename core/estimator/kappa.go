@@ -8,6 +8,7 @@ import (
 	"ivsurv/core/glm"
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
+	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
@@ -16,31 +17,31 @@ import (
 // kappa estimates the compliers' hazard ratio (Kianian and others, 2021): a Cox model
 // weighted by Abadie's κ, by its projection on the outcome, or by that truncated.
 type kappa struct {
-	iteration       Iteration
-	projection      *Projection // nil for none
+	iteration       method.Iteration
+	projection      *projection // nil for none
 	lowest, highest float64
 }
 
-func plainKappa(o Options) Estimator {
+func plainKappa(o method.Options) method.Estimator {
 	return kappa{o.Iteration, nil, math.Inf(-1), math.Inf(1)}.estimator()
 }
 
-func projectedKappa(o Options) Estimator {
-	return kappa{o.Iteration, &o.Projection, math.Inf(-1), math.Inf(1)}.estimator()
+func projectedKappa(o method.Options) method.Estimator {
+	return kappa{o.Iteration, (*projection)(&o.Projection), math.Inf(-1), math.Inf(1)}.estimator()
 }
 
-func truncatedKappa(o Options) Estimator {
-	return kappa{o.Iteration, &o.Projection, o.Truncate[0], o.Truncate[1]}.estimator()
+func truncatedKappa(o method.Options) method.Estimator {
+	return kappa{o.Iteration, (*projection)(&o.Projection), o.Truncate[0], o.Truncate[1]}.estimator()
 }
 
-func (k kappa) estimator() Estimator {
-	return Estimator{
-		Population: Compliers, Estimand: " among compliers, who take the treatment if and only if the instrument encourages it.",
-		Needs: Needs{
+func (k kappa) estimator() method.Estimator {
+	return method.Estimator{
+		Population: method.Compliers, Estimand: " among compliers, who take the treatment if and only if the instrument encourages it.",
+		Needs: method.Needs{
 			Instrument: true, BinaryTreatment: true, BinaryInstrument: true, Encouragement: true,
 			Instead: `method = "marginal" or "2sps"`,
 		},
-		Takes: []string{"propensity", "censoring"}, Supports: OwnWeights, Assumes: ManyComplierEvents | CommonCensoring,
+		Takes: []string{"propensity", "censoring"}, Supports: method.OwnWeights, Assumes: method.ManyComplierEvents | method.CommonCensoring,
 		Check: k.check, Fit: k.fit,
 	}
 }
@@ -60,35 +61,68 @@ func (k kappa) check(t *work.Task, s *sample.Sample, out result.Writer) error {
 	return cmp.Or(checkEvenCensoring(s), k.projection.checkSize(s))
 }
 
-func (k kappa) fit(t *work.Task, s *sample.Sample, from Start) *Estimate {
+func (k kappa) fit(t *work.Task, s *sample.Sample, from method.Start) *method.Estimate {
 	stages := newStages(s, from)
 	stages.evenCensoring = true
 	c := stages.assessCompliance(t)
-	z, cells := c.Encouraged, []*glm.Model(nil)
+	p := projected{Compliance: c, z: c.Encouraged}
 	if k.projection != nil {
-		z, cells = k.projection.fit(t, stages, c)
+		p.z, p.cells = k.projection.fit(t, stages, c)
 	}
-	weights := c.kappas(t, z)
-	kernel.Clamp(weights, k.lowest, k.highest)
-	unclipped := func(i int) float64 { return kernel.Inside(weights[i], k.lowest, k.highest) }
-	stages.link(c.Regression, inference.Factor, func(i int) float64 {
-		return unclipped(i) * (c.NeverTaker(i, z[i])/c.Propensity[i] - c.AlwaysTaker(i, z[i])/(1-c.Propensity[i]))
-	})
-	for _, cell := range cells {
-		stages.link(cell, inference.Factor, func(i int) float64 { return unclipped(i) * (c.AlwaysTaker(i, 0) - c.NeverTaker(i, 1)) })
-	}
-	stages.reweigh(t, weights)
-
+	k.weigh(t, stages, p, nil)
 	r := stages.solveCox(t, k.iteration, s.Terms, nil)
 	e := r.estimate(t, stages)
-	e.Compliance, e.Hazard, e.Bounds = c, r.hazard(Compliers), []float64{k.lowest, k.highest}
+	e.Compliance, e.Hazard, e.Bounds = c, r.hazard(method.Compliers), []float64{k.lowest, k.highest}
+	e.Direct = func(t *work.Task) (method.Direct, error) { return k.direct(t, s, p, e) }
 	if k.projection != nil {
-		e.Unprojected = func(t *work.Task) *Estimate {
-			plain := newStages(s, Start{Similar: e})
+		e.Unprojected = func(t *work.Task) *method.Estimate {
+			plain := newStages(s, method.Start{Similar: e})
 			plain.evenCensoring = true
 			plain.reweigh(t, c.Kappas(t))
 			return plain.solveCox(t, k.iteration, s.Terms, nil).estimate(t, plain)
 		}
 	}
 	return e
+}
+
+// projected is the instrument, or its projection and the regressions that made that.
+type projected struct {
+	*method.Compliance
+	z     []float64
+	cells []*glm.Model
+}
+
+// weigh gives the stages the weights κ = u - (1 - u) L o. Here u is the chance that z is D, o the odds of that by the
+// propensity, and L a likelihood ratio, which is 1 if the ratios are nil. It returns κ's derivative in L.
+func (k kappa) weigh(t *work.Task, s *stages, p projected, ratios []float64) func(i int) float64 {
+	parts := func(i int) (agrees, odds, against, ratio float64) {
+		if ratio, against = 1, method.ChanceOf(1-p.Treated[i], p.Propensity[i]); ratios != nil {
+			ratio = ratios[i]
+		}
+		return method.ChanceOf(p.Treated[i], p.z[i]), method.ChanceOf(p.Treated[i], p.Propensity[i]) / against, against, ratio
+	}
+	weights := work.Alloc[float64](t, len(p.z))
+	t.Blocks(len(weights), func(_ *work.Task, lo, hi int) {
+		for i := lo; i < hi; i++ {
+			u, odds, _, ratio := parts(i)
+			weights[i] = u - (1-u)*ratio*odds
+		}
+	})
+	kernel.Clamp(weights, k.lowest, k.highest)
+	unclipped := func(i int) float64 { return kernel.Inside(weights[i], k.lowest, k.highest) }
+	s.link(p.Regression, inference.Factor, func(i int) float64 {
+		u, _, against, ratio := parts(i)
+		return unclipped(i) * (1 - 2*p.Treated[i]) * (1 - u) * ratio / (against * against)
+	})
+	for _, cell := range p.cells {
+		s.link(cell, inference.Factor, func(i int) float64 {
+			_, odds, _, ratio := parts(i)
+			return unclipped(i) * (2*p.Treated[i] - 1) * (1 + ratio*odds)
+		})
+	}
+	s.reweigh(t, weights)
+	return func(i int) float64 {
+		u, odds, _, _ := parts(i)
+		return -unclipped(i) * (1 - u) * odds
+	}
 }

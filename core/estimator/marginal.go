@@ -9,6 +9,7 @@ import (
 	"ivsurv/core/glm"
 	"ivsurv/core/inference"
 	"ivsurv/core/linalg"
+	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
@@ -19,30 +20,30 @@ const populationAverage = " in the whole population, averaged over unmeasured co
 // marginalEquation estimates the population hazard ratio (Martínez-Camblor and
 // others): the Cox equation with an instrument in each treatment's place.
 type marginalEquation struct {
-	iteration Iteration
+	iteration method.Iteration
 	// The covariates are in the model, or else the rows are weighted by the inverse chance of one of these.
 	byInstrument, byTreatment bool
 	pooled, leavesOut         bool
 }
 
-func marginal(o Options) Estimator {
-	m := marginalEquation{o.Iteration, o.Adjust == "instrument_ipw", o.Adjust == "treatment_ipw", o.Combine == "pooled", o.leavesOut() && o.Combine != "pooled"}
-	e := Estimator{
-		Population: Everyone, Estimand: populationAverage + ", given any covariates.",
-		Needs: Needs{
+func marginal(o method.Options) method.Estimator {
+	m := marginalEquation{o.Iteration, o.Adjust == "instrument_ipw", o.Adjust == "treatment_ipw", o.Combine == "pooled", o.LeavesOut() && o.Combine != "pooled"}
+	e := method.Estimator{
+		Population: method.Everyone, Estimand: populationAverage + ", given any covariates.",
+		Needs: method.Needs{
 			Instrument: true, BinaryInstrument: m.byInstrument, BinaryTreatment: m.byTreatment, OneTerm: m.weighted() || m.pooled,
 			Changing: func(s *sample.Sample) bool {
 				return !m.weighted() && (len(s.Instruments) == 1 && !m.leavesOut || m.pooled)
 			},
 		},
 		Takes:    []string{"adjust", "combine"},
-		Supports: NullTest | supportIf(m.weighted(), OwnWeights) | supportIf(!m.weighted() && !m.pooled, ModelVariance),
+		Supports: method.NullTest | method.SupportIf(m.weighted(), method.OwnWeights) | method.SupportIf(!m.weighted() && !m.pooled, method.ModelVariance),
 		Check:    m.check, Fit: m.fit,
 	}
 	if m.weighted() {
-		e.Label, e.Needs.Instead, e.Estimand = setting("adjust", o.Adjust), `adjust = "regression"`, populationAverage+"."
+		e.Label, e.Needs.Instead, e.Estimand = method.Setting("adjust", o.Adjust), `adjust = "regression"`, populationAverage+"."
 	} else if m.pooled {
-		e.Label, e.Needs.Instead = setting("combine", o.Combine), `combine = "first_stage"`
+		e.Label, e.Needs.Instead = method.Setting("combine", o.Combine), `combine = "first_stage"`
 	}
 	if m.byInstrument {
 		e.Takes = append(e.Takes, "propensity")
@@ -63,9 +64,9 @@ func (m marginalEquation) check(_ *work.Task, s *sample.Sample, out result.Write
 	return nil
 }
 
-func (m marginalEquation) fit(t *work.Task, s *sample.Sample, from Start) (e *Estimate) {
+func (m marginalEquation) fit(t *work.Task, s *sample.Sample, from method.Start) (e *method.Estimate) {
 	stages, terms, predictors := newStages(s, from), s.Terms, Predictors(s)
-	var compliance *Compliance
+	var compliance *method.Compliance
 	if m.weighted() {
 		terms, predictors, compliance = s.Treatments(), s.Instruments, m.weigh(t, stages)
 	}
@@ -91,10 +92,11 @@ func (m marginalEquation) fit(t *work.Task, s *sample.Sample, from Start) (e *Es
 		}
 	}
 	e.Compliance = compliance
+	e.Direct = func(*work.Task) (method.Direct, error) { return m.direct(stages, terms, e), nil }
 	e.NullTest = func(t *work.Task) (inference.Test, error) {
 		test := m.nullTest(t, stages, terms, e)
 		test.Far = screen(t, s, func(part *sample.Sample) inference.Test {
-			thinned := newStages(part, Start{})
+			thinned := newStages(part, method.Start{})
 			if !m.weighted() {
 				return m.nullTest(t, thinned, part.Terms, e)
 			}
@@ -106,7 +108,7 @@ func (m marginalEquation) fit(t *work.Task, s *sample.Sample, from Start) (e *Es
 	return e
 }
 
-func (m marginalEquation) nullTest(t *work.Task, s *stages, terms sample.Variables, e *Estimate) inference.Test {
+func (m marginalEquation) nullTest(t *work.Task, s *stages, terms sample.Variables, e *method.Estimate) inference.Test {
 	return scoreTest(t, s.weighting().newCox(t, m.iteration, slices.Concat(terms, s.Instruments), len(terms)), e)
 }
 
@@ -128,7 +130,7 @@ func (m marginalEquation) combine(t *work.Task, s *stages, terms, predictors sam
 }
 
 // weigh weighs by 1 / P(Z | X), or by 1 / P(D | X).
-func (m marginalEquation) weigh(t *work.Task, s *stages) (c *Compliance) {
+func (m marginalEquation) weigh(t *work.Task, s *stages) (c *method.Compliance) {
 	var outcome, probability []float64
 	var regression *glm.Model
 	if m.byInstrument {
@@ -141,7 +143,7 @@ func (m marginalEquation) weigh(t *work.Task, s *stages) (c *Compliance) {
 	}
 	factor := work.Alloc[float64](t, len(outcome))
 	for i := range factor {
-		factor[i] = 1 / chanceOf(outcome[i], probability[i])
+		factor[i] = 1 / method.ChanceOf(outcome[i], probability[i])
 	}
 	s.link(regression, inference.Factor, func(i int) float64 { return (1 - 2*outcome[i]) * factor[i] * factor[i] })
 	s.reweigh(t, factor)
@@ -149,7 +151,7 @@ func (m marginalEquation) weigh(t *work.Task, s *stages) (c *Compliance) {
 }
 
 // solveInstrumented solves the equation with one instrument for each endogenous term.
-func (s *stages) solveInstrumented(t *work.Task, o Iteration, terms, instruments sample.Variables) (*Estimate, *coxRegression) {
+func (s *stages) solveInstrumented(t *work.Task, o method.Iteration, terms, instruments sample.Variables) (*method.Estimate, *coxRegression) {
 	r := s.newCox(t, o, slices.Concat(terms, instruments), len(terms))
 	treatment := terms[terms.First(sample.Treatment)]
 	search := cox.Search{Profile: r.profile(r.model), TwoValued: treatment.Levels != nil, Trust: s.from.Similar != nil}

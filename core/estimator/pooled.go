@@ -7,6 +7,7 @@ import (
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
+	"ivsurv/core/method"
 	"ivsurv/core/riskset"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
@@ -15,15 +16,15 @@ import (
 // pool solves the marginal equation with each instrument in turn, and averages the
 // estimates with weights 1 / s, s being the model-based standard error of the
 // treatment's coefficient.
-func pool(t *work.Task, s *stages, o Iteration, terms sample.Variables) *Estimate {
+func pool(t *work.Task, s *stages, o method.Iteration, terms sample.Variables) *method.Estimate {
 	var parts []*coxRegression
-	var estimates []*Estimate
+	var estimates []*method.Estimate
 	var precisions []float64
 	roots := []float64{}
 	for k := range s.Instruments {
 		own := *s
 		if s.from.Similar != nil {
-			own.from.Similar = s.from.Similar.parts[k]
+			own.from.Similar = s.from.Similar.Parts[k]
 		}
 		e, part := own.solveInstrumented(t, o, terms, s.Instruments[k:k+1])
 		if !e.Converged || !slices.Contains(e.Free, e.Treatment()) {
@@ -43,7 +44,7 @@ func pool(t *work.Task, s *stages, o Iteration, terms sample.Variables) *Estimat
 		kernel.AddScaled(r.coef, part.coef, precisions[k]/kernel.Sum(precisions))
 	}
 	e := r.estimate(t, s)
-	e.Converged, e.Usable, e.Roots, e.parts = true, true, roots, estimates
+	e.Converged, e.Usable, e.Roots, e.Parts = true, true, roots, estimates
 	e.Processes, e.Profile = nil, nil // it solves no one equation
 	e.Influence = func(t *work.Task) [][]float64 { return pooledInfluence(t, r.regression, parts, precisions) }
 	e.Covariance = func(t *work.Task) linalg.Matrix { return inference.Covariance(t, e.Influence(t), s.Clusters) }

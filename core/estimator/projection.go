@@ -9,23 +9,20 @@ import (
 	"ivsurv/core/glm"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
+	"ivsurv/core/method"
 	"ivsurv/core/riskset"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
 )
 
-// Projection is the model for P(Z = 1 | T, δ, D, X): a logistic regression in each cell of δ and D.
-type Projection struct {
-	Kind    string
-	Degree  int // of a series
-	Penalty float64
-}
+// projection fits it.
+type projection method.Projection
 
-func (p Projection) degree() int {
+func (p projection) degree() int {
 	return map[string]int{"linear": 1, "quadratic": 2, "series": p.Degree}[p.Kind]
 }
 
-func (p Projection) checkSize(s *sample.Sample) error {
+func (p projection) checkSize(s *sample.Sample) error {
 	columns := len(s.Terms) + len(s.PropensityCovariates) + 2
 	if p.Penalty > 0 {
 		columns += s.Rows.Strata() - 1
@@ -47,7 +44,7 @@ func (p Projection) checkSize(s *sample.Sample) error {
 }
 
 // fit needs no regression for a cell in which Z is constant.
-func (p Projection) fit(t *work.Task, s *stages, c *Compliance) (projected []float64, cells []*glm.Model) {
+func (p projection) fit(t *work.Task, s *stages, c *method.Compliance) (projected []float64, cells []*glm.Model) {
 	outcomes, hadEvent := summariseFollowUp(t, s.Sample)
 	problem, covariates := logisticOn(t, s.Sample, c.Encouraged, nil), s.Baseline(t, s.Confounders())
 	if problem.Penalty = p.Penalty; p.Penalty > 0 { // it applies to the strata's terms too
@@ -117,7 +114,7 @@ func splitCells(t *work.Task, status []riskset.Status, treated []float64) (cells
 // design is linear in the outcomes and covariates; or has also their squares and each
 // outcome's products with the rest; or is a full power series. The local terms are
 // those that it would multiply by a stratum's indicator.
-func (p Projection) design(outcomes, covariates sample.Variables) (design glm.Design, local []int) {
+func (p projection) design(outcomes, covariates sample.Variables) (design glm.Design, local []int) {
 	all := slices.Concat(outcomes, covariates)
 	design, local = glm.Additive(all.Columns()), []int{0}
 	from := 0

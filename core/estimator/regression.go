@@ -6,6 +6,7 @@ import (
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
+	"ivsurv/core/method"
 	"ivsurv/core/riskset"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
@@ -36,11 +37,11 @@ func (s *stages) newRegression(t *work.Task, columns sample.Variables, size int)
 }
 
 // estimate fills in what every regression has.
-func (r *regression) estimate(s *stages, converged bool) *Estimate {
-	return &Estimate{
+func (r *regression) estimate(s *stages, converged bool) *method.Estimate {
+	return &method.Estimate{
 		Terms: r.columns[:r.size], Coef: r.coef, Free: r.free, Converged: converged, Usable: converged, Horizon: s.Horizon,
-		Weights: s.factor, Shapes: s.shapes, Solution: s.solution, regressions: s.regressions,
-		Influence: r.influence, Covariance: r.covariance, Processes: r.processes, Hazard: r.hazard(Everyone),
+		Weights: s.factor, Shapes: s.shapes, Solution: s.solution, Regressions: s.regressions,
+		Influence: r.influence, Covariance: r.covariance, Processes: r.processes, Hazard: r.hazard(method.Everyone),
 	}
 }
 
@@ -65,22 +66,22 @@ func (r *regression) treatmentBread() []float64 {
 }
 
 // hazard takes the compliers to be the sample under the regression's own weights.
-func (r *regression) hazard(population Population) *Hazard {
-	h := &Hazard{
+func (r *regression) hazard(population method.Population) *method.Hazard {
+	h := &method.Hazard{
 		Columns: slices.Concat(r.columns[:r.size], r.columns[r.size:].Varying()), Coef: r.coef[:min(r.size, len(r.coef))],
 		Baseline: func() riskset.Baseline { return r.Model.Baseline() }, Weights: r.Weights,
 	}
-	if population == Compliers {
+	if population == method.Compliers {
 		h.Weights = r.weights
 	}
-	h.Influence = func(t *work.Task, f Functionals, onCoefficients [][]float64) [][]float64 {
+	h.Influence = func(t *work.Task, f method.Functionals, onCoefficients [][]float64) [][]float64 {
 		statistics := inference.Statistics{Integrands: r.cumulative(t, f.ByBaseline)}
 		statistics.ByColumn = func(dst [][]float64, column int) {
 			for j, derivative := range f.ByResidual[column] {
 				kernel.AddScaled(dst[j], derivative, 1)
 			}
 		}
-		if population == Compliers {
+		if population == method.Compliers {
 			statistics.ByWeight, f.ByWeight = f.ByWeight, nil
 		}
 		influence := r.totalInfluence(t, statistics, f.ByCoefficient, onCoefficients)

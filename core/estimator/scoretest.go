@@ -7,6 +7,7 @@ import (
 	"ivsurv/core/cox"
 	"ivsurv/core/inference"
 	"ivsurv/core/linalg"
+	"ivsurv/core/method"
 	"ivsurv/core/riskset"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
@@ -14,7 +15,7 @@ import (
 
 // scoreTest is the robust test that the instruments' marginal equations are zero once
 // the covariates' are solved. The null model has the estimate's terms and every instrument.
-func scoreTest(t *work.Task, null *coxRegression, e *Estimate) inference.Test {
+func scoreTest(t *work.Task, null *coxRegression, e *method.Estimate) inference.Test {
 	profile, instruments := null.profile(null.model), linalg.Range(null.size, len(null.columns))
 	if profile.Control.Close = 1e-8; e.Converged {
 		profile.Start = e.Coef

@@ -8,6 +8,7 @@ import (
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
+	"ivsurv/core/method"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
 )
@@ -16,16 +17,16 @@ import (
 // That is all an estimator need say to get the variance through them.
 type stages struct {
 	*sample.Sample
-	from          Start
+	from          method.Start
 	regressions   map[string]*glm.Model
 	links         []inference.Link
 	factor        []float64 // by row: what multiplies the case weights
 	evenCensoring bool      // whether to weight each of its groups as the most censored
-	shapes        []Shape
+	shapes        []method.Shape
 	solution      []float64 // so far
 }
 
-func newStages(s *sample.Sample, from Start) *stages {
+func newStages(s *sample.Sample, from method.Start) *stages {
 	return &stages{Sample: s, from: from, regressions: map[string]*glm.Model{}}
 }
 
@@ -33,7 +34,7 @@ func newStages(s *sample.Sample, from Start) *stages {
 func (s *stages) regress(t *work.Task, name string, problem glm.Problem, fitted []float64) *glm.Model {
 	from := glm.Start{Resume: s.resumed()}
 	if s.from.Similar != nil {
-		from.Similar = s.from.Similar.regressions[name]
+		from.Similar = s.from.Similar.Regressions[name]
 	}
 	if fitted == nil {
 		fitted = work.Alloc[float64](t, len(problem.Response))
@@ -60,7 +61,7 @@ func (s *stages) reweigh(t *work.Task, factor []float64) { s.factor = s.ToRows(t
 
 // weighting returns the stages that make the weights, alone.
 func (s *stages) weighting() *stages {
-	part := newStages(s.Sample, Start{})
+	part := newStages(s.Sample, method.Start{})
 	part.factor = s.factor
 	part.links = slices.DeleteFunc(slices.Clone(s.links), func(link inference.Link) bool { return link.Input != inference.Factor })
 	return part
@@ -116,7 +117,9 @@ func (s *stages) predictLinear(t *work.Task, treatment sample.Variable, on sampl
 func (s *stages) predictLogistic(t *work.Task, treatment sample.Variable, on sample.Variables) prediction {
 	name := "treatment " + strconv.Itoa(treatment.Position)
 	regression := s.regress(t, name, logisticOn(t, s.Sample, s.Indicator(t, treatment), on), nil)
-	s.shapes = append(s.shapes, Shape{regression, treatment, on, func(sample.Variables) string { return `family = "gaussian"` }})
+	s.shapes = append(s.shapes, method.Shape{
+		Model: regression, Response: treatment, On: on, Cure: func(sample.Variables) string { return `family = "gaussian"` },
+	})
 	fitted := work.Alloc[float64](t, len(regression.Fitted))
 	kernel.Affine(fitted, regression.Fitted, treatment.Centre, treatment.Factor)
 	return prediction{s.ToRows(t, fitted), regression, treatment.Factor}

@@ -8,6 +8,7 @@ import (
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
+	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/riskset"
 	"ivsurv/core/sample"
@@ -17,10 +18,10 @@ import (
 // structuralCox estimates the hazard ratio among the treated (Martinussen and others, 2019). At one time it solves
 //
 //	Σ w Zᶜ exp(-h) = 0,  h = Λ(t | D, Z, X) e^{-ψD}.
-func structuralCox(o Options) Estimator {
-	return Estimator{
-		Population: Treated, Estimand: " among the treated, against their own hazard without treatment.", Plot: "profile",
-		Needs: Needs{Instrument: true, OneTerm: true, Instead: `method = "marginal" or "2sps"`}, Takes: []string{"propensity", "at"},
+func structuralCox(o method.Options) method.Estimator {
+	return method.Estimator{
+		Population: method.Treated, Estimand: " among the treated, against their own hazard without treatment.", Plot: "profile",
+		Needs: method.Needs{Instrument: true, OneTerm: true, Instead: `method = "marginal" or "2sps"`}, Takes: []string{"propensity", "at"},
 		Check: func(t *work.Task, s *sample.Sample, _ result.Writer) error {
 			switch {
 			case s.FirstRows != nil:
@@ -33,7 +34,9 @@ func structuralCox(o Options) Estimator {
 			}
 			return checkStructural(t, s, `method = "g"`)
 		},
-		Fit: func(t *work.Task, s *sample.Sample, from Start) *Estimate { return fitStructuralCox(t, o, s, from) },
+		Fit: func(t *work.Task, s *sample.Sample, from method.Start) *method.Estimate {
+			return fitStructuralCox(t, o, s, from)
+		},
 	}
 }
 
@@ -44,19 +47,19 @@ type survivalFit struct {
 	risk, z, d []float64
 }
 
-func fitStructuralCox(t *work.Task, o Options, s *sample.Sample, from Start) *Estimate {
+func fitStructuralCox(t *work.Task, o method.Options, s *sample.Sample, from method.Start) *method.Estimate {
 	stages, treatment := newStages(s, from), s.Treatments()[0]
 	instrument := stages.centreInstrument(t, splineAdvice)
 	f := fitSurvival(t, o.Iteration, s, instrument.values)
 	events := riskset.Sorted(t, work.Pick(t, f.model.Rows.Time, f.model.Baseline().Events))
-	e := &Estimate{Terms: s.Treatments(), Horizon: o.At, Shapes: stages.shapes, regressions: stages.regressions}
+	e := &method.Estimate{Terms: s.Treatments(), Horizon: o.At, Shapes: stages.shapes, Regressions: stages.regressions}
 	if from.Similar != nil {
 		e.Horizon = from.Similar.Horizon
 	} else if o.At == 0 {
 		e.Horizon = inference.Quantile(events, 0.9)
 	}
 	if !f.converged() {
-		return &Estimate{Failure: fault.New(fault.Convergence, "the Cox model on %s, %s and the covariates did not converge", treatment, s.Instruments)}
+		return &method.Estimate{Failure: fault.New(fault.Convergence, "the Cox model on %s, %s and the covariates did not converge", treatment, s.Instruments)}
 	}
 	e.Coef, e.Roots = []float64{f.solve(t, e.Horizon)}, []float64{}
 	e.Converged = !math.IsNaN(e.Coef[0])
@@ -75,7 +78,7 @@ func fitStructuralCox(t *work.Task, o Options, s *sample.Sample, from Start) *Es
 			return f.equation(t, hazards, psi) * treatment.Factor, math.NaN()
 		}
 	}
-	return e.withInfluence(s, func(t *work.Task) []float64 {
+	return withInfluence(e, s, func(t *work.Task) []float64 {
 		columns := f.derivatives(t, e.Horizon, e.Coef[0])
 		instrument.addInfluence(t, columns[:1], columns[1:])
 		return columns[0]
@@ -83,7 +86,7 @@ func fitStructuralCox(t *work.Task, o Options, s *sample.Sample, from Start) *Es
 }
 
 // fitSurvival fits Breslow's Cox model on D, Z, DZ and X or, if that is all there is, a curve in each cell of a binary D and Z.
-func fitSurvival(t *work.Task, o Iteration, s *sample.Sample, centred []float64) (f survivalFit) {
+func fitSurvival(t *work.Task, o method.Iteration, s *sample.Sample, centred []float64) (f survivalFit) {
 	d, z, own := s.Treatments()[0], s.Instruments[0], s
 	product := numeric(linalg.Product(t, d.Values, z.Values))
 	columns := slices.Concat(sample.Variables{d, z, product}, s.Covariates()).As(sample.Covariate)
@@ -94,7 +97,7 @@ func fitSurvival(t *work.Task, o Iteration, s *sample.Sample, centred []float64)
 		columns, f.z, f.d = nil, work.Gather(t, f.z, f.order), work.Gather(t, f.d, f.order)
 	}
 	o.Ties = "breslow"
-	f.coxRegression = newStages(own, Start{}).solveCox(t, o, columns, nil)
+	f.coxRegression = newStages(own, method.Start{}).solveCox(t, o, columns, nil)
 	f.settle(t)
 	f.risk = work.Alloc[float64](t, s.Len())
 	kernel.Exp(f.risk, f.model.Predictor())
@@ -156,7 +159,7 @@ func (f survivalFit) derivatives(t *work.Task, time, psi float64) [][]float64 {
 	kernel.Mul(byInstrument, byInstrument, f.weights)
 	influence := linalg.Product(t, byInstrument, f.z)
 	v := linalg.Product(t, influence, h) // minus the equation's derivative in each log Λ
-	of := Functionals{
+	of := method.Functionals{
 		ByBaseline:    [][][]float64{t.ZeroColumns(1, b.Len())},
 		ByCoefficient: linalg.Matrix{Rows: 1, Cols: f.size, Data: linalg.NewDesign(f.model.Columns).Dots(t, v)},
 	}
@@ -165,7 +168,7 @@ func (f survivalFit) derivatives(t *work.Task, time, psi float64) [][]float64 {
 			of.ByBaseline[0][0][slot] = kernel.Sum(v[b.Rows.Bounds[k]:b.Rows.Bounds[k+1]]) / kernel.Sum(b.Increments[0][b.Bounds[k]:slot+1])
 		}
 	}
-	kernel.AddScaled(influence, f.hazard(Everyone).Influence(t, of, f.influence(t))[0], -1)
+	kernel.AddScaled(influence, f.hazard(method.Everyone).Influence(t, of, f.influence(t))[0], -1)
 	columns, slope := t.Columns(2, n), kernel.Dot(v, f.d)
 	for j, column := range [][]float64{influence, byInstrument} {
 		kernel.Affine(column, column, 0, -1/slope)

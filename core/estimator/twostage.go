@@ -7,6 +7,7 @@ import (
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
+	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/riskset"
 	"ivsurv/core/sample"
@@ -17,19 +18,19 @@ import (
 // then has the fitted value in its place (2sps), or has the residual too (2sri).
 type twoStage struct {
 	substitutes, logistic, leavesOut bool
-	lastStage                        func(t *work.Task, s *stages, columns sample.Variables) (*Estimate, *regression)
+	lastStage                        func(t *work.Task, s *stages, columns sample.Variables) (*method.Estimate, *regression)
 }
 
-func coxSubstitution(o Options) Estimator { return coxTwoStage(o, true) }
+func coxSubstitution(o method.Options) method.Estimator { return coxTwoStage(o, true) }
 
-func coxInclusion(o Options) Estimator { return coxTwoStage(o, false) }
+func coxInclusion(o method.Options) method.Estimator { return coxTwoStage(o, false) }
 
-func additiveSubstitution(o Options) Estimator { return additiveTwoStage(o, true) }
+func additiveSubstitution(o method.Options) method.Estimator { return additiveTwoStage(o, true) }
 
-func additiveInclusion(o Options) Estimator { return additiveTwoStage(o, false) }
+func additiveInclusion(o method.Options) method.Estimator { return additiveTwoStage(o, false) }
 
-func coxTwoStage(o Options, substitutes bool) Estimator {
-	e := twoStage{substitutes, o.Family == "binomial", o.leavesOut(), func(t *work.Task, s *stages, columns sample.Variables) (*Estimate, *regression) {
+func coxTwoStage(o method.Options, substitutes bool) method.Estimator {
+	e := twoStage{substitutes, o.Family == "binomial", o.LeavesOut(), func(t *work.Task, s *stages, columns sample.Variables) (*method.Estimate, *regression) {
 		r := s.solveCox(t, o.Iteration, columns, nil)
 		return r.estimate(t, s), r.regression
 	}}.estimator()
@@ -40,8 +41,8 @@ func coxTwoStage(o Options, substitutes bool) Estimator {
 	return e
 }
 
-func additiveTwoStage(o Options, substitutes bool) Estimator {
-	m := twoStage{substitutes, o.Family == "binomial", o.leavesOut(), func(t *work.Task, s *stages, columns sample.Variables) (*Estimate, *regression) {
+func additiveTwoStage(o method.Options, substitutes bool) method.Estimator {
+	m := twoStage{substitutes, o.Family == "binomial", o.LeavesOut(), func(t *work.Task, s *stages, columns sample.Variables) (*method.Estimate, *regression) {
 		e, r := s.solveAdditive(t, o, columns)
 		if e.ModelVariance = nil; len(columns.Varying().Endogenous()) == 0 {
 			e.ModelVariance = func(t *work.Task) linalg.Matrix { return zhengVariance(t, r) }
@@ -49,24 +50,24 @@ func additiveTwoStage(o Options, substitutes bool) Estimator {
 		return e, r
 	}}
 	e := m.estimator()
-	e.Estimand, e.Assumes = " that the treatment causes in the whole population, for each unit of time", SteadyFirstStage
+	e.Estimand, e.Assumes = " that the treatment causes in the whole population, for each unit of time", method.SteadyFirstStage
 	if substitutes && !m.logistic {
 		e.Estimand += ". Two stages shrink a binary treatment's effect toward 0."
 	} else {
 		e.Estimand += ", by a two-stage approximation that can be biased even if there is no effect."
 	}
-	e.Takes, e.Supports = append(e.Takes, additiveOptions...), e.Supports|supportIf(substitutes && !m.logistic && !m.leavesOut, ModelVariance)
+	e.Takes, e.Supports = append(e.Takes, additiveOptions...), e.Supports|method.SupportIf(substitutes && !m.logistic && !m.leavesOut, method.ModelVariance)
 	e.Check = func(t *work.Task, s *sample.Sample, _ result.Writer) error { return checkAdditive(t, o, s) }
 	return e
 }
 
-func (m twoStage) estimator() Estimator {
-	e := Estimator{
-		Population: Everyone, Needs: Needs{Instrument: true, BinaryTerms: m.logistic, Instead: `family = "gaussian"`},
-		Takes: []string{"family"}, Supports: supportIf(m.substitutes, NullTest) | supportIf(!m.logistic, ReusesFirstStages), Fit: m.fit,
+func (m twoStage) estimator() method.Estimator {
+	e := method.Estimator{
+		Population: method.Everyone, Needs: method.Needs{Instrument: true, BinaryTerms: m.logistic, Instead: `family = "gaussian"`},
+		Takes: []string{"family"}, Supports: method.SupportIf(m.substitutes, method.NullTest) | method.SupportIf(!m.logistic, method.ReusesFirstStages), Fit: m.fit,
 	}
 	if m.logistic {
-		e.Label = setting("family", "binomial")
+		e.Label = method.Setting("family", "binomial")
 	} else if m.substitutes {
 		e.Takes = append(e.Takes, "first_stage")
 	}
@@ -76,7 +77,7 @@ func (m twoStage) estimator() Estimator {
 // PerfectFit is the mean square below which a standardised residual is rounding error.
 const PerfectFit = 1e-12
 
-func (m twoStage) fit(t *work.Task, s *sample.Sample, from Start) *Estimate {
+func (m twoStage) fit(t *work.Task, s *sample.Sample, from method.Start) *method.Estimate {
 	stages, columns := newStages(s, from), slices.Clone(s.Terms)
 	predict, predictors := stages.predictLinear, Predictors(s)
 	var made sample.Variables
@@ -84,7 +85,7 @@ func (m twoStage) fit(t *work.Task, s *sample.Sample, from Start) *Estimate {
 		predict = stages.predictLogistic
 	} else if m.leavesOut && m.substitutes {
 		made = stages.leaveOneOut(t, s.Terms.Endogenous(), predictors)
-		predict, predictors = newStages(s, Start{}).predictLinear, slices.Concat(s.Covariates(), made)
+		predict, predictors = newStages(s, method.Start{}).predictLinear, slices.Concat(s.Covariates(), made)
 	}
 	var entering []prediction
 	for j, term := range s.Terms {
@@ -111,6 +112,9 @@ func (m twoStage) fit(t *work.Task, s *sample.Sample, from Start) *Estimate {
 	e, _ := m.lastStage(t, stages, columns)
 	e.Instruments = made
 	e.NullTest = func(t *work.Task) (inference.Test, error) { return m.fiellerTest(t, s, from) }
+	if m.substitutes && !m.logistic {
+		e.Direct = func(t *work.Task) (method.Direct, error) { return m.direct(t, s, from) }
+	}
 	return e
 }
 

@@ -4,6 +4,7 @@ import (
 	"ivsurv/core/glm"
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
+	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
@@ -12,15 +13,15 @@ import (
 // wang estimates the population hazard ratio by a Cox model in the treatment
 // alone, with the weights (2D-1)(2Z-1) / { P(Z | X) Δ(X) }, where Δ is what the
 // instrument adds to the chance of treatment.
-func wang(o Options) Estimator {
-	return Estimator{
-		Population: Everyone, Estimand: populationAverage + ".",
-		Needs: Needs{
+func wang(o method.Options) method.Estimator {
+	return method.Estimator{
+		Population: method.Everyone, Estimand: populationAverage + ".",
+		Needs: method.Needs{
 			Instrument: true, BinaryTreatment: true, BinaryInstrument: true, OneTerm: true, Instead: `method = "marginal" or "2sps"`,
 		},
-		Takes: []string{"propensity", "censoring"}, Supports: OwnWeights, Assumes: CommonCensoring,
+		Takes: []string{"propensity", "censoring"}, Supports: method.OwnWeights, Assumes: method.CommonCensoring,
 		Check: func(_ *work.Task, s *sample.Sample, _ result.Writer) error { return checkEvenCensoring(s) },
-		Fit: func(t *work.Task, s *sample.Sample, from Start) *Estimate {
+		Fit: func(t *work.Task, s *sample.Sample, from method.Start) *method.Estimate {
 			stages := newStages(s, from)
 			stages.evenCensoring = true
 			c := stages.assessCompliance(t)
@@ -42,7 +43,7 @@ func wang(o Options) Estimator {
 }
 
 // uptake returns every subject's chance of treatment had they been in one arm.
-func uptake(t *work.Task, s *stages, c *Compliance, name string, arm float64) ([]float64, *glm.Model) {
+func uptake(t *work.Task, s *stages, c *method.Compliance, name string, arm float64) ([]float64, *glm.Model) {
 	problem := logisticOn(t, s.Sample, c.Treated, s.Confounders())
 	weights, seen := work.Alloc[float64](t, len(c.Treated)), [2]bool{}
 	for i, z := range c.Encouraged {

@@ -3,6 +3,7 @@ package estimator
 import (
 	"ivsurv/core/fault"
 	"ivsurv/core/linalg"
+	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
@@ -11,13 +12,13 @@ import (
 const association = ". It is an association: no instrument is used."
 
 // plainCox is coxph's model, with weights of either sign.
-func plainCox(o Options) Estimator {
-	return Estimator{
-		Label: "wcoxph", Population: Observed, Estimand: association, Takes: []string{"init"}, Supports: ModelVariance,
+func plainCox(o method.Options) method.Estimator {
+	return method.Estimator{
+		Label: "wcoxph", Population: method.Observed, Estimand: association, Takes: []string{"init"}, Supports: method.ModelVariance,
 		Check: func(_ *work.Task, s *sample.Sample, _ result.Writer) error {
 			return fault.Insist(o.Init == nil || len(o.Init) == len(s.Terms), "`init` must have one value for each coefficient")
 		},
-		Fit: func(t *work.Task, s *sample.Sample, from Start) *Estimate {
+		Fit: func(t *work.Task, s *sample.Sample, from method.Start) *method.Estimate {
 			start := make([]float64, len(s.Terms))
 			for j, value := range o.Init {
 				if !s.Terms[j].Constant() {
@@ -28,7 +29,7 @@ func plainCox(o Options) Estimator {
 			r := stages.solveCox(t, o.Iteration, s.Terms, start)
 			e := r.estimate(t, stages)
 			stopped := r.model.Events() > 0 && (!r.model.Signed || o.MaxIterations <= 1) && linalg.Finite(r.solution.LogLik)
-			e.Usable, e.Likelihood = e.Converged || stopped, &Likelihood{r.model, r.solution, &r.Chain}
+			e.Usable, e.Likelihood = e.Converged || stopped, &method.Likelihood{Model: r.model, Solution: r.solution, Chain: &r.Chain}
 			if !r.model.Signed {
 				e.ModelVariance = func(*work.Task) linalg.Matrix { return r.bread }
 			}

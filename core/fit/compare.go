@@ -3,7 +3,7 @@ package fit
 import (
 	"slices"
 
-	"ivsurv/core/estimator"
+	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
@@ -23,7 +23,7 @@ var withoutInstrument = []struct {
 }
 
 // comparisons lists the analyses that a fitter's data can be given.
-func comparisons(f estimator.Fitter) (names []string) {
+func comparisons(f method.Fitter) (names []string) {
 	if f.Plain.New == nil {
 		return nil
 	}
@@ -35,7 +35,7 @@ func comparisons(f estimator.Fitter) (names []string) {
 
 // compare runs one of those on the same sorted sample. It passes over the options that the
 // analysis does not take, and a failure is one of its results.
-func compare(t *work.Task, f estimator.Fitter, name string, s *sample.Sample, o Options, out result.Writer) {
+func compare(t *work.Task, f method.Fitter, name string, s *sample.Sample, o Options, out result.Writer) {
 	defer t.Release(t.Mark())
 	compared := s.Treatments()
 	m, _ := f.Choose(name, o.Options, s)

@@ -9,6 +9,7 @@ import (
 	"ivsurv/core/estimator"
 	"ivsurv/core/fault"
 	"ivsurv/core/kernel"
+	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
@@ -47,7 +48,7 @@ func Run(t *work.Task, fitter string, columns []sample.Column, o Options, sink r
 	for _, name := range o.Compare {
 		compare(t, f, name, s, o, out.Under(name))
 	}
-	found := &findings{sample: s}
+	found := &findings{sample: s, variance: o.Variance}
 	if o.Estimate {
 		if found, err = estimate(t, f, m, s, o, out); err != nil {
 			return err
@@ -57,7 +58,7 @@ func Run(t *work.Task, fitter string, columns []sample.Column, o Options, sink r
 }
 
 // describe writes what is known before any fit.
-func describe(f estimator.Fitter, m estimator.Estimator, s *sample.Sample, out result.Writer) {
+func describe(f method.Fitter, m method.Estimator, s *sample.Sample, out result.Writer) {
 	out.Text("method", m.Name)
 	out.Text("effect", f.Effect)
 	out.Text("estimand", m.Estimand)
@@ -77,7 +78,7 @@ func describe(f estimator.Fitter, m estimator.Estimator, s *sample.Sample, out r
 
 // estimate fits a sample, and writes the coefficients with their variance and warnings.
 func estimate(
-	t *work.Task, f estimator.Fitter, m estimator.Estimator, s *sample.Sample, o Options, out result.Writer,
+	t *work.Task, f method.Fitter, m method.Estimator, s *sample.Sample, o Options, out result.Writer,
 ) (*findings, error) {
 	s, err := m.Accept(s)
 	if err == nil && m.Check != nil {
@@ -91,7 +92,7 @@ func estimate(
 		return nil, err
 	}
 	s = judged.Sample
-	e := m.Fit(t, s, estimator.Start{FirstStages: judged.FirstStages, Resume: givenSolution(m, o.Options, s)})
+	e := m.Fit(t, s, method.Start{FirstStages: judged.FirstStages, Resume: givenSolution(m, o.Options, s)})
 	if err = checkEstimate(e); err != nil {
 		return nil, err
 	}
@@ -132,14 +133,14 @@ func estimate(
 	return found, nil
 }
 
-func inversion(f estimator.Fitter, m estimator.Estimator, o estimator.Options) analysis.Inversion {
-	inverts := func(m estimator.Estimator) bool { return m.Supports.Has(estimator.NullTest) }
+func inversion(f method.Fitter, m method.Estimator, o method.Options) analysis.Inversion {
+	inverts := func(m method.Estimator) bool { return m.Supports.Has(method.NullTest) }
 	return analysis.Inversion{Supported: inverts(m), Methods: f.Those(o, inverts)}
 }
 
 // reportStrength judges the instruments that the estimator made, if it made any.
 func reportStrength(
-	t *work.Task, m estimator.Estimator, judged analysis.Instruments, e *estimator.Estimate, advice string, out result.Writer,
+	t *work.Task, m method.Estimator, judged analysis.Instruments, e *method.Estimate, advice string, out result.Writer,
 ) (err error) {
 	const manyInstruments = 5
 	defer t.Release(t.Mark())
@@ -149,12 +150,12 @@ func reportStrength(
 		advice = `with so many instruments, iv_control(first_stage = "leave_one_out") removes that bias, and ` + advice
 	}
 	if err == nil {
-		judged.Report(advice, out)
+		judged.Report(t, advice, out)
 	}
 	return err
 }
 
-func checkEstimate(e *estimator.Estimate) error {
+func checkEstimate(e *method.Estimate) error {
 	for j, v := range e.Terms {
 		if e.Usable && v.Role == sample.Treatment && !slices.Contains(e.Free, j) {
 			return fault.New(fault.Data, "the effect of %s is not identified: among those at risk, "+
@@ -164,7 +165,7 @@ func checkEstimate(e *estimator.Estimate) error {
 	return e.Failure
 }
 
-func report(t *work.Task, s *sample.Sample, e *estimator.Estimate, out result.Writer) {
+func report(t *work.Task, s *sample.Sample, e *method.Estimate, out result.Writer) {
 	out.Vector("coefficients", e.Coefficients()...)
 	for _, v := range e.Terms {
 		out.Text("terms", v.Name)

@@ -13,6 +13,7 @@ import (
 	"ivsurv/core/fault"
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
+	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
@@ -20,7 +21,7 @@ import (
 
 // trial is one estimator of the table, on simulated data.
 type trial struct {
-	fitter  estimator.Fitter
+	fitter  method.Fitter
 	method  string
 	delayed bool // and stratified
 	change  func([]sample.Column) []sample.Column

@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"ivsurv/core/analysis"
-	"ivsurv/core/estimator"
 	"ivsurv/core/fault"
+	"ivsurv/core/method"
 )
 
 // MaxReplicates keeps a typing slip from running for days.
@@ -16,7 +16,7 @@ const MaxReplicates = 1_000_000
 // Options are described in ivsurv.h. Start from Defaults.
 type Options struct {
 	Method string
-	estimator.Options
+	method.Options
 	Variance analysis.Variance
 	Request
 
@@ -29,29 +29,29 @@ type Options struct {
 
 // Request holds the options of the outputs.
 type Request struct {
-	Curve                 string
-	Level                 float64
-	Candidates, Uncentred []float64
+	analysis.CurveOptions
+	Candidates, Uncentred, Direct []float64
 }
 
 // Defaults leaves empty what depends on the fitter or the data.
 func Defaults() Options {
 	return Options{
-		Options: estimator.Defaults(), Variance: analysis.Variance{Replicates: 200, Spread: "sd"}, Estimate: true, Checks: true,
-		Request: Request{Curve: "survival", Level: 0.95, Uncentred: []float64{-1, 0, 1}},
+		Options: method.Defaults(), Variance: analysis.Variance{Replicates: 200, Spread: "sd"}, Estimate: true, Checks: true,
+		Request: Request{CurveOptions: analysis.CurveOptions{Curve: "survival", Level: 0.95}, Uncentred: []float64{-1, 0, 1}},
 	}
 }
 
 var outputNames = slices.Sorted(maps.Keys(outputs))
 
 // validate checks what does not depend on the data.
-func (o Options) validate(f estimator.Fitter) error {
+func (o Options) validate(f method.Fitter) error {
 	return cmp.Or(
 		fault.OneOf("method", o.Method, append(f.Names(), "")...),
 		fault.OneOf("variance", o.Variance.Method, "", "analytic", "bootstrap", "jackknife", "model", "none"),
 		o.Options.Validate(),
 		fault.OneOf("spread", o.Variance.Spread, "sd", "mad"),
-		fault.OneOf("curve", o.Curve, "survival", "cumhaz"),
+		fault.OneOf("curve", o.Curve, "survival", "cumhaz", "rmst", "cif"),
+		fault.Insist(o.Direct == nil || len(o.Direct) > 0, "`direct` must have a value"),
 		fault.Between("replicates", o.Variance.Replicates, 1, MaxReplicates),
 		fault.Between("first_replicate", o.Variance.First, 0, MaxReplicates),
 		fault.Insist(0 < o.Level && o.Level < 1, "`level` must be between 0 and 1"),

@@ -5,6 +5,7 @@ import (
 	"ivsurv/core/estimator"
 	"ivsurv/core/fault"
 	"ivsurv/core/linalg"
+	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/riskset"
 	"ivsurv/core/sample"
@@ -14,9 +15,9 @@ import (
 // findings are a fit, as the outputs draw on it.
 type findings struct {
 	sample     *sample.Sample
-	compliance *estimator.Compliance // for the outputs that need one
+	compliance *method.Compliance // for the outputs that need one
 
-	estimate       *estimator.Estimate // nil if none was asked for, and then so is the rest
+	estimate       *method.Estimate // nil if none was asked for, and then so is the rest
 	variance       analysis.Variance
 	covariance     linalg.Matrix
 	inversion      analysis.Inversion
@@ -27,8 +28,9 @@ type findings struct {
 type need int
 
 const (
-	theCompliance need = iota // or only the sample, if it is no binary trial
-	anAttempt                 // which need not have found a root
+	theSample     need = iota
+	theCompliance      // or only the sample, if it is no binary trial
+	anAttempt          // which need not have found a root
 	anEstimate
 	itsInfluence // if the variance is analytic
 	aLikelihood
@@ -48,6 +50,22 @@ var outputs = map[string]struct {
 	}},
 	"balance": {theCompliance, func(t *work.Task, f *findings, _ Request, out result.Writer) error {
 		return analysis.Balance(t, f.sample, f.compliance, out)
+	}},
+	"inequalities": {theCompliance, func(t *work.Task, f *findings, _ Request, out result.Writer) error {
+		analysis.Inequalities(t, f.sample, f.compliance, out)
+		return nil
+	}},
+	"complier_curves": {theSample, func(t *work.Task, f *findings, r Request, out result.Writer) error {
+		return analysis.ComplierCurves(t, f.sample, f.variance, r.CurveOptions, out)
+	}},
+	"bounds": {theSample, func(t *work.Task, f *findings, r Request, out result.Writer) error {
+		return analysis.Bounds(t, f.sample, f.variance, r.Level, out)
+	}},
+	"overidentification": {anAttempt, func(t *work.Task, f *findings, _ Request, out result.Writer) error {
+		return f.inversion.Overidentification(t, f.sample, f.estimate, out)
+	}},
+	"sensitivity": {anEstimate, func(t *work.Task, f *findings, r Request, out result.Writer) error {
+		return analysis.Sensitivity(t, f.sample, f.estimate, f.variance, r.Direct, r.Level, out)
 	}},
 	"weights": {anAttempt, func(t *work.Task, f *findings, _ Request, out result.Writer) error {
 		return analysis.Weights(t, f.sample, f.estimate, out)
@@ -71,7 +89,7 @@ var outputs = map[string]struct {
 		return analysis.CumulativeHazards(t, f.sample, f.estimate, f.variance, out)
 	}},
 	"curves": {itsInfluence, func(t *work.Task, f *findings, r Request, out result.Writer) error {
-		return analysis.Curves(t, f.sample, f.estimate, f.variance, r.Curve == "survival", out)
+		return analysis.Curves(t, f.sample, f.estimate, f.variance, r.CurveOptions, out)
 	}},
 	"cumulative": {itsInfluence, func(t *work.Task, f *findings, _ Request, out result.Writer) error {
 		return analysis.CumulativeCoefficients(t, f.sample, f.estimate, f.variance, out)
@@ -129,7 +147,7 @@ func (f *findings) meet(t *work.Task, name string, out result.Writer) error {
 	case needs == theCompliance && f.compliance == nil && f.sample.BinaryTrial():
 		f.compliance = estimator.AssessCompliance(t, f.sample)
 		analysis.Shares(t, f.sample, f.compliance, out)
-	case needs == theCompliance:
+	case needs <= theCompliance:
 	case e == nil:
 		return fault.New(fault.Argument, "the output %q needs `estimate` to be true", name)
 	case needs >= anEstimate && !e.Usable:

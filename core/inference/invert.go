@@ -1,10 +1,13 @@
 package inference
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/stat/distuv"
+
+	"ivsurv/core/kernel"
 )
 
 // Interval is a piece of a confidence set. Its ends may be infinite.
@@ -28,24 +31,12 @@ type point struct{ at, excess, spread float64 }
 // Invert returns the values that the test does not reject, in pieces.
 func (test Test) Invert(level float64) (set []Interval) {
 	critical := distuv.ChiSquared{K: float64(test.Degrees)}.Quantile(level)
-	at := func(b float64) point {
-		statistic, spread := test.Statistic(b)
-		return point{b, math.Sqrt(statistic) - math.Sqrt(critical), spread}
-	}
-	// From the middle outward, so that each starts beside one that is solved.
-	points, middle := make([]point, len(test.Candidates)), len(test.Candidates)/2
-	for step := range points {
-		k := middle + step
-		if k >= len(points) {
-			k = len(points) - 1 - step
-		}
-		if points[k] = (point{at: test.Candidates[k], excess: math.Inf(1)}); test.Far == nil || !test.Far(points[k].at, critical) {
-			points[k] = at(points[k].at)
-		}
-	}
-	points = slices.DeleteFunc(points, func(p point) bool { return math.IsNaN(p.excess) })
+	at, points := test.scan(critical)
 	if test.Degrees > 1 && len(points) > 0 { // the set can then be narrow, and need not hold the estimate
-		points = withAccepted(at, points)
+		if least := descend(at, points, 0); least.excess <= 0 {
+			k, _ := slices.BinarySearchFunc(points, least.at, func(p point, at float64) int { return cmp.Compare(p.at, at) })
+			points = slices.Insert(points, k, least)
+		}
 	}
 	for k, p := range points {
 		switch accepted := p.excess <= 0; {
@@ -61,35 +52,55 @@ func (test Test) Invert(level float64) (set []Interval) {
 	return set
 }
 
-// withAccepted looks for an accepted value about the best point, if that is rejected, by a
+// scan returns a function that makes points, and the candidates' own. One that is Far has an infinite excess.
+func (test Test) scan(critical float64) (func(float64) point, []point) {
+	at := func(b float64) point {
+		statistic, spread := test.Statistic(b)
+		return point{b, math.Sqrt(statistic) - math.Sqrt(critical), spread}
+	}
+	// From the middle outward, so that each starts beside one that is solved.
+	points, middle := make([]point, len(test.Candidates)), len(test.Candidates)/2
+	for step := range points {
+		k := middle + step
+		if k >= len(points) {
+			k = len(points) - 1 - step
+		}
+		if points[k] = (point{at: test.Candidates[k], excess: math.Inf(1)}); test.Far == nil || !test.Far(points[k].at, critical) {
+			points[k] = at(points[k].at)
+		}
+	}
+	return at, slices.DeleteFunc(points, func(p point) bool { return math.IsNaN(p.excess) })
+}
+
+// Least is the statistic's minimum, or NaN.
+func (test Test) Least() float64 {
+	critical := distuv.ChiSquared{K: float64(test.Degrees)}.Quantile(0.95)
+	at, points := test.scan(critical)
+	if !slices.ContainsFunc(points, func(p point) bool { return !math.IsInf(p.excess, 1) }) {
+		test.Far = nil
+		if at, points = test.scan(critical); len(points) == 0 {
+			return math.NaN()
+		}
+	}
+	root := descend(at, points, math.Inf(-1)).excess + math.Sqrt(critical)
+	return root * root
+}
+
+// descend improves on the best of some points until its excess is low enough, by a
 // golden-section search. gonum's searches need a derivative or no bracket.
-func withAccepted(at func(float64) point, points []point) []point {
-	best := 0
-	for k, p := range points {
-		if p.excess < points[best].excess {
-			best = k
-		}
-	}
-	if points[best].excess <= 0 || math.IsInf(points[best].excess, 1) {
-		return points
-	}
-	lo, hi := points[max(best-1, 0)].at, points[min(best+1, len(points)-1)].at
-	left, right := at(hi-(hi-lo)/math.Phi), at(lo+(hi-lo)/math.Phi)
-	for range 22 {
-		for _, p := range []point{left, right} {
-			if p.excess <= 0 {
-				return slices.Insert(points, slices.IndexFunc(points, func(q point) bool { return q.at > p.at }), p)
-			}
-		}
-		if left.excess < right.excess {
-			hi, right = right.at, left
-			left = at(hi - (hi-lo)/math.Phi)
+func descend(at func(float64) point, points []point, enough float64) point {
+	const steps, section = 26, 2 - math.Phi
+	k := slices.Index(points, slices.MinFunc(points, func(p, q point) int { return cmp.Compare(p.excess, q.excess) }))
+	best, ends := points[max(k, 0)], [2]float64{points[max(k-1, 0)].at, points[min(k+1, len(points)-1)].at}
+	for step := 0; step < steps && best.excess > enough && !math.IsInf(best.excess, 1); step++ {
+		wider := kernel.OneIf(ends[1]-best.at > best.at-ends[0])
+		if next := at(best.at + section*(ends[wider]-best.at)); next.excess < best.excess {
+			ends[1-wider], best = best.at, next
 		} else {
-			lo, left = left.at, right
-			right = at(lo + (hi-lo)/math.Phi)
+			ends[wider] = next.at
 		}
 	}
-	return points
+	return best
 }
 
 // crossing is the secant method, kept inside a bracket by bisection. gonum has no root finder.

@@ -7,6 +7,12 @@
 #' only if no confounder changes how much the instrument moves the treatment; otherwise
 #' its curves are the compliers'.
 #'
+#' With `model = FALSE` the curves are the compliers', and need no hazard model: they come from the
+#' Kaplan-Meier or Aalen-Johansen curve of each arm and treatment, weighted by the propensity. They hold when
+#' censoring differs by arm and treatment, though not if it depends strongly on the covariates. They can wobble,
+#' and are `NA` once a group's follow-up has run out. The treatment and instrument must be binary, and everyone
+#' followed from time 0. Laid over the model's curves, they are a check of the model.
+#'
 #' @inheritParams predict.ivsurv_fit
 #' @param fit A fit from [ivcox()] or [ivaddhaz()].
 #' @param times The times wanted. The default is about 50 that span the events.
@@ -15,7 +21,10 @@
 #'   its lower and upper quartiles.
 #' @param type `"survival"`, `"cif"` or `"cumhaz"`. The default is `"cif"` for a
 #'   subdistribution hazard, `"cumhaz"` for a cause-specific hazard or recurrent events,
-#'   which give no probability, and otherwise `"survival"`.
+#'   which give no probability, and otherwise `"survival"`. `"rmst"` is the restricted mean survival
+#'   up to each time. With no model, competing risks give `"cif"` for the cause, and the other two for all causes.
+#' @param model Whether to use the fit's hazard model.
+#' @param band Whether each curve's limits hold at all of `times` at once.
 #' @return A data frame of class `iv_curves`, with `curve`, `time`, `estimate`, `std.error`,
 #'   `conf.low` and `conf.high`. After a curve for each dose come their differences from the
 #'   first, for which `difference` is `TRUE`.
@@ -24,133 +33,95 @@
 #' trial <- simulate_compliers(2000)
 #' fit <- ivcox(Surv(time, status) ~ x | d | z, trial)
 #' iv_curves(fit, times = c(0.5, 1, 2))
-#' plot(iv_curves(fit))
+#' iv_curves(fit, times = 2, type = "rmst", model = FALSE)
+#' plot(iv_curves(fit), overlay = iv_curves(fit, model = FALSE))
 #' @export
-iv_curves <- function(fit, times = NULL, doses = NULL, type = NULL, level = 0.95) {
+iv_curves <- function(fit, times = NULL, doses = NULL, type = NULL, level = 0.95, model = TRUE, band = FALSE) {
   fit <- checked_fit(fit, instrumented = TRUE)
-  type <- curve_type(fit, type)
   times <- check_times(times %||% curve_times(fit))
+  options <- list(band = check_flag(band), level = check_number(level, above = 0, below = 1))
+  curves <- (if (check_flag(model)) model_curves else complier_curves)(fit, times, doses, type, options)
+  doses <- curves$labels
+  labels <- c(doses, if (length(doses) > 1) paste(doses[-1], "minus", doses[1]))
+  # A band is pointwise intervals at a higher level.
+  levels <- if (band) 2 * pnorm(pmax(curves$widths, critical_value(level), na.rm = TRUE)) - 1 else rep(level, length(labels))
+  tables <- lapply(seq_along(labels), function(k) {
+    at <- (k - 1) * length(times) + seq_along(times)
+    difference <- k > length(doses)
+    table <- curve_table(fit, curves$value[at], curves$se[at], curves$type, levels[k], model && !difference)
+    data.frame(curve = factor(labels[k], labels), time = times, table, difference)
+  })
+  heading <- c(if (!model) "Compliers, with no hazard model", if (band) "The limits are simultaneous over these times")
+  structure(
+    do.call(rbind, tables), type = curves$type, start = start_of_follow_up(fit),
+    columns = c(heading, describe_columns(fit)), class = c("iv_curves", "data.frame")
+  )
+}
+
+model_curves <- function(fit, times, doses, type, options) {
+  type <- curve_type(fit, type, also = "rmst")
   scenarios <- dose_frames(fit, doses)
   endogenous <- is_endogenous(fit$spec)
   designs <- lapply(scenarios, function(frame) spelled(outcome_design(fit$spec, frame, endogenous)$values))
   columns <- list(new = do.call(Map, c(list(c), unname(designs))), new_time = named("times", times))
-  result <- query(fit, "curves", columns, list(curve = if (type == "cumhaz") "cumhaz" else "survival"), se = TRUE)
-
-  labels <- c(names(scenarios), if (length(scenarios) > 1) paste(names(scenarios)[-1], "minus", names(scenarios)[1]))
-  difference <- rep(seq_along(labels) > length(scenarios), each = length(times))
+  result <- query(fit, "curves", columns, c(options, curve = if (type == "cif") "survival" else type), se = TRUE)
   value <- c(result$curves)
-  se <- c(result$curves_se)
-  table <- wald_table(if (type == "cif") -value else value, se, level, error_df(fit))[-(3:4)]
+  if (type == "cif") value <- (seq_along(value) <= length(scenarios) * length(times)) - value
+  list(value = value, se = c(result$curves_se), widths = result$curves_band, labels = names(scenarios), type = type)
+}
+
+complier_curves <- function(fit, times, doses, type, options) {
+  if (!is.null(doses)) abort("argument", "with no model there are only the two doses that were seen; leave out `doses`")
+  competing <- length(attr(fit$spec$frame[[1]], "states")) > 1
+  type <- choose_one(type %||% if (competing) "cif" else "survival", c("survival", "cif", "rmst"), "type")
+  options <- c(options, curve = type, estimate = FALSE)
+  result <- query(fit, "complier_curves", list(new_time = named("times", times)), options, se = TRUE)
+  list(
+    value = c(result$complier_curves), se = c(result$complier_curves_se), widths = result$complier_curves_band,
+    labels = binary_labels(fit$spec, "treatments"), type = type
+  )
+}
+
+# A model's own curve has its limits from the cumulative hazard, which keeps them in range.
+curve_table <- function(fit, value, se, type, level, by_hazard) {
+  if (!by_hazard || type == "rmst") {
+    return(wald_table(replace(value, is.nan(value), NA), replace(se, is.nan(se), NA), level, error_df(fit))[-(3:4)])
+  }
+  if (type == "cumhaz") {
+    return(from_hazard(fit, list(value = pmax(value, 0), se = se), type, level))
+  }
   # Negative weights can take a mean just outside what its terms allow.
-  survival <- pmin(pmax(value, .Machine$double.xmin), 1)
-  hazard <- if (type == "cumhaz") {
-    list(value = pmax(value, 0), se = se)
-  } else {
-    list(value = -log(survival), se = se / survival)
-  }
-  table[!difference, ] <- from_hazard(fit, hazard, type, level)[!difference, ]
-  structure(
-    data.frame(curve = factor(rep(labels, each = length(times)), labels), time = times, table, difference),
-    type = type, start = start_of_follow_up(fit), columns = describe_columns(fit), class = c("iv_curves", "data.frame")
-  )
-}
-
-# A copy of the model frame for each dose, named after it.
-dose_frames <- function(fit, doses) {
-  spec <- fit$spec
-  frame <- spec$frame
-  changed <- variables_only_in(spec$outcome, is_endogenous(spec))
-  expressions <- structure(as.list(attr(terms(fit), "predvars"))[match(changed, names(frame)) + 1], names = changed)
-  symbols <- unique(unlist(lapply(expressions[spec$treatments], symbols_in)))
-  symbols <- intersect(symbols, c(names(spec$sources), changed))
-  changed <- changed[changed %in% spec$treatments | overlaps(lapply(expressions, symbols_in), symbols)]
-  refuse_fixed_terms(fit, setdiff(c(names(expressions), offset_names(fit)), changed), symbols)
-  doses <- dose_table(fit, doses, symbols)
-  frames <- lapply(seq_len(nrow(doses)), function(k) {
-    dose <- lapply(doses[k, , drop = FALSE], rep, nrow(frame))
-    map_columns(frame, changed, function(x, name) {
-      as_fitted(spec, name, dose[[name]] %||% remake(fit, name, expressions[[name]], dose))
-    })
-  })
-  words <- function(name, values) paste(name, "=", if (is.numeric(values)) signif(values, 4) else values)
-  structure(frames, names = make.unique(do.call(paste, c(unname(Map(words, names(doses), doses)), sep = ", "))))
-}
-
-# Curves would be wrong if a term that reads the treatment stayed as it was fitted.
-refuse_fixed_terms <- function(fit, fixed, symbols) {
-  column <- function(symbols) gsub("^.*[$[][[, ]*\"?|\"?]*$", "", symbols)
-  for (name in fixed) {
-    read <- frozen_variable(fit$spec, match(name, names(fit$spec$frame)))
-    if (any(column(c(symbols_in(read), all.vars(read))) %in% column(symbols))) refuse_dose(name)
-  }
-}
-
-refuse_dose <- function(name) {
-  abort(
-    "unsupported", backticks(name), " cannot be worked out at a dose; it must be a term, not an offset, ",
-    "that is made row by row from columns written by name alone"
-  )
-}
-
-# Makes a term such as log(dose) at a dose. The fitted rows go through with it and
-# must come out as they were, which they do not if the term uses, say, a rank.
-remake <- function(fit, name, expression, dose) {
-  spec <- fit$spec
-  stacked <- Map(function(source, symbol) {
-    stacked <- rep(source, 2)
-    stacked[-seq_len(fit$n)] <- as.vector(dose[[symbol]] %||% source)
-    stacked
-  }, spec$sources, names(spec$sources))
-  made <- tryCatch(eval(expression, stacked, environment(terms(fit))), error = function(error) NULL)
-  half <- function(rows) if (is.matrix(made)) made[rows, , drop = FALSE] else made[rows]
-  dosed <- any(all.vars(expression) %in% intersect(names(dose), names(stacked))) && NROW(made) == 2 * fit$n
-  if (!dosed || !isTRUE(all.equal(c(as_fitted(spec, name, half(seq_len(fit$n)))), c(spec$frame[[name]])))) {
-    refuse_dose(name)
-  }
-  half(-seq_len(fit$n))
-}
-
-dose_table <- function(fit, doses, symbols) {
-  if (is.null(doses)) {
-    return(default_doses(fit, fit$spec$treatments[1], symbols))
-  }
-  if (!is.data.frame(doses) && length(symbols) == 1) doses <- list2DF(named(symbols, doses))
-  if (!is.data.frame(doses) || nrow(doses) == 0 || anyNA(doses) || !setequal(names(doses), symbols)) {
-    abort("argument", "`doses` must hold values of ", backticks(symbols), ", none missing")
-  }
-  map_columns(doses, names(Filter(is_timed, doses)), function(x, name) as_specimen(x, name, fit$spec$specimen))
-}
-
-default_doses <- function(fit, treatment, symbols) {
-  values <- fit$spec$frame[[treatment]]
-  if (is.matrix(values) || (length(fit$spec$treatments) > 1 && !identical(symbols, treatment))) {
-    abort("argument", "give `doses`, as values of ", backticks(symbols))
-  }
-  doses <- fit$spec$coding[[treatment]]$values %||% levels(values) %||% unique(
-    quantile(values, c(0.25, 0.75), names = FALSE)
-  )
-  list2DF(named(treatment, if (length(doses) > 1) doses else range(values)))
+  survival <- pmin(pmax(if (type == "cif") 1 - value else value, .Machine$double.xmin), 1)
+  from_hazard(fit, list(value = -log(survival), se = se / survival), type, level)
 }
 
 #' @rdname iv_curves
 #' @param x The result of `iv_curves()`.
 #' @param difference Whether to draw the differences instead of the curves.
 #' @param ... Passed to [plot()].
+#' @param overlay Other curves, such as those with no model, to draw dashed over these.
 #' @export
-plot.iv_curves <- function(x, difference = FALSE, ...) {
-  shown <- shown_curves(x, difference)
-  draw_bands(shown$curves, shown$start, if (shown$start[2] == 1) "topright" else "topleft", list(ylab = shown$label), ...)
+plot.iv_curves <- function(x, difference = FALSE, overlay = NULL, ...) {
+  shown <- shown_curves(x, difference, overlay)
+  corner <- if (shown$start[2] == 1) "topright" else "topleft"
+  draw_bands(shown$curves, shown$start, corner, list(ylab = shown$label), ..., overlay = shown$overlay)
   if (difference) graphics::abline(h = 0, lty = 3)
   invisible(x)
 }
 
 # The curves to draw, the time and value at which they start, and what they are.
-shown_curves <- function(x, difference) {
-  label <- c(survival = "Survival", cif = "Cumulative incidence", cumhaz = "Cumulative hazard")[[attr(x, "type")]]
+shown_curves <- function(x, difference, overlay = NULL) {
+  if (!is.null(overlay) && !identical(attr(overlay, "type"), attr(x, "type"))) {
+    abort("argument", "`overlay` must be curves of the same `type`")
+  }
+  label <- c(
+    survival = "Survival", cif = "Cumulative incidence", cumhaz = "Cumulative hazard", rmst = "Restricted mean survival"
+  )[[attr(x, "type")]]
   shown <- x[x$difference == difference, ]
   if (all(is.na(shown$estimate))) abort("argument", "there is no such curve to draw")
   list(
     curves = split(as.data.frame(shown), droplevels(shown$curve)),
+    overlay = if (!is.null(overlay)) shown_curves(overlay, difference)$curves,
     start = c(attr(x, "start") %||% 0, attr(x, "type") == "survival" && !difference),
     label = if (difference) paste("Difference in", tolower(label)) else label
   )

@@ -4,14 +4,22 @@
 #' @return A list of data frames, of class `iv_diagnostics`, with those that apply:
 #'
 #' * `strength`: the instruments' partial F statistic for each treatment, classical and with
-#'   the fit's clustering. Below 10 is weak. With several treatments each can be large though
-#'   the instruments do not tell the treatments apart.
+#'   the fit's clustering; below 10 is weak. `F.effective` is Montiel Olea and Pflueger's: above `critical`, the
+#'   bias is under a tenth of the worst case. With several treatments each F can be large though the instruments do
+#'   not tell them apart, and `F.conditional`, of Sanderson and Windmeijer, is then small.
 #' * `shares` of compliers, always-takers and never-takers.
 #' * `compliance`: the subjects in each arm of the instrument, and the share treated.
 #' * `overlap`: quantiles of the propensity in each arm.
 #' * `weights`: the range of the method's weights, the shares `clipped` and `negative`, and
 #'   the effective number of subjects, (sum of weights)^2 / sum of squares.
 #' * `events`: how many there are, and how many were `skipped`.
+#' * `overidentification`, for `"marginal"` and `"2sps"` with several instruments: the test that one effect
+#'   agrees with them all. Effects that differ between people also make it reject.
+#' * `inequalities`, for a binary treatment and instrument followed from time 0: the test that the compliers'
+#'   incidence never falls. It finds defiers and large direct effects, but has no power against a modest
+#'   direct effect on everyone; for that see [iv_sensitivity()].
+#'
+#' Passing a test does not prove an instrument valid.
 #'
 #' Then come the figures of the checks, which run with the fit unless `iv_control(checks = FALSE)`.
 #' Each has its own class of warning, and is silent about a difference too small to matter.
@@ -22,7 +30,7 @@
 #' | `complier.events`, `ivsurv_few_events` | kappa | either group has under 10 | none |
 #' | `censoring`, `ivsurv_censoring` | kappa, `"wang"` | censoring differs by arm | `censoring = ~ strata(z)` |
 #' | `clusters`, `ivsurv_few_clusters` | all | there are under 40 | `variance = "jackknife"` |
-#' | `drift`, `ivsurv_drift` | additive two-stage | the first stage weakens in time | an earlier `tau` |
+#' | `drift`, `ivsurv_drift` | additive two-stage | the first stage weakens in time | `method = "g"` |
 #' | `curvature`, `ivsurv_curvature` | logistic stages | a spline fits better | `propensity = ~ splines::ns(x, 5)` |
 #' @examples
 #' set.seed(1)
@@ -31,7 +39,7 @@
 #' @export
 iv_diagnostics <- function(fit) {
   fit <- checked_fit(fit, instrumented = TRUE)
-  result <- query(fit, "arms", options = list(estimate = FALSE))
+  result <- query(fit, c("arms", "inequalities"), options = list(estimate = FALSE))
   table <- function(values, names) if (length(values)) as.data.frame(with_columns(values, names))
   by_arm <- function(columns, names) {
     if (length(result$arms)) data.frame(arm = binary_labels(fit$spec, "instruments"), table(result$arms[, columns], names))
@@ -43,8 +51,26 @@ iv_diagnostics <- function(fit) {
     compliance = compliance, overlap = by_arm(3:7, c("min", "q25", "median", "q75", "max")),
     weights = table(fit$spec$facts$weights, c("min", "max", "clipped", "negative", "effective.n")),
     events = data.frame(events = fit$nevent, skipped = fit$skipped %||% 0)
-  ), fit$checks)))
+  ), fit$checks, validity_tests(fit, result))))
 }
+
+# The tests of the instruments that apply. They cost too much to run with every fit.
+validity_tests <- function(fit, result = NULL) {
+  instruments <- role_columns(fit$spec, "instruments")
+  if (is.null(result) && length(instruments) == 1 && !is.null(coded_labels(fit$spec, "instruments"))) {
+    result <- query(fit, "inequalities", options = list(estimate = FALSE))
+  }
+  agreement <- if (length(instruments) > 1) {
+    tryCatch(query(fit, "overidentification")$overidentification, ivsurv_convergence = function(error) NULL)
+  }
+  table <- function(values, names) if (length(values)) as.data.frame(with_columns(values, names))
+  compact(list(
+    overidentification = table(agreement, c("statistic", "df", "p.value")),
+    inequalities = table(result$inequalities, c("statistic", "p.value"))
+  ))
+}
+
+no_proof <- "Passing a test does not prove an instrument valid."
 
 # The main columns of the treatments or the instruments.
 role_columns <- function(spec, role) {
@@ -70,12 +96,15 @@ print.iv_diagnostics <- function(x, digits = 3, ...) {
     censoring = "Log-rank test of censoring by arm, and the excess share censored when encouraged",
     clusters = "Clusters (too few below 40, without the jackknife)",
     drift = "The first stage's slope among survivors, over that at the start",
-    curvature = "Splines against a line, in the logistic stages"
+    curvature = "Splines against a line, in the logistic stages",
+    overidentification = "Test that the instruments agree on one effect",
+    inequalities = "Test that the compliers' incidence never falls, as a valid instrument implies"
   )
   print_heading(x)
   for (name in names(x)) {
     cat(if (name != names(x)[1]) "\n", headings[[name]], "\n", sep = "")
     print(x[[name]], digits = digits, row.names = FALSE, ...)
   }
+  if (any(c("overidentification", "inequalities") %in% names(x))) cat("\n", no_proof, "\n", sep = "")
   invisible(x)
 }

@@ -46,21 +46,24 @@ from_start <- function(curves, start) {
   })
 }
 
-# Draws estimates with their intervals.
-draw_bands <- function(curves, start, corner, defaults, ...) {
+draw_ribbon <- function(x, lower, upper, colour, alpha = 0.2) {
+  graphics::polygon(c(x, rev(x)), c(lower, rev(upper)), col = grDevices::adjustcolor(colour, alpha), border = NA)
+}
+
+# Draws estimates with their intervals, and any others dashed.
+draw_bands <- function(curves, start, corner, defaults, ..., overlay = NULL) {
   curves <- from_start(curves, start)
+  overlay <- from_start(overlay, start)
   all <- do.call(rbind, curves)
-  values <- range(all[-1], finite = TRUE)
+  values <- range(unlist(c(all[-1], lapply(overlay, `[[`, "estimate")), use.names = FALSE), finite = TRUE)
   headroom <- if (identical(corner, "topleft")) values[2] + 0.08 * length(curves) * diff(values)
   new_plot(all$time, c(values, headroom), c(list(xlab = "Time"), defaults), ...)
   style <- line_styles(length(curves), ...)
   for (k in seq_along(curves)) {
-    curve <- curves[[k]]
-    graphics::polygon(
-      c(curve$time, rev(curve$time)), c(curve$conf.low, rev(curve$conf.high)),
-      col = grDevices::adjustcolor(style$col[k], 0.2), border = NA
-    )
-    draw_line(curve$time, curve$estimate, style, k)
+    draw_ribbon(curves[[k]]$time, curves[[k]]$conf.low, curves[[k]]$conf.high, style$col[k])
+    draw_line(curves[[k]]$time, curves[[k]]$estimate, style, k)
   }
+  dashed <- list(col = rep_len(style$col, length(overlay)), lty = rep(2, length(overlay)), lwd = rep(2, length(overlay)))
+  for (k in seq_along(overlay)) draw_line(overlay[[k]]$time, overlay[[k]]$estimate, dashed, k)
   if (!is.null(corner)) line_legend(corner, names(curves), style)
 }

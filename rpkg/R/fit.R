@@ -27,7 +27,9 @@ fit_model <- function(fitter, call, caller, formula, data, na_action, options, c
   columns <- model_columns(spec, design)
   run <- if (bootstrapped) run_bootstrap else call_library
   result <- run(fitter, columns, spec$options, spec, progress = control$progress)
-  new_fit(result, spec, design, call, formula)
+  fit <- new_fit(result, spec, design, call, formula)
+  warn_of_instrument_offset(fit, scope)
+  fit
 }
 
 new_fit <- function(result, spec, design, call, formula) {
@@ -73,7 +75,9 @@ method_facts <- function(result) {
 
 strength_table <- function(result) {
   if (!is.null(result$strength)) {
-    columns <- lapply(c(F = 1, F.clustered = 2, df1 = 3, df2 = 4), function(j) result$strength[, j])
+    values <- cbind(result$strength, result$effective_strength)
+    names <- c("F", "F.clustered", "df1", "df2", "F.effective", "critical", "F.conditional")
+    columns <- lapply(structure(seq_along(names), names = names), function(j) values[, j])
     list2DF(c(list(treatment = result$text$treatments), columns))
   }
 }

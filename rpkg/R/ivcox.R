@@ -84,7 +84,7 @@
 #' * `shares` of compliers, always-takers and never-takers, for methods that use a propensity;
 #' * `bootstrap`, the replicates, and how many were `redrawn`; or `jackknife` and `df.residual`.
 #' @seealso [ivsurv_fit] for methods, and [iv_diagnostics()], [iv_balance()],
-#'   [iv_compare()] and [iv_curves()] for the rest of an analysis.
+#'   [iv_compare()], [iv_curves()], [test_constant()], [iv_bounds()] and [iv_sensitivity()] for the rest of an analysis.
 #' @references
 #' Kianian, Kim, Fine and Peng (2021). Causal proportional hazards estimation with a binary
 #' instrumental variable. *Statistica Sinica* 31, 673-699. \doi{10.5705/ss.202019.0096}

@@ -62,7 +62,7 @@ progress_meter <- function(task) {
   }
 }
 
-list_options <- c("output", "compare", "init", "nocenter", "truncate", "candidates", "flexible")
+list_options <- c("output", "compare", "init", "nocenter", "truncate", "candidates", "flexible", "direct")
 
 to_json <- function(options) {
   options <- compact(options)

@@ -4,6 +4,7 @@
 #' @param which What to draw; several give a panel each.
 #'
 #' * `"curves"`, the default for most IV fits: the result of [iv_curves()].
+#' * `"model_free"`: those, with the compliers' curves from no model dashed over them.
 #' * `"weights"`: the method's own weights against follow-up time.
 #' * `"instrument"`: the instrument's distribution by treatment.
 #' * `"profile"`: the estimating function and the objective along the treatment's coefficient,
@@ -28,7 +29,9 @@ plot.ivsurv_fit <- function(x, which = NULL, ...) {
   drawers <- list(
     curves = function(fit, ...) plot(iv_curves(fit), ...), weights = plot_weights, instrument = plot_instrument,
     profile = plot_profile, bootstrap = plot_bootstrap, cumulative = plot_cumulative,
-    counterfactual = plot_counterfactual, constancy = function(fit, ...) plot(test_constant(fit), ...)
+    counterfactual = plot_counterfactual,
+    model_free = function(fit, ...) plot(iv_curves(fit), overlay = iv_curves(fit, model = FALSE), ...),
+    constancy = function(fit, ...) plot(test_constant(fit), ...)
   )
   which <- which %||% x$spec$facts$plot %||%
     if (!is.null(x$method)) "curves" else if (is.null(x$cumulative)) "constancy" else "cumulative"
@@ -178,3 +181,9 @@ keep_attributes <- function(x, ...) {
 
 #' @export
 `[.ivsurv_constancy` <- keep_attributes
+
+#' @export
+`[.iv_bounds` <- keep_attributes
+
+#' @export
+`[.iv_sensitivity` <- keep_attributes

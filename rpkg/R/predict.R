@@ -109,11 +109,12 @@ curve_type <- function(fit, type, also = NULL) {
     anyDuplicated(fit$spec$frame[["(id)"]][is_event(fit$spec)]) > 0
   default <- if (subdistribution) "cif" else if (competing || recurrent) "cumhaz" else "survival"
   type <- choose_one(type %||% default, c("survival", "cif", "cumhaz", also), "type")
-  if (default == "cumhaz" && type %in% c("survival", "cif")) {
+  if (default == "cumhaz" && type %in% c("survival", "cif", "rmst")) {
     abort("unsupported", if (competing) {
       paste0(
-        "a cause-specific hazard gives no probability; use type = \"cumhaz\". For an incidence, fit ",
-        if (inherits(fit, "addhaz")) "addhaz" else "ivaddhaz", "(..., hazard = \"subdistribution\")"
+        "a cause-specific hazard gives no probability; use type = \"cumhaz\". For an incidence, ",
+        if (!inherits(fit, "addhaz")) "call iv_curves(fit, model = FALSE) if treatment and instrument are binary, or ",
+        "fit ", if (inherits(fit, "addhaz")) "addhaz" else "ivaddhaz", "(..., hazard = \"subdistribution\")"
       )
     } else {
       "with recurrent events, use type = \"cumhaz\", the expected number of events"

@@ -2,6 +2,12 @@
 #' @export
 summary.ivsurv_fit <- function(object, conf.int = 0.95, ...) {
   object <- upgraded(object)
+  summary <- summarise_estimates(object, conf.int)
+  if (!is.null(object$strength) && !isFALSE(object$spec$options$checks)) summary$validity <- validity_tests(object)
+  summary
+}
+
+summarise_estimates <- function(object, conf.int) { # nolint: object_name_linter.
   table <- coefficient_table(object, conf.int)
   test <- if (is.finite(error_df(object))) c("t", "Pr(>|t|)") else c("z", "Pr(>|z|)")
   limits <- paste0(c("lower .", "upper ."), round(100 * conf.int, 2))
@@ -43,6 +49,9 @@ print_table <- function(x, ...) {
 
 #' @export
 print.iv_curves <- print_table
+
+#' @export
+print.iv_bounds <- print_table
 
 #' @export
 print.ivsurv_constancy <- print_table
@@ -108,9 +117,24 @@ print_strength <- function(strength, digits) {
   }
 }
 
+print_validity <- function(x, digits) {
+  number <- function(values) toString(vapply(values, format, "", digits = digits))
+  strength <- x$strength
+  if (NROW(strength) > 1) {
+    say("Conditional F: ", toString(paste(vapply(strength$F.conditional, number, ""), "for", strength$treatment)))
+  } else if (NROW(strength) == 1) {
+    say("Effective F = ", number(strength$F.effective), ", against a critical value of ", number(strength$critical))
+  }
+  agreement <- x$validity$overidentification
+  inequalities <- x$validity$inequalities
+  if (length(agreement)) say(format_test("Over-identification: J", setNames(agreement, c("test", "df", "pvalue"))))
+  if (length(inequalities)) say("Instrumental inequalities: p = ", format.pval(inequalities$p.value, 2))
+  if (length(x$validity)) say(no_proof)
+}
+
 #' @export
 print.ivsurv_fit <- function(x, digits = max(getOption("digits") - 3, 3), signif.stars = FALSE, ...) {
-  print_estimates(summary(x), digits, signif.stars = signif.stars, ...)
+  print_estimates(summarise_estimates(upgraded(x), 0.95), digits, signif.stars = signif.stars, ...)
   if (!is.null(x$strength)) cat("\n")
   print_strength(x$strength, digits)
   invisible(x)
@@ -132,6 +156,7 @@ print.summary.ivsurv_fit <- function(x, digits = max(getOption("digits") - 3, 3)
     )
   }
   print_strength(x$strength, digits)
+  print_validity(x, digits)
   if (length(x$cross.check)) say(describe_cross_check(x$cross.check, digits))
   say("Variance: ", x$variance)
   invisible(x)

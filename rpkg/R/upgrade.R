@@ -8,7 +8,7 @@ upgraded <- function(fit) {
   fit
 }
 
-# Format 1 has no specimen, no word for censoring, and none of the method's facts.
+# Format 1 has no specimen, no word for censoring, and none of the method's facts or newer measures of strength.
 from_format_1 <- function(fit) {
   frame <- fit$spec$frame
   states <- attr(frame[[1]], "states")
@@ -17,6 +17,12 @@ from_format_1 <- function(fit) {
     fit$spec$status <- list(kind = "factor", label = label, words = c("its first level", states))
   }
   fit$format_version <- 2L
-  if (inherits(fit, "wcoxph")) fit$spec$xlevels <- fit$xlevels else fit$spec$facts <- method_facts(query(fit, NULL))
+  if (inherits(fit, "wcoxph")) {
+    fit$spec$xlevels <- fit$xlevels
+    return(fit)
+  }
+  result <- query(fit, NULL)
+  fit$spec$facts <- method_facts(result)
+  fit$strength <- strength_table(result)
   fit
 }

@@ -2,8 +2,10 @@
 #'
 #' `ggplot2::autoplot()` draws what [plot()] does, as an object to which layers and themes can be added.
 #'
-#' @param object The result of [iv_curves()], [iv_compare()] or [test_constant()], or a fit, whose curves are drawn.
+#' @param object The result of [iv_curves()], [iv_compare()], [test_constant()], [iv_bounds()] or
+#'   [iv_sensitivity()]; or a fit, whose curves are drawn.
 #' @param difference Whether to draw the differences between curves.
+#' @param overlay Other curves, to draw dashed.
 #' @param ... Not used.
 #' @return A ggplot.
 #' @examplesIf requireNamespace("ggplot2", quietly = TRUE)
@@ -20,13 +22,17 @@ utils::globalVariables(".data")
 
 #' @rdname ivsurv_autoplot
 #' @exportS3Method ggplot2::autoplot
-autoplot.iv_curves <- function(object, difference = FALSE, ...) {
-  shown <- shown_curves(object, difference)
-  table <- do.call(rbind, Map(data.frame, curve = names(shown$curves), from_start(shown$curves, shown$start)))
-  table$curve <- factor(table$curve, names(shown$curves))
+autoplot.iv_curves <- function(object, difference = FALSE, overlay = NULL, ...) {
+  shown <- shown_curves(object, difference, overlay)
+  stacked <- function(curves) {
+    names <- factor(names(shown$curves), names(shown$curves))
+    do.call(rbind, Map(data.frame, curve = rep_len(names, length(curves)), from_start(curves, shown$start)))
+  }
+  table <- stacked(shown$curves)
   ggplot2::ggplot(table, ggplot2::aes(.data$time, .data$estimate, colour = .data$curve, fill = .data$curve)) +
     ggplot2::geom_ribbon(ggplot2::aes(ymin = .data$conf.low, ymax = .data$conf.high), alpha = 0.2, colour = NA) +
     ggplot2::geom_line() +
+    (if (!is.null(overlay)) ggplot2::geom_line(data = stacked(shown$overlay), linetype = 2, show.legend = FALSE)) +
     (if (difference) ggplot2::geom_hline(yintercept = 0, linetype = 3)) +
     ggplot2::scale_colour_manual(NULL, values = colours(length(shown$curves)), aesthetics = c("colour", "fill")) +
     ggplot2::labs(x = "Time", y = shown$label)
@@ -65,6 +71,28 @@ autoplot.ivsurv_constancy <- function(object, ...) {
     ggplot2::geom_step(data = paths[paths$path == 1, ], colour = colours(1)) +
     ggplot2::facet_wrap("title") +
     ggplot2::labs(x = "Time", y = "Score process")
+}
+
+#' @rdname ivsurv_autoplot
+#' @exportS3Method ggplot2::autoplot
+autoplot.iv_bounds <- function(object, ...) {
+  ggplot2::ggplot(shown_bounds(object), ggplot2::aes(.data$time)) +
+    ggplot2::geom_ribbon(ggplot2::aes(ymin = .data$conf.low, ymax = .data$conf.high), fill = colours(1, 0.2)) +
+    ggplot2::geom_ribbon(ggplot2::aes(ymin = .data$lower, ymax = .data$upper), fill = colours(1, 0.4)) +
+    ggplot2::geom_hline(yintercept = 0, linetype = 3) +
+    ggplot2::labs(x = "Time", y = bounds_label)
+}
+
+#' @rdname ivsurv_autoplot
+#' @exportS3Method ggplot2::autoplot
+autoplot.iv_sensitivity <- function(object, ...) {
+  labels <- sensitivity_labels(object)
+  ggplot2::ggplot(shown_sensitivity(object), ggplot2::aes(.data$direct, .data$estimate)) +
+    ggplot2::geom_ribbon(ggplot2::aes(ymin = .data$conf.low, ymax = .data$conf.high), fill = colours(1, 0.2)) +
+    ggplot2::geom_line(colour = colours(1)) +
+    ggplot2::geom_hline(yintercept = 0, linetype = 3) +
+    ggplot2::annotate("point", x = unname(attr(object, "tipping")), y = 0, shape = c(16, 1, 1), na.rm = TRUE) +
+    ggplot2::labs(x = labels$xlab, y = labels$ylab)
 }
 
 #' @rdname ivsurv_autoplot

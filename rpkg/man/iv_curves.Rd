@@ -5,9 +5,17 @@
 \alias{plot.iv_curves}
 \title{Curves with and without treatment}
 \usage{
-iv_curves(fit, times = NULL, doses = NULL, type = NULL, level = 0.95)
+iv_curves(
+  fit,
+  times = NULL,
+  doses = NULL,
+  type = NULL,
+  level = 0.95,
+  model = TRUE,
+  band = FALSE
+)
 
-\method{plot}{iv_curves}(x, difference = FALSE, ...)
+\method{plot}{iv_curves}(x, difference = FALSE, overlay = NULL, ...)
 }
 \arguments{
 \item{fit}{A fit from \code{\link[=ivcox]{ivcox()}} or \code{\link[=ivaddhaz]{ivaddhaz()}}.}
@@ -20,13 +28,20 @@ its lower and upper quartiles.}
 
 \item{type}{\code{"survival"}, \code{"cif"} or \code{"cumhaz"}. The default is \code{"cif"} for a
 subdistribution hazard, \code{"cumhaz"} for a cause-specific hazard or recurrent events,
-which give no probability, and otherwise \code{"survival"}.}
+which give no probability, and otherwise \code{"survival"}. \code{"rmst"} is the restricted mean survival
+up to each time. With no model, competing risks give \code{"cif"} for the cause, and the other two for all causes.}
 
 \item{level}{The confidence level.}
+
+\item{model}{Whether to use the fit's hazard model.}
+
+\item{band}{Whether each curve's limits hold at all of \code{times} at once.}
 
 \item{x}{The result of \code{iv_curves()}.}
 
 \item{difference}{Whether to draw the differences instead of the curves.}
+
+\item{overlay}{Other curves, such as those with no model, to draw dashed over these.}
 
 \item{...}{Passed to \code{\link[=plot]{plot()}}.}
 }
@@ -43,10 +58,18 @@ for every stage, and for the covariates being a sample. \code{"wang"} speaks for
 only if no confounder changes how much the instrument moves the treatment; otherwise
 its curves are the compliers'.
 }
+\details{
+With \code{model = FALSE} the curves are the compliers', and need no hazard model: they come from the
+Kaplan-Meier or Aalen-Johansen curve of each arm and treatment, weighted by the propensity. They hold when
+censoring differs by arm and treatment, though not if it depends strongly on the covariates. They can wobble,
+and are \code{NA} once a group's follow-up has run out. The treatment and instrument must be binary, and everyone
+followed from time 0. Laid over the model's curves, they are a check of the model.
+}
 \examples{
 set.seed(1)
 trial <- simulate_compliers(2000)
 fit <- ivcox(Surv(time, status) ~ x | d | z, trial)
 iv_curves(fit, times = c(0.5, 1, 2))
-plot(iv_curves(fit))
+iv_curves(fit, times = 2, type = "rmst", model = FALSE)
+plot(iv_curves(fit), overlay = iv_curves(fit, model = FALSE))
 }

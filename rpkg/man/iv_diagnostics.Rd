@@ -13,15 +13,23 @@ iv_diagnostics(fit)
 A list of data frames, of class \code{iv_diagnostics}, with those that apply:
 \itemize{
 \item \code{strength}: the instruments' partial F statistic for each treatment, classical and with
-the fit's clustering. Below 10 is weak. With several treatments each can be large though
-the instruments do not tell the treatments apart.
+the fit's clustering; below 10 is weak. \code{F.effective} is Montiel Olea and Pflueger's: above \code{critical}, the
+bias is under a tenth of the worst case. With several treatments each F can be large though the instruments do
+not tell them apart, and \code{F.conditional}, of Sanderson and Windmeijer, is then small.
 \item \code{shares} of compliers, always-takers and never-takers.
 \item \code{compliance}: the subjects in each arm of the instrument, and the share treated.
 \item \code{overlap}: quantiles of the propensity in each arm.
 \item \code{weights}: the range of the method's weights, the shares \code{clipped} and \code{negative}, and
 the effective number of subjects, (sum of weights)^2 / sum of squares.
 \item \code{events}: how many there are, and how many were \code{skipped}.
+\item \code{overidentification}, for \code{"marginal"} and \code{"2sps"} with several instruments: the test that one effect
+agrees with them all. Effects that differ between people also make it reject.
+\item \code{inequalities}, for a binary treatment and instrument followed from time 0: the test that the compliers'
+incidence never falls. It finds defiers and large direct effects, but has no power against a modest
+direct effect on everyone; for that see \code{\link[=iv_sensitivity]{iv_sensitivity()}}.
 }
+
+Passing a test does not prove an instrument valid.
 
 Then come the figures of the checks, which run with the fit unless \code{iv_control(checks = FALSE)}.
 Each has its own class of warning, and is silent about a difference too small to matter.\tabular{llll}{
@@ -30,7 +38,7 @@ Each has its own class of warning, and is silent about a difference too small to
    \code{complier.events}, \code{ivsurv_few_events} \tab kappa \tab either group has under 10 \tab none \cr
    \code{censoring}, \code{ivsurv_censoring} \tab kappa, \code{"wang"} \tab censoring differs by arm \tab \code{censoring = ~ strata(z)} \cr
    \code{clusters}, \code{ivsurv_few_clusters} \tab all \tab there are under 40 \tab \code{variance = "jackknife"} \cr
-   \code{drift}, \code{ivsurv_drift} \tab additive two-stage \tab the first stage weakens in time \tab an earlier \code{tau} \cr
+   \code{drift}, \code{ivsurv_drift} \tab additive two-stage \tab the first stage weakens in time \tab \code{method = "g"} \cr
    \code{curvature}, \code{ivsurv_curvature} \tab logistic stages \tab a spline fits better \tab \code{propensity = ~ splines::ns(x, 5)} \cr
 }
 }

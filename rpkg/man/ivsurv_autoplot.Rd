@@ -5,21 +5,30 @@
 \alias{autoplot.iv_curves}
 \alias{autoplot.iv_compare}
 \alias{autoplot.ivsurv_constancy}
+\alias{autoplot.iv_bounds}
+\alias{autoplot.iv_sensitivity}
 \alias{autoplot.ivsurv_fit}
 \title{Plots with ggplot2}
 \usage{
-autoplot.iv_curves(object, difference = FALSE, ...)
+autoplot.iv_curves(object, difference = FALSE, overlay = NULL, ...)
 
 autoplot.iv_compare(object, ...)
 
 autoplot.ivsurv_constancy(object, ...)
 
+autoplot.iv_bounds(object, ...)
+
+autoplot.iv_sensitivity(object, ...)
+
 autoplot.ivsurv_fit(object, ...)
 }
 \arguments{
-\item{object}{The result of \code{\link[=iv_curves]{iv_curves()}}, \code{\link[=iv_compare]{iv_compare()}} or \code{\link[=test_constant]{test_constant()}}, or a fit, whose curves are drawn.}
+\item{object}{The result of \code{\link[=iv_curves]{iv_curves()}}, \code{\link[=iv_compare]{iv_compare()}}, \code{\link[=test_constant]{test_constant()}}, \code{\link[=iv_bounds]{iv_bounds()}} or
+\code{\link[=iv_sensitivity]{iv_sensitivity()}}; or a fit, whose curves are drawn.}
 
 \item{difference}{Whether to draw the differences between curves.}
+
+\item{overlay}{Other curves, to draw dashed.}
 
 \item{...}{Not used.}
 }

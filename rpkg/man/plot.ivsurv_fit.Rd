@@ -12,6 +12,7 @@
 \item{which}{What to draw; several give a panel each.
 \itemize{
 \item \code{"curves"}, the default for most IV fits: the result of \code{\link[=iv_curves]{iv_curves()}}.
+\item \code{"model_free"}: those, with the compliers' curves from no model dashed over them.
 \item \code{"weights"}: the method's own weights against follow-up time.
 \item \code{"instrument"}: the instrument's distribution by treatment.
 \item \code{"profile"}: the estimating function and the objective along the treatment's coefficient,

@@ -28,6 +28,19 @@ groups$registry <- function() {
   report("cost of `ivcox` with `strata(site)`, registry", "no strata", seconds$by_site, seconds$pooled, at_most = 3)
 }
 
+groups$referee <- function() {
+  data <- registry()
+  fit <- ivcox(registry_iv_model, data)
+  calls <- expression(
+    iv_curves(fit, model = FALSE, band = TRUE), iv_curves(fit, type = "rmst", band = TRUE), iv_bounds(fit),
+    iv_sensitivity(fit, 1:10 / 50)
+  )
+  seconds <- do.call(race, c(quote(coxph(registry_model, data)), as.list(calls), times = 3), envir = environment())
+  for (k in seq_along(calls)) {
+    report(paste0("`", deparse1(calls[[k]]), "`, registry"), "one `coxph` fit", seconds[[1]], seconds[[k + 1]], at_least = 1)
+  }
+}
+
 groups$registry_script <- function() race_cox_script(registry_model, registry(), "registry", 15)
 
 groups$cohort_script <- function() {

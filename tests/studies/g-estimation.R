@@ -67,7 +67,9 @@ write_table(
     fitted <- cell[, !is.na(cell[1, ])]
     c(
       `fitted %` = percent(!is.na(cell[1, ])), bias = sprintf("%.3f", mean(fitted[1, ])),
-      SD = sprintf("%.3f", sd(fitted[1, ])), `median SE` = sprintf("%.3f", median(fitted[2, ], na.rm = TRUE)),
+      `median bias` = sprintf("%.3f", median(fitted[1, ])), `errors over 2` = sum(abs(fitted[1, ]) > 2),
+      `robust SD` = sprintf("%.3f", mad(fitted[1, ])),
+      `median SE` = sprintf("%.3f", median(fitted[2, ], na.rm = TRUE)),
       `cover %` = percent(fitted[3, ]), `constancy rejected %` = sub("NA", "", percent(fitted[4, ]))
     )
   })

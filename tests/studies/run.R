@@ -57,7 +57,7 @@ write_table <- function(marker, ...) {
 
 rows_of <- function(results, f, ...) do.call(rbind, lapply(results, f, ...))
 
-studies <- c("kianian", "zheng", "martinez-camblor", "weak", "curves", "guards", "g-estimation")
+studies <- c("kianian", "zheng", "martinez-camblor", "weak", "curves", "guards", "g-estimation", "assumptions")
 for (name in grep(c(commandArgs(TRUE), "")[1], studies, value = TRUE)) {
   message(name, ": ", round(system.time(source(file.path("tests/studies", paste0(name, ".R"))))[["elapsed"]]), " s")
 }

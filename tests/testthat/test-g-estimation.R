@@ -51,7 +51,7 @@ test_that("every reference value is matched", {
       t = c(fit$tau, NA), b = c(coef(fit), se(fit)), B = cumulative_coef(fit, time)[3:4],
       A = {
         # A prediction is a running maximum, so A is reached through doses at which A + dose B rises.
-        dose <- list(vitd = c(50, 60), fathers = 1:2, immdef = c(0, 0.5))[[set]]
+        dose <- list(vitd = c(60, 61), fathers = 1:2, immdef = c(0, 0.5))[[set]]
         at <- predict(fit, list2DF(named(fit$spec$treatments, dose)), times = time, type = "cumhaz")
         b <- cumulative_coef(fit, time)
         variance <- solve(cbind(1, dose), at$std.error^2 - (dose * b$std.error)^2)[1]

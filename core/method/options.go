@@ -1,4 +1,4 @@
-package estimator
+package method
 
 import (
 	"cmp"
@@ -74,7 +74,8 @@ func (o Options) Validate() error {
 	)
 }
 
-func (o Options) leavesOut() bool { return o.FirstStage == "leave_one_out" }
+// LeavesOut reports whether the first stage predicts each subject from the others.
+func (o Options) LeavesOut() bool { return o.FirstStage == "leave_one_out" }
 
 // HazardOf says which hazard an estimator models, if there are competing events.
 func (o Options) HazardOf(e Estimator) string {
@@ -89,7 +90,7 @@ func (o Options) HazardOf(e Estimator) string {
 func particularOptions(o Options, s *sample.Sample) (names []string) {
 	for name, given := range map[string]bool{
 		"init": o.Init != nil, "tau": !math.IsInf(o.Tau, 1), "propensity": s.Propensity != nil || len(s.PropensityCovariates) > 0,
-		"censoring": s.CensoringStrata.Of != nil, "first_stage": o.leavesOut(), "centre": !o.Centre, "at": o.At != 0,
+		"censoring": s.CensoringStrata.Of != nil, "first_stage": o.LeavesOut(), "centre": !o.Centre, "at": o.At != 0,
 		"family": o.Family != "", "adjust": o.Adjust != "", "combine": o.Combine != "",
 	} {
 		if given {
@@ -117,4 +118,11 @@ func (f Fitter) Refuse(e Estimator, o Options, s *sample.Sample) error {
 		return fault.New(fault.Argument, "`%s` applies to %s, and not to %s", option, takers, e.Label)
 	}
 	return nil
+}
+
+// Projection is the model for P(Z = 1 | T, δ, D, X): a logistic regression in each cell of δ and D.
+type Projection struct {
+	Kind    string
+	Degree  int // of a series
+	Penalty float64
 }

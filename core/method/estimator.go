@@ -1,6 +1,6 @@
-// Package estimator holds the estimators, a file for each, and the table that
-// lists them. Other code asks an Estimator's fields, and never its name.
-package estimator
+// Package method says what an estimator is: what it needs of the data, the options that it takes, and
+// what its estimate shows. Other code asks those fields, and never its name.
+package method
 
 import (
 	"ivsurv/core/glm"
@@ -57,7 +57,8 @@ const (
 // Has reports whether all of some are in the set.
 func (s Support) Has(some Support) bool { return s&some == some }
 
-func supportIf(condition bool, some Support) Support {
+// SupportIf returns some, or none.
+func SupportIf(condition bool, some Support) Support {
 	if condition {
 		return some
 	}

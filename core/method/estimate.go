@@ -1,4 +1,4 @@
-package estimator
+package method
 
 import (
 	"math"
@@ -61,6 +61,8 @@ type Estimate struct {
 	Profile func(t *work.Task) func(b float64) (equation, objective float64)
 	// Likelihood is for a plain Cox model.
 	Likelihood *Likelihood
+	// Direct readies the estimates that allow for a direct effect of the one instrument.
+	Direct func(t *work.Task) (Direct, error)
 	// Interval inverts the test that the estimate solves.
 	Interval func(t *work.Task, level float64) inference.Interval
 	// Counterfactual is each arm's life table with nobody treated, or with nobody switching.
@@ -69,8 +71,8 @@ type Estimate struct {
 	// Solution is where the iterative stages ended, for Start.Resume.
 	Solution []float64
 
-	regressions map[string]*glm.Model // for the next fit to start from
-	parts       []*Estimate           // likewise
+	Regressions map[string]*glm.Model // for the next fit to start from
+	Parts       []*Estimate           // likewise
 }
 
 // Shape is a logistic stage that biases the estimate if it is the wrong shape.
@@ -135,3 +137,7 @@ func (e *Estimate) Unscale(covariance linalg.Matrix) linalg.Matrix {
 
 // Treatment is the position of the first treatment among the coefficients, or -1.
 func (e *Estimate) Treatment() int { return e.Terms.First(sample.Treatment) }
+
+// Direct is the treatment's coefficient if each unit of the instrument also has the direct effect η, with its
+// influence if that is wanted. All are on the caller's scale. With no estimate it is NaN, and has no influence.
+type Direct func(t *work.Task, eta float64, differentiate bool) (estimate float64, influence []float64)
