@@ -3,6 +3,7 @@ package main
 
 /*
 #cgo CFLAGS: -std=c99 -Wall
+#include <stdlib.h>
 #include "result.h"
 */
 import "C"
@@ -66,6 +67,8 @@ func borrow(columns []C.ivsurv_column) []sample.Column {
 func watch(control *C.ivsurv_control) work.Settings {
 	var reporting sync.Mutex
 	return work.Settings{
+		// Go's copy of the environment dates from loading.
+		Threads:   work.DefaultThreads(func(name string) string { return C.GoString(C.getenv(terminated(name))) }),
 		Cancelled: func() bool { return atomic.LoadInt32((*int32)(&control.cancel)) != 0 },
 		Progress: func(done, total int) {
 			reporting.Lock()

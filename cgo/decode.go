@@ -42,10 +42,11 @@ func members(text string) (map[string]json.RawMessage, error) {
 		return nil, fault.New(fault.Argument, "the options are not a JSON object: %.200v", err)
 	}
 	decoder := json.NewDecoder(strings.NewReader(text))
-	for _, err := decoder.Token(); len(given) > 0 && decoder.More(); {
-		var token json.Token
+	_, _ = decoder.Token() // the brace, which is known to be there
+	for len(given) > 0 && decoder.More() {
 		var value json.RawMessage
-		if token, err = decoder.Token(); err == nil {
+		token, err := decoder.Token()
+		if err == nil {
 			err = decoder.Decode(&value)
 		}
 		key, isKey := token.(string)

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"os"
 
 	"ivsurv/core/fault"
@@ -17,13 +18,15 @@ var injectPanic = os.Getenv("IVSURV_TEST_PANIC") != ""
 
 // run reads the options, and gives the call its threads.
 func run(fitter string, columns []sample.Column, optionsJSON string, settings work.Settings, out result.Sink) error {
-	options := fit.Defaults()
+	options, threads := fit.Defaults(), settings.Threads
+	settings.Threads = 0
 	if err := decode(optionsJSON, fields(&options, &settings)); err != nil {
 		return err
 	}
 	if settings.Threads < 0 || settings.Threads > maxThreads {
 		return fault.New(fault.Argument, "`threads` must be between 0 and %d", maxThreads)
 	}
+	settings.Threads = cmp.Or(settings.Threads, threads)
 	if injectPanic {
 		settings.Progress = func(done, _ int) {
 			if done > 0 {

@@ -36,14 +36,15 @@ func analyse(
 // The first stage explains a sum of squares of 1/2 and leaves 3/2, on 6 degrees of freedom.
 // The robust variance of its slope, 1/2, is 2 × (3/4) / 16.
 func TestStrengthSharesAndArms(t *testing.T) {
-	found := analyse(t, "ivaddhaz", eight(sampletest.Columns{}), func(task *work.Task, s *sample.Sample, m method.Estimator, out result.Writer) {
-		judged, err := JudgeInstruments(task, s, m)
-		require.NoError(t, err)
-		judged.Report(task, "", out)
-		c := estimator.AssessCompliance(task, s)
-		Shares(task, s, c, out)
-		Arms(task, s, c, out)
-	})
+	found := analyse(t, "ivaddhaz", eight(sampletest.Columns{}),
+		func(task *work.Task, s *sample.Sample, m method.Estimator, out result.Writer) {
+			judged, err := JudgeInstruments(task, s, m)
+			require.NoError(t, err)
+			judged.Report(task, "", out)
+			c := estimator.AssessCompliance(task, s)
+			Shares(task, s, c, out)
+			Arms(task, s, c, out)
+		})
 	require.InDeltaSlice(t, []float64{2, 8.0 / 3, 1, 6}, found["strength"], 1e-12)
 	require.InDeltaSlice(t, []float64{0.5, 0.25, 0.25}, found["shares"], 1e-12)
 	require.InDeltaSlice(t, []float64{4, 4, 0.25, 0.75, 0.5, 0.5}, found["arms"][:6], 1e-12)

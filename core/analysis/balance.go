@@ -18,7 +18,8 @@ import (
 // Balance compares the covariates between the upper and lower halves of each
 // instrument, and then of each treatment. A nil Compliance gives no compliers' means.
 func Balance(t *work.Task, s *sample.Sample, c *method.Compliance, out result.Writer) error {
-	covariates, groupings := byPosition(s.Covariates()), slices.Concat(s.Instruments.With(sample.Instrument), byPosition(s.Treatments()))
+	covariates, groupings := byPosition(s.Covariates()),
+		slices.Concat(s.Instruments.With(sample.Instrument), byPosition(s.Treatments()))
 	if len(covariates) == 0 || len(groupings) == 0 {
 		return fault.New(fault.Unsupported, "balance needs covariates to compare, a treatment and an instrument")
 	}
@@ -92,6 +93,7 @@ func compareMeans(t *work.Task, x sample.Variable, shares [][]float64, clusters 
 	}
 	gap := means[1] - means[0]
 	return []float64{
-		x.Original(means[0]), x.Original(means[1]), gap / math.Sqrt(variance), gap / math.Sqrt(inference.Variances(t, influence, clusters)[0]),
+		x.Original(means[0]), x.Original(means[1]), gap / math.Sqrt(variance),
+		gap / math.Sqrt(inference.Variances(t, influence, clusters)[0]),
 	}
 }

@@ -22,8 +22,8 @@ func Constancy(t *work.Task, e *method.Estimate, draws int, seed uint64, out res
 		return err
 	}
 	if e.Processes == nil {
-		return fault.New(fault.Unsupported, "this estimate solves no one equation over time to test; "+
-			"if it is pooled, use combine = \"first_stage\"")
+		return fault.New(fault.Unsupported, "this estimate solves no one equation over time to test. For a pooled one, use "+
+			"combine = \"first_stage\"; for a G-estimate, ivaddhaz(method = \"g\")")
 	}
 	times, processes := e.Processes(t)
 	places := slices.Concat(e.Free, linalg.Range(len(e.Terms), len(e.Terms)+len(processes)-len(e.Free)))
@@ -38,7 +38,8 @@ func Constancy(t *work.Task, e *method.Estimate, draws int, seed uint64, out res
 		unit := 1 / math.Sqrt(slices.Max(p.Covariance.Diagonal()))
 		kernel.Affine(observed[j], p.Observed, 0, unit)
 		kernel.Affine(p.Covariance.Data, p.Covariance.Data, 0, unit*unit)
-		tests[0][j], tests[1][j] = inference.Supremum(t, observed[j], p.Covariance, draws, inference.NewStream(seed, j), examples[j*each:][:each])
+		tests[0][j], tests[1][j] = inference.Supremum(t, observed[j], p.Covariance, draws, inference.NewStream(seed, j),
+			examples[j*each:][:each])
 	})
 	out.Matrix("constancy", tests...)
 	out.Vector("constancy_times", times...)

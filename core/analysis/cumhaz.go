@@ -16,7 +16,8 @@ import (
 
 func needHazard(e *method.Estimate) error {
 	if e.Hazard == nil {
-		return fault.New(fault.Unsupported, "this method has no hazard model to predict from")
+		return fault.New(fault.Unsupported, "this method has no hazard model to predict from; "+
+			"for curves, use iv_curves(model = FALSE), ivaddhaz(method = \"g\") or the plot of an ivaft fit")
 	}
 	return nil
 }

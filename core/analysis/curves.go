@@ -46,7 +46,8 @@ func Curves(t *work.Task, s *sample.Sample, e *method.Estimate, v Variance, o Cu
 	case o.Curve == "cif":
 		return fault.New(fault.Argument, `a model's curve is "survival", "cumhaz" or "rmst"; an incidence is 1 less the first`)
 	case o.Curve == "rmst" && s.Delayed(t, true):
-		return fault.New(fault.Unsupported, "a restricted mean is an area from time 0, and entry (`%s`) is at other times", s.Name("entry"))
+		return fault.New(fault.Unsupported, "a restricted mean is an area from time 0, and entry (`%s`) is at other times",
+			s.Name("entry"))
 	}
 	source := func(t *work.Task, s *sample.Sample, e *method.Estimate, times []float64, onCoefficients *[][]float64) curves {
 		p, sums := newPopulation(t, s, e.Hazard, doses, o.Curve != "cumhaz"), make([]quadrature, len(times))
@@ -148,7 +149,8 @@ func (v Variance) writeCurves(
 	}
 	times, count := slices.Compact(slices.Sorted(slices.Values(wanted))), 2*doses-1
 	var widths []float64
-	evaluate := func(t *work.Task, part *sample.Sample, e *method.Estimate, onCoefficients *[][]float64) (values, variances []float64) {
+	evaluate := func(t *work.Task, part *sample.Sample, e *method.Estimate, onCoefficients *[][]float64) (values,
+		variances []float64) {
 		c, found := source(t, part, e, times, onCoefficients), t.ZeroColumns(2, count*len(times))
 		step, known := max(1, c.atOnce/doses), kernel.CountUpTo(times, c.horizon)
 		if part != s {
@@ -165,7 +167,8 @@ func (v Variance) writeCurves(
 				copy(found[0][curve*len(times)+from:], values)
 				copy(found[1][curve*len(times)+from:], inference.Variances(t, influence, c.clusters))
 				if o.Band && influence != nil {
-					widths[curve] = inference.BandWidth(t, inference.Covariance(t, influence, c.clusters), o.Level, inference.NewStream(v.Seed, curve))
+					widths[curve] = inference.BandWidth(t, inference.Covariance(t, influence, c.clusters), o.Level,
+						inference.NewStream(v.Seed, curve))
 				}
 			})
 			t.Release(mark)

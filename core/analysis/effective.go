@@ -61,7 +61,8 @@ func conditionalF(t *work.Task, s *sample.Sample, all []Strength, own int) [2]fl
 	left := f.treatment
 	left.Values = work.Alloc[float64](t, s.Len())
 	copy(left.Values, f.treatment.Values)
-	for k, share := range linalg.Factorise(t, slopes.Sandwich(t, f.squares), nil, 1e-14).Solve(slopes.Apply(f.squares.Apply(f.slopes))) {
+	for k, share := range linalg.Factorise(t, slopes.Sandwich(t, f.squares), nil,
+		1e-14).Solve(slopes.Apply(f.squares.Apply(f.slopes))) {
 		kernel.AddScaled(left.Values, others[k].treatment.Values, -share)
 	}
 	rest := measureStrength(t, s, estimator.LinearStage(t, s, left, estimator.Predictors(s)))

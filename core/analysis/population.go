@@ -75,7 +75,8 @@ func (p *population) means(t *work.Task, sums []quadrature, differentiate bool) 
 	h := p.hazard
 	if differentiate {
 		f = method.Functionals{
-			ByCoefficient: linalg.New(len(means), len(h.Coef)), ByWeight: t.Columns(len(means), p.Len()), ByResidual: map[int][][]float64{},
+			ByCoefficient: linalg.New(len(means), len(h.Coef)), ByWeight: t.Columns(len(means), p.Len()),
+			ByResidual: map[int][][]float64{},
 		}
 		for range means {
 			f.ByBaseline = append(f.ByBaseline, t.ZeroColumns(len(p.path.Increments), p.path.Len()))

@@ -21,7 +21,8 @@ func areas(t *work.Task, s *sample.Sample, times []float64) []quadrature {
 	const fewestNodes, predictions = 128, 2e7
 	defer t.Release(t.Mark())
 	rows := s.Rows
-	events := riskset.Sorted(t, work.Pick(t, rows.Time, riskset.Select(t, s.Len(), func(i int) bool { return rows.Status[i] != riskset.Censored })))
+	events := riskset.Sorted(t, work.Pick(t, rows.Time,
+		riskset.Select(t, s.Len(), func(i int) bool { return rows.Status[i] != riskset.Censored })))
 	stride := 1 + len(events)/max(fewestNodes, predictions/s.Len())
 	sums, from := make([]quadrature, len(times)), 0.0
 	for k, end := range times {

@@ -58,7 +58,9 @@ func coxphMeans(t *work.Task, s *sample.Sample, l *method.Likelihood, uncentred 
 }
 
 // ByEquation writes the score residuals or, against the events alone, Schoenfeld's.
-func ByEquation(t *work.Task, s *sample.Sample, l *method.Likelihood, name string, against riskset.Measure, out result.Writer) error {
+func ByEquation(
+	t *work.Task, s *sample.Sample, l *method.Likelihood, name string, against riskset.Measure, out result.Writer,
+) error {
 	var counted []float64
 	if against == riskset.Events {
 		counted = work.Filled(t, s.Len(), nan)
@@ -82,7 +84,8 @@ func ByEvent(t *work.Task, s *sample.Sample, l *method.Likelihood, out result.Wr
 	for k, row := range work.Gather(t, s.Order(t), events) {
 		rows[k], rows[len(events)+k] = float64(row), s.Rows.Time[events[k]]
 	}
-	return eachResidual(t, s, l, riskset.Events, riskset.Visitor{Block: func(_ *work.Task, rows riskset.Span, block [][]float64, _ []float64) {
+	return eachResidual(t, s, l, riskset.Events, riskset.Visitor{Block: func(_ *work.Task, rows riskset.Span,
+		block [][]float64, _ []float64) {
 		first, _ := slices.BinarySearch(events, rows.Lo)
 		end, _ := slices.BinarySearch(events, rows.Hi)
 		for j, column := range block {

@@ -57,8 +57,10 @@ func Sensitivity(
 		for k := 0; k < len(direct) && err == nil; k++ {
 			values[k], _ = under(t, direct[k], false)
 		}
-		if err != nil || slices.ContainsFunc(values, math.IsNaN) && !slices.ContainsFunc(direct, func(eta float64) bool { return math.IsNaN(seen[eta].estimate) }) {
-			return nil, nil
+		for k, eta := range direct {
+			if err != nil || math.IsNaN(values[k]) && !math.IsNaN(seen[eta].estimate) {
+				return nil, nil // and the sample is drawn again
+			}
 		}
 		return values, nil
 	}

@@ -67,7 +67,8 @@ func JudgeInstruments(t *work.Task, s *sample.Sample, m method.Estimator) (Instr
 				"the effect of %s is not identified: given the covariates and strata, it does not vary with %s", treatment, s.Instruments)
 		case m.Needs.Encouragement && f.slopes[0] < 0:
 			return judged, fault.New(fault.Data, "the instrument %s is reversed: %s is less common when it is 1 than when it is 0. "+
-				"Recode whichever is the wrong way round, so that 1 means treated in one and encouraged in the other", s.Instruments, treatment)
+				"Recode whichever is the wrong way round, so that 1 means treated in one and encouraged in the other",
+				s.Instruments, treatment)
 		}
 		judged.Strengths, judged.Sample = append(judged.Strengths, f), s.With(s.Terms, linalg.Pick(s.Instruments, f.kept))
 	}

@@ -44,7 +44,8 @@ func Bounds(t *work.Task, s *sample.Sample, v Variance, level float64, out resul
 	if err != nil {
 		return err
 	}
-	evaluate := func(t *work.Task, part *sample.Sample, e *method.Estimate, onCoefficients *[][]float64) (values, variances []float64) {
+	evaluate := func(t *work.Task, part *sample.Sample, e *method.Estimate, onCoefficients *[][]float64) (values,
+		variances []float64) {
 		trial := complier.New(t, part, e.Compliance)
 		values, variances = trial.Bounds(t, times, onCoefficients != nil)
 		for k := range values {

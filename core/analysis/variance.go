@@ -138,7 +138,8 @@ func (v Variance) describeDerived(t *work.Task, s *sample.Sample, e *method.Esti
 			reach := table[1][k] * v.errorDistribution(s).Quantile(0.975)
 			table[2][k], table[3][k] = value-reach, value+reach
 		} else if len(kept) > 1 {
-			table[1][k], table[2][k], table[3][k] = v.spread(t, kept, value), inference.Quantile(kept, 0.025), inference.Quantile(kept, 0.975)
+			table[1][k], table[2][k], table[3][k] = v.spread(t, kept, value), inference.Quantile(kept, 0.025),
+				inference.Quantile(kept, 0.975)
 		}
 	}
 	out.Matrix("derived", table...)
@@ -158,7 +159,8 @@ func (v Variance) jackknife(t *work.Task, s *sample.Sample, e *method.Estimate, 
 		out.Warn(fault.Convergence, "without some cluster there is no estimate for %s, so the jackknife gives no standard error; "+
 			"use a simpler model, or variance = \"bootstrap\"", linalg.Pick(e.Terms, lost))
 	}
-	return inference.JackknifeCovariance(t, linalg.Pick(replicates, e.Free), linalg.Pick(e.Coefficients(), e.Free)).Embed(len(e.Terms), e.Free)
+	return inference.JackknifeCovariance(t, linalg.Pick(replicates, e.Free),
+		linalg.Pick(e.Coefficients(), e.Free)).Embed(len(e.Terms), e.Free)
 }
 
 // spread is a statistic's standard error, from its replicates.
@@ -208,7 +210,8 @@ func (v Variance) resample(
 	if jackknife {
 		return inference.Jackknife(t, s.ClusterCount(), size, refit), nil
 	}
-	return inference.Bootstrap{Seed: v.Seed, First: v.First, Count: v.Replicates, Clusters: s.ClusterCount(), Statistics: size}.Run(t, refit)
+	return inference.Bootstrap{Seed: v.Seed, First: v.First, Count: v.Replicates, Clusters: s.ClusterCount(),
+		Statistics: size}.Run(t, refit)
 }
 
 // Wald tests that the coefficients have some values; nil is zeros.

@@ -62,5 +62,6 @@ func slopeRatio(t *work.Task, s *sample.Sample, baseline *glm.Model, atRisk []fl
 	}
 	change := later.ContrastInfluence(t, contrast)
 	kernel.AddScaled(change[0], baseline.ContrastInfluence(t, contrast)[0], -1)
-	return kernel.Dot(contrast.Data, later.Coefficients), math.Sqrt(inference.Variances(t, change, s.GroupsBySubject(t, s.Clusters))[0])
+	return kernel.Dot(contrast.Data, later.Coefficients),
+		math.Sqrt(inference.Variances(t, change, s.GroupsBySubject(t, s.Clusters))[0])
 }

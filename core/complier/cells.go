@@ -69,7 +69,8 @@ func New(t *work.Task, s *sample.Sample, c *method.Compliance) *Trial {
 		tr.weights[i] = w / c.Chance(i)
 	}
 	rows, order := riskset.Sort(t, riskset.Unsorted{
-		Time: work.Gather(t, s.Rows.Time, last), Status: work.Gather(t, s.Rows.Status, last), Strata: estimator.Cells(t, c.Encouraged, c.Treated),
+		Time: work.Gather(t, s.Rows.Time, last), Status: work.Gather(t, s.Rows.Status, last),
+		Strata: estimator.Cells(t, c.Encouraged, c.Treated),
 	})
 	for k := range tr.cells {
 		tr.tabulate(t, k, rows, order)
@@ -185,7 +186,8 @@ func (c cell) integrate(loss Loss, gains []gain, factor float64) (later float64)
 func (tr *Trial) AddPropensity(t *work.Task, influence [][]float64) {
 	if c := tr.compliance; c.Regression != nil {
 		defer t.Release(t.Mark())
-		onLogWeight := glm.Dependence{Regression: c.Regression, Slope: func(i int) float64 { return (1 - 2*c.Encouraged[i]) / c.Chance(i) }}
+		onLogWeight := glm.Dependence{Regression: c.Regression,
+			Slope: func(i int) float64 { return (1 - 2*c.Encouraged[i]) / c.Chance(i) }}
 		glm.AddInfluence(t, influence, glm.Adjoints(t, influence, onLogWeight)...)
 	}
 }

@@ -51,7 +51,8 @@ func (s *stages) solveAdditive(t *work.Task, o method.Options, columns sample.Va
 	}
 	model, converged := additive.Fit(t, problem)
 	if !converged {
-		return &method.Estimate{Failure: fault.New(fault.Convergence, "the Cox model for censoring, on %s, did not converge", s.CensoringCovariates)}, r
+		return &method.Estimate{Failure: fault.New(fault.Convergence,
+			"the Cox model for censoring, on %s, did not converge", s.CensoringCovariates)}, r
 	}
 	r.Model, r.coef, r.free = model, model.Coef, model.Information.Kept()
 	r.equations, r.bread = r.free, model.Information.Inverse(t).Select(r.free, r.free)

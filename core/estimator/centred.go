@@ -59,7 +59,8 @@ func checkStructural(t *work.Task, s *sample.Sample, label string) error {
 		return fault.New(fault.Argument, "a known `propensity` needs a binary instrument, and %s is not", z)
 	}
 	if row := sample.ChangesWithinSubject(s, z.Values); row > 0 {
-		return fault.New(fault.Data, "the instrument %s changes within a subject of `%s`, in row %d; it must be constant", z, s.Name("id"), row)
+		return fault.New(fault.Data, "the instrument %s changes within a subject of `%s`, in row %d; it must be constant",
+			z, s.Name("id"), row)
 	}
 	return s.CheckUnbroken(t, label)
 }

@@ -16,7 +16,8 @@ func AssessCompliance(t *work.Task, s *sample.Sample) *method.Compliance {
 }
 
 func (s *stages) assessCompliance(t *work.Task) *method.Compliance {
-	c := &method.Compliance{Treated: s.Indicator(t, s.Treatments()[0]), Encouraged: s.Indicator(t, s.Instruments.With(sample.Instrument)[0])}
+	c := &method.Compliance{Treated: s.Indicator(t, s.Treatments()[0]),
+		Encouraged: s.Indicator(t, s.Instruments.With(sample.Instrument)[0])}
 	if s.Propensity != nil {
 		c.Propensity = s.BySubject(t, s.Propensity)
 		return c

@@ -59,10 +59,13 @@ func fitCumulative(t *work.Task, o method.Options, s *sample.Sample, from method
 	f.model = structural.Fit(t, f.history(t, treatment), rule)
 	steps := f.model.Steps
 	if len(steps) == 0 {
-		return &method.Estimate{Failure: fault.New(fault.Data, "at the first event %s says too little about %s among those at risk, so no "+
-			"time can be kept. The instrument is too weak for this method, unless `margin` in iv_control() is lowered", s.Instruments, treatment)}
+		return &method.Estimate{Failure: fault.New(fault.Data,
+			"at the first event %s says too little about %s among those at risk, so no "+
+				"time can be kept. The instrument is too weak for this method, unless `margin` in iv_control() is lowered",
+			s.Instruments, treatment)}
 	}
-	e := &method.Estimate{Terms: s.Treatments(), Horizon: rule.Tau, Converged: from.Similar == nil || !f.model.Stopped, Shapes: stages.shapes}
+	e := &method.Estimate{Terms: s.Treatments(), Horizon: rule.Tau, Converged: from.Similar == nil || !f.model.Stopped,
+		Shapes: stages.shapes}
 	if e.Regressions = stages.regressions; from.Similar == nil && (f.model.Stopped || math.IsInf(o.Tau, 1)) {
 		e.Horizon = steps[len(steps)-1].Time
 	}
@@ -162,7 +165,8 @@ func (f *cumulativeFit) hazard(treatment sample.Variable) *method.Hazard {
 // events lists the times of those that count.
 func (f *cumulativeFit) events(t *work.Task, tau float64) []float64 {
 	m := f.model
-	return work.Pick(t, m.Time, riskset.Select(t, len(m.Time), func(i int) bool { return m.Status[i] == riskset.Event && m.Time[i] <= tau }))
+	return work.Pick(t, m.Time, riskset.Select(t, len(m.Time),
+		func(i int) bool { return m.Status[i] == riskset.Event && m.Time[i] <= tau }))
 }
 
 func (f *cumulativeFit) report(t *work.Task, e *method.Estimate, requested bool, out result.Writer) {

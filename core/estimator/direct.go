@@ -140,8 +140,9 @@ func (c defiant) addInfluence(t *work.Task, dst, byHazard, hazards []float64) {
 	defer t.Release(t.Mark())
 	b := c.model.Baseline()
 	of := method.Functionals{
-		ByBaseline:    [][][]float64{t.ZeroColumns(1, b.Len())},
-		ByCoefficient: linalg.Matrix{Rows: 1, Cols: c.size, Data: linalg.NewDesign(c.model.Columns).Dots(t, linalg.Product(t, byHazard, hazards))},
+		ByBaseline: [][][]float64{t.ZeroColumns(1, b.Len())},
+		ByCoefficient: linalg.Matrix{Rows: 1, Cols: c.size,
+			Data: linalg.NewDesign(c.model.Columns).Dots(t, linalg.Product(t, byHazard, hazards))},
 	}
 	kernel.AddByCode(of.ByBaseline[0][0], linalg.Product(t, byHazard, c.risk), b.Last)
 	kernel.AddScaled(dst, c.hazard(method.Everyone).Influence(t, of, c.onCoefficients)[0], 1)

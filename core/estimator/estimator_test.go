@@ -24,7 +24,10 @@ var twelve = sampletest.Columns{
 	"time":       {1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1},
 }
 
-func fitTo(t *testing.T, columns sampletest.Columns, fitter, name string, change func(*method.Options), check func(*work.Task, *method.Estimate)) {
+func fitTo(
+	t *testing.T, columns sampletest.Columns, fitter, name string, change func(*method.Options),
+	check func(*work.Task, *method.Estimate),
+) {
 	f, err := Find(fitter)
 	require.NoError(t, err)
 	o := method.Defaults()
@@ -81,13 +84,14 @@ func TestTheMarginalEquation(t *testing.T) {
 		"status": {1, 1, 1, 0, 0, 0, 1, 0, 1, 0, 0, 0},
 	}
 	for _, adjust := range []string{"regression", "instrument_ipw"} {
-		fitTo(t, columns, "ivcox", "marginal", func(o *method.Options) { o.Adjust = adjust }, func(task *work.Task, e *method.Estimate) {
-			require.InDelta(t, math.Log(4), e.Coefficients()[0], 1e-9)
-			test, err := e.NullTest(task)
-			require.NoError(t, err)
-			statistic, _ := test.Statistic(e.Coef[0])
-			require.InDelta(t, 0, statistic, 1e-12)
-		})
+		fitTo(t, columns, "ivcox", "marginal", func(o *method.Options) { o.Adjust = adjust },
+			func(task *work.Task, e *method.Estimate) {
+				require.InDelta(t, math.Log(4), e.Coefficients()[0], 1e-9)
+				test, err := e.NullTest(task)
+				require.NoError(t, err)
+				statistic, _ := test.Statistic(e.Coef[0])
+				require.InDelta(t, 0, statistic, 1e-12)
+			})
 	}
 	// 2sri's model has a risk for each of the four cells but for one constraint; here they are 3/4, 0, 1/2 and 1/4.
 	fitTo(t, columns, "ivcox", "2sri", asIs, func(_ *work.Task, e *method.Estimate) {

@@ -23,8 +23,9 @@ func failureTime(o method.Options) method.Estimator {
 	return method.Estimator{
 		Label: "ivaft", Population: method.Everyone, Plot: "counterfactual",
 		Estimand: ": time on treatment uses up life exp(coef) times as fast as time off it, for everyone alike.",
-		Needs:    method.Needs{Instrument: true, BinaryInstrument: true, OneTerm: true, Switching: true, Instead: `ivaddhaz(method = "g")`},
-		Check:    checkFailureTime,
+		Needs: method.Needs{Instrument: true, BinaryInstrument: true, Encouragement: true, OneTerm: true, Switching: true,
+			Instead: `ivaddhaz(method = "g")`},
+		Check: checkFailureTime,
 		Fit: func(t *work.Task, s *sample.Sample, from method.Start) *method.Estimate {
 			return fitFailureTime(t, o, s, from)
 		},
@@ -75,8 +76,9 @@ func censorTimes(t *work.Task, s *sample.Sample) []float64 {
 func newTrial(t *work.Task, s *sample.Sample) *structural.Trial {
 	last := s.LastRows(t)
 	tr := structural.Trial{
-		Time: work.Gather(t, s.Rows.Time, last), Status: work.Gather(t, s.Rows.Status, last), Censor: work.Gather(t, censorTimes(t, s), last),
-		Arm: s.Indicator(t, s.Instruments[0]), Weights: s.BySubject(t, s.Weights),
+		Time: work.Gather(t, s.Rows.Time, last), Status: work.Gather(t, s.Rows.Status, last),
+		Censor: work.Gather(t, censorTimes(t, s), last),
+		Arm:    s.Indicator(t, s.Instruments[0]), Weights: s.BySubject(t, s.Weights),
 		Strata: s.GroupsBySubject(t, s.Rows.Stratum(t)), Clusters: s.GroupsBySubject(t, s.Clusters),
 	}
 	treated, length := s.Integral(t, s.Given(t, s.Treatments()[0]))
@@ -94,7 +96,8 @@ func fitFailureTime(t *work.Task, o method.Options, s *sample.Sample, from metho
 	term.Scale = glm.Scale{Factor: 1}
 	scan := tr.Scan(t, from.Similar != nil)
 	zeros := scan.Crossings(t, 0)
-	e := &method.Estimate{Terms: sample.Variables{term}, Coef: []float64{math.NaN()}, Derived: []float64{math.NaN()}, Horizon: s.Horizon}
+	e := &method.Estimate{Terms: sample.Variables{term}, Coef: []float64{math.NaN()}, Derived: []float64{math.NaN()},
+		Horizon: s.Horizon}
 	if e.Converged = len(zeros) > 0; e.Converged {
 		e.Coef[0] = (zeros[0] + zeros[len(zeros)-1]) / 2
 		e.Derived[0] = withoutSwitching(t, tr, e.Coef[0], o.Iteration)

@@ -41,8 +41,9 @@ func (k kappa) estimator() method.Estimator {
 			Instrument: true, BinaryTreatment: true, BinaryInstrument: true, Encouragement: true,
 			Instead: `method = "marginal" or "2sps"`,
 		},
-		Takes: []string{"propensity", "censoring"}, Supports: method.OwnWeights, Assumes: method.ManyComplierEvents | method.CommonCensoring,
-		Check: k.check, Fit: k.fit,
+		Takes: []string{"propensity", "censoring"}, Supports: method.OwnWeights,
+		Assumes: method.ManyComplierEvents | method.CommonCensoring,
+		Check:   k.check, Fit: k.fit,
 	}
 }
 

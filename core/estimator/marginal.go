@@ -27,7 +27,8 @@ type marginalEquation struct {
 }
 
 func marginal(o method.Options) method.Estimator {
-	m := marginalEquation{o.Iteration, o.Adjust == "instrument_ipw", o.Adjust == "treatment_ipw", o.Combine == "pooled", o.LeavesOut() && o.Combine != "pooled"}
+	m := marginalEquation{o.Iteration, o.Adjust == "instrument_ipw", o.Adjust == "treatment_ipw", o.Combine == "pooled",
+		o.LeavesOut() && o.Combine != "pooled"}
 	e := method.Estimator{
 		Population: method.Everyone, Estimand: populationAverage + ", given any covariates.",
 		Needs: method.Needs{
@@ -36,9 +37,10 @@ func marginal(o method.Options) method.Estimator {
 				return !m.weighted() && (len(s.Instruments) == 1 && !m.leavesOut || m.pooled)
 			},
 		},
-		Takes:    []string{"adjust", "combine"},
-		Supports: method.NullTest | method.SupportIf(m.weighted(), method.OwnWeights) | method.SupportIf(!m.weighted() && !m.pooled, method.ModelVariance),
-		Check:    m.check, Fit: m.fit,
+		Takes: []string{"adjust", "combine"},
+		Supports: method.NullTest | method.SupportIf(m.weighted(), method.OwnWeights) | method.SupportIf(!m.weighted() &&
+			!m.pooled, method.ModelVariance),
+		Check: m.check, Fit: m.fit,
 	}
 	if m.weighted() {
 		e.Label, e.Needs.Instead, e.Estimand = method.Setting("adjust", o.Adjust), `adjust = "regression"`, populationAverage+"."
@@ -123,7 +125,8 @@ func (m marginalEquation) combine(t *work.Task, s *stages, terms, predictors sam
 	}
 	for k, term := range endogenous {
 		fitted := s.predictLinear(t, term, predictors)
-		instruments = append(instruments, sample.Variable{Name: term.Name, Role: sample.Instrument, Column: linalg.Column{Values: fitted.values}})
+		instruments = append(instruments, sample.Variable{Name: term.Name, Role: sample.Instrument,
+			Column: linalg.Column{Values: fitted.values}})
 		s.link(fitted.regression, len(terms)+k, nil)
 	}
 	return instruments
@@ -151,7 +154,9 @@ func (m marginalEquation) weigh(t *work.Task, s *stages) (c *method.Compliance) 
 }
 
 // solveInstrumented solves the equation with one instrument for each endogenous term.
-func (s *stages) solveInstrumented(t *work.Task, o method.Iteration, terms, instruments sample.Variables) (*method.Estimate, *coxRegression) {
+func (s *stages) solveInstrumented(
+	t *work.Task, o method.Iteration, terms, instruments sample.Variables,
+) (*method.Estimate, *coxRegression) {
 	r := s.newCox(t, o, slices.Concat(terms, instruments), len(terms))
 	treatment := terms[terms.First(sample.Treatment)]
 	search := cox.Search{Profile: r.profile(r.model), TwoValued: treatment.Levels != nil, Trust: s.from.Similar != nil}

@@ -85,7 +85,10 @@ func (r *regression) hazard(population method.Population) *method.Hazard {
 			statistics.ByWeight, f.ByWeight = f.ByWeight, nil
 		}
 		influence := r.totalInfluence(t, statistics, f.ByCoefficient, onCoefficients)
-		t.EachColumn(len(f.ByWeight), len(r.Weights), func(_ *work.Task, j int) { kernel.MulAdd(influence[j], f.ByWeight[j], r.Weights) })
+		t.EachColumn(len(f.ByWeight), len(r.Weights), func(_ *work.Task,
+			j int) {
+			kernel.MulAdd(influence[j], f.ByWeight[j], r.Weights)
+		})
 		return influence
 	}
 	return h

@@ -21,7 +21,8 @@ import (
 func structuralCox(o method.Options) method.Estimator {
 	return method.Estimator{
 		Population: method.Treated, Estimand: " among the treated, against their own hazard without treatment.", Plot: "profile",
-		Needs: method.Needs{Instrument: true, OneTerm: true, Instead: `method = "marginal" or "2sps"`}, Takes: []string{"propensity", "at"},
+		Needs: method.Needs{Instrument: true, OneTerm: true, Instead: `method = "marginal" or "2sps"`},
+		Takes: []string{"propensity", "at"},
 		Check: func(t *work.Task, s *sample.Sample, _ result.Writer) error {
 			switch {
 			case s.FirstRows != nil:
@@ -59,7 +60,8 @@ func fitStructuralCox(t *work.Task, o method.Options, s *sample.Sample, from met
 		e.Horizon = inference.Quantile(events, 0.9)
 	}
 	if !f.converged() {
-		return &method.Estimate{Failure: fault.New(fault.Convergence, "the Cox model on %s, %s and the covariates did not converge", treatment, s.Instruments)}
+		return &method.Estimate{Failure: fault.New(fault.Convergence,
+			"the Cox model on %s, %s and the covariates did not converge", treatment, s.Instruments)}
 	}
 	e.Coef, e.Roots = []float64{f.solve(t, e.Horizon)}, []float64{}
 	e.Converged = !math.IsNaN(e.Coef[0])

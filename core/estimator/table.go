@@ -18,7 +18,8 @@ var (
 // Table lists every estimator.
 var Table = []method.Fitter{
 	{
-		Rules:  sample.Rules{Fitter: "wcoxph", Roles: append([]string{"new_entry", "covariance", "transform"}, coxRoles...), SignedWeights: true},
+		Rules: sample.Rules{Fitter: "wcoxph", Roles: append([]string{"new_entry", "covariance", "transform"}, coxRoles...),
+			SignedWeights: true},
 		Effect: "hazard ratio", Methods: []method.Method{{Name: "", New: plainCox}},
 	},
 	{
@@ -27,12 +28,14 @@ var Table = []method.Fitter{
 	},
 	{
 		Rules: sample.Rules{
-			Fitter: "ivcox", Roles: slices.Concat(instrumentRoles, coxRoles, []string{"propensity", "propensity_covariate", "censoring_strata"}), WholeSubjects: true,
+			Fitter: "ivcox", Roles: slices.Concat(instrumentRoles, coxRoles,
+				[]string{"propensity", "propensity_covariate", "censoring_strata"}), WholeSubjects: true,
 		},
 		Effect: "hazard ratio", SeveralRows: "kappa", Plain: method.Method{Name: "", New: plainCox},
 		Methods: []method.Method{
 			{Name: "kappa_vtr", New: truncatedKappa}, {Name: "kappa_v", New: projectedKappa}, {Name: "kappa", New: plainKappa},
-			{Name: "marginal", New: marginal}, {Name: "wang", New: wang}, {Name: "2sps", New: coxSubstitution}, {Name: "2sri", New: coxInclusion}, {Name: "g", New: structuralCox},
+			{Name: "marginal", New: marginal}, {Name: "wang", New: wang}, {Name: "2sps", New: coxSubstitution},
+			{Name: "2sri", New: coxInclusion}, {Name: "g", New: structuralCox},
 		},
 	},
 	{
@@ -41,11 +44,13 @@ var Table = []method.Fitter{
 			FromZero: true, WholeSubjects: true,
 		},
 		Effect: "hazard difference", Plain: method.Method{Name: "", New: plainAdditive},
-		Methods: []method.Method{{Name: "2sps", New: additiveSubstitution}, {Name: "2sri", New: additiveInclusion}, {Name: "g", New: structuralAdditive}},
+		Methods: []method.Method{{Name: "2sps", New: additiveSubstitution}, {Name: "2sri", New: additiveInclusion},
+			{Name: "g", New: structuralAdditive}},
 	},
 	{
 		Rules:  sample.Rules{Fitter: "ivaft", Roles: append([]string{"censor_time"}, instrumentRoles...), WholeSubjects: true},
-		Effect: "log acceleration factor", Plain: method.Method{Name: "", New: plainCox}, Methods: []method.Method{{Name: "rpsft", New: failureTime}},
+		Effect: "log acceleration factor", Plain: method.Method{Name: "", New: plainCox},
+		Methods: []method.Method{{Name: "rpsft", New: failureTime}},
 	},
 }
 

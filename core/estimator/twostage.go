@@ -30,10 +30,11 @@ func additiveSubstitution(o method.Options) method.Estimator { return additiveTw
 func additiveInclusion(o method.Options) method.Estimator { return additiveTwoStage(o, false) }
 
 func coxTwoStage(o method.Options, substitutes bool) method.Estimator {
-	e := twoStage{substitutes, o.Family == "binomial", o.LeavesOut(), func(t *work.Task, s *stages, columns sample.Variables) (*method.Estimate, *regression) {
-		r := s.solveCox(t, o.Iteration, columns, nil)
-		return r.estimate(t, s), r.regression
-	}}.estimator()
+	e := twoStage{substitutes, o.Family == "binomial", o.LeavesOut(),
+		func(t *work.Task, s *stages, columns sample.Variables) (*method.Estimate, *regression) {
+			r := s.solveCox(t, o.Iteration, columns, nil)
+			return r.estimate(t, s), r.regression
+		}}.estimator()
 	e.Estimand = " given the covariates, by a two-stage approximation that can be biased even if there is no effect."
 	if substitutes && o.Family != "binomial" {
 		e.Estimand = " given the covariates, by a two-stage approximation that is exact only if there is no effect."
@@ -42,13 +43,14 @@ func coxTwoStage(o method.Options, substitutes bool) method.Estimator {
 }
 
 func additiveTwoStage(o method.Options, substitutes bool) method.Estimator {
-	m := twoStage{substitutes, o.Family == "binomial", o.LeavesOut(), func(t *work.Task, s *stages, columns sample.Variables) (*method.Estimate, *regression) {
-		e, r := s.solveAdditive(t, o, columns)
-		if e.ModelVariance = nil; len(columns.Varying().Endogenous()) == 0 {
-			e.ModelVariance = func(t *work.Task) linalg.Matrix { return zhengVariance(t, r) }
-		}
-		return e, r
-	}}
+	m := twoStage{substitutes, o.Family == "binomial", o.LeavesOut(),
+		func(t *work.Task, s *stages, columns sample.Variables) (*method.Estimate, *regression) {
+			e, r := s.solveAdditive(t, o, columns)
+			if e.ModelVariance = nil; len(columns.Varying().Endogenous()) == 0 {
+				e.ModelVariance = func(t *work.Task) linalg.Matrix { return zhengVariance(t, r) }
+			}
+			return e, r
+		}}
 	e := m.estimator()
 	e.Estimand, e.Assumes = " that the treatment causes in the whole population, for each unit of time", method.SteadyFirstStage
 	if substitutes && !m.logistic {
@@ -56,7 +58,8 @@ func additiveTwoStage(o method.Options, substitutes bool) method.Estimator {
 	} else {
 		e.Estimand += ", by a two-stage approximation that can be biased even if there is no effect."
 	}
-	e.Takes, e.Supports = append(e.Takes, additiveOptions...), e.Supports|method.SupportIf(substitutes && !m.logistic && !m.leavesOut, method.ModelVariance)
+	e.Takes, e.Supports = append(e.Takes, additiveOptions...),
+		e.Supports|method.SupportIf(substitutes && !m.logistic && !m.leavesOut, method.ModelVariance)
 	e.Check = func(t *work.Task, s *sample.Sample, _ result.Writer) error { return checkAdditive(t, o, s) }
 	return e
 }
@@ -64,7 +67,8 @@ func additiveTwoStage(o method.Options, substitutes bool) method.Estimator {
 func (m twoStage) estimator() method.Estimator {
 	e := method.Estimator{
 		Population: method.Everyone, Needs: method.Needs{Instrument: true, BinaryTerms: m.logistic, Instead: `family = "gaussian"`},
-		Takes: []string{"family"}, Supports: method.SupportIf(m.substitutes, method.NullTest) | method.SupportIf(!m.logistic, method.ReusesFirstStages), Fit: m.fit,
+		Takes: []string{"family"}, Supports: method.SupportIf(m.substitutes,
+			method.NullTest) | method.SupportIf(!m.logistic, method.ReusesFirstStages), Fit: m.fit,
 	}
 	if m.logistic {
 		e.Label = method.Setting("family", "binomial")
@@ -126,7 +130,8 @@ func residualOf(t *work.Task, term sample.Variable, fitted []float64) sample.Var
 		clear(values)
 	}
 	return sample.Variable{
-		Name: "(residual)", Role: sample.Residual, Varying: term.Varying, Column: linalg.Column{Values: values}, Scale: glm.Scale{Factor: term.Factor},
+		Name: "(residual)", Role: sample.Residual, Varying: term.Varying, Column: linalg.Column{Values: values},
+		Scale: glm.Scale{Factor: term.Factor},
 	}
 }
 

@@ -9,7 +9,9 @@ import (
 )
 
 // check runs the checks that an estimator's assumptions call for.
-func (f *findings) check(t *work.Task, assumes method.Assumption, stages map[int]*glm.Model, flexible []float64, out result.Writer) {
+func (f *findings) check(
+	t *work.Task, assumes method.Assumption, stages map[int]*glm.Model, flexible []float64, out result.Writer,
+) {
 	s, e := f.sample, f.estimate
 	if e.Unprojected != nil && e.Usable {
 		check.CrossCheck(t, e, f.covariance, out)

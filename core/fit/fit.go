@@ -39,7 +39,7 @@ func Run(t *work.Task, fitter string, columns []sample.Column, o Options, sink r
 	if err = f.Refuse(m, o.Options, s); err != nil {
 		return err
 	}
-	out := result.Writer{Sink: sink}
+	out := result.Writer{Sink: counted{sink, t}}
 	describe(f, m, s, out)
 	out.Text("hazard", o.HazardOf(m))
 	if !f.SignedWeights { // wcoxph takes any rows that coxph does
@@ -55,6 +55,17 @@ func Run(t *work.Task, fitter string, columns []sample.Column, o Options, sink r
 		}
 	}
 	return found.write(t, o.Output, o.Request, out)
+}
+
+// counted refuses a result that memory could not hold.
+type counted struct {
+	result.Sink
+	task *work.Task
+}
+
+func (c counted) Array(name string, rows, cols int) []float64 {
+	c.task.Hold(8 * int64(rows) * int64(cols))
+	return c.Sink.Array(name, rows, cols)
 }
 
 // describe writes what is known before any fit.

@@ -34,7 +34,8 @@ func eachEstimator(t *testing.T, test func(*testing.T, trial)) {
 		}
 		for _, method := range fitter.Names() {
 			for _, delayed := range []bool{false, true} {
-				t.Run(fmt.Sprint(fitter.Fitter, " ", method, " ", delayed), func(t *testing.T) { test(t, trial{fitter, method, delayed, nil}) })
+				t.Run(fmt.Sprint(fitter.Fitter, " ", method, " ", delayed),
+					func(t *testing.T) { test(t, trial{fitter, method, delayed, nil}) })
 			}
 		}
 	}
@@ -131,7 +132,10 @@ func TestAReplicateIsARefitWithItsWeights(t *testing.T) {
 		multiplicity[int(math.Ldexp(float64(stream.Uint64()>>11), -53)*n)]++
 	}
 	eachEstimator(t, func(t *testing.T, e trial) {
-		drawn := e.fit(t, n, 2, asGiven, func(o *Options) { o.Variance.Method, o.Variance.Seed, o.Variance.Replicates = "bootstrap", 42, 4 })
+		drawn := e.fit(t, n, 2, asGiven, func(o *Options) {
+			o.Variance.Method, o.Variance.Seed,
+				o.Variance.Replicates = "bootstrap", 42, 4
+		})
 		refit := e.fit(t, n, 2, func(i int, w float64) float64 { return w * multiplicity[i] }, func(*Options) {})
 		for j, coefficient := range refit["coefficients"] {
 			require.InDelta(t, coefficient, drawn["bootstrap"][4*j+replicate], 1e-8)

@@ -14,7 +14,8 @@ import (
 func withPath(t *testing.T, increments, exposure []float64, check func(task *work.Task, f *Forecaster)) {
 	require.NoError(t, work.Run(work.Settings{}, func(task *work.Task) error {
 		grid := &riskset.Grid{Time: make([]float64, len(increments)), Bounds: []int32{0, int32(len(increments))}}
-		check(task, NewPath(task, riskset.Baseline{Grid: grid, Increments: [][]float64{increments}, Exposure: exposure}).BulkForecaster())
+		check(task, NewPath(task, riskset.Baseline{Grid: grid, Increments: [][]float64{increments},
+			Exposure: exposure}).BulkForecaster())
 		return nil
 	}))
 }

@@ -74,7 +74,8 @@ func TestGroupsAreTheirIndicators(t *testing.T) {
 	}
 	for _, logistic := range []bool{false, true} {
 		var found [2][]float64
-		for k, problem := range []Problem{{Design: dense}, {Design: Additive(linalg.Plain(a, b)), Groups: Groups{groups, count, []int{0, 1}}}} {
+		for k, problem := range []Problem{{Design: dense},
+			{Design: Additive(linalg.Plain(a, b)), Groups: Groups{groups, count, []int{0, 1}}}} {
 			problem.Response, problem.Weights, problem.Logistic = y, w, logistic
 			require.NoError(t, work.Run(work.Settings{}, func(task *work.Task) error {
 				m, influence := Fit(task, problem, make([]float64, n), Start{}), task.ZeroColumns(2, n)

@@ -190,5 +190,8 @@ func (d Design) GramOf(t *work.Task, sums []float64) Matrix {
 
 // Gram returns Σ w x xᵀ.
 func (d Design) Gram(t *work.Task, w []float64) Matrix {
-	return d.GramOf(t, t.Sum(len(w), d.GramSums(), func(t *work.Task, lo, hi int, sums []float64) { d.AddGram(t, sums, lo, w[lo:hi]) }))
+	return d.GramOf(t, t.Sum(len(w), d.GramSums(), func(t *work.Task, lo, hi int,
+		sums []float64) {
+		d.AddGram(t, sums, lo, w[lo:hi])
+	}))
 }

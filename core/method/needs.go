@@ -72,7 +72,8 @@ func (e Estimator) Accept(s *sample.Sample) (*sample.Sample, error) {
 		case need.asked && need.single && len(need.variables) > 1:
 			return nil, fault.New(fault.Data, "%s needs one binary %s, not %s; use %s", e.Label, need.role, need.variables, n.Instead)
 		case need.asked && len(others) > 0:
-			return nil, fault.New(fault.Data, "the %s %s is not binary (0 or 1), as %s needs; use %s", need.role, others[0], e.Label, n.Instead)
+			return nil, fault.New(fault.Data, "the %s %s is not binary (0 or 1), as %s needs; use %s", need.role, others[0],
+				e.Label, n.Instead)
 		}
 	}
 	return s, nil

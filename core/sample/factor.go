@@ -27,7 +27,8 @@ func readFactors(t *work.Task, given []Column) (columns []Column, err error) {
 			columns = append(columns, factor)
 			continue
 		}
-		count := slices.IndexFunc(append(given[k+1:len(given):len(given)], Column{}), func(c Column) bool { return c.Role != "contrast" })
+		count := slices.IndexFunc(append(given[k+1:len(given):len(given)], Column{}),
+			func(c Column) bool { return c.Role != "contrast" })
 		contrasts, levels := given[k+1:][:count], MaxColumns
 		if k += count; count > 0 {
 			levels = len(contrasts[0].Values)

@@ -31,7 +31,8 @@ func (s *Sample) CheckUnbroken(t *work.Task, estimator string) error {
 	entry, stratum := s.Rows.Entry(t), s.Rows.Stratum(t).Of
 	if stratum != nil {
 		if row := ChangesWithinSubject(s, stratum); row > 0 {
-			return fault.New(fault.Unsupported, "`%s` changes within a subject, in row %d, which %s cannot take", s.Name("strata"), row, estimator)
+			return fault.New(fault.Unsupported, "`%s` changes within a subject, in row %d, which %s cannot take",
+				s.Name("strata"), row, estimator)
 		}
 	}
 	for i, next := range s.Next(t) {

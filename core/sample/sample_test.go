@@ -29,7 +29,8 @@ func TestRowsAreSortedStandardisedAndPutBack(t *testing.T) {
 
 func TestSubjectsHaveTheirEarliestRowsAndAreResampledWhole(t *testing.T) {
 	columns := sampletest.Columns{
-		"id": {7, 7, 8, 9, 9}, "entry": {2, 0, 0, 0, 4}, "time": {6, 2, 1, 4, 5}, "status": {1, 0, 1, 0, 1}, "covariate": {0, 1, 1, 1, 1},
+		"id": {7, 7, 8, 9, 9}, "entry": {2, 0, 0, 0, 4}, "time": {6, 2, 1, 4, 5}, "status": {1, 0, 1, 0, 1},
+		"covariate": {0, 1, 1, 1, 1},
 	}
 	sampletest.Run(t, sample.Rules{}, columns, func(task *work.Task, s *sample.Sample) {
 		require.Equal(t, []float64{1, 2, 4}, s.BySubject(task, s.Rows.Time))
@@ -41,7 +42,10 @@ func TestSubjectsHaveTheirEarliestRowsAndAreResampledWhole(t *testing.T) {
 		require.Equal(t, []float64{2, 4, 4, 2}, part.ToRows(task, part.BySubject(task, part.Rows.Time)))
 	})
 	columns["entry"][4] = 3
-	sampletest.Run(t, sample.Rules{}, columns, func(task *work.Task, s *sample.Sample) { require.Equal(t, int32(5), s.Overlap(task)) })
+	sampletest.Run(t, sample.Rules{}, columns, func(task *work.Task,
+		s *sample.Sample) {
+		require.Equal(t, int32(5), s.Overlap(task))
+	})
 }
 
 func TestBadColumnsAreNamed(t *testing.T) {

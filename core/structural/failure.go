@@ -36,7 +36,8 @@ func NewTrial(tr Trial) *Trial {
 // Counterfactual returns the times with nobody treated or, if nobody is to switch, with arm 1 always treated.
 // Censoring on that scale would depend on the treatment, so it is put at the earliest that it could be.
 func (tr *Trial) Counterfactual(t *work.Task, psi float64, nobodySwitches bool) riskset.Unsorted {
-	u := riskset.Unsorted{Time: work.Alloc[float64](t, len(tr.Time)), Status: work.Alloc[riskset.Status](t, len(tr.Time)), Strata: tr.Strata}
+	u := riskset.Unsorted{Time: work.Alloc[float64](t, len(tr.Time)),
+		Status: work.Alloc[riskset.Status](t, len(tr.Time)), Strata: tr.Strata}
 	off, on := math.Expm1(psi), math.Expm1(-psi)
 	for i, time := range tr.Time {
 		stretch, changed := off, tr.Treated[i]

@@ -1,10 +1,6 @@
 package work
 
 import (
-	"math"
-	"os"
-	"strconv"
-	"strings"
 	"sync"
 	"sync/atomic"
 
@@ -30,10 +26,18 @@ type budget struct {
 // Require fails at once unless so many more bytes could be had.
 func (t *Task) Require(bytes int64) { t.budget.require(bytes) }
 
+// Hold is Require for memory that is then taken outside the Task, such as a result's.
+func (t *Task) Hold(bytes int64) {
+	if bytes >= firstSlab {
+		t.budget.require(bytes)
+		t.budget.mapped.Add(bytes)
+	}
+}
+
 func (b *budget) require(bytes int64) {
 	total := b.mapped.Load() + bytes
 	if total > uncheckedBytes {
-		b.once.Do(func() { b.available = availableMemory() + spares.size() })
+		b.once.Do(func() { b.available = host("").availableMemory() + spares.size() })
 		if total > b.available {
 			panic(outOfMemory(total))
 		}
@@ -67,29 +71,4 @@ func (b *budget) obtain(bytes int) []byte {
 
 func outOfMemory(bytes int64) *fault.Error {
 	return fault.New(fault.Memory, "not enough memory: this fit needs at least %d MB", bytes>>20+1)
-}
-
-// availableMemory is what Linux can give this process; elsewhere, no limit.
-func availableMemory() int64 {
-	available := int64(math.MaxInt64)
-	if ram, ok := readNumber("/proc/meminfo", "MemAvailable:"); ok {
-		swap, _ := readNumber("/proc/meminfo", "SwapFree:")
-		available = (ram + swap) << 10
-	}
-	if limit, ok := readNumber("/sys/fs/cgroup/memory.max", ""); ok {
-		used, _ := readNumber("/sys/fs/cgroup/memory.stat", "anon ")
-		available = min(available, limit-used)
-	}
-	return available
-}
-
-func readNumber(path, label string) (int64, bool) {
-	text, _ := os.ReadFile(path) // a missing file has no label
-	_, rest, _ := strings.Cut(string(text), label)
-	fields := strings.Fields(rest)
-	if len(fields) == 0 {
-		return 0, false
-	}
-	number, err := strconv.ParseInt(fields[0], 10, 64)
-	return number, err == nil
 }

@@ -5,7 +5,7 @@
 package work
 
 import (
-	"runtime"
+	"os"
 	"sync/atomic"
 
 	"ivsurv/core/fault"
@@ -13,7 +13,7 @@ import (
 
 // Settings are what the host decides about a computation.
 type Settings struct {
-	Threads   int                   // 0 means one for each core
+	Threads   int                   // 0 means DefaultThreads
 	Cancelled func() bool           // polled often, from any goroutine; may be nil
 	Progress  func(done, total int) // called from any goroutine; may be nil
 }
@@ -32,7 +32,7 @@ func Run(settings Settings, body func(*Task) error) (err error) {
 	t := &Task{settings: &settings, threads: settings.Threads, crew: new(crew)}
 	t.budget = new(budget)
 	if t.threads <= 0 {
-		t.threads = runtime.GOMAXPROCS(0)
+		t.threads = DefaultThreads(os.Getenv)
 	}
 	defer func() {
 		for _, helper := range t.crew.helpers {

@@ -29,8 +29,8 @@
 #'   Kaplan-Meier, `~ strata(g)` for Kaplan-Meier within strata, or covariates for a Cox
 #'   model. The last is slower, and its variance is by the bootstrap.
 #' @param variance `"analytic"` (the default) is the robust variance through every stage.
-#'   `"bootstrap"` resamples clusters, and `"jackknife"` leaves each out, as in [ivcox()]. `"model"` is the formula of Lin
-#'   and Ying or, for `"2sps"` with a linear first stage, that of Zheng and others, which
+#'   `"bootstrap"` resamples clusters, and `"jackknife"` leaves each out, as in [ivcox()]. `"model"` is the
+#'   formula of Lin and Ying or, for `"2sps"` with a linear first stage, that of Zheng and others, which
 #'   leaves out the censoring weights and the covariance between the stages.
 #' @return A list of class `addhaz` or `ivaddhaz`, and `ivsurv_fit`, as from [ivcox()]. With
 #'   [tv()] terms it also has their `cumulative` coefficients.

@@ -5,8 +5,8 @@
 #' resampling of the influence, which includes every stage. The sums are taken at 50
 #' quantiles of the event times. In an additive model, [tv()] frees an effect that fails.
 #'
-#' For a Cox fit, with or without an instrument, this is the test of proportional hazards, and on large data far quicker than
-#' [survival::cox.zph()]. It is slower with clusters, entry times or many small strata, and
+#' For a Cox fit, with or without an instrument, this is the test of proportional hazards, and on large data
+#' far quicker than [survival::cox.zph()]. It is slower with clusters, entry times or many small strata, and
 #' for a subdistribution hazard.
 #'
 #' @param fit A fit from [wcoxph()], [ivcox()], [addhaz()] or [ivaddhaz()].

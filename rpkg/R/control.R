@@ -1,8 +1,8 @@
 #' Settings for a fit
 #'
 #' @param threads How many threads to use. The default is
-#'   `getOption("ivsurv.threads")` or, if that is unset, one for each core (one in
-#'   a forked child). Results do not depend on it.
+#'   `getOption("ivsurv.threads")` or, if that is unset, the cores that [ivsurv]
+#'   describes. Results do not depend on it.
 #' @param replicates The number of bootstrap samples. One that cannot be fitted is
 #'   drawn again and counted, and 20 failures in a row are an error.
 #' @param spread The bootstrap standard error: the replicates' standard deviation,

@@ -44,7 +44,8 @@ iv_curves <- function(fit, times = NULL, doses = NULL, type = NULL, level = 0.95
   doses <- curves$labels
   labels <- c(doses, if (length(doses) > 1) paste(doses[-1], "minus", doses[1]))
   # A band is pointwise intervals at a higher level.
-  levels <- if (band) 2 * pnorm(pmax(curves$widths, critical_value(level), na.rm = TRUE)) - 1 else rep(level, length(labels))
+  levels <- rep(level, length(labels))
+  if (band) levels <- pmax(2 * pnorm(curves$widths) - 1, level, na.rm = TRUE)
   tables <- lapply(seq_along(labels), function(k) {
     at <- (k - 1) * length(times) + seq_along(times)
     difference <- k > length(doses)

@@ -60,7 +60,10 @@ terms_subset <- function(terms, variables, chosen) {
 }
 
 as_matrix <- function(columns, rows) {
-  matrix(as.numeric(unlist(spelled(columns), use.names = FALSE)), rows, length(columns), dimnames = list(NULL, names(columns)))
+  matrix(
+    as.numeric(unlist(spelled(columns), use.names = FALSE)), rows, length(columns),
+    dimnames = list(NULL, names(columns))
+  )
 }
 
 # The library's array, whatever its shape, as a matrix.

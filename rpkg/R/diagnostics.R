@@ -15,8 +15,8 @@
 #' * `events`: how many there are, and how many were `skipped`.
 #' * `overidentification`, for `"marginal"` and `"2sps"` with several instruments: the test that one effect
 #'   agrees with them all. Effects that differ between people also make it reject.
-#' * `inequalities`, for a binary treatment and instrument followed from time 0: the test that the compliers'
-#'   incidence never falls. It finds defiers and large direct effects, but has no power against a modest
+#' * `inequalities`, for a binary treatment and instrument followed from time 0: the test that incidence
+#'   among compliers never falls. It finds defiers and large direct effects, but has no power against a modest
 #'   direct effect on everyone; for that see [iv_sensitivity()].
 #'
 #' Passing a test does not prove an instrument valid.
@@ -42,7 +42,9 @@ iv_diagnostics <- function(fit) {
   result <- query(fit, c("arms", "inequalities"), options = list(estimate = FALSE))
   table <- function(values, names) if (length(values)) as.data.frame(with_columns(values, names))
   by_arm <- function(columns, names) {
-    if (length(result$arms)) data.frame(arm = binary_labels(fit$spec, "instruments"), table(result$arms[, columns], names))
+    if (length(result$arms)) {
+      data.frame(arm = binary_labels(fit$spec, "instruments"), table(result$arms[, columns], names))
+    }
   }
   compliance <- by_arm(1:2, c("subjects", "treated"))
   compliance$subjects <- as.integer(compliance$subjects) %or% NULL

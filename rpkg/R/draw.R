@@ -63,7 +63,9 @@ draw_bands <- function(curves, start, corner, defaults, ..., overlay = NULL) {
     draw_ribbon(curves[[k]]$time, curves[[k]]$conf.low, curves[[k]]$conf.high, style$col[k])
     draw_line(curves[[k]]$time, curves[[k]]$estimate, style, k)
   }
-  dashed <- list(col = rep_len(style$col, length(overlay)), lty = rep(2, length(overlay)), lwd = rep(2, length(overlay)))
+  dashed <- list(
+    col = rep_len(style$col, length(overlay)), lty = rep(2, length(overlay)), lwd = rep(2, length(overlay))
+  )
   for (k in seq_along(overlay)) draw_line(overlay[[k]]$time, overlay[[k]]$estimate, dashed, k)
   if (!is.null(corner)) line_legend(corner, names(curves), style)
 }

@@ -69,7 +69,8 @@ new_fit <- function(result, spec, design, call, formula) {
 # What the library says of the method, so that R need keep no list of them.
 method_facts <- function(result) {
   c(result$text[c("effect", "estimand", "population")], compact(list(
-    plot = setdiff(result$text$plot, ""), comparable = result$text$comparable, weights = result$weight_summary, warnings = result$text[["warning"]]
+    plot = setdiff(result$text$plot, ""), comparable = result$text$comparable, weights = result$weight_summary,
+    warnings = result$text[["warning"]]
   )))
 }
 

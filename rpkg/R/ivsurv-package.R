@@ -32,8 +32,10 @@
 #' checks in [iv_diagnostics()].
 #'
 #' @section Threads and workers:
-#' A fit uses every core, or one in a forked child such as that of
-#' [parallel::mclapply()]. `options(ivsurv.threads = n)` or [iv_control()] sets
+#' A fit uses every core that the process is given, by its affinity, its container's quota, `OMP_THREAD_LIMIT`
+#' or a scheduler's variable such as `SLURM_CPUS_PER_TASK`. It uses one in a forked child such as that of
+#' [parallel::mclapply()], and `getOption("mc.cores")` in a `future` worker.
+#' `options(ivsurv.threads = n)` or [iv_control()] sets
 #' the number, and no result depends on it. Under a `future::plan()` with several
 #' workers, the bootstrap is spread over them and gives the same replicates.
 #'

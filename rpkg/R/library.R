@@ -1,6 +1,7 @@
 text_names <- c(
   "terms", "varying", "treatments", "binary", "method", "variance", "effect", "estimand", "population", "comparable",
-  "hazard", "plot", "compared", "balance_terms", "drift_terms", "curvature_responses", "curvature_terms", "warning", "warning_kind", "error"
+  "hazard", "plot", "compared", "balance_terms", "drift_terms", "curvature_responses", "curvature_terms", "warning",
+  "warning_kind", "error"
 )
 
 session <- new.env()
@@ -15,7 +16,7 @@ session <- new.env()
 # role, which may repeat, and that is a list of columns under the user's names.
 # Returns the arrays, with the texts as `text`. With a `spec`, messages are put in its terms.
 call_library <- function(fitter, columns, options, spec = NULL, progress = interactive(), quiet = FALSE) {
-  options$threads <- options$threads %||% getOption("ivsurv.threads") %||% if (.Call(c_in_forked_child)) 1
+  options$threads <- options$threads %||% getOption("ivsurv.threads") %||% worker_threads()
   given <- library_columns(unlist(unname(columns), recursive = FALSE), rep(names(columns), lengths(columns)))
   task <- switch(toString(options$variance), bootstrap = "Bootstrap", jackknife = "Jackknife", "Working")
   meter <- if (progress) progress_meter(task)
@@ -31,6 +32,11 @@ call_library <- function(fitter, columns, options, spec = NULL, progress = inter
     for (k in seq_along(text[["warning"]])) warn(text$warning_kind[k], text[["warning"]][k])
   }
   c(result[[1]], list(text = text))
+}
+
+# A worker shares the machine. future tells each of its own how many cores are theirs.
+worker_threads <- function() {
+  if (.Call(c_in_forked_child)) 1 else if (isNamespaceLoaded("future")) getOption("mc.cores")
 }
 
 # The results whose names begin with a prefix and a dot, without those.

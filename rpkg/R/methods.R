@@ -188,7 +188,9 @@ drop1.ivsurv_fit <- function(object, scope = NULL, test = c("Chisq", "Wald", "no
   droppable <- intersect(row.names(table), drop.scope(constant_terms(object)))
   if (inherits(scope, "formula")) scope <- labels(terms(update.formula(constant_terms(object), scope)))
   if (!all(scope %in% row.names(table))) abort("argument", "`scope` must be among ", backticks(row.names(table)))
-  anova_table(table[scope %||% droppable, if (test == "none") 1:2 else 1:3], object, "Single term deletions, by Wald tests")
+  anova_table(
+    table[scope %||% droppable, if (test == "none") 1:2 else 1:3], object, "Single term deletions, by Wald tests"
+  )
 }
 
 wald_test <- function(fit) {

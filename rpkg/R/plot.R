@@ -13,7 +13,8 @@
 #' * `"bootstrap"`: the replicates of the treatment's coefficient, or of the first.
 #' * `"cumulative"`: the result of [cumulative_coef()], the default for [addhaz()] with [tv()] terms
 #'   and for `ivaddhaz(method = "g")`.
-#' * `"counterfactual"`: each arm's survival had nobody been treated, and had nobody switched; the default for [ivaft()].
+#' * `"counterfactual"`: each arm's survival had nobody been treated, and had nobody switched; the default for
+#'   [ivaft()].
 #' * `"constancy"`: the result of [test_constant()], the default for [addhaz()] without them.
 #' @param ... Passed to [plot()]. `col`, `lty`, `lwd`, `pch` and `cex` may have a value for each curve or group.
 #' @return What was drawn, invisibly.

@@ -28,7 +28,9 @@ iv_sensitivity <- function(fit, direct = NULL, level = 0.95) {
   table <- with_columns(replace(result$sensitivity, is.nan(result$sensitivity), NA), c("direct", "estimate", "se"))
   structure(
     data.frame(direct = unname(table[, 1]), wald_table(table[, 2], table[, 3], level, error_df(fit))[-(3:4)]),
-    tipping = structure(replace(result$tipping, is.nan(result$tipping), NA), names = c("estimate", "conf.low", "conf.high")),
+    tipping = structure(
+      replace(result$tipping, is.nan(result$tipping), NA), names = c("estimate", "conf.low", "conf.high")
+    ),
     scale = if (is_additive(fit)) "hazard difference" else "log hazard ratio", columns = describe_columns(fit),
     class = c("iv_sensitivity", "data.frame")
   )
@@ -39,8 +41,8 @@ print.iv_sensitivity <- function(x, digits = 3, ...) {
   print_table(x, digits = digits, row.names = FALSE, ...)
   tipping <- attr(x, "tipping")
   words <- function(effect) {
-    ratio <- if (attr(x, "scale") != "hazard difference") paste0(" (a hazard ratio of ", signif(exp(effect), digits), ")")
-    paste0(signif(effect, digits), ratio)
+    ratio <- paste0(" (a hazard ratio of ", signif(exp(effect), digits), ")")
+    paste0(signif(effect, digits), if (attr(x, "scale") != "hazard difference") ratio)
   }
   cat("\n")
   say("Both `direct` and `estimate` are ", attr(x, "scale"), "s.")

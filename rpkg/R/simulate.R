@@ -138,7 +138,9 @@ simulate_switching <- function(n = 1000, psi = -0.5, switching = 0.5) {
   seen <- observe(begins + (untreated - begins) * exp(-check_number(psi)), cutoff)
   treated <- begins < seen$time
   rows <- rbind(
-    data.frame(id = seq_len(n), start = 0, stop = pmin(begins, seen$time), status = seen$status * !treated, d = 0, z, cutoff),
+    data.frame(
+      id = seq_len(n), start = 0, stop = pmin(begins, seen$time), status = seen$status * !treated, d = 0, z, cutoff
+    ),
     data.frame(id = seq_len(n), start = begins, stop = seen$time, status = seen$status, d = 1, z, cutoff)
   )
   rows <- rows[rows$start < rows$stop, ]

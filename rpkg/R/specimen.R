@@ -62,7 +62,7 @@ take_specimen <- function(terms, scope) {
   names <- all.vars(variables)
   given <- names %in% names(scope$data)
   specimen <- structure(vector("list", length(names)), names = names)
-  specimen[given] <- if (is.environment(scope$data)) mget(names[given], scope$data) else .subset(scope$data, names[given])
+  specimen[given] <- lapply(names[given], function(name) .subset2(scope$data, name))
   specimen[!given] <- lapply(names[!given], get0, scope$env)
   rows <- round(seq.int(1, scope$rows, length.out = min(scope$rows, 32)))
   # A function may treat missing values by the other rows.
@@ -168,5 +168,6 @@ reads_other_rows <- function(expression, specimen, env) {
     differs(Map(twice, columns, names(columns) == j), all, all)
   }
   extremes <- order(among(columns, all)[all] %||% all)[range(all)]
-  any(vapply(c(as.list(extremes), split(all, all %% 2), list(utils::head(all, 3))), alone, NA)) || any(vapply(names(columns), mixed, NA))
+  any(vapply(c(as.list(extremes), split(all, all %% 2), list(utils::head(all, 3))), alone, NA)) ||
+    any(vapply(names(columns), mixed, NA))
 }

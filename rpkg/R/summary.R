@@ -97,7 +97,8 @@ print_estimates <- function(x, digits, ...) {
   if (length(x$quartiles)) {
     say(
       "From survival at time ", format(x$at, digits = digits), ". At the quartiles of the event times (",
-      toString(signif(x$quartiles$time, digits)), ") the coefficient is ", toString(signif(x$quartiles$estimate, digits)), "."
+      toString(signif(x$quartiles$time, digits)), ") the coefficient is ",
+      toString(signif(x$quartiles$estimate, digits)), "."
     )
   }
   if (length(x$roots)) say("The estimating equation has several roots: ", toString(signif(x$roots, digits)), ".")

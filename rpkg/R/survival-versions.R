@@ -7,7 +7,7 @@ survival_does <- function(what) {
       masked <<- TRUE
       survival::strata(...)
     }
-    fit <- survival::coxph(Surv(time) ~ x + offset(x * 0 + 10) + strata(id > 0), data, id = id) # nolint: object_usage_linter.
+    fit <- survival::coxph(Surv(time) ~ x + offset(x * 0 + 10) + strata(id > 0), data, id = data$id)
     session$survival <- c(
       keep_offset = mean(fit$linear.predictors) > 5, count_ids = !is.null(fit$n.id), unmask = !masked,
       keep_newdata = !is.null(survival::survfit(survival::coxph(Surv(time) ~ x, data, model = TRUE), data[1, ])$newdata)

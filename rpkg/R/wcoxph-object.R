@@ -154,7 +154,9 @@ resolved <- function(fit, components) {
 #' @export
 with.wcoxph <- function(data, expr, ...) {
   components <- list2env(compact(unclass(data)), parent = parent.frame())
-  lapply(intersect(deferred_names, names(data)), function(name) delayedAssign(name, data[[name]], assign.env = components))
+  lapply(
+    intersect(deferred_names, names(data)), function(name) delayedAssign(name, data[[name]], assign.env = components)
+  )
   eval(substitute(expr), components)
 }
 

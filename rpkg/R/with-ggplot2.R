@@ -62,7 +62,9 @@ autoplot.iv_compare <- function(object, ...) {
 autoplot.ivsurv_constancy <- function(object, ...) {
   titles <- constancy_titles(object)
   paths <- do.call(rbind, lapply(names(titles), function(term) {
-    values <- cbind(attr(object, "observed")[, term], matrix(attr(object, "examples")[, , term], nrow(attr(object, "observed"))))
+    values <- cbind(
+      attr(object, "observed")[, term], matrix(attr(object, "examples")[, , term], nrow(attr(object, "observed")))
+    )
     data.frame(title = titles[[term]], time = attr(object, "time"), path = c(col(values)), value = c(values))
   }))
   paths$title <- factor(paths$title, titles)

@@ -42,7 +42,9 @@ get_data.ivsurv_fit <- function(x, ...) model_data(x)
 n_obs.ivsurv_fit <- function(x, ...) as.integer(x$n)
 
 #' @exportS3Method insight::get_varcov
-get_varcov.ivsurv_fit <- function(x, vcov = NULL, ...) if (is.null(vcov)) stats::vcov(x, complete = FALSE) else NextMethod()
+get_varcov.ivsurv_fit <- function(x, vcov = NULL, ...) {
+  if (is.null(vcov)) stats::vcov(x, complete = FALSE) else NextMethod()
+}
 
 #' @exportS3Method insight::model_info
 model_info.ivsurv_fit <- function(x, ...) {

@@ -33,7 +33,9 @@ model_parameters.ivsurv_fit <- function(model, ci = 0.95, exponentiate = FALSE, 
                                         drop = NULL, ...) {
   level <- ci %||% 0.95
   table <- coefficient_table(model, level)
-  if (!is.null(list(...)$vcov)) table <- wald_table(coef(model), standard_error.wcoxph(model, ...)$SE, level, error_df(model))
+  if (!is.null(list(...)$vcov)) {
+    table <- wald_table(coef(model), standard_error.wcoxph(model, ...)$SE, level, error_df(model))
+  }
   if (exponentiate <- !isFALSE(exponentiate)) {
     check_ratio_scale(model)
     table <- exponentiated(table)

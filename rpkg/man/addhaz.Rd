@@ -68,8 +68,8 @@ Kaplan-Meier, \code{~ strata(g)} for Kaplan-Meier within strata, or covariates f
 model. The last is slower, and its variance is by the bootstrap.}
 
 \item{variance}{\code{"analytic"} (the default) is the robust variance through every stage.
-\code{"bootstrap"} resamples clusters, and \code{"jackknife"} leaves each out, as in \code{\link[=ivcox]{ivcox()}}. \code{"model"} is the formula of Lin
-and Ying or, for \code{"2sps"} with a linear first stage, that of Zheng and others, which
+\code{"bootstrap"} resamples clusters, and \code{"jackknife"} leaves each out, as in \code{\link[=ivcox]{ivcox()}}. \code{"model"} is the
+formula of Lin and Ying or, for \code{"2sps"} with a linear first stage, that of Zheng and others, which
 leaves out the censoring weights and the covariance between the stages.}
 
 \item{control}{From \code{\link[=iv_control]{iv_control()}}.}

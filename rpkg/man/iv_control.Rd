@@ -28,8 +28,8 @@ iv_control(
 }
 \arguments{
 \item{threads}{How many threads to use. The default is
-\code{getOption("ivsurv.threads")} or, if that is unset, one for each core (one in
-a forked child). Results do not depend on it.}
+\code{getOption("ivsurv.threads")} or, if that is unset, the cores that \link{ivsurv}
+describes. Results do not depend on it.}
 
 \item{replicates}{The number of bootstrap samples. One that cannot be fitted is
 drawn again and counted, and 20 failures in a row are an error.}

@@ -24,8 +24,8 @@ the effective number of subjects, (sum of weights)^2 / sum of squares.
 \item \code{events}: how many there are, and how many were \code{skipped}.
 \item \code{overidentification}, for \code{"marginal"} and \code{"2sps"} with several instruments: the test that one effect
 agrees with them all. Effects that differ between people also make it reject.
-\item \code{inequalities}, for a binary treatment and instrument followed from time 0: the test that the compliers'
-incidence never falls. It finds defiers and large direct effects, but has no power against a modest
+\item \code{inequalities}, for a binary treatment and instrument followed from time 0: the test that incidence
+among compliers never falls. It finds defiers and large direct effects, but has no power against a modest
 direct effect on everyone; for that see \code{\link[=iv_sensitivity]{iv_sensitivity()}}.
 }
 

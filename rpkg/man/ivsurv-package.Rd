@@ -43,8 +43,10 @@ checks in \code{\link[=iv_diagnostics]{iv_diagnostics()}}.
 
 \section{Threads and workers}{
 
-A fit uses every core, or one in a forked child such as that of
-\code{\link[parallel:mclapply]{parallel::mclapply()}}. \code{options(ivsurv.threads = n)} or \code{\link[=iv_control]{iv_control()}} sets
+A fit uses every core that the process is given, by its affinity, its container's quota, \code{OMP_THREAD_LIMIT}
+or a scheduler's variable such as \code{SLURM_CPUS_PER_TASK}. It uses one in a forked child such as that of
+\code{\link[parallel:mclapply]{parallel::mclapply()}}, and \code{getOption("mc.cores")} in a \code{future} worker.
+\code{options(ivsurv.threads = n)} or \code{\link[=iv_control]{iv_control()}} sets
 the number, and no result depends on it. Under a \code{future::plan()} with several
 workers, the bootstrap is spread over them and gives the same replicates.
 }

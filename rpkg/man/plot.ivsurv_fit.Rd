@@ -21,7 +21,8 @@ Anderson-Rubin statistic is drawn.
 \item \code{"bootstrap"}: the replicates of the treatment's coefficient, or of the first.
 \item \code{"cumulative"}: the result of \code{\link[=cumulative_coef]{cumulative_coef()}}, the default for \code{\link[=addhaz]{addhaz()}} with \code{\link[=tv]{tv()}} terms
 and for \code{ivaddhaz(method = "g")}.
-\item \code{"counterfactual"}: each arm's survival had nobody been treated, and had nobody switched; the default for \code{\link[=ivaft]{ivaft()}}.
+\item \code{"counterfactual"}: each arm's survival had nobody been treated, and had nobody switched; the default for
+\code{\link[=ivaft]{ivaft()}}.
 \item \code{"constancy"}: the result of \code{\link[=test_constant]{test_constant()}}, the default for \code{\link[=addhaz]{addhaz()}} without them.
 }}
 

@@ -33,8 +33,8 @@ resampling of the influence, which includes every stage. The sums are taken at 5
 quantiles of the event times. In an additive model, \code{\link[=tv]{tv()}} frees an effect that fails.
 }
 \details{
-For a Cox fit, with or without an instrument, this is the test of proportional hazards, and on large data far quicker than
-\code{\link[survival:cox.zph]{survival::cox.zph()}}. It is slower with clusters, entry times or many small strata, and
+For a Cox fit, with or without an instrument, this is the test of proportional hazards, and on large data
+far quicker than \code{\link[survival:cox.zph]{survival::cox.zph()}}. It is slower with clusters, entry times or many small strata, and
 for a subdistribution hazard.
 }
 \examples{

@@ -66,10 +66,8 @@ registry <- function(n = 5e5) {
   data$z <- rbinom(n, 1, plogis(0.01 * (data$age - 62)))
   group <- sample(c("complier", "always", "never"), n, replace = TRUE, prob = c(0.6, 0.2, 0.2))
   data$d <- as.integer(ifelse(group == "complier", data$z, group == "always"))
-  risk <- with(data, {
-    -0.4 * d + 0.03 * (age - 62) + 0.2 * marker + 0.2 * (sex == "male") + 0.25 * match(stage, c("I", "II", "III", "IV")) +
-      0.3 * smoker + as.integer(region) / 80 + 0.4 * (group == "never")
-  })
+  risk <- -0.4 * data$d + 0.03 * (data$age - 62) + 0.2 * data$marker + 0.2 * (data$sex == "male") + 0.3 * data$smoker +
+    0.25 * match(data$stage, c("I", "II", "III", "IV")) + as.integer(data$region) / 80 + 0.4 * (group == "never")
   failure <- rexp(n, exp(risk) / 7000)
   censoring <- runif(n, 0, 3652)
   data$time <- ceiling(pmin(failure, censoring))

@@ -3,7 +3,8 @@
 race_cox_script <- function(formula, data, name, target) {
   ours <- run_script(cox_script, wcoxph, formula, data)
   seconds <- race(
-    ours = run_script(cox_script, wcoxph, formula, data), theirs = theirs <- run_script(cox_script, coxph, formula, data),
+    ours = run_script(cox_script, wcoxph, formula, data),
+    theirs = theirs <- run_script(cox_script, coxph, formula, data),
     times = c(5, 3)
   )
   agree(ours$summary$concordance, theirs$summary$concordance)
@@ -37,7 +38,9 @@ groups$referee <- function() {
   )
   seconds <- do.call(race, c(quote(coxph(registry_model, data)), as.list(calls), times = 3), envir = environment())
   for (k in seq_along(calls)) {
-    report(paste0("`", deparse1(calls[[k]]), "`, registry"), "one `coxph` fit", seconds[[1]], seconds[[k + 1]], at_least = 1)
+    report(
+      paste0("`", deparse1(calls[[k]]), "`, registry"), "one `coxph` fit", seconds[[1]], seconds[[k + 1]], at_least = 1
+    )
   }
 }
 

@@ -7,7 +7,8 @@ referee_trial <- function(n = 2000, compliers = 0.5, direct = 0, on_never = 0, u
   z <- rbinom(n, 1, plogis(x - 0.5))
   group <- sample(3, n, TRUE, c(compliers, rep((1 - compliers) / 2, 2)))
   d <- ifelse(group == 1, z, group == 2)
-  failure <- rexp(n, exp(0.5 * x + direct * z + on_never * z * (group == 3)) * ifelse(group == 1, exp(-0.5 * d), c(0, 2, 0.7)[group]))
+  baseline <- ifelse(group == 1, exp(-0.5 * d), c(0, 2, 0.7)[group])
+  failure <- rexp(n, baseline * exp(0.5 * x + direct * z + on_never * z * (group == 3)))
   censoring <- rexp(n, if (uneven) ifelse(z == 1 & d == 1, 0.9, 0.1) else 0.3)
   data.frame(time = pmin(failure, censoring), status = failure < censoring, d, z, x)
 }
@@ -19,7 +20,9 @@ variants <- function(effect = 0, direct = 0, n = 2000) {
   d <- rowSums(g) / 2 + u + runif(n)
   failure <- rexp(n, 0.5 + effect * d + u + direct * g[, 3])
   censoring <- runif(n, 0, 2)
-  list2DF(list(time = pmin(failure, censoring), status = failure < censoring, d = d, a = g[, 1], b = g[, 2], c = g[, 3]))
+  list2DF(
+    list(time = pmin(failure, censoring), status = failure < censoring, d = d, a = g[, 1], b = g[, 2], c = g[, 3])
+  )
 }
 
 trial <- Surv(time, status) ~ x | d | z
@@ -33,7 +36,9 @@ curve <- function(times, truth, model = FALSE, ...) {
   judge(curves[curves$difference, ], truth)
 }
 rejects <- function(fit, test) c(NA, iv_diagnostics(fit)[[test]]$p.value < 0.05)
-agree <- function(fitter, method, ...) rejects(fitter(Surv(time, status) ~ d | a + b + c, variants(...), method), "overidentification")
+agree <- function(fitter, method, ...) {
+  rejects(fitter(Surv(time, status) ~ d | a + b + c, variants(...), method), "overidentification")
+}
 recovers <- function(fit, direct, truth) judge(iv_sensitivity(fit, direct), truth)
 one_variant <- function(fitter, method, effect, direct) {
   recovers(fitter(Surv(time, status) ~ d | c, variants(effect, direct), method), direct, effect)
@@ -68,7 +73,9 @@ cases <- list(
   `J, marginal: valid; rejects` = quote(agree(ivcox, "marginal")),
   `J, additive: one invalid; rejects` = quote(agree(ivaddhaz, "2sps", 0.3, 0.4)),
   `direct effect 0.3, kappa: covers` = quote(recovers(ivcox(trial, referee_trial(direct = 0.3), "kappa"), 0.3, -0.5)),
-  `direct effect -0.3, kappa: covers` = quote(recovers(ivcox(trial, referee_trial(direct = -0.3), "kappa"), -0.3, -0.5)),
+  `direct effect -0.3, kappa: covers` = quote(
+    recovers(ivcox(trial, referee_trial(direct = -0.3), "kappa"), -0.3, -0.5)
+  ),
   `direct effect 0.3, kappa_vtr: covers` = quote(recovers(ivcox(trial, referee_trial(direct = 0.3)), 0.3, -0.5)),
   `direct effect 0.3, marginal: covers` = quote(shifted("marginal")),
   `direct effect 0.3, Cox 2sps: covers` = quote(shifted("2sps")),
@@ -86,6 +93,8 @@ results <- run_cells(data.frame(name = names(cases)), 1000, function(name) {
 
 write_table("assumptions", case = names(cases), rows_of(results, function(cell) {
   done <- !is.na(cell[2, ])
-  c(`fitted %` = percent(done), bias = sub("NA", "", sprintf("%.3f", mean(cell[1, done]))), `%` = percent(cell[2, done]))
+  c(
+    `fitted %` = percent(done), bias = sub("NA", "", sprintf("%.3f", mean(cell[1, done]))), `%` = percent(cell[2, done])
+  )
 }))
 # nolint end

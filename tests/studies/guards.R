@@ -17,7 +17,9 @@ hospitals <- function(clusters) {
   ))
 }
 additive <- function(effect) {
-  do.call(design, list(call("guard_additive", effect), `2sps` = list(), `2sri` = list(method = "2sri"), fitter = "ivaddhaz"))
+  do.call(
+    design, list(call("guard_additive", effect), `2sps` = list(), `2sri` = list(method = "2sri"), fitter = "ivaddhaz")
+  )
 }
 variants <- function(count) {
   left_out <- list(control = iv_control(first_stage = "leave_one_out"))
@@ -59,11 +61,16 @@ results <- run_cells(data.frame(name = names(designs)), 1000, function(name) {
   vapply(design$analyses, function(arguments) {
     said <- character()
     fit <- withCallingHandlers(
-      tryCatch(do.call(design$fitter, c(list(design$formula, quote(data)), arguments)), ivsurv_data = function(error) NULL),
+      tryCatch(
+        do.call(design$fitter, c(list(design$formula, quote(data)), arguments)), ivsurv_data = function(error) NULL
+      ),
       ivsurv_warning = function(warning) said <<- c(said, sub("ivsurv_", "", class(warning)[1]))
     )
     limits <- if (is.null(fit)) c(NA, NA) else confint(fit, "d")
-    c(mean(limits) - truth, limits[1] <= truth && truth <= limits[2], any(checks %in% said), c(checks, "weak_instrument") %in% said)
+    c(
+      mean(limits) - truth, limits[1] <= truth && truth <= limits[2], any(checks %in% said),
+      c(checks, "weak_instrument") %in% said
+    )
   }, numeric(length(checks) + 4))
 })
 
@@ -74,7 +81,8 @@ write_table("guards", do.call(rbind, Map(function(name, cell) {
     c(
       `fitted %` = percent(fitted), bias = sprintf("%.3f", mean(one[1, fitted])),
       `median bias` = sprintf("%.3f", median(one[1, fitted])), `cover %` = percent(one[2, fitted]),
-      `any check %` = percent(one[3, ]), `warnings, in % if 2 or more` = toString(paste(c(checks, "weak_instrument"), rates)[rates > 1])
+      `any check %` = percent(one[3, ]),
+      `warnings, in % if 2 or more` = toString(paste(c(checks, "weak_instrument"), rates)[rates > 1])
     )
   })), check.names = FALSE)
 }, names(designs), results)))

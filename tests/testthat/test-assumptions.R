@@ -10,7 +10,9 @@ test_that("every reference value is matched", {
     three <- Surv(days, delta) ~ age + hsged + white + married | jtpa | treatment + treatment:hsged + treatment:married
     fit <- function(name, formula = one) {
       method <- sub(".* ", "", name)
-      quietly(if (startsWith(name, "additive")) ivaddhaz(formula, rows) else ivcox(formula, rows, method, ties = "breslow"))
+      quietly(
+        if (startsWith(name, "additive")) ivaddhaz(formula, rows) else ivcox(formula, rows, method, ties = "breslow")
+      )
     }
     kappa <- fit("kappa")
     find <- function(method, words) {
@@ -26,7 +28,9 @@ test_that("every reference value is matched", {
         },
         inequalities = iv_diagnostics(kappa)$inequalities$statistic,
         bounds = unlist(iv_bounds(kappa, number))[paste0(c("", "std.error."), words[1])],
-        overid = iv_diagnostics(fit(paste(words[2:(match("(instruments", words) - 1)], collapse = " "), three))$overidentification,
+        overid = iv_diagnostics(
+          fit(paste(words[2:(match("(instruments", words) - 1)], collapse = " "), three)
+        )$overidentification,
         strength = fit("2sps", three)$strength[[if (words[1] == "effective") "F.effective" else "critical"]],
         sensitivity = {
           found <- iv_sensitivity(fit(sub("sensitivity ", "", method)), if (is.na(number)) 0 else number)
@@ -55,11 +59,13 @@ expect_derivative <- function(analyse, data, estimate = "estimate", error = "std
 }
 
 clustered <- function(data, ..., formula = binary, fitter = ivcox) {
-  quietly(fitter(formula, data, ..., weights = w, cluster = half, control = tight))
+  quietly(fitter(formula, data, ..., weights = "w", cluster = "half", control = tight))
 }
 
 test_that("each influence is the numerical derivative, with weights, strata, clusters and competing risks", {
-  competing <- function(data) clustered(data, "2sps", formula = Surv(time, event) ~ x + strata(g) | d | z, cause = "death")
+  competing <- function(data) {
+    clustered(data, "2sps", formula = Surv(time, event) ~ x + strata(g) | d | z, cause = "death")
+  }
   for (type in c("cif", "survival", "rmst")) {
     expect_derivative(function(data) iv_curves(competing(data), c(1, 0.5), type = type, model = FALSE), data)
   }
@@ -94,7 +100,10 @@ test_that("split rows change nothing, and resampling gives like errors", {
   expect_equal(iv_diagnostics(split)$inequalities, iv_diagnostics(fit)$inequalities)
   resampled <- withr::with_seed(1, update(fit, variance = "bootstrap"))
   errors <- function(fit) {
-    c(iv_curves(fit, 1, model = FALSE, band = TRUE)$std.error, iv_bounds(fit, 1)$std.error.lower, iv_sensitivity(fit, 0.1)$std.error)
+    c(
+      iv_curves(fit, 1, model = FALSE, band = TRUE)$std.error, iv_bounds(fit, 1)$std.error.lower,
+      iv_sensitivity(fit, 0.1)$std.error
+    )
   }
   expect_lt(max(abs(errors(resampled) / errors(fit) - 1)), 0.3)
 })
@@ -115,7 +124,9 @@ test_that("a band is the interval at one time, and between it and Bonferroni's a
   width <- function(curves) with(curves[curves$difference, ], (conf.high - estimate) / std.error)
   for (model in c(TRUE, FALSE)) {
     expect_equal(width(iv_curves(fit, 1, model = model, band = TRUE)), 1.96, tolerance = 0.03)
-    expect_equal(findInterval(width(iv_curves(fit, 1:10 / 8, model = model, band = TRUE)), c(2, qnorm(1 - 0.0025))), rep(1, 10))
+    expect_equal(
+      findInterval(width(iv_curves(fit, 1:10 / 8, model = model, band = TRUE)), c(2, qnorm(1 - 0.0025))), rep(1, 10)
+    )
   }
 })
 
@@ -147,7 +158,9 @@ test_that("no direct effect is the fit, the tipping points tip, and all of it pl
   withr::local_pdf(NULL)
   for (fit in list(ivcox(binary, data), ivcox(binary, data, "marginal"), quietly(ivaddhaz(binary, data)))) {
     found <- iv_sensitivity(fit)
-    expect_equal(unlist(found[found$direct == 0, 2:3]), c(coef(fit)[1], se(fit)[1]), tolerance = 1e-6, ignore_attr = TRUE)
+    expect_equal(
+      unlist(found[found$direct == 0, 2:3]), c(coef(fit)[1], se(fit)[1]), tolerance = 1e-6, ignore_attr = TRUE
+    )
     tipped <- iv_sensitivity(fit, attr(found, "tipping"))
     expect_equal(diag(as.matrix(tipped[c(2, 4, 5)])), numeric(3), tolerance = 1e-6)
     expect_output(print(plot(found)), "would\\s+explain\\s+the\\s+whole")
@@ -161,7 +174,9 @@ test_that("no direct effect is the fit, the tipping points tip, and all of it pl
   expect_equal(ggplot2::layer_data(ggplot2::autoplot(found), 2)$y, found$estimate)
   expect_equal(ggplot2::layer_data(ggplot2::autoplot(iv_bounds(fit, 1:2)), 2)$ymin, iv_bounds(fit, 1:2)$lower)
   free <- iv_curves(fit, 1, model = FALSE)
-  expect_equal(ggplot2::layer_data(ggplot2::autoplot(iv_curves(fit, 1), overlay = free), 3)$y[c(2, 4)], free$estimate[1:2])
+  expect_equal(
+    ggplot2::layer_data(ggplot2::autoplot(iv_curves(fit, 1), overlay = free), 3)$y[c(2, 4)], free$estimate[1:2]
+  )
 })
 
 test_that("what cannot be extended is a clear error", {

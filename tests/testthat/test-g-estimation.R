@@ -1,18 +1,20 @@
 data <- mixed_data(800)
-trial <- withr::with_seed(1, transform(simulate_switching(600), x = sin(id), w = 1 + id %% 3, g = id %% 2, site = id %% 45))
+trial <- withr::with_seed(
+  1, transform(simulate_switching(600), x = sin(id), w = 1 + id %% 3, g = id %% 2, site = id %% 45)
+)
 
-additive_g <- function(formula, data, ..., margin = 2, centre = TRUE) {
-  control <- iv_control(centre = centre, margin = margin)
-  quietly(eval(substitute(ivaddhaz(formula, data, "g", ..., control = control)), list(formula = formula, data = data, control = control), parent.frame()))
+additive_g <- function(formula, data, ..., centre = TRUE) {
+  quietly(do.call(ivaddhaz, list(formula, quote(data), "g", ..., control = iv_control(centre = centre))))
 }
 
 immdef_rows <- function(immdef) {
-  begins <- with(immdef, ifelse(imm == 1, 0, ifelse(xo == 1, xoyrs, progyrs)))
-  immdef$id <- seq_along(begins)
+  end <- immdef$progyrs
+  begins <- ifelse(immdef$imm == 1, 0, ifelse(immdef$xo == 1, immdef$xoyrs, end))
   rows <- rbind(
-    transform(immdef, start = 0, stop = begins, status = prog * (begins == progyrs), d = 0),
-    transform(immdef, start = begins, stop = progyrs, status = prog, d = 1)
+    data.frame(immdef, start = 0, stop = begins, status = immdef$prog * (begins == end), d = 0),
+    data.frame(immdef, start = begins, stop = end, status = immdef$prog, d = 1)
   )
+  rows$id <- seq_along(end)
   rows[rows$start < rows$stop, ]
 }
 
@@ -28,12 +30,16 @@ test_that("every reference value is matched", {
   )
   find <- function(set, method, quantity) {
     setting <- function(name) {
-      if (grepl(paste0(" ", name, " = "), method)) eval(str2lang(sub(paste0(".* ", name, " = ([^,]*).*"), "\\1", method)))
+      if (grepl(paste0(" ", name, " = "), method)) {
+        eval(str2lang(sub(paste0(".* ", name, " = ([^,]*).*"), "\\1", method)))
+      }
     }
     arguments <- sets[[set]]
     if (method == "rpsft") {
       fit <- do.call(ivaft, c(arguments, censor_time = "censyrs"))
-      values <- c(psi = coef(fit)[[1]], lower = fit$interval[1], upper = fit$interval[2], log_hr = log(fit$hazard.ratio[[1]]))
+      values <- c(
+        psi = coef(fit)[[1]], lower = fit$interval[1], upper = fit$interval[2], log_hr = log(fit$hazard.ratio[[1]])
+      )
       return(c(values[[quantity]], se(fit)))
     }
     if (startsWith(method, "scox")) {
@@ -72,7 +78,9 @@ test_that("every reference value is matched", {
 test_that("the cumulative model is its definition, with a dose that changes and many values of it", {
   trial$dose <- trial$d * (1 + cos(trial$id)^2)
   for (centre in c(TRUE, FALSE)) {
-    fit <- additive_g(Surv(start, stop, status) ~ x + strata(g) | dose | z, trial, id = id, weights = w, tau = 1.5, centre = centre)
+    fit <- additive_g(
+      Surv(start, stop, status) ~ x + strata(g) | dose | z, trial, id = "id", weights = "w", tau = 1.5, centre = centre
+    )
     first <- trial[!duplicated(trial$id), ]
     z <- residuals(glm(z ~ x + g, binomial, first, weights = w, epsilon = 1e-14), "response")
     weight <- first$w
@@ -91,10 +99,14 @@ test_that("the cumulative model is its definition, with a dose that changes and 
 test_that("the influence is the numerical derivative, on coefficients and on curves", {
   for (centre in c(TRUE, FALSE)) {
     expect_influence(function(data) {
-      additive_g(Surv(time, event) ~ x + strata(g) | dose | z2, data, weights = w, cause = "relapse", tau = 1, centre = centre)
+      additive_g(
+        Surv(time, event) ~ x + strata(g) | dose | z2, data, weights = "w", cause = "relapse", tau = 1, centre = centre
+      )
     }, data)
     switching <- function(data) {
-      additive_g(Surv(start, stop, status) ~ x + strata(g) | d | z, data, id = id, weights = w, tau = 1.5, centre = centre)
+      additive_g(
+        Surv(start, stop, status) ~ x + strata(g) | d | z, data, id = "id", weights = "w", tau = 1.5, centre = centre
+      )
     }
     expect_influence(switching, trial)
   }
@@ -103,7 +115,9 @@ test_that("the influence is the numerical derivative, on coefficients and on cur
     expect_influence(function(data) quietly(ivcox(formula, data, "g", weights = w, control = control)), data)
   }
   # With two clusters, a standard error is one derivative.
-  curves <- function(data, ...) iv_curves(additive_g(Surv(time, status) ~ x | d | z, data, weights = w, tau = 1, ...), 0.8)
+  curves <- function(data, ...) {
+    iv_curves(additive_g(Surv(time, status) ~ x | d | z, data, weights = "w", tau = 1, ...), 0.8)
+  }
   numerical <- numerical_influence(function(data) curves(data)$estimate, data, data$b)
   expect_equal(curves(data, cluster = b)$std.error, sqrt(2) * abs(numerical), tolerance = 1e-5)
 })
@@ -127,8 +141,12 @@ test_that("each has the bootstrap, the jackknife, the usual methods and a place 
     expect_gt(length(plot(fit)), 1)
   }
   expect_equal(iv_compare(fits[[2]])$estimate[3], fits[[2]]$hazard.ratio[["estimate"]])
-  expect_equal(iv_compare(ivcox(Surv(time, status) ~ x | d | z, data, "2sps"), "g")$estimate[3], exp(coef(fits[[3]])[[1]]))
-  expect_equal(fits[[3]]$quartiles$estimate[2], coef(update(fits[[3]], control = list(at = fits[[3]]$quartiles$time[2])))[[1]])
+  expect_equal(
+    iv_compare(ivcox(Surv(time, status) ~ x | d | z, data, "2sps"), "g")$estimate[3], exp(coef(fits[[3]])[[1]])
+  )
+  expect_equal(
+    fits[[3]]$quartiles$estimate[2], coef(update(fits[[3]], control = list(at = fits[[3]]$quartiles$time[2])))[[1]]
+  )
   tests <- plot(test_constant(fits[[1]]))
   path <- cumulative_coef(fits[[1]], attr(tests, "time"))
   expect_equal(tests$statistic[tests$hypothesis == "no effect"], max(abs(path$estimate / path$std.error)))
@@ -155,8 +173,11 @@ test_that("what a method cannot take is an error that says why", {
   rows <- Surv(start, stop, status) ~ d | z
   expect_refusal(ivaddhaz(rows, trial, id = id), 'ivaddhaz\\(method = "g"\\) or ivaft', "data")
   expect_refusal(ivaddhaz(rows, trial, "g"), "entry is delayed.*`id`", "unsupported")
-  expect_refusal(ivaddhaz(rows, transform(trial, stop = stop - 0.01 * (stop - start)), "g", id = id), "gap", "unsupported")
+  expect_refusal(
+    ivaddhaz(rows, transform(trial, stop = stop - 0.01 * (stop - start)), "g", id = id), "gap", "unsupported"
+  )
   expect_refusal(ivaft(rows, transform(trial, status = 1), id, cutoff), "after an event", "unsupported")
+  expect_refusal(ivaft(rows, transform(trial, z = 1 - z), id, cutoff), "reversed", "data")
   expect_refusal(ivaft(rows, trial, id), "`censor_time` is needed", "argument")
   expect_refusal(ivaft(rows, trial, id, cutoff - 1), "is before `stop` in row", "data")
   expect_refusal(ivaft(rows, transform(trial, d = 100 * d), id, cutoff), "share", "data")
@@ -164,11 +185,15 @@ test_that("what a method cannot take is an error that says why", {
   expect_refusal(ivaddhaz(Surv(time, status) ~ d | z + z2, data, "g"), "one instrument", "unsupported")
   expect_refusal(ivaddhaz(Surv(time, status) ~ tv(d) | z, data, "g"), "without tv", "unsupported")
   expect_refusal(ivcox(Surv(time, event) ~ d | z, data, "g", cause = "death"), "competing", "unsupported")
-  expect_refusal(ivcox(Surv(time, status) ~ d | z, data, control = list(at = 1)), '`at` applies to method = "g"', "argument")
+  expect_refusal(
+    ivcox(Surv(time, status) ~ d | z, data, control = list(at = 1)), '`at` applies to method = "g"', "argument"
+  )
   competing <- ivaddhaz(Surv(time, event) ~ d | z, data, "g", cause = "death")
   expect_output(print(competing), "cause-specific")
   expect_refusal(update(competing, hazard = "subdistribution"), "cause-specific", "unsupported")
   expect_warning(update(competing, tau = 100), "cut at time", class = "ivsurv_stopped")
-  expect_warning(none <- ivaft(rows, withr::with_seed(1, simulate_switching(psi = 3)), id, cutoff), class = "ivsurv_no_root")
+  expect_warning(
+    none <- ivaft(rows, withr::with_seed(1, simulate_switching(psi = 3)), id, cutoff), class = "ivsurv_no_root"
+  )
   expect_output(print(none), "no estimate")
 })

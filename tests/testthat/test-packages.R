@@ -68,7 +68,9 @@ test_that("parameters, insight and sjPlot tabulate IV and additive fits", {
   skip_if_not_installed("sjPlot")
   for (fit in ours) {
     shown <- if (inherits(fit, "ivcox")) exp else identity
-    expect_match(sjPlot::tab_model(fit, digits = 3)$page.content, sprintf("%.3f", shown(confint(fit)["d", 2])), fixed = TRUE)
+    expect_match(
+      sjPlot::tab_model(fit, digits = 3)$page.content, sprintf("%.3f", shown(confint(fit)["d", 2])), fixed = TRUE
+    )
     drawn <- sjPlot::plot_model(fit)$data
     expect_equal(drawn$conf.low[drawn$term == "d"], shown(confint(fit)["d", 1]))
   }
@@ -95,7 +97,9 @@ test_that("marginaleffects gives the fit's own contrasts, and no survival withou
     found <- marginaleffects::avg_comparisons(fit, variables = "d")
     expect_equal(c(found$estimate, found$std.error), contrast(fit, c(d = 1)), tolerance = 1e-4)
     found <- marginaleffects::predictions(fit, newdata = data[1:3, ], type = "lp")
-    expect_equal(found$std.error, unname(predict(fit, data[1:3, ], type = "lp", se.fit = TRUE)$se.fit), tolerance = 1e-4)
+    expect_equal(
+      found$std.error, unname(predict(fit, data[1:3, ], type = "lp", se.fit = TRUE)$se.fit), tolerance = 1e-4
+    )
     expect_error(marginaleffects::predictions(fit, type = "survival"), "iv_curves")
   }
 })
@@ -109,7 +113,9 @@ test_that("sandwich works through every stage, in the rows that were fitted", {
     expect_equal(sandwich::sandwich(fit), vcov(fit))
     expect_equal(sandwich::vcovCL(fit, holed$site, cadjust = FALSE), clustered)
     expect_equal(expect_silent(sandwich::vcovCL(fit, ~site, cadjust = FALSE)), clustered)
-    resampled <- withr::with_seed(1, update(fit, cluster = site, variance = "bootstrap", control = list(replicates = 30)))
+    resampled <- withr::with_seed(
+      1, update(fit, cluster = site, variance = "bootstrap", control = list(replicates = 30))
+    )
     expect_equal(withr::with_seed(1, sandwich::vcovBS(fit, ~site, R = 30)), vcov(resampled))
     expect_equal(withr::with_seed(1, sandwich::vcovBS(fit, holed$site, R = 30)), vcov(resampled))
   }

@@ -21,7 +21,8 @@ test_that("a factor's codes give what its model matrix gives", {
       set.seed(1)
       unname(c(
         coef(fit), vcov(fit), unlist(iv_curves(fit)[3:4]), iv_balance(fit)$std.diff, test_constant(fit)$statistic,
-        unlist(predict(fit, data[1:3, ], times = 20)[3:4]), unlist(predict(fit, data[1:3, ], type = "lp", se.fit = TRUE))
+        unlist(predict(fit, data[1:3, ], times = 20)[3:4]),
+        unlist(predict(fit, data[1:3, ], type = "lp", se.fit = TRUE))
       ))
     })
     expect_equal(answers$coded, answers$dense, tolerance = 1e-7)

@@ -9,7 +9,8 @@ late <- within(data, {
 test_that("censoring weights are those of rows split at every event", {
   for (ties in c("breslow", "efron")) {
     fit <- quietly(ivcox(
-      Surv(time, status) ~ x + strata(g) | d | z, late, weights = w, ties = ties, censoring = ~ strata(z), control = tight
+      Surv(time, status) ~ x + strata(g) | d | z, late, weights = w, ties = ties, censoring = ~ strata(z),
+      control = tight
     ))
     end <- min(tapply(late$time, late$z, max))
     rows <- transform(late, w = w * weights(fit))

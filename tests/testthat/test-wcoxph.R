@@ -219,7 +219,9 @@ test_that("nor does it through an offset or an emptied stratum", {
 
 test_that("the models that the library does not fit are survival's, from the caller's frame", {
   rm(list = intersect("handed_over", ls(session)), envir = session)
-  expect_message(wcoxph(Surv(time, status) ~ age, lung, ties = "exact", threads = 1), "speed", class = "ivsurv_survival")
+  expect_message(
+    wcoxph(Surv(time, status) ~ age, lung, ties = "exact", threads = 1), "speed", class = "ivsurv_survival"
+  )
   patients <- transform(lung, state = factor(status * sex, c(1, 2, 4)), id = seq_along(age))
   older <- 50
   expect_silent(expect_as_coxph(fitter(Surv(time, status) ~ age, patients, method = "exact", subset = age > older)))
