@@ -225,7 +225,7 @@ static void test_leaks(void) {
   int behaved = 1;
   for (int k = 0; k < ROUNDS; k++) {
     behaved &= isfinite(Z("ivcox", trial, "{\"output\":[\"weights\"]}"));
-    behaved &= refuses(IVSURV_BAD_ARGUMENT, "new_time", "ivcox", trial, 5, "{\"output\":[\"curves\"]}");
+    behaved &= refuses(IVSURV_BAD_ARGUMENT, "\"new\"", "ivcox", trial, 5, "{\"output\":[\"curves\"]}");
   }
   CHECK(behaved);
   CHECK(mallinfo2().uordblks < bytes + 16 * ROUNDS);

@@ -119,7 +119,7 @@ test_that("the influence is the numerical derivative, on coefficients and on cur
     iv_curves(additive_g(Surv(time, status) ~ x | d | z, data, weights = "w", tau = 1, ...), 0.8)
   }
   numerical <- numerical_influence(function(data) curves(data)$estimate, data, data$b)
-  expect_equal(curves(data, cluster = b)$std.error, sqrt(2) * abs(numerical), tolerance = 1e-5)
+  expect_equal(curves(data, cluster = "b")$std.error, sqrt(2) * abs(numerical), tolerance = 1e-5)
 })
 
 test_that("each has the bootstrap, the jackknife, the usual methods and a place in iv_compare()", {
