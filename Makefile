@@ -1,4 +1,6 @@
 PREFIX ?= /usr/local
+# Not $(abspath), which splits at a space.
+ABSOLUTE_PREFIX = $(if $(filter /%,$(firstword $(PREFIX))),,$(CURDIR)/)$(PREFIX)
 VERSION := $(shell sed -n 's/^Version: //p' DESCRIPTION)
 ifeq ($(shell uname -s),Darwin)
   LIBRARY := libivsurv.1.dylib
@@ -33,7 +35,8 @@ install: build/$(LIBRARY)
 	install -m 644 cgo/ivsurv.h "$(DESTDIR)$(PREFIX)/include/"
 	install -m 755 build/$(LIBRARY) "$(DESTDIR)$(PREFIX)/lib/"
 	ln -sf $(LIBRARY) "$(DESTDIR)$(PREFIX)/lib/$(LINK)"
-	sed 's|@PREFIX@|$(abspath $(PREFIX))|; s|@VERSION@|$(VERSION)|' cgo/ivsurv.pc.in > "$(DESTDIR)$(PREFIX)/lib/pkgconfig/ivsurv.pc"
+	{ echo "prefix=$(ABSOLUTE_PREFIX)" | sed "s/[ '#]/\\\\&/g"; sed 's|@VERSION@|$(VERSION)|' cgo/ivsurv.pc.in; } \
+	  > "$(DESTDIR)$(PREFIX)/lib/pkgconfig/ivsurv.pc"
 
 # Installs the R package into build/R, for the targets below.
 package:
@@ -69,6 +72,7 @@ test-r: dist
 	@$(NEED) test
 	cd build && GOPROXY=off _R_CHECK_FORCE_SUGGESTS_=false R CMD check --no-manual ../$(TARBALL)
 	@grep -F '[ FAIL' build/ivsurv.Rcheck/tests/testthat.Rout | tail -n 1
+	@tar tzf $(TARBALL) | grep -qx ivsurv/build/vignette.rds || { echo "the tarball has no vignette index"; exit 1; }
 	@! grep -E '^Status:.*(ERROR|WARNING)' build/ivsurv.Rcheck/00check.log
 	cd tests && R_LIBS="$(CURDIR)/build/ivsurv.Rcheck:$$R_LIBS" IVSURV_KERNELS=portable Rscript testthat.R
 

@@ -17,13 +17,27 @@ if [ "${found:-99}" -lt 21 ]; then
   exit 1
 fi
 
+export GOWORK=off # a go.work in a parent folder is another project's
+
+# The linker's flags cannot carry a comma or a quote, so the list of exports goes by a plain path.
+case ${TMPDIR:=/tmp} in
+  *[!A-Za-z0-9_./-]*) scratch=$(mktemp -d /tmp/ivsurv.XXXXXX) ;;
+  *) scratch=$(mktemp -d "$TMPDIR/ivsurv.XXXXXX") ;;
+esac
+trap 'chmod -R u+w "$scratch"; rm -rf "$scratch"' EXIT
+cp cgo/exports.map "$scratch/"
 case $(uname -s) in
   Darwin) linking="-Wl,-install_name,@rpath/libivsurv.1.dylib -Wl,-exported_symbol,_ivsurv_*" ;;
-  *) linking="-Wl,-soname,libivsurv.so.1 \"-Wl,--version-script=$PWD/cgo/exports.map\"" ;;
+  *) linking="-Wl,-soname,libivsurv.so.1 -Wl,--version-script=$scratch/exports.map" ;;
 esac
-# Package builders often have no home directory to cache in.
-if [ "$(go env GOCACHE)" = off ] || ! mkdir -p "$(go env GOCACHE)" 2>/dev/null; then
-  export GOCACHE="${TMPDIR:-/tmp}/ivsurv-go-cache-$(id -u)"
+
+# Package builders often have no home directory, or one that is read-only.
+cache=$(go env GOCACHE)
+if [ "$cache" = off ] || ! mkdir -p "$cache" 2>/dev/null || [ ! -w "$cache" ]; then
+  export GOCACHE="$scratch/cache"
+fi
+if [ -z "$(go env GOMODCACHE)" ]; then
+  export GOPATH="$scratch/go"
 fi
 
 mkdir -p "$(dirname "$1")"

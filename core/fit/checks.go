@@ -1,8 +1,8 @@
 package fit
 
 import (
-	"ivsurv/core/check"
 	"ivsurv/core/glm"
+	"ivsurv/core/guard"
 	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/work"
@@ -14,19 +14,19 @@ func (f *findings) check(
 ) {
 	s, e := f.sample, f.estimate
 	if e.Unprojected != nil && e.Usable {
-		check.CrossCheck(t, e, f.covariance, out)
+		guard.CrossCheck(t, e, f.covariance, out)
 	}
 	if assumes.Has(method.ManyComplierEvents) {
-		check.ComplierEvents(t, s, e, out)
+		guard.ComplierEvents(t, s, e, out)
 	}
 	if assumes.Has(method.CommonCensoring) {
-		check.Censoring(t, s, e.Compliance, out)
+		guard.Censoring(t, s, e.Compliance, out)
 	}
 	if e.Likelihood == nil && f.variance.Method != "none" { // wcoxph stays as coxph is
-		check.Clusters(s, f.variance.Method == "jackknife", out)
+		guard.Clusters(s, f.variance.Method == "jackknife", out)
 	}
 	if assumes.Has(method.SteadyFirstStage) && e.Usable {
-		check.Drift(t, s, e, stages, f.covariance, out)
+		guard.Drift(t, s, e, stages, f.covariance, out)
 	}
-	check.Curvature(t, s, e.Shapes, flexible, out)
+	guard.Curvature(t, s, e.Shapes, flexible, out)
 }

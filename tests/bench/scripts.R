@@ -8,7 +8,7 @@ race_cox_script <- function(formula, data, name, target) {
     times = c(5, 3)
   )
   agree(ours$summary$concordance, theirs$summary$concordance)
-  agree(ours$survfit[, 2]$upper, theirs$survfit[, 2]$upper)
+  agree(ours$survfit$upper, theirs$survfit$upper)
   agree(ours$predict, theirs$predict)
   report(paste("the Cox script,", name), "the same with `coxph`", seconds$theirs, seconds$ours, at_least = target)
 }

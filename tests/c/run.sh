@@ -34,3 +34,13 @@ fi
 ./api "$(pkg-config --modversion ivsurv)"
 ./released "$root/tests/c/release/results.txt"
 ./recompiled "$root/tests/c/release/results.txt"
+
+# Build and install from an awkward path, under another project's go.work.
+awkward="$scratch/it's here, too"
+mkdir "$awkward"
+printf 'go 1.24\n' > go.work
+(cd "$root" && cp -R DESCRIPTION Makefile go.mod go.sum core cgo "$awkward/")
+$MAKE -s -C "$awkward" install PREFIX="$awkward/prefix"
+eval "set -- $(PKG_CONFIG_PATH="$awkward/prefix/lib/pkgconfig" pkg-config --cflags --libs ivsurv)"
+cc -std=c99 example.c -o moved "$@" -lm
+LD_LIBRARY_PATH="$awkward/prefix/lib" DYLD_LIBRARY_PATH="$awkward/prefix/lib" ./moved | cmp - output

@@ -1,6 +1,6 @@
-// Package check runs after a fit, and warns where its intervals may not hold. Each
+// Package guard runs after a fit, and warns where its intervals may not hold. Each
 // check is silent about a difference too small to matter, however sure it is of it.
-package check
+package guard
 
 import (
 	"math"
