@@ -4,7 +4,6 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"ivsurv/core/estimator"
@@ -20,11 +19,10 @@ import (
 func effectiveF(t *work.Task, slopes []float64, squares, variance linalg.Matrix) (statistic, critical float64) {
 	const tolerated = 10
 	scaled := linalg.Factorise(t, squares, nil, 0).Root().Transposed().Sandwich(t, variance)
-	var eigen mat.EigenSym
-	if !linalg.Finite(scaled.Data...) || !eigen.Factorize(mat.NewSymDense(scaled.Rows, scaled.Data), false) {
+	values, ok := scaled.Eigenvalues(t)
+	if !ok {
 		return nan, nan
 	}
-	values := eigen.Values(nil)
 	trace := kernel.Sum(values)
 	degrees := (1 + 2*tolerated) * trace * trace / (kernel.Dot(values, values) + 2*tolerated*trace*slices.Max(values))
 	if math.IsNaN(degrees) {

@@ -121,7 +121,7 @@ func (m *Model) findRoot(t *work.Task, s Solution, control Control) Solution {
 	s.Converged = false
 	previous := math.Inf(1)
 	for s.Iterations = 0; linalg.Finite(s.Score...); s.Iterations++ {
-		inverse, ok := s.Information.Select(s.Equations, s.Free).Inverse()
+		inverse, ok := s.Information.Select(s.Equations, s.Free).Inverse(t)
 		if !ok {
 			break
 		}
@@ -157,7 +157,7 @@ func (s Solution) Bread(t *work.Task) linalg.Matrix {
 	if slices.Equal(s.Free, s.Equations) {
 		return s.factorise(t, s.Free, 0).Inverse(t)
 	}
-	inverse, _ := s.Information.Select(s.Equations, s.Free).Inverse() // a root has an invertible slope
+	inverse, _ := s.Information.Select(s.Equations, s.Free).Inverse(t) // a root has an invertible slope
 	return inverse
 }
 

@@ -80,7 +80,7 @@ func (f Factor) Inverse(t *work.Task) Matrix {
 
 // Root returns the R with R Rᵀ = m, for a positive semidefinite m.
 func (f Factor) Root() Matrix {
-	root := Matrix{f.lower.Rows, f.lower.Cols, slices.Clone(f.lower.Data)}
+	root := f.lower.Copy()
 	for j := range root.Rows {
 		root.Row(j)[j] = 1
 		for k, pivot := range f.Pivots {

@@ -3,11 +3,9 @@
 package linalg
 
 import (
-	"errors"
 	"math"
-	"slices"
 
-	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/floats"
 
 	"ivsurv/core/kernel"
 	"ivsurv/core/work"
@@ -20,11 +18,20 @@ type Matrix struct {
 }
 
 // New returns a matrix of zeros.
-func New(rows, cols int) Matrix { return Matrix{rows, cols, make([]float64, rows*cols)} }
+func New(rows, cols int) Matrix { return Matrix{rows, cols, work.Heap(rows * cols)} }
+
+// Copy returns a matrix that shares nothing with m.
+func (m Matrix) Copy() Matrix {
+	same := New(m.Rows, m.Cols)
+	copy(same.Data, m.Data)
+	return same
+}
 
 // Unknown returns a square matrix of NaN.
 func Unknown(size int) Matrix {
-	return Matrix{size, size, slices.Repeat([]float64{math.NaN()}, size*size)}
+	m := New(size, size)
+	floats.AddConst(math.NaN(), m.Data)
+	return m
 }
 
 // Symmetric completes, in place, the square matrix whose lower triangle is in data.
@@ -98,20 +105,6 @@ func (m Matrix) Sandwich(t *work.Task, meat Matrix) Matrix {
 		product.Row(j)[j] = max(product.At(j, j), 0) // rounding can take a zero below it
 	}
 	return Symmetric(m.Rows, product.Data)
-}
-
-// Inverse inverts a general square matrix, unless it is singular.
-func (m Matrix) Inverse() (inverse Matrix, ok bool) {
-	inverse = New(m.Rows, m.Rows)
-	if m.Rows == 0 {
-		return inverse, true
-	}
-	if !Finite(m.Data...) {
-		return inverse, false
-	}
-	err := mat.NewDense(m.Rows, m.Rows, inverse.Data).Inverse(mat.NewDense(m.Rows, m.Rows, m.Data))
-	var condition mat.Condition
-	return inverse, !errors.As(err, &condition)
 }
 
 // Finite reports whether no value is infinite or NaN.
