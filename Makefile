@@ -2,15 +2,22 @@ PREFIX ?= /usr/local
 # Not $(abspath), which splits at a space.
 ABSOLUTE_PREFIX = $(if $(filter /%,$(firstword $(PREFIX))),,$(CURDIR)/)$(PREFIX)
 VERSION := $(shell sed -n 's/^Version: //p' DESCRIPTION)
-ifeq ($(shell uname -s),Darwin)
+SYSTEM := $(shell PATH="$$PATH:/usr/local/go/bin" GOWORK=off go env GOOS)
+ifeq ($(SYSTEM),darwin)
   LIBRARY := libivsurv.1.dylib
   LINK := libivsurv.dylib
+else ifeq ($(SYSTEM),windows)
+  LIBRARY := libivsurv.dll
+  LINK := libivsurv.dll.a
+  DLLTOOL ?= dlltool
 else
   LIBRARY := libivsurv.so.1
   LINK := libivsurv.so
 endif
 
 export PATH := $(PATH):/usr/local/go/bin
+# As in the library's build, so that the tests and linters share what it compiles.
+export GOFLAGS += -trimpath
 export R_LIBS := $(CURDIR)/build/R$(if $(R_LIBS),:$(R_LIBS))
 # The tests of reference values skip without this folder.
 export IVSURV_REFERENCE_DATA ?= $(abspath ../shared/data)
@@ -20,21 +27,27 @@ GO_SOURCES := go.mod go.sum $(shell find core cgo -type f ! -name '*_test.go')
 STRICT := -Wall -Wextra -Werror
 TARBALL := build/ivsurv_$(VERSION).tar.gz
 
-.PHONY: library install package demo dist test test-go test-c test-r lint docs bench studies clean
+.PHONY: library install package demo dist test test-go test-c test-r lint docs bench studies platforms clean
 .NOTPARALLEL:
 
 library: build/$(LIBRARY)
 
 build/$(LIBRARY): $(GO_SOURCES)
-	sh cgo/build.sh build/$(LINK)
-	mv build/$(LINK) $@
-	ln -s $(LIBRARY) build/$(LINK)
+	sh cgo/build.sh $@
+ifneq ($(SYSTEM),windows)
+	ln -sf $(LIBRARY) build/$(LINK)
+endif
 
 install: build/$(LIBRARY)
 	mkdir -p "$(DESTDIR)$(PREFIX)/include" "$(DESTDIR)$(PREFIX)/lib/pkgconfig"
 	install -m 644 cgo/ivsurv.h "$(DESTDIR)$(PREFIX)/include/"
-	install -m 755 build/$(LIBRARY) "$(DESTDIR)$(PREFIX)/lib/"
+ifeq ($(SYSTEM),windows)
+	install -D -m 755 $< "$(DESTDIR)$(PREFIX)/bin/$(LIBRARY)"
+	$(DLLTOOL) -d cgo/exports.def -D $(LIBRARY) -l "$(DESTDIR)$(PREFIX)/lib/$(LINK)"
+else
+	install -m 755 $< "$(DESTDIR)$(PREFIX)/lib/"
 	ln -sf $(LIBRARY) "$(DESTDIR)$(PREFIX)/lib/$(LINK)"
+endif
 	{ echo "prefix=$(ABSOLUTE_PREFIX)" | sed "s/[ '#]/\\\\&/g"; sed 's|@VERSION@|$(VERSION)|' cgo/ivsurv.pc.in; } \
 	  > "$(DESTDIR)$(PREFIX)/lib/pkgconfig/ivsurv.pc"
 
@@ -51,7 +64,7 @@ demo: package
 dist:
 	@$(NEED) run vignette
 	rm -rf build/source && mkdir -p build/source
-	cp -RL DESCRIPTION LICENSE NAMESPACE README.md .Rbuildignore configure cleanup go.mod go.sum R man src vignettes core cgo tests build/source/
+	cp -RL DESCRIPTION LICENSE NAMESPACE README.md .Rbuildignore configure* cleanup* go.mod go.sum R man src vignettes core cgo tests build/source/
 	cd build/source && go mod vendor
 	cd build && R CMD build source
 	rm -rf build/source
@@ -61,8 +74,6 @@ test: test-go test-c test-r
 test-go:
 	go test -race ./...
 	IVSURV_KERNELS=portable go test ./...
-	GOARCH=arm64 go vet ./core/...
-	GOOS=darwin GOARCH=arm64 go vet ./core/...
 
 test-c: build/$(LIBRARY)
 	@$(NEED) c
@@ -82,8 +93,8 @@ lint: package
 	go vet ./...
 	go run honnef.co/go/tools/cmd/staticcheck@v0.8.2 ./...
 	CGO_CFLAGS="$(STRICT) -Wno-unused-parameter" go build -o /dev/null ./cgo
-	$(CC) -std=c99 $(STRICT) -pedantic -fsyntax-only -Icgo cgo/result.c tests/c/*.c
-	$(CC) $(STRICT) -fsyntax-only -Icgo $$(R CMD config --cppflags) rpkg/src/*.c
+	$(CC) -std=c99 $(STRICT) -pedantic -fsyntax-only -Icgo cgo/result.c
+	$(CC) $(STRICT) -fsyntax-only -Icgo $$(R CMD config --cppflags) rpkg/src/*.c rpkg/src/unix/*.c
 	Rscript .ci/lint.R
 
 docs:
@@ -97,6 +108,10 @@ bench: package
 studies: package
 	@$(NEED) studies
 	Rscript tests/studies/run.R $(if $(ONLY),'$(ONLY)')
+
+platforms: dist
+	@$(NEED) platforms
+	sh tests/platforms/run.sh $(TARBALL) $(or $(ONLY),current-r arm64 windows macos)
 
 clean:
 	rm -rf build

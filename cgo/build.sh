@@ -1,5 +1,5 @@
 #!/bin/sh
-# Usage: sh cgo/build.sh OUTPUT, from the root. Builds libivsurv for make and for R.
+# Usage: sh cgo/build.sh OUTPUT, from the root. Builds libivsurv for make and for R, for the system in GOOS and GOARCH.
 set -eu
 
 if ! command -v go >/dev/null 2>&1 && [ -x /usr/local/go/bin/go ]; then
@@ -25,9 +25,10 @@ case ${TMPDIR:=/tmp} in
   *) scratch=$(mktemp -d "$TMPDIR/ivsurv.XXXXXX") ;;
 esac
 trap 'chmod -R u+w "$scratch"; rm -rf "$scratch"' EXIT
-cp cgo/exports.map "$scratch/"
-case $(uname -s) in
-  Darwin) linking="-Wl,-install_name,@rpath/libivsurv.1.dylib -Wl,-exported_symbol,_ivsurv_*" ;;
+cp cgo/exports.* "$scratch/"
+case $(go env GOOS) in
+  darwin) linking="-Wl,-install_name,@rpath/libivsurv.1.dylib -Wl,-exported_symbol,_ivsurv_*" ;;
+  windows) linking="$(cygpath -m "$scratch" 2>/dev/null || echo "$scratch")/exports.def" ;;
   *) linking="-Wl,-soname,libivsurv.so.1 -Wl,--version-script=$scratch/exports.map" ;;
 esac
 

@@ -15,7 +15,7 @@
 extern "C" {
 #endif
 
-#define IVSURV_VERSION "0.1.0"
+#define IVSURV_VERSION "0.2.0"
 
 /* The version of the library that is loaded. */
 const char *ivsurv_version(void);
@@ -93,7 +93,7 @@ typedef struct {
 } ivsurv_error;
 
 /* Limits: 500,000,000 rows; 5,000 terms and instruments; 1,000,000 replicates;
- * and these. */
+ * 1,024 threads; and these. */
 #define IVSURV_MAX_COLUMNS 20000
 #define IVSURV_MAX_OPTIONS_BYTES 1048576
 
@@ -113,8 +113,7 @@ typedef struct ivsurv_result ivsurv_result;
  *             for censoring, the default is "bootstrap".
  * cause       0, or the status that is the event among competing ones.
  * timefix     true: merge times that differ only by rounding.
- * threads     0, for one on each core that the process is given; at most 1,024. Results do
- *             not depend on it.
+ * threads     0, for one on each core that the process is given. Results do not depend on it.
  * output      [], or a list of the outputs below.
  * checks      true: run the checks below. flexible, [], lists terms, from 0, to leave
  *             out of the check of curvature.

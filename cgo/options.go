@@ -23,8 +23,11 @@ func run(fitter string, columns []sample.Column, optionsJSON string, settings wo
 	if err := decode(optionsJSON, fields(&options, &settings)); err != nil {
 		return err
 	}
-	if settings.Threads < 0 || settings.Threads > maxThreads {
-		return fault.New(fault.Argument, "`threads` must be between 0 and %d", maxThreads)
+	if settings.Threads < 0 {
+		return fault.New(fault.Argument, "`threads` must not be negative")
+	}
+	if settings.Threads > maxThreads {
+		return fault.New(fault.Limit, "`threads` is %d; the limit is %d", settings.Threads, maxThreads)
 	}
 	settings.Threads = cmp.Or(settings.Threads, threads)
 	if injectPanic {

@@ -4,7 +4,9 @@
 
 #include <stdlib.h>
 #include <string.h>
+#ifdef __linux__
 #include <sys/mman.h>
+#endif
 
 typedef struct entry {
   struct entry *next;

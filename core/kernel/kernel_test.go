@@ -119,7 +119,7 @@ func TestSpecialValues(t *testing.T) {
 	inf, got := math.Inf(1), make([]float64, 8)
 	Exp(got, []float64{math.NaN(), inf, -inf, 0, 800, -800, -745, 1e300})
 	require.True(t, math.IsNaN(got[0]))
-	require.Equal(t, []float64{inf, 0, 1, inf, 0, 0x1p-1074, inf}, got[1:])
+	require.Equal(t, []float64{inf, 0, 1, inf, 0, math.Exp(-745), inf}, got[1:]) // the least subnormal, or 0 on arm64
 	Log(got, []float64{1, 1, 1, 1, 1, 0, inf, -1})
 	require.Equal(t, []float64{0, 0, 0, 0, 0, -inf, inf}, got[:7])
 	require.True(t, math.IsNaN(got[7]))

@@ -4,8 +4,6 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"golang.org/x/sys/unix"
-
 	"ivsurv/core/fault"
 )
 
@@ -14,6 +12,8 @@ const (
 	uncheckedBytes = 128 << 20
 	// headroom is address space left for Go's runtime, which aborts without it.
 	headroom = 160 << 20
+	// heapArena is how much address space Go's heap takes at a time.
+	heapArena = 64 << 20
 )
 
 // budget refuses memory that the system would grant but could not back.
@@ -45,21 +45,18 @@ func (b *budget) require(bytes int64) {
 			spares.dropOlderThan(0)
 		}
 	}
-	if !hasAddressSpace(bytes + headroom) {
-		if spares.dropOlderThan(0); !hasAddressSpace(bytes + headroom) {
-			panic(outOfMemory(total))
+	if !hasRoom(bytes + headroom) {
+		if spares.dropOlderThan(0); !hasRoom(bytes + headroom) {
+			panic(outOfMemory(total + headroom))
 		}
 	}
-}
-
-func hasAddressSpace(bytes int64) bool {
-	probe, err := unix.Mmap(-1, 0, int(bytes), unix.PROT_NONE, unix.MAP_PRIVATE|unix.MAP_ANON)
-	return err == nil && unix.Munmap(probe) == nil
 }
 
 func (b *budget) obtain(bytes int) []byte {
 	slab := spares.take(bytes)
 	if slab == nil {
+		growing.Lock()
+		defer growing.Unlock()
 		b.require(int64(bytes))
 		if slab = mapSlab(bytes); slab == nil {
 			panic(outOfMemory(b.mapped.Load() + int64(bytes)))
@@ -70,5 +67,5 @@ func (b *budget) obtain(bytes int) []byte {
 }
 
 func outOfMemory(bytes int64) *fault.Error {
-	return fault.New(fault.Memory, "not enough memory: this fit needs at least %d MB", bytes>>20+1)
+	return fault.New(fault.Memory, "not enough memory: this fit needs at least %d MB free", bytes>>20+1)
 }

@@ -69,7 +69,7 @@ func (t *Task) Sum(rows, size int, body func(t *Task, lo, hi int, sums []float64
 			t.Release(mark)
 		}
 	})
-	total := make([]float64, size)
+	total := Heap(size)
 	for chunk := range chunks {
 		for k, partial := range partials[chunk*stride:][:size] {
 			total[k] += partial

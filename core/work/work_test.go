@@ -65,6 +65,7 @@ func TestTooMuchMemoryIsAnError(t *testing.T) {
 		return nil
 	})
 	require.Equal(t, fault.Memory, fault.KindOf(err))
+	require.Equal(t, fault.Memory, Guard(func() { Heap(1 << 44) }).Kind)
 }
 
 func TestSpareMemoryGoesBackByItself(t *testing.T) {

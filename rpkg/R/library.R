@@ -7,7 +7,8 @@ text_names <- c(
 session <- new.env()
 
 .onLoad <- function(libname, pkgname) { # nolint: object_name_linter.
-  session$library <- file.path(normalizePath(libname), pkgname, "lib", "libivsurv.so")
+  file <- file.path(libname, pkgname, "lib", paste0("libivsurv", .Platform$dynlib.ext))
+  session$library <- normalizePath(file, mustWork = FALSE)
   if (isNamespaceLoaded("marginaleffects")) allow_marginaleffects()
   setHook(packageEvent("marginaleffects", "onLoad"), allow_marginaleffects)
 }

@@ -1,12 +1,16 @@
 /* R's vectors in, R's vectors out: the package's one call to the library. */
 #include "host.h"
 
+#define R_NO_REMAP
 #include <R_ext/Rdynload.h>
 #include <R_ext/Visibility.h>
+#include <Rinternals.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#ifdef __linux__
 #include <sys/mman.h>
+#endif
 
 typedef struct {
   job work;
@@ -154,7 +158,6 @@ static SEXP fit(SEXP path, SEXP fitter, SEXP values, SEXP roles, SEXP names, SEX
   if (c.work.api && !(c.converted = convert_integers(values, columns))) {
     c.work.error = (ivsurv_error){"memory", "not enough memory for the columns"};
   }
-  if (c.converted) signals_before_call();
   const int started = c.converted && worker_start(&c.work);
   if (!started) free(c.converted);
   SEXP result = started ? R_UnwindProtect(await_result, &c, finish, &c, unwinding) : describe_error(&c.work.error);

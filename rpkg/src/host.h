@@ -1,15 +1,24 @@
-/* What it takes to run a Go library inside R. docs/architecture.md lists the hazards. */
+/* What it takes to run a Go library inside R. docs/architecture.md lists the hazards.
+ * unix/ and windows/ each provide the loader and the worker, with no call to R. */
 #ifndef IVSURV_HOST_H
 #define IVSURV_HOST_H
 
 #define _GNU_SOURCE
-#define R_NO_REMAP
-#include <Rinternals.h>
-#include <pthread.h>
-
 #include "ivsurv.h"
 
-/* loader.c */
+#ifdef _WIN32
+typedef void *worker_thread; /* a HANDLE; windows.h clashes with R's headers */
+#else
+#include <pthread.h>
+typedef struct {
+  pthread_t id;
+  pthread_mutex_t lock;
+  pthread_cond_t signal;
+  int finished;
+} worker_thread;
+#endif
+
+/* library.c */
 
 typedef struct {
   __typeof__(ivsurv_fit) *fit;
@@ -18,19 +27,6 @@ typedef struct {
   __typeof__(ivsurv_result_text) *text;
   __typeof__(ivsurv_result_free) *free;
 } library;
-
-void loader_init(void);
-/* Returns this process's copy of the library, or NULL and the reason. */
-const library *loader_open(const char *path, ivsurv_error *error);
-int loader_in_forked_child(void);
-
-/* signals.c */
-
-void signals_before_load(void);
-void signals_after_load(void);
-void signals_before_call(void);
-
-/* worker.c */
 
 typedef struct {
   const library *api;
@@ -41,20 +37,40 @@ typedef struct {
   ivsurv_control control;
   ivsurv_result *result;
   ivsurv_error error;
-
-  pthread_t thread;
-  pthread_mutex_t lock;
-  pthread_cond_t signal;
-  int running, finished;
+  worker_thread thread;
 } job;
+
+/* Finds the functions of a library that may have failed to open, and returns whether all were there. */
+int library_bind(library *api, void *handle, void *(*find)(void *handle, const char *name));
+void library_call(job *work);
+void set_error(ivsurv_error *error, const char *kind, const char *message, const char *detail);
+
+/* loader.c */
+
+#define NOT_LOADED "libivsurv could not be loaded; reinstall ivsurv. "
+
+void loader_init(void);
+/* Returns this process's copy of the library, or NULL and the reason. */
+const library *loader_open(const char *path, ivsurv_error *error);
+int loader_in_forked_child(void);
+
+/* worker.c */
+
+#define NOT_STARTED "no thread could be started for the fit: "
+enum { WAIT_MILLISECONDS = 20 };
 
 /* Returns 0, and the reason in the job's error, if no thread could be started. */
 int worker_start(job *work);
 /* Waits a moment, and returns whether the job has finished. */
 int worker_wait(job *work);
-/* Cancels the job if it is still running, and joins its thread. */
+/* Cancels a started job if it is still running, and joins its thread. */
 void worker_stop(job *work);
 
-void set_error(ivsurv_error *error, const char *kind, const char *message, const char *detail);
+/* unix/room.c and unix/signals.c */
+
+int room_for_go(ivsurv_error *error);
+void signals_before_load(void);
+void signals_after_load(void);
+void signals_before_call(void);
 
 #endif

@@ -5,4 +5,4 @@ install <- function(files, folder) {
   stopifnot(file.copy(files, folder, overwrite = TRUE))
 }
 install(c(paste0("ivsurv", SHLIB_EXT), Sys.glob("symbols.rds")), paste0("libs", R_ARCH))
-install("library/libivsurv.so", "lib")
+install(paste0("library/libivsurv", SHLIB_EXT), "lib")

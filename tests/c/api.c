@@ -6,20 +6,15 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/wait.h>
 #include <unistd.h>
+#ifndef _WIN32
+#include <sys/wait.h>
+#endif
 #ifdef __GLIBC__
 #include <malloc.h>
 #endif
 
-static int passed, failed;
-
-#define CHECK(condition) check((condition), #condition, __LINE__)
-
-static void check(int holds, const char *what, int line) {
-  if (!holds) fprintf(stderr, "api.c:%d: failed: %s\n", line, what);
-  ++*(holds ? &passed : &failed);
-}
+#include "check.h"
 
 /* A trial with no effect of treatment, in which always-takers are frail. */
 enum { N = 20000 };
@@ -144,6 +139,8 @@ static void test_misshapen_calls(void) {
   CHECK(refuses(bad, "list of numbers", "ivcox", trial, 5, "{\"truncate\":[null,0.9]}"));
   CHECK(refuses(IVSURV_UNSUPPORTED, "ivaddhaz", "ivcox", competing, 5, "{\"cause\":1,\"hazard\":\"subdistribution\"}"));
   CHECK(refuses(IVSURV_OVER_LIMIT, "replicates", "ivcox", trial, 5, "{\"replicates\":2000000}"));
+  CHECK(refuses(IVSURV_OVER_LIMIT, "threads", "ivcox", trial, 5, "{\"threads\":1025}"));
+  CHECK(refuses(bad, "threads", "ivcox", trial, 5, "{\"threads\":-1}"));
   CHECK(refuses(IVSURV_OVER_LIMIT, "columns", "ivcox", trial, INT64_MAX, NULL));
   CHECK(refuses(IVSURV_UNSUPPORTED, "treatment", "wcoxph", trial, 5, NULL));
   CHECK(refuses_column(bad, "role is NULL", (ivsurv_column){NULL, "a", x, N}));
@@ -201,26 +198,32 @@ static void test_cancellation(void) {
   CHECK(control.total == 1000000 && control.done >= 3);
 }
 
+#ifndef _WIN32
 static void test_fork(void) {
   int outcome;
   const pid_t child = fork();
   if (child == 0) _exit(refuses(IVSURV_UNSUPPORTED, "fork", "ivcox", trial, 5, NULL));
   CHECK(waitpid(child, &outcome, 0) == child && WEXITSTATUS(outcome) == 1);
 }
+#else
+static void test_fork(void) {}
+#endif
 
 #ifdef __GLIBC__
-static long mapped_pages(void) {
-  long pages = 0;
-  FILE *statm = fopen("/proc/self/statm", "r");
-  CHECK(statm && fscanf(statm, "%ld", &pages) == 1 && fclose(statm) == 0);
-  return pages;
+/* An emulator shows the program's own maps, but its own totals. */
+static unsigned long mapped_bytes(void) {
+  unsigned long from, to, bytes = 0;
+  FILE *maps = fopen("/proc/self/maps", "r");
+  while (maps && fscanf(maps, "%lx-%lx%*[^\n]", &from, &to) == 2) bytes += to - from;
+  CHECK(maps && fclose(maps) == 0 && bytes > 0);
+  return bytes;
 }
 
 /* Results are malloc's and workspaces are mapped. Each round, a leak of either
  * would be hundreds of bytes and megabytes. */
 static void test_leaks(void) {
   enum { ROUNDS = 300 };
-  const long pages = mapped_pages();
+  const unsigned long mapped = mapped_bytes();
   const size_t bytes = mallinfo2().uordblks;
   int behaved = 1;
   for (int k = 0; k < ROUNDS; k++) {
@@ -229,7 +232,7 @@ static void test_leaks(void) {
   }
   CHECK(behaved);
   CHECK(mallinfo2().uordblks < bytes + 16 * ROUNDS);
-  CHECK((mapped_pages() - pages) * sysconf(_SC_PAGESIZE) < (long)ROUNDS << 20);
+  CHECK(mapped_bytes() < mapped + ((unsigned long)ROUNDS << 20));
 }
 #else
 static void test_leaks(void) {}
@@ -245,6 +248,5 @@ int main(int argc, char **argv) {
   test_cancellation();
   test_fork();
   test_leaks();
-  printf("C: %d passed, %d failed\n", passed, failed);
-  return failed > 0;
+  return report();
 }

@@ -19,11 +19,13 @@ on_linux <- Sys.info()[["sysname"]] == "Linux"
 
 # A background job inherits that, and R 4.5 keeps it.
 skip_if_interrupts_are_ignored <- function() {
+  skip_on_os("windows") # which has no signals
   ignored <- if (on_linux) grep("^SigIgn", readLines("/proc/self/status"), value = TRUE) else "0"
   skip_if(bitwAnd(strtoi(substring(ignored, nchar(ignored)), 16), 2) > 0, "SIGINT is ignored")
 }
 
 test_that("forked children and grandchildren fit, on one thread unless told otherwise", {
+  skip_on_os(c("windows", "mac"))
   seen <- child(timeout = 120, {
     expected <- fit()
     nested <- parallel::mclapply(1:4, mc.cores = 2, function(i) {
@@ -182,22 +184,43 @@ test_that("a panic in a goroutine is an error, and the library goes on working",
   expect_equal(seen[[2]], 2)
 })
 
-test_that("a memory cap is an error, both at loading and in a large fit", {
+# What a script prints when a shell command has set it a limit.
+limited <- function(limit, code, runner = NULL) {
+  script <- withr::local_tempfile(lines = c("library(ivsurv); set.seed(1); trial <- simulate_compliers(1e5)", code))
+  command <- c(runner, "bash -c", shQuote(paste(limit, "; exec", shQuote(file.path(R.home("bin"), "Rscript")), "-")))
+  paste(system2("env", command, stdout = TRUE, stderr = TRUE, stdin = script, timeout = 120), collapse = "\n")
+}
+attempt <- function(fit) sprintf("cat(tryCatch(length(coef(%s)), ivsurv_memory = conditionMessage), '\\n')", fit)
+small <- attempt("ivcox(Surv(time, status) ~ x | d | z, trial, control = iv_control(threads = 2))")
+
+test_that("a memory cap is an error, at loading, in a long fit and in a wide one", {
   skip_if_not(on_linux, "only Linux enforces a cap on address space")
-  capped <- function(kilobytes, code) {
-    script <- withr::local_tempfile(lines = c("library(ivsurv); set.seed(1); trial <- simulate_compliers(1e5)", code))
-    command <- sprintf("ulimit -v %d; exec %s %s", kilobytes, shQuote(file.path(R.home("bin"), "Rscript")), script)
-    paste(system2("sh", c("-c", shQuote(command)), stdout = TRUE, stderr = TRUE, timeout = 120), collapse = "\n")
-  }
-  attempt <- "cat(tryCatch(length(coef(%s)), ivsurv_memory = conditionMessage), '\\n')"
-  small <- sprintf(attempt, "ivcox(Surv(time, status) ~ x | d | z, trial, control = iv_control(threads = 2))")
-  expect_match(capped(1500000, small), "1700 MB of free address space")
+  expect_match(limited("ulimit -v 1500000", small), "1700 MB of free address space")
   # One column under many names costs R nothing, and the library 2.4 GB.
   large <- c(
     "wide <- list2DF(c(trial[1:2], setNames(rep(list(trial$x), 3000), paste0('x', 1:3000))))",
-    sprintf(attempt, "wcoxph(Surv(time, status) ~ ., wide)")
+    attempt("wcoxph(Surv(time, status) ~ ., wide)")
   )
-  expect_match(capped(3500000, c(small, large, small)), "^2 \nnot enough memory: this fit needs.*\n2 $")
+  expect_match(limited("ulimit -v 3500000", c(small, large, small)), "^2 \nnot enough memory: this fit needs.*\n2 $")
+
+  # The cap leaves 600 MB: room for the estimate of 12 matrices of 2,000 x 2,000, but not for their garbage too.
+  wide <- c(
+    "few <- trial[1:100, ]; few$m <- matrix(rnorm(2e5), 100)",
+    "size <- as.numeric(gsub('\\\\D', '', grep('VmSize', readLines('/proc/self/status'), value = TRUE)))",
+    "system2('prlimit', sprintf('--pid=%d --as=%.0f', Sys.getpid(), size * 1024 + 600 * 2^20))",
+    attempt("wcoxph(Surv(time, status) ~ m, few)")
+  )
+  expect_match(limited("true", c(small, wide, small)), "^2 \nnot enough memory: this fit needs.*\n2 $")
+})
+
+test_that("a limit on threads is an error", {
+  skip_if_not(on_linux, "only Linux counts threads as processes")
+  # Root has no such limit, so it runs as a new user who may read everything.
+  stranger <- "setpriv --reuid=54321 --inh-caps=+dac_override --ambient-caps=+dac_override"
+  runner <- if (Sys.info()[["effective_user"]] == "root") stranger
+  skip_if(system2("env", c(runner, "true"), stderr = FALSE) != 0, "cannot change user")
+  cap <- "system2('prlimit', sprintf('--pid=%d --nproc=6', Sys.getpid()))"
+  expect_match(limited("true", c(cap, small), runner), "^not enough threads.*ulimit -u")
 })
 
 test_that("10,000 fits in a row leave memory flat", {

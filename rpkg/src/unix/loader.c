@@ -1,23 +1,24 @@
 /* Loads libivsurv once in each process, and only when it is first needed. */
-#include "host.h"
+#include "../host.h"
 
 #include <dlfcn.h>
 #include <fcntl.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
+
+/* On macOS, Go does not support two runtimes in one process. The tests define this to stand in for it. */
+#if defined __APPLE__ || defined IVSURV_AS_MACOS
+#define IVSURV_ONE_RUNTIME 1
+#else
+#define IVSURV_ONE_RUNTIME 0
+#endif
 
 static library api;
 static pid_t first_process; /* in which the package was loaded */
 static pid_t owner;         /* in which api works; 0 if it was never loaded */
-
-void set_error(ivsurv_error *error, const char *kind, const char *message, const char *detail) {
-  snprintf(error->kind, sizeof error->kind, "%s", kind);
-  snprintf(error->message, sizeof error->message, "%s%s", message, detail ? detail : "");
-}
 
 /* Go cannot be unloaded and our signal handlers outlive the package, so this
  * file's code and state must stay when R unloads it. */
@@ -40,13 +41,6 @@ int loader_in_forked_child(void) {
     began_as_fork = (flags & forked_without_exec) != 0;
   }
   return began_as_fork || getpid() != first_process;
-}
-
-/* Go's runtime aborts the process if it cannot reserve its address space. */
-static int has_room_for_go(void) {
-  const size_t needed = (size_t)1700 << 20;
-  void *probe = mmap(NULL, needed, PROT_NONE, MAP_PRIVATE | MAP_ANON, -1, 0);
-  return probe != MAP_FAILED && munmap(probe, needed) == 0;
 }
 
 static int copy_into(int to, const char *path) {
@@ -83,35 +77,29 @@ static void *open_private_copy(const char *path) {
   return handle;
 }
 
-static int resolve(void *handle, const char *name, void *function) {
-  void *symbol = dlsym(handle, name);
-  memcpy(function, &symbol, sizeof symbol);
-  return symbol != NULL;
+static int load(const char *path, ivsurv_error *error) {
+  signals_before_load();
+  void *handle = owner ? open_private_copy(path) : dlopen(path, RTLD_NOW | RTLD_LOCAL);
+  if (handle) signals_after_load();
+  if (library_bind(&api, handle, dlsym)) return 1;
+  set_error(error, "internal", NOT_LOADED, dlerror());
+  return 0;
 }
 
 const library *loader_open(const char *path, ivsurv_error *error) {
   sigset_t all, before;
   if (owner == getpid()) return &api;
-  if (!has_room_for_go()) {
-    set_error(error, "memory", "not enough memory: ivsurv needs 1700 MB of free address space to start; ",
-              "raise the limit (ulimit -v)");
+  if (owner && IVSURV_ONE_RUNTIME) {
+    set_error(error, "unsupported", "on macOS, ivsurv cannot run in a forked copy of a session that has used it; ",
+              "use future::plan(future::multisession) or parallel::makeCluster(), not mclapply() or multicore");
     return NULL;
   }
 
-  /* Go's threads inherit this mask, which leaves Ctrl-C and the rest to R. */
+  /* New threads inherit this mask, which leaves Ctrl-C and the rest to R. */
   sigfillset(&all);
   pthread_sigmask(SIG_SETMASK, &all, &before);
-  signals_before_load();
-  void *handle = owner ? open_private_copy(path) : dlopen(path, RTLD_NOW | RTLD_LOCAL);
-  if (handle) signals_after_load();
+  const int loaded = room_for_go(error) && load(path, error);
   pthread_sigmask(SIG_SETMASK, &before, NULL);
-
-  if (!handle || !resolve(handle, "ivsurv_fit", &api.fit) || !resolve(handle, "ivsurv_result_array", &api.array) ||
-      !resolve(handle, "ivsurv_result_name", &api.name) || !resolve(handle, "ivsurv_result_text", &api.text) ||
-      !resolve(handle, "ivsurv_result_free", &api.free)) {
-    set_error(error, "internal", "libivsurv could not be loaded; reinstall ivsurv. ", dlerror());
-    return NULL;
-  }
-  owner = getpid();
-  return &api;
+  if (loaded) owner = getpid();
+  return loaded ? &api : NULL;
 }

@@ -1,5 +1,5 @@
 /* Keeps R's signal handlers and Go's out of each other's way. */
-#include "host.h"
+#include "../host.h"
 
 #include <errno.h>
 #include <signal.h>

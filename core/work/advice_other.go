@@ -1,0 +1,5 @@
+//go:build unix && !linux
+
+package work
+
+var slabAdvice []int
