@@ -13,6 +13,7 @@ for group in "$@"; do
     docs) packages="$packages roxygen2" ;;
     bench) packages="$packages mets callr" ;;
     studies) packages="$packages future" ;;
+    platforms) commands="$commands mmdebstrap" ;;
     *) echo "unknown group $group" >&2; exit 2 ;;
   esac
 done

@@ -10,11 +10,15 @@ trap 'rm -rf "$scratch"' EXIT
 $MAKE -s install PREFIX="$scratch/prefix"
 cd "$scratch"
 export PKG_CONFIG_PATH="$scratch/prefix/lib/pkgconfig"
-flags="$STRICT -pedantic $(pkg-config --cflags --libs ivsurv) -pthread -lm"
-case $(go env GOOS) in
-  windows) glue=windows library=libivsurv.dll exe=.exe flags="$flags -static"; cp prefix/bin/$library . ;;
-  *) glue=unix library=$(echo prefix/lib/libivsurv.*1*) exe='' flags="$flags -Wl,-rpath,$scratch/prefix/lib" ;;
-esac
+linking=$(pkg-config --cflags --libs ivsurv)
+if [ "$(go env GOOS)" = windows ]; then
+  # All else is static, so that the library is seen to need no DLL of the compiler's.
+  glue=windows exe=.exe library=libivsurv.dll linking="-static -Wl,-Bdynamic $linking -Wl,-Bstatic"
+  cp prefix/bin/$library .
+else
+  glue=unix exe='' library=$(echo prefix/lib/libivsurv.*1*) linking="$linking -Wl,-rpath,$scratch/prefix/lib"
+fi
+flags="$STRICT -pedantic $linking -pthread -lm"
 
 # The example is taken from the manual, so that the manual cannot go stale.
 sed -n '/^```c$/,/^```$/p' "$root/docs/c-api.md" | sed '/^```/d' > example.c

@@ -137,7 +137,7 @@ test_that("the tests reject invalid instruments, and say that passing proves not
   trial$time <- trial$time / ifelse(trial$z == 1 & trial$group == "never-taker", 5, 1)
   expect_lt(iv_diagnostics(quietly(ivcox(Surv(time, status) ~ x | d | z, trial)))$inequalities$p.value, 0.01)
   for (method in c("marginal", "2sps")) {
-    invalid <- ivcox(Surv(time * exp(z2 / 2), status) ~ x | d | z + z2, data, method)
+    invalid <- ivcox(Surv(time, status) ~ x | d | z + z2, transform(data, time = time * exp(z2 / 2)), method)
     expect_lt(iv_diagnostics(invalid)$overidentification$p.value, 0.01)
     expect_output(print(summary(invalid)), "Over-identification: J = .* on 1 df")
   }

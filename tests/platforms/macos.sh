@@ -1,0 +1,3 @@
+#!/bin/sh
+# Only compiles and vets the Go core. The C tests run the glue's refusal of a forked child.
+GOOS=darwin GOARCH=arm64 go vet ./core/...
