@@ -35,7 +35,9 @@
 #' # The true psi is -0.5
 #' set.seed(1)
 #' trial <- simulate_switching(1000)
-#' fit <- ivaft(Surv(start, stop, status) ~ d | z, trial, id = id, censor_time = cutoff, variance = "bootstrap")
+#' fit <- ivaft(Surv(start, stop, status) ~ d | z, trial,
+#'   id = id, censor_time = cutoff, variance = "bootstrap"
+#' )
 #' fit
 #' plot(fit, which = c("profile", "counterfactual"))
 #' @export

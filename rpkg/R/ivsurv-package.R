@@ -34,15 +34,18 @@
 #' @section Threads and workers:
 #' A fit uses every core that the process is given, by its affinity, its container's quota, `OMP_THREAD_LIMIT`
 #' or a scheduler's variable such as `SLURM_CPUS_PER_TASK`. It uses one in a forked child such as that of
-#' [parallel::mclapply()], and `getOption("mc.cores")` in a `future` worker.
-#' `options(ivsurv.threads = n)` or [iv_control()] sets
-#' the number, and no result depends on it. Under a `future::plan()` with several
-#' workers, the bootstrap is spread over them and gives the same replicates.
+#' [parallel::mclapply()], and `getOption("mc.cores")` in a `future` worker. `options(ivsurv.threads = n)` or
+#' [iv_control()] sets the number, and no result depends on it. Under a `future::plan()` with several workers, the
+#' bootstrap is spread over them and gives the same replicates.
+#'
+#' On macOS a fit cannot run in a forked copy of a session that has already fitted one. Use `future::multisession` or
+#' [parallel::makeCluster()] there.
 #'
 #' @section Limits:
-#' A fit takes at most 500 million rows, 5,000 columns and a million bootstrap
-#' replicates. One that would not fit
-#' in memory is an error.
+#' A fit takes at most 500 million rows, 5,000 columns, 1,024 threads and a million bootstrap replicates. One that
+#' would not fit in memory is an error, and so is a `ulimit -v` or `ulimit -u` that leaves the library no room to start.
+#' If the limit on threads is reached later, Go ends the session. So on a large node with a low limit, set the
+#' environment variable `GOMAXPROCS` to the cores that you were given before you start R.
 #'
 #' @section Saved fits:
 #' A fit holds the columns that it used, so after [saveRDS()] it prints, predicts

@@ -68,17 +68,11 @@ as_fitted <- function(spec, name, values) {
   fitted <- spec$frame[[name]]
   levels <- spec$xlevels[[name]]
   if (!is.null(levels)) {
-    labels <- if (startsWith(name, "strata(")) unpadded else as.character
-    values <- as.factor(values)
-    codes <- match(labels(levels(values)), labels(levels))[values]
-    unknown <- unique(as.character(values[is.na(codes) & !is.na(values)]))
-    if (length(unknown)) {
-      abort("data", backticks(name), " has the new value ", show_values(unknown), "; the fit has ", show_values(levels))
-    }
+    codes <- fitted_codes(name, values, levels)
     return(if (is.factor(fitted)) `mostattributes<-`(codes, attributes(unname(fitted))) else 0 * codes)
   }
   if (is.character(values) || is.factor(values)) refuse_text(name, values)
-  if (is.logical(fitted) && !all(as.vector(values) %in% c(0, 1, NA))) {
+  if (is.logical(fitted) && !is.logical(values) && !all(as.vector(values) %in% c(0, 1, NA))) {
     abort("data", backticks(name), " must be TRUE or FALSE, as in the fit")
   }
   if (is.logical(fitted)) {
@@ -91,6 +85,17 @@ as_fitted <- function(spec, name, values) {
   recode(if (is.matrix(values)) values else as.numeric(values), coding)
 }
 
+fitted_codes <- function(name, values, levels) {
+  labels <- if (startsWith(name, "strata(")) unpadded else as.character
+  if (!is.character(values)) values <- as.factor(values)
+  codes <- if (is.factor(values)) match(labels(levels(values)), labels(levels))[values] else match(values, levels)
+  unknown <- if (anyNA(codes)) unique(as.character(values[is.na(codes) & !is.na(values)]))
+  if (length(unknown)) {
+    abort("data", backticks(name), " has the new value ", show_values(unknown), "; the fit has ", show_values(levels))
+  }
+  codes
+}
+
 # strata() pads its labels to the widest among the rows at hand.
 unpadded <- function(labels) gsub(" +(,|$)", "\\1", labels)
 
@@ -98,7 +103,9 @@ offset_names <- function(fit) names(fit$spec$frame)[attr(attr(fit$spec$frame, "t
 
 total_offset <- function(fit, frame) Reduce(`+`, unclass(frame)[offset_names(fit)])
 
-is_complete <- function(frame) if (any(has_missing(frame))) complete.cases(frame) else rep(TRUE, nrow(frame))
+is_complete <- function(frame) {
+  if (any(holed <- has_missing(frame))) complete.cases(unclass(frame)[holed]) else rep(TRUE, nrow(frame))
+}
 
 # The strata of new rows, in the codes that the fit's rows have; NA for one that it lacks.
 new_strata <- function(fit, frame, names) {

@@ -98,6 +98,9 @@ describe_timed <- function(x) {
 # A new column in the units, or with the levels, that the fitted one had.
 as_specimen <- function(x, name, specimen) {
   fitted <- specimen[[name]]
+  if (is.factor(x) && identical(attributes(x), attributes(fitted))) {
+    return(x)
+  }
   if (is.factor(fitted) && (is.factor(x) || is.character(x))) {
     return(factor(x, union(levels(fitted), levels(as.factor(x))), exclude = NULL, ordered = is.ordered(fitted)))
   }

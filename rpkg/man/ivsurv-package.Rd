@@ -45,17 +45,20 @@ checks in \code{\link[=iv_diagnostics]{iv_diagnostics()}}.
 
 A fit uses every core that the process is given, by its affinity, its container's quota, \code{OMP_THREAD_LIMIT}
 or a scheduler's variable such as \code{SLURM_CPUS_PER_TASK}. It uses one in a forked child such as that of
-\code{\link[parallel:mclapply]{parallel::mclapply()}}, and \code{getOption("mc.cores")} in a \code{future} worker.
-\code{options(ivsurv.threads = n)} or \code{\link[=iv_control]{iv_control()}} sets
-the number, and no result depends on it. Under a \code{future::plan()} with several
-workers, the bootstrap is spread over them and gives the same replicates.
+\code{\link[parallel:mclapply]{parallel::mclapply()}}, and \code{getOption("mc.cores")} in a \code{future} worker. \code{options(ivsurv.threads = n)} or
+\code{\link[=iv_control]{iv_control()}} sets the number, and no result depends on it. Under a \code{future::plan()} with several workers, the
+bootstrap is spread over them and gives the same replicates.
+
+On macOS a fit cannot run in a forked copy of a session that has already fitted one. Use \code{future::multisession} or
+\code{\link[parallel:makeCluster]{parallel::makeCluster()}} there.
 }
 
 \section{Limits}{
 
-A fit takes at most 500 million rows, 5,000 columns and a million bootstrap
-replicates. One that would not fit
-in memory is an error.
+A fit takes at most 500 million rows, 5,000 columns, 1,024 threads and a million bootstrap replicates. One that
+would not fit in memory is an error, and so is a \code{ulimit -v} or \code{ulimit -u} that leaves the library no room to start.
+If the limit on threads is reached later, Go ends the session. So on a large node with a low limit, set the
+environment variable \code{GOMAXPROCS} to the cores that you were given before you start R.
 }
 
 \section{Saved fits}{

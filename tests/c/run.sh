@@ -54,7 +54,7 @@ done
 awkward="$scratch/it's here, too"
 mkdir "$awkward"
 printf 'go 1.24\n' > go.work
-(cd "$root" && cp -R DESCRIPTION Makefile go.mod go.sum core cgo "$awkward/")
+(cd "$root" && cp -R DESCRIPTION Makefile go.mod go.sum core cgo $([ ! -d vendor ] || echo vendor) "$awkward/")
 $MAKE -s -C "$awkward" install PREFIX="$awkward/prefix"
 eval "set -- $(PKG_CONFIG_PATH="$awkward/prefix/lib/pkgconfig" pkg-config --cflags --libs ivsurv)"
 $CC -std=c99 example.c -o moved "$@" -lm

@@ -9,7 +9,8 @@ formula <- Surv(time, status) ~ x | d | z
 fits <- suppressWarnings(c(
   lapply(c("kappa_vtr", "kappa", "marginal", "wang", "2sri"), function(method) ivcox(formula, data$trial, method)),
   lapply(c("2sps", "g"), function(method) ivaddhaz(formula, data$trial, method)),
-  list(wcoxph(Surv(time, status) ~ d + x, data$trial), ivaft(Surv(start, stop, status) ~ d | z, data$crossover, id, cutoff))
+  list(wcoxph(Surv(time, status) ~ d + x, data$trial)),
+  list(ivaft(Surv(start, stop, status) ~ d | z, data$crossover, id, cutoff))
 ))
 numbers <- unlist(c(lapply(fits, coef), lapply(fits, vcov), iv_curves(fits[[2]], 0.5)[c("estimate", "std.error")]))
 
