@@ -137,8 +137,9 @@ warn_of_doubtful_status <- function(status, cause = NULL) {
       paste0(". Say which is the event by writing ", paste(status$label, "==", status$codes, collapse = " or "))
     } else if (recognised) {
       paste0(
-        ". If ", show_values(others[rivals]), " is censoring too, write replace(", status$label, ", ", status$label,
-        " %in% ", deparse1(others[rivals]), ", ", show_values(first), ") in its place"
+        ". If ", show_values(others[rivals]), " is censoring too, write factor(replace(", status$label, ", ",
+        status$label, " %in% ", deparse1(others[rivals]), ", ", deparse1(first), "), ",
+        deparse1(c(first, others[!rivals])), ") in its place"
       )[is.null(status$codes)]
     } else {
       paste0(relevel_advice(status), if (confirmable) ". If it is right, name the event with `cause`")

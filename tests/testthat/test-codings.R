@@ -30,7 +30,8 @@ test_that("a factor status is quiet only if its censoring can be told, and the a
     data$end <<- factor(data$event, labels = c("fin", "relapse", "death"))
     expect_same_fit(expect_silent(fitter(quote(end), cause = "relapse")), expected)
     data$end <<- factor(replace(as.character(data$event), data$status == 0 & data$b == 1, "lost (moved)"))
-    expect_same_fit(fitter(rewritten(said(fitter(quote(end), cause = "relapse"))), cause = "relapse"), expected)
+    cure <- rewritten(said(fitter(quote(end), cause = "relapse")))
+    expect_same_fit(expect_silent(fitter(cure, cause = "relapse")), expected)
     expect_same_fit(expect_silent(fitter(quote(as.integer(event) - 1), cause = 1)), expected)
   }
   data$y <- Surv(data$time, factor(c("survived", "died")[data$status + 1]))
@@ -79,7 +80,9 @@ test_that("a known propensity must agree with the arms' sizes", {
   expect_silent(ivcox(Surv(entry, time, status) ~ d | z, uneven, propensity = 0.5))
   uneven <- transform(uneven, d = c("placebo", "active")[d + 1], z = c("placebo", "active")[z + 1])
   for (response in expression(Surv(time, status), Surv(entry, time, status))) {
-    fit_with <- function(chance) ivcox(eval(bquote(.(response) ~ d | z)), uneven, propensity = chance)
+    fit_with <- function(chance) {
+      ivcox(eval(bquote(.(response) ~ d | z)), uneven, propensity = chance, control = iv_control(checks = FALSE))
+    }
     expect_warning(fit_with(2 / 3), "chance of z = placebo.*1 minus it", class = "ivsurv_propensity")
     expect_silent(fit_with(1 - 2 / 3))
   }

@@ -88,7 +88,9 @@ test_that("a column that newdata lacks is never taken from the workspace in sile
       expect_refusal(predictor(data.frame(d = 0, z2 = 1)), "`x` is not in `newdata`, which has `d`, `z2`", "data")
     }
   }
-  for (predictor in predictors(quote(data$x))) expect_warning(predictor(data[1000:1, ]), "`data` is not in `newdata`")
+  for (predictor in predictors(quote(data$x))) {
+    expect_warning(expect_warning(predictor(data[1000:1, ]), "`data` is not in `newdata`"), "the other rows")
+  }
   time <- 1:2
   for (predictor in predictors(quote(b), type = "survival")) {
     expect_warning(predictor(data.frame(d = 0:1, b = 1)), "`time` is not in `newdata`", class = "ivsurv_data")

@@ -20,8 +20,8 @@ test_that("a function of a treatment is endogenous, however it is written", {
     }
   }
   for (fitter in c(ivcox, ivaddhaz)) {
-    expected <- fitter(Surv(time, status) ~ dose + x + I(dose^2) | z + z2 + x, data, "2sri")
-    expect_same_fit(fitter(Surv(time, status) ~ x + I(dose^2) | dose | z + z2, data, "2sri"), expected)
+    expected <- quietly(fitter(Surv(time, status) ~ dose + x + I(dose^2) | z + z2 + x, data, "2sri"))
+    expect_same_fit(quietly(fitter(Surv(time, status) ~ x + I(dose^2) | dose | z + z2, data, "2sri")), expected)
     expect_refusal(fitter(Surv(time, status) ~ dose | I(dose > 0) | z, data, "2sps"), "under-identified")
   }
 })
