@@ -85,7 +85,8 @@ test-r: dist
 	@grep -F '[ FAIL' build/ivsurv.Rcheck/tests/testthat.Rout | tail -n 1
 	@tar tzf $(TARBALL) | grep -qx ivsurv/build/vignette.rds || { echo "the tarball has no vignette index"; exit 1; }
 	@! grep -E '^Status:.*(ERROR|WARNING)' build/ivsurv.Rcheck/00check.log
-	cd tests && R_LIBS="$(CURDIR)/build/ivsurv.Rcheck:$$R_LIBS" IVSURV_KERNELS=portable Rscript testthat.R
+	cd tests && R_LIBS="$(CURDIR)/build/ivsurv.Rcheck:$$R_LIBS" IVSURV_KERNELS=portable \
+	  Rscript -e 'library(testthat); library(ivsurv); test_check("ivsurv", filter = "host", invert = TRUE)'
 
 lint: package
 	@$(NEED) lint
