@@ -165,6 +165,7 @@ typedef struct ivsurv_result ivsurv_result;
  *               clustered, and its two degrees of freedom.
  * effective_strength    Likewise: the effective F, its critical value, and the conditional F.
  * shares        Compliers, always-takers and never-takers, where a propensity is used.
+ * reversed      With shares: 1 if it is the instrument's 0 that encourages treatment.
  * weight_summary    Where the method has weights: their least and greatest, the shares
  *               clipped and negative, and the effective number of subjects.
  * solution      IV fits that iterate: see the role. Its layout may change.

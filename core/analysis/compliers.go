@@ -34,6 +34,7 @@ func Shares(t *work.Task, s *sample.Sample, c *method.Compliance, out result.Wri
 	})
 	if s.Treatments()[0].Binary() {
 		out.Vector("shares", 1-(sums[1]+sums[2])/sums[0], sums[1]/sums[0], sums[2]/sums[0])
+		out.Vector("reversed", kernel.Indicator(c.Reversed))
 	}
 	if sums[3] > 0 {
 		out.Warn(fault.Overlap, "the covariates and strata determine %s for %g subjects, whose propensity is 0 or 1; "+

@@ -126,9 +126,13 @@ func withoutModel(t *work.Task, s *sample.Sample, v Variance) (*method.Estimate,
 	if err := complier.Check(t, s); err != nil {
 		return nil, v, err
 	}
-	v.Refit = func(t *work.Task, s *sample.Sample, _ method.Start) *method.Estimate {
+	v.Refit = func(t *work.Task, s *sample.Sample, from method.Start) *method.Estimate {
+		c := estimator.AssessCompliance(t, s)
+		if from.Similar != nil {
+			c.Reversed = from.Similar.Compliance.Reversed
+		}
 		return &method.Estimate{
-			Compliance: estimator.AssessCompliance(t, s), Converged: true, Usable: true,
+			Compliance: c, Converged: true, Usable: true,
 			Settle: func(*work.Task) {}, Influence: func(*work.Task) [][]float64 { return nil },
 		}
 	}

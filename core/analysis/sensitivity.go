@@ -87,7 +87,9 @@ func Sensitivity(
 func directEffects(t *work.Task, s *sample.Sample, e *method.Estimate) (method.Direct, error) {
 	endogenous := s.Terms.Endogenous()
 	switch {
-	case e.Direct == nil || e.Instruments != nil:
+	case e.Instruments != nil:
+		return nil, fault.New(fault.Unsupported, `a direct effect is that of the instrument itself, so it needs first_stage = "ordinary"`)
+	case e.Direct == nil:
 		return nil, fault.New(fault.Unsupported, `a direct effect can be allowed for in the kappa methods, "marginal" and linear "2sps"`)
 	case len(endogenous) > 1 || endogenous[0].Varying || len(s.Instruments) > 1:
 		return nil, fault.New(fault.Unsupported, "a direct effect needs one instrument and one treatment with a constant effect, "+

@@ -18,7 +18,7 @@ import (
 	"ivsurv/core/work"
 )
 
-// Trial is the four cells, numbered 2 Z + D.
+// Trial is the four cells, numbered 2 Z + D, where Z is 1 in the arm that encourages.
 type Trial struct {
 	Clusters riskset.Groups // by subject
 	// Horizon is the time past which some cell's curve is not known.
@@ -70,7 +70,7 @@ func New(t *work.Task, s *sample.Sample, c *method.Compliance) *Trial {
 	}
 	rows, order := riskset.Sort(t, riskset.Unsorted{
 		Time: work.Gather(t, s.Rows.Time, last), Status: work.Gather(t, s.Rows.Status, last),
-		Strata: estimator.Cells(t, c.Encouraged, c.Treated),
+		Strata: estimator.Cells(t, c.Arms(t), c.Treated),
 	})
 	for k := range tr.cells {
 		tr.tabulate(t, k, rows, order)

@@ -10,9 +10,9 @@ import (
 	"ivsurv/core/work"
 )
 
-// AssessCompliance estimates the propensity, unless it is known.
+// AssessCompliance estimates the propensity, unless it is known, and finds which arm encourages.
 func AssessCompliance(t *work.Task, s *sample.Sample) *method.Compliance {
-	return newStages(s, method.Start{}).assessCompliance(t)
+	return newStages(s, method.Start{}).assessCompliance(t).Orient(s.BySubject(t, s.Weights))
 }
 
 func (s *stages) assessCompliance(t *work.Task) *method.Compliance {

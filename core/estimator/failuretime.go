@@ -32,7 +32,7 @@ func failureTime(o method.Options) method.Estimator {
 	}
 }
 
-func checkFailureTime(t *work.Task, s *sample.Sample, _ result.Writer) error {
+func checkFailureTime(t *work.Task, s *sample.Sample, out result.Writer) error {
 	defer t.Release(t.Mark())
 	switch given := len(s.Input.One("censor_time").Values); {
 	case len(s.Covariates()) > 0:
@@ -50,6 +50,7 @@ func checkFailureTime(t *work.Task, s *sample.Sample, _ result.Writer) error {
 	if row := sample.ChangesWithinSubject(s, censor); row > 0 {
 		return fault.New(fault.Data, "`%s` changes within a subject, in row %d", s.Name("censor_time"), row)
 	}
+	eventsAtEnd := 0
 	for i, share := range s.Given(t, s.Treatments()[0]) {
 		if share < 0 || share > 1 {
 			return fault.New(fault.Data, "%s is %g in row %d, but must be the share of the row's time on treatment, from 0 to 1",
@@ -58,6 +59,12 @@ func checkFailureTime(t *work.Task, s *sample.Sample, _ result.Writer) error {
 		if censor[i] < s.Rows.Time[i]*(1-timeRounding) {
 			return fault.New(fault.Data, "`%s` is before `%s` in row %d", s.Name("censor_time"), s.Name("time"), order[i]+1)
 		}
+		eventsAtEnd += kernel.OneIf(s.Rows.Status[i] == riskset.Event && censor[i] <= s.Rows.Time[i]*(1+timeRounding))
+	}
+	if events := s.Rows.Count(riskset.Event); 2*eventsAtEnd > events {
+		out.Warn(fault.Bias, "%d of the %d events fall exactly at `%s`, so it seems to be the follow-up that was seen, which biases the "+
+			"estimate badly. Give the time at which follow-up would have ended without the event, such as that to the data's cut-off",
+			eventsAtEnd, events, s.Name("censor_time"))
 	}
 	return nil
 }

@@ -137,7 +137,7 @@ func (m marginalEquation) weigh(t *work.Task, s *stages) (c *method.Compliance) 
 	var outcome, probability []float64
 	var regression *glm.Model
 	if m.byInstrument {
-		c = s.assessCompliance(t)
+		c = s.assessCompliance(t).Orient(s.BySubject(t, s.Sample.Weights))
 		outcome, probability, regression = c.Encouraged, c.Propensity, c.Regression
 	} else {
 		outcome = s.Indicator(t, s.Treatments()[0])

@@ -36,7 +36,7 @@ func wang(o method.Options) method.Estimator {
 			stages.link(encouragedArm, inference.Factor, func(i int) float64 { return -factor[i] / (with[i] - without[i]) })
 			stages.reweigh(t, factor)
 			e := stages.solveCox(t, o.Iteration, s.Treatments(), nil).estimate(t, stages)
-			e.Compliance = c
+			e.Compliance = c.Orient(s.BySubject(t, s.Weights))
 			return e
 		},
 	}

@@ -10,16 +10,46 @@ type Compliance struct {
 	Treated, Encouraged []float64  // D and Z
 	Propensity          []float64  // ψ = P(Z = 1 | X)
 	Regression          *glm.Model // of ψ; nil if it is known
+	// Reversed says that it is Z = 0 that encourages. Only methods that need no direction can meet that.
+	Reversed bool
+}
+
+// Orient finds which arm encourages: that with more treated, when each is weighted to the whole sample.
+func (c *Compliance) Orient(weights []float64) *Compliance {
+	var treated, total [2]float64
+	for i, z := range c.Encouraged {
+		w := weights[i] / c.Chance(i)
+		treated[int(z)], total[int(z)] = treated[int(z)]+w*c.Treated[i], total[int(z)]+w
+	}
+	c.Reversed = treated[1]/total[1] < treated[0]/total[0]
+	return c
+}
+
+// arm is the chance of the encouraging arm, given that of Z = 1.
+func (c *Compliance) arm(chance float64) float64 {
+	if c.Reversed {
+		return 1 - chance
+	}
+	return chance
+}
+
+// Arms is 1 for each subject in the encouraging arm.
+func (c *Compliance) Arms(t *work.Task) []float64 {
+	arms := work.Alloc[float64](t, len(c.Encouraged))
+	for i, z := range c.Encouraged {
+		arms[i] = c.arm(z)
+	}
+	return arms
 }
 
 // AlwaysTaker has that group's share as its mean, for z the instrument or its projection.
 func (c *Compliance) AlwaysTaker(i int, z float64) float64 {
-	return c.Treated[i] * (1 - z) / (1 - c.Propensity[i])
+	return c.Treated[i] * (1 - c.arm(z)) / (1 - c.arm(c.Propensity[i]))
 }
 
 // NeverTaker is like AlwaysTaker.
 func (c *Compliance) NeverTaker(i int, z float64) float64 {
-	return (1 - c.Treated[i]) * z / c.Propensity[i]
+	return (1 - c.Treated[i]) * c.arm(z) / c.arm(c.Propensity[i])
 }
 
 // Kappa is Abadie's, 1 less both.

@@ -146,6 +146,13 @@ func (s *Sample) StratumLabel(stratum int) (float64, bool) {
 	return 1, true
 }
 
+// LacksInstrument reports whether a part of a sample has instruments, but none that still varies.
+func (s *Sample) LacksInstrument() bool {
+	return len(s.Instruments) > 0 && !slices.ContainsFunc(s.Instruments, func(z Variable) bool {
+		return !kernel.Within(z.Values, z.Values[0])
+	})
+}
+
 // Resample returns the sample in which each cluster counts so many times.
 func (s *Sample) Resample(t *work.Task, multiplicity []int32) *Sample {
 	if s.Clusters.Of != nil {

@@ -3,7 +3,7 @@
 confint.ivsurv_fit <- function(object, parm = NULL, level = 0.95,
                                method = c("wald", "percentile", "anderson_rubin", "test"), ...) {
   refuse_dots(...)
-  if (missing(method) && !is.null(object$interval)) method <- "test"
+  if (missing(method) && reports_test(object)) method <- "test"
   method <- choose_one(method, c("wald", "percentile", "anderson_rubin", "test"))
   tails <- (1 + c(-1, 1) * check_number(level, above = 0, below = 1)) / 2
   headings <- paste(format(100 * tails, trim = TRUE, digits = 3), "%")

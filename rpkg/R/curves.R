@@ -22,7 +22,8 @@
 #' @param type `"survival"`, `"cif"` or `"cumhaz"`. The default is `"cif"` for a
 #'   subdistribution hazard, `"cumhaz"` for a cause-specific hazard or recurrent events,
 #'   which give no probability, and otherwise `"survival"`. `"rmst"` is the restricted mean survival
-#'   up to each time. With no model, competing risks give `"cif"` for the cause, and the other two for all causes.
+#'   up to each time. With no model there is no `"cumhaz"`; with competing risks `"cif"` is then for the cause, and
+#'   `"survival"` and `"rmst"` are free of every cause.
 #' @param model Whether to use the fit's hazard model.
 #' @param band Whether each curve's limits hold at all of `times` at once.
 #' @return A data frame of class `iv_curves`, with `curve`, `time`, `estimate`, `std.error`,
@@ -52,12 +53,20 @@ iv_curves <- function(fit, times = NULL, doses = NULL, type = NULL, level = 0.95
     table <- curve_table(fit, curves$value[at], curves$se[at], curves$type, levels[k], model && !difference)
     data.frame(curve = factor(labels[k], labels), time = times, table, difference)
   })
-  heading <- c(if (!model) "Compliers, with no hazard model", if (band) "The limits are simultaneous over these times")
+  all_causes <- !model && curves$type != "cif" && length(attr(fit$spec$frame[[1]], "states")) > 1
+  heading <- c(
+    paste0(curve_labels[[curves$type]], if (all_causes) ", free of every cause"),
+    if (!model) "Compliers, with no hazard model", if (band) "The limits are simultaneous over these times"
+  )
   structure(
     do.call(rbind, tables), type = curves$type, start = start_of_follow_up(fit),
     columns = c(heading, describe_columns(fit)), class = c("iv_curves", "data.frame")
   )
 }
+
+curve_labels <- c(
+  survival = "Survival", cif = "Cumulative incidence", cumhaz = "Cumulative hazard", rmst = "Restricted mean survival"
+)
 
 model_curves <- function(fit, times, doses, type, options) {
   type <- curve_type(fit, type, also = "rmst")
@@ -115,9 +124,7 @@ shown_curves <- function(x, difference, overlay = NULL) {
   if (!is.null(overlay) && !identical(attr(overlay, "type"), attr(x, "type"))) {
     abort("argument", "`overlay` must be curves of the same `type`")
   }
-  label <- c(
-    survival = "Survival", cif = "Cumulative incidence", cumhaz = "Cumulative hazard", rmst = "Restricted mean survival"
-  )[[attr(x, "type")]]
+  label <- curve_labels[[attr(x, "type")]]
   shown <- x[x$difference == difference, ]
   if (all(is.na(shown$estimate))) abort("argument", "there is no such curve to draw")
   list(

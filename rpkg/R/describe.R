@@ -14,7 +14,7 @@ describe_estimand <- function(fit) {
 }
 
 # The event, the treatments and the instruments, a line for each.
-describe_columns <- function(fit) {
+describe_columns <- function(fit, instrument = arm_heading(fit)) {
   spec <- fit$spec
   list_terms <- function(terms, chosen, heading) {
     labels <- attr(terms, "term.labels")[chosen]
@@ -23,17 +23,21 @@ describe_columns <- function(fit) {
   }
   c(
     describe_event(spec), list_terms(spec$outcome, is_endogenous(spec), "Treatment"),
-    list_terms(spec$first, spec$excluded, "Instrument"), describe_coding(fit)
+    list_terms(spec$first, spec$excluded, "Instrument"), describe_coding(fit, instrument)
   )
 }
 
-describe_coding <- function(fit) {
+arm_heading <- function(fit) {
+  if (isTRUE(fit$spec$facts$reversed)) "Discouraged" else if (!is.null(fit$shares)) "Encouraged"
+}
+
+describe_coding <- function(fit, instrument) {
   describe <- function(names, heading) {
     coding <- fit$spec$coding[intersect(names, names(fit$spec$coding))]
     values <- vapply(coding, function(one) paste0(one$labels[2], ", against ", one$labels[1]), "")
     if (length(values)) paste0(heading, ": ", paste(names(values), "=", values, collapse = "; "))
   }
-  c(describe(fit$spec$treatments, "Treated"), if (!is.null(fit$shares)) describe(fit$spec$instruments, "Encouraged"))
+  c(describe(fit$spec$treatments, "Treated"), if (!is.null(instrument)) describe(fit$spec$instruments, instrument))
 }
 
 describe_variance <- function(fit) {

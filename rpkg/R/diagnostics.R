@@ -1,6 +1,6 @@
 #' Diagnostics of an IV fit
 #'
-#' @param fit A fit from [ivcox()] or [ivaddhaz()].
+#' @param fit A fit from [ivcox()], [ivaddhaz()] or [ivaft()].
 #' @return A list of data frames, of class `iv_diagnostics`, with those that apply:
 #'
 #' * `strength`: the instruments' partial F statistic for each treatment, classical and with

@@ -4,6 +4,10 @@ attach_data <- function(spec, formula, scope, call, na_action, cause) {
   # These may be one number, or a column.
   for (name in intersect(c("propensity", "censor_time"), names(call))) {
     known <- with_data_errors(eval(call[[name]], scope$data, scope$env))
+    if (inherits(known, "difftime") && length(unit <- time_units(formula, scope))) {
+      call[[name]] <- call("as.numeric", call[[name]], units = unit)
+      known <- as.numeric(known, units = unit)
+    }
     if (is_timed(known)) abort("argument", backticks(name), " must be plain numbers, in the units of the times")
     if (inherits(known, "formula") && name == "propensity") {
       spec$weighting <- read_weighting(known, spec, scope)
@@ -26,7 +30,10 @@ attach_data <- function(spec, formula, scope, call, na_action, cause) {
   frame <- read$frame
   spec[c("status", "specimen")] <- read[c("status", "specimen")]
   warn_of_response_on_right(formula, scope)
-  if (startsWith(spec$fitter, "iv")) warn_of_split_rows(frame, spec$labels)
+  if (startsWith(spec$fitter, "iv")) {
+    warn_of_split_rows(frame, spec$labels)
+    warn_of_broken_histories(frame, read$omitted_ids, spec$labels)
+  }
 
   # Rows of weight zero go as `subset` would take them, with any level that they empty.
   weights <- numeric_extra(frame, "weights", spec$labels$weights)
@@ -37,6 +44,15 @@ attach_data <- function(spec, formula, scope, call, na_action, cause) {
   }
   spec$sources <- lapply(sources, `[`, frame$`(row)`)
   code_variables(spec, frame, unique(unlist(lapply(parts, regressor_names))))
+}
+
+# Those of the response's times, if they are time differences.
+time_units <- function(formula, scope) {
+  if (head_name(formula[[2]]) == "Surv") {
+    given <- as.list(match.call(survival::Surv, formula[[2]]))
+    timed <- Filter(is_timed, lapply(given[intersect(c("time2", "time"), names(given))], value_in, scope = scope))
+    if (length(timed)) attr(timed[[1]], "units")
+  }
 }
 
 # Terms that the propensity has beyond the model's covariates.
@@ -74,6 +90,18 @@ warn_of_split_rows <- function(frame, labels) {
     warn(
       "data", "rows of one ", backticks(labels$cluster), " follow on from each other, but without `id` each counts ",
       "as a subject in the first stage; give `id` if they belong to one"
+    )
+  }
+}
+
+# Losing a subject's later rows censors them at a time that may depend on their treatment.
+warn_of_broken_histories <- function(frame, omitted_ids, labels) {
+  broken <- unique(omitted_ids[omitted_ids %in% frame$`(id)`])
+  if (length(broken)) {
+    warn(
+      "data", length(broken), " subjects of ", backticks(labels$id), " lose some rows to missing values but keep the ",
+      "others (", show_values(broken), "). That censors them, or drops their events, for a reason that may depend on ",
+      "the treatment. Fill in those values, or compare with a fit whose `subset` leaves those subjects out"
     )
   }
 }

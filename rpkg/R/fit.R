@@ -70,7 +70,7 @@ new_fit <- function(result, spec, design, call, formula) {
 method_facts <- function(result) {
   c(result$text[c("effect", "estimand", "population")], compact(list(
     plot = setdiff(result$text$plot, ""), comparable = result$text$comparable, weights = result$weight_summary,
-    warnings = result$text[["warning"]]
+    warnings = result$text[["warning"]], reversed = if (identical(result$reversed, 1)) TRUE
   )))
 }
 

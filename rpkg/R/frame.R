@@ -1,8 +1,8 @@
 # One model frame serves every stage, so `subset` and missing values remove the
 # same rows everywhere. It shares the caller's columns unless rows must go.
 
-# Returns the frame, how its status is coded, and a specimen of the columns that it
-# was made from. `extras` holds the unevaluated weights, subset, cluster and so on.
+# Returns the frame, how its status is coded, a specimen of the columns that it was made
+# from, and the ids of its incomplete rows. `extras` holds the unevaluated weights, subset, cluster and so on.
 read_data <- function(terms, scope, extras, na_action, cause = NULL, takes_cause = FALSE) {
   data <- scope$data
   seen <- new.env()
@@ -11,7 +11,7 @@ read_data <- function(terms, scope, extras, na_action, cause = NULL, takes_cause
     identical(get0(name, scope$env, mode = "function"), special_functions()[[name]])
   }, NA)
   environment(terms) <- list2env(stand_ins[genuine], parent = scope$env)
-  hook <- missing_value_hook(na_action) # nolint: object_usage_linter. The call below uses it.
+  hook <- missing_value_hook(na_action, seen) # nolint: object_usage_linter. The call below uses it.
   call <- as.call(
     c(quote(model.frame), formula = quote(terms), data = quote(data), na.action = quote(hook), compact(extras))
   )
@@ -25,7 +25,10 @@ read_data <- function(terms, scope, extras, na_action, cause = NULL, takes_cause
   attr(attr(frame, "terms"), "predvars") <- freeze_variables(frame, scope)
   # A data.table can be changed in place, and would take a fit's columns with it.
   if (inherits(data, "data.table")) frame <- map_columns(frame, seq_along(frame)[-1], function(x, name) copy_of(x))
-  list(frame = frame, status = status_coding(frame, seen), specimen = take_specimen(terms, scope))
+  list(
+    frame = frame, status = status_coding(frame, seen), specimen = take_specimen(terms, scope),
+    omitted_ids = seen$id[attr(frame, "na.action")]
+  )
 }
 
 explain_frame_error <- function(error, expressions, scope) {
@@ -74,7 +77,7 @@ has_missing <- function(frame) {
 }
 
 # na.omit() copies every column even when it omits nothing.
-missing_value_hook <- function(na_action) {
+missing_value_hook <- function(na_action, seen) {
   action <- if (is.null(na_action)) na.pass else match.fun(na_action)
   standard <- any(vapply(list(na.omit, na.exclude, na.fail, na.pass), identical, NA, action))
   function(frame) {
@@ -84,6 +87,7 @@ missing_value_hook <- function(na_action) {
     if (standard && !any(has_missing(frame))) {
       return(frame)
     }
+    seen$id <- frame[["(id)"]]
     holed <- frame[has_missing(frame)]
     empty <- names(holed)[vapply(holed, function(x) all(is.na(x)), NA)]
     if (length(empty)) abort("data", backticks(empty), " is missing in every row")

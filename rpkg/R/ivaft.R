@@ -18,13 +18,16 @@
 #'   of `time` spent on treatment. For strata, write `~ strata(g) | d | z`. There are no covariates.
 #' @param id The patient of each row. Their rows must run from time 0 without a gap.
 #' @param censor_time When each patient's follow-up would have ended without an event, such as the
-#'   time from randomisation to the data's cut-off. A column, in the units of the times, or one number.
+#'   time from randomisation to the data's cut-off. A column or one number, in the units of the times; or a time
+#'   difference, if the times are too.
 #' @param variance For the standard error of `psi`: `"analytic"` (the default), `"bootstrap"`, or with few
-#'   clusters `"jackknife"`. The last two also give the hazard ratio its interval.
+#'   clusters `"jackknife"`. The last two also give the hazard ratio its interval. The jackknife's Wald interval
+#'   and p-value, by t, are reported in place of the test's. Otherwise the printed `z` is the log-rank statistic, and
+#'   not the coefficient over its standard error.
 #' @return A list of class `ivaft` and `ivsurv_fit`, as from [ivcox()], and with
 #'
 #' * `interval` and `p.value`, from the test;
-#' * `time.ratio`, with that interval;
+#' * `time.ratio`, with the reported interval;
 #' * `hazard.ratio` of the arms had nobody switched, with its interval if there are replicates.
 #'
 #' `plot()` draws the counterfactual survival curves, and with `which = "profile"` the test statistic.
@@ -55,13 +58,18 @@ ivaft <- function(formula, data = NULL, id, censor_time, weights, subset, na.act
 failure_time_results <- function(result) {
   ratio <- function(logs) structure(exp(ifelse(is.nan(logs), NA, logs)), names = c("estimate", "conf.low", "conf.high"))
   if (!is.null(result$test_based)) {
+    limits <- result$test_based[1:2]
+    if (!is.null(result$df)) limits <- result$coefficients + qt(c(0.025, 0.975), result$df) * sqrt(c(result$variance))
     list(
       interval = result$test_based[1:2], statistic = result$test_based[3], p.value = result$test_based[4],
-      time.ratio = ratio(-c(result$coefficients, result$test_based[2:1])), hazard.ratio = ratio(result$derived[-2]),
+      time.ratio = ratio(-c(result$coefficients, rev(limits))), hazard.ratio = ratio(result$derived[-2]),
       log.hazard.ratio = c(estimate = result$derived[1], std.error = result$derived[2])
     )
   }
 }
+
+# The test is asymptotic, so with few clusters the jackknife takes its place.
+reports_test <- function(fit) !is.null(fit$interval) && fit$variance != "jackknife"
 
 test_based_interval <- function(fit, level) {
   if (is.null(fit$interval)) abort("argument", "a test-based interval is for ivaft(); use method = \"anderson_rubin\"")
@@ -74,23 +82,29 @@ print_ratios <- function(x, digits) {
     paste0(ratio[1], if (ratio[2] != "NA") paste0(" (95% ", kind, " interval ", ratio[2], " to ", ratio[3], ")"))
   }
   cat("\n")
-  say("Time ratio, exp(-coef): ", words(x$time.ratio, "test-based"))
+  say("Time ratio, exp(-coef): ", words(x$time.ratio, if (x$test.based) "test-based" else x$resampling))
   say(
     "Hazard ratio had nobody switched: ", words(x$hazard.ratio, x$resampling),
     if (is.na(x$hazard.ratio[2])) "; for its interval, use variance = \"bootstrap\""
   )
-  say("The test is that of intention to treat.")
+  if (x$test.based) say("The test is that of intention to treat.")
 }
 
-plot_counterfactual <- function(fit, ...) {
-  tables <- lapply(query(fit, "counterfactual")[c("untreated", "unswitched")], function(values) {
+counterfactual_tables <- function(fit) {
+  lapply(query(fit, "counterfactual")[names(counterfactual_titles)], function(values) {
     table <- as.data.frame(with_columns(values, c("arm", "time", "survival")))
     transform(table, arm = factor(table$arm, 0:1, binary_labels(fit$spec, "instruments")))
   })
-  titles <- c(untreated = "Had nobody been treated", unswitched = "Had nobody switched")
+}
+
+counterfactual_titles <- c(untreated = "Had nobody been treated", unswitched = "Had nobody switched")
+
+plot_counterfactual <- function(fit, ...) {
+  tables <- counterfactual_tables(fit)
   style <- line_styles(2, ...)
   in_panels(names(tables), function(name) {
-    new_plot(c(0, tables[[name]]$time), 0:1, list(xlab = "Time", ylab = "Survival", main = titles[[name]]), ...)
+    labels <- list(xlab = "Time", ylab = "Survival", main = counterfactual_titles[[name]])
+    new_plot(c(0, tables[[name]]$time), 0:1, labels, ...)
     arms <- split(tables[[name]], tables[[name]]$arm)
     for (k in 1:2) draw_line(c(0, arms[[k]]$time), c(1, arms[[k]]$survival), style, k, type = "s")
     line_legend("topright", names(arms), style)

@@ -46,7 +46,8 @@
 #'   treatment is confounded with it, wherever it stands, and no instrument or stratum may be one.
 #' @param data A data frame. [ivsurv] lists the forms that a column may take.
 #' @param method See Methods.
-#' @param weights Case weights, which act in every stage. None may be negative.
+#' @param weights Case weights, which act in every stage. None may be negative. They are taken as sampling
+#'   weights, not as counts of subjects, so their scale changes no robust standard error.
 #' @param subset,na.action Which rows to use, in every stage.
 #' @param id The subject of each row. A subject's intervals should not overlap within a stratum.
 #' @param cluster Groups of subjects that are not independent.

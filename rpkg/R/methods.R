@@ -123,7 +123,7 @@ wald_table <- function(estimate, se, level = NULL, df = Inf) {
 
 coefficient_table <- function(fit, level = NULL) {
   table <- wald_table(coef(fit), standard_errors(fit), level, error_df(fit))
-  if (!is.null(fit$interval)) {
+  if (reports_test(fit)) {
     table[c("statistic", "p.value")] <- fit[c("statistic", "p.value")]
     if (!is.null(level)) table[c("conf.low", "conf.high")] <- as.list(test_based_interval(fit, level))
   }
@@ -148,8 +148,9 @@ exponentiated <- function(table) {
 tidy.ivsurv_fit <- function(x, exponentiate = FALSE, conf.int = FALSE, conf.level = 0.95, conf.method = "wald", ...) {
   if (exponentiate) check_ratio_scale(x)
   table <- data.frame(term = names(x$coefficients), coefficient_table(x, if (conf.int) conf.level))
-  if (conf.int && choose_one(conf.method, c("wald", "percentile")) == "percentile") {
-    table[c("conf.low", "conf.high")] <- confint(x, level = conf.level, method = "percentile")
+  if (conf.int && !missing(conf.method)) {
+    method <- choose_one(conf.method, c("wald", "percentile"))
+    table[c("conf.low", "conf.high")] <- confint(x, level = conf.level, method = method)
   }
   if (exponentiate) exponentiated(table) else table
 }
@@ -195,7 +196,7 @@ drop1.ivsurv_fit <- function(object, scope = NULL, test = c("Chisq", "Wald", "no
 
 wald_test <- function(fit) {
   df <- sum(!is.na(fit$coefficients))
-  if (!is.null(fit$interval)) {
+  if (reports_test(fit)) {
     return(c(test = fit$statistic^2, df = 1, pvalue = fit$p.value))
   }
   c(test = fit$wald.test, df = df, pvalue = if (df > 0) wald_p_value(fit$wald.test, df, fit) else 1)

@@ -119,7 +119,7 @@ plot_instrument <- function(fit, ...) {
   densities
 }
 
-plot_profile <- function(fit, ...) {
+profile_table <- function(fit) {
   fit <- checked_fit(fit, instrumented = TRUE)
   term <- fit$spec$treatment_columns[1]
   estimate <- unname(fit$coefficients[term])
@@ -133,15 +133,21 @@ plot_profile <- function(fit, ...) {
   }
   candidates <- seq(reach[1], reach[2], length.out = if (stepped) 161 else 41)
   profile <- query(fit, "profile", options = list(candidates = candidates))$profile
-  table <- data.frame(coefficient = candidates, equation = profile[, 1], objective = profile[, 2])
+  data.frame(coefficient = candidates, equation = profile[, 1], objective = profile[, 2])
+}
+
+plot_profile <- function(fit, ...) {
+  table <- profile_table(fit)
+  term <- fit$spec$treatment_columns[1]
+  stepped <- !is.null(fit$interval)
   labels <- c(equation = if (stepped) "Log-rank statistic" else "Estimating function", objective = "Objective")
-  in_panels(names(labels)[colSums(is.finite(profile)) > 0], function(name) {
+  in_panels(names(labels)[colSums(is.finite(as.matrix(table[-1]))) > 0], function(name) {
     new_plot(
-      candidates, c(table[[name]], if (name == "equation") 0),
+      table$coefficient, c(table[[name]], if (name == "equation") 0),
       list(xlab = paste("Coefficient of", term), ylab = labels[[name]]), ...
     )
-    draw_line(candidates, table[[name]], line_styles(1, ...))
-    graphics::abline(h = if (name == "equation") 0, v = fit$roots %||% estimate, lty = 3)
+    draw_line(table$coefficient, table[[name]], line_styles(1, ...))
+    graphics::abline(h = if (name == "equation") 0, v = fit$roots %||% fit$coefficients[term], lty = 3)
     if (stepped) graphics::abline(h = qnorm(c(0.025, 0.975)), v = fit$interval, lty = 3, col = "grey60")
   })
   table

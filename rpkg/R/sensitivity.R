@@ -31,8 +31,8 @@ iv_sensitivity <- function(fit, direct = NULL, level = 0.95) {
     tipping = structure(
       replace(result$tipping, is.nan(result$tipping), NA), names = c("estimate", "conf.low", "conf.high")
     ),
-    scale = if (is_additive(fit)) "hazard difference" else "log hazard ratio", columns = describe_columns(fit),
-    class = c("iv_sensitivity", "data.frame")
+    scale = if (is_additive(fit)) "hazard difference" else "log hazard ratio",
+    columns = describe_columns(fit, "Direct effect"), class = c("iv_sensitivity", "data.frame")
   )
 }
 

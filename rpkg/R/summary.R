@@ -28,7 +28,7 @@ summarise_estimates <- function(object, conf.int) { # nolint: object_name_linter
     coefficients = coefficients, conf.int = intervals, waldtest = wald_test(object),
     estimand = describe_estimand(object), coding = describe_columns(object), variance = describe_variance(object),
     tau = if (is_additive(object) || length(strata_names(object$spec$censoring))) object$tau,
-    at = if (length(object$quartiles)) object$tau, resampling = object$variance,
+    at = if (length(object$quartiles)) object$tau, resampling = object$variance, test.based = reports_test(object),
     varying = names(object$cumulative)[-1], cross.check = object$checks$cross.check
   )))
 }
@@ -147,7 +147,7 @@ print.summary.ivsurv_fit <- function(x, digits = max(getOption("digits") - 3, 3)
   cat("\n")
   if (x$waldtest[["df"]] > 0) {
     print(x$conf.int, digits = digits)
-    cat("\n", format_test(if (length(x$time.ratio)) "Log-rank test" else "Wald test", x$waldtest), "\n", sep = "")
+    cat("\n", format_test(if (isTRUE(x$test.based)) "Log-rank test" else "Wald test", x$waldtest), "\n", sep = "")
   }
   if (!is.null(x$shares)) {
     say(

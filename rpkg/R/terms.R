@@ -40,14 +40,15 @@ term_tests <- function(fit, marginal, variance = fit$var) {
 
 anova_table <- function(table, fit, title) {
   heading <- c(paste0(title, "\n"), paste("Response:", names(fit$spec$frame)[1]))
+  if (is.finite(error_df(fit))) heading <- c(heading, paste("P-values take Chisq / Df as F on Df and", error_df(fit)))
   structure(table, heading = heading, class = c("anova", "data.frame"))
 }
 
 # Whether each of the outcome's terms has a constant effect in the fit.
 has_coefficient <- function(fit) modelled_terms(fit) & !fit$spec$varying
 
-constant_terms <- function(fit) {
-  labels <- attr(fit$spec$outcome, "term.labels")[has_coefficient(fit)]
+constant_terms <- function(fit, offsets = FALSE) {
+  labels <- c(attr(fit$spec$outcome, "term.labels")[has_coefficient(fit)], if (offsets) offset_names(fit))
   terms <- terms(new_formula(NULL, sum_of(lapply(labels, str2lang)), environment(fit$formula)), keep.order = TRUE)
   frozen <- lapply(match(variable_names(variables(terms)), names(fit$spec$frame)), frozen_variable, spec = fit$spec)
   structure(terms, predvars = as.call(c(quote(list), frozen)))

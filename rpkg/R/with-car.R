@@ -10,6 +10,12 @@ Anova.ivsurv_fit <- function(mod, type = c("II", "III", 2, 3), test.statistic = 
   anova_table(term_tests(mod, type, variance), mod, paste0("Wald tests (Type ", if (type) "II" else "III", ")"))
 }
 
+#' @exportS3Method car::linearHypothesis
+linearHypothesis.ivsurv_fit <- function(model, hypothesis.matrix, rhs = NULL, test = NULL, ...) {
+  test <- test %||% if (is.finite(error_df(model))) "F" else "Chisq"
+  car::linearHypothesis.default(model, hypothesis.matrix, rhs, test, ...)
+}
+
 #' @exportS3Method car::vif
 vif.ivsurv_fit <- function(mod, ...) {
   terms <- term_coefficients(mod)

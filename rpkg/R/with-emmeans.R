@@ -3,7 +3,7 @@
 
 #' @exportS3Method emmeans::recover_data
 recover_data.ivsurv_fit <- function(object, data = NULL, params = NULL, ...) {
-  terms <- constant_terms(upgraded(object))
+  terms <- constant_terms(upgraded(object), offsets = TRUE)
   data <- data %||% model_data(object, all.vars(terms))
   params <- union(params, setdiff(all.vars(terms), names(data)))
   emmeans::recover_data(object$call[1], terms, na.action = NULL, data = data, params = params, ...)

@@ -3,7 +3,7 @@
 #' `ggplot2::autoplot()` draws what [plot()] does, as an object to which layers and themes can be added.
 #'
 #' @param object The result of [iv_curves()], [iv_compare()], [test_constant()], [iv_bounds()] or
-#'   [iv_sensitivity()]; or a fit, whose curves are drawn.
+#'   [iv_sensitivity()]; or a fit, whose curves are drawn or, if it has none, its estimating function.
 #' @param difference Whether to draw the differences between curves.
 #' @param overlay Other curves, to draw dashed.
 #' @param ... Not used.
@@ -100,6 +100,28 @@ autoplot.iv_sensitivity <- function(object, ...) {
 #' @rdname ivsurv_autoplot
 #' @exportS3Method ggplot2::autoplot
 autoplot.ivsurv_fit <- function(object, ...) {
-  ggplot2::autoplot(if (is.null(object$method)) test_constant(object) else iv_curves(object), ...)
+  switch(object$spec$facts$plot %||% "",
+    counterfactual = ggplot_counterfactual(object),
+    profile = ggplot_profile(object),
+    ggplot2::autoplot(if (is.null(object$method)) test_constant(object) else iv_curves(object), ...)
+  )
 }
 # nolint end
+
+ggplot_counterfactual <- function(fit) {
+  table <- do.call(rbind, Map(function(table, title) {
+    data.frame(title, rbind(data.frame(arm = unique(table$arm), time = 0, survival = 1), table))
+  }, counterfactual_tables(fit), unname(counterfactual_titles)))
+  ggplot2::ggplot(table, ggplot2::aes(.data$time, .data$survival, colour = .data$arm)) +
+    ggplot2::geom_step() +
+    ggplot2::facet_wrap("title") +
+    ggplot2::scale_colour_manual(NULL, values = colours(2)) +
+    ggplot2::labs(x = "Time", y = "Survival")
+}
+
+ggplot_profile <- function(fit) {
+  ggplot2::ggplot(profile_table(fit), ggplot2::aes(.data$coefficient, .data$equation)) +
+    ggplot2::geom_line(colour = colours(1)) +
+    ggplot2::geom_hline(yintercept = 0, linetype = 3) +
+    ggplot2::labs(x = paste("Coefficient of", fit$spec$treatment_columns[1]), y = "Estimating function")
+}

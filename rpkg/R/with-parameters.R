@@ -18,7 +18,9 @@ p_value.wcoxph <- function(model, ...) {
 }
 
 #' @exportS3Method parameters::p_value
-p_value.ivsurv_fit <- p_value.wcoxph
+p_value.ivsurv_fit <- function(model, ...) {
+  if (reports_test(model)) parameter_table(model, p = model$p.value) else p_value.wcoxph(model, ...)
+}
 
 #' @exportS3Method parameters::degrees_of_freedom
 degrees_of_freedom.wcoxph <- function(model, method = "wald", ...) {

@@ -48,7 +48,8 @@ ivaddhaz(
 
 \item{data}{A data frame. \link{ivsurv} lists the forms that a column may take.}
 
-\item{weights}{Case weights, which act in every stage. None may be negative.}
+\item{weights}{Case weights, which act in every stage. None may be negative. They are taken as sampling
+weights, not as counts of subjects, so their scale changes no robust standard error.}
 
 \item{subset, na.action}{Which rows to use, in every stage.}
 

@@ -7,7 +7,7 @@
 iv_balance(fit)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=ivcox]{ivcox()}} or \code{\link[=ivaddhaz]{ivaddhaz()}}.}
+\item{fit}{A fit from \code{\link[=ivcox]{ivcox()}}, \code{\link[=ivaddhaz]{ivaddhaz()}} or \code{\link[=ivaft]{ivaft()}}.}
 }
 \value{
 A data frame of class \code{iv_balance}, with a row for each covariate and grouping: \code{by}, the group

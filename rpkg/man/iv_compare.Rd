@@ -20,7 +20,7 @@ iv_compare(
 
 \item{...}{Passed to \code{\link[=plot]{plot()}}.}
 
-\item{fit}{A fit from \code{\link[=ivcox]{ivcox()}} or \code{\link[=ivaddhaz]{ivaddhaz()}}.}
+\item{fit}{A fit from \code{\link[=ivcox]{ivcox()}}, \code{\link[=ivaddhaz]{ivaddhaz()}} or \code{\link[=ivaft]{ivaft()}}.}
 
 \item{methods}{IV methods of the fit's function. The default is the fit's own.}
 

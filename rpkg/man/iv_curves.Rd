@@ -29,7 +29,8 @@ its lower and upper quartiles.}
 \item{type}{\code{"survival"}, \code{"cif"} or \code{"cumhaz"}. The default is \code{"cif"} for a
 subdistribution hazard, \code{"cumhaz"} for a cause-specific hazard or recurrent events,
 which give no probability, and otherwise \code{"survival"}. \code{"rmst"} is the restricted mean survival
-up to each time. With no model, competing risks give \code{"cif"} for the cause, and the other two for all causes.}
+up to each time. With no model there is no \code{"cumhaz"}; with competing risks \code{"cif"} is then for the cause, and
+\code{"survival"} and \code{"rmst"} are free of every cause.}
 
 \item{level}{The confidence level.}
 

@@ -7,7 +7,7 @@
 iv_diagnostics(fit)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=ivcox]{ivcox()}} or \code{\link[=ivaddhaz]{ivaddhaz()}}.}
+\item{fit}{A fit from \code{\link[=ivcox]{ivcox()}}, \code{\link[=ivaddhaz]{ivaddhaz()}} or \code{\link[=ivaft]{ivaft()}}.}
 }
 \value{
 A list of data frames, of class \code{iv_diagnostics}, with those that apply:

@@ -29,9 +29,11 @@ of \code{time} spent on treatment. For strata, write \code{~ strata(g) | d | z}.
 \item{id}{The patient of each row. Their rows must run from time 0 without a gap.}
 
 \item{censor_time}{When each patient's follow-up would have ended without an event, such as the
-time from randomisation to the data's cut-off. A column, in the units of the times, or one number.}
+time from randomisation to the data's cut-off. A column or one number, in the units of the times; or a time
+difference, if the times are too.}
 
-\item{weights}{Case weights, which act in every stage. None may be negative.}
+\item{weights}{Case weights, which act in every stage. None may be negative. They are taken as sampling
+weights, not as counts of subjects, so their scale changes no robust standard error.}
 
 \item{subset, na.action}{Which rows to use, in every stage.}
 
@@ -40,7 +42,9 @@ time from randomisation to the data's cut-off. A column, in the units of the tim
 \item{ties}{\code{"efron"} or \code{"breslow"}.}
 
 \item{variance}{For the standard error of \code{psi}: \code{"analytic"} (the default), \code{"bootstrap"}, or with few
-clusters \code{"jackknife"}. The last two also give the hazard ratio its interval.}
+clusters \code{"jackknife"}. The last two also give the hazard ratio its interval. The jackknife's Wald interval
+and p-value, by t, are reported in place of the test's. Otherwise the printed \code{z} is the log-rank statistic, and
+not the coefficient over its standard error.}
 
 \item{control}{From \code{\link[=iv_control]{iv_control()}}.}
 
@@ -50,7 +54,7 @@ clusters \code{"jackknife"}. The last two also give the hazard ratio its interva
 A list of class \code{ivaft} and \code{ivsurv_fit}, as from \code{\link[=ivcox]{ivcox()}}, and with
 \itemize{
 \item \code{interval} and \code{p.value}, from the test;
-\item \code{time.ratio}, with that interval;
+\item \code{time.ratio}, with the reported interval;
 \item \code{hazard.ratio} of the arms had nobody switched, with its interval if there are replicates.
 }
 

@@ -36,7 +36,8 @@ treatment is confounded with it, wherever it stands, and no instrument or stratu
 
 \item{method}{See Methods.}
 
-\item{weights}{Case weights, which act in every stage. None may be negative.}
+\item{weights}{Case weights, which act in every stage. None may be negative. They are taken as sampling
+weights, not as counts of subjects, so their scale changes no robust standard error.}
 
 \item{subset, na.action}{Which rows to use, in every stage.}
 

@@ -15,7 +15,8 @@ instrument, and \code{\link[=ivaft]{ivaft()}} time ratios when patients switch. 
 A binary treatment or instrument may be 0/1, 1/2, logical, a factor with two
 levels in use, text with two values, or a labelled column from haven. The
 higher value, or the later level or word, counts as treated, and the output
-says which that is. Dates and time differences count as numbers.
+says which that is. The kappa methods and \code{\link[=ivaft]{ivaft()}} need the instrument's higher value to encourage treatment; the
+rest take either direction. Dates and time differences count as numbers.
 
 A status may be 0/1, 1/2, logical, labelled, or a factor whose first level is
 censoring. With \code{cause} it may also be whole numbers, of which 0 is censoring. A factor

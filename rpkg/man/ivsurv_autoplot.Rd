@@ -24,7 +24,7 @@ autoplot.ivsurv_fit(object, ...)
 }
 \arguments{
 \item{object}{The result of \code{\link[=iv_curves]{iv_curves()}}, \code{\link[=iv_compare]{iv_compare()}}, \code{\link[=test_constant]{test_constant()}}, \code{\link[=iv_bounds]{iv_bounds()}} or
-\code{\link[=iv_sensitivity]{iv_sensitivity()}}; or a fit, whose curves are drawn.}
+\code{\link[=iv_sensitivity]{iv_sensitivity()}}; or a fit, whose curves are drawn or, if it has none, its estimating function.}
 
 \item{difference}{Whether to draw the differences between curves.}
 

@@ -189,3 +189,18 @@ test_that("what cannot be extended is a clear error", {
   expect_refusal(iv_sensitivity(ivcox(binary, data, "2sri")), "linear", "unsupported")
   expect_refusal(iv_sensitivity(ivcox(Surv(time, status) ~ d | z + z2, data, "2sps")), "one instrument", "unsupported")
 })
+
+test_that("it does not matter which value of the instrument encourages", {
+  turned <- transform(data, z = c("usual care", "offer")[z + 1])
+  for (method in c("marginal", "wang", "2sps")) {
+    fits <- lapply(list(data, turned), function(data) ivcox(binary, data, method, weights = w))
+    same <- function(of) expect_equal(of(fits[[2]]), of(fits[[1]]), ignore_attr = TRUE, tolerance = 1e-6)
+    same(function(fit) iv_bounds(fit, c(0.5, 1)))
+    same(function(fit) iv_diagnostics(fit)[c("shares", "inequalities")])
+    same(function(fit) iv_compare(fit)$compliers)
+    same(function(fit) iv_balance(fit)["complier.mean"])
+    same(function(fit) fit$shares)
+  }
+  expect_output(print(ivcox(binary, turned, "wang")), "Discouraged: z = usual care")
+  expect_output(print(iv_sensitivity(fits[[2]], 0)), "Direct effect: z = usual care, against offer")
+})

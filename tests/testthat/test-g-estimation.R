@@ -197,3 +197,27 @@ test_that("what a method cannot take is an error that says why", {
   )
   expect_output(print(none), "no estimate")
 })
+
+test_that("mistakes that would bias a crossover analysis are named", {
+  rows <- Surv(start, stop, status) ~ d | z
+  holed <- transform(trial, d = replace(d, which(duplicated(id))[1:5], NA))
+  expect_warning(ivaft(rows, holed, id, cutoff), "5 subjects of `id` lose some rows", class = "ivsurv_data")
+  expect_warning(ivaddhaz(rows, holed, "g", id = id, tau = 2), "lose some rows", class = "ivsurv_data")
+  expect_silent(ivaft(rows, transform(trial, z = replace(z, id == 1, NA)), id, cutoff))
+  expect_match(said(ivaft(rows, trial, id, ave(stop, id, FUN = max))), "events fall exactly at")
+  expect_refusal(ivcox(Surv(time, status) ~ d | z, data, "g", control = iv_control(at = 1e-9)), "first event")
+
+  days <- function(x) as.difftime(x, units = "days")
+  timed <- transform(trial, start = days(start), stop = days(stop), cutoff = as.difftime(24 * cutoff, units = "hours"))
+  expect_same_fit(ivaft(rows, timed, id, cutoff), ivaft(rows, trial, id, cutoff), tolerance = 1e-5)
+})
+
+test_that("with the jackknife, ivaft reports t and not the asymptotic test", {
+  fit <- ivaft(Surv(start, stop, status) ~ d | z, trial, id, cutoff, cluster = id %% 9, variance = "jackknife")
+  limits <- coef(fit)[[1]] + qt(c(0.025, 0.975), 8) * se(fit)[[1]]
+  expect_equal(c(confint(fit)), limits)
+  expect_equal(unname(fit$time.ratio[3:2]), exp(-limits))
+  expect_equal(tidy(fit)$p.value, 2 * pt(-abs(coef(fit) / se(fit))[[1]], 8))
+  expect_output(print(summary(fit)), "jackknife interval.*Wald test")
+  expect_equal(c(confint(fit, method = "test")), fit$interval)
+})

@@ -145,3 +145,24 @@ test_that("autoplot() draws the tables' numbers", {
   check <- test_constant(fits$ivcox)
   expect_equal(drawn(check, 2)$y, c(attr(check, "observed")))
 })
+
+test_that("emmeans keeps an offset, and car the jackknife's degrees of freedom", {
+  skip_if_not_installed("emmeans")
+  skip_if_not_installed("car")
+  formula <- Surv(time, status) ~ x + offset(z2) | d | z
+  fit <- ivcox(formula, data, "marginal", cluster = site %% 10, variance = "jackknife")
+  expect_equal(
+    summary(emmeans::emmeans(fit, ~d, at = list(x = 1, z2 = 0.5)))$emmean,
+    unname(predict(fit, data.frame(d = 0:1, x = 1, z2 = 0.5)))
+  )
+  expect_equal(car::linearHypothesis(fit, "d = 0")$`Pr(>F)`[2], tidy(fit)$p.value[1])
+})
+
+test_that("a fit with no curves has a ggplot too", {
+  skip_if_not_installed("ggplot2")
+  withr::local_pdf(NULL)
+  fit <- ivaft(Surv(start, stop, status) ~ d | z, withr::with_seed(1, simulate_switching(300)), id, cutoff)
+  expect_setequal(ggplot2::layer_data(ggplot2::autoplot(fit))$y, c(1, unlist(lapply(plot(fit), `[[`, "survival"))))
+  fit <- ivcox(Surv(time, status) ~ d | z, data, "g")
+  expect_equal(ggplot2::layer_data(ggplot2::autoplot(fit))$y, plot(fit)$equation)
+})

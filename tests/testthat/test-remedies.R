@@ -95,3 +95,11 @@ test_that("a leave-one-out first stage is the fit with that prediction as the in
   advice <- advised(said(ivcox(Surv(time, status) ~ d | g, variants, "2sps")), "(iv_control\\(.*?\\))")
   expect_silent(ivcox(Surv(time, status) ~ d | g, variants, "2sps", control = eval(advice)))
 })
+
+test_that("an arm that is one cluster leaves the jackknife no standard error", {
+  lone <- transform(mixed_data(), site = z * site)
+  expect_warning(
+    fit <- ivcox(Surv(time, status) ~ x | d | z, lone, cluster = site, variance = "jackknife"), "an arm is one cluster"
+  )
+  expect_true(is.na(se(fit)[["d"]]))
+})
