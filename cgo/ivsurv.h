@@ -185,6 +185,7 @@ typedef struct ivsurv_result ivsurv_result;
  * complier_events  "few_events": the effective number, untreated and treated.
  * censoring_check  "censoring": the log-rank statistic, its p-value, and the excess share censored.
  * cluster_check    "few_clusters": their number, and 1 with the jackknife.
+ * strata_check     "small_strata": their number, and the share of events that unprojected weights skip.
  * drift            "drift": for each of the text "drift_terms", the first stage's slope among
  *                  survivors over that at the start, its p-value, and the bias that follows.
  * curvature        "curvature": for each of the texts "curvature_terms" and

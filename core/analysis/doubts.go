@@ -8,6 +8,7 @@ import (
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
 	"ivsurv/core/result"
+	"ivsurv/core/riskset"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
 )
@@ -59,5 +60,20 @@ func DoubtPropensity(t *work.Task, s *sample.Sample, out result.Writer) {
 				100*observed/total, group.words, 100*expected/total)
 			return
 		}
+	}
+}
+
+// DoubtEmptyLevels names the binary covariates that have events at only one value, and so can cost an equation its root.
+func DoubtEmptyLevels(t *work.Task, s *sample.Sample, out result.Writer) {
+	defer t.Release(t.Mark())
+	events := riskset.Select(t, s.Len(), func(i int) bool { return s.Rows.Status[i] == riskset.Event })
+	empty := s.Covariates().Filter(func(v sample.Variable) bool {
+		defer t.Release(t.Mark())
+		values := work.Gather(t, v.Whole(t), events)
+		return v.Levels != nil && !v.Constant() && len(values) > 0 && kernel.Within(values, values[0])
+	})
+	if len(empty) > 0 {
+		out.Warn(fault.InfiniteCoefficient, "there are no events at one value of %s. Its coefficient is infinite, which may be why there is "+
+			"no estimate; merge that level with another, or leave out its rows", empty)
 	}
 }

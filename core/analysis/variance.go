@@ -157,8 +157,7 @@ func (v Variance) jackknife(t *work.Task, s *sample.Sample, e *method.Estimate, 
 	lost := slices.DeleteFunc(slices.Clone(e.Free), func(j int) bool { return linalg.Finite(replicates[j]...) })
 	if len(lost) > 0 {
 		out.Warn(fault.Convergence, "without some cluster there is no estimate for %s, so the jackknife gives no standard error; "+
-			"use a simpler model, or variance = \"bootstrap\". If an arm is one cluster, no variance between clusters is valid",
-			linalg.Pick(e.Terms, lost))
+			"use a simpler model, or variance = \"bootstrap\"", linalg.Pick(e.Terms, lost))
 	}
 	return inference.JackknifeCovariance(t, linalg.Pick(replicates, e.Free),
 		linalg.Pick(e.Coefficients(), e.Free)).Embed(len(e.Terms), e.Free)

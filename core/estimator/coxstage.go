@@ -106,6 +106,7 @@ func (r *coxRegression) settle(t *work.Task) { r.model.Settle(t, r.coef) }
 func (r *coxRegression) estimate(t *work.Task, s *stages) *method.Estimate {
 	e := r.regression.estimate(s, r.converged())
 	e.Infinite, e.Settle, e.Horizon = r.solution.Infinite(t, r.control), r.settle, min(e.Horizon, r.model.Horizon)
+	e.Skipped = float64(r.model.Skipped) / float64(r.model.Skipped+r.model.Events())
 	e.Report = func(_ *work.Task, out result.Writer) {
 		r.reportCounts(out)
 		r.warn(e, out)

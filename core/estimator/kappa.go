@@ -42,7 +42,7 @@ func (k kappa) estimator() method.Estimator {
 			Instead: `method = "marginal" or "2sps"`,
 		},
 		Takes: []string{"propensity", "censoring"}, Supports: method.OwnWeights,
-		Assumes: method.ManyComplierEvents | method.CommonCensoring,
+		Assumes: method.ManyComplierEvents | method.CommonCensoring | method.LargeStrata,
 		Check:   k.check, Fit: k.fit,
 	}
 }

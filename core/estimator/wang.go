@@ -19,8 +19,9 @@ func wang(o method.Options) method.Estimator {
 		Needs: method.Needs{
 			Instrument: true, BinaryTreatment: true, BinaryInstrument: true, OneTerm: true, Instead: `method = "marginal" or "2sps"`,
 		},
-		Takes: []string{"propensity", "censoring"}, Supports: method.OwnWeights, Assumes: method.CommonCensoring,
-		Check: func(_ *work.Task, s *sample.Sample, _ result.Writer) error { return checkEvenCensoring(s) },
+		Takes: []string{"propensity", "censoring"}, Supports: method.OwnWeights,
+		Assumes: method.CommonCensoring | method.LargeStrata,
+		Check:   func(_ *work.Task, s *sample.Sample, _ result.Writer) error { return checkEvenCensoring(s) },
 		Fit: func(t *work.Task, s *sample.Sample, from method.Start) *method.Estimate {
 			stages := newStages(s, from)
 			stages.evenCensoring = true

@@ -39,6 +39,7 @@ const (
 	FewEvents   Kind = "few_events"
 	Censoring   Kind = "censoring"
 	FewClusters Kind = "few_clusters"
+	SmallStrata Kind = "small_strata"
 	Drift       Kind = "drift"
 	Curvature   Kind = "curvature"
 )

@@ -13,8 +13,12 @@ func (f *findings) check(
 	t *work.Task, assumes method.Assumption, stages map[int]*glm.Model, flexible []float64, out result.Writer,
 ) {
 	s, e := f.sample, f.estimate
+	skipped := e.Skipped
 	if e.Unprojected != nil && e.Usable {
-		guard.CrossCheck(t, e, f.covariance, out)
+		skipped = guard.CrossCheck(t, e, f.covariance, out)
+	}
+	if assumes.Has(method.LargeStrata) {
+		guard.Strata(s, skipped, out)
 	}
 	if assumes.Has(method.ManyComplierEvents) {
 		guard.ComplierEvents(t, s, e, out)

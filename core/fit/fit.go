@@ -120,6 +120,9 @@ func estimate(
 		}
 		analysis.DoubtPropensity(t, s, out)
 		analysis.Roots(s, e, advice, out)
+		if !e.Usable {
+			analysis.DoubtEmptyLevels(t, s, out)
+		}
 		if e.Usable && len(e.Solution) > 0 {
 			out.Vector("solution", slices.Insert(e.Solution, 0, seal(m, o.Options, s, e.Solution))...)
 		}

@@ -15,12 +15,12 @@ import (
 	"ivsurv/core/work"
 )
 
-// CrossCheck solves the plain κ equation, which no projection can bias.
-func CrossCheck(t *work.Task, e *method.Estimate, covariance linalg.Matrix, out result.Writer) {
+// CrossCheck solves the plain κ equation, which no projection can bias. It returns the share of events that this skips.
+func CrossCheck(t *work.Task, e *method.Estimate, covariance linalg.Matrix, out result.Writer) (skipped float64) {
 	const leastErrors, leastGap = 0.75, 0.02
 	defer t.Release(t.Mark())
-	j := e.Treatment()
-	plain, own, se := e.Unprojected(t).Coefficients()[j], e.Coefficients()[j], math.Sqrt(covariance.At(j, j))
+	j, unprojected := e.Treatment(), e.Unprojected(t)
+	plain, own, se := unprojected.Coefficients()[j], e.Coefficients()[j], math.Sqrt(covariance.At(j, j))
 	out.Vector("cross_check", plain, own-plain, (own-plain)/se)
 	if math.IsNaN(plain) {
 		out.Warn(fault.CrossCheck, "the plain kappa equation has no root, so the projected estimate cannot be checked, and may be "+
@@ -29,6 +29,7 @@ func CrossCheck(t *work.Task, e *method.Estimate, covariance linalg.Matrix, out 
 		out.Warn(fault.CrossCheck, "the coefficient of %s is %.3f, but %.3f by plain kappa, a gap of %.1f standard errors. "+
 			"The projection or its clipping is probably biased here: use method = \"kappa\"", e.Terms[j], own, plain, gap/se)
 	}
+	return unprojected.Skipped
 }
 
 // ComplierEvents takes, among the untreated and the treated, v = w κ δ. Their effective
@@ -63,22 +64,5 @@ func ComplierEvents(t *work.Task, s *sample.Sample, e *method.Estimate, out resu
 		out.Warn(fault.FewEvents, "the %s compliers have the information of only %.1f events, and below %d the estimate may be "+
 			"biased and its interval too short. Report the intention-to-treat effect from iv_compare() beside it, and rest a claim of "+
 			"any effect on that", []string{"untreated", "treated"}[d], effective[d], least)
-	}
-}
-
-// Clusters warns if there are few, unless the variance allows for that.
-func Clusters(s *sample.Sample, allowedFor bool, out result.Writer) {
-	const least = 40
-	if s.Clusters.Of == nil {
-		return
-	}
-	name := s.Name("cluster")
-	if name == "" {
-		name = s.Name("id")
-	}
-	out.Vector("cluster_check", float64(s.Clusters.Count), kernel.Indicator(allowedFor))
-	if s.Clusters.Count < least && !allowedFor {
-		out.Warn(fault.FewClusters, "`%s` has only %d clusters, and below %d these intervals are too short: use variance = \"jackknife\"",
-			name, s.Clusters.Count, least)
 	}
 }

@@ -43,7 +43,8 @@ func Drift(
 		}
 		if p < driftLevel && math.Abs(bias) > leastErrors*math.Sqrt(covariance.At(j, j)) && math.Abs(1/ratio-1) > leastShare {
 			out.Warn(fault.Drift, "among those still at risk, the instrument moves %s %.2f times as much as at the start, so its "+
-				"coefficient is about that multiple of the effect. The test of no effect holds; for the effect's size, use method = \"g\"", v, ratio)
+				"coefficient is about that multiple of the effect. The test of no effect holds; for the effect's size, use method = \"g\"%s",
+				v, ratio, map[bool]string{true: ", with one treatment and the instruments combined into one score"}[len(s.Instruments) > 1])
 		}
 	}
 	out.Matrix("drift", table...)

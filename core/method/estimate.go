@@ -31,6 +31,7 @@ type Estimate struct {
 
 	Weights    []float64 // by row: what the estimator multiplies the case weights by
 	Bounds     []float64 // to which those were clipped
+	Skipped    float64   // the share of events in whose risk sets they cancel
 	Compliance *Compliance
 	// Roots, if they were searched for, has the treatment's coefficient at each, on the caller's scale.
 	Roots []float64

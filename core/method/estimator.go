@@ -73,6 +73,7 @@ const (
 	ManyComplierEvents Assumption = 1 << iota
 	CommonCensoring               // that it does not depend on the instrument
 	SteadyFirstStage              // that it holds among those still at risk
+	LargeStrata                   // in whose risk sets signed weights do not cancel
 )
 
 // Has reports whether one is in the set.

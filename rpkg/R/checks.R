@@ -10,7 +10,7 @@ check_tables <- function(result) {
     cross.check = table(result$cross_check, c("kappa", "difference", "in.std.errors")),
     complier.events = table(result$complier_events, c("untreated", "treated")),
     censoring = table(result$censoring_check, c("statistic", "p.value", "excess")),
-    clusters = clusters,
+    clusters = clusters, strata = table(result$strata_check, c("strata", "skipped")),
     drift = table(result[["drift"]], c("ratio", "p.value", "bias"), treatment = text$drift_terms),
     curvature = table(
       result[["curvature"]], c("statistic", "df", "p.value", "size"),

@@ -30,6 +30,7 @@
 #' | `complier.events`, `ivsurv_few_events` | kappa | either group has under 10 | none |
 #' | `censoring`, `ivsurv_censoring` | kappa, `"wang"` | censoring differs by arm | `censoring = ~ strata(z)` |
 #' | `clusters`, `ivsurv_few_clusters` | all | there are under 40 | `variance = "jackknife"` |
+#' | `strata`, `ivsurv_small_strata` | kappa, `"wang"` | over 10% of events are skipped | fewer strata |
 #' | `drift`, `ivsurv_drift` | additive two-stage | the first stage weakens in time | `method = "g"` |
 #' | `curvature`, `ivsurv_curvature` | logistic stages | a spline fits better | `propensity = ~ splines::ns(x, 5)` |
 #' @examples
@@ -97,6 +98,7 @@ print.iv_diagnostics <- function(x, digits = 3, ...) {
     complier.events = "Effective events among compliers (too few below 10)",
     censoring = "Log-rank test of censoring by arm, and the excess share censored when encouraged",
     clusters = "Clusters (too few below 40, without the jackknife)",
+    strata = "Strata, and the share of events in whose risk sets the weights cancel (too small above 0.1)",
     drift = "The first stage's slope among survivors, over that at the start",
     curvature = "Splines against a line, in the logistic stages",
     overidentification = "Test that the instruments agree on one effect",

@@ -3,12 +3,8 @@ attach_data <- function(spec, formula, scope, call, na_action, cause) {
   extras <- named_columns(as.list(call)[names(call) %in% c("subset", "weights", "id", "cluster")], scope)
   # These may be one number, or a column.
   for (name in intersect(c("propensity", "censor_time"), names(call))) {
+    call[name] <- list(in_time_units(call[[name]], name, formula, scope))
     known <- with_data_errors(eval(call[[name]], scope$data, scope$env))
-    if (inherits(known, "difftime") && length(unit <- time_units(formula, scope))) {
-      call[[name]] <- call("as.numeric", call[[name]], units = unit)
-      known <- as.numeric(known, units = unit)
-    }
-    if (is_timed(known)) abort("argument", backticks(name), " must be plain numbers, in the units of the times")
     if (inherits(known, "formula") && name == "propensity") {
       spec$weighting <- read_weighting(known, spec, scope)
     } else if (is.character(known) && length(known) == 1) {
@@ -30,6 +26,7 @@ attach_data <- function(spec, formula, scope, call, na_action, cause) {
   frame <- read$frame
   spec[c("status", "specimen")] <- read[c("status", "specimen")]
   warn_of_response_on_right(formula, scope)
+  warn_of_outcomes_in_weights(spec, formula, scope)
   if (startsWith(spec$fitter, "iv")) {
     warn_of_split_rows(frame, spec$labels)
     warn_of_broken_histories(frame, read$omitted_ids, spec$labels)
@@ -46,20 +43,27 @@ attach_data <- function(spec, formula, scope, call, na_action, cause) {
   code_variables(spec, frame, unique(unlist(lapply(parts, regressor_names))))
 }
 
-# Those of the response's times, if they are time differences.
-time_units <- function(formula, scope) {
-  if (head_name(formula[[2]]) == "Surv") {
-    given <- as.list(match.call(survival::Surv, formula[[2]]))
-    timed <- Filter(is_timed, lapply(given[intersect(c("time2", "time"), names(given))], value_in, scope = scope))
-    if (length(timed)) attr(timed[[1]], "units")
+# An expression for a time difference becomes one for numbers, in the units of the response's own.
+in_time_units <- function(expression, name, formula, scope) {
+  if (!is_timed(value <- value_in(scope, expression))) {
+    return(expression)
   }
+  given <- if (head_name(formula[[2]]) == "Surv") as.list(match.call(survival::Surv, formula[[2]]))
+  times <- Filter(is_timed, lapply(given[intersect(c("time2", "time"), names(given))], value_in, scope = scope))
+  if (length(times) == 0 || !inherits(times[[1]], "difftime") || !inherits(value, "difftime")) {
+    abort("argument", backticks(name), " must be plain numbers, in the units of the times")
+  }
+  call("as.numeric", expression, units = units(times[[1]]))
 }
 
 # Terms that the propensity has beyond the model's covariates.
 read_weighting <- function(formula, spec, scope) {
-  terms <- read_terms(plain_formula(formula, scope$env), NULL)
-  if (length(formula) != 2 || any(is_special_term(terms))) {
-    abort("argument", "a formula for `propensity` must be one-sided, such as ~ splines::ns(x, 5), with no strata()")
+  terms <- if (!"." %in% all.vars(formula)) read_terms(plain_formula(formula, scope$env), NULL)
+  if (length(formula) != 2 || is.null(terms) || any(is_special_term(terms)) || length(attr(terms, "offset"))) {
+    abort(
+      "argument", "a formula for `propensity` must be one-sided, such as ~ splines::ns(x, 5), with no strata(), ",
+      "offset() or `.`"
+    )
   }
   made <- function(terms, chosen) unlist(term_sources(terms, scope)[chosen])
   confounded <- setdiff(made(spec$outcome, spec$roles == "treatment"), made(spec$outcome, spec$roles == "covariate"))
@@ -74,36 +78,6 @@ treatment_sources <- function(spec, scope) {
   symbols <- as.character(Filter(is.name, unique(unlist(lapply(made, pieces_in)))))
   sources <- lapply(structure(symbols, names = symbols), function(name) value_in(scope, as.name(name)))
   lapply(Filter(function(x) is.atomic(x) && length(x) == scope$rows, sources), strip_labels)
-}
-
-# In coxph, `cluster` is enough to tie a subject's rows together. Here it is not.
-warn_of_split_rows <- function(frame, labels) {
-  y <- frame[[1]]
-  if (ncol(y) < 3 || !is.null(labels$id) || is.null(labels$cluster)) {
-    return()
-  }
-  cluster <- label_codes(frame$`(cluster)`)
-  rows <- order(cluster, y[, 1])
-  later <- rows[-1]
-  earlier <- rows[-length(rows)]
-  if (any(cluster[later] == cluster[earlier] & y[later, 1] == y[earlier, 2])) {
-    warn(
-      "data", "rows of one ", backticks(labels$cluster), " follow on from each other, but without `id` each counts ",
-      "as a subject in the first stage; give `id` if they belong to one"
-    )
-  }
-}
-
-# Losing a subject's later rows censors them at a time that may depend on their treatment.
-warn_of_broken_histories <- function(frame, omitted_ids, labels) {
-  broken <- unique(omitted_ids[omitted_ids %in% frame$`(id)`])
-  if (length(broken)) {
-    warn(
-      "data", length(broken), " subjects of ", backticks(labels$id), " lose some rows to missing values but keep the ",
-      "others (", show_values(broken), "). That censors them, or drops their events, for a reason that may depend on ",
-      "the treatment. Fill in those values, or compare with a fit whose `subset` leaves those subjects out"
-    )
-  }
 }
 
 # Plain indexing would drop a column's labels.

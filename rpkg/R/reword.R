@@ -20,6 +20,9 @@ reword <- function(message, spec) {
     "It must be the chance of ", taken_as_one(spec, spec$instruments), ", the value taken as 1. If it is that of the ",
     "other value, give 1 minus it; or leave it out, to have it estimated"
   ))
+  if (grepl("needs one binary treatment", message, fixed = TRUE)) {
+    message <- paste0(message, ". If one of those is a covariate, write covariates | treatment | instrument")
+  }
   if (length(spec$instruments) == 1 && grepl("use censoring = ~ strata(", message, fixed = TRUE)) {
     column <- regexpr("(?<=~ strata\\().*(?=\\)[.] The test)", message, perl = TRUE)
     regmatches(message, column) <- as_written(spec, spec$instruments)

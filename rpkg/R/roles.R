@@ -112,7 +112,7 @@ read_censoring <- function(censoring, env, only_strata) {
     abort("argument", "`censoring` must be a one-sided formula, such as ~ 1, ~ strata(g) or ~ x")
   }
   terms <- if (identical(censoring[[2]], 1)) no_terms else read_terms(plain_formula(censoring, env), NULL)
-  if (only_strata && !all(is_special_term(terms))) {
+  if (only_strata && (!all(is_special_term(terms)) || length(attr(terms, "offset")))) {
     abort("argument", "here `censoring` takes groups alone: write ~ strata(", toString(all.vars(censoring)), ")")
   }
   terms

@@ -70,6 +70,16 @@ extracted_sources <- function(piece, scope) {
   paste0(if (!identical(whole, scope$data)) paste0(deparse1(piece[[2]]), "$"), index)
 }
 
+# The columns that say when a response's follow-up starts.
+known_at_start <- function(response, scope) {
+  known <- if (head_name(response) == "Surv" && length(response) > 3) sources_in(response[[2]], scope)
+  rewrite_calls(response, function(call) {
+    if (head_name(call) %in% c("-", "difftime") && length(call) > 2) known <<- c(known, sources_in(call[[3]], scope))
+    call
+  })
+  known
+}
+
 warn_of_response_on_right <- function(formula, scope) {
   if (length(formula) < 3 || all(!all.vars(formula[[2]]) %in% all.vars(formula[[3]]))) {
     return()
@@ -77,13 +87,8 @@ warn_of_response_on_right <- function(formula, scope) {
   terms <- terms(new_formula(NULL, sum_of(split_bars(formula[[3]])), scope$env), allowDotAsName = TRUE)
   right <- as.call(c(quote(list), used_variables(terms)))
   both <- intersect(sources_in(formula[[2]], scope), sources_in(right, scope))
-  # A time of entry is known at the start. As in coxph, only such a column by itself is doubted.
-  known <- if (head_name(formula[[2]]) == "Surv" && length(formula[[2]]) > 3) sources_in(formula[[2]][[2]], scope)
-  rewrite_calls(formula[[2]], function(call) {
-    if (head_name(call) %in% c("-", "difftime") && length(call) > 2) known <<- c(known, sources_in(call[[3]], scope))
-    call
-  })
-  both <- setdiff(both, setdiff(known, variable_names(used_variables(terms))))
+  # As in coxph, a time of entry is doubted only as a term by itself.
+  both <- setdiff(both, setdiff(known_at_start(formula[[2]], scope), variable_names(used_variables(terms))))
   if (length(both)) {
     warn(
       "argument", "a variable appears on both the left and right sides of the formula: ", backticks(both), ". ",

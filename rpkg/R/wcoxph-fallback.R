@@ -2,7 +2,8 @@
 
 # Stops with a condition that wcoxph() catches. For the other fitters it is an error.
 beyond_library <- function(what) {
-  error <- condition("unsupported", "error", paste(what, "not supported; use survival::coxph()"))
+  cure <- if (startsWith(what, "pspline")) "splines::ns()" else "survival::coxph(), which has no instrument"
+  error <- condition("unsupported", "error", paste(what, "not supported; use", cure))
   error$what <- what
   stop(structure(error, class = c(class(error)[1], "ivsurv_beyond_library", class(error)[-1])))
 }

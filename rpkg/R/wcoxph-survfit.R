@@ -82,7 +82,8 @@ library_curves <- function(fit, frame, se, censor, start) {
 
 # Rows that end before the curves start have no part in them.
 starting_at <- function(spec, start) {
-  y <- spec$frame[[1]]
+  y <- unclass(spec$frame[[1]])
+  if (!any(y[, ncol(y)] == 1 & y[, ncol(y) - 1] >= start)) abort("argument", "`start.time` is after the last event")
   spec$frame$`(weights)` <- case_weights(spec$frame) * (y[, ncol(y) - 1] >= start)
   spec$labels$weights <- "start.time"
   spec

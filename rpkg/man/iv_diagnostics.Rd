@@ -38,6 +38,7 @@ Each has its own class of warning, and is silent about a difference too small to
    \code{complier.events}, \code{ivsurv_few_events} \tab kappa \tab either group has under 10 \tab none \cr
    \code{censoring}, \code{ivsurv_censoring} \tab kappa, \code{"wang"} \tab censoring differs by arm \tab \code{censoring = ~ strata(z)} \cr
    \code{clusters}, \code{ivsurv_few_clusters} \tab all \tab there are under 40 \tab \code{variance = "jackknife"} \cr
+   \code{strata}, \code{ivsurv_small_strata} \tab kappa, \code{"wang"} \tab over 10\% of events are skipped \tab fewer strata \cr
    \code{drift}, \code{ivsurv_drift} \tab additive two-stage \tab the first stage weakens in time \tab \code{method = "g"} \cr
    \code{curvature}, \code{ivsurv_curvature} \tab logistic stages \tab a spline fits better \tab \code{propensity = ~ splines::ns(x, 5)} \cr
 }

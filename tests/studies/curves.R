@@ -34,12 +34,12 @@ competing <- function(method) {
 }
 
 designs <- list(
-  "Kianian 1, `kappa_vtr`" = compliers(1, "kappa_vtr"), "Kianian 1, `kappa`" = compliers(1, "kappa"),
-  "Kianian 2, `kappa_vtr`" = compliers(2, "kappa_vtr"), "Kianian 2, `kappa`" = compliers(2, "kappa"),
-  "Zheng, `2sps`" = competing("2sps"), "Zheng, `2sri`" = competing("2sri"),
-  "Martinez-Camblor, ratio 1, `marginal`" = population(Surv(time, status) ~ d | z, "marginal", 1),
-  "Martinez-Camblor, ratio 3/2, `marginal`" = population(Surv(time, status) ~ d | z, "marginal", 1.5),
-  "Martinez-Camblor, ratio 3/2, `wang`" = population(Surv(time, status) ~ d | I(z < 0), "wang", 1.5)
+  "Kianian 1, kappa_vtr" = compliers(1, "kappa_vtr"), "Kianian 1, kappa" = compliers(1, "kappa"),
+  "Kianian 2, kappa_vtr" = compliers(2, "kappa_vtr"), "Kianian 2, kappa" = compliers(2, "kappa"),
+  "Zheng, 2sps" = competing("2sps"), "Zheng, 2sri" = competing("2sri"),
+  "Martinez-Camblor, ratio 1, marginal" = population(Surv(time, status) ~ d | z, "marginal", 1),
+  "Martinez-Camblor, ratio 3/2, marginal" = population(Surv(time, status) ~ d | z, "marginal", 1.5),
+  "Martinez-Camblor, ratio 3/2, wang" = population(Surv(time, status) ~ d | I(z < 0), "wang", 1.5)
 )
 
 results <- run_cells(data.frame(name = names(designs)), 1000, function(name) {

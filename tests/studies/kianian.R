@@ -7,7 +7,7 @@ cells <- expand.grid(
 results <- run_cells(cells, 2000, function(...) {
   trial <- simulate_compliers(...)
   iv <- function(method, ...) {
-    assess(ivcox(Surv(time, status) ~ x | d | z, trial, method, control = iv_control(...)), trial)
+    assess(ivcox(Surv(time, status) ~ x | d | z, trial, method, control = iv_control(..., checks = FALSE)), trial)
   }
   c(
     as_treated = assess(wcoxph(Surv(time, status) ~ d + x, trial), trial),

@@ -10,14 +10,14 @@ results <- run_cells(cells, 1000, function(...) {
   )
 })
 
-ours <- function(method) apply(rows_of(results, figures, method, digits = 2)[, -c(5, 7)], 1, toString)
+shown <- c("fitted %", "bias", "SD", "mean SE", "cover %")
 set.seed(1)
 limit <- vapply(seq_len(nrow(cells)), function(k) {
   cohort <- do.call(simulate_marginal, c(1e6, cells[k, ]))
   assess(suppressWarnings(ivcox(Surv(time, status) ~ d | z, cohort, "marginal")), cohort)[["error"]]
 }, 0)
 write_table("martinez-camblor", cells[3:2],
-  `hazard ratio` = names(ratios), `marginal: fitted %, bias, SD, mean SE, cover %` = ours("marginal"),
-  `its bias at n = 10^6` = sprintf("%.2f", limit), wang = ours("wang")
+  `hazard ratio` = names(ratios), columns_of(results, "marginal", shown),
+  `marginal bias at n = 10^6` = sprintf("%.3f", limit), columns_of(results, "wang", shown)
 )
 # nolint end

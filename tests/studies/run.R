@@ -1,4 +1,4 @@
-# make studies: the simulations, which rewrite the tables of docs/validation.md.
+# make studies: the simulations, which rewrite the CSV files in results/.
 # `make studies ONLY=pattern` runs the studies whose names match. Cells spread over
 # the workers of a future plan: one from .Rprofile or R_FUTURE_PLAN, or else every core.
 library(ivsurv)
@@ -30,12 +30,12 @@ assess <- function(fit, data) {
 percent <- function(x) sprintf("%.1f", 100 * mean(x))
 
 # One method's figures in a cell, over the samples in which it has an estimate.
-figures <- function(results, method, digits = 3) {
+figures <- function(results, method) {
   error <- results[paste0(method, ".error"), ]
   se <- results[paste0(method, ".se"), !is.na(error)]
   fitted <- percent(!is.na(error))
   error <- error[!is.na(error)]
-  number <- function(x) if (abs(x) < 100) formatC(x, digits, format = "f") else formatC(x, 2, format = "g")
+  number <- function(x) if (abs(x) < 100) formatC(x, 3, format = "f") else formatC(x, 2, format = "g")
   c(
     `fitted %` = fitted, bias = number(mean(error)), SD = number(sd(error)), `mean SE` = number(mean(se)),
     `median SE` = number(median(se)), `cover %` = percent(abs(error) <= qnorm(0.975) * se),
@@ -43,19 +43,20 @@ figures <- function(results, method, digits = 3) {
   )
 }
 
-# Replaces the table that stands between a pair of markers.
-write_table <- function(marker, ...) {
+write_table <- function(.file, ...) {
   table <- data.frame(..., check.names = FALSE)
-  row <- function(cells) paste("|", paste(cells, collapse = " | "), "|")
-  lines <- c(
-    row(names(table)), row(rep("---", ncol(table))), vapply(seq_len(nrow(table)), function(k) row(table[k, ]), "")
-  )
-  page <- readLines("docs/validation.md")
-  at <- match(sprintf(c("<!-- %s -->", "<!-- end %s -->"), marker), page)
-  writeLines(c(page[1:at[1]], lines, page[at[2]:length(page)]), "docs/validation.md")
+  words <- which(vapply(table, function(column) any(grepl(",", column)), NA))
+  write.csv(table, sprintf("tests/studies/results/%s.csv", .file), quote = words, row.names = FALSE)
 }
 
 rows_of <- function(results, f, ...) do.call(rbind, lapply(results, f, ...))
+
+# Some of a method's figures in every cell, under its name.
+columns_of <- function(results, method, which) {
+  columns <- rows_of(results, figures, method)[, which]
+  colnames(columns) <- paste(method, which)
+  columns
+}
 
 studies <- c("kianian", "zheng", "martinez-camblor", "weak", "curves", "guards", "g-estimation", "assumptions")
 for (name in grep(c(commandArgs(TRUE), "")[1], studies, value = TRUE)) {

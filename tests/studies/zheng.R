@@ -13,14 +13,12 @@ results <- run_cells(cells, 1000, function(...) {
 
 # Table 1 of Zheng, Dai, Hari and Zhang, arXiv:1603.01874, in the order of the cells.
 paper <- read.csv("tests/studies/zheng-table-1.csv", colClasses = "character")
-ours <- function(method) {
-  apply(rows_of(results, figures, method, digits = 2)[, c("bias", "SD", "mean SE", "cover %")], 1, toString)
-}
+names(paper) <- paste("paper's", sub("_", " ", names(paper)))
+shown <- c("bias", "SD", "mean SE", "cover %")
 level <- function(x) c("none", "weak", "strong")[1 + x / 0.2]
 write_table("zheng",
   `censored %` = ifelse(cells$censoring_rate == 1, 50, 30), confounding = level(cells$confounding),
   instrument = level(cells$strength), n = cells$n,
-  `IV: bias, SD, mean SE, cover %` = ours("iv"), `paper: bias, SE, cover %` = apply(paper[1:3], 1, toString),
-  `as treated` = ours("plain"), paper = apply(paper[4:6], 1, toString)
+  columns_of(results, "iv", shown), paper[1:3], columns_of(results, "plain", shown), paper[4:6]
 )
 # nolint end

@@ -5,7 +5,9 @@ cure <- function(expression, class) {
   expect_type(message, "character")
   eval(str2lang(paste0("list(", sub("^.*use (.*?)([.] The test.*)?$", "\\1", message, perl = TRUE), ")")))
 }
-checks <- paste0("ivsurv_", c("cross_check", "few_events", "censoring", "few_clusters", "drift", "curvature"))
+checks <- paste0(
+  "ivsurv_", c("cross_check", "few_events", "censoring", "few_clusters", "small_strata", "drift", "curvature")
+)
 
 test_that("a mild trial and the JTPA study pass every check, and any fit can go without", {
   fit <- expect_silent(ivcox(formula, trial("mild")))
@@ -96,4 +98,21 @@ test_that("curvature is the score test of a spline, and its advice silences it",
 
   bent <- withr::with_seed(1, guard_additive(0, curve = 0.5))
   expect_equal(cure(ivaddhaz(formula, bent, family = "binomial"), "ivsurv_curvature"), list(family = "gaussian"))
+})
+
+test_that("strata too small for signed weights warn, and either cure recovers the effect", {
+  trial <- withr::with_seed(1, transform(guard_trial("mild", 20000), site = 1:1000, region = 1:10))
+  truth <- attr(guard_trial("mild", 10), "truth")[["d"]]
+  small <- Surv(time, status) ~ x + strata(site) | d | z
+  for (method in c("kappa", "kappa_vtr", "wang")) {
+    fit <- quietly(ivcox(small, trial, method))
+    expect_match(fit$spec$facts$warnings, "1000 strata of `strata\\(site\\)` hold too few compliers", all = FALSE)
+  }
+  expect_warning(fit <- ivcox(small, trial, "kappa"), class = "ivsurv_small_strata")
+  expect_equal(iv_diagnostics(fit)$strata$skipped, fit$skipped / fit$nevent)
+  expect_gt(abs(coef(fit)[["d"]] - truth), 3 * se(fit)[["d"]])
+  merged <- expect_silent(ivcox(Surv(time, status) ~ x + strata(region) | d | z, trial, "kappa"))
+  for (fit in list(merged, expect_silent(ivcox(small, trial, "2sps")))) {
+    expect_lt(abs(coef(fit)[["d"]] - truth), 3 * se(fit)[["d"]])
+  }
 })

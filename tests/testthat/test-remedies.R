@@ -98,8 +98,7 @@ test_that("a leave-one-out first stage is the fit with that prediction as the in
 
 test_that("an arm that is one cluster leaves the jackknife no standard error", {
   lone <- transform(mixed_data(), site = z * site)
-  expect_warning(
-    fit <- ivcox(Surv(time, status) ~ x | d | z, lone, cluster = site, variance = "jackknife"), "an arm is one cluster"
-  )
+  expect_warning(ivcox(Surv(time, status) ~ x | d | z, lone, "kappa", cluster = site), "is one cluster of `site`")
+  fit <- quietly(ivcox(Surv(time, status) ~ x | d | z, lone, cluster = site, variance = "jackknife"))
   expect_true(is.na(se(fit)[["d"]]))
 })

@@ -81,3 +81,19 @@ test_that("update says when it changes a role, and its advice keeps the role", {
   expect_silent(update(fit, . ~ . + strata(g)))
   expect_silent(update(ivcox(Surv(time, status) ~ x + b | d | z, data), . ~ . - x, weights = w))
 })
+
+test_that("the models for the weights take no outcome in silence, and no offset", {
+  formula <- Surv(time, status) ~ x | d | z
+  expect_match(said(ivcox(formula, data, propensity = ~ log(time))), "`propensity` uses `time`")
+  expect_match(said(ivcox(formula, data, censoring = ~ strata(status))), "`censoring` uses `status`")
+  expect_match(said(ivcox(formula, data, censoring = ~ strata(z, d))), "`censoring` uses `d`")
+  expect_match(said(addhaz(Surv(time, event) ~ x, data, cause = "relapse", censoring = ~ strata(event))), "`event`")
+  for (model in c(~ offset(z2), ~.)) expect_refusal(ivcox(formula, data, propensity = model), "offset\\(\\) or")
+  expect_refusal(ivcox(formula, data, censoring = ~ strata(z) + offset(x)), "groups alone")
+})
+
+test_that("a level with no events is named when it costs the estimate", {
+  data$rare <- factor(data$status == 0 & data$id %% 40 == 0, labels = c("common", "rare"))
+  fit <- quietly(ivcox(Surv(time, status) ~ x + rare | d | z, data, "marginal", control = iv_control(max_iter = 10)))
+  expect_match(fit$spec$facts$warnings, "no events at one value of `rarerare`", all = FALSE)
+})

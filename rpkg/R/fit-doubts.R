@@ -1,0 +1,44 @@
+# Warnings about how a model uses its rows and columns, which the library cannot see.
+
+# Weights that depend on what follows the instrument bring back the confounding.
+warn_of_outcomes_in_weights <- function(spec, formula, scope) {
+  models <- compact(list(propensity = spec$weighting, censoring = spec$censoring))
+  sources <- function(terms, chosen = TRUE) unlist(term_sources(terms, scope)[chosen])
+  for (name in names(Filter(function(terms) length(labels(terms)) > 0, models))) {
+    treatments <- if (spec$fitter == "ivcox") sources(spec$outcome, spec$roles == "treatment")
+    later <- setdiff(c(sources_in(formula[[2]], scope), treatments), sources(spec$outcome, spec$roles == "covariate"))
+    if (length(both <- setdiff(intersect(later, sources(models[[name]])), known_at_start(formula[[2]], scope)))) {
+      warn("bias", "`", name, "` uses ", backticks(both), ", which comes after the start and so biases the weights")
+    }
+  }
+}
+
+# In coxph, `cluster` is enough to tie a subject's rows together. Here it is not.
+warn_of_split_rows <- function(frame, labels) {
+  y <- frame[[1]]
+  if (ncol(y) < 3 || !is.null(labels$id) || is.null(labels$cluster)) {
+    return()
+  }
+  cluster <- label_codes(frame$`(cluster)`)
+  rows <- order(cluster, y[, 1])
+  later <- rows[-1]
+  earlier <- rows[-length(rows)]
+  if (any(cluster[later] == cluster[earlier] & y[later, 1] == y[earlier, 2])) {
+    warn(
+      "data", "rows of one ", backticks(labels$cluster), " follow on from each other, but without `id` each counts ",
+      "as a subject in the first stage; give `id` if they belong to one"
+    )
+  }
+}
+
+# Losing a subject's later rows censors them at a time that may depend on their treatment.
+warn_of_broken_histories <- function(frame, omitted_ids, labels) {
+  broken <- unique(omitted_ids[omitted_ids %in% frame$`(id)`])
+  if (length(broken)) {
+    warn(
+      "data", length(broken), " subjects of ", backticks(labels$id), " lose some rows to missing values but keep the ",
+      "others (", show_values(broken), "). That censors them, or drops their events, for a reason that may depend on ",
+      "the treatment. Fill in those values, or compare with a fit whose `subset` leaves those subjects out"
+    )
+  }
+}
