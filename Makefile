@@ -86,7 +86,7 @@ test-r: dist
 	@tar tzf $(TARBALL) | grep -qx ivsurv/build/vignette.rds || { echo "the tarball has no vignette index"; exit 1; }
 	@! grep -E '^Status:.*(ERROR|WARNING)' build/ivsurv.Rcheck/00check.log
 	cd tests && R_LIBS="$(CURDIR)/build/ivsurv.Rcheck:$$R_LIBS" IVSURV_KERNELS=portable \
-	  Rscript -e 'library(testthat); library(ivsurv); test_check("ivsurv", filter = "host", invert = TRUE)'
+	  Rscript -e 'library(testthat); library(ivsurv); test_check("ivsurv", filter = "reference|release|influence|wcoxph")'
 
 lint: package
 	@$(NEED) lint

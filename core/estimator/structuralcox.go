@@ -32,8 +32,8 @@ func structuralCox(o method.Options) method.Estimator {
 					`for competing risks use ivaddhaz(method = "g")`)
 			case o.At > s.Horizon:
 				return fault.New(fault.Argument, "`at` is %g, but follow-up ends at %g", o.At, s.Horizon)
-			case o.At != 0 && o.At < firstEvent(s.Rows):
-				return fault.New(fault.Argument, "`at` is %g, but the first event is at %g", o.At, firstEvent(s.Rows))
+			case o.At != 0 && o.At < s.Rows.FirstEvent():
+				return fault.New(fault.Argument, "`at` is %g, but the first event is at %g", o.At, s.Rows.FirstEvent())
 			}
 			return checkStructural(t, s, `method = "g"`)
 		},
@@ -41,16 +41,6 @@ func structuralCox(o method.Options) method.Estimator {
 			return fitStructuralCox(t, o, s, from)
 		},
 	}
-}
-
-func firstEvent(rows *riskset.Rows) float64 {
-	first := math.Inf(1)
-	for i, status := range rows.Status {
-		if status == riskset.Event {
-			first = min(first, rows.Time[i])
-		}
-	}
-	return first
 }
 
 // survivalFit is a model for Λ and the equation's other parts, in the order of that model's rows.

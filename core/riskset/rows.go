@@ -8,6 +8,7 @@ package riskset
 
 import (
 	"bytes"
+	"math"
 
 	"ivsurv/core/kernel"
 	"ivsurv/core/work"
@@ -128,4 +129,15 @@ func Thinning(t *work.Task, r *Rows, kept int) []int32 {
 		}
 	}
 	return multiplicity
+}
+
+// FirstEvent is the time of the earliest, in any stratum.
+func (r *Rows) FirstEvent() float64 {
+	first := math.Inf(1)
+	for i, status := range r.Status {
+		if status == Event {
+			first = min(first, r.Time[i])
+		}
+	}
+	return first
 }
