@@ -29,13 +29,19 @@ func (s Search) Solve(t *work.Task, start []float64, equations []int) (chosen So
 	if chosen = solve(start); chosen.Converged && (s.Trust || s.clearlyUnique(t)) {
 		return chosen, nil
 	}
-	roots := []Solution{chosen}
-	for _, start := range s.starts(t) {
-		roots = append(roots, solve(start))
+	// A root that several starts reach keeps the first one's solution, so that rounding does not choose.
+	var roots []Solution
+	keep := func(root Solution) {
+		same := func(other Solution) bool { return math.Abs(root.Coef[s.Column]-other.Coef[s.Column]) < 1e-6 }
+		if root.Converged && !slices.ContainsFunc(roots, same) {
+			roots = append(roots, root)
+		}
 	}
-	roots = slices.DeleteFunc(roots, func(root Solution) bool { return !root.Converged })
+	keep(chosen)
+	for _, start := range s.starts(t) {
+		keep(solve(start))
+	}
 	slices.SortFunc(roots, func(a, b Solution) int { return cmp.Compare(a.Coef[s.Column], b.Coef[s.Column]) })
-	roots = slices.CompactFunc(roots, func(a, b Solution) bool { return math.Abs(a.Coef[s.Column]-b.Coef[s.Column]) < 1e-6 })
 	if len(roots) > 0 {
 		chosen = s.choose(t, roots, chosen)
 	}
