@@ -84,10 +84,13 @@ test_that("a burst of interrupts leaves the session working", {
     done <- tempfile()
     burst <- sprintf("sleep 0.5; for i in $(seq 200); do kill -INT %d; sleep 0.005; done; touch %s", Sys.getpid(), done)
     system2("sh", c("-c", shQuote(burst)), wait = FALSE)
-    withCallingHandlers(
-      while (!file.exists(done)) long(50),
-      interrupt = function(interrupt) invokeRestart("resume")
-    )
+    resume <- function(interrupt) invokeRestart("resume")
+    resuming <- function(code) withCallingHandlers(code, interrupt = resume)
+    # A handler is off while it runs, so an interrupt that lands in it needs another. The sleep takes the last one.
+    resuming(resuming(resuming({
+      while (!file.exists(done)) long(50)
+      Sys.sleep(0.2)
+    })))
     identical(fit(), expected)
   }))
 })
