@@ -94,7 +94,7 @@ lint: package
 	go vet ./...
 	go run honnef.co/go/tools/cmd/staticcheck@v0.8.2 ./...
 	CGO_CFLAGS="$(STRICT) -Wno-unused-parameter" go build -o /dev/null ./cgo
-	$(CC) -std=c99 $(STRICT) -pedantic -fsyntax-only -Icgo cgo/result.c
+	$(CC) -std=c99 $(STRICT) -pedantic -fsyntax-only -Icgo cgo/result.c tests/c/*.c
 	$(CC) $(STRICT) -fsyntax-only -Icgo $$(R CMD config --cppflags) rpkg/src/*.c rpkg/src/unix/*.c
 	Rscript .ci/lint.R
 

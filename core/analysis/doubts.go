@@ -68,9 +68,12 @@ func DoubtEmptyLevels(t *work.Task, s *sample.Sample, out result.Writer) {
 	defer t.Release(t.Mark())
 	events := riskset.Select(t, s.Len(), func(i int) bool { return s.Rows.Status[i] == riskset.Event })
 	empty := s.Covariates().Filter(func(v sample.Variable) bool {
+		if v.Levels == nil || v.Constant() || len(events) == 0 {
+			return false
+		}
 		defer t.Release(t.Mark())
 		values := work.Gather(t, v.Whole(t), events)
-		return v.Levels != nil && !v.Constant() && len(values) > 0 && kernel.Within(values, values[0])
+		return kernel.Within(values, values[0])
 	})
 	if len(empty) > 0 {
 		out.Warn(fault.InfiniteCoefficient, "there are no events at one value of %s. Its coefficient is infinite, which may be why there is "+

@@ -3,8 +3,12 @@ attach_data <- function(spec, formula, scope, call, na_action, cause) {
   extras <- named_columns(as.list(call)[names(call) %in% c("subset", "weights", "id", "cluster")], scope)
   # These may be one number, or a column.
   for (name in intersect(c("propensity", "censor_time"), names(call))) {
-    call[name] <- list(in_time_units(call[[name]], name, formula, scope))
     known <- with_data_errors(eval(call[[name]], scope$data, scope$env))
+    if (is_timed(known)) {
+      unit <- time_unit(known, name, formula, scope)
+      call[[name]] <- call("as.numeric", call[[name]], units = unit)
+      known <- as.numeric(known, units = unit)
+    }
     if (inherits(known, "formula") && name == "propensity") {
       spec$weighting <- read_weighting(known, spec, scope)
     } else if (is.character(known) && length(known) == 1) {
@@ -43,17 +47,14 @@ attach_data <- function(spec, formula, scope, call, na_action, cause) {
   code_variables(spec, frame, unique(unlist(lapply(parts, regressor_names))))
 }
 
-# An expression for a time difference becomes one for numbers, in the units of the response's own.
-in_time_units <- function(expression, name, formula, scope) {
-  if (!is_timed(value <- value_in(scope, expression))) {
-    return(expression)
-  }
+# That of the response's times, into which a time difference can be converted.
+time_unit <- function(value, name, formula, scope) {
   given <- if (head_name(formula[[2]]) == "Surv") as.list(match.call(survival::Surv, formula[[2]]))
   times <- Filter(is_timed, lapply(given[intersect(c("time2", "time"), names(given))], value_in, scope = scope))
   if (length(times) == 0 || !inherits(times[[1]], "difftime") || !inherits(value, "difftime")) {
     abort("argument", backticks(name), " must be plain numbers, in the units of the times")
   }
-  call("as.numeric", expression, units = units(times[[1]]))
+  units(times[[1]])
 }
 
 # Terms that the propensity has beyond the model's covariates.

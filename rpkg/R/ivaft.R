@@ -59,7 +59,9 @@ failure_time_results <- function(result) {
   ratio <- function(logs) structure(exp(ifelse(is.nan(logs), NA, logs)), names = c("estimate", "conf.low", "conf.high"))
   if (!is.null(result$test_based)) {
     limits <- result$test_based[1:2]
-    if (!is.null(result$df)) limits <- result$coefficients + qt(c(0.025, 0.975), result$df) * sqrt(c(result$variance))
+    if (!is.null(result$df)) {
+      limits <- result$coefficients + c(-1, 1) * critical_value(0.95, result$df) * sqrt(c(result$variance))
+    }
     list(
       interval = result$test_based[1:2], statistic = result$test_based[3], p.value = result$test_based[4],
       time.ratio = ratio(-c(result$coefficients, rev(limits))), hazard.ratio = ratio(result$derived[-2]),
