@@ -64,11 +64,14 @@ func borrow(columns []C.ivsurv_column) []sample.Column {
 	return borrowed
 }
 
+// getenv sees what the host has set since it started, which os.Getenv does not.
+func getenv(name string) string { return C.GoString(C.getenv(terminated(name))) }
+
 func watch(control *C.ivsurv_control) work.Settings {
 	var reporting sync.Mutex
 	return work.Settings{
-		// Go's copy of the environment dates from loading.
-		Threads:   work.DefaultThreads(func(name string) string { return C.GoString(C.getenv(terminated(name))) }),
+		Threads:   work.DefaultThreads(getenv),
+		NoSpares:  getenv("IVSURV_WORKSPACE") == "release",
 		Cancelled: func() bool { return atomic.LoadInt32((*int32)(&control.cancel)) != 0 },
 		Progress: func(done, total int) {
 			reporting.Lock()

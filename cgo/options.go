@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"os"
 
 	"ivsurv/core/fault"
 	"ivsurv/core/fit"
@@ -12,9 +11,6 @@ import (
 )
 
 const maxThreads = 1024
-
-// injectPanic lets a host's tests see that it survives a panic in a goroutine.
-var injectPanic = os.Getenv("IVSURV_TEST_PANIC") != ""
 
 // run reads the options, and gives the call its threads.
 func run(fitter string, columns []sample.Column, optionsJSON string, settings work.Settings, out result.Sink) error {
@@ -30,7 +26,8 @@ func run(fitter string, columns []sample.Column, optionsJSON string, settings wo
 		return fault.New(fault.Limit, "`threads` is %d; the limit is %d", settings.Threads, maxThreads)
 	}
 	settings.Threads = cmp.Or(settings.Threads, threads)
-	if injectPanic {
+	// This lets a host's tests see that it survives a panic in a goroutine.
+	if getenv("IVSURV_TEST_PANIC") != "" {
 		settings.Progress = func(done, _ int) {
 			if done > 0 {
 				panic("IVSURV_TEST_PANIC is set")

@@ -5,6 +5,7 @@ import "unsafe"
 const (
 	cacheLine = 64
 	pageBytes = 4096
+	hugePage  = 2 << 20
 
 	firstSlab     = 1 << 20
 	largestGrowth = 256 << 20
@@ -50,6 +51,9 @@ func (a *arena) take(bytes int) unsafe.Pointer {
 func (a *arena) grow(bytes int) {
 	// A long column is seldom the only one, and untouched pages cost nothing.
 	size := max(bytes, firstSlab, min(max(8*bytes, 2*a.total), largestGrowth))
+	if size > firstSlab {
+		size = (size + hugePage - 1) &^ (hugePage - 1)
+	}
 	a.slabs = append(a.slabs, a.budget.obtain(size))
 	a.total += size
 }

@@ -2,14 +2,27 @@
 
 package work
 
-import "golang.org/x/sys/unix"
+import (
+	"unsafe"
 
-// mapPages returns fresh memory from the system, or nil.
+	"golang.org/x/sys/unix"
+)
+
+// mapPages returns fresh memory from the system, or nil. A slab of whole huge pages starts
+// on one, since a ragged end would take hundreds of faults.
 func mapPages(bytes int) []byte {
-	pages, err := unix.Mmap(-1, 0, bytes, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
+	size, slack := uintptr(bytes), uintptr(0)
+	if size%hugePage == 0 {
+		slack = hugePage
+	}
+	start, err := unix.MmapPtr(-1, 0, nil, size+slack, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
 	if err != nil {
 		return nil
 	}
+	mapped, skip := unsafe.Slice((*byte)(start), size+slack), min(slack, -uintptr(start)%hugePage)
+	unmapPages(mapped[:skip])
+	unmapPages(mapped[skip+size:])
+	pages := mapped[skip : skip+size]
 	for _, advice := range slabAdvice {
 		_ = unix.Madvise(pages, advice) // only a hint
 	}
@@ -17,7 +30,9 @@ func mapPages(bytes int) []byte {
 }
 
 func unmapPages(pages []byte) {
-	_ = unix.Munmap(pages) // fails only for memory that was never mapped
+	if len(pages) > 0 {
+		_ = unix.MunmapPtr(unsafe.Pointer(&pages[0]), uintptr(len(pages))) // fails only for memory that was never mapped
+	}
 }
 
 func hasRoom(bytes int64) bool {

@@ -1,7 +1,6 @@
 package work
 
 import (
-	"os"
 	"slices"
 	"sync"
 	"time"
@@ -13,8 +12,6 @@ import (
 const spareLifetime = 3 * time.Second
 
 var spares spareSlabs
-
-var keepsSpares = os.Getenv("IVSURV_WORKSPACE") != "release"
 
 type spareSlabs struct {
 	sync.Mutex
@@ -31,11 +28,7 @@ func (s *spareSlabs) keep(slabs [][]byte) {
 	s.Lock()
 	defer s.Unlock()
 	for _, memory := range slabs {
-		if keepsSpares {
-			s.slabs = append(s.slabs, spare{memory, time.Now()})
-		} else {
-			unmapSlab(memory)
-		}
+		s.slabs = append(s.slabs, spare{memory, time.Now()})
 	}
 	s.schedule()
 }

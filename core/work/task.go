@@ -16,6 +16,7 @@ type Settings struct {
 	Threads   int                   // 0 means DefaultThreads
 	Cancelled func() bool           // polled often, from any goroutine; may be nil
 	Progress  func(done, total int) // called from any goroutine; may be nil
+	NoSpares  bool                  // whether memory goes back to the system at once
 }
 
 // Task is one goroutine's share of a computation.
@@ -38,7 +39,9 @@ func Run(settings Settings, body func(*Task) error) (err error) {
 		for _, helper := range t.crew.helpers {
 			helper.free()
 		}
-		t.free()
+		if t.free(); settings.NoSpares {
+			spares.dropOlderThan(0)
+		}
 	}()
 	if failure := Guard(func() { err = body(t) }); failure != nil {
 		return failure

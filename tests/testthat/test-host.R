@@ -226,6 +226,23 @@ test_that("a limit on threads is an error", {
   expect_match(limited("true", c(cap, small), runner), "^not enough threads.*ulimit -u")
 })
 
+test_that("the workspace is kept for the next fit, unless the session asks for it back", {
+  skip_if_not(on_linux, "reads /proc")
+  megabytes <- child(timeout = 120, {
+    resident <- function() {
+      gc()
+      as.numeric(gsub("\\D", "", grep("VmRSS", readLines("/proc/self/status"), value = TRUE))) / 1024
+    }
+    large <- list2DF(lapply(trial, rep, 15))
+    sapply(c("keep", "release"), function(choice) {
+      Sys.setenv(IVSURV_WORKSPACE = choice)
+      fit(large)
+      resident()
+    })
+  })
+  expect_gt(megabytes[["keep"]] - megabytes[["release"]], 30)
+})
+
 test_that("10,000 fits in a row leave memory flat", {
   skip_if_not(on_linux, "reads /proc")
   megabytes <- child(timeout = 300, {
