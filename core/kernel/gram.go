@@ -1,7 +1,10 @@
 package kernel
 
-// Tile is the side of the square of dot products that is held in registers.
-const Tile = 3
+// The side of the square of dot products that is held in registers, with AVX-512 and without.
+const (
+	Tile       = 4
+	narrowTile = 3
+)
 
 // Gram adds Σ_i w_i x_ij x_ik to sums[j*p+k] for k ≤ j, with p = len(x), and
 // to some entries above the diagonal. Nil weights are ones. The scratch space
@@ -16,49 +19,56 @@ func Cross(sums []float64, x, y [][]float64, w, scratch []float64) {
 }
 
 func products(sums []float64, x, y [][]float64, w, scratch []float64, lower bool) {
-	var left, right [Tile][]float64
-	for j := 0; j < len(x); j += Tile {
-		height := fill(&left, x[j:])
+	side := narrowTile + OneIf(wide)
+	var weighted [Tile][]float64
+	for j := 0; j < len(x) && len(x[0]) > 0; j += side {
+		left := x[j:min(j+side, len(x))]
 		if w != nil {
-			for a := range height {
-				weighted := scratch[a*len(w):][:len(w)]
-				Mul(weighted, left[a], w)
-				left[a] = weighted
+			for a, column := range left {
+				weighted[a] = scratch[a*len(w):][:len(w)]
+				Mul(weighted[a], column, w)
+			}
+			left = weighted[:len(left)]
+		}
+		for k := 0; k < len(y) && (!lower || k <= j); k += side {
+			addTile(sums[j*len(y)+k:], len(y), left, y[k:min(k+side, len(y))])
+		}
+	}
+}
+
+// addTile adds the products of a few columns with a few others to sums, whose rows are a stride apart.
+func addTile(sums []float64, stride int, left, right [][]float64) {
+	height, width, rows := len(left), len(right), len(left[0])
+	switch {
+	case width == 1 || height == 1 && !wide:
+		for a, x := range left {
+			for b, y := range right {
+				sums[a*stride+b] += Dot(x, y)
 			}
 		}
-		for k := 0; k < len(y) && (!lower || k <= j); k += Tile {
-			width := fill(&right, y[k:])
-			if height == 1 || width == 1 {
-				for a := range height {
-					for b := range width {
-						sums[(j+a)*len(y)+k+b] += Dot(left[a], right[b])
-					}
-				}
-				continue
-			}
-			tile := dotTile(&left, &right)
-			for a := range height {
-				for b := range width {
-					sums[(j+a)*len(y)+k+b] += tile[a*Tile+b]
-				}
+	case wide:
+		var x, y [Tile]*float64
+		for a := range Tile {
+			x[a], y[a] = &orLast(left, a)[:rows][0], &orLast(right, a)[:rows][0]
+		}
+		wideTileVector(&sums[:(height-1)*stride+width][0], stride, &x, &y, height, width, rows)
+	default:
+		tile := dotTile(left, right)
+		for a := range height {
+			for b := range width {
+				sums[a*stride+b] += tile[a*narrowTile+b]
 			}
 		}
 	}
 }
 
-// fill takes the leading columns, repeating the last if there are too few.
-func fill(tile *[Tile][]float64, columns [][]float64) (count int) {
-	count = min(Tile, len(columns))
-	for a := range tile {
-		tile[a] = columns[min(a, count-1)]
-	}
-	return count
-}
+// orLast fills out a tile that has too few columns.
+func orLast(columns [][]float64, j int) []float64 { return columns[min(j, len(columns)-1)] }
 
-func dotTile(left, right *[Tile][]float64) (tile [Tile * Tile]float64) {
+func dotTile(left, right [][]float64) (tile [narrowTile * narrowTile]float64) {
 	rows := len(left[0])
-	x0, x1, x2 := left[0], left[1][:rows], left[2][:rows]
-	y0, y1, y2 := right[0][:rows], right[1][:rows], right[2][:rows]
+	x0, x1, x2 := left[0], orLast(left, 1)[:rows], orLast(left, 2)[:rows]
+	y0, y1, y2 := right[0][:rows], orLast(right, 1)[:rows], orLast(right, 2)[:rows]
 	n := head(rows)
 	if n > 0 {
 		tileVector(&tile, &x0[0], &x1[0], &x2[0], &y0[0], &y1[0], &y2[0], n)
@@ -80,7 +90,7 @@ func dotTile(left, right *[Tile][]float64) (tile [Tile * Tile]float64) {
 
 const timesRows = 4 * lanes
 
-// Times adds Σ_k coef[j][k] x[k] to each dst[j]. It reads the columns once for every Tile of them.
+// Times adds Σ_k coef[j][k] x[k] to each dst[j]. It reads the columns once for every three of them.
 func Times(dst, x, coef [][]float64) {
 	if len(dst) == 0 || len(x) == 0 {
 		return
@@ -90,14 +100,14 @@ func Times(dst, x, coef [][]float64) {
 	for _, column := range x {
 		_ = column[:rows]
 	}
-	for ; n > 0 && len(dst) >= Tile; dst, coef = dst[Tile:], coef[Tile:] {
+	for ; n > 0 && len(dst) >= narrowTile; dst, coef = dst[narrowTile:], coef[narrowTile:] {
 		first := func(values []float64, size int) *float64 { return &values[:size][0] }
 		a, b, c := first(coef[0], len(x)), first(coef[1], len(x)), first(coef[2], len(x))
 		if timesVector(first(dst[0], n), first(dst[1], n), first(dst[2], n), &x[0], a, b, c, len(x), 0, n); n == rows {
 			continue
 		}
 		// The rows left over are among the last timesRows.
-		var last [Tile][timesRows]float64
+		var last [narrowTile][timesRows]float64
 		timesVector(&last[0][0], &last[1][0], &last[2][0], &x[0], a, b, c, len(x), rows-timesRows, timesRows)
 		for j := range last {
 			AddScaled(dst[j][n:rows], last[j][timesRows-(rows-n):], 1)

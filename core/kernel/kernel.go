@@ -2,7 +2,8 @@
 //
 // Each has an AVX2/FMA routine, which takes as many leading elements as fill
 // whole vectors, and a portable twin, which takes the rest: everything, on
-// other processors or with IVSURV_KERNELS=portable in the environment.
+// other processors or with IVSURV_KERNELS=portable in the process's environment
+// as it starts. The busiest routines use AVX-512 where there is that too.
 // A destination may be one of the sources.
 package kernel
 
@@ -16,7 +17,7 @@ func Name() string {
 	return "portable"
 }
 
-const lanes = 4
+const lanes, wideLanes = 4, 8
 
 // head is how many of n elements the vector routine takes.
 func head(n int) int {

@@ -3,6 +3,7 @@ package kernel
 import (
 	"math"
 	"math/rand/v2"
+	"os"
 	"slices"
 	"testing"
 
@@ -12,7 +13,22 @@ import (
 func portably(body func()) {
 	defer func(was bool) { vectorised = was }(vectorised)
 	vectorised = false
+	narrowly(body)
+}
+
+func narrowly(body func()) {
+	defer func(was bool) { wide = was }(wide)
+	wide = false
 	body()
+}
+
+// TestMain runs every test at each width of vector that the processor has.
+func TestMain(m *testing.M) {
+	status := m.Run()
+	if wide && status == 0 {
+		narrowly(func() { status = m.Run() })
+	}
+	os.Exit(status)
 }
 
 func normals(rng *rand.Rand, columns, rows int) [][]float64 {
@@ -128,10 +144,11 @@ func TestSpecialValues(t *testing.T) {
 func TestProductsEqualTheDirectSum(t *testing.T) {
 	rng := rand.New(rand.NewPCG(2, 2))
 	check := func() {
-		for p := 1; p <= 8; p++ {
-			for _, n := range []int{1, 4, 7, 64, 101} {
-				x, y, w := normals(rng, p, n), normals(rng, 5, n), normals(rng, 1, n)[0]
-				gram, cross := make([]float64, p*p), make([]float64, p*5)
+		for p := 1; p <= 9; p++ {
+			for _, n := range []int{1, 4, 7, 8, 9, 16, 64, 101} {
+				q := 1 + (p+n)%7
+				x, y, w := normals(rng, p, n), normals(rng, q, n), normals(rng, 1, n)[0]
+				gram, cross := make([]float64, p*p), make([]float64, p*q)
 				Gram(gram, x, w, make([]float64, Tile*n))
 				Cross(cross, x, y, w, make([]float64, Tile*n))
 				direct := func(a, b []float64) (sum float64) {
@@ -145,7 +162,7 @@ func TestProductsEqualTheDirectSum(t *testing.T) {
 						require.InDelta(t, direct(x[j], x[k]), gram[j*p+k], 1e-12)
 					}
 					for k := range y {
-						require.InDelta(t, direct(x[j], y[k]), cross[j*5+k], 1e-12)
+						require.InDelta(t, direct(x[j], y[k]), cross[j*q+k], 1e-12)
 					}
 				}
 			}

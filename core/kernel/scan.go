@@ -1,7 +1,7 @@
 package kernel
 
 // For a nil y, the vector routine reads this over and over.
-var ones = [lanes]float64{1, 1, 1, 1}
+var ones = [wideLanes]float64{1, 1, 1, 1, 1, 1, 1, 1}
 
 // longHead is head, except that a small stratum is quicker in one plain loop.
 func longHead(n int) int {
@@ -26,7 +26,7 @@ func SumFrom(dst, x, y []float64, carry float64) {
 	if n > 0 && y == nil {
 		sumFromVector(&dst[0], &x[0], &ones[0], 0, carry, n)
 	} else if n > 0 {
-		sumFromVector(&dst[0], &x[0], &y[n-lanes : n][0], 8*lanes, carry, n)
+		sumFromVector(&dst[0], &x[0], &y[:n][0], 8, carry, n)
 	}
 }
 

@@ -2,36 +2,73 @@
 #include "textflag.h"
 #include "loop_amd64.h"
 
-// Both scans sum within a vector in two shifts, so that only the carry in Y2
+// Both scans sum within a vector by shifts, so that only the carry in Y2
 // links one vector to the next.
+
+// PREVIOUS steps back by so many elements, and multiplies them.
+#define PREVIOUS(elements, product) \
+	SUBQ       $elements, AX; \
+	LEAQ       (DX)(BX*elements), DX; \
+	PREFETCHT1 NEXT_BLOCK(DX); \
+	PREFETCHT1 NEXT_BLOCK AT(SI); \
+	VMOVUPD    AT(SI), product; \
+	VMULPD     (DX), product, product
+
+#define ADD_SHIFTED(lanes) \
+	VALIGNQ $lanes, Z0, Z3, Z1; \
+	VADDPD  Z1, Z0, Z0
 
 TEXT ·sumFromVector(SB), NOSPLIT, $0-48
 	MOVQ         dst+0(FP), DI
 	MOVQ         x+8(FP), SI
-	MOVQ         y+16(FP), DX
 	MOVQ         step+24(FP), BX
 	VBROADCASTSD carry+32(FP), Y2
-	MOVQ         n+40(FP), AX
+	MOVQ         n+40(FP), CX
+	MOVQ         CX, DX
+	IMULQ        BX, DX
+	ADDQ         y+16(FP), DX
+	NEGQ         BX
 	VXORPD       Y3, Y3, Y3
-	SUBQ         $4, AX
+	XORQ         R12, R12
+	IF_NARROW(8, start)
 
-loop:
-	PREFETCHT1 NEXT_BLOCK(DX)
-	PREFETCHT1 NEXT_BLOCK AT(SI)
-	VMOVUPD    AT(SI), Y0
-	VMULPD     (DX), Y0, Y0
-	VPSRLDQ    $8, Y0, Y1
-	VADDPD     Y1, Y0, Y0       // a+b, b, c+d, d
-	VPERMPD    $0xaa, Y0, Y1
-	VBLENDPD   $0xc, Y3, Y1, Y1
-	VADDPD     Y1, Y0, Y0
-	VADDPD     Y2, Y0, Y1
-	VMOVUPD    Y1, AT(DI)
-	VPERMPD    $0, Y0, Y0
-	VADDPD     Y0, Y2, Y2
-	SUBQ       BX, DX
-	SUBQ       $4, AX
-	JGE        loop
+start:
+	MOVQ CX, AX
+	CMPQ AX, R12
+	JEQ  wide
+
+byFours:
+	PREVIOUS(4, Y0)
+	VPSRLDQ  $8, Y0, Y1
+	VADDPD   Y1, Y0, Y0       // a+b, b, c+d, d
+	VPERMPD  $0xaa, Y0, Y1
+	VBLENDPD $0xc, Y3, Y1, Y1
+	VADDPD   Y1, Y0, Y0
+	VADDPD   Y2, Y0, Y1
+	VMOVUPD  Y1, AT(DI)
+	VPERMPD  $0, Y0, Y0
+	VADDPD   Y0, Y2, Y2
+	CMPQ     AX, R12
+	JGT      byFours
+	TESTQ    AX, AX
+	JEQ      done
+
+wide:
+	VBROADCASTSD X2, Z2
+
+byEights:
+	PREVIOUS(8, Z0)
+	ADD_SHIFTED(1)
+	ADD_SHIFTED(2)
+	ADD_SHIFTED(4)
+	VADDPD       Z2, Z0, Z1
+	VMOVUPD      Z1, AT(DI)
+	VBROADCASTSD X0, Z0
+	VADDPD       Z0, Z2, Z2
+	TESTQ        AX, AX
+	JNE          byEights
+
+done:
 	VZEROUPPER
 	RET
 

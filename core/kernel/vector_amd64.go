@@ -9,6 +9,9 @@ import (
 
 var vectorised = cpu.X86.HasAVX2 && cpu.X86.HasFMA && os.Getenv("IVSURV_KERNELS") != "portable"
 
+// The first processors with AVX-512 slow down to run it. VBMI2 marks those that do not.
+var wide = vectorised && cpu.X86.HasAVX512DQ && cpu.X86.HasAVX512VBMI2 && os.Getenv("IVSURV_KERNELS") != "avx2"
+
 // constants is read by the assembly, through the offsets in go_asm.h.
 type constants struct {
 	one, half, signBit                  vector
@@ -23,13 +26,14 @@ type constants struct {
 	logSeries                           [11]vector // 2/(2k+1)
 }
 
-type vector [lanes]float64
+type vector [wideLanes]float64
 
 //lint:ignore U1000 the assembly reads it
 var table = newConstants()
 
-func newConstants() (c constants) {
-	all := func(x float64) vector { return vector{x, x, x, x} }
+func newConstants() *constants {
+	c := new(constants)
+	all := func(x float64) vector { return vector{x, x, x, x, x, x, x, x} }
 	const ln2High = 0x1.62e42feep-1 // its product with an exponent is exact
 	c.one, c.half, c.signBit = all(1), all(0.5), all(math.Copysign(0, -1))
 	c.log2e, c.ln2High, c.ln2Low = all(math.Log2E), all(ln2High), all(math.Ln2-ln2High)
@@ -76,7 +80,12 @@ func dotVector(x, y *float64, n int) float64
 func momentsVector(x *float64, centre float64, n int) (sum, squares float64)
 
 //go:noescape
-func tileVector(tile *[Tile * Tile]float64, x0, x1, x2, y0, y1, y2 *float64, n int)
+func tileVector(tile *[narrowTile * narrowTile]float64, x0, x1, x2, y0, y1, y2 *float64, n int)
+
+// wideTileVector adds to a tile of sums whose rows are a stride apart. It takes any positive n.
+//
+//go:noescape
+func wideTileVector(sums *float64, stride int, left, right *[Tile]*float64, height, width, n int)
 
 //go:noescape
 func expVector(dst, x *float64, n int)
@@ -90,7 +99,7 @@ func logisticVector(mean, variance, logit *float64, n int)
 //go:noescape
 func logVector(dst, x *float64, n int) int
 
-// In sumFromVector, y points to the last vector.
+// In sumFromVector, step is the bytes from one y to the next: 8, or 0 for ones.
 //
 //go:noescape
 func sumFromVector(dst, x, y *float64, step int, carry float64, n int)

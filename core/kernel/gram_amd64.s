@@ -1,0 +1,210 @@
+#include "textflag.h"
+#include "loop_amd64.h"
+
+#define TILE_ROW(x, a, b, c) \
+	VMOVUPD     AT(x), Y12; \
+	VFMADD231PD Y9, Y12, a; \
+	VFMADD231PD Y10, Y12, b; \
+	VFMADD231PD Y11, Y12, c
+
+#define STORE_TOTAL(y, x, k) \
+	TOTAL(y, x); \
+	VMOVSD x, (8*k)(DI)
+
+// Nine running sums from six loads keep both multiply-add units busy.
+TEXT ·tileVector(SB), NOSPLIT, $0-64
+	MOVQ tile+0(FP), DI
+	MOVQ x0+8(FP), R8
+	MOVQ x1+16(FP), R9
+	MOVQ x2+24(FP), R10
+	MOVQ y0+32(FP), R11
+	MOVQ y1+40(FP), R12
+	MOVQ y2+48(FP), R13
+	MOVQ n+56(FP), CX
+	ZERO(Y0, Y1, Y2)
+	ZERO(Y3, Y4, Y5)
+	ZERO(Y6, Y7, Y8)
+	XORQ AX, AX
+
+loop:
+	VMOVUPD AT(R11), Y9
+	VMOVUPD AT(R12), Y10
+	VMOVUPD AT(R13), Y11
+	TILE_ROW(R8, Y0, Y1, Y2)
+	TILE_ROW(R9, Y3, Y4, Y5)
+	TILE_ROW(R10, Y6, Y7, Y8)
+	NEXT(loop)
+	STORE_TOTAL(Y0, X0, 0)
+	STORE_TOTAL(Y1, X1, 1)
+	STORE_TOTAL(Y2, X2, 2)
+	STORE_TOTAL(Y3, X3, 3)
+	STORE_TOTAL(Y4, X4, 4)
+	STORE_TOTAL(Y5, X5, 5)
+	STORE_TOTAL(Y6, X6, 6)
+	STORE_TOTAL(Y7, X7, 7)
+	STORE_TOTAL(Y8, X8, 8)
+	VZEROUPPER
+	RET
+
+#define WIDE_ROW(x, a, b, c, d) \
+	VMOVUPD.Z   AT(x), K1, Z4; \
+	VFMADD231PD Z0, Z4, a; \
+	VFMADD231PD Z1, Z4, b; \
+	VFMADD231PD Z2, Z4, c; \
+	VFMADD231PD Z3, Z4, d
+
+// HALVE sets a to its own neighbours' sums, interleaved with those of b.
+#define HALVE(a, b) \
+	VUNPCKLPD b, a, Z0; \
+	VUNPCKHPD b, a, Z1; \
+	VADDPD    Z1, Z0, a
+
+// HALVE_PAIRS is HALVE for pairs of lanes, and puts those of b last.
+#define HALVE_PAIRS(a, b) \
+	VSHUFF64X2 $0x88, b, a, Z0; \
+	VSHUFF64X2 $0xdd, b, a, Z1; \
+	VADDPD     Z1, Z0, a
+
+// ADD_ROW adds four totals to a row of sums, as far as K3 allows, and returns after the last row.
+#define ADD_ROW(a, b, c, d) \
+	HALVE(a, b); \
+	HALVE(c, d); \
+	HALVE_PAIRS(a, c); \
+	HALVE_PAIRS(a, a); \
+	VMOVUPD.Z (DI), K3, Z0; \
+	VADDPD    a, Z0, Z0; \
+	VMOVUPD   Z0, K3, (DI); \
+	LEAQ      (DI)(SI*8), DI; \
+	DECQ      R13; \
+	JEQ       done
+
+#define WIDE_ZERO(a, b, c, d) \
+	VXORPD a, a, a; \
+	VXORPD b, b, b; \
+	VXORPD c, c, c; \
+	VXORPD d, d, d
+
+#define LOAD_COLUMNS(a, b, c, d) \
+	MOVQ 0(AX), a; \
+	MOVQ 8(AX), b; \
+	MOVQ 16(AX), c; \
+	MOVQ 24(AX), d
+
+// LOW_BITS sets a mask to the first CX lanes.
+#define LOW_BITS(mask) \
+	MOVL  $1, AX; \
+	SHLL  CX, AX; \
+	DECL  AX; \
+	KMOVW AX, mask
+
+TEXT ·wideTileVector(SB), NOSPLIT, $0-56
+	MOVQ   left+16(FP), AX
+	LOAD_COLUMNS(R8, R9, R10, R11)
+	MOVQ   right+24(FP), AX
+	LOAD_COLUMNS(SI, DI, DX, BX)
+	MOVQ   height+32(FP), R13
+	MOVQ   width+40(FP), CX
+	LOW_BITS(K3)
+	MOVQ   n+48(FP), CX
+	LEAQ   -1(CX), R12
+	ANDQ   $~7, R12             // where the last vector starts
+	SUBQ   R12, CX
+	LOW_BITS(K2)
+	KXNORW K1, K1, K1
+	WIDE_ZERO(Z16, Z17, Z18, Z19)
+	WIDE_ZERO(Z20, Z21, Z22, Z23)
+	WIDE_ZERO(Z24, Z25, Z26, Z27)
+	WIDE_ZERO(Z28, Z29, Z30, Z31)
+	XORQ   AX, AX
+	TESTQ  R12, R12
+	JNE    loop
+
+last:
+	KMOVW K2, K1
+
+loop:
+	VMOVUPD.Z AT(SI), K1, Z0
+	VMOVUPD.Z AT(DI), K1, Z1
+	VMOVUPD.Z AT(DX), K1, Z2
+	VMOVUPD.Z AT(BX), K1, Z3
+	WIDE_ROW(R8, Z16, Z17, Z18, Z19)
+	WIDE_ROW(R9, Z20, Z21, Z22, Z23)
+	CMPQ      R13, $2
+	JLE       next
+	WIDE_ROW(R10, Z24, Z25, Z26, Z27)
+	WIDE_ROW(R11, Z28, Z29, Z30, Z31)
+
+next:
+	NEXT_WIDE(8, loop)
+	JEQ  last
+	MOVQ sums+0(FP), DI
+	MOVQ stride+8(FP), SI
+	ADD_ROW(Z16, Z17, Z18, Z19)
+	ADD_ROW(Z20, Z21, Z22, Z23)
+	ADD_ROW(Z24, Z25, Z26, Z27)
+	ADD_ROW(Z28, Z29, Z30, Z31)
+
+done:
+	VZEROUPPER
+	RET
+
+// Three destinations by sixteen rows stay in Y0 to Y11 while all the columns pass.
+#define LOAD_ROWS(dst, a, b, c, d) \
+	VMOVUPD 0 AT(dst), a;  \
+	VMOVUPD 32 AT(dst), b; \
+	VMOVUPD 64 AT(dst), c; \
+	VMOVUPD 96 AT(dst), d
+
+#define STORE_ROWS(dst, a, b, c, d) \
+	VMOVUPD a, 0 AT(dst);  \
+	VMOVUPD b, 32 AT(dst); \
+	VMOVUPD c, 64 AT(dst); \
+	VMOVUPD d, 96 AT(dst)
+
+#define ADD_TIMES(offset, a, b, c) \
+	VMOVUPD     offset AT(R14), Y15; \
+	VFMADD231PD Y15, Y12, a;         \
+	VFMADD231PD Y15, Y13, b;         \
+	VFMADD231PD Y15, Y14, c
+
+TEXT ·timesVector(SB), NOSPLIT, $0-80
+	MOVQ dst0+0(FP), R8
+	MOVQ dst1+8(FP), R9
+	MOVQ dst2+16(FP), R10
+	MOVQ coef0+32(FP), R11
+	MOVQ coef1+40(FP), R12
+	MOVQ coef2+48(FP), R13
+	MOVQ count+56(FP), DX
+	MOVQ from+64(FP), DI
+	MOVQ n+72(FP), CX
+	XORQ AX, AX
+
+rows:
+	LOAD_ROWS(R8, Y0, Y1, Y2, Y3)
+	LOAD_ROWS(R9, Y4, Y5, Y6, Y7)
+	LOAD_ROWS(R10, Y8, Y9, Y10, Y11)
+	MOVQ x+24(FP), SI
+	XORQ BX, BX
+
+columns:
+	MOVQ         (SI), R14
+	LEAQ         (R14)(DI*8), R14
+	VBROADCASTSD (R11)(BX*8), Y12
+	VBROADCASTSD (R12)(BX*8), Y13
+	VBROADCASTSD (R13)(BX*8), Y14
+	ADD_TIMES(0, Y0, Y4, Y8)
+	ADD_TIMES(32, Y1, Y5, Y9)
+	ADD_TIMES(64, Y2, Y6, Y10)
+	ADD_TIMES(96, Y3, Y7, Y11)
+	ADDQ         $24, SI // the next slice header
+	INCQ         BX
+	CMPQ         BX, DX
+	JLT          columns
+	STORE_ROWS(R8, Y0, Y1, Y2, Y3)
+	STORE_ROWS(R9, Y4, Y5, Y6, Y7)
+	STORE_ROWS(R10, Y8, Y9, Y10, Y11)
+	ADDQ         $16, AX
+	CMPQ         AX, CX
+	JLT          rows
+	VZEROUPPER
+	RET
