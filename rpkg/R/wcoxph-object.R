@@ -12,14 +12,16 @@ new_wcoxph <- function(result, spec, design, call) {
   if (isTRUE(spec$keeps_offset)) result$linear_predictor <- result$linear_predictor + offset_centre(frame)
   id <- .subset2(frame, "(id)")
   used <- unique(design$assign)
-  names(result$martingale) <- row.names(frame)
+  rows <- row.names(frame)
   fit <- list(
-    loglik = result$loglik, linear.predictors = result$linear_predictor, residuals = result$martingale,
+    loglik = result$loglik, linear.predictors = result$linear_predictor,
+    residuals = `attributes<-`(result$martingale, list(names = rows)),
     method = spec$options$ties, n = nrow(frame), nevent = result$events, terms = terms,
     assign = structure(
       lapply(used, function(term) which(design$assign == term)), names = attr(terms, "term.labels")[used]
     ),
-    na.action = attr(frame, "na.action"), y = merged_response(frame, result), timefix = spec$options$timefix,
+    na.action = attr(frame, "na.action"), y = merged_response(frame[[1]], rows, result$merged),
+    timefix = spec$options$timefix,
     weights = if (!is.null(weights) && (spec$least_weight != 1 || max(weights) != 1)) weights,
     formula = formula(terms), xlevels = factor_levels(frame, names(spec$xlevels)),
     contrasts = design$contrasts, offset = if (any(offset != 0)) offset - offset_centre(frame),
@@ -57,14 +59,12 @@ wcoxph_estimates <- function(result, spec, names) {
   ))
 }
 
-merged_response <- function(frame, result) {
-  y <- frame[[1]]
+merged_response <- function(y, rows, moves) {
   shape <- attributes(y)
-  shape$dimnames[[1]] <- row.names(frame)
-  moves <- result$merged
+  shape$dimnames[[1]] <- rows
   if (nrow(moves) > 0) {
-    y <- unclass(y)
-    y[cbind(moves[, 1] + 1, ncol(y) - 1 - moves[, 2])] <- moves[, 3]
+    y <- .Call(c_end_to_end, list(y))
+    y[moves[, 1] + 1 + (shape$dim[2] - 2 - moves[, 2]) * shape$dim[1]] <- moves[, 3]
   }
   attributes(y) <- shape
   y

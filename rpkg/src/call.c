@@ -5,7 +5,6 @@
 #include <R_ext/Rdynload.h>
 #include <R_ext/Visibility.h>
 #include <Rinternals.h>
-#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 #ifdef __linux__
@@ -53,6 +52,34 @@ static ivsurv_column *view_columns(SEXP values, SEXP roles, SEXP names, SEXP kee
   return columns;
 }
 
+static void copy_as_doubles(double *to, SEXP value) {
+  const R_xlen_t length = XLENGTH(value);
+  if (!is_integer(value)) {
+    if (length > 0) memcpy(to, REAL_RO(value), (size_t)length * sizeof *to);
+    return;
+  }
+  const int *integers = DATAPTR_RO(value), missing = NA_INTEGER;
+  const double gap = NA_REAL;
+  for (R_xlen_t i = 0; i < length; i++) to[i] = integers[i] == missing ? gap : integers[i];
+}
+
+/* as.double(unlist(columns)), on huge pages. */
+static SEXP end_to_end(SEXP columns) {
+  R_xlen_t length = 0;
+  for (R_xlen_t k = 0; k < XLENGTH(columns); k++) length += Rf_xlength(VECTOR_ELT(columns, k));
+  SEXP joined = PROTECT(Rf_allocVector(REALSXP, length));
+  double *next = REAL(joined);
+  advise_huge_pages(next, (size_t)length * sizeof *next);
+  for (R_xlen_t k = 0; k < XLENGTH(columns); k++) {
+    SEXP column = VECTOR_ELT(columns, k);
+    copy_as_doubles(next, PROTECT(is_integer(column) ? column : Rf_coerceVector(column, REALSXP)));
+    next += Rf_xlength(column);
+    UNPROTECT(1);
+  }
+  UNPROTECT(1);
+  return joined;
+}
+
 /* Returns the memory that they now take, or NULL if there is not enough. */
 static double *convert_integers(SEXP values, ivsurv_column *columns) {
   size_t count = 1;
@@ -62,9 +89,9 @@ static double *convert_integers(SEXP values, ivsurv_column *columns) {
   advise_huge_pages(converted, count * sizeof *converted);
   for (R_xlen_t k = 0; k < XLENGTH(values); k++) {
     if (!is_integer(VECTOR_ELT(values, k))) continue;
-    const int *integers = DATAPTR_RO(VECTOR_ELT(values, k)), missing = NA_INTEGER;
+    copy_as_doubles(next, VECTOR_ELT(values, k));
     columns[k].values = next;
-    for (int64_t i = 0; i < columns[k].length; i++) *next++ = integers[i] == missing ? NAN : integers[i];
+    next += columns[k].length;
   }
   return converted;
 }
@@ -171,7 +198,8 @@ static SEXP in_forked_child(void) { return Rf_ScalarLogical(loader_in_forked_chi
 #define ROUTINE(name, arguments) {#name, (DL_FUNC)(void (*)(void))name, arguments}
 
 attribute_visible void R_init_ivsurv(DllInfo *dll) {
-  static const R_CallMethodDef routines[] = {ROUTINE(fit, 8), ROUTINE(in_forked_child, 0), {NULL, NULL, 0}};
+  static const R_CallMethodDef routines[] = {
+      ROUTINE(fit, 8), ROUTINE(end_to_end, 1), ROUTINE(in_forked_child, 0), {NULL, NULL, 0}};
   R_registerRoutines(dll, NULL, routines, NULL, NULL);
   R_useDynamicSymbols(dll, FALSE);
   loader_init();
