@@ -20,23 +20,37 @@ type crew struct {
 
 type helper struct {
 	Task
-	awake atomic.Bool
+	number int
+	awake  atomic.Bool
 }
 
 // batch is the jobs of one call to Each.
 type batch struct {
-	size           int64
-	job            func(t *Task, i int)
-	next, finished atomic.Int64
-	failure        atomic.Pointer[fault.Error]
-	done           chan struct{}
+	size     int64
+	job      func(t *Task, i int)
+	runs     []run // by worker
+	finished atomic.Int64
+	failure  atomic.Pointer[fault.Error]
+	done     chan struct{}
 }
 
-// share runs a batch on so many workers, of which the caller is the first.
-func (t *Task) share(b *batch, workers int) {
-	c := t.crew
-	for len(c.helpers) < workers {
-		c.helpers = append(c.helpers, &helper{Task: Task{settings: t.settings, threads: 1, arena: arena{budget: t.budget}}})
+// run is the jobs that one worker starts on, before it helps with the others'. Far apart, two
+// threads do not both clear the same fresh page, and each finds its last pass's rows in its cache.
+type run struct {
+	next atomic.Int64
+	end  int64
+	_    [cacheLine - 16]byte
+}
+
+// share runs n jobs on so many workers, of which the caller is the first.
+func (t *Task) share(n, workers int, job func(t *Task, i int)) {
+	c, b := t.crew, &batch{size: int64(n), job: job, runs: make([]run, workers), done: make(chan struct{})}
+	for k := range b.runs {
+		b.runs[k].next.Store(int64(n * k / workers))
+		b.runs[k].end = int64(n * (k + 1) / workers)
+	}
+	for k := len(c.helpers); k < workers; k++ {
+		c.helpers = append(c.helpers, &helper{number: k, Task: Task{settings: t.settings, threads: 1, arena: arena{budget: t.budget}}})
 	}
 	c.current.Store(b)
 	for _, h := range c.helpers[1:workers] {
@@ -44,7 +58,7 @@ func (t *Task) share(b *batch, workers int) {
 			go h.help(c)
 		}
 	}
-	b.serve(&c.helpers[0].Task)
+	b.serve(c.helpers[0])
 	if !watch(func() bool { return b.finished.Load() == b.size }) {
 		<-b.done
 	}
@@ -56,7 +70,7 @@ func (t *Task) share(b *batch, workers int) {
 func (h *helper) help(c *crew) {
 	for {
 		b := c.current.Load()
-		b.serve(&h.Task)
+		b.serve(h)
 		posted := func() bool { return c.current.Load() != b }
 		if !watch(posted) {
 			// A batch posted just now has counted on this helper being awake.
@@ -67,13 +81,16 @@ func (h *helper) help(c *crew) {
 	}
 }
 
-func (b *batch) serve(t *Task) {
-	for i := b.next.Add(1) - 1; i < b.size; i = b.next.Add(1) - 1 {
-		if b.failure.Load() == nil {
-			b.failure.CompareAndSwap(nil, Guard(func() { t.run(int(i), b.job) }))
-		}
-		if b.finished.Add(1) == b.size {
-			close(b.done)
+func (b *batch) serve(h *helper) {
+	for k := range b.runs {
+		r := &b.runs[(h.number+k)%len(b.runs)]
+		for i := r.next.Add(1) - 1; i < r.end; i = r.next.Add(1) - 1 {
+			if b.failure.Load() == nil {
+				b.failure.CompareAndSwap(nil, Guard(func() { h.run(int(i), b.job) }))
+			}
+			if b.finished.Add(1) == b.size {
+				close(b.done)
+			}
 		}
 	}
 }

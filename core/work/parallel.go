@@ -21,7 +21,7 @@ func (t *Task) Each(n int, job func(t *Task, i int)) {
 		t.inOrder(n, job)
 		return
 	}
-	t.share(&batch{size: int64(n), job: job, done: make(chan struct{})}, workers)
+	t.share(n, workers, job)
 }
 
 func (t *Task) inOrder(n int, job func(t *Task, i int)) {
