@@ -23,17 +23,22 @@ type Censoring struct {
 // distribution is an estimate of G.
 type distribution struct {
 	strata riskset.Groups
-	// The curves are by stratum. Under a Cox model their values are -log G, and they have no positions.
-	*censoring.KaplanMeier
-	risk []float64 // by row, under a Cox model
+	curves int // one for each of those
+	// curve's values are G or, under a Cox model, -log G.
+	curve func(t *work.Task, stratum int) censoring.Curve
+	// Just one of these is set.
+	product *censoring.KaplanMeier
+	risk    []float64 // by row, under a Cox model
 }
 
 func (c *Censoring) estimate(t *work.Task, rows *riskset.Rows, weights []float64) (*distribution, bool) {
-	if len(c.Covariates) == 0 {
-		return &distribution{strata: c.Strata, KaplanMeier: censoring.Estimate(t, rows, weights, c.Strata)}, true
+	d := &distribution{strata: c.Strata, curves: max(c.Strata.Count, 1)}
+	if len(c.Covariates) > 0 {
+		return d, d.fitCox(t, c, rows, weights)
 	}
-	d := &distribution{strata: c.Strata, KaplanMeier: new(censoring.KaplanMeier)}
-	return d, d.fitCox(t, c, rows, weights)
+	d.product = censoring.Estimate(t, rows, weights, c.Strata)
+	d.curve = d.product.Curve
+	return d, true
 }
 
 func (d *distribution) fitCox(t *work.Task, c *Censoring, rows *riskset.Rows, weights []float64) (converged bool) {
@@ -57,9 +62,9 @@ func (d *distribution) fitCox(t *work.Task, c *Censoring, rows *riskset.Rows, we
 	kernel.Exp(d.risk, d.risk)
 	baseline := model.Baseline()
 	cumulative := baseline.Cumulate(t, baseline.Increments[0])
-	for k := range sorted.Strata() {
+	d.curve = func(_ *work.Task, k int) censoring.Curve {
 		lo, hi := baseline.Bounds[k]+1, baseline.Bounds[k+1]
-		d.Curves = append(d.Curves, censoring.Curve{Times: baseline.Time[lo:hi], Values: cumulative[lo:hi]})
+		return censoring.Curve{Times: baseline.Time[lo:hi], Values: cumulative[lo:hi]}
 	}
 	return solution.Converged
 }
@@ -68,8 +73,8 @@ func (d *distribution) fitCox(t *work.Task, c *Censoring, rows *riskset.Rows, we
 // those at which its competing events' weights can change or end.
 func (d *distribution) changes(t *work.Task, rows *riskset.Rows, horizon float64, wanted []float64) func(int) []float64 {
 	times := append(work.Alloc[float64](t, rows.Len()+len(wanted)+1)[:0], wanted...)
-	for _, c := range d.Curves {
-		times = append(times, c.Times...)
+	for k := range d.curves {
+		times = append(times, d.curve(t, k).Times...)
 	}
 	times = append(times, horizon)
 	slices.Sort(times)

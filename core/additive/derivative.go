@@ -7,63 +7,52 @@ import (
 	"ivsurv/core/work"
 )
 
-// measure puts the mass row[i] slot[s] on row i in slot s. A nil row is ones.
+// measure puts the mass factor row[i] slot[s] on row i in slot s. A nil row is ones.
 type measure struct {
+	factor    float64
 	row, slot []float64
-	// Every equation needs these, so they are kept: Σ_s Y_is slot[s] for each
-	// row, and lingering's tails of slot.
+	// Every equation needs these, so they may be kept: Σ_s Y_is slot[s] for each row, and lingering's tails of slot.
 	total []float64
-	tails [][]float64
+	tails []tail
 }
 
-func (m *Model) newMeasure(t *work.Task, row, slot []float64) measure {
-	d := measure{row: row, slot: slot, total: work.Zeros[float64](t, m.Rows.Len())}
-	m.accumulate(t, d.total, ones, measure{slot: slot}, nil)
+func (m *Model) newMeasure(t *work.Task, slot []float64) measure {
+	d := measure{factor: 1, slot: slot}
+	total := t.ZeroColumns(1, m.Rows.Len())[0]
+	m.accumulate(t, total, riskset.Term{Column: riskset.Constant}, d, nil)
+	d.total = total
 	return d
 }
 
-var ones = riskset.Term{Column: riskset.Constant}
-
-// accumulate adds the integral of a term times Y_i, against a measure, to dst[i].
-// If byCensoring is not nil, it gains the derivative of the weighted total in the
-// censoring distribution.
-func (m *Model) accumulate(t *work.Task, dst []float64, term riskset.Term, against measure, byCensoring []float64) {
-	defer t.Release(t.Mark())
-	x := term.Of(m.Columns)
-	if term.Time == nil && against.total != nil {
-		addProduct(t, dst, against.total, x, against.row)
-		return
-	}
-	m.grid.Accumulate(t, dst, term.Time, against.slot, x, against.row)
-	if m.linger != nil {
-		m.linger.accumulate(t, dst, term.Time, x.Whole(t), against, m.Weights, byCensoring)
-	}
+func (d measure) times(factor float64) measure {
+	d.factor *= factor
+	return d
 }
 
-// addProduct adds total x y to dst. Nil y is ones.
-func addProduct(t *work.Task, dst, total []float64, x linalg.Column, y []float64) {
-	t.Blocks(len(dst), func(t *work.Task, lo, hi int) {
-		linalg.AddProduct(dst[lo:hi], total[lo:hi], linalg.Product(t, x.In(t, lo, hi), linalg.Part(y, lo, hi)))
-	})
+// accumulate adds the integral of a term times Y_i, against a measure, to dst[i].
+// If byCensoring is not nil, it gains the derivative of the weighted total in each censoring's factor.
+func (m *Model) accumulate(t *work.Task, dst []float64, term riskset.Term, against measure, byCensoring []float64) {
+	x := term.Of(m.Columns)
+	if term.Time == nil && against.total != nil {
+		t.Blocks(len(dst), func(t *work.Task, lo, hi int) {
+			product := linalg.Product(t, x.In(t, lo, hi), linalg.Part(against.row, lo, hi))
+			kernel.AddScaled(dst[lo:hi], linalg.Product(t, against.total[lo:hi], product), against.factor)
+		})
+		dst = nil // the total has the lingering too
+	} else {
+		m.grid.Accumulate(t, dst, term.Time, against.slot, x, against.row, against.factor)
+	}
+	if m.linger != nil {
+		m.linger.accumulate(t, dst, term.Time, x, against, m.Weights, byCensoring)
+	}
 }
 
 // Settle prepares for the methods in this file.
 func (m *Model) Settle(t *work.Task) {
-	n := m.Rows.Len()
-	negative := func(values []float64) []float64 {
-		negated := work.Alloc[float64](t, len(values))
-		kernel.Affine(negated, values, 0, -1)
-		return negated
-	}
-	predictor := m.timeAtRisk
-	predictor.row = linalg.NewDesign(m.Columns).Combine(negative(m.Coef)).Whole(t, n)
-	m.minusExpected = work.Alloc[float64](t, n)
-	kernel.Mul(m.minusExpected, predictor.row, predictor.total)
-	m.hazard = []measure{predictor}
+	m.hazard = []measure{m.timeAtRisk}
+	m.hazard[0].row = linalg.NewDesign(m.Columns).Combine(m.Coef).Whole(t, m.Rows.Len())
 	for a, v := range m.varying {
-		part := measure{row: v, slot: negative(m.increments[a])}
-		m.accumulate(t, m.minusExpected, ones, part, nil)
-		m.hazard = append(m.hazard, part)
+		m.hazard = append(m.hazard, measure{factor: 1, row: v, slot: m.increments[a]})
 	}
 	if m.linger != nil {
 		for k, part := range m.hazard {
@@ -126,18 +115,15 @@ func (m *Model) inVarying(slopes [][]float64) riskset.Integrand {
 // residual sets dst[i] = ∫ c_i dM_i.
 func (m *Model) residual(t *work.Task, dst []float64, c riskset.Integrand, byCensoring []float64) {
 	m.grid.AtEvents(t, dst, c, m.Columns)
+	for _, part := range m.hazard {
+		m.addIntegral(t, dst, c, part.times(-1), byCensoring)
+	}
+}
+
+// addIntegral is accumulate for a whole integrand.
+func (m *Model) addIntegral(t *work.Task, dst []float64, c riskset.Integrand, against measure, byCensoring []float64) {
 	for _, term := range c {
-		x := term.Of(m.Columns)
-		if term.Time == nil {
-			addProduct(t, dst, m.minusExpected, x, nil)
-		}
-		for _, part := range m.hazard {
-			if term.Time != nil {
-				m.accumulate(t, dst, term, part, byCensoring)
-			} else if byCensoring != nil {
-				m.linger.differentiateAll(t, byCensoring, part.tails, m.Weights, x.Whole(t), part.row)
-			}
-		}
+		m.accumulate(t, dst, term, against, byCensoring)
 	}
 }
 
@@ -150,48 +136,39 @@ func (m *Model) Integrate(t *work.Task, c riskset.Integrands, against riskset.Me
 	if columns == nil {
 		columns = t.Columns(c.Count, n)
 	}
-	t.EachColumn(c.Count, n, func(t *work.Task, j int) {
+	t.InTurn(c.Count, func(t *work.Task, j int) {
 		switch integrand, dst := c.Build(t, j), columns[j]; {
 		case against == riskset.Events:
 			m.grid.AtEvents(t, dst, integrand, m.Columns)
 		case against == riskset.Compensator:
-			m.byHazard(t, dst, integrand, m.timeAtRisk, -1)
-		case m.linger == nil:
+			t.Clear(dst)
+			m.addIntegral(t, dst, integrand, m.timeAtRisk.times(-1), nil)
+		case m.linger == nil || m.linger.distribution.product == nil:
 			m.residual(t, dst, integrand, nil)
 		default:
-			byCensoring := work.Zeros[float64](t, n)
+			product := m.linger.distribution.product
+			byCensoring := t.ZeroColumns(1, product.Len())[0]
 			m.residual(t, dst, integrand, byCensoring)
-			m.linger.distribution.AddByWeight(dst, byCensoring)
+			product.AddByWeight(t, dst, byCensoring)
 		}
 	})
 	return t.Sum(n, visit.Sums, func(t *work.Task, lo, hi int, sums []float64) {
-		visit.Block(t, riskset.Span{Lo: int32(lo), Hi: int32(hi)}, t.Slice(columns, lo, hi), sums)
+		visit.Block(t, riskset.SpanOf(lo, hi), t.Slice(columns, lo, hi), sums)
 	})
-}
-
-// byHazard sets dst[i] = factor ∫ c_i Y_i against a change in the hazard.
-func (m *Model) byHazard(t *work.Task, dst []float64, c riskset.Integrand, change measure, factor float64) {
-	clear(dst)
-	for _, term := range c {
-		m.accumulate(t, dst, term, change, nil)
-	}
-	kernel.Affine(dst, dst, 0, factor)
 }
 
 // ByColumn sets dst[j] to the derivative of Σ w ∫ c_j dM in each value of a column.
 func (m *Model) ByColumn(t *work.Task, dst [][]float64, c riskset.Integrands, column int) {
-	t.EachColumn(c.Count, m.Rows.Len(), func(t *work.Task, j int) {
+	var change measure
+	if column < m.Constant {
+		change = m.timeAtRisk.times(-m.Coef[column])
+	} else {
+		change = measure{factor: -1, slot: m.increments[1+column-m.Constant]}
+	}
+	t.InTurn(c.Count, func(t *work.Task, j int) {
 		integrand := c.Build(t, j)
-		if column < m.Constant {
-			m.byHazard(t, dst[j], integrand, m.timeAtRisk, -m.Coef[column])
-		} else {
-			m.byHazard(t, dst[j], integrand, measure{slot: m.increments[1+column-m.Constant]}, -1)
-		}
-		if derivative := integrand.Derivative(column); derivative != nil {
-			direct := work.Alloc[float64](t, m.Rows.Len())
-			m.residual(t, direct, derivative, nil)
-			kernel.AddScaled(dst[j], direct, 1)
-		}
-		kernel.Mul(dst[j], dst[j], m.Weights)
+		m.residual(t, dst[j], integrand.Derivative(column), nil)
+		m.addIntegral(t, dst[j], integrand, change, nil)
+		linalg.Multiply(t, dst[j], dst[j], m.Weights)
 	})
 }

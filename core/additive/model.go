@@ -8,6 +8,7 @@
 package additive
 
 import (
+	"math"
 	"slices"
 
 	"ivsurv/core/kernel"
@@ -48,9 +49,7 @@ type Model struct {
 	increments [][]float64
 
 	timeAtRisk measure   // dt
-	hazard     []measure // the parts of -λ_i dt
-	// minusExpected is -∫ Y λ dt for each row.
-	minusExpected []float64
+	hazard     []measure // the parts of λ_i dt
 }
 
 // Fit solves the estimating equation, which is linear:
@@ -68,29 +67,25 @@ func Fit(t *work.Task, problem Problem) (*Model, bool) {
 		return nil, false
 	}
 	m.invertRiskSets(t)
-	m.timeAtRisk = m.newMeasure(t, nil, m.exposure)
+	m.timeAtRisk = m.newMeasure(t, m.exposure)
 	m.increments = t.Columns(len(m.varying), m.grid.Len())
 
 	defer t.Release(t.Mark())
-	x := linalg.NewDesign(m.Columns[:m.Constant])
-	eventWeights := work.Zeros[float64](t, m.Rows.Len())
-	for _, i := range m.grid.Events {
-		eventWeights[i] = m.Weights[i]
-	}
 	m.setJumps(t)
-	score := x.Dots(t, eventWeights)
-	information := x.Gram(t, linalg.Product(t, m.Weights, m.timeAtRisk.total))
+	score, information := m.sumOverRows(t)
 	gross := information.Diagonal()
 	sums := make([][][]float64, len(m.varying))
 	for a := range sums {
 		sums[a] = m.sums(t, a, linalg.Range(0, m.Constant))
 		kernel.AddScaled(score, linalg.Dots(t, sums[a], m.increments[a]), -1)
 	}
+	weights := work.Alloc[float64](t, m.grid.Len())
 	for a := range sums {
-		information.Add(linalg.Gram(t, sums[a], linalg.Product(t, m.exposure, m.inverse[a][a])), -1)
 		for b := range sums {
-			if b != a {
-				information.Add(linalg.Cross(t, sums[a], sums[b], linalg.Product(t, m.exposure, m.inverse[a][b])), -1)
+			if linalg.Multiply(t, weights, m.exposure, m.inverse[a][b]); b == a {
+				information.Add(linalg.Gram(t, sums[a], weights), -1)
+			} else {
+				information.Add(linalg.Cross(t, sums[a], sums[b], weights), -1)
 			}
 		}
 	}
@@ -98,16 +93,30 @@ func Fit(t *work.Task, problem Problem) (*Model, bool) {
 	m.Coef = m.Information.Solve(score)
 
 	// What the constant effects explain comes out of the baseline.
-	explained := work.Alloc[float64](t, m.grid.Len())
-	for b := range sums {
-		linalg.Combine(t, explained, sums[b], m.Coef)
-		kernel.Mul(explained, explained, m.exposure)
-		kernel.Affine(explained, explained, 0, -1)
-		for a, increment := range m.increments {
-			kernel.MulAdd(increment, m.inverse[a][b], explained)
+	t.Blocks(m.grid.Len(), func(t *work.Task, lo, hi int) {
+		for b := range sums {
+			explained := work.Zeros[float64](t, hi-lo)
+			kernel.Combine(explained, t.Slice(sums[b], lo, hi), m.Coef)
+			kernel.Mul(explained, explained, m.exposure[lo:])
+			kernel.Affine(explained, explained, 0, -1)
+			for a, increment := range m.increments {
+				kernel.MulAdd(increment[lo:hi], m.inverse[a][b][lo:], explained)
+			}
 		}
-	}
+	})
 	return m, true
+}
+
+// sumOverRows returns Σ w ∫ x dN and Σ w ∫ Y x xᵀ dt.
+func (m *Model) sumOverRows(t *work.Task) (score []float64, information linalg.Matrix) {
+	x := linalg.NewDesign(m.Columns[:m.Constant])
+	sums := m.grid.Reduce(t, m.Constant+x.GramSums(), func(t *work.Task, s *riskset.Segment, sums []float64) {
+		weights, atEvents := s.Rows.Of(m.Weights), work.Zeros[float64](t, s.Rows.Len())
+		m.grid.AtEventsIn(t, s, atEvents, weights, nil)
+		x.AddDots(t, sums, int(s.Rows.Lo), atEvents)
+		x.AddGram(t, sums[m.Constant:], int(s.Rows.Lo), linalg.Product(t, weights, s.Rows.Of(m.timeAtRisk.total)))
+	})
+	return sums[:m.Constant], x.GramOf(t, sums[m.Constant:])
 }
 
 func (m *Model) layOut(t *work.Task) (ok bool) {
@@ -151,8 +160,6 @@ func (m *Model) setSums(t *work.Task, sums [][]float64, a int, columns []int) {
 	}
 }
 
-// invertRiskSets sweeps Σ w Y v vᵀ in all slots at once. Where a covariate is
-// constant among those at risk, its row and column of the inverse are zero.
 func (m *Model) invertRiskSets(t *work.Task) {
 	series := m.grid.Series(t, m.Columns)
 	varying := append([]int{riskset.Constant}, linalg.Range(m.Constant, len(m.Columns))...)
@@ -160,16 +167,29 @@ func (m *Model) invertRiskSets(t *work.Task) {
 		m.atRisk = append(m.atRisk, m.grid.Weigh(t, linalg.Product(t, m.Weights, v), series, nil))
 		m.inverse = append(m.inverse, m.sums(t, a, varying))
 	}
-	m.exposure = work.Zeros[float64](t, m.grid.Len())
-	for s, total := range m.inverse[0][0] {
-		if total > 0 && m.grid.Entry == nil {
-			m.exposure[s] = max(m.grid.Time[s], 0) - max(m.grid.Time[s-1], 0)
-		} else if total > 0 {
-			m.exposure[s] = m.grid.Time[s] - m.grid.Time[s-1]
-		}
+	m.exposure = work.Alloc[float64](t, m.grid.Len())
+	start := math.Inf(-1)
+	if m.grid.Entry == nil {
+		start = 0
 	}
-	defer t.Release(t.Mark())
-	matrix, gross := m.inverse, t.Columns(len(m.varying), m.grid.Len())
+	t.Blocks(m.grid.Len(), func(t *work.Task, lo, hi int) {
+		for s := lo; s < hi; s++ {
+			if m.exposure[s] = 0; m.inverse[0][0][s] > 0 {
+				m.exposure[s] = max(m.grid.Time[s], start) - max(m.grid.Time[s-1], start)
+			}
+		}
+		matrix := make([][][]float64, len(m.inverse))
+		for a, row := range m.inverse {
+			matrix[a] = t.Slice(row, lo, hi)
+		}
+		sweep(t, matrix)
+	})
+}
+
+// sweep inverts Σ w Y v vᵀ in many slots at once. Where a covariate is
+// constant among those at risk, its row and column of the inverse are zero.
+func sweep(t *work.Task, matrix [][][]float64) {
+	gross := t.Columns(len(matrix), len(matrix[0][0]))
 	for k := range gross {
 		copy(gross[k], matrix[k][k])
 	}
@@ -197,7 +217,7 @@ func (m *Model) invertRiskSets(t *work.Task) {
 // setJumps sets the increments to the part that events give.
 func (m *Model) setJumps(t *work.Task) {
 	for a, sums := range m.increments {
-		clear(sums)
+		t.Clear(sums)
 		for _, i := range m.grid.Events {
 			sums[m.grid.Last[i]] += m.atRisk[a].Weights[i]
 		}

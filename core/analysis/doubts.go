@@ -66,7 +66,7 @@ func DoubtPropensity(t *work.Task, s *sample.Sample, out result.Writer) {
 // DoubtEmptyLevels names the binary covariates that have events at only one value, and so can cost an equation its root.
 func DoubtEmptyLevels(t *work.Task, s *sample.Sample, out result.Writer) {
 	defer t.Release(t.Mark())
-	events := riskset.Select(t, s.Len(), func(i int) bool { return s.Rows.Status[i] == riskset.Event })
+	events := s.Rows.With(t, riskset.Event)
 	empty := s.Covariates().Filter(func(v sample.Variable) bool {
 		if v.Levels == nil || v.Constant() || len(events) == 0 {
 			return false

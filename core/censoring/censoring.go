@@ -3,71 +3,107 @@
 package censoring
 
 import (
+	"ivsurv/core/kernel"
 	"ivsurv/core/riskset"
 	"ivsurv/core/work"
 )
 
 // KaplanMeier is the estimate. At a tie, failures leave first.
 type KaplanMeier struct {
-	Curves []Curve // by group
-
-	// The rows by group and time (nil if that is their order already), and with R the
-	// weight from a row on, 1/R⁺ and 1/R⁺ - 1/R, R⁺ being the next row's.
-	order, bounds     []int32
+	// The rows by group and time, their weights, and where they stood; nil if that is their order already.
+	rows    *riskset.Rows
+	weights []float64
+	order   []int32
+	// By censoring: its row and, with R the weight from that row on and R⁺ from the next, 1/R⁺ and 1/R⁺ - 1/R.
+	censored          []int32
 	inverse, increase []float64
 }
 
-// Curve holds, at each censoring, G just after it.
+// Curve holds, at each of a group's censorings, G just after it.
 type Curve struct {
 	Times, Values []float64
-	Positions     []int32 // of those censorings, for AddByWeight
 	End           float64 // the group's last time
 }
 
 // Estimate takes no account of the rows' strata or entry times.
 func Estimate(t *work.Task, rows *riskset.Rows, weights []float64, groups riskset.Groups) *KaplanMeier {
-	g := new(KaplanMeier)
+	g := &KaplanMeier{rows: rows, weights: weights}
 	if rows.Strata() > 1 || groups.Of != nil {
-		rows, g.order = riskset.Sort(t, riskset.Unsorted{Time: rows.Time, Status: rows.Status, Strata: groups})
-		weights = work.Gather(t, weights, g.order)
+		g.rows, g.order = riskset.Sort(t, riskset.Unsorted{Time: rows.Time, Status: rows.Status, Strata: groups})
+		rows, g.weights = g.rows, work.Gather(t, weights, g.order)
 	}
-	g.bounds = rows.Bounds
-	g.inverse, g.increase = work.Alloc[float64](t, rows.Len()), work.Alloc[float64](t, rows.Len())
-	censored := riskset.Select(t, rows.Len(), func(i int) bool { return rows.Status[i] == riskset.Censored })
-	times, values, next := work.Pick(t, rows.Time, censored), work.Alloc[float64](t, len(censored)), 0
-	for k := range rows.Strata() {
-		remaining, inverse := 0.0, 0.0
-		for i := rows.Bounds[k+1] - 1; i >= rows.Bounds[k]; i-- {
-			remaining += weights[i]
-			g.inverse[i], inverse = inverse, 1/remaining
-			g.increase[i] = weights[i] * inverse * g.inverse[i]
-		}
-		// Tied censorings taken one at a time give the same product.
-		first, survival := next, 1.0
-		for ; next < len(censored) && censored[next] < rows.Bounds[k+1]; next++ {
-			i := censored[next]
-			if survival /= 1 + weights[i]*g.inverse[i]; g.inverse[i] == 0 {
-				survival = 0
+	g.censored = rows.With(t, riskset.Censored)
+	g.inverse, g.increase = work.Alloc[float64](t, g.Len()), work.Alloc[float64](t, g.Len())
+	defer t.Release(t.Mark())
+	remaining := work.Alloc[float64](t, rows.Len()+1)
+	for group := range rows.Strata() {
+		own, censorings := rows.Span(group), g.Censorings(group)
+		kernel.SumFrom(own.Of(remaining), own.Of(g.weights), nil, 0)
+		for k := censorings.Lo; k < censorings.Hi; k++ {
+			i := g.censored[k]
+			if g.inverse[k] = 0; i+1 < own.Hi {
+				g.inverse[k] = 1 / remaining[i+1]
 			}
-			values[next] = survival
+			g.increase[k] = g.weights[i] * g.inverse[k] / remaining[i]
 		}
-		g.Curves = append(g.Curves, Curve{times[first:next], values[first:next], censored[first:next], rows.Time[rows.Bounds[k+1]-1]})
 	}
 	return g
 }
 
-// AddByWeight takes a statistic's derivative in log(R⁺/R), the factor that the censoring at
-// each position gives to the product, and adds its derivative in each row's weight.
-func (g *KaplanMeier) AddByWeight(dst, byFactor []float64) {
-	for k := range g.Curves {
-		earlier := 0.0
-		for i := g.bounds[k]; i < g.bounds[k+1]; i++ {
-			earlier += byFactor[i] * g.increase[i]
-			row := i
-			if g.order != nil {
-				row = g.order[i]
-			}
-			dst[row] += earlier - byFactor[i]*g.inverse[i]
+// Len is the number of censorings, which are numbered by group and time.
+func (g *KaplanMeier) Len() int { return len(g.censored) }
+
+// Censorings are a group's.
+func (g *KaplanMeier) Censorings(group int) riskset.Span { return g.rows.Span(group).Among(g.censored) }
+
+// Curve takes tied censorings one at a time, which gives the same product.
+func (g *KaplanMeier) Curve(t *work.Task, group int) Curve {
+	censorings := g.Censorings(group)
+	rows := g.censored[censorings.Lo:censorings.Hi]
+	c := Curve{work.Pick(t, g.rows.Time, rows), work.Pick(t, g.weights, rows), g.rows.Time[g.rows.Span(group).Hi-1]}
+	survival := 1.0
+	for k, inverse := range censorings.Of(g.inverse) {
+		survival *= kernel.Indicator(inverse != 0) / (1 + c.Values[k]*inverse)
+		c.Values[k] = survival
+	}
+	return c
+}
+
+// AddByWeight takes a statistic's derivative in log(R⁺/R), the factor that each censoring
+// gives to the product, and adds its derivative in each row's weight. It overwrites byFactor.
+func (g *KaplanMeier) AddByWeight(t *work.Task, dst, byFactor []float64) {
+	if g.order != nil {
+		defer t.Release(t.Mark())
+		sorted := t.ZeroColumns(1, len(dst))[0]
+		g.addSorted(t, sorted, byFactor)
+		t.Blocks(len(dst), func(_ *work.Task, lo, hi int) { kernel.AddByCode(dst, sorted[lo:hi], g.order[lo:]) })
+		return
+	}
+	g.addSorted(t, dst, byFactor)
+}
+
+func (g *KaplanMeier) addSorted(t *work.Task, dst, byFactor []float64) {
+	t.Blocks(g.Len(), func(t *work.Task, lo, hi int) {
+		own := work.Alloc[float64](t, hi-lo)
+		kernel.Mul(own, byFactor[lo:], g.inverse[lo:])
+		kernel.Affine(own, own, 0, -1)
+		kernel.AddByCode(dst, own, g.censored[lo:])
+		kernel.Mul(byFactor[lo:hi], byFactor[lo:], g.increase[lo:])
+	})
+	for group := range g.rows.Strata() {
+		own, censorings := g.rows.Span(group), g.Censorings(group)
+		if censorings.Len() == 0 {
+			continue
 		}
+		own.Lo = g.censored[censorings.Lo]
+		kernel.SumTo(censorings.Of(byFactor), censorings.Of(byFactor), 0)
+		t.Blocks(own.Len(), func(_ *work.Task, lo, hi int) {
+			first := own.Lo + int32(lo)
+			to, latest := dst[first:][:hi-lo], kernel.CountUpTo(g.censored, first-1)-1
+			for k, status := range g.rows.Status[first:][:len(to)] {
+				latest += kernel.OneIf(status == riskset.Censored)
+				to[k] += byFactor[latest]
+			}
+		})
 	}
 }

@@ -29,7 +29,8 @@ func (m *Model) evenCensoring(t *work.Task) {
 	g, groups := m.grid, m.Censoring.Groups
 	e := &evened{KaplanMeier: censoring.Estimate(t, m.Rows, m.Censoring.Weights, groups), least: work.Zeros[int32](t, g.Len())}
 	factors := t.Columns(groups.Count, g.Len())
-	for group, curve := range e.Curves {
+	for group := range factors {
+		curve := e.Curve(t, group)
 		m.Horizon, e.before = min(m.Horizon, curve.End), append(e.before, work.Alloc[int32](t, g.Len()))
 		t.Blocks(g.Len(), func(_ *work.Task, lo, hi int) {
 			for s := lo; s < hi; s++ {
@@ -61,24 +62,22 @@ func (m *Model) evenCensoring(t *work.Task) {
 func (m *Model) AddByCensoring(t *work.Task, dst [][]float64, c riskset.Integrands) {
 	e, n := m.evened, m.Rows.Len()
 	t.EachColumn(c.Count, n, func(t *work.Task, j int) {
-		byGroup, byFactor := m.byDiscount(t, c.Build(t, j)), work.Zeros[float64](t, n)
+		byGroup, byFactor := m.byDiscount(t, c.Build(t, j)), work.Alloc[float64](t, e.Len())
 		// The log of a discount is the least group's log G, less its own.
 		total := work.Zeros[float64](t, m.grid.Len())
 		for _, own := range byGroup {
 			kernel.AddScaled(total, own, 1)
 		}
-		for group, curve := range e.Curves {
-			reached := work.Zeros[float64](t, len(curve.Times)+1)
-			for s, count := range e.before[group] {
+		for group, before := range e.before {
+			own := e.Censorings(group).Of(byFactor)
+			reached := work.Zeros[float64](t, len(own)+1)
+			for s, count := range before {
 				reached[count] += total[s]*kernel.Indicator(int(e.least[s]) == group) - byGroup[group][s]
 			}
-			kernel.SumFrom(reached, reached, nil, 0)
-			for k, position := range curve.Positions {
-				byFactor[position] = reached[k+1]
-			}
+			kernel.SumFrom(own, reached[1:], nil, 0)
 		}
 		byWeight := work.Zeros[float64](t, n)
-		e.AddByWeight(byWeight, byFactor)
+		e.AddByWeight(t, byWeight, byFactor)
 		kernel.MulAdd(dst[j], byWeight, m.Censoring.Weights)
 	})
 }

@@ -56,7 +56,7 @@ func (m *Model) SandwichDerivative(t *work.Task, a, v []float64) (byWeight, byCo
 	kernel.MulAdd(byWeight, residual, residual)
 	byRisk := work.Zeros[float64](t, n)
 	for k, factor := range linalg.Plain(pq, p, q, nil) {
-		g.Accumulate(t, byRisk, nil, slots[k], factor, nil)
+		g.Accumulate(t, byRisk, nil, slots[k], factor, nil, 1)
 	}
 	risk := work.Alloc[float64](t, n)
 	kernel.Exp(risk, m.predictor)

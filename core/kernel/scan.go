@@ -75,7 +75,7 @@ func Gather(dst, x []float64, at []int32) {
 
 // CountUpTo is how many of some increasing values are at most x. Unlike the
 // standard binary search it has no branch to mispredict.
-func CountUpTo(increasing []float64, x float64) (count int) {
+func CountUpTo[T float64 | int32](increasing []T, x T) (count int) {
 	for size := len(increasing); size > 0; size /= 2 {
 		count += -OneIf(increasing[count+size/2] <= x) & (size - size/2)
 	}

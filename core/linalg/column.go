@@ -25,8 +25,11 @@ func (c Column) In(t *work.Task, lo, hi int) []float64 {
 	return block
 }
 
-// At returns a copy of some rows, listed in increasing order.
+// At returns a copy of some rows, listed in increasing order; nil for ones.
 func (c Column) At(t *work.Task, rows []int32) []float64 {
+	if c.Values == nil && c.Codes == nil {
+		return nil
+	}
 	block := work.Alloc[float64](t, len(rows))
 	if c.Codes == nil {
 		kernel.Pick(block, c.Values, rows, 0)

@@ -96,8 +96,17 @@ func Product(t *work.Task, x, y []float64) []float64 {
 		return x
 	}
 	product := work.Alloc[float64](t, len(x))
-	kernel.Mul(product, x, y)
+	Multiply(t, product, x, y)
 	return product
+}
+
+// Multiply sets dst = x y, on all threads if they are long.
+func Multiply(t *work.Task, dst, x, y []float64) {
+	if len(dst) <= 2*work.BlockRows {
+		kernel.Mul(dst, x, y)
+		return
+	}
+	t.Blocks(len(dst), func(_ *work.Task, lo, hi int) { kernel.Mul(dst[lo:hi], x[lo:], y[lo:]) })
 }
 
 // Abs returns the absolute values.

@@ -127,7 +127,7 @@ func TimeGrid(t *work.Task, r *Rows, horizon float64, extra func(stratum int) []
 	}
 	g := newGrid(t, r, size)
 	g.Time = g.Time[:0]
-	g.Events = Select(t, r.Len(), func(i int) bool { return r.Time[i] <= horizon && r.Status[i] == Event })
+	g.Events = r.UpTo(r.With(t, Event), horizon)
 	for k := range r.Strata() {
 		mark := t.Mark()
 		others := extra(k)

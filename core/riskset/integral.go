@@ -116,16 +116,17 @@ func (in *Integrals) In(t *work.Task, s *Segment, k int, h []float64) []float64 
 	return sums
 }
 
-// Accumulate adds x_i y_i times the sum of φ h to dst[i]. Nil φ, x or y is ones.
-func (g *Grid) Accumulate(t *work.Task, dst, phi, h []float64, x linalg.Column, y []float64) {
+// Accumulate adds factor x_i y_i times the sum of φ h to dst[i]. Nil φ, x or y is ones.
+func (g *Grid) Accumulate(t *work.Task, dst, phi, h []float64, x linalg.Column, y []float64, factor float64) {
 	defer t.Release(t.Mark())
 	product := func(t *work.Task, s *Segment, _ int) []float64 {
 		return linalg.Product(t, s.Slots.Of(phi), s.Slots.Of(h))
 	}
 	integral := g.Integrate(t, 1, product)
 	g.Each(t, func(t *work.Task, s *Segment) {
-		linalg.AddProduct(s.Rows.Of(dst), integral.In(t, s, 0, product(t, s, 0)),
-			linalg.Product(t, s.Rows.In(t, x), s.Rows.Of(y)))
+		sums := integral.In(t, s, 0, product(t, s, 0))
+		kernel.Affine(sums, sums, 0, factor)
+		linalg.AddProduct(s.Rows.Of(dst), sums, linalg.Product(t, s.Rows.In(t, x), s.Rows.Of(y)))
 	})
 }
 

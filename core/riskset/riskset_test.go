@@ -102,7 +102,7 @@ func TestScansEqualTheirDefinitions(t *testing.T) {
 				}
 			}
 			g.Weigh(task, w, g.Series(task, linalg.Plain(x)), nil).Sum(task, sums, 0)
-			g.Accumulate(task, integrals, nil, h, linalg.Column{}, nil)
+			g.Accumulate(task, integrals, nil, h, linalg.Column{}, nil, 1)
 			for k, expected := range slices.Concat(expectedSums, expectedIntegrals) {
 				if got := at(sums, integrals, k); !(math.Abs(got-expected) <= 1e-10*expected) {
 					t.Fatalf("value %d of %d slots and then the rows: got %g, want %g", k, len(sums), got, expected)

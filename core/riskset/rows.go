@@ -9,6 +9,7 @@ package riskset
 import (
 	"bytes"
 	"math"
+	"slices"
 
 	"ivsurv/core/kernel"
 	"ivsurv/core/work"
@@ -46,6 +47,9 @@ func (r *Rows) Len() int { return len(r.Time) }
 
 // Strata is the number of strata.
 func (r *Rows) Strata() int { return len(r.Bounds) - 1 }
+
+// Span is a stratum's rows.
+func (r *Rows) Span(stratum int) Span { return Span{r.Bounds[stratum], r.Bounds[stratum+1]} }
 
 // Stratum returns the stratum of every row; no grouping if there is only one.
 func (r *Rows) Stratum(t *work.Task) Groups {
@@ -85,6 +89,21 @@ func (r *Rows) ByEntry(stratum int) (rows []int32, times []float64) {
 
 // Count returns how many rows end with a status.
 func (r *Rows) Count(status Status) int { return bytes.Count(r.Status, []byte{status}) }
+
+// With lists those rows.
+func (r *Rows) With(t *work.Task, status Status) []int32 {
+	rows, count := work.Alloc[int32](t, r.Count(status)+1), 0
+	for i, s := range r.Status {
+		rows[count] = int32(i)
+		count += kernel.OneIf(s == status)
+	}
+	return rows[:count]
+}
+
+// UpTo drops from a list the rows that end after a time.
+func (r *Rows) UpTo(rows []int32, time float64) []int32 {
+	return slices.DeleteFunc(rows, func(i int32) bool { return r.Time[i] > time })
+}
 
 // Select lists the i < n that pass a test.
 func Select(t *work.Task, n int, passes func(i int) bool) []int32 {

@@ -11,6 +11,9 @@ import (
 // Span is the positions Lo to Hi-1.
 type Span struct{ Lo, Hi int32 }
 
+// SpanOf is that of a block.
+func SpanOf(lo, hi int) Span { return Span{int32(lo), int32(hi)} }
+
 // Len is the number of positions.
 func (s Span) Len() int { return int(s.Hi - s.Lo) }
 
@@ -20,6 +23,11 @@ func (s Span) Of(values []float64) []float64 {
 		return nil
 	}
 	return values[s.Lo:s.Hi]
+}
+
+// Among returns where some increasing positions fall in the span.
+func (s Span) Among(increasing []int32) Span {
+	return Span{int32(kernel.CountUpTo(increasing, s.Lo-1)), int32(kernel.CountUpTo(increasing, s.Hi-1))}
 }
 
 // In is Of for a Column.

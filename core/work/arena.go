@@ -7,7 +7,7 @@ const (
 	pageBytes = 4096
 	hugePage  = 2 << 20
 
-	firstSlab     = 1 << 20
+	firstSlab     = 256 << 10
 	largestGrowth = 256 << 20
 )
 
@@ -115,8 +115,19 @@ func (t *Task) Columns(count, rows int) [][]float64 {
 // ZeroColumns is Columns, cleared.
 func (t *Task) ZeroColumns(count, rows int) [][]float64 {
 	columns := t.Columns(count, rows)
-	t.EachColumn(count, rows, func(_ *Task, j int) { clear(columns[j]) })
+	t.Clear(columns...)
 	return columns
+}
+
+// Clear sets columns of one length to zero.
+func (t *Task) Clear(columns ...[]float64) {
+	if len(columns) > 0 {
+		t.Blocks(len(columns[0]), func(_ *Task, lo, hi int) {
+			for _, column := range columns {
+				clear(column[lo:hi])
+			}
+		})
+	}
 }
 
 // Slice returns rows [lo, hi) of the columns, without copying them.

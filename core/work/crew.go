@@ -82,16 +82,20 @@ func (h *helper) help(c *crew) {
 }
 
 func (b *batch) serve(h *helper) {
+	served := int64(0)
 	for k := range b.runs {
 		r := &b.runs[(h.number+k)%len(b.runs)]
 		for i := r.next.Add(1) - 1; i < r.end; i = r.next.Add(1) - 1 {
-			if b.failure.Load() == nil {
-				b.failure.CompareAndSwap(nil, Guard(func() { h.run(int(i), b.job) }))
+			if served++; b.failure.Load() != nil {
+				continue
 			}
-			if b.finished.Add(1) == b.size {
-				close(b.done)
+			if cause := Guard(func() { h.run(int(i), b.job) }); cause != nil {
+				b.failure.CompareAndSwap(nil, cause)
 			}
 		}
+	}
+	if served > 0 && b.finished.Add(served) == b.size {
+		close(b.done)
 	}
 }
 

@@ -18,13 +18,14 @@ const (
 func (t *Task) Each(n int, job func(t *Task, i int)) {
 	workers := min(t.threads, n)
 	if workers <= 1 {
-		t.inOrder(n, job)
+		t.InTurn(n, job)
 		return
 	}
 	t.share(n, workers, job)
 }
 
-func (t *Task) inOrder(n int, job func(t *Task, i int)) {
+// InTurn is Each for jobs that use the threads themselves, or whose memory should not grow with the threads.
+func (t *Task) InTurn(n int, job func(t *Task, i int)) {
 	for i := range n {
 		t.run(i, job)
 	}
@@ -42,7 +43,7 @@ func (t *Task) run(i int, job func(t *Task, i int)) {
 // EachColumn is Each for jobs that make a few passes over so many rows.
 func (t *Task) EachColumn(columns, rows int, job func(t *Task, j int)) {
 	if rows < parallelRows {
-		t.inOrder(columns, job)
+		t.InTurn(columns, job)
 		return
 	}
 	t.Each(columns, job)

@@ -22,8 +22,7 @@ quick_surv <- function(times, status) {
     return(do.call(survival::Surv, c(unname(times), list(status))))
   }
   states <- levels(status)[-1]
-  codes <- if (is.factor(status)) as.integer(status) - 1L else status
-  y <- .Call(c_end_to_end, c(times, list(codes)))
+  y <- .Call(c_end_to_end, c(times, list(status)))
   attributes(y) <- list(
     dim = c(length(status), last), dimnames = list(NULL, c(if (last == 3) c("start", "stop") else "time", "status")),
     type = paste0(if (is.factor(status)) "m", c("right", "counting")[last - 1]), states = states, class = "Surv"

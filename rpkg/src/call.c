@@ -52,7 +52,7 @@ static ivsurv_column *view_columns(SEXP values, SEXP roles, SEXP names, SEXP kee
   return columns;
 }
 
-static void copy_as_doubles(double *to, SEXP value) {
+static void copy_as_doubles(double *to, SEXP value, int less) {
   const R_xlen_t length = XLENGTH(value);
   if (!is_integer(value)) {
     if (length > 0) memcpy(to, REAL_RO(value), (size_t)length * sizeof *to);
@@ -60,10 +60,10 @@ static void copy_as_doubles(double *to, SEXP value) {
   }
   const int *integers = DATAPTR_RO(value), missing = NA_INTEGER;
   const double gap = NA_REAL;
-  for (R_xlen_t i = 0; i < length; i++) to[i] = integers[i] == missing ? gap : integers[i];
+  for (R_xlen_t i = 0; i < length; i++) to[i] = integers[i] == missing ? gap : integers[i] - less;
 }
 
-/* as.double(unlist(columns)), on huge pages. */
+/* as.double(unlist(columns)), on huge pages. A factor's codes start at 0, as a status's do. */
 static SEXP end_to_end(SEXP columns) {
   R_xlen_t length = 0;
   for (R_xlen_t k = 0; k < XLENGTH(columns); k++) length += Rf_xlength(VECTOR_ELT(columns, k));
@@ -72,7 +72,7 @@ static SEXP end_to_end(SEXP columns) {
   advise_huge_pages(next, (size_t)length * sizeof *next);
   for (R_xlen_t k = 0; k < XLENGTH(columns); k++) {
     SEXP column = VECTOR_ELT(columns, k);
-    copy_as_doubles(next, PROTECT(is_integer(column) ? column : Rf_coerceVector(column, REALSXP)));
+    copy_as_doubles(next, PROTECT(is_integer(column) ? column : Rf_coerceVector(column, REALSXP)), Rf_isFactor(column));
     next += Rf_xlength(column);
     UNPROTECT(1);
   }
@@ -89,7 +89,7 @@ static double *convert_integers(SEXP values, ivsurv_column *columns) {
   advise_huge_pages(converted, count * sizeof *converted);
   for (R_xlen_t k = 0; k < XLENGTH(values); k++) {
     if (!is_integer(VECTOR_ELT(values, k))) continue;
-    copy_as_doubles(next, VECTOR_ELT(values, k));
+    copy_as_doubles(next, VECTOR_ELT(values, k), 0);
     columns[k].values = next;
     next += columns[k].length;
   }
