@@ -24,17 +24,17 @@ func Residuals(t *work.Task, s *sample.Sample, l *method.Likelihood, uncentred [
 		centre += l.Solution.Coef[j] * v.Standard(means[j])
 	}
 	out.Vector("means", means...)
-	columns := t.Columns(2, s.Len())
-	kernel.Affine(columns[0], l.Predictor(), centre, 1)
+	columns := [][]float64{l.Predictor(), work.Alloc[float64](t, s.Len())}
 	l.Integrate(t, riskset.Integrand{{Column: riskset.Constant}}.Alone(), riskset.Residual, riskset.Store(columns[1:], nil, 1))
 	results := [][]float64{out.Array("linear_predictor", s.Input.Rows, 1), out.Array("martingale", s.Input.Rows, 1)}
 	t.EachColumn(2, s.Len(), func(t *work.Task, j int) { s.Scatter(t, results[j], nan, columns[j:j+1], nil) })
+	kernel.Affine(results[0], results[0], centre, 1)
 
-	moves := t.Columns(3, len(s.Rows.Moves))
+	count := len(s.Rows.Moves)
+	merged := out.Array("merged", count, 3)
 	for k, move := range s.Rows.Moves {
-		moves[0][k], moves[1][k], moves[2][k] = float64(move.Row), kernel.Indicator(move.Entry), move.To
+		merged[k], merged[count+k], merged[2*count+k] = float64(move.Row), kernel.Indicator(move.Entry), move.To
 	}
-	out.Matrix("merged", moves...)
 }
 
 // coxphMeans are where it centres its linear predictor: weighted for right-censored data only.

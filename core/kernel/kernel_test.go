@@ -82,7 +82,14 @@ func TestTwinsAgreeAndStayInBounds(t *testing.T) {
 		"Clamp":     func(dst []float64, _ [][]float64) { Clamp(dst, -0.5, 1) },
 		"SumFrom":   func(dst []float64, x [][]float64) { SumFrom(dst, x[0], x[1], 2) },
 		"SumFrom 1": func(dst []float64, x [][]float64) { SumFrom(dst, x[0], nil, 2) },
-		"SumTo":     func(dst []float64, x [][]float64) { SumTo(dst, x[0], 2) },
+		"SumFromWithin": func(dst []float64, x [][]float64) {
+			ends := make([]bool, len(dst))
+			for i := range ends {
+				ends[i] = x[1][i] > 0.5
+			}
+			SumFromWithin(dst, x[0], ends, 2)
+		},
+		"SumTo": func(dst []float64, x [][]float64) { SumTo(dst, x[0], 2) },
 		"Times": func(dst []float64, x [][]float64) {
 			others := [][]float64{slices.Clone(dst), slices.Clone(dst), slices.Clone(dst)}
 			Times(append([][]float64{dst}, others...), x[:2], [][]float64{{1, 2}, {3, -4}, {5, 6}, {7, 8}})
@@ -100,6 +107,9 @@ func TestTwinsAgreeAndStayInBounds(t *testing.T) {
 		},
 		"Gather": func(dst []float64, x [][]float64) {
 			Gather(dst, x[0], indices(len(dst)+lookahead, func(i int) int { return i * 31 % len(dst) }))
+		},
+		"GatherEvery": func(dst []float64, x [][]float64) {
+			GatherEvery(dst, slices.Concat(x[:3]...)[2:], indices(len(dst)+lookahead, func(i int) int { return i * 31 % len(dst) }), 3)
 		},
 		"mean":     func(dst []float64, x [][]float64) { Logistic(dst, slices.Clone(dst), x[0]) },
 		"variance": func(dst []float64, x [][]float64) { Logistic(slices.Clone(dst), dst, x[0]) },

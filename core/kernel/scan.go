@@ -30,6 +30,22 @@ func SumFrom(dst, x, y []float64, carry float64) {
 	}
 }
 
+// SumFromWithin is SumFrom over many short runs at once: a sum stops at the first element that ends one.
+func SumFromWithin(dst, x []float64, ends []bool, carry float64) {
+	x, ends = x[:len(dst)], ends[:len(dst)]
+	n := head(len(dst))
+	for i := len(dst) - 1; i >= n; i-- {
+		if ends[i] {
+			carry = 0
+		}
+		carry += x[i]
+		dst[i] = carry
+	}
+	if n > 0 {
+		sumWithinVector(&dst[0], &x[0], &ends[0], carry, n)
+	}
+}
+
 // SumTo sets dst[i] = carry + Σ_{k ≤ i} x_k.
 func SumTo(dst, x []float64, carry float64) {
 	x = x[:len(dst)]
@@ -59,17 +75,20 @@ func Pick(dst, x []float64, at []int32, base int32) {
 }
 
 // lookahead is how many elements ahead Gather asks for memory.
-const lookahead = 64
+const lookahead = 256
 
 // Gather sets dst[i] = x[at[i]]. It is for indices in no order: it fetches ahead,
 // and may look at those past len(dst) to do so.
-func Gather(dst, x []float64, at []int32) {
+func Gather(dst, x []float64, at []int32) { GatherEvery(dst, x, at, 1) }
+
+// GatherEvery is Gather among the elements of x that are a stride apart.
+func GatherEvery(dst, x []float64, at []int32, stride int) {
 	n := head(max(0, min(len(dst), len(at)-lookahead)))
 	if n > 0 {
-		n = gatherVector(&dst[0], &x[0], &at[0], len(x), n)
+		n = gatherVector(&dst[0], &x[0], &at[0], stride, len(x), n)
 	}
 	for i := n; i < len(dst); i++ {
-		dst[i] = x[at[i]]
+		dst[i] = x[int(at[i])*stride]
 	}
 }
 

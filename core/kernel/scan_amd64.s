@@ -2,7 +2,7 @@
 #include "textflag.h"
 #include "loop_amd64.h"
 
-// Both scans sum within a vector by shifts, so that only the carry in Y2
+// The scans sum within a vector by shifts, so that only the carry in Y2
 // links one vector to the next.
 
 // PREVIOUS steps back by so many elements, and multiplies them.
@@ -72,6 +72,43 @@ done:
 	VZEROUPPER
 	RET
 
+// A lane of Y4 is all ones while its sum has met no end.
+TEXT ·sumWithinVector(SB), NOSPLIT, $0-40
+	MOVQ         dst+0(FP), DI
+	MOVQ         x+8(FP), SI
+	MOVQ         ends+16(FP), DX
+	VBROADCASTSD carry+24(FP), Y2
+	MOVQ         n+32(FP), AX
+	VXORPD       Y3, Y3, Y3
+	SUBQ         $4, AX
+
+loop:
+	VMOVUPD   AT(SI), Y0
+	VPMOVZXBQ (DX)(AX*1), Y4
+	VPCMPEQQ  Y3, Y4, Y4
+	VPSRLDQ   $8, Y0, Y1
+	VANDPD    Y4, Y1, Y1
+	VADDPD    Y1, Y0, Y0
+	VUNPCKHPD Y4, Y4, Y1
+	VANDPD    Y1, Y4, Y4
+	VPERMPD   $0xaa, Y0, Y1
+	VBLENDPD  $0xc, Y3, Y1, Y1
+	VANDPD    Y4, Y1, Y1
+	VADDPD    Y1, Y0, Y0
+	VPERMPD   $0xea, Y4, Y1
+	VANDPD    Y1, Y4, Y4
+	VANDPD    Y4, Y2, Y1
+	VADDPD    Y0, Y1, Y1
+	VMOVUPD   Y1, AT(DI)
+	VPERMPD   $0, Y0, Y0
+	VPERMPD   $0, Y4, Y4
+	VANDPD    Y4, Y2, Y2
+	VADDPD    Y0, Y2, Y2
+	SUBQ      $4, AX
+	JGE       loop
+	VZEROUPPER
+	RET
+
 TEXT ·sumToVector(SB), NOSPLIT, $0-32
 	MOVQ   dst+0(FP), DI
 	MOVQ   x+8(FP), SI
@@ -119,18 +156,21 @@ loop:
 	NEXT(loop)
 	RET
 
-TEXT ·gatherVector(SB), NOSPLIT, $0-48
+TEXT ·gatherVector(SB), NOSPLIT, $0-56
 	MOVQ dst+0(FP), DI
 	MOVQ x+8(FP), SI
 	MOVQ at+16(FP), DX
-	MOVQ size+24(FP), BX
-	MOVQ n+32(FP), CX
+	MOVQ stride+24(FP), R10
+	MOVQ size+32(FP), BX
+	MOVQ n+40(FP), CX
 	XORQ AX, AX
 
 loop:
 	MOVL       (4*const_lookahead)(DX)(AX*4), R8
+	IMULQ      R10, R8
 	PREFETCHT1 (SI)(R8*8)
 	MOVL       (DX)(AX*4), R8
+	IMULQ      R10, R8
 	CMPQ       R8, BX
 	JCC        done
 	MOVQ       (SI)(R8*8), R9
@@ -140,7 +180,7 @@ loop:
 	JLT        loop
 
 done:
-	MOVQ AX, ret+40(FP)
+	MOVQ AX, ret+48(FP)
 	RET
 
 TEXT ·indicateVector(SB), NOSPLIT, $0-48

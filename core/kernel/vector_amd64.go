@@ -105,13 +105,16 @@ func logVector(dst, x *float64, n int) int
 func sumFromVector(dst, x, y *float64, step int, carry float64, n int)
 
 //go:noescape
+func sumWithinVector(dst, x *float64, ends *bool, carry float64, n int)
+
+//go:noescape
 func sumToVector(dst, x *float64, carry float64, n int)
 
 // gatherVector stops at an index that is not below size, and returns how many
 // elements it took.
 //
 //go:noescape
-func gatherVector(dst, x *float64, at *int32, size, n int) int
+func gatherVector(dst, x *float64, at *int32, stride, size, n int) int
 
 //go:noescape
 func pickVector(dst, x *float64, at *int32, base, n int)

@@ -125,31 +125,3 @@ func cover(lo, hi int32, visit func(node int32)) {
 		}
 	}
 }
-
-// rangeSums gives Σ h between any two slots. It is a tree in which each node is
-// the sum of its children, and each leaf that of leafSlots slots.
-type rangeSums struct{ h, tree []float64 }
-
-const leafSlots = 64
-
-func (r rangeSums) build() {
-	leaves := int32(len(r.tree) / 2)
-	for leaf := range leaves {
-		r.tree[leaves+leaf] = r.direct(Span{leaf * leafSlots, (leaf + 1) * leafSlots})
-	}
-	for node := leaves - 1; node > 0; node-- {
-		r.tree[node] = r.tree[2*node] + r.tree[2*node+1]
-	}
-}
-
-func (r rangeSums) direct(slots Span) float64 { return kernel.Sum(slots.Of(r.h)) }
-
-func (r rangeSums) between(lo, hi int32) float64 {
-	leaves, first, end := int32(len(r.tree)/2), (lo+leafSlots-1)/leafSlots, hi/leafSlots
-	if first >= end {
-		return r.direct(Span{lo, hi})
-	}
-	sum := r.direct(Span{lo, first * leafSlots}) + r.direct(Span{end * leafSlots, hi})
-	cover(leaves+first, leaves+end, func(node int32) { sum += r.tree[node] })
-	return sum
-}

@@ -22,10 +22,11 @@ type Grid struct {
 	Events      []int32 // the rows whose events count
 
 	// first holds, by end and slot, the first row that has yet to reach that end.
-	first    [2][]int32
-	segments []Segment
-	pieces   []piece
-	ties     []tie
+	first        [2][]int32
+	segments     []Segment
+	entrySegment []int32 // by row
+	pieces       []piece
+	ties         []tie
 	// For tied slots, under Efron's rule: the part of the tied rows that has
 	// left the risk set, and the slot's share in a mean over the tie.
 	departed, share []float64
@@ -99,7 +100,9 @@ func (g *Grid) finish(t *work.Task) {
 	if g.Rows.byEntry != nil {
 		g.placeEntries(t)
 	}
-	g.cutSegments(t)
+	if g.cutSegments(t); g.Entry != nil {
+		g.findEntrySegments(t)
+	}
 }
 
 func (g *Grid) extendTie(row, slot int32) {
@@ -179,26 +182,24 @@ func merge(t *work.Task, a, b []float64) []float64 {
 func (g *Grid) placeEntries(t *work.Task) {
 	r := g.Rows
 	g.Entry, g.first[entry] = work.Alloc[int32](t, r.Len()), work.Alloc[int32](t, g.Len())
-	t.Blocks(r.Len(), func(_ *work.Task, lo, hi int) {
-		next, _ := slices.BinarySearch(r.Bounds, int32(lo+1))
-		for k := next - 1; lo < hi; k++ {
-			slot, last := g.Slot(k, r.entries[lo]), g.Bounds[k+1]-1
-			for end := min(hi, int(r.Bounds[k+1])); lo < end; lo++ {
-				for slot < last && g.Time[slot+1] <= r.entries[lo] {
-					slot++
-				}
-				g.Entry[r.byEntry[lo]] = slot
+	byStratum(t, r.Bounds, func(_ *work.Task, k int, rows Span) {
+		slot, last := g.Slot(k, r.entries[rows.Lo]), g.Bounds[k+1]-1
+		for i := rows.Lo; i < rows.Hi; i++ {
+			for slot < last && g.Time[slot+1] <= r.entries[i] {
+				slot++
 			}
+			g.Entry[r.byEntry[i]] = slot
 		}
 	})
-	for k := range r.Strata() {
+	byStratum(t, g.Bounds, func(_ *work.Task, k int, slots Span) {
+		skipped, _ := slices.BinarySearch(r.Span(k).Of(r.entries), g.Time[slots.Lo])
 		// Without branches: each step passes one entry or one slot.
-		for i, s := r.Bounds[k], g.Bounds[k]; s < g.Bounds[k+1]; {
+		for i, s := r.Bounds[k]+int32(skipped), slots.Lo; s < slots.Hi; {
 			g.first[entry][s] = i
 			earlier := int32(kernel.OneIf(i < r.Bounds[k+1] && r.entries[i] < g.Time[s]))
 			i, s = i+earlier, s+1-earlier
 		}
-	}
+	})
 }
 
 // Slot returns a stratum's last slot at or before a time.

@@ -1,8 +1,6 @@
 package riskset
 
 import (
-	"math"
-
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
 	"ivsurv/core/work"
@@ -14,10 +12,8 @@ type Integrals struct {
 	count int
 	// carries holds, by segment and h, the sum over the stratum's earlier slots.
 	carries []float64
-	// A row may enter in any segment, so start-stop data need all of each h.
-	cumulative [][]float64
-	exact      []rangeSums
-	groups     []*Integrals // in place of all those, if the grid is discounted
+	entered *entered     // for start-stop data
+	groups  []*Integrals // in place of all those, if the grid is discounted
 }
 
 // Integrate takes function number k a segment at a time. Origins must be zero.
@@ -26,24 +22,19 @@ func (g *Grid) Integrate(t *work.Task, count int, h func(t *work.Task, s *Segmen
 		return g.integrateGroups(t, count, h)
 	}
 	in := &Integrals{grid: g, count: count}
-	if g.Entry != nil {
-		whole := t.Columns(count, g.Len())
-		g.Each(t, func(t *work.Task, s *Segment) {
-			for k := range whole {
-				copy(s.Slots.Of(whole[k]), h(t, s, k))
-			}
-		})
-		in.keepWhole(t, whole)
-		return in
-	}
 	in.carries = work.Zeros[float64](t, (len(g.segments)+1)*count)
+	if g.Entry != nil {
+		in.entered = newEntered(t, g, count)
+	}
 	g.Each(t, func(t *work.Task, s *Segment) {
-		if p := g.pieces[s.pieces.Hi-1]; !p.closes {
-			for k := range count {
-				mark := t.Mark()
-				in.carries[(s.number+1)*count+k] = kernel.Sum(p.slots.from(s.Slots).Of(h(t, s, k)))
-				t.Release(mark)
+		p := g.pieces[s.pieces.Hi-1]
+		for k := 0; k < count && !p.closes; k++ {
+			mark := t.Mark()
+			own := p.slots.from(s.Slots).Of(h(t, s, k))
+			if in.carries[(s.number+1)*count+k] = kernel.Sum(own); g.Entry != nil {
+				in.entered.keep(t, s.number, p.slots, k, own)
 			}
+			t.Release(mark)
 		}
 	})
 	for number := range g.segments {
@@ -51,29 +42,15 @@ func (g *Grid) Integrate(t *work.Task, count int, h func(t *work.Task, s *Segmen
 			kernel.AddScaled(in.carries[(number+1)*count:][:count], in.carries[number*count:], 1)
 		}
 	}
+	if g.Entry != nil {
+		in.entered.finish()
+	}
 	return in
 }
 
 // IntegrateOne is Integrate for one function that is at hand.
 func (g *Grid) IntegrateOne(t *work.Task, h []float64) *Integrals {
-	if g.Entry == nil {
-		return g.Integrate(t, 1, func(_ *work.Task, s *Segment, _ int) []float64 { return s.Slots.Of(h) })
-	}
-	in := &Integrals{grid: g, count: 1}
-	in.keepWhole(t, [][]float64{h})
-	return in
-}
-
-func (in *Integrals) keepWhole(t *work.Task, h [][]float64) {
-	g := in.grid
-	in.cumulative = t.Columns(len(h), g.Len())
-	for k := range h {
-		in.exact = append(in.exact, rangeSums{h[k], work.Alloc[float64](t, 2*(g.Len()/leafSlots))})
-	}
-	t.EachColumn(len(h), g.Len(), func(_ *work.Task, k int) {
-		g.CumulateInto(in.cumulative[k], h[k])
-		in.exact[k].build()
-	})
+	return g.Integrate(t, 1, func(_ *work.Task, s *Segment, _ int) []float64 { return s.Slots.Of(h) })
 }
 
 // In returns the sums of function k for a segment's rows, given its values there.
@@ -84,27 +61,20 @@ func (in *Integrals) In(t *work.Task, s *Segment, k int, h []float64) []float64 
 	g := in.grid
 	sums, last := work.Alloc[float64](t, s.Rows.Len()), g.Last[s.Rows.Lo:s.Rows.Hi]
 	mark := t.Mark()
-	if g.Entry == nil {
-		// The first rows may end in the slot before the segment's own.
-		running := work.Alloc[float64](t, len(h)+1)
+	// The first rows may end in the slot before the segment's own.
+	running := work.Alloc[float64](t, len(h)+1)
+	if running[0] = 0; g.Entry == nil {
 		running[0] = in.carries[s.number*in.count+k]
-		for _, p := range g.piecesOf(s) {
-			slots, carry := p.slots.from(s.Slots), running[0]
-			if p.opens {
-				carry = 0
-			}
-			kernel.SumTo(slots.Of(running[1:]), slots.Of(h), carry)
+	}
+	for _, p := range g.piecesOf(s) {
+		slots, carry := p.slots.from(s.Slots), running[0]
+		if p.opens {
+			carry = 0
 		}
-		kernel.Pick(sums, running, last, s.Slots.Lo-1)
-	} else {
-		before, entered := work.Alloc[float64](t, len(sums)), g.Entry[s.Rows.Lo:]
-		kernel.Pick(sums, in.cumulative[k], last, 0)
-		kernel.Gather(before, in.cumulative[k], entered)
-		for i := range sums {
-			if sums[i] -= before[i]; math.Abs(sums[i]) < cancellation*math.Abs(before[i]) {
-				sums[i] = in.exact[k].between(entered[i]+1, last[i]+1)
-			}
-		}
+		kernel.SumTo(slots.Of(running[1:]), slots.Of(h), carry)
+	}
+	if kernel.Pick(sums, running, last, s.Slots.Lo-1); g.Entry != nil {
+		in.sinceEntry(t, s, k, sums, running[1:], h)
 	}
 	t.Release(mark)
 	for _, e := range g.splitTies(s) {

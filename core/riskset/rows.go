@@ -51,6 +51,18 @@ func (r *Rows) Strata() int { return len(r.Bounds) - 1 }
 // Span is a stratum's rows.
 func (r *Rows) Span(stratum int) Span { return Span{r.Bounds[stratum], r.Bounds[stratum+1]} }
 
+// byStratum calls body, in parallel, on each stratum's share of each block of rows or slots.
+func byStratum(t *work.Task, bounds []int32, body func(t *work.Task, stratum int, part Span)) {
+	t.Blocks(int(bounds[len(bounds)-1]), func(t *work.Task, lo, hi int) {
+		block := SpanOf(lo, hi)
+		for k := kernel.CountUpTo(bounds, block.Lo) - 1; bounds[k] < block.Hi; k++ {
+			if part := (Span{max(block.Lo, bounds[k]), min(block.Hi, bounds[k+1])}); part.Len() > 0 {
+				body(t, k, part)
+			}
+		}
+	})
+}
+
 // Stratum returns the stratum of every row; no grouping if there is only one.
 func (r *Rows) Stratum(t *work.Task) Groups {
 	if r.Strata() == 1 {

@@ -1,9 +1,11 @@
 package riskset
 
 import (
+	"bytes"
 	"math"
 	"slices"
 
+	"ivsurv/core/kernel"
 	"ivsurv/core/work"
 )
 
@@ -114,17 +116,28 @@ func mergeNearTies(t *work.Task, items []item) []Move {
 		sums[0] += total
 		sums[1] += float64(distinct)
 	})
-	moves := work.Alloc[Move](t, len(items))[:0]
-	gap, previous := tolerance*max(1, sums[0]/sums[1]), math.Inf(-1)
-	for k, it := range items {
-		time := it.value()
-		if time-previous <= gap && it.key != items[k-1].key {
-			items[k].key = items[k-1].key
-			moves = append(moves, Move{max(it.index, ^it.index), it.index < 0, items[k].value()})
+	gap := tolerance * max(1, sums[0]/sums[1])
+	near := work.Alloc[byte](t, len(items))
+	t.Blocks(len(items), func(_ *work.Task, lo, hi int) {
+		previous := items[max(lo-1, 0)].value()
+		for k := lo; k < hi; k++ {
+			time := items[k].value()
+			near[k], previous = byte(kernel.OneIf(time > previous)&kernel.OneIf(time-previous <= gap)), time
 		}
-		previous = time
+	})
+	moves := work.Alloc[Move](t, len(items))[:0]
+	for k := 0; ; {
+		ahead := bytes.IndexByte(near[k:], 1)
+		if ahead < 0 {
+			return moves
+		}
+		k += ahead
+		from, to := items[k].key, items[k-1]
+		for ; k < len(items) && items[k].key == from; k++ {
+			items[k].key = to.key
+			moves = append(moves, Move{max(items[k].index, ^items[k].index), items[k].index < 0, to.value()})
+		}
 	}
-	return moves
 }
 
 // deal hands the items, in time order, to their strata.
@@ -169,18 +182,22 @@ func dealEnd(t *work.Task, times []float64, rows []int32, items []item, flip int
 
 // orderTies sorts each run of equal times by status, stably.
 func (r *Rows) orderTies(t *work.Task, order []int32) {
-	before := work.Alloc[int32](t, len(order))
-	for k := range r.Strata() {
-		times, first := r.Time[:r.Bounds[k+1]], int(r.Bounds[k])
-		for hi := first + 1; hi < len(times); hi++ {
-			if lo := hi - 1; times[hi] == times[lo] {
-				for hi < len(times) && times[hi] == times[lo] {
-					hi++
-				}
-				sortByStatus(r.Status[lo:hi], order[lo:hi], before)
+	byStratum(t, r.Bounds, func(t *work.Task, k int, part Span) {
+		times, lo := r.Time[:r.Bounds[k+1]], part.Lo
+		for lo > r.Bounds[k] && lo < part.Hi && times[lo] == times[lo-1] {
+			lo++ // a run is for the block that it starts in
+		}
+		for hi := lo + 1; lo < part.Hi; lo, hi = hi, hi+1 {
+			for int(hi) < len(times) && times[hi] == times[lo] {
+				hi++
+			}
+			if hi-lo > 1 && !slices.IsSorted(r.Status[lo:hi]) {
+				mark := t.Mark()
+				sortByStatus(r.Status[lo:hi], order[lo:hi], work.Alloc[int32](t, int(hi-lo)))
+				t.Release(mark)
 			}
 		}
-	}
+	})
 }
 
 func sortByStatus(status []Status, order, before []int32) {

@@ -146,8 +146,13 @@ func (w *Weighted) SumIn(t *work.Task, s *Segment, dst []float64, column int) {
 		w.exact.replace(s, dst, j)
 	}
 	for _, e := range w.splitTies(s) {
+		row, slot := e.row-s.Rows.Lo, e.slot-s.Slots.Lo
+		if e.size == 2 && x != nil { // most are, in continuous time
+			dst[slot+1] -= w.departed[e.at+1] * (w.Weights[e.row]*x[row] + w.Weights[e.row+1]*x[row+1])
+			continue
+		}
 		tied := dotShort(e.rows().Of(w.Weights), e.rows().from(s.Rows).Of(x))
-		addShort(e.slots().from(s.Slots).Of(dst), e.own().Of(w.departed), -tied)
+		addShort(dst[slot:][:e.size], e.own().Of(w.departed), -tied)
 	}
 }
 
@@ -156,22 +161,30 @@ func (w *Weighted) scan(t *work.Task, s *Segment, dst []float64, end, j int) []f
 	pieces := w.piecesOf(s)
 	all := Span{pieces[0].rows[end].Lo, pieces[len(pieces)-1].rows[end].Hi}
 	running, x := work.Alloc[float64](t, all.Len()+1), all.In(t, w.column(end, j))
+	weights, first, carry := all.Of(w.weights[end]), w.first[end], 0.0
+	if !pieces[len(pieces)-1].closes {
+		carry = w.carries[end][s.number*w.width()+j]
+	}
+	if running[all.Len()] = carry; len(pieces) == 1 {
+		kernel.SumFrom(running[:all.Len()], weights, x, carry)
+	} else {
+		ends := work.Zeros[bool](t, all.Len()+1)
+		for k := range pieces[1:] {
+			ends[pieces[k].rows[end].Hi-all.Lo] = true
+		}
+		kernel.SumFromWithin(running[:all.Len()], linalg.Product(t, weights, x), ends[1:], carry)
+	}
+	origin := min(kernel.OneIf(pieces[0].opens), len(dst))
+	kernel.Pick(dst[origin:], running, first[int(s.Slots.Lo)+origin:], all.Lo)
+	// No row is at risk in an origin, or after its stratum's last.
 	for k := range pieces {
 		p := &pieces[k]
-		rows, slots, carry := p.rows[end], p.slots, 0.0
 		if p.opens {
-			dst[slots.Lo-s.Slots.Lo] = 0
-			slots.Lo++
+			dst[p.slots.Lo-s.Slots.Lo] = 0
 		}
-		if slots.Len() == 0 {
-			continue
+		for slot := p.slots.Hi - 1; p.closes && slot >= p.slots.Lo && first[slot] == p.rows[end].Hi; slot-- {
+			dst[slot-s.Slots.Lo] = 0
 		}
-		if !p.closes {
-			carry = w.carries[end][s.number*w.width()+j]
-		}
-		running[rows.Len()] = carry
-		kernel.SumFrom(running[:rows.Len()], rows.Of(w.weights[end]), rows.from(all).Of(x), carry)
-		kernel.Pick(slots.from(s.Slots).Of(dst), running, w.first[end][slots.Lo:slots.Hi], rows.Lo)
 	}
 	return x
 }

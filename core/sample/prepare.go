@@ -26,8 +26,11 @@ func New(t *work.Task, in *Input, rules Rules, f FollowUp) (*Sample, error) {
 	}
 	s := &Sample{Input: in}
 	s.Rows, s.order = riskset.Sort(t, unsorted)
-	if s.Weights = work.Gather(t, in.One("weights").Values, s.order); s.Weights == nil {
+	if weights := in.One("weights").Values; weights == nil {
 		s.Weights = work.Filled(t, s.Len(), 1.0)
+	} else {
+		s.Weights = work.Alloc[float64](t, s.Len())
+		work.GatherInto(t, s.Weights, weights, s.order)
 	}
 	if err = s.checkFollowUp(t, rules, f.Tau); err != nil {
 		return nil, err

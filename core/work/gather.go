@@ -31,3 +31,60 @@ func Pick(t *Task, values []float64, rows []int32) []float64 {
 	t.Blocks(len(rows), func(_ *Task, lo, hi int) { kernel.Pick(picked[lo:hi], values, rows[lo:hi], 0) })
 	return picked
 }
+
+// A window of a column is 2^windowBits numbers, which the cache holds. Up to so many windows, it holds enough of the whole.
+const (
+	windowBits = 16
+	fewWindows = 32
+)
+
+// Shuffle gathers many columns in one order. It takes a long one in two steps that both stay in the
+// cache: first to put each window of it in order, and then to merge the windows.
+type Shuffle struct{ within, merge []int32 }
+
+// NewShuffle takes rows of a column of so many.
+func NewShuffle(t *Task, rows []int32, length int) Shuffle {
+	windows := length>>windowBits + 1
+	if windows <= fewWindows {
+		return Shuffle{merge: rows}
+	}
+	s := Shuffle{Alloc[int32](t, len(rows)), Alloc[int32](t, len(rows))}
+	const parts = 8
+	bound := func(part int) int { return len(rows) * part / parts }
+	next := Zeros[int32](t, parts*windows)
+	t.Each(parts, func(_ *Task, part int) {
+		counts := next[part*windows:]
+		for _, row := range rows[bound(part):bound(part+1)] {
+			counts[row>>windowBits]++
+		}
+	})
+	place := int32(0)
+	for window := range windows {
+		for k := window; k < len(next); k += windows {
+			next[k], place = place, place+next[k]
+		}
+	}
+	t.Each(parts, func(_ *Task, part int) {
+		own := next[part*windows:]
+		for i := bound(part); i < bound(part+1); i++ {
+			place := &own[rows[i]>>windowBits]
+			s.within[*place], s.merge[i] = rows[i], *place
+			*place++
+		}
+	})
+	return s
+}
+
+// Gather sets dst to the values in those rows. It hands each block to finish while that is in the cache.
+func (s Shuffle) Gather(t *Task, dst, values []float64, finish func(block []float64)) {
+	defer t.Release(t.Mark())
+	if s.within != nil {
+		ordered := Alloc[float64](t, len(dst))
+		GatherInto(t, ordered, values, s.within)
+		values = ordered
+	}
+	t.Blocks(len(dst), func(_ *Task, lo, hi int) {
+		kernel.Gather(dst[lo:hi], values, s.merge[lo:])
+		finish(dst[lo:hi])
+	})
+}
