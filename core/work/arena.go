@@ -7,7 +7,7 @@ const (
 	pageBytes = 4096
 	hugePage  = 2 << 20
 
-	firstSlab     = 256 << 10
+	smallSlab     = 256 << 10
 	largestGrowth = 256 << 20
 )
 
@@ -16,6 +16,7 @@ const (
 // collector has nothing to do.
 type arena struct {
 	budget *budget
+	least  int // bytes in a slab
 	slabs  [][]byte
 	total  int
 	views  [][]float64
@@ -50,8 +51,8 @@ func (a *arena) take(bytes int) unsafe.Pointer {
 
 func (a *arena) grow(bytes int) {
 	// A long column is seldom the only one, and untouched pages cost nothing.
-	size := max(bytes, firstSlab, min(max(8*bytes, 2*a.total), largestGrowth))
-	if size > firstSlab {
+	size := max(bytes, a.least, min(max(8*bytes, 2*a.total), largestGrowth))
+	if size > smallSlab {
 		size = (size + hugePage - 1) &^ (hugePage - 1)
 	}
 	a.slabs = append(a.slabs, a.budget.obtain(size))

@@ -50,7 +50,7 @@ func (t *Task) share(n, workers int, job func(t *Task, i int)) {
 		b.runs[k].end = int64(n * (k + 1) / workers)
 	}
 	for k := len(c.helpers); k < workers; k++ {
-		c.helpers = append(c.helpers, &helper{number: k, Task: Task{settings: t.settings, threads: 1, arena: arena{budget: t.budget}}})
+		c.helpers = append(c.helpers, &helper{number: k, Task: Task{settings: t.settings, threads: 1, arena: arena{budget: t.budget, least: smallSlab}}})
 	}
 	c.current.Store(b)
 	for _, h := range c.helpers[1:workers] {

@@ -28,7 +28,7 @@ func (t *Task) Require(bytes int64) { t.budget.require(bytes) }
 
 // Hold is Require for memory that is then taken outside the Task, such as a result's.
 func (t *Task) Hold(bytes int64) {
-	if bytes >= firstSlab {
+	if bytes >= smallSlab {
 		t.budget.require(bytes)
 		t.budget.mapped.Add(bytes)
 	}

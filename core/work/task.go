@@ -31,7 +31,8 @@ type Task struct {
 // Run calls body with a new Task, and frees the Task's memory when it returns.
 func Run(settings Settings, body func(*Task) error) (err error) {
 	t := &Task{settings: &settings, threads: settings.Threads, crew: new(crew)}
-	t.budget = new(budget)
+	// One huge page holds a small fit, and costs less than the small pages that it would touch.
+	t.arena = arena{budget: new(budget), least: hugePage}
 	if t.threads <= 0 {
 		t.threads = DefaultThreads(os.Getenv)
 	}

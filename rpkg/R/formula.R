@@ -13,6 +13,8 @@ head_name <- function(expression) {
   if (is.name(head)) as.character(head) else ""
 }
 
+called_names <- function(expressions) vapply(expressions[vapply(expressions, is.call, NA)], head_name, "")
+
 # Applies a rewrite to every call in an expression, from the inside out.
 rewrite_calls <- function(expression, rewrite) {
   if (!is.call(expression)) {
@@ -64,7 +66,7 @@ sum_of <- function(expressions) Reduce(function(a, b) call("+", a, b), expressio
 
 read_terms <- function(formula, data) {
   terms <- with_data_errors(terms(formula, specials = c("strata", "cluster"), data = data))
-  refuse_survival_terms(vapply(Filter(is.call, variables(terms)), head_name, ""))
+  refuse_survival_terms(called_names(variables(terms)))
   terms
 }
 
@@ -77,11 +79,11 @@ used_variables <- function(terms) {
 
 # The names that model.frame() gives to variables.
 variable_names <- function(variables) {
-  plain <- vapply(variables, is.name, NA)
-  names <- character(length(plain))
-  names[plain] <- vapply(variables[plain], as.character, "")
-  for (k in which(!plain)) names[k] <- deparse1(variables[[k]])
-  `names<-`(names, names(plain))
+  names <- character(length(variables))
+  for (k in seq_along(names)) {
+    names[k] <- if (is.name(variables[[k]])) as.character(variables[[k]]) else deparse1(variables[[k]])
+  }
+  `names<-`(names, names(variables))
 }
 
 special_variables <- function(terms, special) variables(terms)[attr(terms, "specials")[[special]]]

@@ -143,7 +143,10 @@ label_codes <- function(labels) {
   if (is.null(labels) || (is.numeric(labels) && !is.object(labels))) labels else match(labels, unique(labels))
 }
 
-strata_names <- function(...) unique(variable_names(unlist(lapply(list(...), special_variables, "strata"))))
+strata_names <- function(outcome, first = NULL) {
+  names <- variable_names(c(special_variables(outcome, "strata"), special_variables(first, "strata")))
+  if (length(names) > 1) unique(names) else names
+}
 
 strata_factor <- function(frame, names) {
   if (length(names) > 1) survival::strata(frame[names], shortlabel = TRUE) else if (length(names)) frame[[names]]
@@ -178,8 +181,9 @@ common_columns <- function(frame, strata, labels) {
 
 # A value passed in place of an expression, as by do.call(), goes by its argument's name.
 extra_labels <- function(extras) {
-  extras <- compact(extras)
-  Map(
-    function(given, argument) if (is.language(given)) variable_names(list(given)) else argument, extras, names(extras)
-  )
+  labels <- compact(extras)
+  written <- vapply(labels, is.language, NA)
+  labels[written] <- variable_names(labels[written])
+  labels[!written] <- names(labels)[!written]
+  labels
 }

@@ -19,8 +19,9 @@ session <- new.env()
 call_library <- function(fitter, columns, options, spec = NULL, progress = interactive(), quiet = FALSE) {
   options$threads <- options$threads %||% getOption("ivsurv.threads") %||% worker_threads()
   given <- library_columns(unlist(unname(columns), recursive = FALSE), rep(names(columns), lengths(columns)))
-  task <- switch(toString(options$variance), bootstrap = "Bootstrap", jackknife = "Jackknife", "Working")
-  meter <- if (progress) progress_meter(task)
+  meter <- if (progress) {
+    progress_meter(switch(toString(options$variance), bootstrap = "Bootstrap", jackknife = "Jackknife", "Working"))
+  }
   on.exit(if (progress) meter(NULL))
   wanted <- c(text_names, paste0(rep(options$compare, each = length(text_names)), ".", text_names, recycle0 = TRUE))
   result <- .Call(
@@ -28,7 +29,9 @@ call_library <- function(fitter, columns, options, spec = NULL, progress = inter
   )
   if (is.character(result)) abort(result[1], reword(result[2], spec))
   text <- compact(result[[2]])
-  for (k in grep("(warning|error)$", names(text))) text[[k]] <- vapply(text[[k]], reword, "", spec, USE.NAMES = FALSE)
+  for (k in seq_along(text)[endsWith(names(text), "warning") | endsWith(names(text), "error")]) {
+    text[[k]] <- vapply(text[[k]], reword, "", spec, USE.NAMES = FALSE)
+  }
   if (!quiet) {
     for (k in seq_along(text[["warning"]])) warn(text$warning_kind[k], text[["warning"]][k])
   }
@@ -73,29 +76,30 @@ list_options <- c("output", "compare", "init", "nocenter", "truncate", "candidat
 
 to_json <- function(options) {
   options <- compact(options)
+  values <- character(length(options))
+  for (k in seq_along(options)) {
+    own <- json_values(options[[k]])
+    values[k] <- if (length(own) == 1) own else paste(own, collapse = ",")
+  }
   lists <- names(options) %in% list_options | lengths(options) > 1
-  values <- vapply(options, json_values, "")
-  values[lists] <- paste0("[", values[lists], "]")
+  values[lists] <- sprintf("[%s]", values[lists])
   paste0("{", paste0('"', names(options), '":', values, collapse = ","), "}")
 }
 
 json_values <- function(x) {
-  values <- if (is.numeric(x)) {
+  if (is.numeric(x)) {
     sprintf(c('"%g"', "%.17g")[is.finite(x) + 1], as.double(x))
   } else if (is.logical(x) && !anyNA(x)) {
-    tolower(x)
+    c("false", "true")[x + 1]
   } else {
     encodeString(as.character(x), quote = '"', na.encode = FALSE)
   }
-  if (length(values) == 1) values else paste(values, collapse = ",")
 }
 
 # One role's entry in `columns`; nothing if there are no values.
-named <- function(name, values) if (!is.null(values)) structure(list(values), names = name)
+named <- function(name, values) if (!is.null(values)) `names<-`(list(values), name)
 
 # An entry for each column, so that the roles can interleave.
-by_role <- function(roles, values) {
-  structure(lapply(seq_along(values), function(j) values[j]), names = roles)
-}
+by_role <- function(roles, values) `names<-`(lapply(seq_along(values), function(j) values[j]), roles)
 
 new_seed <- function() sample.int(.Machine$integer.max, 1)

@@ -11,6 +11,7 @@ rowwise_functions <- c(
 freeze_variables <- function(frame, scope) {
   variables <- attr(attr(frame, "terms"), "predvars")
   for (k in seq_along(variables)[-1]) {
+    if (is.name(variables[[k]])) next
     variables[[k]] <- written <- spelled_out(variables[[k]], scope)
     if (is.name(written) || all(all.names(written)[-1] %in% names(scope$data))) next
     variables[[k]] <- frozen <- freeze_arguments(written, scope)

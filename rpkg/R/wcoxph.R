@@ -156,7 +156,7 @@ wcoxph_options <- function(control, ties, dots) {
 wcoxph_terms <- function(formula, data, cluster_argument) {
   if (head_name(formula[[length(formula)]]) == "|") check_parts(2, instrumented = FALSE)
   terms <- read_terms(formula, data)
-  if ("tv" %in% all.names(formula) && "tv" %in% vapply(variables(terms), head_name, "")) refuse_tv()
+  if ("tv" %in% all.names(formula) && "tv" %in% called_names(variables(terms))) refuse_tv()
   clusters <- special_variables(terms, "cluster")
   if (length(clusters) == 0) {
     return(terms)
