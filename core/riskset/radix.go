@@ -28,8 +28,9 @@ const (
 	// The first pass writes to memory, which suits fewer buckets than the cache does.
 	firstRadixBits = 11
 	radixBits      = 13
-	partItems      = 1 << 15
-	maxParts       = 8
+	// Fewer items than this are sorted on one thread, and more in so many parts.
+	parallelItems = 1 << 16
+	parts         = 8
 )
 
 // digit maps the keys in a range to buckets, in order.
@@ -72,31 +73,21 @@ func keyRange(items []item) (lowest, highest uint64) {
 // sortItems returns the items in stable order. One parallel pass over the
 // leading digit leaves buckets that are sorted inside the cache.
 func sortItems(t *work.Task, items []item) []item {
-	parts := min(len(items)/partItems, maxParts)
-	if parts < 2 {
+	if len(items) < parallelItems {
 		sortInPlace(t, items)
 		return items
 	}
-	part := func(k int) []item { return items[len(items)*k/parts : len(items)*(k+1)/parts] }
-	var lows, highs [maxParts]uint64
-	t.Each(parts, func(_ *work.Task, k int) { lows[k], highs[k] = keyRange(part(k)) })
-	for k := range parts {
-		lows[0], highs[0] = min(lows[0], lows[k]), max(highs[0], highs[k])
-	}
+	var lows, highs [parts]uint64
+	t.Each(parts, func(_ *work.Task, k int) {
+		lows[k], highs[k] = keyRange(items[len(items)*k/parts : len(items)*(k+1)/parts])
+	})
+	lowest, highest := slices.Min(lows[:]), slices.Max(highs[:])
 	// A zero or a sign stretches the keys over octaves that are nearly all empty.
-	d := newDigit(lows[0], highs[0], firstRadixBits+min(max(0, bits.Len64(highs[0]-lows[0])-58), 5))
-	next := work.Zeros[int32](t, parts*d.buckets)
-	t.Each(parts, func(_ *work.Task, k int) { d.count(next[k*d.buckets:], part(k)) })
-	bounds := work.Zeros[int32](t, d.buckets+1)
-	for bucket := range d.buckets {
-		place := bounds[bucket]
-		for k := bucket; k < len(next); k += d.buckets {
-			next[k], place = place, place+next[k]
-		}
-		bounds[bucket+1] = place
-	}
+	d := newDigit(lowest, highest, firstRadixBits+min(max(0, bits.Len64(highest-lowest)-58), 5))
 	sorted := work.Alloc[item](t, len(items))
-	t.Each(parts, func(_ *work.Task, k int) { d.deal(sorted, next[k*d.buckets:], part(k)) })
+	bounds := t.Deal(len(items), d.buckets,
+		func(counts []int32, lo, hi int) { d.count(counts, items[lo:hi]) },
+		func(next []int32, lo, hi int) { d.deal(sorted, next, items[lo:hi]) })
 	bounds = slices.Compact(bounds)
 	t.Each(len(bounds)-1, func(t *work.Task, k int) { sortInPlace(t, sorted[bounds[k]:bounds[k+1]]) })
 	return sorted

@@ -31,18 +31,20 @@ func Sort(t *work.Task, in Unsorted) (r *Rows, order []int32) {
 	if in.Include != nil {
 		n = len(in.Include)
 	}
-	r = &Rows{Time: work.Alloc[float64](t, n), Status: work.Alloc[Status](t, n)}
-	order = work.Alloc[int32](t, n)
+	// Entries follow exits, so that one pass deals both.
+	times, rows := work.Alloc[float64](t, in.ends()*n), work.Alloc[int32](t, in.ends()*n)
+	r, order = &Rows{Time: times[:n:n], Status: work.Alloc[Status](t, n)}, rows[:n:n]
 	if in.Entry != nil {
-		r.byEntry, r.entries = work.Alloc[int32](t, n), work.Alloc[float64](t, n)
+		r.entries, r.byEntry = times[n:], rows[n:]
 	}
-	r.Bounds = in.strataBounds(t, n)
+	r.Bounds = work.Alloc[int32](t, in.strata()+1)
 	mark := t.Mark()
 	items := sortItems(t, in.items(t, n))
 	if in.MergeTies {
 		r.Moves = mergeNearTies(t, items)
 	}
-	r.deal(t, in, items, order)
+	copy(r.Bounds, in.deal(t, times, rows, items))
+	copy(r.Status, work.Gather(t, in.Status, order))
 	t.Check()
 	r.orderTies(t, order)
 	if in.Entry != nil {
@@ -67,33 +69,24 @@ func (in *Unsorted) row(k int) int {
 	return k
 }
 
-func (in *Unsorted) strataBounds(t *work.Task, n int) []int32 {
+func (in *Unsorted) ends() int { return 1 + kernel.OneIf(in.Entry != nil) }
+
+func (in *Unsorted) strata() int {
 	if in.Strata.Of == nil {
-		return []int32{0, int32(n)}
+		return 1
 	}
-	bounds := work.Zeros[int32](t, in.Strata.Count+1)
-	for k := range n {
-		bounds[in.Strata.Of[in.row(k)]+1]++
-	}
-	for k := range in.Strata.Count {
-		bounds[k+1] += bounds[k]
-	}
-	return bounds
+	return in.Strata.Count
 }
 
 // items lists both ends of every interval, since near ties merge across them.
 // An entry's index is the complement of its row.
 func (in *Unsorted) items(t *work.Task, n int) []item {
-	ends := 1
-	if in.Entry != nil {
-		ends = 2
-	}
-	items := work.Alloc[item](t, ends*n)
+	items := work.Alloc[item](t, in.ends()*n)
 	t.Blocks(n, func(_ *work.Task, lo, hi int) {
 		for k := lo; k < hi; k++ {
 			i := in.row(k)
 			items[k] = newItem(in.Time[i], i)
-			if ends == 2 {
+			if in.Entry != nil {
 				items[n+k] = newItem(in.Entry[i], ^i)
 			}
 		}
@@ -135,50 +128,42 @@ func mergeNearTies(t *work.Task, items []item) []Move {
 		from, to := items[k].key, items[k-1]
 		for ; k < len(items) && items[k].key == from; k++ {
 			items[k].key = to.key
-			moves = append(moves, Move{max(items[k].index, ^items[k].index), items[k].index < 0, to.value()})
+			moves = append(moves, Move{items[k].row(), items[k].index < 0, to.value()})
 		}
 	}
 }
 
-// deal hands the items, in time order, to their strata.
-func (r *Rows) deal(t *work.Task, in Unsorted, items []item, order []int32) {
+// deal hands the items, in time order, to their ends and strata, and returns the bounds of those.
+func (in *Unsorted) deal(t *work.Task, times []float64, rows []int32, items []item) (bounds []int32) {
 	if in.Entry == nil && in.Strata.Of == nil {
 		t.Blocks(len(items), func(_ *work.Task, lo, hi int) {
 			for k := lo; k < hi; k++ {
-				r.Time[k], order[k] = items[k].value(), items[k].index
+				times[k], rows[k] = items[k].value(), items[k].index
 			}
 		})
-	} else {
-		t.EachColumn(2, len(items), func(t *work.Task, end int) {
-			if end == 0 {
-				dealEnd(t, r.Time, order, items, 0, in.Strata, r.Bounds)
-			} else if in.Entry != nil {
-				dealEnd(t, r.entries, r.byEntry, items, -1, in.Strata, r.Bounds)
-			}
-		})
+		return []int32{0, int32(len(items))}
 	}
-	copy(r.Status, work.Gather(t, in.Status, order))
+	buckets, strata := work.Alloc[int32](t, len(items)), int32(in.strata())
+	return t.Deal(len(items), in.ends()*in.strata(), func(counts []int32, lo, hi int) {
+		for k := lo; k < hi; k++ { // on their own, these cache misses overlap
+			if buckets[k] = strata * int32(kernel.OneIf(items[k].index < 0)); in.Strata.Of != nil {
+				buckets[k] += in.Strata.Of[items[k].row()]
+			}
+		}
+		for _, bucket := range buckets[lo:hi] {
+			counts[bucket]++
+		}
+	}, func(next []int32, lo, hi int) {
+		for k := lo; k < hi; k++ {
+			place := &next[buckets[k]]
+			times[*place], rows[*place] = items[k].value(), items[k].row()
+			*place++
+		}
+	})
 }
 
-// dealEnd deals the exits if flip is 0, and the entries if it is -1.
-func dealEnd(t *work.Task, times []float64, rows []int32, items []item, flip int32, strata Groups, bounds []int32) {
-	next, groups := work.Alloc[int32](t, len(bounds)), work.Zeros[int32](t, work.BlockRows)
-	copy(next, bounds)
-	for block := range slices.Chunk(items, work.BlockRows) {
-		t.Check()
-		if strata.Of != nil {
-			for k, it := range block { // on their own, these cache misses overlap
-				groups[k] = strata.Of[max(it.index, ^it.index)]
-			}
-		}
-		for k, it := range block {
-			if row, place := it.index^flip, &next[groups[k]]; row >= 0 {
-				times[*place], rows[*place] = it.value(), row
-				*place++
-			}
-		}
-	}
-}
+// row is that of an exit or an entry.
+func (it item) row() int32 { return max(it.index, ^it.index) }
 
 // orderTies sorts each run of equal times by status, stably.
 func (r *Rows) orderTies(t *work.Task, order []int32) {

@@ -49,25 +49,13 @@ func NewShuffle(t *Task, rows []int32, length int) Shuffle {
 		return Shuffle{merge: rows}
 	}
 	s := Shuffle{Alloc[int32](t, len(rows)), Alloc[int32](t, len(rows))}
-	const parts = 8
-	bound := func(part int) int { return len(rows) * part / parts }
-	next := Zeros[int32](t, parts*windows)
-	t.Each(parts, func(_ *Task, part int) {
-		counts := next[part*windows:]
-		for _, row := range rows[bound(part):bound(part+1)] {
+	t.Deal(len(rows), windows, func(counts []int32, lo, hi int) {
+		for _, row := range rows[lo:hi] {
 			counts[row>>windowBits]++
 		}
-	})
-	place := int32(0)
-	for window := range windows {
-		for k := window; k < len(next); k += windows {
-			next[k], place = place, place+next[k]
-		}
-	}
-	t.Each(parts, func(_ *Task, part int) {
-		own := next[part*windows:]
-		for i := bound(part); i < bound(part+1); i++ {
-			place := &own[rows[i]>>windowBits]
+	}, func(next []int32, lo, hi int) {
+		for i := lo; i < hi; i++ {
+			place := &next[rows[i]>>windowBits]
 			s.within[*place], s.merge[i] = rows[i], *place
 			*place++
 		}

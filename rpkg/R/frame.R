@@ -138,7 +138,7 @@ factor_levels <- function(frame, names) compact(lapply(unclass(frame)[names], le
 # Numbers that are equal where the labels are.
 label_codes <- function(labels) {
   if (is.factor(labels)) {
-    return(as.integer(labels))
+    return(`attributes<-`(labels, NULL))
   }
   if (is.null(labels) || (is.numeric(labels) && !is.object(labels))) labels else match(labels, unique(labels))
 }

@@ -80,8 +80,9 @@ quick_strata <- function(...) {
     return(eval.parent(as.call(c(survival::strata, as.list(given)[-1]))))
   }
   name <- as.character(given)[2]
-  in_use(as.integer(x) + 1L, max(x, na.rm = TRUE) + 1, function(used) {
-    if (is.integer(x)) sprintf("%s=%d", name, used - 1L) else paste0(name, "=", used - 1)
+  shift <- min(x, na.rm = TRUE) == 0
+  in_use(if (shift) as.integer(x) + 1L else as.integer(x), max(x, na.rm = TRUE) + shift, function(used) {
+    if (is.integer(x)) sprintf("%s=%d", name, used - shift) else paste0(name, "=", as.double(used - shift))
   })
 }
 
