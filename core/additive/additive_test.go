@@ -1,10 +1,12 @@
 package additive
 
 import (
+	"math/rand/v2"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
+	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
 	"ivsurv/core/riskset"
 	"ivsurv/core/work"
@@ -47,6 +49,44 @@ func TestACompetingEventStaysAtRisk(t *testing.T) {
 	fitFour(t, []riskset.Status{competing, censored, event, censored}, 1, func(_ *work.Task, m *Model) {
 		require.InDelta(t, (3.0/8)/(2+5.0/8+2.0/5), m.Coef[0], 1e-14)
 	})
+}
+
+// Row i ends at time i + 1. No event competes in the middle third, which spans a whole block of slots.
+func TestLingeringOverManyBlocks(t *testing.T) {
+	const n = 3600
+	rng := rand.New(rand.NewPCG(1, 1))
+	times, x, w, status := make([]float64, n), make([]float64, n), make([]float64, n), make([]riskset.Status, n)
+	for i := range n {
+		times[i], x[i], w[i], status[i] = float64(i+1), rng.NormFloat64(), 0.5+rng.Float64(), riskset.Status(rng.IntN(3))
+		if status[i] == competing && i/(n/3) == 1 {
+			status[i] = censored
+		}
+	}
+	var score, information float64
+	uncensored := []float64{1} // just before each time
+	for now := range n {
+		var followed, s0, s1, s2 float64
+		for i := range n {
+			weight := w[i]
+			if i >= now {
+				followed += weight
+			} else if weight *= uncensored[now] / uncensored[i]; status[i] != competing {
+				continue
+			}
+			s0, s1, s2 = s0+weight, s1+weight*x[i], s2+weight*x[i]*x[i]
+		}
+		information += s2 - s1*s1/s0
+		score += kernel.Indicator(status[now] == event) * w[now] * (x[now] - s1/s0)
+		uncensored = append(uncensored, uncensored[now]*(1-kernel.Indicator(status[now] == censored)*w[now]/followed))
+	}
+	require.NoError(t, work.Run(work.Settings{}, func(task *work.Task) error {
+		rows, _ := riskset.Sort(task, riskset.Unsorted{Time: times, Status: status})
+		m, _ := Fit(task, Problem{
+			Rows: rows, Columns: linalg.Plain(x), Constant: 1, Weights: w, Horizon: n, Censoring: &Censoring{},
+		})
+		require.InEpsilon(t, score/information, m.Coef[0], 1e-10)
+		return nil
+	}))
 }
 
 // With a binary x alone, Aalen's increments are the difference of the groups' Nelson-Aalen ones.

@@ -41,6 +41,35 @@ func TestRadixSortIsAStableSort(t *testing.T) {
 	}
 }
 
+func TestManyRowsSortByStratumTimeAndStatus(t *testing.T) {
+	const n = 100_000
+	rng := rand.New(rand.NewPCG(1, 1))
+	for _, strata := range []int{1, 5, 9000} {
+		inTask(t, func(task *work.Task) {
+			var in Unsorted
+			var labels []float64
+			for range n {
+				in.Time, in.Entry = append(in.Time, float64(rng.IntN(50))), append(in.Entry, -rng.Float64())
+				in.Status, labels = append(in.Status, Status(rng.IntN(3))), append(labels, float64(rng.IntN(strata)))
+			}
+			in.Strata = GroupBy(task, labels)
+			expected := work.Count(task, 0, n)
+			slices.SortStableFunc(expected, func(a, b int32) int {
+				return cmp.Or(cmp.Compare(in.Strata.Of[a], in.Strata.Of[b]), cmp.Compare(in.Time[a], in.Time[b]),
+					cmp.Compare(in.Status[a], in.Status[b]))
+			})
+			rows, order := Sort(task, in)
+			require.True(t, slices.Equal(expected, order))
+			require.True(t, slices.Equal(work.Gather(task, in.Entry, order), rows.Entry(task)))
+			for k := range rows.Strata() {
+				require.True(t, slices.IsSorted(rows.Span(k).Of(rows.entries)))
+				require.Equal(t, int32(k), in.Strata.Of[order[rows.Bounds[k]]])
+				require.Equal(t, int32(k), in.Strata.Of[order[rows.Bounds[k+1]-1]])
+			}
+		})
+	}
+}
+
 func TestNearTiesMergeInChains(t *testing.T) {
 	inTask(t, func(task *work.Task) {
 		rows, _ := Sort(task, Unsorted{Time: []float64{1 + 4e-8, 3, 1, 1 + 2e-8}, Status: make([]Status, 4), MergeTies: true})
