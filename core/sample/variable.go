@@ -146,9 +146,6 @@ func (vs Variables) String() string {
 // standardise gathers the columns in sorted order, with mean 0 and variance 1
 // among the weighted ones of the sorted rows; nil means all.
 func standardise(t *work.Task, columns []Column, order, weighted []int32) (Variables, error) {
-	if len(columns) == 0 {
-		return nil, nil
-	}
 	problems := make([]error, len(columns))
 	variables, factor := make(Variables, len(columns)), sortedFactor{}
 	for j, column := range columns {
@@ -164,8 +161,6 @@ func standardise(t *work.Task, columns []Column, order, weighted []int32) (Varia
 		t.Check()
 		factor.standardise(t, &variables[j], column.Values)
 	}
-	defer t.Release(t.Mark())
-	shuffle := work.NewShuffle(t, order, columns[0].Len())
 	t.EachColumn(len(columns), len(order), func(t *work.Task, j int) {
 		column, v, sorted := columns[j], &variables[j], variables[j].Values
 		if problems[j] = checkFinite(column); problems[j] != nil || column.codes != nil {
@@ -179,7 +174,10 @@ func standardise(t *work.Task, columns []Column, order, weighted []int32) (Varia
 			v.Levels = twoValues(counted)
 		}
 		// The passes above leave the column in the cache for the gather.
-		shuffle.Gather(t, sorted, column.Values, v.Apply)
+		t.Blocks(len(order), func(_ *work.Task, lo, hi int) {
+			kernel.Gather(sorted[lo:hi], column.Values, order[lo:])
+			v.Apply(sorted[lo:hi])
+		})
 	})
 	return variables, cmp.Or(problems...)
 }

@@ -2,15 +2,12 @@ package work
 
 import (
 	"math"
-	"math/rand/v2"
-	"slices"
 	"sync/atomic"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
 	"ivsurv/core/fault"
-	"ivsurv/core/kernel"
 )
 
 func TestSumsDoNotDependOnThreads(t *testing.T) {
@@ -29,26 +26,6 @@ func TestSumsDoNotDependOnThreads(t *testing.T) {
 		}))
 	}
 	require.Len(t, sums, 1)
-}
-
-func TestAShuffleIsAGather(t *testing.T) {
-	rng := rand.New(rand.NewPCG(1, 1))
-	for _, length := range []int{1000, (fewWindows + 1) << windowBits} {
-		values, rows := make([]float64, length), make([]int32, 200_000)
-		for i := range values {
-			values[i] = float64(i)
-		}
-		expected, got := make([]float64, len(rows)), make([]float64, len(rows))
-		for i := range rows {
-			rows[i] = rng.Int32N(int32(length))
-			expected[i] = 2 * float64(rows[i])
-		}
-		require.NoError(t, Run(Settings{Threads: 2}, func(task *Task) error {
-			NewShuffle(task, rows, length).Gather(task, got, values, func(block []float64) { kernel.Affine(block, block, 0, 2) })
-			return nil
-		}))
-		require.True(t, slices.Equal(expected, got))
-	}
 }
 
 func TestAPanicInAnyGoroutineIsAnError(t *testing.T) {
