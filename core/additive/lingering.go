@@ -47,10 +47,17 @@ func (index blockIndex) in(lo int) riskset.Span {
 	return riskset.Span{Lo: index[lo/work.BlockRows], Hi: index[lo/work.BlockRows+1]}
 }
 
+// pick returns a block's values at those of the slots that are in it.
+func (index blockIndex) pick(t *work.Task, block []float64, increasing []int32, lo int) []float64 {
+	picked := work.Alloc[float64](t, index.in(lo).Len())
+	kernel.Pick(picked, block, increasing[index.in(lo).Lo:], int32(lo))
+	return picked
+}
+
 // censorings are those of a Kaplan-Meier curve that change a class's weights.
 type censorings struct {
-	numbers       riskset.Span
-	at, preceding []int32 // the slot of each, and how many of the class's rows have gone by then
+	numbers riskset.Span
+	at      []int32 // the slot of each
 }
 
 func newLingering(t *work.Task, g *riskset.Grid, d *distribution, horizon float64) *lingering {
@@ -129,7 +136,6 @@ func (l *lingering) newClass(t *work.Task, g *riskset.Grid, rows []int32, values
 		rows: rows, slots: work.Alloc[int32](t, len(rows)), boost: work.Alloc[float64](t, len(rows)),
 		first: first, end: first + int32(len(values)), values: values, censorings: changes,
 	}
-	c.preceding = work.Alloc[int32](t, len(c.at))
 	if l.distribution.risk != nil {
 		c.risk = l.distribution.risk[rows[0]]
 	}
@@ -141,12 +147,6 @@ func (l *lingering) newClass(t *work.Task, g *riskset.Grid, rows []int32, values
 	survival := c.survival(t)
 	for k, slot := range c.slots {
 		c.boost[k] = 1 / survival[slot]
-	}
-	// Without branches: each step passes one row or one censoring.
-	for row, k := 0, 0; k < len(c.at); {
-		c.preceding[k] = int32(row)
-		gone := kernel.OneIf(row < len(rows) && c.slots[row] <= c.at[k])
-		row, k = row+gone, k+1-gone
 	}
 	return c
 }

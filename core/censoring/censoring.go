@@ -14,9 +14,9 @@ type KaplanMeier struct {
 	rows    *riskset.Rows
 	weights []float64
 	order   []int32
-	// By censoring: its row and, with R the weight from that row on and R⁺ from the next, 1/R⁺ and 1/R⁺ - 1/R.
-	censored          []int32
-	inverse, increase []float64
+	// By censoring: its row, and 1/R⁺. R is the weight from that row on, and R⁺ from the next.
+	censored []int32
+	inverse  []float64
 }
 
 // Curve holds, at each of a group's censorings, G just after it.
@@ -33,7 +33,7 @@ func Estimate(t *work.Task, rows *riskset.Rows, weights []float64, groups riskse
 		rows, g.weights = g.rows, work.Gather(t, weights, g.order)
 	}
 	g.censored = rows.With(t, riskset.Censored)
-	g.inverse, g.increase = work.Alloc[float64](t, g.Len()), work.Alloc[float64](t, g.Len())
+	g.inverse = work.Alloc[float64](t, g.Len())
 	defer t.Release(t.Mark())
 	remaining := work.Alloc[float64](t, rows.Len()+1)
 	for group := range rows.Strata() {
@@ -44,7 +44,6 @@ func Estimate(t *work.Task, rows *riskset.Rows, weights []float64, groups riskse
 			if g.inverse[k] = 0; i+1 < own.Hi {
 				g.inverse[k] = 1 / remaining[i+1]
 			}
-			g.increase[k] = g.weights[i] * g.inverse[k] / remaining[i]
 		}
 	}
 	return g
@@ -83,12 +82,13 @@ func (g *KaplanMeier) AddByWeight(t *work.Task, dst, byFactor []float64) {
 }
 
 func (g *KaplanMeier) addSorted(t *work.Task, dst, byFactor []float64) {
-	t.Blocks(g.Len(), func(t *work.Task, lo, hi int) {
-		own := work.Alloc[float64](t, hi-lo)
-		kernel.Mul(own, byFactor[lo:], g.inverse[lo:])
-		kernel.Affine(own, own, 0, -1)
-		kernel.AddByCode(dst, own, g.censored[lo:])
-		kernel.Mul(byFactor[lo:hi], byFactor[lo:], g.increase[lo:])
+	t.Blocks(g.Len(), func(_ *work.Task, lo, hi int) {
+		for k := lo; k < hi; k++ {
+			i, own := g.censored[k], byFactor[k]*g.inverse[k]
+			share := g.weights[i] * g.inverse[k]
+			dst[i] -= own
+			byFactor[k] = own * share / (1 + share) // times 1/R⁺ - 1/R
+		}
 	})
 	for group := range g.rows.Strata() {
 		own, censorings := g.rows.Span(group), g.Censorings(group)
