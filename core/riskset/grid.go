@@ -207,6 +207,25 @@ func (g *Grid) Slot(stratum int, time float64) int32 {
 	return g.Bounds[stratum] + int32(kernel.CountUpTo(g.Time[g.Bounds[stratum]:g.Bounds[stratum+1]], time)) - 1
 }
 
+// SlotsAt is Slot for many times, each in its stratum. The searches go in step, so that their misses of the cache overlap.
+func (g *Grid) SlotsAt(t *work.Task, strata []int32, times []float64) []int32 {
+	slots := work.Alloc[int32](t, len(times))
+	defer t.Release(t.Mark())
+	sizes, longest := work.Alloc[int32](t, len(times)), int32(0)
+	for i, k := range strata[:len(times)] {
+		slots[i], sizes[i] = g.Bounds[k], g.Bounds[k+1]-g.Bounds[k]
+		longest = max(longest, sizes[i])
+	}
+	for ; longest > 1; longest -= longest / 2 {
+		for i, time := range times {
+			half := sizes[i] / 2
+			slots[i] += half & -int32(kernel.OneIf(g.Time[slots[i]+half] <= time))
+			sizes[i] -= half
+		}
+	}
+	return slots
+}
+
 // ShareTies returns the weight of each slot of an event grid: the mean weight
 // of the events at its time. Events of weight zero take no part in a tie.
 func (g *Grid) ShareTies(t *work.Task, weights []float64, efron bool) (mass []float64) {

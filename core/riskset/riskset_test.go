@@ -141,6 +141,24 @@ func TestScansEqualTheirDefinitions(t *testing.T) {
 	})
 }
 
+func TestSlotsAreTheLastAtOrBeforeTheirTimes(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		inTask(t, func(task *work.Task) {
+			r, rng := drawRows(t, task)
+			g := EventGrid(task, r)
+			var strata []int32
+			var times []float64
+			for range 50 {
+				strata, times = append(strata, rng.Int32N(int32(r.Strata()))), append(times, r.Time[rng.IntN(r.Len())]+float64(rng.IntN(3)-1))
+			}
+			for i, slot := range g.SlotsAt(task, strata, times) {
+				require.True(t, g.Bounds[strata[i]] <= slot && slot < g.Bounds[strata[i]+1] && g.Time[slot] <= times[i])
+				require.True(t, slot+1 == g.Bounds[strata[i]+1] || g.Time[slot+1] > times[i])
+			}
+		})
+	})
+}
+
 func at(first, second []float64, k int) float64 {
 	if k < len(first) {
 		return first[k]

@@ -31,13 +31,13 @@ spelled <- function(columns) {
   lapply(columns, function(column) if (inherits(column, "coded")) column$table[codes_of(column)] else column)
 }
 
-# Some rows of each column; a factor is cut once.
+# Some rows of each column, or all for TRUE. A factor is cut once.
 column_rows <- function(columns, rows) {
-  for (k in seq_along(columns)) {
+  for (k in seq_along(columns)[!isTRUE(rows)]) {
     if (!inherits(columns[[k]], "coded")) {
-      columns[[k]] <- columns[[k]][rows]
+      columns[[k]] <- keep_rows(columns[[k]], rows)
     } else {
-      columns[[k]]$x <- if (columns[[k]]$leads) columns[[k]]$x[rows] else columns[[k - 1]]$x
+      columns[[k]]$x <- if (columns[[k]]$leads) keep_rows(columns[[k]]$x, rows) else columns[[k - 1]]$x
     }
   }
   columns

@@ -18,6 +18,7 @@ read_data <- function(terms, scope, extras, na_action, cause = NULL, takes_cause
   frame <- withCallingHandlers(
     eval(call), simpleError = function(error) explain_frame_error(error, c(variables(terms), extras), scope)
   )
+  if (!is.null(seen$incomplete)) frame <- omit_rows(frame, seen$incomplete, seen$omission)
   environment(attr(frame, "terms")) <- scope$env
   if (attr(terms, "response") == 0) check_response(NULL)
   check_response(frame[[1]])
@@ -69,50 +70,6 @@ map_columns <- function(frame, which, change) {
   for (k in which) columns[[k]] <- change(columns[[k]], if (is.numeric(k)) names(columns)[k] else k)
   class(columns) <- "data.frame"
   columns
-}
-
-# With a class, anyNA() would make a logical copy of the column.
-has_missing <- function(frame) {
-  vapply(unclass(frame), function(x) anyNA(if (is.object(x) && inherits(x, c("Surv", "factor"))) unclass(x) else x), NA)
-}
-
-# na.omit() copies every column even when it omits nothing.
-missing_value_hook <- function(na_action, seen) {
-  action <- if (is.null(na_action)) na.pass else match.fun(na_action)
-  standard <- any(vapply(list(na.omit, na.exclude, na.fail, na.pass), identical, NA, action))
-  function(frame) {
-    frame <- map_columns(frame, which(vapply(unclass(frame), is.object, NA))[-1], function(x, name) {
-      if (inherits(x, "haven_labelled_spss")) strip_labels(x) else x
-    })
-    if (standard && !any(has_missing(frame))) {
-      return(frame)
-    }
-    seen$id <- frame[["(id)"]]
-    holed <- frame[has_missing(frame)]
-    empty <- names(holed)[vapply(holed, function(x) all(is.na(x)), NA)]
-    if (length(empty)) abort("data", backticks(empty), " is missing in every row")
-    if (identical(action, na.omit) || identical(action, na.exclude)) {
-      return(omit_rows(frame, holed, if (identical(action, na.omit)) "omit" else "exclude"))
-    }
-    if (!identical(action, na.fail)) frame <- action(frame)
-    if (any(left <- has_missing(frame))) abort("data", "there are missing values in ", backticks(names(frame)[left]))
-    frame
-  }
-}
-
-# As na.omit(), without its tests of the complete columns and of the row names.
-omit_rows <- function(frame, holed, kind) {
-  missing <- Reduce(`|`, lapply(holed, function(x) if (is.null(dim(gaps <- is.na(x)))) gaps else rowSums(gaps) > 0))
-  omitted <- which(missing, useNames = FALSE)
-  kept <- which(!missing, useNames = FALSE)
-  names <- attr(frame, "row.names")
-  frame <- map_columns(frame, seq_along(frame), function(x, name) take_rows(x, kept))
-  structure(frame, row.names = names[kept], na.action = structure(omitted, names = names[omitted], class = kind))
-}
-
-default_na_action <- function(data) {
-  own <- attr(data, "na.action")
-  if (!is.null(own) && mode(own) != "numeric") own else getOption("na.action", na.fail)
 }
 
 # Cleans the variables that become columns of a model matrix.

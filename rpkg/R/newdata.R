@@ -53,7 +53,7 @@ new_follow_up <- function(spec, newdata) {
   if (head_name(response) == "Surv") {
     response <- match.call(survival::Surv, response)
     status <- utils::tail(intersect(c("time2", "event"), names(response)), 1)
-    response[status] <- list(call("integer", nrow(newdata)))
+    response[status] <- list(call("logical", nrow(newdata)))
   }
   y <- new_variable(spec, newdata, 1, response)
   if (!inherits(y, "Surv") || ncol(y) != ncol(spec$frame[[1]])) {
@@ -87,6 +87,9 @@ as_fitted <- function(spec, name, values) {
 
 fitted_codes <- function(name, values, levels) {
   labels <- if (startsWith(name, "strata(")) unpadded else as.character
+  if (is.factor(values) && identical(levels(values), levels)) {
+    return(label_codes(values))
+  }
   if (!is.character(values)) values <- as.factor(values)
   codes <- if (is.factor(values)) match(labels(levels(values)), labels(levels))[values] else match(values, levels)
   unknown <- if (anyNA(codes)) unique(as.character(values[is.na(codes) & !is.na(values)]))
@@ -121,7 +124,7 @@ new_columns <- function(fit, frame, design, rows, strata) {
     abort("data", "row ", row, " of `newdata` has a value of ", backticks(strata), " that the fit has not seen")
   }
   compact(list(
-    new = if (isTRUE(rows)) design$values else column_rows(design$values, rows), new_strata = named("strata", codes),
+    new = column_rows(design$values, rows), new_strata = named("strata", codes),
     new_offset = named("offset", total_offset(fit, frame)[rows])
   ))
 }

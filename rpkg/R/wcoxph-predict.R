@@ -109,14 +109,16 @@ expected_events <- function(fit, frame, se, survival) {
     error <- if (se) query_wcoxph(fit, "expected", columns = covariance)$expected_se
   } else {
     strata <- strata_names(fit$terms)
-    known <- is_complete(frame) & (if (length(strata)) !is.na(new_strata(fit, frame, strata)) else TRUE)
+    known <- is_complete(frame)
+    if (length(strata)) known <- known & !is.na(new_strata(fit, frame, strata))
     rows <- if (all(known)) TRUE else which(known)
     value <- rep(NA_real_, nrow(frame))
     error <- if (se) value
     if (any(known)) {
+      follow_up <- compact(list(new_entry = named("entry", frame$`(entry)`), new_time = named("time", frame$`(time)`)))
       columns <- c(
         new_columns(fit, frame, wcoxph_design(fit, frame), rows, strata), covariance,
-        compact(list(new_entry = named("entry", frame$`(entry)`[rows]), new_time = named("time", frame$`(time)`[rows])))
+        lapply(follow_up, column_rows, rows)
       )
       result <- query_wcoxph(fit, "expected", columns = columns)
       value[rows] <- result$expected

@@ -1,15 +1,12 @@
 /* R's vectors in, R's vectors out: the package's one call to the library. */
 #include "host.h"
 
-#define R_NO_REMAP
+#include "columns.h"
+
 #include <R_ext/Rdynload.h>
 #include <R_ext/Visibility.h>
-#include <Rinternals.h>
 #include <stdlib.h>
 #include <string.h>
-#ifdef __linux__
-#include <sys/mman.h>
-#endif
 
 typedef struct {
   job work;
@@ -20,18 +17,6 @@ typedef struct {
 static const char *utf8(SEXP strings, R_xlen_t k) { return Rf_translateCharUTF8(STRING_ELT(strings, k)); }
 
 static SEXP new_string(const char *text) { return Rf_mkCharCE(text, CE_UTF8); }
-
-/* Fresh pages cost more than filling them does, unless they are huge. */
-static void advise_huge_pages(void *start, size_t bytes) {
-#ifdef MADV_HUGEPAGE
-  const uintptr_t page = 2 << 20, first = ((uintptr_t)start + page - 1) / page * page, end = (uintptr_t)start + bytes;
-  if (first + page <= end) madvise((void *)first, (end - first) / page * page, MADV_HUGEPAGE);
-#else
-  (void)start, (void)bytes;
-#endif
-}
-
-static int is_integer(SEXP value) { return TYPEOF(value) == INTSXP || TYPEOF(value) == LGLSXP; }
 
 /* A value is a vector, or list(matrix, j) for a column of a matrix. One that is neither double
  * nor integer is converted, and the copy held in keep. Integers are left for convert_integers. */
@@ -50,34 +35,6 @@ static ivsurv_column *view_columns(SEXP values, SEXP roles, SEXP names, SEXP kee
     columns[k].values = REAL_RO(numbers) + (is_slice ? Rf_asInteger(VECTOR_ELT(value, 1)) - 1 : 0) * columns[k].length;
   }
   return columns;
-}
-
-static void copy_as_doubles(double *to, SEXP value, int less) {
-  const R_xlen_t length = XLENGTH(value);
-  if (!is_integer(value)) {
-    if (length > 0) memcpy(to, REAL_RO(value), (size_t)length * sizeof *to);
-    return;
-  }
-  const int *integers = DATAPTR_RO(value), missing = NA_INTEGER;
-  const double gap = NA_REAL;
-  for (R_xlen_t i = 0; i < length; i++) to[i] = integers[i] == missing ? gap : integers[i] - less;
-}
-
-/* as.double(unlist(columns)), on huge pages. A factor's codes start at 0, as a status's do. */
-static SEXP end_to_end(SEXP columns) {
-  R_xlen_t length = 0;
-  for (R_xlen_t k = 0; k < XLENGTH(columns); k++) length += Rf_xlength(VECTOR_ELT(columns, k));
-  SEXP joined = PROTECT(Rf_allocVector(REALSXP, length));
-  double *next = REAL(joined);
-  advise_huge_pages(next, (size_t)length * sizeof *next);
-  for (R_xlen_t k = 0; k < XLENGTH(columns); k++) {
-    SEXP column = VECTOR_ELT(columns, k);
-    copy_as_doubles(next, PROTECT(is_integer(column) ? column : Rf_coerceVector(column, REALSXP)), Rf_isFactor(column));
-    next += Rf_xlength(column);
-    UNPROTECT(1);
-  }
-  UNPROTECT(1);
-  return joined;
 }
 
 /* Returns the memory that they now take, or NULL if there is not enough. */
@@ -199,7 +156,7 @@ static SEXP in_forked_child(void) { return Rf_ScalarLogical(loader_in_forked_chi
 
 attribute_visible void R_init_ivsurv(DllInfo *dll) {
   static const R_CallMethodDef routines[] = {
-      ROUTINE(fit, 8), ROUTINE(end_to_end, 1), ROUTINE(in_forked_child, 0), {NULL, NULL, 0}};
+      ROUTINE(fit, 8), ROUTINE(end_to_end, 1), ROUTINE(rows_of, 2), ROUTINE(in_forked_child, 0), {NULL, NULL, 0}};
   R_registerRoutines(dll, NULL, routines, NULL, NULL);
   R_useDynamicSymbols(dll, FALSE);
   loader_init();

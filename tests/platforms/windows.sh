@@ -8,4 +8,6 @@ rm -rf build && make test-c
 go test -exec wine ./...
 
 # shellcheck disable=SC2046
-$CC -Wall -Wextra -Werror -Icgo $(R CMD config --cppflags) -c rpkg/src/call.c -o build/call.o
+for file in call columns; do
+  $CC -Wall -Wextra -Werror -Icgo $(R CMD config --cppflags) -c rpkg/src/$file.c -o build/$file.o
+done
