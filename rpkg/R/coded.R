@@ -69,7 +69,7 @@ library_columns <- function(values, roles) {
   }
   compact <- coded & roles %in% names(factor_roles)
   leads <- replace(compact, compact, vapply(values[compact], `[[`, NA, "leads"))
-  factors <- structure(lapply(values[leads], codes_of), names = vapply(values[leads], `[[`, "", "name"))
+  factors <- structure(lapply(values[leads], `[[`, "x"), names = vapply(values[leads], `[[`, "", "name"))
   values[compact] <- lapply(values[compact], `[[`, "table")
   order <- order(c(which(leads), seq_along(values)))
   list(

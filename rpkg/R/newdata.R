@@ -9,7 +9,7 @@ new_frame <- function(fit, newdata, names) {
     warn_of_other_rows(spec, k, values, row.names(newdata))
     values
   })
-  structure(columns, names = names, class = "data.frame", row.names = attr(newdata, "row.names"))
+  structure(columns, names = names, class = "data.frame", row.names = .row_names_info(newdata, 0L))
 }
 
 as_newdata <- function(newdata) {
@@ -53,6 +53,10 @@ new_follow_up <- function(spec, newdata) {
   if (head_name(response) == "Surv") {
     response <- match.call(survival::Surv, response)
     status <- utils::tail(intersect(c("time2", "event"), names(response)), 1)
+    if (setequal(names(response)[-1], c("time", status))) {
+      time <- as_times(list(new_variable(spec, newdata, 1, response$time)), variable_names(list(response$time)))
+      return(list(time = .Call(c_end_to_end, time)))
+    }
     response[status] <- list(call("logical", nrow(newdata)))
   }
   y <- new_variable(spec, newdata, 1, response)
@@ -82,7 +86,8 @@ as_fitted <- function(spec, name, values) {
   if (!is.null(coding) && !identical(coding$values, c(0, 1)) && !all(as.vector(values) %in% c(coding$values, NA))) {
     abort("data", backticks(name), " must be ", coding$values[1], " or ", coding$values[2], ", as in the fit")
   }
-  recode(if (is.matrix(values)) values else as.numeric(values), coding)
+  is_bare <- is.integer(values) && is.null(attributes(values))
+  recode(if (is_bare || is.matrix(values)) values else as.numeric(values), coding)
 }
 
 fitted_codes <- function(name, values, levels) {

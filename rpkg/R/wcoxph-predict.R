@@ -14,7 +14,9 @@ predict.wcoxph <- function(object, newdata, type = c("lp", "risk", "expected", "
   frame <- NULL
   if (!is.null(newdata)) {
     frame <- wcoxph_frame(fit, newdata, strata = hazard || reference == "strata")
-    if (hazard) frame[c("(entry)", "(time)")] <- new_follow_up(fit$spec, newdata)[c("entry", "time")]
+    follow_up <- if (hazard) new_follow_up(fit$spec, newdata)
+    frame$`(entry)` <- follow_up$entry
+    frame$`(time)` <- follow_up$time
     frame <- match.fun(na.action)(frame)
   }
   predicted <- if (hazard) {
@@ -102,31 +104,42 @@ term_predictors <- function(fit, frame, se, reference, terms) {
 
 expected_events <- function(fit, frame, se, survival) {
   covariance <- if (se) covariance_columns(fit)
-  if (is.null(frame)) {
+  result <- if (is.null(frame)) {
     # Under Efron's rule a tied event has been at risk of only part of its tie.
     y <- unclass(fit$spec$frame[[1]])
-    value <- `names<-`(y[, ncol(y)], NULL) - fit$residuals
-    error <- if (se) query_wcoxph(fit, "expected", columns = covariance)$expected_se
+    list(
+      expected = `names<-`(y[, ncol(y)], NULL) - fit$residuals,
+      expected_se = if (se) query_wcoxph(fit, "expected", columns = covariance)$expected_se
+    )
   } else {
-    strata <- strata_names(fit$terms)
-    known <- is_complete(frame)
-    if (length(strata)) known <- known & !is.na(new_strata(fit, frame, strata))
-    rows <- if (all(known)) TRUE else which(known)
-    value <- rep(NA_real_, nrow(frame))
-    error <- if (se) value
-    if (any(known)) {
-      follow_up <- compact(list(new_entry = named("entry", frame$`(entry)`), new_time = named("time", frame$`(time)`)))
-      columns <- c(
-        new_columns(fit, frame, wcoxph_design(fit, frame), rows, strata), covariance,
-        lapply(follow_up, column_rows, rows)
-      )
-      result <- query_wcoxph(fit, "expected", columns = columns)
-      value[rows] <- result$expected
-      if (se) error[rows] <- result$expected_se
-    }
+    expected_for(fit, frame, covariance)
   }
-  if (survival) value <- exp(-value)
-  c(list(fit = value), if (se) list(se.fit = if (survival) error * value else error))
+  value <- if (survival) exp(-result$expected) else result$expected
+  value[result$unknown] <- NA
+  error <- if (se) replace(result$expected_se * if (survival) value else 1, result$unknown, NA)
+  c(list(fit = value), if (se) list(se.fit = error))
+}
+
+# In the `unknown` rows the values mean nothing. They borrow what they lack from a known one, since
+# to drop them would copy every column.
+expected_for <- function(fit, frame, covariance) {
+  strata <- strata_names(fit$terms)
+  known <- is_complete(frame)
+  if (length(strata)) known <- known & !is.na(new_strata(fit, frame, strata))
+  if (!any(known)) {
+    return(list(expected = numeric(nrow(frame)), expected_se = numeric(nrow(frame)), unknown = seq_len(nrow(frame))))
+  }
+  unknown <- if (!all(known)) which(!known)
+  if (length(unknown)) {
+    lacking <- !vapply(unclass(frame), function(x) all(is.finite(keep_rows(x, unknown))), NA) | names(frame) %in% strata
+    rows <- replace(seq_along(known), unknown, which.max(known))
+    frame <- map_columns(frame, which(lacking), function(x, name) keep_rows(x, rows))
+  }
+  columns <- c(
+    new_columns(fit, frame, wcoxph_design(fit, frame), TRUE, strata), covariance,
+    compact(list(new_entry = named("entry", frame$`(entry)`), new_time = named("time", frame$`(time)`)))
+  )
+  c(query_wcoxph(fit, "expected", columns = columns), list(unknown = unknown))
 }
 
 covariance_columns <- function(fit) compact(list(covariance = named("variance", c(fit$var))))

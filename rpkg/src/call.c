@@ -45,8 +45,10 @@ static double *convert_integers(SEXP values, ivsurv_column *columns) {
   if (!converted) return NULL;
   advise_huge_pages(converted, count * sizeof *converted);
   for (R_xlen_t k = 0; k < XLENGTH(values); k++) {
-    if (!is_integer(VECTOR_ELT(values, k))) continue;
-    copy_as_doubles(next, VECTOR_ELT(values, k), 0);
+    SEXP value = VECTOR_ELT(values, k);
+    if (!is_integer(value)) continue;
+    /* As a factor, a logical has the codes 1 and 2. */
+    copy_as_doubles(next, value, Rf_isLogical(value) && strstr(columns[k].role, "factor") ? -1 : 0);
     columns[k].values = next;
     next += columns[k].length;
   }
