@@ -20,13 +20,14 @@ func Concordance(t *work.Task, rows *riskset.Rows, predictor, weights []float64)
 	asEvent := ranked{rows, ranks, weights, influence, sums[0]}
 	asSurvivor := ranked{rows, ranks, weights, sums[1], sums[2]}
 	t.EachColumn(2, n, func(t *work.Task, side int) {
-		room := work.Alloc[float64](t, 2*n)
 		for k := range rows.Strata() {
-			if lo, hi := rows.Bounds[k], rows.Bounds[k+1]; side == 0 {
-				asEvent.againstSurvivors(t, k, newTally(room, ranks[lo:hi]), &p)
+			mark := t.Mark()
+			if empty := newTally(t, ranks[rows.Bounds[k]:rows.Bounds[k+1]]); side == 0 {
+				asEvent.againstSurvivors(t, k, empty, &p)
 			} else {
-				asSurvivor.againstEvents(t, k, newTally(room, ranks[lo:hi]))
+				asSurvivor.againstEvents(t, k, empty)
 			}
+			t.Release(mark)
 		}
 	})
 	ordered := p.Concordant + p.Discordant + p.TiedPredictor
@@ -61,13 +62,13 @@ type ranked struct {
 
 // againstSurvivors runs backward through a stratum, with the tally of those at risk.
 func (r ranked) againstSurvivors(t *work.Task, stratum int, atRisk tally, p *Pairs) {
-	defer t.Release(t.Mark())
-	first, tied := r.Bounds[stratum], work.Zeros[float64](t, len(atRisk.at))
+	first, tied := r.Bounds[stratum], work.Zeros[float64](t, len(atRisk.levels[0]))
 	entering, entries := r.ByEntry(stratum)
 	for i := r.Bounds[stratum+1] - 1; i >= first; i-- {
 		if i%work.BlockRows == 0 {
 			t.Check()
 		}
+		atRisk.expect(r.ranks[max(i-notice, first)])
 		if r.signs[i], r.partners[i] = 0, 0; r.Status[i] != riskset.Event {
 			atRisk.add(r.ranks[i], r.weights[i])
 			continue
@@ -78,7 +79,9 @@ func (r ranked) againstSurvivors(t *work.Task, stratum int, atRisk tally, p *Pai
 		}
 		end, failing := i+1, 0.0
 		for ; i >= first && r.Time[i] == r.Time[end-1]; i-- {
-			w, rank := r.weights[i], r.ranks[i]
+			w, rank, soon := r.weights[i], r.ranks[i], r.ranks[max(i-notice, first)]
+			atRisk.expect(soon)
+			kernel.Prefetch(&tied[soon])
 			below, same, above := atRisk.split(rank)
 			r.signs[i], r.partners[i] = below-above, atRisk.total
 			p.Concordant, p.Discordant, p.TiedPredictor = p.Concordant+w*below, p.Discordant+w*above, p.TiedPredictor+w*same
@@ -117,36 +120,7 @@ func (r ranked) againstEvents(t *work.Task, stratum int, events tally) {
 		for ; len(entries) > 0 && entries[0] < r.Time[i]; entering, entries = entering[1:], entries[1:] {
 			count(entering[0], -1)
 		}
+		events.expect(r.ranks[min(i+notice, end-1)])
 		count(i, 1)
 	}
-}
-
-// tally is weights by rank, with a Fenwick tree for their running sums.
-type tally struct {
-	tree, at []float64
-	total    float64
-}
-
-func newTally(room []float64, ranks []int32) tally {
-	size := int32(0)
-	for _, rank := range ranks {
-		size = max(size, rank+1)
-	}
-	clear(room[:2*size])
-	return tally{tree: room[:size], at: room[size : 2*size]}
-}
-
-func (f *tally) add(rank int32, weight float64) {
-	f.at[rank] += weight
-	f.total += weight
-	for node := int(rank); node < len(f.tree); node |= node + 1 {
-		f.tree[node] += weight
-	}
-}
-
-func (f *tally) split(rank int32) (below, same, above float64) {
-	for node := rank; node > 0; node &= node - 1 {
-		below += f.tree[node-1]
-	}
-	return below, f.at[rank], f.total - below - f.at[rank]
 }

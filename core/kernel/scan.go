@@ -74,6 +74,9 @@ func Pick(dst, x []float64, at []int32, base int32) {
 	}
 }
 
+// Prefetch says that x will soon be read.
+func Prefetch(x *float64) { prefetch(x) }
+
 // lookahead is how many elements ahead Gather asks for memory.
 const lookahead = 256
 

@@ -183,6 +183,11 @@ done:
 	MOVQ AX, ret+48(FP)
 	RET
 
+TEXT ·prefetch(SB), NOSPLIT, $0-8
+	MOVQ       x+0(FP), SI
+	PREFETCHT0 (SI)
+	RET
+
 TEXT ·indicateVector(SB), NOSPLIT, $0-48
 	MOVQ         dst+0(FP), DI
 	MOVQ         codes+8(FP), SI

@@ -117,6 +117,9 @@ func sumToVector(dst, x *float64, carry float64, n int)
 func gatherVector(dst, x *float64, at *int32, stride, size, n int) int
 
 //go:noescape
+func prefetch(x *float64)
+
+//go:noescape
 func pickVector(dst, x *float64, at *int32, base, n int)
 
 //go:noescape

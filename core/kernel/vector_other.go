@@ -20,6 +20,7 @@ func sumFromVector(dst, x, y *float64, step int, carry float64, n int)          
 func sumWithinVector(dst, x *float64, ends *bool, carry float64, n int)               {}
 func sumToVector(dst, x *float64, carry float64, n int)                               {}
 func gatherVector(dst, x *float64, at *int32, stride, size, n int) (taken int)        { return }
+func prefetch(x *float64)                                                             {}
 func pickVector(dst, x *float64, at *int32, base, n int)                              {}
 func clampVector(x *float64, lowest, highest float64, n int)                          {}
 func indicateVector(dst *float64, codes *int32, level int, own, other float64, n int) {}

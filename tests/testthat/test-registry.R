@@ -73,3 +73,37 @@ test_that("a screened Anderson-Rubin set is the one from the whole grid", {
     )
   }
 })
+
+test_that("incomplete rows go as they would from model.frame(), whatever the columns", {
+  data <- transform(registry, day = as.Date("2020-01-01") + site, text = as.character(region), count = site)
+  contrasts(data$region) <- contr.sum(7)
+  attr(data$count, "label") <- "Visits"
+  data$m <- cbind(a = data$w, b = replace(data$entry, 5, NA))
+  data$series <- ts(data$w)
+  lookup <- tapply(data$w, data$text, mean) # nolint: object_usage_linter. The formula uses it.
+  formula <- Surv(time, status) ~ x + day + text + count + region + smoker + m + series + poly(w, 2) + lookup[text]
+  for (names in list(NULL, paste0("r", 1:3000), 3000:1)) {
+    row.names(data) <- names
+    for (action in c(na.omit, na.exclude)) {
+      scope <- new_scope(formula, data)
+      ours <- read_data(terms(formula), scope, list(subset = if (is.numeric(names)) quote(site > 3)), action)$frame
+      theirs <- model.frame(formula, data, subset = if (is.numeric(names)) site > 3, na.action = action)
+      expect_identical(c(ours), c(theirs))
+      expect_identical(attributes(ours)[c("row.names", "na.action")], attributes(theirs)[c("row.names", "na.action")])
+    }
+  }
+})
+
+test_that("a new row that cannot be predicted is NA, and changes no other", {
+  fit <- wcoxph(Surv(entry, time, status) ~ x + smoker + region + poly(w, 2) + strata(stage), registry)
+  patients <- registry[1:62, ]
+  patients$w[31] <- Inf # where x is missing too
+  patients$smoker[1] <- patients$region[2] <- patients$stage[3] <- patients$time[4] <- patients$entry[5] <- NA
+  unknown <- c(1:5, 31L, 62L)
+  for (type in c("expected", "survival")) {
+    all <- predict(fit, patients, type, se.fit = TRUE)
+    expect_identical(lapply(all, `[`, unknown), list(fit = rep(NA_real_, 7), se.fit = rep(NA_real_, 7)))
+    expect_equal(lapply(all, `[`, -unknown), predict(fit, patients[-unknown, ], type, se.fit = TRUE))
+    expect_identical(predict(fit, patients[unknown, ], type), rep(NA_real_, 7))
+  }
+})
