@@ -31,9 +31,9 @@ spelled <- function(columns) {
   lapply(columns, function(column) if (inherits(column, "coded")) column$table[codes_of(column)] else column)
 }
 
-# Some rows of each column, or all for TRUE. A factor is cut once.
+# Some rows of each column; a factor is cut once.
 column_rows <- function(columns, rows) {
-  for (k in seq_along(columns)[!isTRUE(rows)]) {
+  for (k in seq_along(columns)) {
     if (!inherits(columns[[k]], "coded")) {
       columns[[k]] <- keep_rows(columns[[k]], rows)
     } else {

@@ -51,7 +51,7 @@ omit_rows <- function(frame, incomplete, kind) {
 
 # Some rows of a column, by number. As in a model frame, it keeps the attributes that `[` would drop.
 keep_rows <- function(x, rows) {
-  if (isS4(x) || stats::is.ts(x) || !typeof(x) %in% c("logical", "integer", "double", "character")) {
+  if (isS4(x) || !is.null(attr(x, "tsp")) || !typeof(x) %in% c("logical", "integer", "double", "character")) {
     return(take_rows(x, rows))
   }
   shape <- attributes(x)

@@ -129,7 +129,7 @@ new_columns <- function(fit, frame, design, rows, strata) {
     abort("data", "row ", row, " of `newdata` has a value of ", backticks(strata), " that the fit has not seen")
   }
   compact(list(
-    new = column_rows(design$values, rows), new_strata = named("strata", codes),
+    new = if (isTRUE(rows)) design$values else column_rows(design$values, rows), new_strata = named("strata", codes),
     new_offset = named("offset", total_offset(fit, frame)[rows])
   ))
 }

@@ -81,7 +81,8 @@ test_that("incomplete rows go as they would from model.frame(), whatever the col
   data$m <- cbind(a = data$w, b = replace(data$entry, 5, NA))
   data$series <- ts(data$w)
   lookup <- tapply(data$w, data$text, mean) # nolint: object_usage_linter. The formula uses it.
-  formula <- Surv(time, status) ~ x + day + text + count + region + smoker + m + series + poly(w, 2) + lookup[text]
+  formula <- Surv(time, status) ~ x + day + text + count + region + smoker + m + series + stats::lag(w) + poly(w, 2) +
+    lookup[text]
   for (names in list(NULL, paste0("r", 1:3000), 3000:1)) {
     row.names(data) <- names
     for (action in c(na.omit, na.exclude)) {
