@@ -76,13 +76,17 @@ as_fitted <- function(spec, name, values) {
     return(if (is.factor(fitted)) `mostattributes<-`(codes, attributes(unname(fitted))) else 0 * codes)
   }
   if (is.character(values) || is.factor(values)) refuse_text(name, values)
-  if (is.logical(fitted) && !is.logical(values) && !all(as.vector(values) %in% c(0, 1, NA))) {
+  if (is.logical(fitted)) fitted_logical(name, values) else fitted_numbers(name, values, spec$coding[[name]])
+}
+
+fitted_logical <- function(name, values) {
+  if (!is.logical(values) && !all(as.vector(values) %in% c(0, 1, NA))) {
     abort("data", backticks(name), " must be TRUE or FALSE, as in the fit")
   }
-  if (is.logical(fitted)) {
-    return(as.logical(values))
-  }
-  coding <- spec$coding[[name]]
+  as.logical(values)
+}
+
+fitted_numbers <- function(name, values, coding) {
   if (!is.null(coding) && !identical(coding$values, c(0, 1)) && !all(as.vector(values) %in% c(coding$values, NA))) {
     abort("data", backticks(name), " must be ", coding$values[1], " or ", coding$values[2], ", as in the fit")
   }
