@@ -181,7 +181,7 @@ test_that("plots start where follow-up does, take a style, and mark what is off 
   drawn <- function(code) {
     path <- withr::local_tempfile()
     withr::with_pdf(path, compress = FALSE, code)
-    readLines(path, warn = FALSE)
+    Filter(validUTF8, readLines(path, warn = FALSE)) # one line of a PDF is binary
   }
   late <- ivaddhaz(Surv(50 + entry, 50 + time, status) ~ tv(x) | d | z, data)
   for (which in c("curves", "cumulative")) {
