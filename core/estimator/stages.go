@@ -40,7 +40,7 @@ func (s *stages) regress(t *work.Task, name string, problem glm.Problem, fitted 
 		fitted = work.Alloc[float64](t, len(problem.Response))
 	}
 	m := glm.Fit(t, problem, fitted, from)
-	s.regressions[name], s.solution = m, append(s.solution, m.Last...)
+	s.regressions[name], s.solution = m, append(s.solution, m.LastIterate...)
 	return m
 }
 

@@ -31,7 +31,7 @@ type Model struct {
 	Problem
 	Coefficients []float64
 	Fitted       []float64
-	Last         []float64 // where a logistic fit's last iteration began
+	LastIterate  []float64 // where a logistic fit's last iteration began
 
 	byGroup []float64 // the local terms' coefficients
 	normal  normal
@@ -42,7 +42,7 @@ type Model struct {
 // Start is what a logistic fit may start from; the zero value is nothing.
 type Start struct {
 	Similar *Model    // of the same problem on similar data
-	Resume  []float64 // begins with the Last of this very fit
+	Resume  []float64 // begins with the LastIterate of this very fit
 }
 
 // Fit writes the fitted values of the problem's rows to fitted.

@@ -24,7 +24,7 @@ func (m *Model) fitLogistic(t *work.Task, from Start) {
 		copy(m.byGroup, warm.byGroup)
 		m.scales = warm.scales
 	}
-	m.Last = work.Zeros[float64](t, m.Size()+len(m.byGroup))
+	m.LastIterate = work.Zeros[float64](t, m.Size()+len(m.byGroup))
 	defer t.Release(t.Mark())
 	rows := m.table()
 	switch {
@@ -107,7 +107,7 @@ func (m *Model) solve(t *work.Task, d table, from Start, dst []float64) []float6
 
 // resume repeats an earlier fit's last iteration, and undoes that unless it converges.
 func (m *Model) resume(t *work.Task, d table, last []float64) (converged bool) {
-	if len(last) < len(m.Last) {
+	if len(last) < len(m.LastIterate) {
 		return false
 	}
 	copy(m.byGroup, last[copy(m.Coefficients, last):])
@@ -155,7 +155,7 @@ func (m *Model) iterate(t *work.Task, d table, iterations int) (converged bool) 
 			continue
 		}
 		best, length = e.logLik, 1
-		copy(m.Last[copy(m.Last, m.Coefficients):], m.byGroup)
+		copy(m.LastIterate[copy(m.LastIterate, m.Coefficients):], m.byGroup)
 		decrement := m.step(t, e, e.information.Diagonal(), common, byGroup)
 		if move(1); decrement <= tolerance*total {
 			return true
