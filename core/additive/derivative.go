@@ -132,7 +132,7 @@ func (m *Model) addIntegral(t *work.Task, dst []float64, c riskset.Integrand, ag
 // through the Kaplan-Meier estimate of the censoring distribution.
 func (m *Model) Integrate(t *work.Task, c riskset.Integrands, against riskset.Measure, visit riskset.Visitor) []float64 {
 	defer t.Release(t.Mark())
-	n, columns := m.Rows.Len(), visit.Room
+	n, columns := m.Rows.Len(), visit.Scratch
 	if columns == nil {
 		columns = t.Columns(c.Count, n)
 	}

@@ -73,15 +73,15 @@ const (
 // may change the block, and add to a vector of so many sums.
 type Visitor struct {
 	Sums int
-	// Room, if not nil, is where a model may put whole columns meanwhile.
-	Room  [][]float64
-	Block func(t *work.Task, rows Span, block [][]float64, sums []float64)
+	// Scratch, if not nil, is where a model may put whole columns meanwhile.
+	Scratch [][]float64
+	Block   func(t *work.Task, rows Span, block [][]float64, sums []float64)
 }
 
 // Store sets dst to the integrals times a weight for each row, which may be nil,
 // and a factor.
 func Store(dst [][]float64, weights []float64, factor float64) Visitor {
-	return Visitor{Room: dst, Block: func(_ *work.Task, rows Span, block [][]float64, _ []float64) {
+	return Visitor{Scratch: dst, Block: func(_ *work.Task, rows Span, block [][]float64, _ []float64) {
 		for j, column := range block {
 			if weights != nil {
 				kernel.Mul(column, column, rows.Of(weights))
