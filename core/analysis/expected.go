@@ -97,7 +97,7 @@ func Survfit(t *work.Task, s *sample.Sample, l *method.Likelihood, covariance li
 	t.Require(8 * int64(lines) * int64(5+2*columns))
 	table, hazard, se := out.Array("survfit", lines, 5), out.Array("survfit_cumhaz", lines, columns),
 		out.Array("survfit_se", lines, columns)
-	slots, at := f.Slots(t, life), 0
+	slots, at := f.TableSlots(t, life), 0
 	for curve, k := range strata {
 		first, size := int(life.Bounds[k]), int(life.Bounds[k+1]-life.Bounds[k])
 		t.Blocks(size, func(t *work.Task, lo, hi int) {

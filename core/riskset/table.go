@@ -43,8 +43,8 @@ func (r *Rows) Tabulate(t *work.Task, weights []float64) Table {
 	return Table{bounds, rows, time[:line+1], atRisk[:line+1], events[:line+1], other[:line+1]}
 }
 
-// Slots returns the slot of each line of a table of the same rows.
-func (g *Grid) Slots(t *work.Task, life Table) []int32 {
+// TableSlots returns the slot of each line of a table of the same rows.
+func (g *Grid) TableSlots(t *work.Task, life Table) []int32 {
 	slots := work.Alloc[int32](t, len(life.Time))
 	for k := range life.Rows {
 		for line, slot := life.Bounds[k], g.Bounds[k]; line < life.Bounds[k+1]; line++ {
