@@ -28,7 +28,7 @@ func (m *Model) skipUnsafeEvents(t *work.Task) {
 		isNegative[i] = kernel.Indicator(weight < 0)
 	}
 	weights, negatives := g.Weigh(t, m.Weights, riskset.Series{}, nil), g.Weigh(t, isNegative, riskset.Series{}, nil)
-	squares := g.Squared(t).Weigh(t, m.Weights, g.Series(t, linalg.Plain(m.Weights)), nil)
+	squares := g.WithSquaredDiscounts(t).Weigh(t, m.Weights, g.Series(t, linalg.Plain(m.Weights)), nil)
 	g.Each(t, func(t *work.Task, s *riskset.Segment) {
 		sums := t.Columns(3, s.Slots.Len())
 		weights.SumIn(t, s, sums[0], riskset.Constant)

@@ -23,8 +23,8 @@ func (g *Grid) Discount(t *work.Task, groups Groups, factors [][]float64) {
 	}
 }
 
-// Squared returns the grid with the squares of its discounts, for sums of squared weights.
-func (g *Grid) Squared(t *work.Task) *Grid {
+// WithSquaredDiscounts returns the grid with the squares of its discounts, for sums of squared weights.
+func (g *Grid) WithSquaredDiscounts(t *work.Task) *Grid {
 	squared := *g
 	if d := g.discount; d != nil {
 		factors := make([][]float64, d.Count)
