@@ -36,7 +36,7 @@ func TestLinAndYing(t *testing.T) {
 		require.InDelta(t, beta, m.Coef[0], 1e-14)
 		require.InDeltaSlice(t, []float64{0, 0.25 - beta/2, -beta / 3, 0.5 - beta/2, 0}, m.Baseline().Increments[0], 1e-14)
 		// The first row's residual is (1 - x̄)(1 - dA - β) at time 1.
-		m.Settle(task)
+		m.PrepareInference(task)
 		residuals := task.Columns(1, 4)
 		m.Integrate(task, m.Score(task, 0).Alone(), riskset.Residual, riskset.Store(residuals, nil, 1))
 		require.InDelta(t, (0.75-beta/2)/2, residuals[0][0], 1e-14)

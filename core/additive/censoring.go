@@ -56,7 +56,7 @@ func (d *distribution) fitCox(t *work.Task, c *Censoring, rows *riskset.Rows, we
 	problem := cox.Problem{Rows: sorted, Columns: c.Covariates.Gather(t, order), Weights: work.Gather(t, weights, order)}
 	model, all := cox.New(t, problem), linalg.Range(0, len(c.Covariates))
 	solution := model.Solve(t, make([]float64, len(all)), all, all, c.Control)
-	model.Settle(t, solution.Coef)
+	model.PrepareInference(t, solution.Coef)
 
 	d.risk = linalg.NewDesign(c.Covariates).Combine(solution.Coef).Whole(t, n)
 	kernel.Exp(d.risk, d.risk)

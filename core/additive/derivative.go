@@ -47,8 +47,8 @@ func (m *Model) accumulate(t *work.Task, dst []float64, term riskset.Term, again
 	}
 }
 
-// Settle prepares for the methods in this file.
-func (m *Model) Settle(t *work.Task) {
+// PrepareInference prepares for the methods in this file.
+func (m *Model) PrepareInference(t *work.Task) {
 	m.hazard = []measure{m.timeAtRisk}
 	m.hazard[0].row = linalg.NewDesign(m.Columns).Combine(m.Coef).Whole(t, m.Rows.Len())
 	for a, v := range m.varying {

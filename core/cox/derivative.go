@@ -9,8 +9,8 @@ import (
 	"ivsurv/core/work"
 )
 
-// Settle fixes the coefficients at which the methods in this file work.
-func (m *Model) Settle(t *work.Task, coef []float64) {
+// PrepareInference fixes the coefficients at which the methods in this file work.
+func (m *Model) PrepareInference(t *work.Task, coef []float64) {
 	if m.coef == nil || !slices.Equal(m.coef, coef) {
 		m.Evaluate(t, coef)
 	}

@@ -57,7 +57,7 @@ type Model struct {
 	inverse     []float64          // by slot: 1 / Σ W e^η, or 0 where that is not used
 	hazard      []float64          // by slot: mass × inverse
 
-	// Set by Settle.
+	// Set by PrepareInference.
 	predictor  []float64
 	atRisk     *riskset.Weighted
 	cumulative *riskset.Integrals // of the hazard

@@ -58,7 +58,7 @@ func (s *stages) solveAdditive(t *work.Task, o method.Options, columns sample.Va
 	r.equations, r.bread = r.free, model.Information.Inverse(t).Select(r.free, r.free)
 
 	e := r.estimate(s, true)
-	e.Settle, e.ModelVariance, e.TimeAtRisk = model.Settle, r.eventSandwich, model.TimeAtRisk()
+	e.Settle, e.ModelVariance, e.TimeAtRisk = model.PrepareInference, r.eventSandwich, model.TimeAtRisk()
 	e.Report = func(t *work.Task, out result.Writer) {
 		out.Vector("events", float64(len(model.Baseline().Events)))
 		reportSteps(t, e.Hazard, out)

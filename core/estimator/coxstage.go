@@ -101,7 +101,7 @@ func (r *coxRegression) adopt(t *work.Task, s cox.Solution) {
 
 func (r *coxRegression) converged() bool { return r.solution.Converged && r.model.Events() > 0 }
 
-func (r *coxRegression) settle(t *work.Task) { r.model.Settle(t, r.coef) }
+func (r *coxRegression) settle(t *work.Task) { r.model.PrepareInference(t, r.coef) }
 
 func (r *coxRegression) estimate(t *work.Task, s *stages) *method.Estimate {
 	e := r.regression.estimate(s, r.converged())

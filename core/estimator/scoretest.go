@@ -26,7 +26,7 @@ func scoreTest(t *work.Task, null *coxRegression, e *method.Estimate) inference.
 		if !stop.Converged {
 			return math.NaN(), 0
 		}
-		null.model.Settle(t, stop.Coef)
+		null.model.PrepareInference(t, stop.Coef)
 		// Each instrument's equation, less its regression on the covariates'.
 		bread, efficient := stop.Bread(t), linalg.New(len(instruments), len(null.columns))
 		for k, column := range instruments {

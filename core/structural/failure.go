@@ -67,7 +67,7 @@ func (tr *Trial) Score(t *work.Task, psi float64, residuals []float64) float64 {
 	at := m.Evaluate(t, []float64{0})
 	if residuals != nil {
 		sorted := t.Columns(1, len(order))
-		m.Settle(t, at.Coef)
+		m.PrepareInference(t, at.Coef)
 		m.Integrate(t, m.Score(t, 0).Alone(), riskset.Residual, riskset.Store(sorted, m.Weights, 1))
 		for k, i := range order {
 			residuals[i] = sorted[0][k]
