@@ -156,7 +156,7 @@ func warnOfZeros(zeros []float64, limits inference.Interval, out result.Writer) 
 	switch {
 	case len(zeros) == 0:
 		out.Warn(fault.NoRoot, "there is no estimate: the log-rank statistic does not cross 0 between %g and %g; see plot(fit, \"profile\")",
-			-structural.Widest, structural.Widest)
+			-structural.MaxPsi, structural.MaxPsi)
 	case len(zeros) > 1:
 		out.Vector("roots", zeros...)
 		out.Warn(fault.SeveralRoots, "the log-rank statistic crosses 0 at %d values, from %.4g to %.4g, and the estimate is midway; "+

@@ -86,10 +86,10 @@ func (tr *Trial) Statistic(t *work.Task, psi float64) float64 {
 	return tr.Score(t, psi, residuals[0]) / math.Sqrt(inference.Variances(t, residuals, tr.Clusters)[0])
 }
 
-// The grid of ψ has so many steps to each side of 0, and reaches Widest.
+// The grid of ψ has so many steps to each side of 0, and reaches MaxPsi.
 const (
 	gridSteps = 40
-	Widest    = 2.0
+	MaxPsi    = 2.0
 )
 
 // Scan is a function of ψ with steps, and its values on the grid.
@@ -106,7 +106,7 @@ func (tr *Trial) Scan(t *work.Task, onlyZeros bool) Scan {
 		s.at = func(t *work.Task, psi float64) float64 { return tr.Score(t, psi, nil) }
 	}
 	for k := range s.value {
-		s.psi = append(s.psi, Widest*float64(k-gridSteps)/gridSteps)
+		s.psi = append(s.psi, MaxPsi*float64(k-gridSteps)/gridSteps)
 	}
 	t.EachColumn(len(s.psi), s.rows, func(t *work.Task, k int) { s.value[k] = s.at(t, s.psi[k]) })
 	return s
