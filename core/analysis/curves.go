@@ -171,7 +171,7 @@ func (v Variance) writeCurves(
 				copy(found[0][curve*len(times)+from:], values)
 				copy(found[1][curve*len(times)+from:], inference.Variances(t, influence, c.clusters))
 				if o.Band && influence != nil {
-					widths[curve] = inference.BandWidth(t, inference.Covariance(t, influence, c.clusters), o.Level,
+					widths[curve] = inference.BandCriticalValue(t, inference.Covariance(t, influence, c.clusters), o.Level,
 						inference.NewStream(v.Seed, curve))
 				}
 			})

@@ -45,8 +45,8 @@ func Supremum(
 	return statistic, float64(asLarge+1) / float64(draws+1)
 }
 
-// BandWidth is how many standard errors hold a whole curve with some chance. It overwrites the covariance.
-func BandWidth(t *work.Task, covariance linalg.Matrix, level float64, source rand.Source) float64 {
+// BandCriticalValue is how many standard errors hold a whole curve with some chance. It overwrites the covariance.
+func BandCriticalValue(t *work.Task, covariance linalg.Matrix, level float64, source rand.Source) float64 {
 	const draws = 10000
 	largest, unit := make([]float64, draws), Process{make([]float64, covariance.Rows), covariance}.Standardised()
 	Draw(t, unit.Covariance, draws, source, func(draw int, path []float64) { largest[draw] = supremum(path) })
