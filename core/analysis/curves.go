@@ -104,12 +104,12 @@ func ComplierCurves(t *work.Task, s *sample.Sample, v Variance, o CurveOptions, 
 		return curves{24, trial.Horizon, trial.Clusters, func(t *work.Task, from, to int) ([]float64, [][]float64) {
 			var losses []complier.Loss
 			for _, time := range times[from:to] {
-				losses = append(losses, complier.Loss{Time: time, Lost: o.Curve == "rmst", AllCauses: o.Curve != "cif"})
+				losses = append(losses, complier.Loss{Time: time, TimeLost: o.Curve == "rmst", AllCauses: o.Curve != "cif"})
 			}
 			// Only the influence's squares are used, so it keeps the loss's sign.
 			values, influence := trial.Compliers(t, losses, onCoefficients != nil)
 			for k := range values {
-				if loss := losses[k%len(losses)]; loss.Lost {
+				if loss := losses[k%len(losses)]; loss.TimeLost {
 					values[k] = max(loss.Time, 0) - values[k]
 				} else if loss.AllCauses {
 					values[k] = 1 - values[k]

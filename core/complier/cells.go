@@ -108,8 +108,8 @@ func (tr *Trial) tabulate(t *work.Task, k int, rows *riskset.Rows, order []int32
 
 // Loss is Σ c(s) dF(s) up to a time: the incidence or, with c = time - s, the time lost.
 type Loss struct {
-	Time            float64
-	Lost, AllCauses bool
+	Time                float64
+	TimeLost, AllCauses bool
 }
 
 // Sum is Σ over the cells of Curves × G + Shares × p.
@@ -164,7 +164,7 @@ func (c cell) integrate(loss Loss, gains []gain, factor float64) (later float64)
 			continue
 		}
 		own, removed := l.survival/l.atRisk, 0.0
-		if loss.Lost {
+		if loss.TimeLost {
 			own *= loss.Time - l.time
 		}
 		if later != 0 {

@@ -22,7 +22,7 @@ func TestCurvesAndBoundsByHand(t *testing.T) {
 	sampletest.Run(t, sample.Rules{}, columns, func(task *work.Task, s *sample.Sample) {
 		require.NoError(t, Check(task, s))
 		trial := New(task, s, estimator.AssessCompliance(task, s))
-		values, influence := trial.Compliers(task, []Loss{{Time: 2}, {Time: 3, Lost: true}}, true)
+		values, influence := trial.Compliers(task, []Loss{{Time: 2}, {Time: 3, TimeLost: true}}, true)
 		require.InDeltaSlice(t, []float64{0.75, 1.5, 0.5, 1}, values, 1e-9)
 		require.Len(t, influence, 4)
 		bounds, _ := trial.Bounds(task, []float64{2}, false)
