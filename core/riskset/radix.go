@@ -85,7 +85,7 @@ func sortItems(t *work.Task, items []item) []item {
 	// A zero or a sign stretches the keys over octaves that are nearly all empty.
 	d := newDigit(lowest, highest, firstRadixBits+min(max(0, bits.Len64(highest-lowest)-58), 5))
 	sorted := work.Alloc[item](t, len(items))
-	bounds := t.Deal(len(items), d.buckets,
+	bounds := t.CountingSort(len(items), d.buckets,
 		func(counts []int32, lo, hi int) { d.count(counts, items[lo:hi]) },
 		func(next []int32, lo, hi int) { d.deal(sorted, next, items[lo:hi]) })
 	bounds = slices.Compact(bounds)

@@ -144,7 +144,7 @@ func (in *Unsorted) deal(t *work.Task, times []float64, rows []int32, items []it
 		return []int32{0, int32(len(items))}
 	}
 	buckets, strata := work.Alloc[int32](t, len(items)), int32(in.strata())
-	return t.Deal(len(items), in.ends()*in.strata(), func(counts []int32, lo, hi int) {
+	return t.CountingSort(len(items), in.ends()*in.strata(), func(counts []int32, lo, hi int) {
 		for k := lo; k < hi; k++ { // on their own, these cache misses overlap
 			if buckets[k] = strata * int32(kernel.OneIf(items[k].index < 0)); in.Strata.Of != nil {
 				buckets[k] += in.Strata.Of[items[k].row()]

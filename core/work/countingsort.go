@@ -7,9 +7,9 @@ const (
 	maxParts  = 8
 )
 
-// Deal runs a stable counting sort of n items in parallel parts, and returns the buckets' bounds. count adds items lo
+// CountingSort runs a stable counting sort of n items in parallel parts, and returns the buckets' bounds. count adds items lo
 // to hi-1 to their buckets' counts. place then puts each at its bucket's next place, and advances that.
-func (t *Task) Deal(n, buckets int, count, place func(byBucket []int32, lo, hi int)) (bounds []int32) {
+func (t *Task) CountingSort(n, buckets int, count, place func(byBucket []int32, lo, hi int)) (bounds []int32) {
 	bounds = Zeros[int32](t, buckets+1)
 	defer t.Release(t.Mark())
 	parts := max(1, min(n/max(partItems, perBucket*buckets), maxParts))
