@@ -70,9 +70,9 @@ func getenv(name string) string { return C.GoString(C.getenv(terminated(name))) 
 func watch(control *C.ivsurv_control) work.Settings {
 	var reporting sync.Mutex
 	return work.Settings{
-		Threads:   work.DefaultThreads(getenv),
-		NoSpares:  getenv("IVSURV_WORKSPACE") == "release",
-		Cancelled: func() bool { return atomic.LoadInt32((*int32)(&control.cancel)) != 0 },
+		Threads:     work.DefaultThreads(getenv),
+		NoSlabCache: getenv("IVSURV_WORKSPACE") == "release",
+		Cancelled:   func() bool { return atomic.LoadInt32((*int32)(&control.cancel)) != 0 },
 		Progress: func(done, total int) {
 			reporting.Lock()
 			defer reporting.Unlock()

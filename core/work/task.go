@@ -13,10 +13,10 @@ import (
 
 // Settings are what the host decides about a computation.
 type Settings struct {
-	Threads   int                   // 0 means DefaultThreads
-	Cancelled func() bool           // polled often, from any goroutine; may be nil
-	Progress  func(done, total int) // called from any goroutine; may be nil
-	NoSpares  bool                  // whether memory goes back to the system at once
+	Threads     int                   // 0 means DefaultThreads
+	Cancelled   func() bool           // polled often, from any goroutine; may be nil
+	Progress    func(done, total int) // called from any goroutine; may be nil
+	NoSlabCache bool                  // whether memory goes back to the system at once
 }
 
 // Task is one goroutine's share of a computation.
@@ -40,7 +40,7 @@ func Run(settings Settings, body func(*Task) error) (err error) {
 		for _, helper := range t.crew.helpers {
 			helper.free()
 		}
-		if t.free(); settings.NoSpares {
+		if t.free(); settings.NoSlabCache {
 			spares.dropOlderThan(0)
 		}
 	}()
