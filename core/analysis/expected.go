@@ -62,7 +62,7 @@ func Expected(t *work.Task, s *sample.Sample, l *method.Likelihood, covariance l
 	hazard, se := out.Array("expected", len(times), 1), out.Array("expected_se", len(times), 1)
 	t.Blocks(len(times), func(t *work.Task, lo, hi int) {
 		block := cox.Subjects{To: f.SlotsAt(t, n.strata[lo:], times[lo:hi])}
-		if block.Columns, block.Offset = n.block(t, s.Terms, work.Count(t, lo, hi)); entries != nil {
+		if block.Columns, block.Offset = n.block(t, s.Terms, work.Range(t, lo, hi)); entries != nil {
 			block.From = f.SlotsAt(t, n.strata[lo:], entries[lo:hi])
 		}
 		f.Predict(t, block, hazard[lo:hi], se[lo:hi])

@@ -94,7 +94,7 @@ func (f *cumulativeFit) history(t *work.Task, treatment sample.Variable) structu
 		X: treatment.Values, Z: f.ToRows(t, f.instrument.values), Weights: f.Weights,
 	}
 	if h.First == nil {
-		h.First = work.Count(t, 0, f.Len())
+		h.First = work.Range(t, 0, f.Len())
 	}
 	if f.Rows.Strata() == 1 {
 		return h

@@ -100,7 +100,7 @@ func summariseFollowUp(t *work.Task, s *sample.Sample) (outcomes sample.Variable
 
 // splitCells lists the subjects of each cell.
 func splitCells(t *work.Task, status []riskset.Status, treated []float64) (cells [4][]int32) {
-	rows := work.Count(t, 0, len(treated))
+	rows := work.Range(t, 0, len(treated))
 	defer t.Release(t.Mark())
 	scratch := work.Alloc[int32](t, len(rows))
 	others := kernel.Partition(rows, scratch, func(i int32) bool { return status[i] != riskset.Event })

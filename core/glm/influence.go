@@ -209,7 +209,7 @@ func (m *Model) modelMatrix(t *work.Task, b block) [][]float64 {
 		return m.expand(t, m.Columns.In(t, b.lo, b.lo+b.size), b.size)
 	}
 	if b.rows == nil {
-		b.rows = work.Count(t, b.lo, b.lo+b.size)
+		b.rows = work.Range(t, b.lo, b.lo+b.size)
 	}
 	columns := m.scaled.At(t, b.rows)
 	for j, scale := range m.scales {

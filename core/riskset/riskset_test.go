@@ -53,7 +53,7 @@ func TestManyRowsSortByStratumTimeAndStatus(t *testing.T) {
 				in.Status, labels = append(in.Status, Status(rng.IntN(3))), append(labels, float64(rng.IntN(strata)))
 			}
 			in.Strata = GroupBy(task, labels)
-			expected := work.Count(task, 0, n)
+			expected := work.Range(task, 0, n)
 			slices.SortStableFunc(expected, func(a, b int32) int {
 				return cmp.Or(cmp.Compare(in.Strata.Of[a], in.Strata.Of[b]), cmp.Compare(in.Time[a], in.Time[b]),
 					cmp.Compare(in.Status[a], in.Status[b]))

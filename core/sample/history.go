@@ -86,7 +86,7 @@ func (s *Sample) Averaged(t *work.Task, v Variable) Variable {
 // LastRows returns each subject's; they are in the order of the subjects, and not of the rows.
 func (s *Sample) LastRows(t *work.Task) []int32 {
 	if s.FirstRows == nil {
-		return work.Count(t, 0, s.Len())
+		return work.Range(t, 0, s.Len())
 	}
 	last := work.Alloc[int32](t, len(s.FirstRows))
 	for i, subject := range s.Subjects.Of {

@@ -86,8 +86,8 @@ func Filled[T any](t *Task, n int, value T) []T {
 	return values
 }
 
-// Count returns lo, ..., hi-1.
-func Count(t *Task, lo, hi int) []int32 {
+// Range returns lo, ..., hi-1.
+func Range(t *Task, lo, hi int) []int32 {
 	rows := Alloc[int32](t, hi-lo)
 	for k := range rows {
 		rows[k] = int32(lo + k)
