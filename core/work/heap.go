@@ -28,7 +28,7 @@ func Heap(n int) []float64 {
 	// As much again may be garbage by the next look. And the heap never returns address space, so it leaves enough for
 	// a later, smaller fit.
 	room := 2*bytes + headroom + heapArena
-	fits := func() bool { return hasRoom(room) && (bytes < heapStep || bytes <= host("").availableMemory()) }
+	fits := func() bool { return hasRoom(room) && (bytes < heapStep || bytes <= thisHost.availableMemory()) }
 	if !fits() {
 		spares.dropOlderThan(0)
 		if debug.FreeOSMemory(); !fits() {

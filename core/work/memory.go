@@ -37,7 +37,7 @@ func (t *Task) Hold(bytes int64) {
 func (b *budget) require(bytes int64) {
 	total := b.mapped.Load() + bytes
 	if total > uncheckedBytes {
-		b.once.Do(func() { b.available = host("").availableMemory() + spares.size() })
+		b.once.Do(func() { b.available = thisHost.availableMemory() + spares.size() })
 		if total > b.available {
 			panic(outOfMemory(total))
 		}
