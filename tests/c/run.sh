@@ -37,9 +37,11 @@ $CC -std=c99 "$root/tests/c/api.c" -o api $flags
 $RUN ./api$exe "$(pkg-config --modversion ivsurv)"
 
 # A released program must work as it was compiled, and compiled again.
-for header in "$root/tests/c/release" prefix/include; do
-  $CC -std=c99 -I"$header" "$root/tests/c/release/program.c" -o released $flags
-  $RUN ./released$exe "$root/tests/c/release/results.txt"
+for release in "$root"/tests/c/release/*; do
+  for header in "$release" prefix/include; do
+    $CC -std=c99 -I"$header" "$release/program.c" -o released $flags
+    $RUN ./released$exe "$release/results.txt"
+  done
 done
 
 # An emulator cannot start threads in a forked child, so there the glue takes macOS's way.

@@ -2,26 +2,28 @@
 # saved with it opens whole.
 
 # Names what has changed. A later version may add elements and columns, and do what was once refused.
-changes <- function(now, then, path = "") {
+# A recorded list may carry its own tolerance, which then holds for all that is in it.
+changes <- function(now, then, path = "", tolerance = 1e-7) {
   if (inherits(then, "refusal")) {
     return(if (inherits(now, "refusal") && !identical(now, then)) path)
   }
   if (!is.list(then) || is.null(names(then))) {
     # survival itself labels the pairs, and its versions differ.
-    same <- all.equal(now, then, tolerance = 1e-7, check.attributes = !endsWith(path, "pairs"))
+    same <- all.equal(now, then, tolerance = tolerance, check.attributes = !endsWith(path, "pairs"))
     return(if (!isTRUE(same)) paste(path, toString(same)))
   }
   if (!identical(class(now), class(then)) || (is.data.frame(then) && any(names(now)[seq_along(then)] != names(then)))) {
     return(paste(path, "has another class or other columns"))
   }
-  unlist(lapply(names(then), function(name) changes(now[[name]], then[[name]], paste(path, name))))
+  tolerance <- attr(then, "tolerance") %||% tolerance
+  unlist(lapply(names(then), function(name) changes(now[[name]], then[[name]], paste(path, name), tolerance)))
 }
 
 for (path in Sys.glob(test_path("release", "record-*.rds"))) {
   version <- gsub("^record-|[.]rds$", "", basename(path))
   record <- readRDS(path)
   script <- new.env(parent = as.environment("package:ivsurv"))
-  sys.source(test_path("release", sprintf("script-%s.R", version)), script)
+  sys.source(test_path("release", sprintf("script-%s.R", version)), script, chdir = TRUE)
   data <- withr::with_preserve_seed(script$release_data())
 
   test_that(paste("a script written against", version, "gives what it gave"), {
