@@ -2,7 +2,8 @@ package work
 
 import "ivsurv/core/kernel"
 
-// Gather returns values[rows[0]], values[rows[1]], ..., or nil for nil values.
+// Gather returns values[rows[0]], values[rows[1]], ... in a new slice from the Task's stack of memory. It returns nil
+// if values is nil. Like the other functions in this file, it works in parallel if the rows are many.
 func Gather[T any](t *Task, values []T, rows []int32) []T {
 	if values == nil {
 		return nil
@@ -17,12 +18,13 @@ func Gather[T any](t *Task, values []T, rows []int32) []T {
 	return picked
 }
 
-// GatherInto is Gather for numbers in no order, whose cache misses it overlaps.
+// GatherInto sets dst[i] = values[rows[i]] for every element of dst, which must not overlap values. It suits rows in
+// no particular order, because it prefetches values so that their cache misses overlap.
 func GatherInto(t *Task, dst, values []float64, rows []int32) {
 	t.Blocks(len(dst), func(_ *Task, lo, hi int) { kernel.Gather(dst[lo:hi], values, rows[lo:]) })
 }
 
-// Pick is Gather for numbers at increasing rows.
+// Pick returns the same as Gather, more quickly, for rows that never decrease. It returns nil if values is nil.
 func Pick(t *Task, values []float64, rows []int32) []float64 {
 	if values == nil {
 		return nil

@@ -6,32 +6,38 @@ import (
 	"sync/atomic"
 )
 
-// heapStep is how much Heap hands out between two looks at the system.
+// heapStep is how many bytes Heap hands out between two checks of the system's free memory.
 const heapStep = 8 << 20
 
 var (
-	sinceLook atomic.Int64
-	// growing keeps two threads from counting on the same free address space.
+	// bytesSinceCheck is how many bytes Heap has handed out since its last check.
+	bytesSinceCheck atomic.Int64
+	// growing is held from a check for free address space until the allocation that follows it, so that two threads
+	// do not count on the same space.
 	growing sync.Mutex
 )
 
-// Heap returns zeros that can outlive a Task's marks, as a p × p matrix must. Go aborts the process if its heap cannot
-// grow, so this fails first.
+// Heap returns n zeros on Go's heap. Unlike memory from Alloc, they stay valid after Release and after the
+// computation ends, as a p × p matrix must.
+//
+// Use Heap in place of make when n may be large. Go aborts the process if its heap cannot grow, whereas Heap checks
+// first, and panics with an error of kind fault.Memory, which Run returns.
 func Heap(n int) []float64 {
-	bytes := 8 * int64(n)
-	if sinceLook.Add(bytes) < heapStep {
+	bytes := float64Bytes * int64(n)
+	if bytesSinceCheck.Add(bytes) < heapStep {
 		return make([]float64, n)
 	}
 	growing.Lock()
 	defer growing.Unlock()
-	sinceLook.Store(0)
-	// As much again may be garbage by the next look. And the heap never returns address space, so it leaves enough for
-	// a later, smaller fit.
+	bytesSinceCheck.Store(0)
+	// The bytes count twice, because as much again may be uncollected garbage by the next check. The heap never
+	// returns address space to the system, so heapArena is left over for a later, smaller fit.
 	room := 2*bytes + headroom + heapArena
 	fits := func() bool { return hasRoom(room) && (bytes < heapStep || bytes <= thisHost.availableMemory()) }
 	if !fits() {
-		spares.dropOlderThan(0)
-		if debug.FreeOSMemory(); !fits() {
+		freeSlabs.empty()
+		debug.FreeOSMemory()
+		if !fits() {
 			panic(outOfMemory(room))
 		}
 	}

@@ -1,57 +1,101 @@
 // Package work gives a computation its threads, its memory and a way to stop.
 //
-// Cancellation and exhausted memory can strike anywhere, so they unwind the
-// stack as panics, which Run turns back into errors.
+// Run starts a computation and gives it a Task, which is passed to every function that needs one of these:
+//
+//   - Threads. Task.Each runs numbered jobs in parallel. Task.Blocks and Task.Sum make a parallel pass over the rows of
+//     long columns, one block of BlockRows rows at a time. The number of threads never changes their results.
+//   - Memory. Alloc and its relatives allocate from the Task's stack of memory, which is outside Go's heap. Task.Mark
+//     notes the top of the stack, and Task.Release gives back everything above a mark.
+//   - A way to stop. Task.Check stops the computation if its caller has cancelled it.
+//
+// Cancellation and exhausted memory can occur anywhere, so they unwind the call stack as panics, which Run turns back
+// into errors.
 package work
 
 import (
 	"os"
+	"sync"
 	"sync/atomic"
 
 	"ivsurv/core/fault"
 )
 
-// Settings are what the host decides about a computation.
+// Settings holds the choices that the calling program makes about a computation. The zero value is ready to use.
 type Settings struct {
-	Threads     int                   // 0 means DefaultThreads
-	Cancelled   func() bool           // polled often, from any goroutine; may be nil
-	Progress    func(done, total int) // called from any goroutine; may be nil
-	NoSlabCache bool                  // whether memory goes back to the system at once
+	// Threads is the most threads that may work at once. Zero means DefaultThreads.
+	Threads int
+	// Cancelled reports whether the computation should stop. It is called often, from any goroutine. If it is nil,
+	// the computation cannot be cancelled.
+	Cancelled func() bool
+	// Progress is told that done of total steps are finished. It is called from any goroutine, and may be nil.
+	Progress func(done, total int)
+	// NoSlabCache makes freed memory go back to the system at once. Otherwise it is kept for a few seconds, for the
+	// next computation to use.
+	NoSlabCache bool
 }
 
-// Task is one goroutine's share of a computation.
+// Task is one goroutine's access to a computation: its settings, its threads and a stack of memory. A Task is not
+// safe for concurrent use, so each parallel job is given another.
 type Task struct {
 	settings *Settings
-	threads  int
-	crew     *crew
-	inJob    bool
+	threads  int         // how many threads Each may use; 1 in a worker's Task
+	pool     *workerPool // nil in a worker's Task
+	inJob    bool        // whether the Task is running a job of Each or InTurn
 	arena
 }
 
-// Run calls body with a new Task, and frees the Task's memory when it returns.
-func Run(settings Settings, body func(*Task) error) (err error) {
-	t := &Task{settings: &settings, threads: settings.Threads, crew: new(crew)}
-	// One huge page holds a small fit, and costs less than the small pages that it would touch.
-	t.arena = arena{budget: new(budget), least: hugePage}
-	if t.threads <= 0 {
-		t.threads = DefaultThreads(os.Getenv)
-	}
-	defer func() {
-		for _, helper := range t.crew.helpers {
-			helper.free()
-		}
-		if t.free(); settings.NoSlabCache {
-			spares.dropOlderThan(0)
-		}
-	}()
-	if failure := Guard(func() { err = body(t) }); failure != nil {
-		return failure
+// Run calls body with a new Task, and frees all the Task's memory when body ends. It returns body's error. If body or
+// one of its jobs panics, is cancelled or runs out of memory, Run returns that failure as a *fault.Error.
+func Run(settings Settings, body func(*Task) error) error {
+	free, err := RunAndKeep(settings, body)
+	if err == nil {
+		free()
 	}
 	return err
 }
 
-// Guard calls body and returns its panic, if any, as an error. All code that
-// runs on a new goroutine goes through it, since a stray panic ends the host.
+// RunAndKeep is Run for a computation whose results stay in its Task's memory, as a fitted model's do.
+//
+// If body succeeds, whatever it allocated from its own Task and did not release stays valid until free is called. Any
+// number of goroutines may read that memory, and none may write to it. The Task itself must not be used again, so each
+// reader starts a computation of its own. Scratch memory is freed before RunAndKeep returns: all that of the parallel
+// workers, and every slab (see arena) that body has wholly released.
+//
+// free may be called from any goroutine once the readers have finished, and a second call does nothing. If body
+// fails, all its memory is freed at once, and free is nil.
+func RunAndKeep(settings Settings, body func(*Task) error) (free func(), err error) {
+	t := &Task{settings: &settings, threads: settings.Threads, pool: new(workerPool)}
+	// One huge page holds a small fit, and costs less than the small pages that the fit would touch.
+	t.arena = arena{budget: new(budget), leastSlab: hugePage}
+	if t.threads <= 0 {
+		t.threads = DefaultThreads(os.Getenv)
+	}
+	var kept Mark // stays at the bottom of the stack unless body succeeds
+	defer func() { t.freeMemory(kept) }()
+	if failure := Guard(func() { err = body(t) }); failure != nil {
+		return nil, failure
+	}
+	if err != nil {
+		return nil, err
+	}
+	kept = t.Mark()
+	return sync.OnceFunc(func() { t.freeMemory(Mark{}) }), nil
+}
+
+// freeMemory frees all the memory of a finished computation's workers, and the Task's own above the mark kept.
+func (t *Task) freeMemory(kept Mark) {
+	for _, w := range t.pool.workers {
+		w.freeAbove(Mark{})
+	}
+	t.freeAbove(kept)
+	if t.settings.NoSlabCache {
+		freeSlabs.empty()
+	}
+}
+
+// Guard calls body, and returns nil unless body panics. A panic with a *fault.Error is returned as it is, and any
+// other as an error of kind fault.Internal. All code that runs on a new goroutine must go through Guard, since a
+// stray panic would end the program that loaded the library.
 func Guard(body func()) (failure *fault.Error) {
 	defer func() {
 		switch cause := recover().(type) {
@@ -66,22 +110,24 @@ func Guard(body func()) (failure *fault.Error) {
 	return nil
 }
 
-// Check unwinds the computation if the host has cancelled it.
+// Check panics with an error of kind fault.Cancelled, which Run returns, if the computation has been cancelled.
+// Each, Blocks and Sum call it before every job and block. Any other long loop should call it too.
 func (t *Task) Check() {
 	if cancelled := t.settings.Cancelled; cancelled != nil && cancelled() {
 		panic(fault.New(fault.Cancelled, "the computation was cancelled"))
 	}
 }
 
-// Progress tells the host how far a long computation has come. A job of another
-// computation does not speak for the whole, so its calls do nothing.
+// Progress reports to Settings.Progress that done of total steps are finished. It does nothing within a job, such as
+// one bootstrap replicate, because a job's progress is not that of the whole computation.
 func (t *Task) Progress(done, total int) {
 	if t.settings.Progress != nil && !t.inJob {
 		t.settings.Progress(done, total)
 	}
 }
 
-// EachWithProgress is Each, and tells the host as the jobs finish.
+// EachWithProgress runs jobs 0 to n-1 as Each does, and reports the number that have finished, at the start and after
+// each job. Like Progress, it reports nothing if it is itself called within a job.
 func (t *Task) EachWithProgress(n int, job func(t *Task, i int)) {
 	var done atomic.Int64
 	report := t.settings.Progress
