@@ -58,7 +58,7 @@ ivsurv_status ivsurv_fit(const char *fitter, const ivsurv_column *columns, int64
   /* cgo cannot declare const parameters; Go only reads them. */
   ivsurv_status status = goFit((char *)fitter, (ivsurv_column *)columns, n_columns, (char *)options,
                                control ? control : &unwatched, filled, error);
-  if (status == IVSURV_OK) {
+  if (status == IVSURV_OK || ivsurv_result_text(filled, "error", 0)) {
     *result = filled;
   } else {
     ivsurv_result_free(filled);

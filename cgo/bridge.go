@@ -15,6 +15,7 @@ import (
 	"unsafe"
 
 	"ivsurv/core/fault"
+	"ivsurv/core/result"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
 )
@@ -37,13 +38,18 @@ func goFit(fitter *C.char, columns *C.ivsurv_column, count C.int64_t, options *C
 	control *C.ivsurv_control, result *C.ivsurv_result, failure *C.ivsurv_error,
 ) C.ivsurv_status {
 	var err error
+	var errorResult bool
 	if panicked := work.Guard(func() {
-		err = run(C.GoString(fitter), borrow(unsafe.Slice(columns, count)), C.GoString(options), watch(control), sink{result})
+		err = run(C.GoString(fitter), borrow(unsafe.Slice(columns, count)), C.GoString(options), watch(control), sink{result}, &errorResult)
 	}); panicked != nil {
 		err = panicked
 	}
 	if err == nil {
 		return C.IVSURV_OK
+	}
+	C.result_clear(result)
+	if errorResult && work.Guard(func() { sink{result}.writer().Error(err) }) != nil {
+		C.result_clear(result)
 	}
 	kind := fault.KindOf(err)
 	writeString(failure.kind[:], string(kind))
@@ -103,13 +109,15 @@ func (s sink) Array(name string, rows, cols int) []float64 {
 	return unsafe.Slice((*float64)(values), rows*cols)
 }
 
-func (s sink) Text(name, text string) {
-	room := C.result_add_text(s.result, terminated(name), C.size_t(len(text)))
-	if room == nil {
+func (s sink) Text(name, text string) int {
+	index := C.result_add_text(s.result, terminated(name), terminated(strings.ToValidUTF8(text, "")))
+	if index < 0 {
 		panic(errNoMemory)
 	}
-	writeString(unsafe.Slice(room, len(text)+1), text)
+	return int(index)
 }
+
+func (s sink) writer() result.Writer { return result.Writer{Sink: s} }
 
 // terminated returns a C string in Go's memory, which C copies at once.
 func terminated(text string) *C.char {

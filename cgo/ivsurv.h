@@ -275,6 +275,9 @@ const char *ivsurv_result_name(const ivsurv_result *result, int64_t index);
 /* Returns text number index of that name, from 0, or NULL past the last. */
 const char *ivsurv_result_text(const ivsurv_result *result, const char *name, int64_t index);
 
+/* Returns the name of list of texts number index, from 0, or NULL past the last. */
+const char *ivsurv_result_text_name(const ivsurv_result *result, int64_t index);
+
 /* Frees a result. NULL is allowed. */
 void ivsurv_result_free(ivsurv_result *result);
 

@@ -13,10 +13,12 @@ import (
 const maxThreads = 1024
 
 // run reads the options, and gives the call its threads.
-func run(fitter string, columns []sample.Column, optionsJSON string, settings work.Settings, out result.Sink) error {
+func run(fitter string, columns []sample.Column, optionsJSON string, settings work.Settings, out result.Sink, errorResult *bool) error {
 	options, threads := fit.Defaults(), settings.Threads
 	settings.Threads = 0
-	if err := decode(optionsJSON, fields(&options, &settings)); err != nil {
+	known := fields(&options, &settings)
+	known["error_result"] = errorResult
+	if err := decode(optionsJSON, known); err != nil {
 		return err
 	}
 	if settings.Threads < 0 {

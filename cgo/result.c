@@ -1,4 +1,5 @@
-/* Results live in C memory, so reading and freeing them never enters Go. */
+/* A call's results: named arrays, and named lists of texts. They live in C memory, so reading and
+ * freeing them never enters Go, and is safe in a forked child. */
 #define _DEFAULT_SOURCE
 #include "result.h"
 
@@ -8,24 +9,26 @@
 #include <sys/mman.h>
 #endif
 
-typedef struct entry {
-  struct entry *next;
+/* An array, whose data are rows x cols doubles; or a list of texts, whose data are `rows` strings. */
+typedef struct {
+  char *name;
   int64_t rows, cols;
   void *data;
-  char name[];
 } entry;
 
+/* The entries of one sort, in the order in which they were added. */
 typedef struct {
-  entry *first, *last;
-} list;
+  entry *entries;
+  int64_t count;
+} table;
 
 struct ivsurv_result {
-  list arrays, texts;
+  table arrays, texts;
 };
 
 ivsurv_result *result_new(void) { return calloc(1, sizeof(ivsurv_result)); }
 
-/* Huge pages spare a long array a page fault for every 4 kB. */
+/* Allocates an array's values. Huge pages spare a long array a page fault for every 4 kB. */
 static void *allocate(size_t bytes) {
 #ifdef MADV_HUGEPAGE
   const size_t huge_page = 2 << 20;
@@ -38,69 +41,95 @@ static void *allocate(size_t bytes) {
   return malloc(bytes ? bytes : 1);
 }
 
-static entry *append(list *to, const char *name, size_t bytes) {
-  entry *added = calloc(1, sizeof(entry) + strlen(name) + 1);
-  if (!added || !(added->data = allocate(bytes))) {
-    free(added);
-    return NULL;
-  }
-  strcpy(added->name, name);
-  *(to->last ? &to->last->next : &to->first) = added;
-  to->last = added;
-  return added;
+/* Returns a vector of count items with room for one more, or NULL if memory runs out. Its capacity is
+ * doubled whenever count is a power of two, and so need not be stored. */
+static void *with_room(void *items, int64_t count, size_t item_size) {
+  const int is_full = (count & (count - 1)) == 0;
+  return is_full ? realloc(items, (size_t)(count ? 2 * count : 1) * item_size) : items;
 }
 
-double *result_add_array(ivsurv_result *result, const char *name, int64_t rows, int64_t cols) {
-  entry *added = append(&result->arrays, name, (size_t)(rows * cols) * sizeof(double));
-  if (!added) return NULL;
-  added->rows = rows;
-  added->cols = cols;
-  return added->data;
+/* Adds an empty entry to a table, or returns NULL if memory runs out. */
+static entry *append(table *to, const char *name) {
+  entry *entries = with_room(to->entries, to->count, sizeof *entries);
+  if (!entries) return NULL;
+  to->entries = entries;
+  char *own_name = strdup(name);
+  if (!own_name) return NULL;
+  entries[to->count] = (entry){own_name, 0, 0, NULL};
+  return &entries[to->count++];
 }
 
-char *result_add_text(ivsurv_result *result, const char *name, size_t length) {
-  entry *added = append(&result->texts, name, length + 1);
-  return added ? memset(added->data, 0, length + 1) : NULL;
-}
-
-/* A NULL name matches every entry. */
-static const entry *find(const list *in, const char *name, int64_t index) {
-  for (const entry *at = in->first; at; at = at->next) {
-    if ((!name || strcmp(at->name, name) == 0) && index-- == 0) return at;
+/* Returns the first entry with a name, or NULL. */
+static entry *find(const table *in, const char *name) {
+  for (int64_t k = 0; name && k < in->count; k++) {
+    if (strcmp(in->entries[k].name, name) == 0) return &in->entries[k];
   }
   return NULL;
 }
 
+double *result_add_array(ivsurv_result *result, const char *name, int64_t rows, int64_t cols) {
+  entry *added = append(&result->arrays, name);
+  if (!added) return NULL;
+  added->rows = rows;
+  added->cols = cols;
+  added->data = allocate((size_t)(rows * cols) * sizeof(double));
+  return added->data;
+}
+
+int64_t result_add_text(ivsurv_result *result, const char *name, const char *text) {
+  entry *list = find(&result->texts, name);
+  if (!list) list = append(&result->texts, name);
+  char **texts = list ? with_room(list->data, list->rows, sizeof *texts) : NULL;
+  if (!texts) return -1;
+  list->data = texts;
+  texts[list->rows] = strdup(text);
+  return texts[list->rows] ? list->rows++ : -1;
+}
+
 const double *ivsurv_result_array(const ivsurv_result *result, const char *name, int64_t *rows,
                                   int64_t *cols) {
-  const entry *found = result && name ? find(&result->arrays, name, 0) : NULL;
+  const entry *found = result ? find(&result->arrays, name) : NULL;
   if (rows) *rows = found ? found->rows : 0;
   if (cols) *cols = found ? found->cols : 0;
   return found ? found->data : NULL;
 }
 
+static const char *name_at(const table *in, int64_t index) {
+  return index >= 0 && index < in->count ? in->entries[index].name : NULL;
+}
+
 const char *ivsurv_result_name(const ivsurv_result *result, int64_t index) {
-  const entry *found = result && index >= 0 ? find(&result->arrays, NULL, index) : NULL;
-  return found ? found->name : NULL;
+  return result ? name_at(&result->arrays, index) : NULL;
+}
+
+const char *ivsurv_result_text_name(const ivsurv_result *result, int64_t index) {
+  return result ? name_at(&result->texts, index) : NULL;
 }
 
 const char *ivsurv_result_text(const ivsurv_result *result, const char *name, int64_t index) {
-  const entry *found = result && name && index >= 0 ? find(&result->texts, name, index) : NULL;
-  return found ? found->data : NULL;
+  const entry *list = result ? find(&result->texts, name) : NULL;
+  return list && index >= 0 && index < list->rows ? ((char **)list->data)[index] : NULL;
 }
 
-static void free_entries(entry *at) {
-  while (at) {
-    entry *next = at->next;
-    free(at->data);
-    free(at);
-    at = next;
+static void free_table(table *all) {
+  for (int64_t k = 0; k < all->count; k++) {
+    free(all->entries[k].name);
+    free(all->entries[k].data);
   }
+  free(all->entries);
+  *all = (table){NULL, 0};
+}
+
+void result_clear(ivsurv_result *result) {
+  for (int64_t k = 0; k < result->texts.count; k++) {
+    const entry *list = &result->texts.entries[k];
+    for (int64_t i = 0; i < list->rows; i++) free(((char **)list->data)[i]);
+  }
+  free_table(&result->arrays);
+  free_table(&result->texts);
 }
 
 void ivsurv_result_free(ivsurv_result *result) {
-  if (!result) return;
-  free_entries(result->arrays.first);
-  free_entries(result->texts.first);
+  if (result) result_clear(result);
   free(result);
 }

@@ -15,10 +15,10 @@ import (
 
 // DoubtIntervals warns of a subject who is at risk twice at once.
 func DoubtIntervals(t *work.Task, s *sample.Sample, out result.Writer) {
-	if row, id := s.Overlap(t), s.Name("id"); row > 0 {
-		out.Warn(fault.Data, "a subject of `%s` has intervals that overlap, in row %d, and so is at risk twice at once. "+
+	if row, id := s.Overlap(t), s.Name("id"); row >= 0 {
+		out.Warn(fault.Data, "a subject of `%s` has intervals that overlap, in row %v, and so is at risk twice at once. "+
 			"Start each of its rows where the last ended, as in Surv(start, stop, status), and remove any that repeat; "+
-			"if the rows are separate units, give `%s` as the cluster and not the id", id, row, id)
+			"if the rows are separate units, give `%s` as the cluster and not the id", id, fault.Row(row), id)
 	}
 }
 
@@ -55,9 +55,9 @@ func DoubtPropensity(t *work.Task, s *sample.Sample, out result.Writer) {
 		gap := math.Abs(observed - expected)
 		// Delayed entry may itself unbalance the arms, so there only a reversal is doubted.
 		if gap > leastZ*math.Sqrt(variance) && gap > leastGap*total && (!delayed || math.Abs(observed+expected-total) < gap/2) {
-			out.Warn(fault.Propensity, "the arms' sizes contradict `%s`: %s is 1 for %.1f%% of the subjects%s, where it says %.1f%%. "+
-				"It must be the chance that the instrument is 1", s.Name("propensity"), s.Instruments,
-				100*observed/total, group.words, 100*expected/total)
+			out.Warn(fault.Propensity, "the arms' sizes contradict `%s`: %s is 1 for %.1f%% of the subjects%s, where it says %.1f%%. %v",
+				s.Name("propensity"), s.Instruments, 100*observed/total, group.words, 100*expected/total,
+				fault.Advice("propensity_coding", "It must be the chance that the instrument is 1"))
 			return
 		}
 	}

@@ -66,9 +66,9 @@ func JudgeInstruments(t *work.Task, s *sample.Sample, m method.Estimator) (Instr
 			return judged, fault.New(fault.Data,
 				"the effect of %s is not identified: given the covariates and strata, it does not vary with %s", treatment, s.Instruments)
 		case m.Needs.Encouragement && f.slopes[0] < 0:
-			return judged, fault.New(fault.Data, "the instrument %s is reversed: %s is less common when it is 1 than when it is 0. "+
-				"Recode whichever is the wrong way round, so that 1 means treated in one and encouraged in the other",
-				s.Instruments, treatment)
+			return judged, fault.New(fault.Data, "the instrument %s is reversed: %s is less common when it is 1 than when it is 0. %v",
+				s.Instruments, treatment, fault.Advice("reverse_coding",
+					"Recode whichever is the wrong way round, so that 1 means treated in one and encouraged in the other"))
 		}
 		judged.Strengths, judged.Sample = append(judged.Strengths, f), s.With(s.Terms, linalg.Pick(s.Instruments, f.kept))
 	}

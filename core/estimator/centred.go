@@ -58,9 +58,9 @@ func checkStructural(t *work.Task, s *sample.Sample, label string) error {
 	case s.Propensity != nil && !z.Binary():
 		return fault.New(fault.Argument, "a known `propensity` needs a binary instrument, and %s is not", z)
 	}
-	if row := sample.ChangesWithinSubject(s, z.Values); row > 0 {
-		return fault.New(fault.Data, "the instrument %s changes within a subject of `%s`, in row %d; it must be constant",
-			z, s.Name("id"), row)
+	if row := sample.ChangesWithinSubject(s, z.Values); row >= 0 {
+		return fault.New(fault.Data, "the instrument %s changes within a subject of `%s`, in row %v; it must be constant",
+			z, s.Name("id"), fault.Row(row))
 	}
 	return s.CheckUnbroken(t, label)
 }

@@ -47,17 +47,17 @@ func checkFailureTime(t *work.Task, s *sample.Sample, out result.Writer) error {
 		return err
 	}
 	censor, order := censorTimes(t, s), s.Order(t)
-	if row := sample.ChangesWithinSubject(s, censor); row > 0 {
-		return fault.New(fault.Data, "`%s` changes within a subject, in row %d", s.Name("censor_time"), row)
+	if row := sample.ChangesWithinSubject(s, censor); row >= 0 {
+		return fault.New(fault.Data, "`%s` changes within a subject, in row %v", s.Name("censor_time"), fault.Row(row))
 	}
 	eventsAtEnd := 0
 	for i, share := range s.Given(t, s.Treatments()[0]) {
 		if share < 0 || share > 1 {
-			return fault.New(fault.Data, "%s is %g in row %d, but must be the share of the row's time on treatment, from 0 to 1",
-				s.Treatments(), share, order[i]+1)
+			return fault.New(fault.Data, "%s is %g in row %v, but must be the share of the row's time on treatment, from 0 to 1",
+				s.Treatments(), share, fault.Row(order[i]))
 		}
 		if censor[i] < s.Rows.Time[i]*(1-timeRounding) {
-			return fault.New(fault.Data, "`%s` is before `%s` in row %d", s.Name("censor_time"), s.Name("time"), order[i]+1)
+			return fault.New(fault.Data, "`%s` is before `%s` in row %v", s.Name("censor_time"), s.Name("time"), fault.Row(order[i]))
 		}
 		eventsAtEnd += kernel.OneIf(s.Rows.Status[i] == riskset.Event && censor[i] <= s.Rows.Time[i]*(1+timeRounding))
 	}

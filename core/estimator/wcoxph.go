@@ -16,7 +16,7 @@ func plainCox(o method.Options) method.Estimator {
 	return method.Estimator{
 		Label: "wcoxph", Population: method.Observed, Estimand: association, Takes: []string{"init"}, Supports: method.ModelVariance,
 		Check: func(_ *work.Task, s *sample.Sample, _ result.Writer) error {
-			return fault.Insist(o.Init == nil || len(o.Init) == len(s.Terms), "`init` must have one value for each coefficient")
+			return fault.Require(o.Init == nil || len(o.Init) == len(s.Terms), "init", "must have one value for each coefficient")
 		},
 		Fit: func(t *work.Task, s *sample.Sample, from method.Start) *method.Estimate {
 			start := make([]float64, len(s.Terms))

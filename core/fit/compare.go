@@ -53,6 +53,6 @@ func compare(t *work.Task, f method.Fitter, name string, s *sample.Sample, o Opt
 		o.Variance.Method = ""
 	}
 	if _, err := estimate(t, f, m, s, o, out); err != nil {
-		out.Text("error", err.Error())
+		out.Error(err)
 	}
 }

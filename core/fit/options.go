@@ -51,10 +51,10 @@ func (o Options) validate(f method.Fitter) error {
 		o.Options.Validate(),
 		fault.OneOf("spread", o.Variance.Spread, "sd", "mad"),
 		fault.OneOf("curve", o.Curve, "survival", "cumhaz", "rmst", "cif"),
-		fault.Insist(o.Direct == nil || len(o.Direct) > 0, "`direct` must have a value"),
+		fault.Require(o.Direct == nil || len(o.Direct) > 0, "direct", "must have a value"),
 		fault.Between("replicates", o.Variance.Replicates, 1, MaxReplicates),
 		fault.Between("first_replicate", o.Variance.First, 0, MaxReplicates),
-		fault.Insist(0 < o.Level && o.Level < 1, "`level` must be between 0 and 1"),
+		fault.Require(0 < o.Level && o.Level < 1, "level", "must be between 0 and 1"),
 		among("output", o.Output, outputNames),
 		among("compare", o.Compare, comparisons(f)),
 	)
@@ -64,7 +64,7 @@ func (o Options) validate(f method.Fitter) error {
 func among(option string, names, allowed []string) error {
 	for k, name := range names {
 		if err := cmp.Or(
-			fault.OneOf(option, name, allowed...), fault.Insist(slices.Index(names, name) == k, "`"+option+"` repeats a name"),
+			fault.OneOf(option, name, allowed...), fault.Require(slices.Index(names, name) == k, option, "repeats a name"),
 		); err != nil {
 			return err
 		}

@@ -42,9 +42,9 @@ func Censoring(t *work.Task, s *sample.Sample, c *method.Compliance, out result.
 	if out.Vector("censoring_check", statistic, p, gap); p >= level || math.Abs(gap) <= leastGap {
 		return
 	}
-	cure := "use censoring = ~ strata(" + s.Instruments[0].Name + ")"
+	cure := fault.Advice("censoring_by_arm", `give the instrument again with the role "censoring_strata"`, s.Instruments[0].Name)
 	if s.Input.Has("entry") || s.FirstRows != nil {
-		cure = "for data like these use method = \"marginal\", which it does not bias under no effect"
+		cure = fault.Phrasef("for data like these use %v, which it does not bias under no effect", fault.Option("method", "marginal"))
 	}
 	out.Warn(fault.Censoring, "censoring depends on %s (log-rank chi-squared %.1f), which biases this method: %s. "+
 		"The test also fires, harmlessly, if dropout differs only between compliers and the others", s.Instruments, statistic, cure)

@@ -50,9 +50,9 @@ func (e Estimator) Accept(s *sample.Sample) (*sample.Sample, error) {
 		if v.Constant() && (v.Role == sample.Treatment || len(s.Instruments) == 1) {
 			return nil, fault.New(fault.Data, "the %s %s is constant", v.Role, v)
 		}
-		if row := sample.ChangesWithinSubject(s, v.Values); row > 0 && !mayChange {
-			return nil, fault.New(fault.Data, "the %s %s changes within a subject of `%s`, in row %d; it must be constant%s",
-				v.Role, v, s.Name("id"), row, map[sample.Role]string{sample.Treatment: switchingAdvice}[v.Role])
+		if row := sample.ChangesWithinSubject(s, v.Values); row >= 0 && !mayChange {
+			return nil, fault.New(fault.Data, "the %s %s changes within a subject of `%s`, in row %v; it must be constant%s",
+				v.Role, v, s.Name("id"), fault.Row(row), map[sample.Role]string{sample.Treatment: switchingAdvice}[v.Role])
 		}
 	}
 	if n.OneTerm && len(endogenous) > 1 {
@@ -70,7 +70,12 @@ func (e Estimator) Accept(s *sample.Sample) (*sample.Sample, error) {
 		others := need.variables.Filter(func(v sample.Variable) bool { return !v.Binary() })
 		switch {
 		case need.asked && need.single && len(need.variables) > 1:
-			return nil, fault.New(fault.Data, "%s needs one binary %s, not %s; use %s", e.Label, need.role, need.variables, n.Instead)
+			err := fault.New(fault.Data, "%s needs one binary %s, not %s; use %s", e.Label, need.role, need.variables, n.Instead)
+			if need.role == sample.Treatment {
+				err.Message = fault.Phrasef("%v. %v", err.Message,
+					fault.Advice("treatment_or_covariate", `If one of those is a covariate, give it the role "covariate"`))
+			}
+			return nil, err
 		case need.asked && len(others) > 0:
 			return nil, fault.New(fault.Data, "the %s %s is not binary (0 or 1), as %s needs; use %s", need.role, others[0],
 				e.Label, n.Instead)

@@ -1,27 +1,28 @@
 // Package result carries a call's named arrays, texts and warnings to its host.
+// docs/c-api.md lists the names.
 package result
 
 import (
-	"fmt"
+	"strconv"
 
 	"ivsurv/core/fault"
 )
 
-// Sink is the host's side. The header ivsurv.h lists the names.
+// Sink is the host's store of results.
 type Sink interface {
-	// Array returns room for a matrix, stored by columns.
+	// Array adds a rows × cols matrix, stored by columns, and returns it for the caller to fill.
 	Array(name string, rows, cols int) []float64
-	// Text adds a string to the list of that name.
-	Text(name, text string)
+	// Text appends a string to the list of that name, and returns its index in the list.
+	Text(name, text string) int
 }
 
-// Writer fills a Sink.
+// Writer adds results to a Sink.
 type Writer struct{ Sink }
 
-// Vector writes one column.
+// Vector writes an array that has one column.
 func (w Writer) Vector(name string, values ...float64) { copy(w.Array(name, len(values), 1), values) }
 
-// Matrix writes columns of one length.
+// Matrix writes an array whose columns are given. They must be of one length.
 func (w Writer) Matrix(name string, columns ...[]float64) {
 	rows := 0
 	if len(columns) > 0 {
@@ -33,15 +34,36 @@ func (w Writer) Matrix(name string, columns ...[]float64) {
 	}
 }
 
-// Warn formats a warning.
-func (w Writer) Warn(kind fault.Kind, format string, args ...any) {
-	w.Text("warning_kind", string(kind))
-	w.Text("warning", fmt.Sprintf(format, args...))
+// Warnf writes a warning, whose arguments are those of fault.Errorf.
+func (w Writer) Warnf(kind fault.Kind, code, format string, args ...any) {
+	w.message("warning", fault.Errorf(kind, code, format, args...))
 }
 
-// Under returns a Writer whose names all begin with a prefix and a dot.
+// Warn writes a warning that has no code.
+func (w Writer) Warn(kind fault.Kind, format string, args ...any) { w.Warnf(kind, "", format, args...) }
+
+// Error writes an error as a result, for a host that words it anew or for a call that goes on without that analysis.
+func (w Writer) Error(err error) { w.message("error", fault.From(err)) }
+
+// message appends a message's wording, kind and code to the texts list, list_kind and list_code. If it is number k
+// in that list, its parts go under the prefix list_k: their "types", their "words", and "values_j" for part j.
+func (w Writer) message(list string, m *fault.Error) {
+	w.Text(list+"_kind", string(m.Kind))
+	w.Text(list+"_code", m.Code)
+	parts := w.Under(list + "_" + strconv.Itoa(w.Text(list, m.Error())))
+	for j, part := range m.Message {
+		parts.Text("types", part.Type)
+		parts.Text("words", part.Words)
+		for _, value := range part.Values {
+			parts.Text("values_"+strconv.Itoa(j), value)
+		}
+	}
+}
+
+// Under returns a Writer that puts a prefix and a dot before every name.
 func (w Writer) Under(prefix string) Writer { return Writer{prefixed{w.Sink, prefix + "."}} }
 
+// prefixed is a Sink that passes each result on with a prefix before its name.
 type prefixed struct {
 	sink   Sink
 	prefix string
@@ -51,22 +73,25 @@ func (p prefixed) Array(name string, rows, cols int) []float64 {
 	return p.sink.Array(p.prefix+name, rows, cols)
 }
 
-func (p prefixed) Text(name, text string) { p.sink.Text(p.prefix+name, text) }
+func (p prefixed) Text(name, text string) int { return p.sink.Text(p.prefix+name, text) }
 
-// Memory is a Sink for callers in Go.
+// Memory is a Sink that keeps the results in maps, for callers in Go.
 type Memory struct {
 	Arrays map[string][]float64
 	Texts  map[string][]string
 }
 
-// NewMemory returns an empty one.
+// NewMemory returns a Memory with no results in it.
 func NewMemory() Memory { return Memory{map[string][]float64{}, map[string][]string{}} }
 
-// Array is as in Sink.
+// Array implements Sink.
 func (m Memory) Array(name string, rows, cols int) []float64 {
 	m.Arrays[name] = make([]float64, rows*cols)
 	return m.Arrays[name]
 }
 
-// Text is as in Sink.
-func (m Memory) Text(name, text string) { m.Texts[name] = append(m.Texts[name], text) }
+// Text implements Sink.
+func (m Memory) Text(name, text string) int {
+	m.Texts[name] = append(m.Texts[name], text)
+	return len(m.Texts[name]) - 1
+}

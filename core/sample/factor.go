@@ -71,8 +71,8 @@ func readCodes(t *work.Task, factor Column, levels int) ([]int32, error) {
 		return codes, nil
 	}
 	i := slices.IndexFunc(factor.Values, invalid)
-	return nil, fault.New(fault.Data, "the factor `%s` is %g in row %d; its codes must be whole numbers from 1 to %d",
-		factor.Name, factor.Values[i], i+1, levels)
+	return nil, fault.New(fault.Data, "the factor `%s` is %g in row %v; its codes must be whole numbers from 1 to %d",
+		factor.Name, factor.Values[i], fault.Row(i), levels)
 }
 
 // indicators are to follow so many other columns.

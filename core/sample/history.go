@@ -25,33 +25,33 @@ func (s *Sample) Next(t *work.Task) []int32 {
 func (s *Sample) CheckUnbroken(t *work.Task, estimator string) error {
 	defer t.Release(t.Mark())
 	refuse := func(what string, row int32) error {
-		return fault.New(fault.Unsupported, "%s, in row %d; %s needs each subject's whole history from time 0, "+
-			"as rows of Surv(start, stop, status) that follow one another and share an `id`", what, row, estimator)
+		return fault.New(fault.Unsupported, "%s, in row %v; %s needs each subject's whole history from time 0, "+
+			"as rows of Surv(start, stop, status) that follow one another and share an `id`", what, fault.Row(row), estimator)
 	}
 	entry, stratum := s.Rows.Entry(t), s.Rows.Stratum(t).Of
 	if stratum != nil {
-		if row := ChangesWithinSubject(s, stratum); row > 0 {
-			return fault.New(fault.Unsupported, "`%s` changes within a subject, in row %d, which %s cannot take",
-				s.Name("strata"), row, estimator)
+		if row := ChangesWithinSubject(s, stratum); row >= 0 {
+			return fault.New(fault.Unsupported, "`%s` changes within a subject, in row %v, which %s cannot take",
+				s.Name("strata"), fault.Row(row), estimator)
 		}
 	}
 	for i, next := range s.Next(t) {
 		switch {
 		case next < 0:
 		case entry == nil || entry[next] < s.Rows.Time[i]:
-			return refuse("a subject's intervals overlap", s.order[next]+1)
+			return refuse("a subject's intervals overlap", s.order[next])
 		case entry[next] > s.Rows.Time[i]:
-			return refuse("follow-up has a gap", s.order[next]+1)
+			return refuse("follow-up has a gap", s.order[next])
 		case s.Rows.Status[i] != riskset.Censored:
-			return refuse("follow-up goes on after an event", s.order[i]+1)
+			return refuse("follow-up goes on after an event", s.order[i])
 		}
 	}
 	for i, time := range s.Rows.Time {
 		if first := s.FirstRows == nil || s.FirstRows[s.Subjects.Of[i]] == int32(i); first && entry != nil && entry[i] != 0 {
-			return refuse("entry is delayed", s.order[i]+1)
+			return refuse("entry is delayed", s.order[i])
 		}
 		if time < 0 {
-			return refuse("a time is negative", s.order[i]+1)
+			return refuse("a time is negative", s.order[i])
 		}
 	}
 	return nil
@@ -72,7 +72,7 @@ func (s *Sample) Integral(t *work.Task, values []float64) (integral, length []fl
 
 // Averaged gives each subject its mean of a variable over its follow-up.
 func (s *Sample) Averaged(t *work.Task, v Variable) Variable {
-	if ChangesWithinSubject(s, v.Values) == 0 {
+	if ChangesWithinSubject(s, v.Values) < 0 {
 		return v
 	}
 	means, length := s.Integral(t, v.Values)

@@ -214,10 +214,10 @@ func checkFinite(column Column) error {
 	}
 	for i, value := range column.Values {
 		if math.IsNaN(value) {
-			return fault.New(fault.Data, "`%s` is missing in row %d", column.Name, i+1)
+			return fault.New(fault.Data, "`%s` is missing in row %v", column.Name, fault.Row(i))
 		}
 		if math.IsInf(value, 0) {
-			return fault.New(fault.Data, "`%s` is infinite in row %d", column.Name, i+1)
+			return fault.New(fault.Data, "`%s` is infinite in row %v", column.Name, fault.Row(i))
 		}
 	}
 	return fault.New(fault.Data, "`%s` has values too large to square; rescale it", column.Name)

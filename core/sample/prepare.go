@@ -85,7 +85,7 @@ func readFollowUp(t *work.Task, in *Input, rules Rules, f FollowUp) (riskset.Uns
 		return u, nil
 	}
 	if i := slices.IndexFunc(weights.Values, func(w float64) bool { return w < 0 }); i >= 0 {
-		return u, fault.New(fault.Data, "`%s` is negative in row %d; only wcoxph takes negative weights", weights.Name, i+1)
+		return u, fault.New(fault.Data, "`%s` is negative in row %v; only wcoxph takes negative weights", weights.Name, fault.Row(i))
 	}
 	u.Include = riskset.Select(t, in.Rows, func(i int) bool { return weights.Values[i] > 0 })
 	return u, nil
@@ -109,8 +109,8 @@ func readStatus(t *work.Task, dst []riskset.Status, status Column, cause int) er
 		return nil
 	}
 	i := slices.IndexFunc(status.Values, func(code float64) bool { return !valid(code) })
-	return fault.New(fault.Data, "`%s` is %g in row %d; it must be 0 or 1, or a whole number if `cause` is given",
-		status.Name, status.Values[i], i+1)
+	return fault.Errorf(fault.Data, "status_out_of_range", "%v is %g in row %v%v", fault.Named(status.Name), status.Values[i], fault.Row(i),
+		fault.Advice("status_codes", "; it must be 0 or 1, or a whole number if `cause` is given", status.Name))
 }
 
 func (s *Sample) checkFollowUp(t *work.Task, rules Rules, tau float64) error {
@@ -118,8 +118,8 @@ func (s *Sample) checkFollowUp(t *work.Task, rules Rules, tau float64) error {
 	r := s.Rows
 	for i, entry := range r.Entry(t) {
 		if entry >= r.Time[i] {
-			return fault.New(fault.Data, "`%s` is not after `%s` in row %d, or only by a rounding error",
-				s.Name("time"), s.Name("entry"), s.order[i]+1)
+			return fault.New(fault.Data, "`%s` is not after `%s` in row %v, or only by a rounding error",
+				s.Name("time"), s.Name("entry"), fault.Row(s.order[i]))
 		}
 	}
 	s.Horizon = math.Inf(-1)
@@ -127,7 +127,7 @@ func (s *Sample) checkFollowUp(t *work.Task, rules Rules, tau float64) error {
 		if first, end := r.Bounds[k], r.Bounds[k+1]; first < end {
 			s.Horizon = max(s.Horizon, r.Time[end-1])
 			if rules.FromZero && r.Time[first] < 0 && !s.Input.Has("entry") {
-				return fault.New(fault.Data, "`%s` is negative in row %d, and the model of %s starts at time 0",
+				return fault.New(fault.Data, "`%s` is negative in row %v, and the model of %s starts at time 0",
 					s.Name("time"), s.order[first]+1, rules.Fitter)
 			}
 		}

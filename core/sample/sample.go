@@ -107,7 +107,7 @@ func (s *Sample) Confounders() Variables {
 func (s *Sample) BinaryTrial() bool {
 	treatments, instruments := s.Treatments(), s.Instruments.With(Instrument)
 	return len(treatments) == 1 && len(instruments) == 1 && treatments[0].Binary() && instruments[0].Binary() &&
-		ChangesWithinSubject(s, treatments[0].Values) == 0
+		ChangesWithinSubject(s, treatments[0].Values) < 0
 }
 
 // With returns the sample with other terms and instruments.

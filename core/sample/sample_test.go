@@ -34,8 +34,8 @@ func TestSubjectsHaveTheirEarliestRowsAndAreResampledWhole(t *testing.T) {
 	}
 	sampletest.Run(t, sample.Rules{}, columns, func(task *work.Task, s *sample.Sample) {
 		require.Equal(t, []float64{1, 2, 4}, s.BySubject(task, s.Rows.Time))
-		require.Equal(t, int32(1), sample.ChangesWithinSubject(s, s.Terms[0].Values))
-		require.Zero(t, s.Overlap(task))
+		require.Equal(t, int32(0), sample.ChangesWithinSubject(s, s.Terms[0].Values))
+		require.Negative(t, s.Overlap(task))
 		part := s.Resample(task, []int32{0, 2, 1}) // subjects 8, 7 and 9, as they first end
 		require.Equal(t, []float64{2, 1, 1, 2}, part.Weights)
 		require.Equal(t, []int32{1, 3, 4, 0}, part.Order(task))
@@ -44,7 +44,7 @@ func TestSubjectsHaveTheirEarliestRowsAndAreResampledWhole(t *testing.T) {
 	columns["entry"][4] = 3
 	sampletest.Run(t, sample.Rules{}, columns, func(task *work.Task,
 		s *sample.Sample) {
-		require.Equal(t, int32(5), s.Overlap(task))
+		require.Equal(t, int32(4), s.Overlap(task))
 	})
 }
 

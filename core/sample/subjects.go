@@ -27,9 +27,9 @@ func (s *Sample) findSubjects(t *work.Task, rules Rules) error {
 	})
 	if s.Clusters.Of == nil {
 		s.Clusters = subjects
-	} else if row := ChangesWithinSubject(s, s.Clusters.Of); row > 0 && rules.WholeSubjects {
-		return fault.New(fault.Data, "`%s` changes within a subject of `%s`, in row %d; a cluster must hold whole subjects",
-			s.Name("cluster"), s.Name("id"), row)
+	} else if row := ChangesWithinSubject(s, s.Clusters.Of); row >= 0 && rules.WholeSubjects {
+		return fault.New(fault.Data, "`%s` changes within a subject of `%s`, in row %v; a cluster must hold whole subjects",
+			s.Name("cluster"), s.Name("id"), fault.Row(row))
 	}
 	return nil
 }
@@ -49,22 +49,23 @@ func (s *Sample) setSubjects(t *work.Task, subjects riskset.Groups, precedes fun
 	s.Subjects = riskset.Groups{Of: work.Gather(t, number, subjects.Of), Count: subjects.Count}
 }
 
-// ChangesWithinSubject returns the input's number, from 1, for a row that differs from
-// its subject's first; or 0.
+// ChangesWithinSubject returns the index in the caller's columns of a row whose value differs from that
+// in its subject's first row, or -1 if the values are constant within every subject.
 func ChangesWithinSubject[T comparable](s *Sample, values []T) int32 {
 	for i, subject := range s.Subjects.Of {
 		if values[i] != values[s.FirstRows[subject]] {
-			return s.order[i] + 1
+			return s.order[i]
 		}
 	}
-	return 0
+	return -1
 }
 
 // Overlap is like ChangesWithinSubject, for a row whose subject is already at risk in its stratum.
 func (s *Sample) Overlap(t *work.Task) (row int32) {
 	if s.FirstRows == nil {
-		return 0
+		return -1
 	}
+	row = -1
 	defer t.Release(t.Mark())
 	r, entry, latest := s.Rows, s.Rows.Entry(t), work.Filled(t, len(s.FirstRows), int32(-1))
 	for k := range r.Strata() {
@@ -75,10 +76,10 @@ func (s *Sample) Overlap(t *work.Task) (row int32) {
 			}
 			// Rows with no entry may be separate units, such as eyes. They are, if one outlasts another's event.
 			if entry == nil && r.Status[before] != riskset.Censored && r.Time[before] < r.Time[i] {
-				return 0
+				return -1
 			}
-			if row == 0 && (entry == nil || entry[i] < r.Time[before]) {
-				row = s.order[i] + 1
+			if row < 0 && (entry == nil || entry[i] < r.Time[before]) {
+				row = s.order[i]
 			}
 		}
 	}

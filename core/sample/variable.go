@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"ivsurv/core/fault"
 	"ivsurv/core/glm"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
@@ -59,8 +60,10 @@ func (v Variable) Original(value float64) float64 {
 	return v.Centre + value/v.Factor
 }
 
-// String is its name for a message.
-func (v Variable) String() string { return "`" + strings.ReplaceAll(v.Name, "`", "") + "`" }
+// Phrase returns the variable's name as a particular of a message.
+func (v Variable) Phrase() fault.Phrase { return fault.Named(v.Name) }
+
+func (v Variable) String() string { return v.Phrase().String() }
 
 // Variables are a model's, in order.
 type Variables []Variable
@@ -130,18 +133,19 @@ func (vs Variables) Pick(t *work.Task, rows []int32) Variables {
 	return vs
 }
 
-// String lists their names for a message.
-func (vs Variables) String() string {
-	const most = 8
-	var names []string
-	for _, v := range vs[:min(len(vs), most)] {
-		names = append(names, v.String())
+// Names returns the variables' names.
+func (vs Variables) Names() []string {
+	names := make([]string, len(vs))
+	for j, v := range vs {
+		names[j] = v.Name
 	}
-	if len(vs) > most {
-		names = append(names, "...")
-	}
-	return strings.Join(names, ", ")
+	return names
 }
+
+// Phrase returns the variables' names as a particular of a message.
+func (vs Variables) Phrase() fault.Phrase { return fault.Named(vs.Names()...) }
+
+func (vs Variables) String() string { return vs.Phrase().String() }
 
 // standardise gathers the columns in sorted order, with mean 0 and variance 1
 // among the weighted ones of the sorted rows; nil means all.

@@ -1,6 +1,7 @@
-condition <- function(kind, type, message) {
+# A classed error, warning or message. One that comes from the library also has the `code` of its cause.
+condition <- function(kind, type, message, code = NULL) {
   structure(
-    list(message = message, call = NULL),
+    list(message = message, call = NULL, code = code),
     class = c(paste0("ivsurv_", c(kind, type)), type, "condition")
   )
 }

@@ -1,9 +1,3 @@
-text_names <- c(
-  "terms", "varying", "treatments", "binary", "method", "variance", "effect", "estimand", "population", "comparable",
-  "hazard", "plot", "compared", "balance_terms", "drift_terms", "curvature_responses", "curvature_terms", "warning",
-  "warning_kind", "error"
-)
-
 session <- new.env()
 
 .onLoad <- function(libname, pkgname) { # nolint: object_name_linter.
@@ -23,19 +17,20 @@ call_library <- function(fitter, columns, options, spec = NULL, progress = inter
     progress_meter(switch(toString(options$variance), bootstrap = "Bootstrap", jackknife = "Jackknife", "Working"))
   }
   on.exit(if (progress) meter(NULL))
-  wanted <- c(text_names, paste0(rep(options$compare, each = length(text_names)), ".", text_names, recycle0 = TRUE))
-  result <- .Call(
-    c_fit, session$library, fitter, given$values, given$roles, names(given$values), to_json(options), wanted, meter
-  )
-  if (is.character(result)) abort(result[1], reword(result[2], spec))
-  text <- compact(result[[2]])
-  for (k in seq_along(text)[endsWith(names(text), "warning") | endsWith(names(text), "error")]) {
-    text[[k]] <- vapply(text[[k]], reword, "", spec, USE.NAMES = FALSE)
-  }
-  if (!quiet) {
-    for (k in seq_along(text[["warning"]])) warn(text$warning_kind[k], text[["warning"]][k])
-  }
+  options$error_result <- TRUE
+  result <- .Call(c_fit, session$library, fitter, given$values, given$roles, names(given$values), to_json(options), meter)
+  if (is.character(result)) abort(result[1], result[2])
+  text <- worded_texts(result[[2]], spec)
+  if (!is.null(text[["error"]])) stop(condition(text$error_kind, "error", text[["error"]], text$error_code))
+  if (!quiet) signal_warnings(text)
   c(result[[1]], list(text = text))
+}
+
+# Raises the warnings among a result's texts: all of them, or those with some codes.
+signal_warnings <- function(text, codes = text$warning_code) {
+  for (k in which(text$warning_code %in% codes)) {
+    warning(condition(text$warning_kind[k], "warning", text[["warning"]][k], text$warning_code[k]))
+  }
 }
 
 # A worker shares the machine. future tells each of its own how many cores are theirs.
@@ -44,13 +39,7 @@ worker_threads <- function() {
 }
 
 # The results whose names begin with a prefix and a dot, without those.
-results_under <- function(result, prefix) {
-  under <- function(x) {
-    own <- x[startsWith(names(x), paste0(prefix, "."))]
-    structure(own, names = substring(names(own), nchar(prefix) + 2))
-  }
-  c(under(result), list(text = under(result$text)))
-}
+results_under <- function(result, prefix) c(names_under(result, prefix), list(text = names_under(result$text, prefix)))
 
 # Returns a function of the work done, which stays silent for the first second. NULL wipes its line.
 progress_meter <- function(task) {

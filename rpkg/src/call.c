@@ -10,7 +10,7 @@
 
 typedef struct {
   job work;
-  SEXP text_names, progress;
+  SEXP progress;
   double *converted; /* outside R's heap, whose growth would set off a collection */
 } call;
 
@@ -75,18 +75,21 @@ static SEXP copy_arrays(const job *work) {
   return arrays;
 }
 
-static SEXP copy_texts(const job *work, SEXP names) {
-  SEXP texts = PROTECT(Rf_allocVector(VECSXP, XLENGTH(names)));
-  for (R_xlen_t k = 0; k < XLENGTH(names); k++) {
+/* Returns a result's texts, as a named list of character vectors. */
+static SEXP copy_texts(const job *work) {
+  R_xlen_t lists = 0;
+  while (work->api->text_name(work->result, lists)) lists++;
+  SEXP texts = PROTECT(Rf_allocVector(VECSXP, lists)), names = PROTECT(Rf_allocVector(STRSXP, lists));
+  for (R_xlen_t k = 0; k < lists; k++) {
+    const char *name = work->api->text_name(work->result, k);
     R_xlen_t count = 0;
-    while (work->api->text(work->result, utf8(names, k), count)) count++;
+    while (work->api->text(work->result, name, count)) count++;
     SEXP strings = SET_VECTOR_ELT(texts, k, Rf_allocVector(STRSXP, count));
-    for (R_xlen_t i = 0; i < count; i++) {
-      SET_STRING_ELT(strings, i, new_string(work->api->text(work->result, utf8(names, k), i)));
-    }
+    for (R_xlen_t i = 0; i < count; i++) SET_STRING_ELT(strings, i, new_string(work->api->text(work->result, name, i)));
+    SET_STRING_ELT(names, k, new_string(name));
   }
   Rf_setAttrib(texts, R_NamesSymbol, names);
-  UNPROTECT(1);
+  UNPROTECT(2);
   return texts;
 }
 
@@ -116,7 +119,7 @@ static SEXP await_result(void *data) {
   if (!c->work.result) return describe_error(&c->work.error);
   SEXP result = PROTECT(Rf_allocVector(VECSXP, 2));
   SET_VECTOR_ELT(result, 0, copy_arrays(&c->work));
-  SET_VECTOR_ELT(result, 1, copy_texts(&c->work, c->text_names));
+  SET_VECTOR_ELT(result, 1, copy_texts(&c->work));
   UNPROTECT(1);
   return result;
 }
@@ -130,10 +133,9 @@ static void finish(void *data, Rboolean jumped) {
 }
 
 /* Returns list(arrays, texts), or c(kind, message) for an error. */
-static SEXP fit(SEXP path, SEXP fitter, SEXP values, SEXP roles, SEXP names, SEXP options, SEXP text_names,
-                SEXP progress) {
+static SEXP fit(SEXP path, SEXP fitter, SEXP values, SEXP roles, SEXP names, SEXP options, SEXP progress) {
   SEXP keep = PROTECT(Rf_allocVector(VECSXP, XLENGTH(values))), unwinding = PROTECT(R_MakeUnwindCont());
-  call c = {.text_names = text_names, .progress = progress};
+  call c = {.progress = progress};
   c.work.fitter = utf8(fitter, 0);
   c.work.options = utf8(options, 0);
   ivsurv_column *columns = view_columns(values, roles, names, keep);
@@ -158,7 +160,7 @@ static SEXP in_forked_child(void) { return Rf_ScalarLogical(loader_in_forked_chi
 
 attribute_visible void R_init_ivsurv(DllInfo *dll) {
   static const R_CallMethodDef routines[] = {
-      ROUTINE(fit, 8), ROUTINE(end_to_end, 1), ROUTINE(rows_of, 2), ROUTINE(in_forked_child, 0), {NULL, NULL, 0}};
+      ROUTINE(fit, 7), ROUTINE(end_to_end, 1), ROUTINE(rows_of, 2), ROUTINE(in_forked_child, 0), {NULL, NULL, 0}};
   R_registerRoutines(dll, NULL, routines, NULL, NULL);
   R_useDynamicSymbols(dll, FALSE);
   loader_init();

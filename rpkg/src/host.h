@@ -25,6 +25,7 @@ typedef struct {
   __typeof__(ivsurv_result_array) *array;
   __typeof__(ivsurv_result_name) *name;
   __typeof__(ivsurv_result_text) *text;
+  __typeof__(ivsurv_result_text_name) *text_name;
   __typeof__(ivsurv_result_free) *free;
 } library;
 

@@ -13,6 +13,7 @@ int library_bind(library *api, void *handle, void *(*find)(void *handle, const c
   return handle && keep(&api->fit, find(handle, "ivsurv_fit")) &&
          keep(&api->array, find(handle, "ivsurv_result_array")) &&
          keep(&api->name, find(handle, "ivsurv_result_name")) &&
+         keep(&api->text_name, find(handle, "ivsurv_result_text_name")) &&
          keep(&api->text, find(handle, "ivsurv_result_text")) && keep(&api->free, find(handle, "ivsurv_result_free"));
 }
 
