@@ -5,55 +5,68 @@ import (
 	"slices"
 
 	"ivsurv/core/kernel"
-	"ivsurv/core/linalg"
 	"ivsurv/core/work"
 )
 
-// Grid is the times, called slots, at which risk sets are taken. Each stratum
-// has its own, in increasing order, and begins with an origin at which no row
-// is at risk.
+// Grid holds the times at which risk sets are taken. Each is called a slot. Every
+// stratum has its own slots, in order of time, and its first slot is an origin at
+// time −∞ in which no row is at risk. The package's comment has a picture.
 type Grid struct {
-	Rows   *Rows
-	Time   []float64
-	Bounds []int32 // stratum k is slots Bounds[k] to Bounds[k+1]-1
-	// Row i is at risk in the slots s with Entry[i] < s ≤ Last[i].
-	// A nil Entry stands for the origins.
+	Rows *Rows
+	// Time holds the time of each slot.
+	Time []float64
+	// Stratum k is the slots Bounds[k] to Bounds[k+1]-1.
+	Bounds []int32
+	// Row i is at risk in the slots s with Entry[i] < s ≤ Last[i]. For right-censored
+	// data Entry is nil, and each row enters at its stratum's origin.
 	Entry, Last []int32
-	Events      []int32 // the rows whose events count
+	// Events lists the rows whose events count, in increasing order.
+	Events []int32
 
-	// first holds, by end and slot, the first row that has yet to reach that end.
-	first        [2][]int32
-	segments     []Segment
-	entrySegment []int32 // by row
-	pieces       []piece
-	ties         []tie
-	// For tied slots, under Efron's rule: the part of the tied rows that has
-	// left the risk set, and the slot's share in a mean over the tie.
+	// first[exit][s] is the first row of the stratum that has not exited before the time of
+	// slot s. Likewise first[entry][s] is the first position in Rows.byEntry whose row has not
+	// entered before that time. If there is no such row, each is the end of the stratum's rows.
+	first [2][]int32
+	// The scans work on segments, and pieces holds their parts in each stratum. See segment.go.
+	segments []Segment
+	pieces   []piece
+	// entrySegment[i] is the segment that holds slot Entry[i]. It is nil if Entry is.
+	entrySegment []int32
+
+	// ties lists the tied events of an event grid, in order. See ties.go.
+	ties []tie
+	// Under Efron's rule these have an element for each slot that is in a tie; otherwise they
+	// are nil. departed is the fraction of each tied row that has left the risk set by that
+	// slot, and share is the slot's weight in a mean over the tie.
 	departed, share []float64
 
-	discount *discount // may be nil
+	// discount is nil unless the rows' weights vary with time. See [Grid.Discount].
+	discount *discount
 }
 
-// tie is two or more events at one time, which have a slot each.
-type tie struct{ row, slot, at, size int32 }
+// These name the two ends of a row's interval. They index the arrays that hold something for each end.
+const (
+	exit = iota
+	entry
+)
 
-func (e tie) rows() Span  { return Span{e.row, e.row + e.size} }
-func (e tie) own() Span   { return Span{e.at, e.at + e.size} } // among all tied slots
-func (e tie) slots() Span { return Span{e.slot, e.slot + e.size} }
-
-// Len is the number of slots.
+// Len returns the number of slots, including the origins.
 func (g *Grid) Len() int { return len(g.Time) }
 
-// EventGrid has a slot for every event, tied or not, which lets Efron's rule
-// give each its own risk set.
+// EventGrid returns the grid that a Cox model uses. It has a slot for every event,
+// tied or not, which lets Efron's rule give each tied event its own risk set.
 func EventGrid(t *work.Task, r *Rows) *Grid {
 	events := r.Count(Event)
 	g := newGrid(t, r, events+r.Strata())
-	g.Events, g.ties = work.Alloc[int32](t, events+1), work.Alloc[tie](t, events/2)[:0]
-	event := 0
+	g.Events = work.Alloc[int32](t, events+1) // listEvents needs a spare element.
+	g.ties = work.Alloc[tie](t, events/2)[:0]
+	event := 0 // the number of events in earlier strata
 	for k := range r.Strata() {
-		origin, lo, hi := event+k, r.Bounds[k], r.Bounds[k+1]
-		g.Bounds[k], g.Time[origin], g.first[exit][origin] = int32(origin), math.Inf(-1), lo
+		origin := event + k
+		lo, hi := r.Bounds[k], r.Bounds[k+1]
+		g.Bounds[k] = int32(origin)
+		g.Time[origin] = math.Inf(-1)
+		g.first[exit][origin] = lo
 		rows := listEvents(g.Events[event:], g.Last[lo:hi], r.Status[lo:hi], lo, int32(origin))
 		for e, i := range rows {
 			slot := origin + 1 + e
@@ -65,7 +78,9 @@ func EventGrid(t *work.Task, r *Rows) *Grid {
 		}
 		event += len(rows)
 	}
-	g.Bounds[r.Strata()], g.Events = int32(g.Len()), g.Events[:events]
+	g.Bounds[r.Strata()] = int32(g.Len())
+	g.Events = g.Events[:events]
+	// A tied event is at risk in all the slots of its tie.
 	for _, e := range g.ties {
 		for i := e.row; i < e.row+e.size; i++ {
 			g.Last[i] = e.slot + e.size - 1
@@ -75,8 +90,13 @@ func EventGrid(t *work.Task, r *Rows) *Grid {
 	return g
 }
 
-// listEvents writes every row as if it were an event, and moves on only if it
-// is, since a branch on the status could not be predicted.
+// listEvents takes the statuses of one stratum, which begins at row firstRow and at
+// slot origin. It writes the rows that are events to the front of events and returns
+// that part. It sets last[i] to the slot of the latest event at or before the stratum's
+// ith row, or to the origin if there is none.
+//
+// A branch on the status could not be predicted, so the loop writes every row as if it
+// were an event and advances only if it is. Hence events needs one spare element.
 func listEvents(events, last []int32, status []Status, firstRow, origin int32) []int32 {
 	count := 0
 	for i, s := range status {
@@ -87,48 +107,44 @@ func listEvents(events, last []int32, status []Status, firstRow, origin int32) [
 	return events[:count]
 }
 
+// newGrid allocates a grid with room for the given number of slots. The caller fills in
+// Time, Bounds, Last, Events and first[exit], and then calls finish.
 func newGrid(t *work.Task, r *Rows, slots int) *Grid {
 	g := &Grid{
-		Rows: r, Time: work.Alloc[float64](t, slots), Bounds: work.Zeros[int32](t, len(r.Bounds)),
-		Last: work.Alloc[int32](t, r.Len()),
+		Rows:   r,
+		Time:   work.Alloc[float64](t, slots),
+		Bounds: work.Zeros[int32](t, len(r.Bounds)),
+		Last:   work.Alloc[int32](t, r.Len()),
 	}
 	g.first[exit] = work.Alloc[int32](t, slots)
 	return g
 }
 
+// finish completes a grid whose slots and exits are in place. It places any entry
+// times among the slots, and cuts the grid into segments.
 func (g *Grid) finish(t *work.Task) {
 	if g.Rows.byEntry != nil {
 		g.placeEntries(t)
 	}
-	if g.cutSegments(t); g.Entry != nil {
+	g.cutSegments(t)
+	if g.Entry != nil {
 		g.findEntrySegments(t)
 	}
 }
 
-func (g *Grid) extendTie(row, slot int32) {
-	if last := len(g.ties) - 1; last >= 0 && g.ties[last].rows().Hi == row {
-		g.ties[last].size++
-		return
-	}
-	g.ties = append(g.ties, tie{row - 1, slot - 1, g.tiedSlots(), 2})
-}
-
-func (g *Grid) tiedSlots() int32 {
-	if len(g.ties) == 0 {
-		return 0
-	}
-	return g.ties[len(g.ties)-1].own().Hi
-}
-
-// TimeGrid has a slot wherever a risk set changes, so that it is constant from
-// one slot to the next. It ends at the horizon, past which events do not count.
-// Each stratum also gets its extra times, which must be in increasing order.
+// TimeGrid returns a grid with a slot at every distinct entry and exit time, so that a
+// slot's risk set holds throughout the interval since the slot before. An additive model
+// needs that to integrate over time. Tied events share one slot.
+//
+// Stratum k also gets slots at the times extra(k), which must be in increasing order and
+// may be nil. The grid ends at the horizon, which may be +Inf: a later time is replaced by
+// the horizon, and a later event does not count.
 func TimeGrid(t *work.Task, r *Rows, horizon float64, extra func(stratum int) []float64) *Grid {
-	size := r.Len() + len(r.entries) + 2*r.Strata()
+	maxSlots := r.Len() + len(r.entries) + 2*r.Strata()
 	for k := range r.Strata() {
-		size += len(extra(k))
+		maxSlots += len(extra(k))
 	}
-	g := newGrid(t, r, size)
+	g := newGrid(t, r, maxSlots)
 	g.Time = g.Time[:0]
 	g.Events = r.UpTo(r.With(t, Event), horizon)
 	for k := range r.Strata() {
@@ -144,9 +160,14 @@ func TimeGrid(t *work.Task, r *Rows, horizon float64, extra func(stratum int) []
 	return g
 }
 
+// addStratum appends the slots of stratum k to a time grid: the origin, and then the distinct
+// values of min(time, horizon) over the stratum's exit times and the sorted times in others.
+// It sets Last for the stratum's rows and first[exit] for its slots.
 func (g *Grid) addStratum(k int, others []float64, horizon float64) {
-	r, row := g.Rows, g.Rows.Bounds[k]
-	times, first := append(g.Time, math.Inf(-1)), g.first[exit]
+	r := g.Rows
+	row := r.Bounds[k]
+	times := append(g.Time, math.Inf(-1))
+	first := g.first[exit]
 	first[len(times)-1] = row
 	add := func(time float64) {
 		if time = min(time, horizon); time > times[len(times)-1] {
@@ -164,9 +185,11 @@ func (g *Grid) addStratum(k int, others []float64, horizon float64) {
 	for _, time := range others {
 		add(time)
 	}
-	g.Time, g.Bounds[k+1] = times, int32(len(times))
+	g.Time = times
+	g.Bounds[k+1] = int32(len(times))
 }
 
+// merge returns the values of two sorted slices in one new sorted slice, keeping duplicates.
 func merge(t *work.Task, a, b []float64) []float64 {
 	merged := work.Alloc[float64](t, len(a)+len(b))[:0]
 	for _, value := range b {
@@ -178,12 +201,15 @@ func merge(t *work.Task, a, b []float64) []float64 {
 	return append(merged, a...)
 }
 
-// placeEntries merges each stratum's entry times with its slots.
+// placeEntries sets Entry and first[entry], by walking through each stratum's sorted
+// entry times and its slots together. Entry[i] is the last slot at or before row i's entry time.
 func (g *Grid) placeEntries(t *work.Task) {
 	r := g.Rows
-	g.Entry, g.first[entry] = work.Alloc[int32](t, r.Len()), work.Alloc[int32](t, g.Len())
+	g.Entry = work.Alloc[int32](t, r.Len())
+	g.first[entry] = work.Alloc[int32](t, g.Len())
 	byStratum(t, r.Bounds, func(_ *work.Task, k int, rows Span) {
-		slot, last := g.Slot(k, r.entries[rows.Lo]), g.Bounds[k+1]-1
+		slot := g.Slot(k, r.entries[rows.Lo])
+		last := g.Bounds[k+1] - 1
 		for i := rows.Lo; i < rows.Hi; i++ {
 			for slot < last && g.Time[slot+1] <= r.entries[i] {
 				slot++
@@ -193,25 +219,30 @@ func (g *Grid) placeEntries(t *work.Task) {
 	})
 	byStratum(t, g.Bounds, func(_ *work.Task, k int, slots Span) {
 		skipped, _ := slices.BinarySearch(r.Span(k).Of(r.entries), g.Time[slots.Lo])
-		// Without branches: each step passes one entry or one slot.
+		// Each step passes either one entry or one slot, without a branch on which.
 		for i, s := r.Bounds[k]+int32(skipped), slots.Lo; s < slots.Hi; {
 			g.first[entry][s] = i
 			earlier := int32(kernel.OneIf(i < r.Bounds[k+1] && r.entries[i] < g.Time[s]))
-			i, s = i+earlier, s+1-earlier
+			i += earlier
+			s += 1 - earlier
 		}
 	})
 }
 
-// Slot returns a stratum's last slot at or before a time.
+// Slot returns a stratum's last slot at or before a time. That is the origin if the
+// time is before all the others.
 func (g *Grid) Slot(stratum int, time float64) int32 {
 	return g.Bounds[stratum] + int32(kernel.CountUpTo(g.Time[g.Bounds[stratum]:g.Bounds[stratum+1]], time)) - 1
 }
 
-// SlotsAt is Slot for many times, each in its stratum. The searches go in step, so that their misses of the cache overlap.
+// SlotsAt returns Slot(strata[i], times[i]) for every i < len(times). The binary searches
+// take their steps together, so that their cache misses overlap.
 func (g *Grid) SlotsAt(t *work.Task, strata []int32, times []float64) []int32 {
 	slots := work.Alloc[int32](t, len(times))
 	defer t.Release(t.Mark())
-	sizes, longest := work.Alloc[int32](t, len(times)), int32(0)
+	// Search i has narrowed its answer down to the sizes[i] slots from slots[i] on.
+	sizes := work.Alloc[int32](t, len(times))
+	longest := int32(0)
 	for i, k := range strata[:len(times)] {
 		slots[i], sizes[i] = g.Bounds[k], g.Bounds[k+1]-g.Bounds[k]
 		longest = max(longest, sizes[i])
@@ -219,44 +250,9 @@ func (g *Grid) SlotsAt(t *work.Task, strata []int32, times []float64) []int32 {
 	for ; longest > 1; longest -= longest / 2 {
 		for i, time := range times {
 			half := sizes[i] / 2
-			slots[i] += half & -int32(kernel.OneIf(g.Time[slots[i]+half] <= time))
+			slots[i] += half & -int32(kernel.OneIf(g.Time[slots[i]+half] <= time)) // half or 0, without a branch
 			sizes[i] -= half
 		}
 	}
 	return slots
-}
-
-// ShareTies returns the weight of each slot of an event grid: the mean weight
-// of the events at its time. Events of weight zero take no part in a tie.
-func (g *Grid) ShareTies(t *work.Task, weights []float64, efron bool) (mass []float64) {
-	mass, weights = work.Alloc[float64](t, g.Len()), linalg.Product(t, weights, g.AtExit())
-	if efron && len(g.ties) > 0 {
-		g.departed, g.share = work.Alloc[float64](t, int(g.tiedSlots())), work.Alloc[float64](t, int(g.tiedSlots()))
-	}
-	g.Each(t, func(_ *work.Task, s *Segment) {
-		clear(s.Slots.Of(mass))
-		for _, i := range g.Events[s.events.Lo:s.events.Hi] {
-			mass[g.Last[i]] += weights[i]
-		}
-		for _, e := range g.ties[s.ties.Lo:s.ties.Hi] {
-			g.shareTie(e, e.slots().Of(mass), e.rows().Of(weights))
-		}
-	})
-	return mass
-}
-
-func (g *Grid) shareTie(e tie, mass, weights []float64) {
-	total, count, seen := mass[e.size-1], 0, 0
-	for _, weight := range weights {
-		count += kernel.OneIf(weight != 0)
-	}
-	for k, weight := range weights {
-		takesPart := kernel.OneIf(weight != 0 || (count == 0 && k == 0))
-		share := float64(takesPart) / float64(max(count, 1))
-		mass[k] = total * share
-		if g.share != nil {
-			e.own().Of(g.share)[k], e.own().Of(g.departed)[k] = share, float64(seen)*share
-		}
-		seen += takesPart
-	}
 }

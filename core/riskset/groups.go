@@ -2,14 +2,15 @@ package riskset
 
 import "ivsurv/core/work"
 
-// Groups assigns rows to strata, clusters or subjects, numbered from 0.
-// The zero value means that no grouping was given.
+// Groups assigns rows to strata, clusters or subjects. The zero value means that
+// no grouping was given.
 type Groups struct {
-	Of    []int32
+	Of    []int32 // Of[i] is the group of row i, from 0 to Count-1.
 	Count int
 }
 
-// GroupBy numbers the distinct labels in increasing order.
+// GroupBy puts rows with equal labels in one group, and numbers the groups in
+// increasing order of their labels. If labels is nil it returns the zero Groups.
 func GroupBy(t *work.Task, labels []float64) Groups {
 	if labels == nil {
 		return Groups{}
@@ -29,8 +30,11 @@ func GroupBy(t *work.Task, labels []float64) Groups {
 	return g
 }
 
-// numberSmallIntegers spares the sort when the labels are codes already.
+// numberSmallIntegers does the work of GroupBy without a sort if every label is an
+// integer from 0 to len(labels), as a factor's codes are. It reports whether they
+// were. If not, it leaves g.Count alone but may have overwritten part of g.Of.
 func (g *Groups) numberSmallIntegers(t *work.Task, labels []float64) bool {
+	// number[label] first says whether the label occurs, and then holds its group.
 	number := work.Zeros[int32](t, len(labels)+1)
 	for i, label := range labels {
 		if label < 0 || label > float64(len(labels)) || label != float64(int32(label)) {
@@ -49,7 +53,8 @@ func (g *Groups) numberSmallIntegers(t *work.Task, labels []float64) bool {
 	return true
 }
 
-// Subset returns the grouping of some rows, renumbered as they first appear.
+// Subset returns the grouping of the listed rows. The groups are numbered again in
+// the order of their first appearance, so none is empty. A zero Groups stays zero.
 func (g Groups) Subset(t *work.Task, rows []int32) Groups {
 	if g.Of == nil {
 		return g
@@ -67,7 +72,9 @@ func (g Groups) Subset(t *work.Task, rows []int32) Groups {
 	return part
 }
 
-// Totals returns the columns' sums by group; with no grouping, the columns.
+// Totals sums columns within groups: element [j][k] of the result is the sum of
+// columns[j] over the rows of group k. With no grouping each row is a group of its
+// own, and the columns themselves are returned, not a copy.
 func (g Groups) Totals(t *work.Task, columns [][]float64) [][]float64 {
 	if g.Of == nil {
 		return columns
@@ -83,9 +90,13 @@ func (g Groups) Totals(t *work.Task, columns [][]float64) [][]float64 {
 	return totals
 }
 
-// Members lists the rows by group: group k's are order[bounds[k]:bounds[k+1]].
+// Members lists the rows by group. The rows of group k, in increasing order, are
+// order[bounds[k]:bounds[k+1]].
 func (g Groups) Members(t *work.Task) (bounds, order []int32) {
-	bounds, order = work.Zeros[int32](t, g.Count+2), work.Alloc[int32](t, len(g.Of))
+	// This is a counting sort. The counts are stored two places on, so that bounds[k+1]
+	// begins as the start of group k and has become its end once the rows are placed.
+	bounds = work.Zeros[int32](t, g.Count+2)
+	order = work.Alloc[int32](t, len(g.Of))
 	for _, group := range g.Of {
 		bounds[group+2]++
 	}
@@ -97,23 +108,4 @@ func (g Groups) Members(t *work.Task) (bounds, order []int32) {
 		bounds[group+1]++
 	}
 	return bounds[:g.Count+1], order
-}
-
-// Sorted returns a copy of some values in increasing order. On long columns it is
-// several times as fast as the standard sort.
-func Sorted(t *work.Task, values []float64) []float64 {
-	sorted := work.Alloc[float64](t, len(values))
-	defer t.Release(t.Mark())
-	for k, it := range sortItems(t, itemsOf(t, values)) {
-		sorted[k] = it.value()
-	}
-	return sorted
-}
-
-func itemsOf(t *work.Task, values []float64) []item {
-	items := work.Alloc[item](t, len(values))
-	for i, value := range values {
-		items[i] = newItem(value, i)
-	}
-	return items
 }

@@ -6,17 +6,30 @@ import (
 	"ivsurv/core/work"
 )
 
-// Integrals gives Σ h_s over the slots in which each row is at risk, for several h.
+// This file is the scan from times to rows. A slot is one time of a Grid, and a segment is a
+// block of rows with the slots whose risk sets begin among them; doc.go has a picture.
+
+// Integrals gives, for each row, Σ h_s over the slots s in which the row is at risk, for several
+// functions h. If h holds the increments of a cumulative hazard Λ, that is ∫ Y_i dΛ.
+//
+// It stores neither h nor the rows' sums, but the value with which each running sum of h reaches
+// each segment, called its carry. [Integrals.In] forms the sums for one segment's rows.
 type Integrals struct {
 	grid  *Grid
-	count int
-	// carries holds, by segment and h, the sum over the stratum's earlier slots.
+	count int // the number of functions
+	// carries[segment*count+k] is the sum of function k over the slots that earlier segments
+	// have of the stratum in which that segment begins.
 	carries []float64
-	entered *entered     // for start-stop data
-	groups  []*Integrals // in place of all those, if the grid is discounted
+	// entrySums is nil unless the rows have entry times.
+	entrySums *entrySums
+	// If the grid has a discount, groups holds an Integrals for each group, and the three
+	// fields above are not used.
+	groups []*Integrals
 }
 
-// Integrate takes function number k a segment at a time. Origins must be zero.
+// Integrate makes one pass over the slots, and returns the Integrals of count functions. The
+// call h(t, s, k) must return the values of function k in the slots of segment s, and they must
+// be zero at the origin of each stratum. The calls are made in parallel, and not for every segment.
 func (g *Grid) Integrate(t *work.Task, count int, h func(t *work.Task, s *Segment, k int) []float64) *Integrals {
 	if g.discount != nil {
 		return g.integrateGroups(t, count, h)
@@ -24,61 +37,72 @@ func (g *Grid) Integrate(t *work.Task, count int, h func(t *work.Task, s *Segmen
 	in := &Integrals{grid: g, count: count}
 	in.carries = work.Zeros[float64](t, (len(g.segments)+1)*count)
 	if g.Entry != nil {
-		in.entered = newEntered(t, g, count)
+		in.entrySums = newEntrySums(t, g, count)
 	}
+	// If a segment ends within a stratum, its slots of that stratum go to the carry of the next segment.
 	g.Each(t, func(t *work.Task, s *Segment) {
 		p := g.pieces[s.pieces.Hi-1]
-		for k := 0; k < count && !p.closes; k++ {
+		for k := 0; k < count && !p.endsStratum; k++ {
 			mark := t.Mark()
-			own := p.slots.from(s.Slots).Of(h(t, s, k))
-			if in.carries[(s.number+1)*count+k] = kernel.Sum(own); g.Entry != nil {
-				in.entered.keep(t, s.number, p.slots, k, own)
+			values := p.slots.relativeTo(s.Slots).Of(h(t, s, k))
+			in.carries[(s.number+1)*count+k] = kernel.Sum(values)
+			if g.Entry != nil {
+				in.entrySums.record(t, s.number, p.slots, k, values)
 			}
 			t.Release(mark)
 		}
 	})
+	// If the stratum also began before the segment, the segment's own carry is passed on too.
 	for number := range g.segments {
 		if g.passesThrough(number) {
 			kernel.AddScaled(in.carries[(number+1)*count:][:count], in.carries[number*count:], 1)
 		}
 	}
 	if g.Entry != nil {
-		in.entered.finish()
+		in.entrySums.finish()
 	}
 	return in
 }
 
-// IntegrateOne is Integrate for one function that is at hand.
+// IntegrateOne is Integrate for a single function, whose value in every slot is given in h.
 func (g *Grid) IntegrateOne(t *work.Task, h []float64) *Integrals {
 	return g.Integrate(t, 1, func(_ *work.Task, s *Segment, _ int) []float64 { return s.Slots.Of(h) })
 }
 
-// In returns the sums of function k for a segment's rows, given its values there.
+// In returns a new slice that holds, for each row of segment s, the sum of function k over the
+// slots in which the row is at risk. The slice h must hold the function's values in the segment's
+// slots, the same that Integrate was given.
 func (in *Integrals) In(t *work.Task, s *Segment, k int, h []float64) []float64 {
 	if in.groups != nil {
 		return in.inGroups(t, s, k, h)
 	}
 	g := in.grid
-	sums, last := work.Alloc[float64](t, s.Rows.Len()), g.Last[s.Rows.Lo:s.Rows.Hi]
+	sums := work.Alloc[float64](t, s.Rows.Len())
+	last := g.Last[s.Rows.Lo:s.Rows.Hi]
 	mark := t.Mark()
-	// The first rows may end in the slot before the segment's own.
+	// running[1+j] is the running sum at the segment's jth slot, and running[0] is that at the slot
+	// before, in which the first rows may end. With delayed entry, sinceEntry adds the earlier segments.
 	running := work.Alloc[float64](t, len(h)+1)
-	if running[0] = 0; g.Entry == nil {
+	running[0] = 0
+	if g.Entry == nil {
 		running[0] = in.carries[s.number*in.count+k]
 	}
 	for _, p := range g.piecesOf(s) {
-		slots, carry := p.slots.from(s.Slots), running[0]
-		if p.opens {
+		slots := p.slots.relativeTo(s.Slots)
+		carry := running[0]
+		if p.startsStratum {
 			carry = 0
 		}
 		kernel.SumTo(slots.Of(running[1:]), slots.Of(h), carry)
 	}
-	if kernel.Pick(sums, running, last, s.Slots.Lo-1); g.Entry != nil {
+	kernel.Pick(sums, running, last, s.Slots.Lo-1)
+	if g.Entry != nil {
 		in.sinceEntry(t, s, k, sums, running[1:], h)
 	}
 	t.Release(mark)
-	for _, e := range g.splitTies(s) {
-		departed := dotShort(e.own().Of(g.departed), e.slots().from(s.Slots).Of(h))
+	// Under Efron's rule a tied row is only partly at risk in the slots of its tie.
+	for _, e := range g.efronTies(s) {
+		departed := dotShort(e.amongTied().Of(g.departed), e.slots().relativeTo(s.Slots).Of(h))
 		for i := e.row; i < e.row+e.size; i++ {
 			sums[i-s.Rows.Lo] -= departed
 		}
@@ -86,7 +110,12 @@ func (in *Integrals) In(t *work.Task, s *Segment, k int, h []float64) []float64 
 	return sums
 }
 
-// Accumulate adds factor x_i y_i times the sum of φ h to dst[i]. Nil φ, x or y is ones.
+// Accumulate runs a whole scan. For every row i it adds to dst[i]
+//
+//	factor x_i y_i Σ_s φ_s h_s,
+//
+// where the sum is over the slots in which the row is at risk. The slices phi and h are by slot, and
+// their product must be zero at the origins. A nil phi or y, or a zero Column x, stands for ones.
 func (g *Grid) Accumulate(t *work.Task, dst, phi, h []float64, x linalg.Column, y []float64, factor float64) {
 	defer t.Release(t.Mark())
 	product := func(t *work.Task, s *Segment, _ int) []float64 {
@@ -100,14 +129,14 @@ func (g *Grid) Accumulate(t *work.Task, dst, phi, h []float64, x linalg.Column, 
 	})
 }
 
-// Cumulate returns the running sum of h in each stratum.
+// Cumulate returns, for each slot, the sum of h over the stratum's slots up to and including that one.
 func (g *Grid) Cumulate(t *work.Task, h []float64) []float64 {
 	cumulative := work.Alloc[float64](t, g.Len())
 	g.CumulateInto(cumulative, h)
 	return cumulative
 }
 
-// CumulateInto is Cumulate with a place for the result, which may be h.
+// CumulateInto writes the result of Cumulate to dst, which may be h itself.
 func (g *Grid) CumulateInto(dst, h []float64) {
 	for k, origin := range g.Bounds[:len(g.Bounds)-1] {
 		slots := Span{origin, g.Bounds[k+1]}
@@ -115,7 +144,7 @@ func (g *Grid) CumulateInto(dst, h []float64) {
 	}
 }
 
-// CumulateBack replaces h by its sum from each slot to the end of the stratum.
+// CumulateBack overwrites each h[s] with the sum of h from slot s to the end of its stratum.
 func (g *Grid) CumulateBack(h []float64) {
 	for k, origin := range g.Bounds[:len(g.Bounds)-1] {
 		slots := Span{origin, g.Bounds[k+1]}
@@ -123,8 +152,10 @@ func (g *Grid) CumulateBack(h []float64) {
 	}
 }
 
-// AtEvents sets dst[i] to c_i(T_i) for an event, under Efron's rule to its mean
-// over the tie, and to 0 for any other row.
+// AtEvents sets dst[i] = ∫ c_i dN_i for every row. That is c_i(T_i) for an event at time T_i, and
+// 0 for any other row. Under Efron's rule a tied event gets the mean of c_i over the slots of its
+// tie. The terms of c refer to the given columns, and their Centred fields are ignored.
+// Unlike AtEventsIn, it does not apply the grid's discount.
 func (g *Grid) AtEvents(t *work.Task, dst []float64, c Integrand, columns linalg.Columns) {
 	g.Each(t, func(t *work.Task, s *Segment) {
 		clear(s.Rows.Of(dst))
@@ -134,14 +165,19 @@ func (g *Grid) AtEvents(t *work.Task, dst []float64, c Integrand, columns linalg
 	})
 }
 
-// AtEventsIn adds the term x φ to dst, all three within one segment of an event
-// grid, where every event has its slot. Nil is ones.
+// AtEventsIn adds x_i φ(T_i) to dst[i] for each event i of one segment, times the row's discount
+// if the grid has one. Ties are treated as in AtEvents. The slices dst and x hold only the segment's
+// rows, and phi only its slots. A nil x or phi stands for ones. Unless phi is nil the grid must be an
+// event grid, since only there does an event's slot always lie in the event's own segment.
 func (g *Grid) AtEventsIn(t *work.Task, s *Segment, dst, x, phi []float64) {
-	g.addEvents(s, dst, linalg.Product(t, x, s.Rows.Of(g.AtExit())), phi, s.Slots.Lo)
+	g.addEvents(s, dst, linalg.Product(t, x, s.Rows.Of(g.discountAtExit())), phi, s.Slots.Lo)
 }
 
+// addEvents adds x_i φ(T_i) to dst[i] for each event i of a segment. The slices dst and x begin at
+// the segment's first row, and phi begins at slot firstSlot. A nil x or phi stands for ones.
 func (g *Grid) addEvents(s *Segment, dst, x, phi []float64, firstSlot int32) {
-	last, firstRow := g.Last, s.Rows.Lo
+	last := g.Last
+	firstRow := s.Rows.Lo
 	for _, i := range g.Events[s.events.Lo:s.events.Hi] {
 		value := 1.0
 		if x != nil {
@@ -155,9 +191,12 @@ func (g *Grid) addEvents(s *Segment, dst, x, phi []float64, firstSlot int32) {
 	if phi == nil {
 		return
 	}
-	for _, e := range g.splitTies(s) {
-		tied, rows := e.slots().from(Span{Lo: firstSlot}).Of(phi), e.rows().from(s.Rows)
-		change := dotShort(e.own().Of(g.share), tied) - tied[e.size-1]
+	// A tied event has been given φ in the last slot of its tie, and Efron's rule changes that to the mean
+	// over the tie. A tie whose events were dropped is corrected too, so there φ must be constant or x zero.
+	for _, e := range g.efronTies(s) {
+		tied := e.slots().relativeTo(Span{Lo: firstSlot}).Of(phi)
+		rows := e.rows().relativeTo(s.Rows)
+		change := dotShort(e.amongTied().Of(g.share), tied) - tied[e.size-1]
 		for i := rows.Lo; i < rows.Hi; i++ {
 			if x == nil {
 				dst[i] += change

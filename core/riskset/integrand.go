@@ -6,26 +6,33 @@ import (
 	"ivsurv/core/work"
 )
 
-// Integrand is a function of row and time, c_i(t) = Σ x_i φ(t) over its terms.
+// This file holds the types in which the hazard models and the code for inference talk to each
+// other. A slice that is "by slot" has an element for each time of the model's Grid.
+
+// Integrand is a function of row i and time t. It is the sum of its terms, each of which is a
+// column times a function of time: c_i(t) = Σ x_i φ(t). An Integrand with no terms is zero.
 //
 // To first order, every quantity that a hazard model estimates is a sum
-// Σ_i w_i ∫ c_i dM_i over the martingale residuals M_i. So a model that can
-// differentiate such a sum can give the influence of its estimating equation,
-// its baseline hazard and its residual processes alike.
+// Σ_i w_i ∫ c_i dM_i, where w_i is the weight and M_i the martingale residual of row i.
+// So a model that can differentiate such a sum can give the influence of its
+// estimating equation, its baseline hazard and its residual processes alike.
 type Integrand []Term
 
-// Term is one product in an Integrand.
+// Term is one product x_i φ(t) in an Integrand.
 type Term struct {
-	Column int       // of the model's columns, or Constant
-	Time   []float64 // by slot; nil for ones
-	// Centred takes the risk set's mean off the column. Only a Cox model sets it.
+	// Column is the index of x among the model's columns, or Constant.
+	Column int
+	// Time holds φ by slot. Nil stands for ones.
+	Time []float64
+	// Centred replaces x_i by x_i − x̄(t), where x̄ is the mean in the risk set. Only a Cox model sets it.
 	Centred bool
 }
 
-// Constant stands for a column of ones.
+// Constant is the column index that stands for a column of ones.
 const Constant = -1
 
-// Of returns the term's column among a model's.
+// Of returns the term's column x, given the model's columns. For Constant that is the zero
+// Column, which stands for ones.
 func (term Term) Of(columns linalg.Columns) linalg.Column {
 	if term.Column == Constant {
 		return linalg.Column{}
@@ -33,7 +40,8 @@ func (term Term) Of(columns linalg.Columns) linalg.Column {
 	return columns[term.Column]
 }
 
-// Derivative returns ∂c_i/∂x_i for one column x.
+// Derivative returns ∂c_i/∂x_i for the column x with the given index, holding any risk-set mean
+// fixed. That is the sum of φ(t) over the terms in that column, and nil if there are none.
 func (c Integrand) Derivative(column int) (derivative Integrand) {
 	for _, term := range c {
 		if term.Column == column {
@@ -43,43 +51,49 @@ func (c Integrand) Derivative(column int) (derivative Integrand) {
 	return derivative
 }
 
-// Integrands is several, each built when it is needed, since they can be large.
+// Integrands is a list of Count integrands. They can be large, so they are not stored:
+// Build(t, j) makes the jth when it is needed.
 type Integrands struct {
 	Count int
 	Build func(t *work.Task, j int) Integrand
 }
 
-// Alone returns c as the only one of some Integrands.
+// Alone returns the list of integrands whose only member is c.
 func (c Integrand) Alone() Integrands {
 	return Integrands{1, func(*work.Task, int) Integrand { return c }}
 }
 
-// Measure is what a row's integrand is integrated against.
+// Measure says what a model integrates each row's integrand against. Each choice gives the
+// derivative of Σ_i w_i ∫ c_i dM_i with respect to some quantity of row i.
 type Measure int
 
-// Each is the derivative of Σ_i w_i ∫ c_i dM_i in something of row i's.
 const (
-	// Residual is dM: the derivative in the weight. For a model's score it gives
-	// the score residual.
+	// Residual is dM_i, which gives the derivative with respect to the row's weight. If the
+	// integrand is a model's score, the integral is the score residual.
 	Residual Measure = iota
-	// Compensator is the derivative in the linear predictor, for a weight of 1.
+	// Compensator is ∂(dM_i)/∂η_i, which gives the derivative with respect to the row's linear
+	// predictor η_i, for a weight of 1. It is −Y_i exp(η_i) dΛ in a Cox model and −Y_i dt in an
+	// additive one, where Y_i indicates that the row is at risk.
 	Compensator
-	// Events is dN: the derivative in the event indicator, for a weight of 1. For
-	// a model's score it gives the Schoenfeld residual.
+	// Events is dN_i, which gives the derivative with respect to the row's event indicator, for a
+	// weight of 1. If the integrand is a model's score, the integral is the Schoenfeld residual.
 	Events
 )
 
-// Visitor receives integrals a block of rows at a time, from many goroutines. It
-// may change the block, and add to a vector of so many sums.
+// Visitor receives the rows' integrals from a model, a block of rows at a time.
 type Visitor struct {
+	// Sums is the length of the vector of sums to which Block may add. The model returns their totals.
 	Sums int
-	// Scratch, if not nil, is where a model may put whole columns meanwhile.
+	// Scratch, if not nil, has a whole column for each integrand. A model that forms whole
+	// columns of integrals before it calls Block may put them there.
 	Scratch [][]float64
-	Block   func(t *work.Task, rows Span, block [][]float64, sums []float64)
+	// Block is called from many goroutines at once. Its argument block[j] holds the integrals
+	// of integrand j for the given rows, and it may overwrite them.
+	Block func(t *work.Task, rows Span, block [][]float64, sums []float64)
 }
 
-// Store sets dst to the integrals times a weight for each row, which may be nil,
-// and a factor.
+// Store returns a Visitor that sets dst[j][i] to factor × weights[i] × the integral of
+// integrand j for row i. Nil weights stand for ones.
 func Store(dst [][]float64, weights []float64, factor float64) Visitor {
 	return Visitor{Scratch: dst, Block: func(_ *work.Task, rows Span, block [][]float64, _ []float64) {
 		for j, column := range block {
@@ -91,23 +105,32 @@ func Store(dst [][]float64, weights []float64, factor float64) Visitor {
 	}}
 }
 
-// Baseline is a cumulative hazard, as increments by slot.
+// Baseline is a model's cumulative baseline hazard, held as its increments on a grid.
 type Baseline struct {
 	*Grid
-	// Increments holds the baseline hazard, then any time-varying coefficients.
+	// Increments[0] holds the increments of the cumulative baseline hazard, by slot. Any later
+	// elements hold those of the cumulative time-varying coefficients.
 	Increments [][]float64
-	// Exposure is the time at risk, on which an additive model's constant
-	// coefficients act. It is nil for a multiplicative model.
+	// Exposure holds the time at risk that each slot adds, over which an additive model's
+	// constant coefficients act. It is nil for a multiplicative model.
 	Exposure []float64
 }
 
-// Intensity is a model's λ_i dt = Σ_h Rows[h][i] Slots[h][s], where every row is at risk from the
-// origin to its exit and each equation is of x_i - x̄(t).
+// Intensity writes a fitted model's hazard for row i in slot s as a short sum of products,
+//
+//	λ_i dt = Σ_h Rows[h][i] Slots[h][s].
+//
+// A Cox model has the one product exp(η_i) dΛ, and an additive model has the two η_i dt + 1 dΛ,
+// where η is the linear predictor. A model has an Intensity only if every row is at risk from the
+// origin to its exit, and the integrand of each estimating equation is x_i − x̄(t).
 type Intensity struct {
 	Rows, Slots [][]float64
-	// Slopes stand for the Slots in its derivative in the linear predictor. Nil is zeros.
-	Slopes  [][]float64
+	// Slopes gives the derivative ∂(λ_i dt)/∂η_i = Σ_h Rows[h][i] Slopes[h][s]. A nil
+	// Slopes[h] stands for zeros.
+	Slopes [][]float64
+	// Columns and Coef are the model's columns x and their coefficients.
 	Columns linalg.Columns
 	Coef    []float64
-	Mean    func(t *work.Task, column int) []float64 // x̄, by slot
+	// Mean returns a column's risk-set mean x̄, by slot.
+	Mean func(t *work.Task, column int) []float64
 }

@@ -1,9 +1,3 @@
-// Package riskset sorts rows once by stratum and time, and then moves sums
-// between rows and times in linear time.
-//
-// Every estimator needs the same two operations, each the other's transpose:
-// for each time, a sum over the rows at risk (Weighted), and for each row, a
-// sum over the times at which it is at risk (Integrals).
 package riskset
 
 import (
@@ -15,43 +9,51 @@ import (
 	"ivsurv/core/work"
 )
 
-// Status is how a row ends. At a tie, rows are sorted in this order.
+// Status says how a row's follow-up ends.
 type Status = byte
 
-// The statuses.
+// Rows that end at the same time are sorted in the order of these statuses.
 const (
-	Event Status = iota
-	Competing
-	Censored
+	Event     Status = iota // the event of interest
+	Competing               // an event of another cause
+	Censored                // no event
 )
 
-// StatusOf is Competing for a row that is neither. It does not branch.
+// StatusOf returns Event or Censored if that argument alone is true, and Competing
+// for a row that is neither. It does not branch.
 func StatusOf(event, censored bool) Status {
 	return Competing + Status(kernel.OneIf(censored)-kernel.OneIf(event))
 }
 
-// Rows are intervals (entry, time], sorted by stratum, time and status.
+// Rows holds intervals of follow-up (entry, exit], sorted by stratum, then by exit
+// time, then by status. [Sort] builds it.
 type Rows struct {
+	// Time and Status hold each row's exit time and how the row ends.
 	Time   []float64
 	Status []Status
-	Bounds []int32 // stratum k is rows Bounds[k] to Bounds[k+1]-1; it may be empty
-	Moves  []Move  // made to merge near ties
+	// Stratum k is the rows Bounds[k] to Bounds[k+1]-1. A stratum may be empty.
+	Bounds []int32
+	// Moves lists the times that Sort changed in order to merge near ties.
+	Moves []Move
 
-	// With start-stop data: the rows by stratum and entry time, and those times.
+	// byEntry lists the rows in order of stratum and entry time, and entries[k] is the
+	// entry time of row byEntry[k]. Both are nil for right-censored data.
 	byEntry []int32
 	entries []float64
 }
 
-// Len is the number of rows.
+// Len returns the number of rows.
 func (r *Rows) Len() int { return len(r.Time) }
 
-// Strata is the number of strata.
+// Strata returns the number of strata, including any that are empty.
 func (r *Rows) Strata() int { return len(r.Bounds) - 1 }
 
-// Span is a stratum's rows.
+// Span returns the range of a stratum's rows.
 func (r *Rows) Span(stratum int) Span { return Span{r.Bounds[stratum], r.Bounds[stratum+1]} }
 
-// byStratum calls body, in parallel, on each stratum's share of each block of rows or slots.
+// byStratum cuts a range of rows or slots into blocks, cuts the blocks again where a
+// stratum ends, and calls body in parallel on every part that is not empty. Stratum k
+// is the indices bounds[k] to bounds[k+1]-1.
 func byStratum(t *work.Task, bounds []int32, body func(t *work.Task, stratum int, part Span)) {
 	t.Blocks(int(bounds[len(bounds)-1]), func(t *work.Task, lo, hi int) {
 		block := SpanOf(lo, hi)
@@ -63,12 +65,13 @@ func byStratum(t *work.Task, bounds []int32, body func(t *work.Task, stratum int
 	})
 }
 
-// Stratum returns the stratum of every row; no grouping if there is only one.
+// Stratum returns the stratum of every row. If there is only one stratum it returns
+// the zero Groups, which stands for no grouping.
 func (r *Rows) Stratum(t *work.Task) Groups {
 	if r.Strata() == 1 {
 		return Groups{}
 	}
-	g := Groups{work.Alloc[int32](t, r.Len()), r.Strata()}
+	g := Groups{Of: work.Alloc[int32](t, r.Len()), Count: r.Strata()}
 	for k := range g.Count {
 		for i := r.Bounds[k]; i < r.Bounds[k+1]; i++ {
 			g.Of[i] = int32(k)
@@ -77,7 +80,7 @@ func (r *Rows) Stratum(t *work.Task) Groups {
 	return g
 }
 
-// Entry returns the rows' entry times, or nil for right-censored data.
+// Entry returns a new slice of every row's entry time, or nil for right-censored data.
 func (r *Rows) Entry(t *work.Task) []float64 {
 	if r.byEntry == nil {
 		return nil
@@ -91,7 +94,8 @@ func (r *Rows) Entry(t *work.Task) []float64 {
 	return times
 }
 
-// ByEntry returns a stratum's rows in order of entry, and those times; nil for right-censored data.
+// ByEntry returns a stratum's rows in order of entry, and their entry times in that
+// order. Both are nil for right-censored data. They are not copies and must not be changed.
 func (r *Rows) ByEntry(stratum int) (rows []int32, times []float64) {
 	if r.byEntry == nil {
 		return nil, nil
@@ -99,12 +103,14 @@ func (r *Rows) ByEntry(stratum int) (rows []int32, times []float64) {
 	return r.byEntry[r.Bounds[stratum]:r.Bounds[stratum+1]], r.entries[r.Bounds[stratum]:r.Bounds[stratum+1]]
 }
 
-// Count returns how many rows end with a status.
+// Count returns how many rows end with the given status.
 func (r *Rows) Count(status Status) int { return bytes.Count(r.Status, []byte{status}) }
 
-// With lists those rows.
+// With returns, in increasing order, the rows that end with the given status.
 func (r *Rows) With(t *work.Task, status Status) []int32 {
-	rows, count := work.Alloc[int32](t, r.Count(status)+1), 0
+	// To avoid a branch, every row is written and only a match is kept, which takes one spare element.
+	rows := work.Alloc[int32](t, r.Count(status)+1)
+	count := 0
 	for i, s := range r.Status {
 		rows[count] = int32(i)
 		count += kernel.OneIf(s == status)
@@ -112,14 +118,15 @@ func (r *Rows) With(t *work.Task, status Status) []int32 {
 	return rows[:count]
 }
 
-// UpTo drops from a list the rows that end after a time.
+// UpTo returns those of the listed rows that exit at or before a time. It overwrites the list.
 func (r *Rows) UpTo(rows []int32, time float64) []int32 {
 	return slices.DeleteFunc(rows, func(i int32) bool { return r.Time[i] > time })
 }
 
-// Select lists the i < n that pass a test.
+// Select returns, in increasing order, the indices 0 ≤ i < n for which passes(i) is true.
 func Select(t *work.Task, n int, passes func(i int) bool) []int32 {
-	rows, count := work.Alloc[int32](t, n), 0
+	rows := work.Alloc[int32](t, n)
+	count := 0
 	for i := range n {
 		rows[count] = int32(i)
 		count += kernel.OneIf(passes(i))
@@ -127,7 +134,9 @@ func Select(t *work.Task, n int, passes func(i int) bool) []int32 {
 	return rows[:count]
 }
 
-// Subset keeps some rows, listed in increasing order, without sorting again.
+// Subset returns a copy of the rows listed in keep, which must be in increasing order,
+// so that no sort is needed. The strata keep their numbers, and some may become empty.
+// The copy has no Moves.
 func (r *Rows) Subset(t *work.Task, keep []int32) *Rows {
 	part := &Rows{
 		Time:   work.Pick(t, r.Time, keep),
@@ -135,10 +144,10 @@ func (r *Rows) Subset(t *work.Task, keep []int32) *Rows {
 		Bounds: work.Zeros[int32](t, len(r.Bounds)),
 	}
 	for k := range r.Strata() {
-		part.Bounds[k+1] = advance(keep, part.Bounds[k], r.Bounds[k+1])
+		part.Bounds[k+1] = searchFrom(keep, part.Bounds[k], r.Bounds[k+1])
 	}
 	if r.byEntry != nil {
-		position := work.Filled(t, r.Len(), int32(-1))
+		position := work.Filled(t, r.Len(), int32(-1)) // each row's number in the subset, or -1
 		for i, row := range keep {
 			position[row] = int32(i)
 		}
@@ -149,20 +158,27 @@ func (r *Rows) Subset(t *work.Task, keep []int32) *Rows {
 	return part
 }
 
-// Thinning keeps about so many evenly spaced events, and as many other rows. It returns how many rows each stands for.
+// Thinning draws a systematic sample of the rows: up to kept evenly spaced events, and
+// up to kept evenly spaced other rows. It returns each row's multiplicity, which is 0
+// for a row that is left out, and otherwise the number of rows that it stands for.
 func Thinning(t *work.Task, r *Rows, kept int) []int32 {
-	events, multiplicity := r.Count(Event), work.Zeros[int32](t, r.Len())
-	stride, due := [2]int{1 + (r.Len()-events)/kept, 1 + events/kept}, [2]int{}
+	events := r.Count(Event)
+	multiplicity := work.Zeros[int32](t, r.Len())
+	// Element 1 of these arrays is for the events, and element 0 for the other rows.
+	stride := [2]int{1 + (r.Len()-events)/kept, 1 + events/kept}
+	var toSkip [2]int
 	for i, s := range r.Status {
 		kind := kernel.OneIf(s == Event)
-		if due[kind]--; due[kind] < 0 {
-			multiplicity[i], due[kind] = int32(stride[kind]), stride[kind]-1
+		toSkip[kind]--
+		if toSkip[kind] < 0 {
+			multiplicity[i] = int32(stride[kind])
+			toSkip[kind] = stride[kind] - 1
 		}
 	}
 	return multiplicity
 }
 
-// FirstEvent is the time of the earliest, in any stratum.
+// FirstEvent returns the time of the earliest event in any stratum, or +Inf if there is no event.
 func (r *Rows) FirstEvent() float64 {
 	first := math.Inf(1)
 	for i, status := range r.Status {

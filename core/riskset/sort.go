@@ -9,31 +9,39 @@ import (
 	"ivsurv/core/work"
 )
 
-// Move is a change to a row's entry or exit time.
+// Move records that Sort changed a row's entry or exit time to merge it with a nearly equal time.
 type Move struct {
-	Row   int32 // in the input
-	Entry bool
-	To    float64
+	Row   int32   // the row's index in the unsorted input
+	Entry bool    // whether it was the entry time that moved, and not the exit time
+	To    float64 // the new time
 }
 
-// Unsorted is follow-up in the caller's order.
+// Unsorted holds intervals of follow-up (Entry, Time] in the caller's order.
 type Unsorted struct {
-	Time, Entry []float64 // Entry is nil for right-censored data
+	// Time holds the exit times. Entry is nil for right-censored data.
+	Time, Entry []float64
 	Status      []Status
-	Strata      Groups
-	Include     []int32 // the rows to take; nil for all
-	MergeTies   bool
+	// Strata assigns the rows to strata. Its zero value puts them all in one.
+	Strata Groups
+	// Include lists the rows to take. If it is nil, all rows are taken.
+	Include []int32
+	// MergeTies asks for times that differ only by rounding to be made equal.
+	MergeTies bool
 }
 
-// Sort returns the sorted rows, and where each stood in the input.
+// Sort sorts the rows by stratum, then by exit time, then by status. Rows that are
+// equal in all three keep their order. Sorted row i is row order[i] of the input,
+// which is not changed.
 func Sort(t *work.Task, in Unsorted) (r *Rows, order []int32) {
 	n := len(in.Time)
 	if in.Include != nil {
 		n = len(in.Include)
 	}
-	// Entries follow exits, so that one pass deals both.
-	times, rows := work.Alloc[float64](t, in.ends()*n), work.Alloc[int32](t, in.ends()*n)
-	r, order = &Rows{Time: times[:n:n], Status: work.Alloc[Status](t, n)}, rows[:n:n]
+	// These two hold the n exits and then the n entries, if any, so that one pass can place both.
+	times := work.Alloc[float64](t, in.ends()*n)
+	rows := work.Alloc[int32](t, in.ends()*n)
+	r = &Rows{Time: times[:n:n], Status: work.Alloc[Status](t, n)}
+	order = rows[:n:n]
 	if in.Entry != nil {
 		r.entries, r.byEntry = times[n:], rows[n:]
 	}
@@ -43,11 +51,12 @@ func Sort(t *work.Task, in Unsorted) (r *Rows, order []int32) {
 	if in.MergeTies {
 		r.Moves = mergeNearTies(t, items)
 	}
-	copy(r.Bounds, in.deal(t, times, rows, items))
+	copy(r.Bounds, in.distribute(t, times, rows, items))
 	copy(r.Status, work.Gather(t, in.Status, order))
 	t.Check()
 	r.orderTies(t, order)
 	if in.Entry != nil {
+		// So far byEntry holds indices into the input. Turn them into the numbers of the sorted rows.
 		position := work.Alloc[int32](t, len(in.Time))
 		t.Blocks(n, func(_ *work.Task, lo, hi int) {
 			for i := lo; i < hi; i++ {
@@ -56,12 +65,13 @@ func Sort(t *work.Task, in Unsorted) (r *Rows, order []int32) {
 		})
 		copy(r.byEntry, work.Gather(t, position, r.byEntry))
 	}
-	// The moves outlast the scratch space that they were found in.
+	// The moves must outlast the scratch space in which they were found, so they are copied out of it.
 	t.Release(mark)
 	r.Moves = append(work.Alloc[Move](t, len(r.Moves))[:0], r.Moves...)
 	return r, order
 }
 
+// row returns the index in the input of the kth row that is taken.
 func (in *Unsorted) row(k int) int {
 	if in.Include != nil {
 		return int(in.Include[k])
@@ -69,8 +79,10 @@ func (in *Unsorted) row(k int) int {
 	return k
 }
 
+// ends returns how many times each row has: 2 with entry times, and otherwise 1.
 func (in *Unsorted) ends() int { return 1 + kernel.OneIf(in.Entry != nil) }
 
+// strata returns the number of strata, which is 1 if none were given.
 func (in *Unsorted) strata() int {
 	if in.Strata.Of == nil {
 		return 1
@@ -78,8 +90,9 @@ func (in *Unsorted) strata() int {
 	return in.Strata.Count
 }
 
-// items lists both ends of every interval, since near ties merge across them.
-// An entry's index is the complement of its row.
+// items returns a sort item (see radix.go) for each end of the n rows that are taken.
+// Exits and entries are sorted together, since an entry can be a near tie of an exit.
+// The exit of input row i has the index i, and its entry has the negative index ^i.
 func (in *Unsorted) items(t *work.Task, n int) []item {
 	items := work.Alloc[item](t, in.ends()*n)
 	t.Blocks(n, func(_ *work.Task, lo, hi int) {
@@ -94,8 +107,14 @@ func (in *Unsorted) items(t *work.Task, n int) []item {
 	return items
 }
 
-// mergeNearTies moves each run of times that differ only by rounding to its
-// first, by the rule of survival's aeqSurv.
+// row returns the input row of an item that [Unsorted.items] made, whether it is an exit or an entry.
+func (it item) row() int32 { return max(it.index, ^it.index) }
+
+// mergeNearTies makes times that differ only by rounding equal, by the rule of survival's
+// aeqSurv. Two consecutive distinct times are near if they differ by at most √ε max(1, m),
+// where m is the mean absolute value of the distinct times. Every time in a chain of near
+// times moves to the chain's first. The items must be sorted. Their keys are overwritten,
+// and the changes are returned.
 func mergeNearTies(t *work.Task, items []item) []Move {
 	const tolerance = 0x1p-26 // √ε
 	sums := t.Sum(len(items), 2, func(_ *work.Task, lo, hi int, sums []float64) {
@@ -110,12 +129,13 @@ func mergeNearTies(t *work.Task, items []item) []Move {
 		sums[1] += float64(distinct)
 	})
 	gap := tolerance * max(1, sums[0]/sums[1])
-	near := work.Alloc[byte](t, len(items))
+	near := work.Alloc[byte](t, len(items)) // 1 where a time is near the one before, but not equal to it
 	t.Blocks(len(items), func(_ *work.Task, lo, hi int) {
 		previous := items[max(lo-1, 0)].value()
 		for k := lo; k < hi; k++ {
 			time := items[k].value()
-			near[k], previous = byte(kernel.OneIf(time > previous)&kernel.OneIf(time-previous <= gap)), time
+			near[k] = byte(kernel.OneIf(time > previous) & kernel.OneIf(time-previous <= gap))
+			previous = time
 		}
 	})
 	moves := work.Alloc[Move](t, len(items))[:0]
@@ -128,13 +148,15 @@ func mergeNearTies(t *work.Task, items []item) []Move {
 		from, to := items[k].key, items[k-1]
 		for ; k < len(items) && items[k].key == from; k++ {
 			items[k].key = to.key
-			moves = append(moves, Move{items[k].row(), items[k].index < 0, to.value()})
+			moves = append(moves, Move{Row: items[k].row(), Entry: items[k].index < 0, To: to.value()})
 		}
 	}
 }
 
-// deal hands the items, in time order, to their ends and strata, and returns the bounds of those.
-func (in *Unsorted) deal(t *work.Task, times []float64, rows []int32, items []item) (bounds []int32) {
+// distribute takes items in order of time, and writes their times and input rows to times
+// and rows by a stable counting sort. The buckets are the exits of each stratum, and then
+// the entries of each stratum. It returns the bounds of the buckets.
+func (in *Unsorted) distribute(t *work.Task, times []float64, rows []int32, items []item) (bounds []int32) {
 	if in.Entry == nil && in.Strata.Of == nil {
 		t.Blocks(len(items), func(_ *work.Task, lo, hi int) {
 			for k := lo; k < hi; k++ {
@@ -143,10 +165,13 @@ func (in *Unsorted) deal(t *work.Task, times []float64, rows []int32, items []it
 		})
 		return []int32{0, int32(len(items))}
 	}
-	buckets, strata := work.Alloc[int32](t, len(items)), int32(in.strata())
+	buckets := work.Alloc[int32](t, len(items))
+	strata := int32(in.strata())
 	return t.CountingSort(len(items), in.ends()*in.strata(), func(counts []int32, lo, hi int) {
-		for k := lo; k < hi; k++ { // on their own, these cache misses overlap
-			if buckets[k] = strata * int32(kernel.OneIf(items[k].index < 0)); in.Strata.Of != nil {
+		// The strata are looked up in a loop of their own, so that the cache misses overlap.
+		for k := lo; k < hi; k++ {
+			buckets[k] = strata * int32(kernel.OneIf(items[k].index < 0))
+			if in.Strata.Of != nil {
 				buckets[k] += in.Strata.Of[items[k].row()]
 			}
 		}
@@ -162,15 +187,15 @@ func (in *Unsorted) deal(t *work.Task, times []float64, rows []int32, items []it
 	})
 }
 
-// row is that of an exit or an entry.
-func (it item) row() int32 { return max(it.index, ^it.index) }
-
-// orderTies sorts each run of equal times by status, stably.
+// orderTies sorts each run of equal exit times in a stratum by status, stably. It
+// rearranges r.Status and order alike.
 func (r *Rows) orderTies(t *work.Task, order []int32) {
 	byStratum(t, r.Bounds, func(t *work.Task, k int, part Span) {
-		times, lo := r.Time[:r.Bounds[k+1]], part.Lo
+		times := r.Time[:r.Bounds[k+1]]
+		// A run is sorted by the block in which it starts, so skip the rest of one that started earlier.
+		lo := part.Lo
 		for lo > r.Bounds[k] && lo < part.Hi && times[lo] == times[lo-1] {
-			lo++ // a run is for the block that it starts in
+			lo++
 		}
 		for hi := lo + 1; lo < part.Hi; lo, hi = hi, hi+1 {
 			for int(hi) < len(times) && times[hi] == times[lo] {
@@ -185,15 +210,17 @@ func (r *Rows) orderTies(t *work.Task, order []int32) {
 	})
 }
 
-func sortByStatus(status []Status, order, before []int32) {
+// sortByStatus sorts status in place by a stable counting sort, and rearranges order
+// to match. It overwrites scratch, which must be as long as they are.
+func sortByStatus(status []Status, order, scratch []int32) {
 	var count [Censored + 1]int
 	for _, s := range status {
 		count[s]++
 	}
-	copy(before, order)
+	copy(scratch, order)
 	next := [...]int{0, count[Event], count[Event] + count[Competing]}
 	for i, s := range status {
-		order[next[s]] = before[i]
+		order[next[s]] = scratch[i]
 		next[s]++
 	}
 	i := 0

@@ -6,112 +6,100 @@ import (
 	"ivsurv/core/work"
 )
 
-// Series is some columns as the scans want them: by row and, with start-stop data,
-// again in order of entry.
+// This file is the scan from rows to times. A slot is one time of a Grid, and a segment is a
+// block of rows with the slots whose risk sets begin among them; doc.go has a picture.
+
+// Series holds the columns that [Grid.Weigh] sums, in the orders in which it reads them:
+// by row and, with start-stop data, again in order of entry. The zero value has no
+// columns, which is enough to sum the weights alone.
 type Series [2]linalg.Design
 
-// Series prepares columns for Weigh.
+// Series prepares columns, which are by row, for any number of calls to Weigh. It keeps
+// the columns themselves and, with start-stop data, makes a copy in order of entry.
 func (g *Grid) Series(t *work.Task, columns linalg.Columns) (series Series) {
-	if series[exit] = linalg.NewDesign(columns); g.Entry != nil {
+	series[exit] = linalg.NewDesign(columns)
+	if g.Entry != nil {
 		series[entry] = linalg.NewDesign(columns.Gather(t, g.Rows.byEntry))
 	}
 	return series
 }
 
-// Weighted gives Σ w_i x_i over the rows at risk in each slot, for some columns.
-// That is the sum over the rows that have yet to exit, less that over those that
-// have yet to enter: each a running sum from the end of the stratum.
+// Weighted gives Σ w_i x_i over the rows i at risk in each slot, for each of some columns x.
+//
+// That is the sum over the rows that have yet to exit, less the sum over the rows that have
+// yet to enter. Each of the two is a running sum from the end of the stratum. A Weighted stores
+// only the value with which those running sums reach each segment, called its carry, and
+// forms the sums in a segment's slots when they are asked for.
 type Weighted struct {
 	*Grid
+	// Weights holds w, by row.
 	Weights []float64
 
+	// weights[exit] is Weights, and weights[entry] is a copy in order of entry.
 	weights [2][]float64
 	columns Series
-	// carries holds, by end, segment and column (the constant last), the sum over the stratum's rows
-	// in later segments.
+	// carries[end][segment*width()+j] is Σ w x_j over the rows that later segments have of the
+	// stratum in which that segment ends. The last j is for the column of ones.
 	carries [2][]float64
-	exact   *exactSums
-	groups  []*Weighted // in place of all those, if the grid is discounted
+	// exact holds the sums that the subtraction would lose to rounding. It is nil without delayed entry.
+	exact *exactSums
+	// If the grid has a discount, groups holds a Weighted for each group's rows, and the four
+	// fields above are not used.
+	groups []*Weighted
 }
 
-// Weigh keeps the weights and the columns. If fill is not nil, it is first called
-// to set each segment's weights, while the columns are in the cache anyway.
+// Weigh makes one pass over the rows, and returns the Weighted that gives the risk-set sums of
+// the columns under the weights, which are by row. It keeps the weights and the columns without
+// copying them, so they must not change while the result is in use.
+//
+// If fill is not nil, Weigh calls it in parallel on each segment's rows, to set their weights
+// before they are read. Weights that depend on the columns are thus computed while the
+// columns are in the cache anyway.
 func (g *Grid) Weigh(t *work.Task, weights []float64, columns Series, fill func(t *work.Task, rows Span)) *Weighted {
 	if g.discount != nil {
 		return g.weighGroups(t, weights, columns, fill)
 	}
 	w := &Weighted{Grid: g, Weights: weights, columns: columns}
 	w.weights[exit] = weights
-	w.carry(t, exit, fill)
+	w.setCarries(t, exit, fill)
 	if g.Entry != nil {
 		w.weights[entry] = work.Alloc[float64](t, len(weights))
 		work.GatherInto(t, w.weights[entry], weights, g.Rows.byEntry)
-		w.carry(t, entry, nil)
+		w.setCarries(t, entry, nil)
 		w.exact = newExactSums(t, w)
 	}
 	return w
 }
 
-func (w *Weighted) carry(t *work.Task, end int, fill func(t *work.Task, rows Span)) {
-	k := w.width()
-	carries := work.Zeros[float64](t, len(w.segments)*k)
+// setCarries computes w.carries[end], where end is exit or entry. The argument fill is as in Weigh.
+func (w *Weighted) setCarries(t *work.Task, end int, fill func(t *work.Task, rows Span)) {
+	width := w.width()
+	carries := work.Zeros[float64](t, len(w.segments)*width)
 	w.carries[end] = carries
-	// A segment's first piece adds to the carry of the segment before.
+	// If a segment begins within a stratum, its rows of that stratum go to the carry of the segment before.
 	w.Each(t, func(t *work.Task, s *Segment) {
 		if fill != nil {
 			fill(t, s.Rows)
 		}
-		if p := w.pieces[s.pieces.Lo]; !p.opens {
-			rows, carry := p.rows[end], carries[(s.number-1)*k:][:k]
+		if p := w.pieces[s.pieces.Lo]; !p.startsStratum {
+			rows := p.rows[end]
+			carry := carries[(s.number-1)*width:][:width]
 			w.columns[end].AddDots(t, carry, int(rows.Lo), rows.Of(w.weights[end]))
-			carry[k-1] = kernel.Sum(rows.Of(w.weights[end]))
+			carry[width-1] = kernel.Sum(rows.Of(w.weights[end]))
 		}
 	})
+	// If the stratum also goes on after the segment, the segment's own carry is passed back too.
 	for number := len(w.segments) - 2; number > 0; number-- {
 		if w.passesThrough(number) {
-			kernel.AddScaled(carries[(number-1)*k:][:k], carries[number*k:], 1)
+			kernel.AddScaled(carries[(number-1)*width:][:width], carries[number*width:], 1)
 		}
 	}
 }
 
-func dot(w, x []float64) float64 {
-	if x == nil {
-		return kernel.Sum(w)
-	}
-	return kernel.Dot(w, x)
-}
-
-// Most ties are too short to be worth a call to a kernel.
-const longTie = 12
-
-// dotShort is dot for ties.
-func dotShort(w, x []float64) (sum float64) {
-	if len(w) >= longTie {
-		return dot(w, x)
-	}
-	for k, weight := range w {
-		if x != nil {
-			weight *= x[k]
-		}
-		sum += weight
-	}
-	return sum
-}
-
-// addShort adds factor x to dst, over a tie.
-func addShort(dst, x []float64, factor float64) {
-	if len(dst) >= longTie {
-		kernel.AddScaled(dst, x, factor)
-		return
-	}
-	for k := range dst {
-		dst[k] += factor * x[k]
-	}
-}
-
+// width returns the number of sums in a carry: one for each column, and a last one for the weights alone.
 func (w *Weighted) width() int { return len(w.columns[exit].Columns) + 1 }
 
-// column returns one by its place among the carries.
+// column returns column j in the order of the given end. The last j, width()-1, is the column of ones.
 func (w *Weighted) column(end, j int) linalg.Column {
 	if j == w.width()-1 {
 		return linalg.Column{}
@@ -119,12 +107,13 @@ func (w *Weighted) column(end, j int) linalg.Column {
 	return w.columns[end].Columns[j]
 }
 
-// Sum sets dst to a column's sums in all slots.
+// Sum sets dst[s] = Σ w_i x_i over the rows at risk in slot s, for every slot. The argument
+// column is the index of x in the Series, or [Constant] for the sum of the weights alone.
 func (w *Weighted) Sum(t *work.Task, dst []float64, column int) {
 	w.Each(t, func(t *work.Task, s *Segment) { w.SumIn(t, s, s.Slots.Of(dst), column) })
 }
 
-// SumIn sets dst to a column's sums in a segment's slots.
+// SumIn is Sum for one segment. The slice dst has an element for each of the segment's slots.
 func (w *Weighted) SumIn(t *work.Task, s *Segment, dst []float64, column int) {
 	if w.groups != nil {
 		clear(dst)
@@ -145,27 +134,35 @@ func (w *Weighted) SumIn(t *work.Task, s *Segment, dst []float64, column int) {
 		kernel.AddScaled(dst, waiting, -1)
 		w.exact.replace(s, dst, j)
 	}
-	for _, e := range w.splitTies(s) {
+	// Efron's rule takes from each slot of a tie the departed fraction of the tied rows' Σ w x.
+	for _, e := range w.efronTies(s) {
 		row, slot := e.row-s.Rows.Lo, e.slot-s.Slots.Lo
-		if e.size == 2 && x != nil { // most are, in continuous time
-			dst[slot+1] -= w.departed[e.at+1] * (w.Weights[e.row]*x[row] + w.Weights[e.row+1]*x[row+1])
+		if e.size == 2 && x != nil { // In continuous time, most ties are pairs.
+			dst[slot+1] -= w.departed[e.offset+1] * (w.Weights[e.row]*x[row] + w.Weights[e.row+1]*x[row+1])
 			continue
 		}
-		tied := dotShort(e.rows().Of(w.Weights), e.rows().from(s.Rows).Of(x))
-		addShort(dst[slot:][:e.size], e.own().Of(w.departed), -tied)
+		tied := dotShort(e.rows().Of(w.Weights), e.rows().relativeTo(s.Rows).Of(x))
+		addShort(dst[slot:][:e.size], e.amongTied().Of(w.departed), -tied)
 	}
 }
 
-// scan sets dst to the sums over the rows that have yet to reach one end, and returns the block that it read.
+// scan sets dst, for each of a segment's slots, to Σ w x_j over the stratum's rows that have yet
+// to reach the given end, which is exit or entry. It returns the segment's values of x_j in the
+// order of that end, or nil for the column of ones.
 func (w *Weighted) scan(t *work.Task, s *Segment, dst []float64, end, j int) []float64 {
-	pieces := w.piecesOf(s)
+	pieces := w.piecesOf(s) // one for each stratum in the segment
 	all := Span{pieces[0].rows[end].Lo, pieces[len(pieces)-1].rows[end].Hi}
-	running, x := work.Alloc[float64](t, all.Len()+1), all.In(t, w.column(end, j))
-	weights, first, carry := all.Of(w.weights[end]), w.first[end], 0.0
-	if !pieces[len(pieces)-1].closes {
+	// running[i] will be the sum from the segment's ith row to the end of that row's stratum.
+	running := work.Alloc[float64](t, all.Len()+1)
+	x := all.In(t, w.column(end, j))
+	weights := all.Of(w.weights[end])
+	first := w.first[end]
+	carry := 0.0
+	if !pieces[len(pieces)-1].endsStratum {
 		carry = w.carries[end][s.number*w.width()+j]
 	}
-	if running[all.Len()] = carry; len(pieces) == 1 {
+	running[all.Len()] = carry
+	if len(pieces) == 1 {
 		kernel.SumFrom(running[:all.Len()], weights, x, carry)
 	} else {
 		ends := work.Zeros[bool](t, all.Len()+1)
@@ -174,20 +171,18 @@ func (w *Weighted) scan(t *work.Task, s *Segment, dst []float64, end, j int) []f
 		}
 		kernel.SumFromWithin(running[:all.Len()], linalg.Product(t, weights, x), ends[1:], carry)
 	}
-	origin := min(kernel.OneIf(pieces[0].opens), len(dst))
-	kernel.Pick(dst[origin:], running, first[int(s.Slots.Lo)+origin:], all.Lo)
-	// No row is at risk in an origin, or after its stratum's last.
+	// Each slot takes the running sum at the first row that has yet to reach the end.
+	skip := min(kernel.OneIf(pieces[0].startsStratum), len(dst)) // 1 if the first slot is an origin
+	kernel.Pick(dst[skip:], running, first[int(s.Slots.Lo)+skip:], all.Lo)
+	// The sum is zero at an origin, and at a slot by which all the stratum's rows have reached the end.
 	for k := range pieces {
 		p := &pieces[k]
-		if p.opens {
+		if p.startsStratum {
 			dst[p.slots.Lo-s.Slots.Lo] = 0
 		}
-		for slot := p.slots.Hi - 1; p.closes && slot >= p.slots.Lo && first[slot] == p.rows[end].Hi; slot-- {
+		for slot := p.slots.Hi - 1; p.endsStratum && slot >= p.slots.Lo && first[slot] == p.rows[end].Hi; slot-- {
 			dst[slot-s.Slots.Lo] = 0
 		}
 	}
 	return x
 }
-
-// from returns the span counted from the start of another.
-func (s Span) from(outer Span) Span { return Span{s.Lo - outer.Lo, s.Hi - outer.Lo} }
