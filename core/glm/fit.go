@@ -1,5 +1,3 @@
-// Package glm fits the first stages, weighted linear and logistic regressions,
-// and passes their uncertainty on to whatever is computed from them.
 package glm
 
 import (
@@ -8,48 +6,73 @@ import (
 	"ivsurv/core/work"
 )
 
+// aliasTolerance decides when a term is aliased and left out. That is when the sum of squares
+// that the earlier terms leave unexplained is at most this fraction of a reference sum of squares.
 const aliasTolerance = 1e-10
 
-// Problem is a regression to fit.
+// Problem is a regression to be fitted.
 type Problem struct {
+	// Design gives the terms. A linear regression expects its columns to be standardised.
 	Design
+	// Response and Weights have an element for each row. Neither may be nil.
 	Response, Weights []float64
-	Logistic          bool
-	Groups            Groups
+	// Logistic chooses a logistic regression, whose response lies in [0, 1], over a linear one.
+	Logistic bool
+	// Groups gives some terms a coefficient in each group of rows. Its zero value gives none.
+	Groups Groups
 
-	// Rows confines a logistic regression to some rows, in increasing order; nil means all. Its
-	// columns are standardised among them.
+	// Rows confines a logistic regression to the rows listed, in increasing order. Nil means all
+	// rows. The columns are standardised among the listed rows, and the coefficients are on that scale.
 	Rows []int32
-	// Levels is nil unless every column has just two values.
+	// Levels holds the two values of each column if every column has just two, and is otherwise
+	// nil. It lets a logistic regression take rows with equal columns together.
 	Levels linalg.Levels
-	// Penalty λ adds λ/2 Σ γ², without the intercept, to a logistic loss with no groups.
+	// Penalty is the λ of a ridge penalty. It takes λ/2 Σ γ_j², over all coefficients but the
+	// intercept, from the log-likelihood of a logistic regression with no groups.
 	Penalty float64
 }
 
 // Model is a fitted regression.
 type Model struct {
 	Problem
+	// Coefficients has an element for each term. With groups, a local term's coefficient in a
+	// group is its element here plus the group's own, so that element means nothing by itself.
 	Coefficients []float64
-	Fitted       []float64
-	LastIterate  []float64 // where a logistic fit's last iteration began
+	// Fitted holds the fitted values μ, by row.
+	Fitted []float64
+	// LastIterate holds the coefficients, followed by the groups' own, at which a logistic fit
+	// began its last iteration. It is nil for a linear fit. See Start.Resume.
+	LastIterate []float64
 
-	byGroup []float64 // the local terms' coefficients
-	normal  normal
-	scales  []Scale        // with Rows
-	scaled  linalg.Columns // those, with the scales applied to any tables
+	// byGroup holds the groups' own coefficients, by group and then local term.
+	byGroup []float64
+	// factor is the factorised information.
+	factor blockFactor
+	// scales standardises each column among Problem.Rows. It is nil if Rows is.
+	scales []Scale
+	// scaled is Columns, with those scales already applied to the columns that are stored as a table
+	// of a factor's levels. The other columns are scaled as they are read.
+	scaled linalg.Columns
 }
 
-// Start is what a logistic fit may start from; the zero value is nothing.
+// Start says where a logistic fit may begin. With the zero value it begins afresh.
 type Start struct {
-	Similar *Model    // of the same problem on similar data
-	Resume  []float64 // begins with the LastIterate of this very fit
+	// Similar is a fit of the same problem to similar data, such as the sample from which a bootstrap
+	// replicate was drawn. Its coefficients are the starting values, and its scales are used again.
+	Similar *Model
+	// Resume begins with the LastIterate of an earlier fit of this very problem, and any further
+	// elements are ignored. One iteration then gives that fit again, to the last bit. If Resume is
+	// too short it is ignored, and if that iteration does not converge the fit begins afresh.
+	Resume []float64
 }
 
-// Fit writes the fitted values of the problem's rows to fitted.
+// Fit fits a regression by least squares or by maximum likelihood. It writes the fitted values to
+// fitted, which has an element for every row and becomes the model's Fitted. The elements of rows
+// outside problem.Rows are left alone. The model keeps the problem's slices without copying them.
 func Fit(t *work.Task, problem Problem, fitted []float64, from Start) *Model {
 	m := &Model{Problem: problem, Fitted: fitted, scaled: problem.Columns, Coefficients: make([]float64, problem.Size())}
-	m.normal = m.Groups.newNormal(t, m.Size())
-	m.byGroup = work.Zeros[float64](t, m.Groups.Count*m.normal.local)
+	m.factor = m.Groups.newFactor(t, m.Size())
+	m.byGroup = work.Zeros[float64](t, m.Groups.Count*m.factor.local)
 	if m.Logistic {
 		m.fitLogistic(t, from)
 	} else {
@@ -58,45 +81,57 @@ func Fit(t *work.Task, problem Problem, fitted []float64, from Start) *Model {
 	return m
 }
 
-// Information is that of the coefficients, once the groups' own are estimated.
-func (m *Model) Information() linalg.Factor { return m.normal.common }
+// Information returns the factorised information Σ w v x xᵀ of the coefficients, where v is 1 in a
+// linear regression and μ (1 − μ) in a logistic one. With groups it is the information that remains
+// once the groups' own coefficients are estimated, and the local terms are marked as aliased.
+func (m *Model) Information() linalg.Factor { return m.factor.common }
 
-// Rank is the number of parameters estimated.
-func (m *Model) Rank() int { return len(m.normal.common.Kept()) + m.normal.localRank() }
+// Rank returns the number of coefficients that are estimated, counting the groups' own and
+// leaving out any that are aliased.
+func (m *Model) Rank() int { return len(m.factor.common.Kept()) + m.factor.localRank() }
 
-// table is the rows on which a regression is fitted.
-type table struct {
+// dataset holds the rows to which a regression is fitted. They are the problem's own, a subset of
+// those, or one row for each distinct pattern of the columns.
+type dataset struct {
 	columns linalg.Columns
-	y, w    []float64
-	groups  []int32
+	y, w    []float64 // the response and the weights
+	groups  []int32   // each row's group; nil for no groups
 }
 
-func (m *Model) table() table { return table{m.Columns, m.Response, m.Weights, m.Groups.Of} }
+// allRows returns the dataset of all the problem's rows, without copying them.
+func (m *Model) allRows() dataset { return dataset{m.Columns, m.Response, m.Weights, m.Groups.Of} }
 
-// linearPredictor adds xᵀγ to dst.
-func (m *Model) linearPredictor(t *work.Task, dst []float64, x [][]float64, groups []int32) {
-	if kernel.Combine(dst, x, m.Coefficients); groups != nil {
+// addLinearPredictor adds xᵀγ to dst, for a block x of the model matrix. Unless groups is nil it
+// gives the group of each row of the block, and the groups' own coefficients are included.
+func (m *Model) addLinearPredictor(t *work.Task, dst []float64, x [][]float64, groups []int32) {
+	kernel.Combine(dst, x, m.Coefficients)
+	if groups != nil {
 		m.Groups.addLocal(t, dst, x, groups, m.byGroup)
 	}
 }
 
-// equations are a regression's at its present coefficients.
+// equations holds a regression's log-likelihood, score and information at its present coefficients.
 type equations struct {
 	logLik      float64
 	score       []float64
 	information linalg.Matrix
-	// byGroup holds, a width for each, the local terms' rows of the information and their score.
+	// byGroup holds width sums over the rows of each group in turn: the local terms' rows of the
+	// information, and then those terms' scores. It is nil without groups.
 	byGroup []float64
 	width   int
 }
 
-// sum takes from each block of rows its weights in the information, its weighted residuals and its likelihood.
-func (m *Model) sum(
-	t *work.Task, d table, block func(t *work.Task, x [][]float64, lo, hi int) (weights, residuals []float64, logLik float64),
+// sumEquations forms the equations in one parallel pass over a dataset. It calls block with the model
+// matrix x of the rows lo to hi-1. That returns the rows' weights in the information Σ weight x xᵀ,
+// their weighted residuals in the score Σ residual x, and their total log-likelihood.
+func (m *Model) sumEquations(
+	t *work.Task, d dataset, block func(t *work.Task, x [][]float64, lo, hi int) (weights, residuals []float64, logLik float64),
 ) equations {
-	size, groups := m.Size(), m.Groups
+	size := m.Size()
+	groups := m.Groups
 	groups.Of = d.groups
-	local := groups.newSums(t, len(d.y), m.normal.local*(size+1))
+	local := groups.newSums(t, len(d.y), m.factor.local*(size+1))
+	// The sums are the information, then the score, and then the log-likelihood.
 	sums := t.Sum(len(d.y), size*size+size+1, func(t *work.Task, lo, hi int, sums []float64) {
 		x := m.expand(t, d.columns.In(t, lo, hi), hi-lo)
 		weights, residuals, logLik := block(t, x, lo, hi)
@@ -104,10 +139,11 @@ func (m *Model) sum(
 		for j, column := range x {
 			sums[size*size+j] += kernel.Dot(column, residuals)
 		}
-		if sums[size*size+size] += logLik; d.groups != nil {
-			own := linalg.Pick(x, groups.Local)
-			local.addCross(t, lo, 0, d.groups[lo:hi], own, x, weights)
-			local.addCross(t, lo, len(own)*size, d.groups[lo:hi], own, [][]float64{residuals}, nil)
+		sums[size*size+size] += logLik
+		if d.groups != nil {
+			localTerms := linalg.Pick(x, groups.Local)
+			local.addCross(t, lo, 0, d.groups[lo:hi], localTerms, x, weights)
+			local.addCross(t, lo, len(localTerms)*size, d.groups[lo:hi], localTerms, [][]float64{residuals}, nil)
 		}
 	})
 	e := equations{logLik: sums[size*size+size], score: sums[size*size:][:size], information: linalg.Symmetric(size, sums)}
@@ -117,38 +153,46 @@ func (m *Model) sum(
 	return e
 }
 
-// step is Newton's, for the common and the local coefficients. It returns twice the
-// likelihood that it should gain. Aliasing is judged against a reference for each term.
-func (m *Model) step(t *work.Task, e equations, reference, common, byGroup []float64) (decrement float64) {
+// newtonStep factorises the information H into m.factor, and finds the Newton step H⁻¹ U for the score
+// U. It writes the step in the coefficients to common, and that in the groups' own to byGroup. It
+// returns the Newton decrement Uᵀ H⁻¹ U, which is twice the log-likelihood that the step should gain.
+//
+// The slice reference holds, for each term, the sum of squares against which aliasing is judged.
+// With groups, reference and e.information are overwritten.
+func (m *Model) newtonStep(t *work.Task, e equations, reference, common, byGroup []float64) (decrement float64) {
 	if e.byGroup == nil {
-		m.normal.common = linalg.Factorise(t, e.information, reference, aliasTolerance)
-		copy(common, m.normal.common.Solve(e.score))
+		m.factor.common = linalg.Factorise(t, e.information, reference, aliasTolerance)
+		copy(common, m.factor.common.Solve(e.score))
 		return kernel.Dot(common, e.score)
 	}
 	defer t.Release(t.Mark())
-	m.normal.factorise(t, m.Groups, e.information, reference, e.byGroup, e.width)
-	localScore, reduced := e.byGroup[m.normal.local*m.Size():], append([]float64(nil), e.score...)
-	m.normal.reduce(reduced, localScore, e.width)
-	step, local := m.normal.solve(t, reduced, localScore, e.width)
+	m.factor.factorise(t, m.Groups, e.information, reference, e.byGroup, e.width)
+	localScore := e.byGroup[m.factor.local*m.Size():]
+	reduced := append([]float64(nil), e.score...)
+	m.factor.reduce(reduced, localScore, e.width)
+	step, local := m.factor.solve(t, reduced, localScore, e.width)
 	copy(common, step)
 	copy(byGroup, local)
 	for group := range m.Groups.Count {
-		decrement += kernel.Dot(local[group*m.normal.local:][:m.normal.local], localScore[group*e.width:])
+		decrement += kernel.Dot(local[group*m.factor.local:][:m.factor.local], localScore[group*e.width:])
 	}
 	return decrement + kernel.Dot(common, e.score)
 }
 
+// fitLinear sets the coefficients and the fitted values by weighted least squares, which is
+// one Newton step from zero.
 func (m *Model) fitLinear(t *work.Task) {
 	defer t.Release(t.Mark())
-	d := m.table()
-	e := m.sum(t, d, func(t *work.Task, _ [][]float64, lo, hi int) ([]float64, []float64, float64) {
+	d := m.allRows()
+	e := m.sumEquations(t, d, func(t *work.Task, _ [][]float64, lo, hi int) ([]float64, []float64, float64) {
 		return d.w[lo:hi], linalg.Product(t, d.w[lo:hi], d.y[lo:hi]), 0
 	})
-	// Columns come standardised, so the total weight is what each would have for
-	// a sum of squares, had the groups explained none of it.
-	m.step(t, e, work.Filled(t, m.Size(), e.information.At(0, 0)), m.Coefficients, m.byGroup)
+	// The columns come standardised. So the total weight is the sum of squares that each would
+	// have if the groups explained none of it, and is the reference for aliasing.
+	totalWeight := e.information.At(0, 0)
+	m.newtonStep(t, e, work.Filled(t, m.Size(), totalWeight), m.Coefficients, m.byGroup)
 	t.Blocks(len(d.y), func(t *work.Task, lo, hi int) {
 		clear(m.Fitted[lo:hi])
-		m.linearPredictor(t, m.Fitted[lo:hi], m.expand(t, d.columns.In(t, lo, hi), hi-lo), linalg.Part(d.groups, lo, hi))
+		m.addLinearPredictor(t, m.Fitted[lo:hi], m.expand(t, d.columns.In(t, lo, hi), hi-lo), linalg.Part(d.groups, lo, hi))
 	})
 }

@@ -1,47 +1,63 @@
 package glm
 
 import (
-	"slices"
-
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
 	"ivsurv/core/work"
 )
 
-// Dependence says that something is a function of a regression's fitted values.
+// This file carries a regression's uncertainty to the statistics that use its fitted values μ. Below,
+// γ is the coefficients, H the information, x_i row i of the model matrix, w_i its weight and y_i its response.
+
+// Dependence says that a quantity q_i of each row, such as a weight, is a function of that row's
+// fitted value μ_i in a regression.
 type Dependence struct {
 	Regression *Model
-	Slope      func(row int) float64 // its derivative in a row's; nil means 1
+	// Slope returns ∂q_i/∂μ_i for a row. Nil stands for 1. It is called from many goroutines at once.
+	Slope func(row int) float64
 }
 
-// Adjoint is how some statistics move with a regression's score.
+// Adjoint holds the gradients of some statistics with respect to one regression's coefficients.
+// That is all that [AddInfluence] needs to know about the statistics.
 type Adjoint struct {
 	model *Model
-	// Gradient has a row for each statistic: its derivative in the coefficients,
-	// less what the groups' own would absorb.
+	// Gradient has a row for each statistic, which is its derivative with respect to γ. With
+	// groups, what the groups' own coefficients would absorb is taken out (see blockFactor.reduce).
 	Gradient linalg.Matrix
-	byGroup  []float64 // by group, statistic and local term; nil for zeros
+	// byGroup holds the derivatives with respect to the groups' own coefficients, ordered by group,
+	// then statistic, then local term. Nil stands for zeros.
+	byGroup []float64
 }
 
-// Adjoints takes the derivatives of some statistics in a quantity of each row,
-// which depends on several regressions. All of them share one pass over the rows.
+// Adjoints applies the chain rule to statistics that depend on a quantity q_i of each row, which in
+// turn depends on several regressions. Given sensitivity[j][i] = ∂(statistic j)/∂q_i, it returns an
+// Adjoint for each dependence, with the gradients
+//
+//	∂(statistic j)/∂γ = Σ_i sensitivity[j][i] ∂q_i/∂γ.
+//
+// All the regressions share one pass over the rows. With no statistics it returns nil.
 func Adjoints(t *work.Task, sensitivity [][]float64, dependences ...Dependence) []Adjoint {
 	if len(sensitivity) == 0 {
 		return nil
 	}
 	count, rows := len(sensitivity), len(sensitivity[0])
-	starts, local := []int{0}, make([]groupSums, len(dependences))
+	starts := []int{0} // where each regression's gradients begin among the sums
+	local := make([]groupSums, len(dependences))
 	for k, d := range dependences {
 		m := d.Regression
-		starts, local[k] = append(starts, starts[k]+count*m.Size()), m.Groups.newSums(t, rows, count*m.normal.local)
+		starts = append(starts, starts[k]+count*m.Size())
+		local[k] = m.Groups.newSums(t, rows, count*m.factor.local)
 	}
 	sums := t.Sum(rows, starts[len(dependences)], func(t *work.Task, lo, hi int, sums []float64) {
 		for k, d := range dependences {
-			mark, b := t.Mark(), d.Regression.blockOf(lo, hi)
-			own, x, chain := b.ofAll(t, sensitivity), d.Regression.modelMatrix(t, b), d.chain(t, b)
-			linalg.AddCross(t, sums[starts[k]:], own, x, chain)
+			mark := t.Mark()
+			b := d.Regression.blockOf(lo, hi)
+			byQuantity := b.ofAll(t, sensitivity)
+			x := d.Regression.modelMatrix(t, b)
+			slopes := d.predictorSlopes(t, b)
+			linalg.AddCross(t, sums[starts[k]:], byQuantity, x, slopes)
 			if groups := d.Regression.Groups; groups.Of != nil {
-				local[k].addCross(t, lo, 0, b.groups(t, groups), own, linalg.Pick(x, groups.Local), chain)
+				local[k].addCross(t, lo, 0, b.groups(t, groups), byQuantity, linalg.Pick(x, groups.Local), slopes)
 			}
 			t.Release(mark)
 		}
@@ -53,7 +69,7 @@ func Adjoints(t *work.Task, sensitivity [][]float64, dependences ...Dependence) 
 		if m.Groups.Of != nil {
 			a.byGroup = local[k].totals()
 			t.EachColumn(count, rows, func(_ *work.Task, j int) {
-				m.normal.reduce(a.Gradient.Row(j), a.byGroup[j*m.normal.local:], local[k].width)
+				m.factor.reduce(a.Gradient.Row(j), a.byGroup[j*m.factor.local:], local[k].width)
 			})
 		}
 		adjoints[k] = a
@@ -61,24 +77,30 @@ func Adjoints(t *work.Task, sensitivity [][]float64, dependences ...Dependence) 
 	return adjoints
 }
 
-// chain is the dependent quantity's derivative in each row's linear predictor.
-func (d Dependence) chain(t *work.Task, b block) []float64 {
-	m, chain := d.Regression, work.Filled(t, b.size, 1.0)
+// predictorSlopes returns, for each row of a block, the derivative of q_i with respect to the linear
+// predictor x_iᵀγ. That is Slope(i), times μ_i (1 − μ_i) in a logistic regression.
+func (d Dependence) predictorSlopes(t *work.Task, b block) []float64 {
+	m := d.Regression
+	slopes := work.Filled(t, b.size, 1.0)
 	if m.Logistic {
 		fitted := b.of(t, m.Fitted)
-		kernel.Affine(chain, fitted, 1, -1)
-		kernel.Mul(chain, chain, fitted)
+		kernel.Affine(slopes, fitted, 1, -1)
+		kernel.Mul(slopes, slopes, fitted)
 	}
 	if d.Slope != nil {
-		for k := range chain {
-			chain[k] *= d.Slope(b.row(k))
+		for k := range slopes {
+			slopes[k] *= d.Slope(b.row(k))
 		}
 	}
-	return chain
+	return slopes
 }
 
-// AddInfluence adds to dst[j][i] the influence that row i has on statistic j
-// through each regression: Gradient H⁻¹ x_i w_i (y_i - μ_i).
+// AddInfluence adds to dst[j][i] the influence that row i has on statistic j through the
+// regression of each adjoint. With g_j the statistic's gradient, that is
+//
+//	g_jᵀ H⁻¹ x_i w_i (y_i − μ_i),
+//
+// which is w_i times the statistic's derivative with respect to the row's weight in that regression.
 func AddInfluence(t *work.Task, dst [][]float64, adjoints ...Adjoint) {
 	if len(adjoints) == 0 {
 		return
@@ -97,40 +119,42 @@ func AddInfluence(t *work.Task, dst [][]float64, adjoints ...Adjoint) {
 	})
 }
 
-// direction is H⁻¹ times a statistic's gradient.
+// direction is H⁻¹ g for the gradient g of one statistic. It has a part for the common
+// coefficients, and a part for the groups' own that is ordered by group and then local term.
 type direction struct{ common, byGroup []float64 }
 
+// directions returns the direction of each of the adjoint's statistics.
 func (a Adjoint) directions(t *work.Task) []direction {
-	n, directions := &a.model.normal, make([]direction, a.Gradient.Rows)
+	f := &a.model.factor
+	directions := make([]direction, a.Gradient.Rows)
 	for j := range directions {
-		local := linalg.Part(a.byGroup, j*n.local, len(a.byGroup))
-		directions[j].common, directions[j].byGroup = n.solve(t, a.Gradient.Row(j), local, len(directions)*n.local)
+		local := linalg.Part(a.byGroup, j*f.local, len(a.byGroup))
+		directions[j].common, directions[j].byGroup = f.solve(t, a.Gradient.Row(j), local, len(directions)*f.local)
 	}
 	return directions
 }
 
-// weightedResiduals is w (y - μ).
-func (m *Model) weightedResiduals(t *work.Task, b block) []float64 {
-	residual := work.Alloc[float64](t, b.size)
-	copy(residual, b.of(t, m.Response))
-	kernel.AddScaled(residual, b.of(t, m.Fitted), -1)
-	kernel.Mul(residual, residual, b.of(t, m.Weights))
-	return residual
-}
-
+// addInfluence does the work of AddInfluence for one regression and one block of rows, given the
+// statistics' directions. The columns of dst are whole.
 func (a Adjoint) addInfluence(t *work.Task, dst [][]float64, directions []direction, b block) {
 	m := a.model
-	x, groups, residual := m.modelMatrix(t, b), b.groups(t, m.Groups), m.weightedResiduals(t, b)
-	changes, common := t.Columns(len(dst), b.size), t.Views(len(dst))
+	x := m.modelMatrix(t, b)
+	groups := b.groups(t, m.Groups)
+	residual := m.weightedResiduals(t, b)
+	// changes[j][k] will be g_jᵀ H⁻¹ x for the block's kth row.
+	changes := t.Columns(len(dst), b.size)
+	common := t.Views(len(dst))
 	for j, change := range changes {
-		if clear(change); groups != nil {
+		clear(change)
+		if groups != nil {
 			m.Groups.addLocal(t, change, x, groups, directions[j].byGroup)
 		}
 		common[j] = directions[j].common
 	}
 	kernel.Times(changes, x, common)
 	for j, column := range dst {
-		if change := changes[j][:len(residual)]; m.Rows == nil {
+		change := changes[j][:len(residual)]
+		if m.Rows == nil {
 			kernel.MulAdd(column[b.lo:][:b.size], change, residual)
 		} else {
 			for k, i := range b.rows[:len(residual)] {
@@ -140,7 +164,8 @@ func (a Adjoint) addInfluence(t *work.Task, dst [][]float64, directions []direct
 	}
 }
 
-// CoefficientInfluence returns each row's influence on some coefficients.
+// CoefficientInfluence returns each row's influence on the coefficients of the listed terms, with a
+// column for each term. The influence on an aliased term, or on a local term of the groups, is zero.
 func (m *Model) CoefficientInfluence(t *work.Task, terms []int) [][]float64 {
 	contrasts := linalg.New(len(terms), m.Size())
 	for j, term := range terms {
@@ -149,73 +174,10 @@ func (m *Model) CoefficientInfluence(t *work.Task, terms []int) [][]float64 {
 	return m.ContrastInfluence(t, contrasts)
 }
 
-// ContrastInfluence is CoefficientInfluence for some combinations, a row for each.
+// ContrastInfluence returns each row's influence on linear combinations cᵀγ of the coefficients.
+// Each row of contrasts is one c, and gives one column of the result.
 func (m *Model) ContrastInfluence(t *work.Task, contrasts linalg.Matrix) [][]float64 {
 	influence := t.ZeroColumns(contrasts.Rows, len(m.Response))
 	AddInfluence(t, influence, Adjoint{model: m, Gradient: contrasts})
 	return influence
-}
-
-// block is a regression's share of the rows from lo on: those listed, or the
-// next size of them.
-type block struct {
-	lo, size int
-	rows     []int32
-}
-
-func (m *Model) blockOf(lo, hi int) block {
-	if m.Rows == nil {
-		return block{lo: lo, size: hi - lo}
-	}
-	first, _ := slices.BinarySearch(m.Rows, int32(lo))
-	rows := m.Rows[first:min(first+hi-lo, len(m.Rows))]
-	size, _ := slices.BinarySearch(rows, int32(hi))
-	return block{lo, size, rows[:size]}
-}
-
-func (b block) row(k int) int {
-	if b.rows != nil {
-		return int(b.rows[k])
-	}
-	return b.lo + k
-}
-
-func (b block) of(t *work.Task, column []float64) []float64 {
-	if b.rows == nil {
-		return column[b.lo:][:b.size]
-	}
-	picked := work.Alloc[float64](t, b.size)
-	kernel.Pick(picked, column, b.rows, 0)
-	return picked
-}
-
-func (b block) groups(t *work.Task, g Groups) []int32 {
-	if g.Of == nil || b.rows == nil {
-		return linalg.Part(g.Of, b.lo, b.lo+b.size)
-	}
-	return work.Gather(t, g.Of, b.rows)
-}
-
-func (b block) ofAll(t *work.Task, columns [][]float64) [][]float64 {
-	parts := t.Views(len(columns))
-	for j, column := range columns {
-		parts[j] = b.of(t, column)
-	}
-	return parts
-}
-
-func (m *Model) modelMatrix(t *work.Task, b block) [][]float64 {
-	if b.rows == nil && m.scales == nil {
-		return m.expand(t, m.Columns.In(t, b.lo, b.lo+b.size), b.size)
-	}
-	if b.rows == nil {
-		b.rows = work.Range(t, b.lo, b.lo+b.size)
-	}
-	columns := m.scaled.At(t, b.rows)
-	for j, scale := range m.scales {
-		if m.scaled[j].Codes == nil {
-			scale.Apply(columns[j])
-		}
-	}
-	return m.expand(t, columns, b.size)
 }

@@ -10,14 +10,20 @@ import (
 )
 
 const (
-	// Iteration stops at this Newton decrement for each unit of weight. Under
-	// separation, that is when the fitted values are this close to 0 or 1.
-	tolerance     = 1e-12
+	// tolerance ends the iteration, once the Newton decrement Uᵀ H⁻¹ U (for the score U and the
+	// information H) is at most tolerance times the total weight. Under separation, that is when the
+	// fitted values are about this close to 0 or 1.
+	tolerance = 1e-12
+	// maxIterations limits the passes over the rows, counting those that only halve a step.
 	maxIterations = 200
-	// Fitted probabilities stay this far from 0 and 1, so they can be divided by.
-	margin = 1e-15
+	// probabilityMargin keeps the fitted probabilities this far from 0 and 1, so that callers can
+	// divide by μ and by 1 − μ.
+	probabilityMargin = 1e-15
 )
 
+// fitLogistic sets the coefficients and the fitted values of a logistic regression. It fits to the
+// rows that the problem lists, if it lists any; otherwise to the distinct patterns of the columns, if
+// there are few of them and no groups; and otherwise to all the rows.
 func (m *Model) fitLogistic(t *work.Task, from Start) {
 	if warm := from.Similar; warm != nil {
 		copy(m.Coefficients, warm.Coefficients)
@@ -26,7 +32,7 @@ func (m *Model) fitLogistic(t *work.Task, from Start) {
 	}
 	m.LastIterate = work.Zeros[float64](t, m.Size()+len(m.byGroup))
 	defer t.Release(t.Mark())
-	rows := m.table()
+	rows := m.allRows()
 	switch {
 	case m.Rows != nil:
 		rows = rows.pick(t, m.Rows)
@@ -42,10 +48,14 @@ func (m *Model) fitLogistic(t *work.Task, from Start) {
 	}
 }
 
-func (d table) pick(t *work.Task, rows []int32) table {
-	return table{d.columns.Pick(t, rows), work.Pick(t, d.y, rows), work.Pick(t, d.w, rows), work.Gather(t, d.groups, rows)}
+// pick returns a copy of the listed rows, which must be in increasing order.
+func (d dataset) pick(t *work.Task, rows []int32) dataset {
+	return dataset{d.columns.Pick(t, rows), work.Pick(t, d.y, rows), work.Pick(t, d.w, rows), work.Gather(t, d.groups, rows)}
 }
 
+// standardise takes a copy of the columns that has only m.Rows, and rescales it in place to mean 0 and
+// variance 1. It records the scales in m.scales and m.scaled. If m.scales was taken from a similar
+// fit, it applies those scales instead, so that the two fits' coefficients are comparable.
 func (m *Model) standardise(t *work.Task, columns linalg.Columns) {
 	fresh := m.scales == nil
 	m.scaled = slices.Clone(m.Columns)
@@ -56,17 +66,20 @@ func (m *Model) standardise(t *work.Task, columns linalg.Columns) {
 		if fresh {
 			m.scales[j] = Standard(columns[j].Whole(t))
 		}
-		columns[j].Table = slices.Clone(columns[j].Table)
+		columns[j].Table = slices.Clone(columns[j].Table) // A factor's table is still shared with the caller.
 		m.scales[j].Apply(columns[j].Values)
 		m.scales[j].Apply(columns[j].Table)
 		m.scaled[j].Table = columns[j].Table
 	})
 }
 
-// collapse returns a row for each pattern of the columns' levels, which has the
-// same likelihood, and the pattern of each row.
-func (d table) collapse(t *work.Task, levels linalg.Levels) (table, []int32) {
-	count, patternOf := levels.Count(), levels.Patterns(t, d.columns, len(d.y))
+// collapse takes a dataset whose columns have two values each, given in levels. It returns a dataset with
+// one row for each pattern of those values, and the pattern of each original row. A pattern has the
+// total weight and the weighted mean response of its rows, so the likelihood is the same.
+func (d dataset) collapse(t *work.Task, levels linalg.Levels) (dataset, []int32) {
+	count := levels.Count()
+	patternOf := levels.Patterns(t, d.columns, len(d.y))
+	// The sums are Σ w y for each pattern, and then Σ w for each.
 	sums := t.Sum(len(d.y), 2*count, func(_ *work.Task, lo, hi int, sums []float64) {
 		y, w := d.y[lo:hi], d.w[lo:hi]
 		for k, pattern := range patternOf[lo:hi] {
@@ -74,7 +87,7 @@ func (d table) collapse(t *work.Task, levels linalg.Levels) (table, []int32) {
 			sums[count+int(pattern)] += w[k]
 		}
 	})
-	patterns := table{columns: linalg.Plain(t.Columns(len(levels), count)...), y: sums[:count], w: sums[count:]}
+	patterns := dataset{columns: linalg.Plain(t.Columns(len(levels), count)...), y: sums[:count], w: sums[count:]}
 	for pattern, weight := range patterns.w {
 		if weight != 0 {
 			patterns.y[pattern] /= weight
@@ -86,8 +99,9 @@ func (d table) collapse(t *work.Task, levels linalg.Levels) (table, []int32) {
 	return patterns, patternOf
 }
 
-// solve returns the fitted values, in dst unless that is nil.
-func (m *Model) solve(t *work.Task, d table, from Start, dst []float64) []float64 {
+// solve maximises the likelihood of a dataset, which sets the model's coefficients, and returns the fitted
+// probabilities of the dataset's rows. It writes them to dst, or to a new slice if dst is nil.
+func (m *Model) solve(t *work.Task, d dataset, from Start, dst []float64) []float64 {
 	if !m.resume(t, d, from.Resume) {
 		if from.Similar == nil {
 			m.startFromSample(t, d)
@@ -100,28 +114,37 @@ func (m *Model) solve(t *work.Task, d table, from Start, dst []float64) []float6
 	t.Blocks(len(dst), func(t *work.Task, lo, hi int) {
 		mean := dst[lo:hi]
 		m.predict(t, m.expand(t, d.columns.In(t, lo, hi), hi-lo), linalg.Part(d.groups, lo, hi), mean)
-		kernel.Clamp(mean, margin, 1-margin)
+		kernel.Clamp(mean, probabilityMargin, 1-probabilityMargin)
 	})
 	return dst
 }
 
-// resume repeats an earlier fit's last iteration, and undoes that unless it converges.
-func (m *Model) resume(t *work.Task, d table, last []float64) (converged bool) {
+// resume repeats the last iteration of an earlier fit, whose LastIterate is at the start of last, and
+// reports whether that converged. If it did not, the coefficients are set to zero. If last is too
+// short, resume does nothing and returns false.
+func (m *Model) resume(t *work.Task, d dataset, last []float64) (converged bool) {
 	if len(last) < len(m.LastIterate) {
 		return false
 	}
-	copy(m.byGroup, last[copy(m.Coefficients, last):])
-	if converged = m.iterate(t, d, 1); !converged {
+	copy(m.Coefficients, last)
+	copy(m.byGroup, last[len(m.Coefficients):])
+	converged = m.iterate(t, d, 1)
+	if !converged {
 		clear(m.Coefficients)
 		clear(m.byGroup)
 	}
 	return converged
 }
 
-// startFromSample spares a long table its first few iterations. A sample that
-// converges slowly may be separated where the whole is not, and is no guide.
-func (m *Model) startFromSample(t *work.Task, d table) {
-	const stride, rowsPerTerm, quickly = 16, 100, 7
+// startFromSample sets the coefficients to those of a systematic sample of a long dataset, which
+// saves the first few iterations on all its rows. A sample that converges slowly may be separated
+// where the whole is not, so it is no guide, and the coefficients go back to zero.
+func (m *Model) startFromSample(t *work.Task, d dataset) {
+	const (
+		stride           = 16  // The sample has one row in so many.
+		rowsPerTerm      = 100 // It must have so many rows for each term,
+		sampleIterations = 7   // and converge in so many iterations.
+	)
 	if len(d.y) < stride*rowsPerTerm*m.Size() {
 		return
 	}
@@ -130,60 +153,78 @@ func (m *Model) startFromSample(t *work.Task, d table) {
 	for k := range rows {
 		rows[k] = int32(k * stride)
 	}
-	d.groups = nil // a sample has too few of each
-	if !m.iterate(t, d.pick(t, rows), quickly) {
+	d.groups = nil // The sample has too few rows of each group, so it is fitted without them.
+	if !m.iterate(t, d.pick(t, rows), sampleIterations) {
 		clear(m.Coefficients)
 	}
 }
 
-// iterate is Newton's method with step halving. A separated sample needs no
-// special case: its fitted values go to 0 and 1 and its influence to zero.
-func (m *Model) iterate(t *work.Task, d table, iterations int) (converged bool) {
-	total, best := kernel.Sum(d.w), math.Inf(-1)
-	common, byGroup := make([]float64, m.Size()), work.Zeros[float64](t, len(m.byGroup))
+// iterate runs Newton's method from the present coefficients for at most the given number of iterations,
+// and reports whether it converged. A step that lowers the likelihood is halved. It updates the
+// coefficients, LastIterate and the factorised information.
+//
+// Separated data need no special case: their fitted values go to 0 and 1, and their influence to zero.
+func (m *Model) iterate(t *work.Task, d dataset, iterations int) (converged bool) {
+	totalWeight := kernel.Sum(d.w)
+	best := math.Inf(-1) // the log-likelihood where the latest step began
+	// These hold the latest step, in the coefficients and in the groups' own.
+	common := make([]float64, m.Size())
+	byGroup := work.Zeros[float64](t, len(m.byGroup))
 	move := func(by float64) {
 		kernel.AddScaled(m.Coefficients, common, by)
 		kernel.AddScaled(m.byGroup, byGroup, by)
 	}
-	mark, length := t.Mark(), 1.0
+	length := 1.0 // the fraction of that step that stands
+	mark := t.Mark()
 	for range iterations {
 		t.Release(mark)
 		e := m.evaluate(t, d)
-		if e.logLik < best-tolerance*total {
+		if e.logLik < best-tolerance*totalWeight {
 			length /= 2
 			move(-length)
 			continue
 		}
-		best, length = e.logLik, 1
-		copy(m.LastIterate[copy(m.LastIterate, m.Coefficients):], m.byGroup)
-		decrement := m.step(t, e, e.information.Diagonal(), common, byGroup)
-		if move(1); decrement <= tolerance*total {
+		best = e.logLik
+		length = 1
+		copy(m.LastIterate, m.Coefficients)
+		copy(m.LastIterate[len(m.Coefficients):], m.byGroup)
+		decrement := m.newtonStep(t, e, e.information.Diagonal(), common, byGroup)
+		move(1)
+		if decrement <= tolerance*totalWeight {
 			return true
 		}
 	}
 	return false
 }
 
+// predict sets mean to the probabilities μ at the present coefficients, for a block x of the model
+// matrix whose rows are in the given groups (nil for none). It returns new slices of the linear
+// predictor and of the variance μ (1 − μ).
 func (m *Model) predict(t *work.Task, x [][]float64, groups []int32, mean []float64) (logit, variance []float64) {
-	logit, variance = work.Zeros[float64](t, len(mean)), work.Alloc[float64](t, len(mean))
-	m.linearPredictor(t, logit, x, groups)
+	logit = work.Zeros[float64](t, len(mean))
+	variance = work.Alloc[float64](t, len(mean))
+	m.addLinearPredictor(t, logit, x, groups)
 	kernel.Logistic(mean, variance, logit)
 	return logit, variance
 }
 
-func (m *Model) evaluate(t *work.Task, d table) equations {
-	e := m.sum(t, d, func(t *work.Task, x [][]float64, lo, hi int) ([]float64, []float64, float64) {
+// evaluate returns the log-likelihood Σ w {y log μ + (1 − y) log(1 − μ)} of a dataset at the present
+// coefficients, with its score Σ w x (y − μ) and its information Σ w μ (1 − μ) x xᵀ. All three
+// include any penalty.
+func (m *Model) evaluate(t *work.Task, d dataset) equations {
+	e := m.sumEquations(t, d, func(t *work.Task, x [][]float64, lo, hi int) ([]float64, []float64, float64) {
 		y, w := d.y[lo:hi], d.w[lo:hi]
 		mean, term := work.Alloc[float64](t, hi-lo), work.Alloc[float64](t, hi-lo)
 		logit, variance := m.predict(t, x, linalg.Part(d.groups, lo, hi), mean)
 
-		// y log μ + (1-y) log(1-μ) = log μ + (y-1) logit
+		// y log μ + (1 − y) log(1 − μ) = log μ + (y − 1) logit
 		kernel.Affine(term, y, 1, 1)
 		kernel.Mul(logit, logit, term)
 		kernel.Log(term, mean)
 		kernel.AddScaled(term, logit, 1)
 		logLik := kernel.Dot(term, w)
 
+		// term is used again, for the weighted residuals w (y − μ).
 		copy(term, y)
 		kernel.AddScaled(term, mean, -1)
 		kernel.Mul(term, term, w)

@@ -1,0 +1,91 @@
+package glm
+
+import (
+	"slices"
+
+	"ivsurv/core/kernel"
+	"ivsurv/core/linalg"
+	"ivsurv/core/work"
+)
+
+// block is the rows that a regression has of one block of the data. It hides the difference
+// between a regression on all the rows and one that is confined to Problem.Rows.
+type block struct {
+	lo   int // the first row of the data's block
+	size int // how many of the block's rows the regression has
+	// rows lists those rows. If it is nil they are lo to lo+size-1.
+	rows []int32
+}
+
+// blockOf returns the regression's rows among the rows lo to hi-1 of the data.
+func (m *Model) blockOf(lo, hi int) block {
+	if m.Rows == nil {
+		return block{lo: lo, size: hi - lo}
+	}
+	first, _ := slices.BinarySearch(m.Rows, int32(lo))
+	rows := m.Rows[first:min(first+hi-lo, len(m.Rows))]
+	size, _ := slices.BinarySearch(rows, int32(hi))
+	return block{lo, size, rows[:size]}
+}
+
+// row returns the number in the data of the block's kth row.
+func (b block) row(k int) int {
+	if b.rows != nil {
+		return int(b.rows[k])
+	}
+	return b.lo + k
+}
+
+// of returns the block's rows of a whole column. The result may share the column's memory.
+func (b block) of(t *work.Task, column []float64) []float64 {
+	if b.rows == nil {
+		return column[b.lo:][:b.size]
+	}
+	picked := work.Alloc[float64](t, b.size)
+	kernel.Pick(picked, column, b.rows, 0)
+	return picked
+}
+
+// ofAll returns the block's rows of each of some whole columns.
+func (b block) ofAll(t *work.Task, columns [][]float64) [][]float64 {
+	parts := t.Views(len(columns))
+	for j, column := range columns {
+		parts[j] = b.of(t, column)
+	}
+	return parts
+}
+
+// groups returns the group of each of the block's rows, or nil if there are no groups.
+func (b block) groups(t *work.Task, g Groups) []int32 {
+	if g.Of == nil || b.rows == nil {
+		return linalg.Part(g.Of, b.lo, b.lo+b.size)
+	}
+	return work.Gather(t, g.Of, b.rows)
+}
+
+// modelMatrix returns the block's rows of the model matrix, as a slice for each term, on the scale
+// on which the model was fitted. The block may be another regression's. The result must not be changed.
+func (m *Model) modelMatrix(t *work.Task, b block) [][]float64 {
+	if b.rows == nil && m.scales == nil {
+		return m.expand(t, m.Columns.In(t, b.lo, b.lo+b.size), b.size)
+	}
+	if b.rows == nil {
+		b.rows = work.Range(t, b.lo, b.lo+b.size)
+	}
+	columns := m.scaled.At(t, b.rows)
+	for j, scale := range m.scales {
+		if m.scaled[j].Codes == nil { // A factor's column has been scaled already.
+			scale.Apply(columns[j])
+		}
+	}
+	return m.expand(t, columns, b.size)
+}
+
+// weightedResiduals returns a new slice of w (y − μ) for the block's rows.
+func (m *Model) weightedResiduals(t *work.Task, b block) []float64 {
+	residual := work.Alloc[float64](t, b.size)
+	copy(residual, b.of(t, m.Response))
+	kernel.AddScaled(residual, b.of(t, m.Fitted), -1)
+	kernel.Mul(residual, residual, b.of(t, m.Weights))
+	return residual
+}
