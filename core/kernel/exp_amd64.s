@@ -1,33 +1,40 @@
+// Vector routines for the exponential, the logistic function and the logarithm.
+// vector_amd64.go declares and documents each routine, and loop_amd64.h has the conventions and the shared macros.
+
 #include "go_asm.h"
 #include "textflag.h"
 #include "loop_amd64.h"
 
-// BX points to the table of constants.
+// CONSTANT is the address of a field of the Go struct constants, to which BX must point.
 #define CONSTANT(field) field(BX)
 
-// CLAMP keeps a NaN, which these instructions return when it comes first.
-#define CLAMP(floor, ceiling, x, spare) \
-	VMOVUPD CONSTANT(floor), spare; \
-	VMAXPD  x, spare, x; \
-	VMOVUPD CONSTANT(ceiling), spare; \
-	VMINPD  x, spare, x
+// CLAMP limits x to the range between the constants floor and ceiling, and overwrites scratch. A NaN stays NaN, because
+// VMAXPD and VMINPD return their first operand if either is NaN.
+#define CLAMP(floor, ceiling, x, scratch) \
+	VMOVUPD CONSTANT(floor), scratch; \
+	VMAXPD  x, scratch, x; \
+	VMOVUPD CONSTANT(ceiling), scratch; \
+	VMINPD  x, scratch, x
 
-// Both series are summed as even and odd terms, by Horner's rule in the
-// square, which halves the chain of dependent instructions.
+// TERM is the address of coefficient k of a series. Each coefficient fills a vector of 64 bytes.
 #define TERM(series, k) (series+64*(k))(BX)
 
+// TERMS takes one step of Horner's rule in the square of the argument, for the even and the odd terms of a series:
+// even = even * square + series[k], and odd = odd * square + series[k+1]. Summing the two apart halves the chain of
+// dependent instructions.
 #define TERMS(series, k, even, odd, square) \
 	VFMADD213PD TERM(series, k), square, even; \
 	VFMADD213PD TERM(series, k+1), square, odd
 
-// ROUND sets whole to the integer nearest to x, and power to 2 to that.
+// ROUND sets whole to the integer nearest to x, and sets power to 2^whole.
 #define ROUND(x, whole, power) \
 	VADDPD CONSTANT(constants_integerBits), x, power; \
 	VSUBPD CONSTANT(constants_integerBits), power, whole; \
 	VPSLLQ $52, power, power
 
-// EXP replaces x by e^x = 2^k e^r, with |r| ≤ ln(2)/2. It applies 2^k as
-// two factors, so that overflow and underflow come out right.
+// EXP replaces x by exp(x) = 2^k exp(r), where k = round(x / ln 2) and r = x - k ln 2. Since |r| ≤ ln(2)/2, a short
+// Taylor series gives exp(r). It applies 2^k as two factors, so that overflow and underflow come out right. The other
+// four registers are overwritten.
 #define EXP(x, k, a, b, square) \
 	VMULPD       CONSTANT(constants_log2e), x, k; \
 	ROUND(k, k, a); \
@@ -50,12 +57,14 @@
 	VMULPD       a, x, x; \
 	VMULPD       b, x, x
 
+// EXP_OF_ANY is the step of expVector. It first clamps x to the range that EXP can take.
 #define EXP_OF_ANY(V0, V1, V2, V3, V4, V5, V6, V7, V8) \
 	VMOVUPD AT(SI), V0; \
 	CLAMP(constants_expFloor, constants_expCeiling, V0, V1); \
 	EXP(V0, V1, V2, V3, V4); \
 	VMOVUPD V0, AT(DI)
 
+// expVector sets dst[i] = exp(x[i]).
 TEXT ·expVector(SB), NOSPLIT, $0-24
 	MOVQ dst+0(FP), DI
 	MOVQ x+8(FP), SI
@@ -63,6 +72,8 @@ TEXT ·expVector(SB), NOSPLIT, $0-24
 	MOVQ ·table(SB), BX
 	EACH(EXP_OF_ANY)
 
+// LOGISTIC is the step of logisticVector. With odds = exp(-logit), it stores mean = 1 / (1 + odds) and
+// variance = odds * mean². V5 holds 1.
 #define LOGISTIC(V0, V1, V2, V3, V4, V5, V6, V7, V8) \
 	VMOVUPD AT(SI), V0; \
 	CLAMP(constants_logitFloor, constants_logitCeiling, V0, V1); \
@@ -76,6 +87,7 @@ TEXT ·expVector(SB), NOSPLIT, $0-24
 	VMULPD  V1, V0, V0; \
 	VMOVUPD V0, AT(DX)
 
+// logisticVector clamps the logits in place, and sets the mean and variance of a binary outcome from each.
 TEXT ·logisticVector(SB), NOSPLIT, $0-32
 	MOVQ    mean+0(FP), DI
 	MOVQ    variance+8(FP), DX
@@ -85,7 +97,9 @@ TEXT ·logisticVector(SB), NOSPLIT, $0-32
 	VMOVUPD CONSTANT(constants_one), Y5
 	EACH(LOGISTIC)
 
-// With x = 2^k m and √½ ≤ m < √2, log x = k ln 2 + 2 atanh s, s = (m-1)/(m+1).
+// logVector sets dst[i] = log(x[i]). It writes x = 2^k m with √½ ≤ m < √2, so that log x = k ln 2 + 2 atanh(s) with
+// s = (m-1)/(m+1), and sums the series of atanh. It stops at the first vector that holds anything but positive normal
+// numbers, and returns how many elements it has set.
 TEXT ·logVector(SB), NOSPLIT, $0-32
 	MOVQ dst+0(FP), DI
 	MOVQ x+8(FP), SI
@@ -99,7 +113,7 @@ loop:
 	VCMPPD    $0x12, CONSTANT(constants_largest), Y0, Y2  // ≤
 	VANDPD    Y1, Y2, Y1
 	VMOVMSKPD Y1, DX
-	CMPL      DX, $15
+	CMPL      DX, $15                                     // are all four lanes in range?
 	JNE       done
 
 	VPADDQ CONSTANT(constants_toOne), Y0, Y0

@@ -1,25 +1,30 @@
 package kernel
 
-// The side of the square of dot products that is held in registers, with AVX-512 and without.
+// A matrix of dot products is computed one tile at a time. A tile is the square of the dot products of a few columns
+// with a few others, and is small enough for its running sums to stay in registers.
 const (
-	Tile       = 4
-	narrowTile = 3
+	Tile       = 4 // the side of a tile with AVX-512, which is the largest
+	narrowTile = 3 // the side of a tile otherwise
 )
 
-// Gram adds Σ_i w_i x_ij x_ik to sums[j*p+k] for k ≤ j, with p = len(x), and
-// to some entries above the diagonal. Nil weights are ones. The scratch space
-// holds Tile columns.
+// Gram adds the lower triangle of the weighted Gram matrix XᵀWX to sums, a p × p matrix stored by rows, where x holds
+// the p columns of X. That is, it adds Σ_i w[i] * x[j][i] * x[k][i] to sums[j*p+k] for every k ≤ j. It also changes some
+// entries above the diagonal, which the caller should ignore.
+//
+// If w is nil, all the weights are 1. scratch is overwritten, and must have at least Tile*len(w) elements.
 func Gram(sums []float64, x [][]float64, w, scratch []float64) {
 	products(sums, x, x, w, scratch, true)
 }
 
-// Cross adds Σ_i w_i x_ij y_ik to sums[j*len(y)+k].
+// Cross adds the weighted cross-product XᵀWY to sums, a matrix stored by rows, where x and y hold the columns of X
+// and Y. That is, it adds Σ_i w[i] * x[j][i] * y[k][i] to sums[j*len(y)+k]. w and scratch are as in Gram.
 func Cross(sums []float64, x, y [][]float64, w, scratch []float64) {
 	products(sums, x, y, w, scratch, false)
 }
 
+// products implements Cross and Gram. If lower is true, it skips the tiles that lie wholly above the diagonal.
 func products(sums []float64, x, y [][]float64, w, scratch []float64, lower bool) {
-	side := narrowTile + OneIf(wide)
+	side := narrowTile + OneIf(wide) // Tile with AVX-512
 	var weighted [Tile][]float64
 	for j := 0; j < len(x) && len(x[0]) > 0; j += side {
 		left := x[j:min(j+side, len(x))]
@@ -36,9 +41,11 @@ func products(sums []float64, x, y [][]float64, w, scratch []float64, lower bool
 	}
 }
 
-// addTile adds the products of a few columns with a few others to sums, whose rows are a stride apart.
+// addTile adds the dot product of left[a] and right[b] to sums[a*stride+b], for every a and b. Neither left nor right
+// may have more columns than the side of a tile.
 func addTile(sums []float64, stride int, left, right [][]float64) {
-	height, width, rows := len(left), len(right), len(left[0])
+	height, width := len(left), len(right)
+	rows := len(left[0])
 	switch {
 	case width == 1 || height == 1 && !wide:
 		for a, x := range left {
@@ -62,9 +69,12 @@ func addTile(sums []float64, stride int, left, right [][]float64) {
 	}
 }
 
-// orLast fills out a tile that has too few columns.
+// orLast returns column j, or the last column if there is no column j. It pads a tile that has too few columns, and
+// the products of the padding are discarded.
 func orLast(columns [][]float64, j int) []float64 { return columns[min(j, len(columns)-1)] }
 
+// dotTile returns the dot product of left[a] and right[b] in tile[a*narrowTile+b], for up to narrowTile columns on each
+// side. The entries for columns that do not exist have no meaning.
 func dotTile(left, right [][]float64) (tile [narrowTile * narrowTile]float64) {
 	rows := len(left[0])
 	x0, x1, x2 := left[0], orLast(left, 1)[:rows], orLast(left, 2)[:rows]
@@ -88,9 +98,12 @@ func dotTile(left, right [][]float64) (tile [narrowTile * narrowTile]float64) {
 	return [...]float64{s00, s01, s02, s10, s11, s12, s20, s21, s22}
 }
 
+// timesRows is the number of rows that timesVector takes in each step.
 const timesRows = 4 * lanes
 
-// Times adds Σ_k coef[j][k] x[k] to each dst[j]. It reads the columns once for every three of them.
+// Times adds a linear combination of the columns x to each of the columns dst: it adds Σ_k coef[j][k] * x[k][i] to
+// dst[j][i]. It does the work of calling Combine for each dst[j], but reads x only once for every three of them. No
+// column may be in both dst and x.
 func Times(dst, x, coef [][]float64) {
 	if len(dst) == 0 || len(x) == 0 {
 		return
@@ -98,15 +111,17 @@ func Times(dst, x, coef [][]float64) {
 	rows := len(dst[0])
 	n := head(rows) &^ (timesRows - 1)
 	for _, column := range x {
-		_ = column[:rows]
+		_ = column[:rows] // the assembly checks no bounds
 	}
 	for ; n > 0 && len(dst) >= narrowTile; dst, coef = dst[narrowTile:], coef[narrowTile:] {
+		// first returns the address of the first of some values, after checking that there is room for size of them.
 		first := func(values []float64, size int) *float64 { return &values[:size][0] }
 		a, b, c := first(coef[0], len(x)), first(coef[1], len(x)), first(coef[2], len(x))
-		if timesVector(first(dst[0], n), first(dst[1], n), first(dst[2], n), &x[0], a, b, c, len(x), 0, n); n == rows {
+		timesVector(first(dst[0], n), first(dst[1], n), first(dst[2], n), &x[0], a, b, c, len(x), 0, n)
+		if n == rows {
 			continue
 		}
-		// The rows left over are among the last timesRows.
+		// Fewer than timesRows rows are left. Compute the last timesRows rows apart, and add only those that are left.
 		var last [narrowTile][timesRows]float64
 		timesVector(&last[0][0], &last[1][0], &last[2][0], &x[0], a, b, c, len(x), rows-timesRows, timesRows)
 		for j := range last {

@@ -1,17 +1,23 @@
+// Vector routines for products of matrices. A tile is the matrix of dot products of a few columns with a few others.
+// vector_amd64.go declares and documents each routine, and loop_amd64.h has the conventions and the shared macros.
+
 #include "textflag.h"
 #include "loop_amd64.h"
 
+// TILE_ROW adds the products of column x with Y9, Y10 and Y11 to the running sums a, b and c.
 #define TILE_ROW(x, a, b, c) \
 	VMOVUPD     AT(x), Y12; \
 	VFMADD231PD Y9, Y12, a; \
 	VFMADD231PD Y10, Y12, b; \
 	VFMADD231PD Y11, Y12, c
 
+// STORE_TOTAL stores the sum of the lanes of y, whose lower half is x, as entry k of the tile.
 #define STORE_TOTAL(y, x, k) \
 	TOTAL(y, x); \
 	VMOVSD x, (8*k)(DI)
 
-// Nine running sums from six loads keep both multiply-add units busy.
+// tileVector sets a 3 × 3 tile to the dot products of x0, x1 and x2 with y0, y1 and y2. Updating nine running sums from
+// six loads keeps both multiply-add units busy.
 TEXT ·tileVector(SB), NOSPLIT, $0-64
 	MOVQ tile+0(FP), DI
 	MOVQ x0+8(FP), R8
@@ -46,6 +52,7 @@ loop:
 	VZEROUPPER
 	RET
 
+// WIDE_ROW adds the products of column x with Z0 to Z3 to the running sums a to d. It loads only the lanes in mask K1.
 #define WIDE_ROW(x, a, b, c, d) \
 	VMOVUPD.Z   AT(x), K1, Z4; \
 	VFMADD231PD Z0, Z4, a; \
@@ -53,19 +60,21 @@ loop:
 	VFMADD231PD Z2, Z4, c; \
 	VFMADD231PD Z3, Z4, d
 
-// HALVE sets a to its own neighbours' sums, interleaved with those of b.
+// HALVE adds neighbouring lanes of a and of b, and interleaves the sums: a becomes a0+a1, b0+b1, a2+a3, b2+b3, ...
 #define HALVE(a, b) \
 	VUNPCKLPD b, a, Z0; \
 	VUNPCKHPD b, a, Z1; \
 	VADDPD    Z1, Z0, a
 
-// HALVE_PAIRS is HALVE for pairs of lanes, and puts those of b last.
+// HALVE_PAIRS treats a and b as four pairs of lanes each, and adds neighbouring pairs. The two sums from a go in the
+// lower half of a, and the two from b in its upper half.
 #define HALVE_PAIRS(a, b) \
 	VSHUFF64X2 $0x88, b, a, Z0; \
 	VSHUFF64X2 $0xdd, b, a, Z1; \
 	VADDPD     Z1, Z0, a
 
-// ADD_ROW adds four totals to a row of sums, as far as K3 allows, and returns after the last row.
+// ADD_ROW adds the totals of the lanes of a, b, c and d to four consecutive sums at DI, or to as many as mask K3 allows.
+// It then moves DI to the next row of sums, which is SI elements on, and jumps to done if R13 says that no row is left.
 #define ADD_ROW(a, b, c, d) \
 	HALVE(a, b); \
 	HALVE(c, d); \
@@ -78,25 +87,30 @@ loop:
 	DECQ      R13; \
 	JEQ       done
 
+// WIDE_ZERO sets four registers to zero.
 #define WIDE_ZERO(a, b, c, d) \
 	VXORPD a, a, a; \
 	VXORPD b, b, b; \
 	VXORPD c, c, c; \
 	VXORPD d, d, d
 
+// LOAD_COLUMNS loads the addresses of four columns from the array at AX.
 #define LOAD_COLUMNS(a, b, c, d) \
 	MOVQ 0(AX), a; \
 	MOVQ 8(AX), b; \
 	MOVQ 16(AX), c; \
 	MOVQ 24(AX), d
 
-// LOW_BITS sets a mask to the first CX lanes.
+// LOW_BITS sets a mask that selects the first CX lanes. It overwrites AX.
 #define LOW_BITS(mask) \
 	MOVL  $1, AX; \
 	SHLL  CX, AX; \
 	DECL  AX; \
 	KMOVW AX, mask
 
+// wideTileVector adds a tile of up to 4 × 4 dot products to sums, with AVX-512. The running sums are in Z16 to Z31.
+// Mask K1 selects the elements to load: all eight, until the last vector, when it becomes K2. Mask K3 selects the
+// columns of the tile that exist. The last two rows of the tile are skipped if its height is 2 or less.
 TEXT ·wideTileVector(SB), NOSPLIT, $0-56
 	MOVQ   left+16(FP), AX
 	LOAD_COLUMNS(R8, R9, R10, R11)
@@ -148,25 +162,30 @@ done:
 	VZEROUPPER
 	RET
 
-// Three destinations by sixteen rows stay in Y0 to Y11 while all the columns pass.
+// LOAD_ROWS loads sixteen consecutive elements of dst into four registers.
 #define LOAD_ROWS(dst, a, b, c, d) \
 	VMOVUPD 0 AT(dst), a;  \
 	VMOVUPD 32 AT(dst), b; \
 	VMOVUPD 64 AT(dst), c; \
 	VMOVUPD 96 AT(dst), d
 
+// STORE_ROWS stores four registers as sixteen consecutive elements of dst.
 #define STORE_ROWS(dst, a, b, c, d) \
 	VMOVUPD a, 0 AT(dst);  \
 	VMOVUPD b, 32 AT(dst); \
 	VMOVUPD c, 64 AT(dst); \
 	VMOVUPD d, 96 AT(dst)
 
+// ADD_TIMES loads four elements of the column at R14, offset bytes past the current one, and adds their products with
+// the coefficients in Y12, Y13 and Y14 to a, b and c.
 #define ADD_TIMES(offset, a, b, c) \
 	VMOVUPD     offset AT(R14), Y15; \
 	VFMADD231PD Y15, Y12, a;         \
 	VFMADD231PD Y15, Y13, b;         \
 	VFMADD231PD Y15, Y14, c
 
+// timesVector adds a linear combination of the columns x to each of three destinations. Sixteen rows of all three stay
+// in Y0 to Y11 while the inner loop, which counts in BX, passes over the columns.
 TEXT ·timesVector(SB), NOSPLIT, $0-80
 	MOVQ dst0+0(FP), R8
 	MOVQ dst1+8(FP), R9

@@ -1,15 +1,18 @@
-// Package kernel holds the vector primitives in which a fit spends its time.
+// Package kernel holds the loops over vectors of numbers in which a fit spends its time.
 //
-// Each has an AVX2/FMA routine, which takes as many leading elements as fill
-// whole vectors, and a portable twin, which takes the rest: everything, on
-// other processors or with IVSURV_KERNELS=portable in the process's environment
-// as it starts. The busiest routines use AVX-512 where there is that too.
-// A destination may be one of the sources.
+// Most functions have two implementations. A vector routine, in AVX2 and FMA assembly, takes as many leading elements
+// as fill whole vector registers, and a portable Go loop takes the rest. The Go loop takes everything on other
+// processors, or if the process starts with IVSURV_KERNELS=portable in its environment. The busiest vector routines
+// use AVX-512 where the processor has it. The implementations differ only by rounding.
+//
+// Unless a function says otherwise, it works on as many elements as its first slice has, and the other slices must be
+// at least as long. In the functions that work element by element, and in the running sums, the destination dst may
+// be the same slice as a source.
 package kernel
 
 import "math"
 
-// Name says which kernels are in use.
+// Name returns "avx2" if the vector routines are in use, with or without AVX-512, and "portable" otherwise.
 func Name() string {
 	if vectorised {
 		return "avx2"
@@ -17,9 +20,14 @@ func Name() string {
 	return "portable"
 }
 
-const lanes, wideLanes = 4, 8
+// The number of float64 values in a vector register.
+const (
+	lanes     = 4 // with AVX2
+	wideLanes = 8 // with AVX-512
+)
 
-// head is how many of n elements the vector routine takes.
+// head returns how many leading elements, out of n, a vector routine should take. That is n rounded down to a
+// multiple of lanes, or 0 if the vector routines are not in use.
 func head(n int) int {
 	if !vectorised {
 		return 0
@@ -27,7 +35,7 @@ func head(n int) int {
 	return n &^ (lanes - 1)
 }
 
-// Mul sets dst = x y.
+// Mul sets dst[i] = x[i] * y[i].
 func Mul(dst, x, y []float64) {
 	x, y = x[:len(dst)], y[:len(dst)]
 	n := head(len(dst))
@@ -39,7 +47,7 @@ func Mul(dst, x, y []float64) {
 	}
 }
 
-// MulAdd adds x y to dst.
+// MulAdd adds x[i] * y[i] to dst[i].
 func MulAdd(dst, x, y []float64) {
 	x, y = x[:len(dst)], y[:len(dst)]
 	n := head(len(dst))
@@ -51,7 +59,7 @@ func MulAdd(dst, x, y []float64) {
 	}
 }
 
-// Affine sets dst = (x - centre) factor.
+// Affine sets dst[i] = (x[i] - centre) * factor.
 func Affine(dst, x []float64, centre, factor float64) {
 	x = x[:len(dst)]
 	n := head(len(dst))
@@ -63,7 +71,7 @@ func Affine(dst, x []float64, centre, factor float64) {
 	}
 }
 
-// Clamp moves the values outside [lowest, highest] to its ends, and keeps NaN.
+// Clamp overwrites x[i] with max(lowest, min(highest, x[i])). A NaN stays NaN.
 func Clamp(x []float64, lowest, highest float64) {
 	n := head(len(x))
 	if n > 0 {
@@ -74,7 +82,7 @@ func Clamp(x []float64, lowest, highest float64) {
 	}
 }
 
-// Dot returns Σ x y.
+// Dot returns the dot product Σ x[i] * y[i].
 func Dot(x, y []float64) (sum float64) {
 	y = y[:len(x)]
 	n := head(len(x))
@@ -87,7 +95,7 @@ func Dot(x, y []float64) (sum float64) {
 	return sum
 }
 
-// Moments returns Σ (x - centre) and Σ (x - centre)².
+// Moments returns the sum and the sum of squares about a centre, Σ (x[i] - centre) and Σ (x[i] - centre)².
 func Moments(x []float64, centre float64) (sum, squares float64) {
 	n := head(len(x))
 	if n > 0 {
@@ -100,7 +108,7 @@ func Moments(x []float64, centre float64) (sum, squares float64) {
 	return sum, squares
 }
 
-// Sum returns Σ x.
+// Sum returns Σ x[i].
 func Sum(x []float64) float64 {
 	sum, _ := Moments(x, 0)
 	return sum
@@ -116,7 +124,7 @@ func AnyNegative(x []float64) bool {
 	return false
 }
 
-// AddScaled adds factor x to dst.
+// AddScaled adds factor * x[i] to dst[i].
 func AddScaled(dst, x []float64, factor float64) {
 	x = x[:len(dst)]
 	n := head(len(dst))
@@ -124,7 +132,8 @@ func AddScaled(dst, x []float64, factor float64) {
 		addScaledVector(&dst[0], &x[0], factor, n)
 	}
 	if vectorised {
-		// Equal rows must give equal sums wherever they stand, or ties break.
+		// The last elements are rounded as the vector routine rounds. Otherwise two equal rows could get different
+		// sums, according to their positions, and would no longer be tied.
 		for ; n < len(dst); n++ {
 			dst[n] = math.FMA(factor, x[n], dst[n])
 		}
@@ -134,16 +143,18 @@ func AddScaled(dst, x []float64, factor float64) {
 	}
 }
 
-// Combine adds Σ_j coef[j] columns[j] to dst.
+// Combine adds the linear combination Σ_j coef[j] * columns[j][i] to dst[i]. It ignores any columns beyond
+// len(coef). dst must not be one of the columns.
 func Combine(dst []float64, columns [][]float64, coef []float64) {
-	for ; len(coef) >= 4; columns, coef = columns[4:], coef[4:] {
+	const atOnce = 4 // the columns that combineVector adds in one pass over dst
+	for ; len(coef) >= atOnce; columns, coef = columns[atOnce:], coef[atOnce:] {
 		a, b, c, d := columns[0][:len(dst)], columns[1][:len(dst)], columns[2][:len(dst)], columns[3][:len(dst)]
 		n := head(len(dst))
 		if n > 0 {
 			combineVector(&dst[0], &a[0], &b[0], &c[0], &d[0], &coef[0], n)
 		}
 		if n < len(dst) {
-			for j, column := range columns[:4] {
+			for j, column := range columns[:atOnce] {
 				AddScaled(dst[n:], column[n:], coef[j])
 			}
 		}
@@ -153,7 +164,7 @@ func Combine(dst []float64, columns [][]float64, coef []float64) {
 	}
 }
 
-// Exp sets dst = e^x.
+// Exp sets dst[i] = exp(x[i]).
 func Exp(dst, x []float64) {
 	x = x[:len(dst)]
 	n := head(len(dst))
@@ -165,7 +176,7 @@ func Exp(dst, x []float64) {
 	}
 }
 
-// Log sets dst = log x.
+// Log sets dst[i] to the natural logarithm of x[i].
 func Log(dst, x []float64) {
 	x = x[:len(dst)]
 	n := head(len(dst))
@@ -177,12 +188,16 @@ func Log(dst, x []float64) {
 	}
 }
 
-// Past this logit a probability is 0 or 1 to any purpose, and its products
-// would soon be denormal numbers, which are slow.
+// maxLogit is the largest absolute value of a logit in Logistic. Beyond it a probability is 0 or 1 for any purpose,
+// and its products would soon be subnormal numbers, on which arithmetic is slow.
 const maxLogit = 200
 
-// Logistic clamps logit to ±200, and sets mean = 1 / (1 + e^-logit), and
-// variance = mean (1 - mean).
+// Logistic sets the mean and variance of binary outcomes from their logits:
+//
+//	mean[i] = 1 / (1 + exp(-logit[i]))
+//	variance[i] = mean[i] * (1 - mean[i])
+//
+// It first overwrites any logit outside [-200, 200] with the nearer of those limits.
 func Logistic(mean, variance, logit []float64) {
 	variance, logit = variance[:len(mean)], logit[:len(mean)]
 	n := head(len(mean))
@@ -197,14 +212,15 @@ func Logistic(mean, variance, logit []float64) {
 	}
 }
 
-// Sqrt sets dst = √x, and takes an x that rounding has made negative as 0.
+// Sqrt sets dst[i] = √x[i]. It treats a negative x[i], such as rounding can make of a zero variance, as 0.
 func Sqrt(dst, x []float64) {
 	for i, value := range x[:len(dst)] {
 		dst[i] = math.Sqrt(max(value, 0))
 	}
 }
 
-// OneIf lets a loop count or step with no branch, where the condition could not be predicted.
+// OneIf returns 1 if the condition is true, and 0 otherwise. It compiles without a branch, so a loop can use it to
+// count or step on a condition that the processor could not predict.
 func OneIf(condition bool) int {
 	if condition {
 		return 1
@@ -212,17 +228,19 @@ func OneIf(condition bool) int {
 	return 0
 }
 
-// Indicator is OneIf as a number to weigh by.
+// Indicator returns 1 if the condition is true, and 0 otherwise, as a float64 and without a branch.
 func Indicator(condition bool) float64 { return float64(OneIf(condition)) }
 
-// Above sets dst to 1 where x exceeds a level, and to 0 elsewhere. It takes a steep
-// ramp for the step, so no x may be above the level by less than 1e-100.
+// Above sets dst[i] to 1 if x[i] > level, and to 0 otherwise. It computes this step as a very steep ramp, so no x[i]
+// may exceed the level by less than 1e-100.
 func Above(dst, x []float64, level float64) {
-	Affine(dst, x, level, 1e100)
+	const slope = 1e100
+	Affine(dst, x, level, slope)
 	Clamp(dst, 0, 1)
 }
 
-// Within reports whether every value is one of a few. It does not branch on which.
+// Within reports whether every one of the values equals one of a few candidates. For example, Within(x, 0, 1) reports
+// whether x is binary. It does not branch on which candidate matches.
 func Within(values []float64, few ...float64) bool {
 	for _, value := range values {
 		matches := 0
@@ -236,7 +254,7 @@ func Within(values []float64, few ...float64) bool {
 	return true
 }
 
-// Inside is the Indicator of lowest < x < highest.
+// Inside returns 1 if lowest < x < highest, and 0 otherwise, without a branch.
 func Inside(x, lowest, highest float64) float64 {
 	return float64(OneIf(lowest < x) & OneIf(x < highest))
 }

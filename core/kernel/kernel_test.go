@@ -10,12 +10,14 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
+// portably runs body with the vector routines turned off.
 func portably(body func()) {
 	defer func(was bool) { vectorised = was }(vectorised)
 	vectorised = false
 	narrowly(body)
 }
 
+// narrowly runs body with AVX-512 turned off.
 func narrowly(body func()) {
 	defer func(was bool) { wide = was }(wide)
 	wide = false
@@ -31,6 +33,7 @@ func TestMain(m *testing.M) {
 	os.Exit(status)
 }
 
+// normals returns columns of standard normal numbers.
 func normals(rng *rand.Rand, columns, rows int) [][]float64 {
 	x := make([][]float64, columns)
 	for j := range x {
@@ -41,6 +44,7 @@ func normals(rng *rand.Rand, columns, rows int) [][]float64 {
 	return x
 }
 
+// indices returns at(0), ..., at(n-1).
 func indices(n int, at func(int) int) (values []int32) {
 	for i := range n {
 		values = append(values, int32(at(i)))
@@ -49,15 +53,22 @@ func indices(n int, at func(int) int) (values []int32) {
 }
 
 func TestIndicesOutOfRangePanic(t *testing.T) {
-	x, at := make([]float64, 100), indices(200, func(i int) int { return i + 1 })
+	x := make([]float64, 100)
+	// Gather uses its vector routine only if it has lookahead more indices than it needs.
+	at := indices(len(x)+lookahead, func(i int) int { return i + 1 })
 	require.Panics(t, func() { Pick(make([]float64, 100), x, at, 0) })
 	require.Panics(t, func() { Gather(make([]float64, 100), x, at) })
+	at[0] = -1
+	require.Panics(t, func() { Pick(make([]float64, 40), x, at, 0) })
+	require.Panics(t, func() { Gather(make([]float64, 40), x, at) })
 }
 
 func TestEqualRowsCombineEqually(t *testing.T) {
 	rng := rand.New(rand.NewPCG(3, 3))
 	for range 100 {
-		x, coef, dst := normals(rng, 7, 1), normals(rng, 1, 7)[0], make([]float64, 7)
+		x := normals(rng, 7, 1)
+		coef := normals(rng, 1, 7)[0]
+		dst := make([]float64, 7)
 		for j := range x {
 			x[j] = slices.Repeat(x[j], len(dst))
 		}
@@ -66,7 +77,66 @@ func TestEqualRowsCombineEqually(t *testing.T) {
 	}
 }
 
-func TestTwinsAgreeAndStayInBounds(t *testing.T) {
+// The portable loops are the reference for the vector routines, so they are checked against answers derived by hand.
+func TestKernelsByHand(t *testing.T) {
+	type column = []float64
+	x, y := column{1, 2, 3}, column{4, -5, 6}
+	check := func(name string, want column, kernel func(dst column)) {
+		dst := column{10, 20, 30}
+		kernel(dst)
+		require.InDeltaSlice(t, want, dst, 1e-15, name)
+	}
+	check("Mul", column{4, -10, 18}, func(dst column) { Mul(dst, x, y) })
+	check("MulAdd", column{14, 10, 48}, func(dst column) { MulAdd(dst, x, y) })
+	check("Affine", column{-3, 0, 3}, func(dst column) { Affine(dst, x, 2, 3) })
+	check("Clamp", column{15, 20, 25}, func(dst column) { Clamp(dst, 15, 25) })
+	check("AddScaled", column{12, 24, 36}, func(dst column) { AddScaled(dst, x, 2) })
+	check("Combine", column{8, 29, 30}, func(dst column) { Combine(dst, []column{x, y, y}, column{2, -1}) })
+	check("Times", column{8, 29, 30}, func(dst column) { Times([]column{dst}, []column{x, y}, []column{{2, -1}}) })
+	check("Sqrt", column{2, 0, 3}, func(dst column) { Sqrt(dst, column{4, -1e-20, 9}) })
+	check("Above", column{0, 0, 1}, func(dst column) { Above(dst, x, 2) })
+	check("SumFrom", column{13, 9, 19}, func(dst column) { SumFrom(dst, x, y, 1) })
+	check("SumFrom, nil y", column{7, 6, 4}, func(dst column) { SumFrom(dst, x, nil, 1) })
+	check("SumFromWithin", column{3, 2, 10}, func(dst column) { SumFromWithin(dst, x, []bool{false, true, false}, 7) })
+	check("SumTo", column{2, 4, 7}, func(dst column) { SumTo(dst, x, 1) })
+	check("Pick", column{4, 4, 6}, func(dst column) { Pick(dst, y, []int32{5, 5, 7}, 5) })
+	check("Gather", column{6, 4, -5}, func(dst column) { Gather(dst, y, []int32{2, 0, 1}) })
+	check("GatherEvery", column{6, 4, 6}, func(dst column) { GatherEvery(dst, y, []int32{1, 0, 1}, 2) })
+	check("Lookup", column{-5, -5, 4}, func(dst column) { Lookup(dst, y, []int32{1, 1, 0}) })
+	check("AddByCode", column{12, 20, 34}, func(dst column) { AddByCode(dst, x, []int32{2, 0, 2}) })
+	logits := column{0, math.Log(3), -999}
+	check("mean", column{0.5, 0.75, 0}, func(dst column) { Logistic(dst, make(column, 3), logits) })
+	check("variance", column{0.25, 0.1875, 0}, func(dst column) { Logistic(make(column, 3), dst, logits) })
+	require.Equal(t, -200.0, logits[2])
+
+	sum, squares := Moments(y, 1)
+	require.Equal(t, column{2, 70, 12, 5}, column{sum, squares, Dot(x, y), Sum(y)})
+}
+
+func TestPredicatesByHand(t *testing.T) {
+	require.True(t, AnyNegative([]float64{1, -1}))
+	require.False(t, AnyNegative([]float64{1, 0}))
+	require.True(t, Within([]float64{0, 1, 1}, 0, 1))
+	require.False(t, Within([]float64{0, 1, 2}, 0, 1))
+	require.Equal(t, []float64{0, 1, 0}, []float64{Inside(1, 1, 3), Inside(2, 1, 3), Inside(3, 1, 3)})
+	require.Equal(t, []float64{0, 1}, []float64{Indicator(false), Indicator(true)})
+}
+
+func TestCountUpToIncludesTies(t *testing.T) {
+	for x, count := range []int{0, 1, 4, 4, 5, 5} {
+		require.Equal(t, count, CountUpTo([]int32{1, 2, 2, 2, 4}, int32(x)), x)
+	}
+	require.Zero(t, CountUpTo(nil, 1.0))
+}
+
+func TestPartitionKeepsBothPartsInOrder(t *testing.T) {
+	rows := []int32{5, 8, 3, 2, 6, 1}
+	require.Equal(t, 3, Partition(rows, make([]int32, len(rows)), func(row int32) bool { return row%2 == 0 }))
+	require.Equal(t, []int32{8, 2, 6, 5, 3, 1}, rows)
+}
+
+// Each kernel writes between two guard values, which must survive.
+func TestVectorRoutinesMatchThePortableLoopsAndStayInBounds(t *testing.T) {
 	const guard = 12345.0
 	kernels := map[string]func(dst []float64, x [][]float64){
 		"Mul":       func(dst []float64, x [][]float64) { Mul(dst, x[0], x[1]) },
@@ -109,7 +179,8 @@ func TestTwinsAgreeAndStayInBounds(t *testing.T) {
 			Gather(dst, x[0], indices(len(dst)+lookahead, func(i int) int { return i * 31 % len(dst) }))
 		},
 		"GatherEvery": func(dst []float64, x [][]float64) {
-			GatherEvery(dst, slices.Concat(x[:3]...)[2:], indices(len(dst)+lookahead, func(i int) int { return i * 31 % len(dst) }), 3)
+			at := indices(len(dst)+lookahead, func(i int) int { return i * 31 % len(dst) })
+			GatherEvery(dst, slices.Concat(x[:3]...)[2:], at, 3)
 		},
 		"mean":     func(dst []float64, x [][]float64) { Logistic(dst, slices.Clone(dst), x[0]) },
 		"variance": func(dst []float64, x [][]float64) { Logistic(slices.Clone(dst), dst, x[0]) },
@@ -118,7 +189,8 @@ func TestTwinsAgreeAndStayInBounds(t *testing.T) {
 	for name, kernel := range kernels {
 		for n := 1; n < 70; n++ {
 			x := normals(rng, 6, n)
-			got, want := slices.Concat([]float64{guard}, x[5], []float64{guard}), slices.Clone(x[5])
+			got := slices.Concat([]float64{guard}, x[5], []float64{guard})
+			want := slices.Clone(x[5])
 			kernel(got[1:n+1], x)
 			portably(func() { kernel(want, x) })
 			require.InDeltaSlice(t, want, got[1:n+1], 1e-13, "%s on %d", name, n)
@@ -142,7 +214,8 @@ func TestExpAndLogOverTheWholeRange(t *testing.T) {
 }
 
 func TestSpecialValues(t *testing.T) {
-	inf, got := math.Inf(1), make([]float64, 8)
+	inf := math.Inf(1)
+	got := make([]float64, 8)
 	Exp(got, []float64{math.NaN(), inf, -inf, 0, 800, -800, -745, 1e300})
 	require.True(t, math.IsNaN(got[0]))
 	require.Equal(t, []float64{inf, 0, 1, inf, 0, math.Exp(-745), inf}, got[1:]) // the least subnormal, or 0 on arm64
@@ -157,7 +230,8 @@ func TestProductsEqualTheDirectSum(t *testing.T) {
 		for p := 1; p <= 9; p++ {
 			for _, n := range []int{1, 4, 7, 8, 9, 16, 64, 101} {
 				q := 1 + (p+n)%7
-				x, y, w := normals(rng, p, n), normals(rng, q, n), normals(rng, 1, n)[0]
+				x, y := normals(rng, p, n), normals(rng, q, n)
+				w := normals(rng, 1, n)[0]
 				gram, cross := make([]float64, p*p), make([]float64, p*q)
 				Gram(gram, x, w, make([]float64, Tile*n))
 				Cross(cross, x, y, w, make([]float64, Tile*n))

@@ -1,16 +1,22 @@
+// Vector routines for arithmetic element by element, dot products and moments.
+// vector_amd64.go declares and documents each routine, and loop_amd64.h has the conventions and the shared macros.
+
 #include "textflag.h"
 #include "loop_amd64.h"
 
+// FETCH prefetches from the next block of the columns at SI and DX, offset bytes past the current row.
 #define FETCH(offset) \
 	PREFETCHT1 (NEXT_BLOCK+offset)AT(SI); \
 	PREFETCHT1 (NEXT_BLOCK+offset)AT(DX)
 
+// MUL is the step of mulVector.
 #define MUL(V0, V1, V2, V3, V4, V5, V6, V7, V8) \
 	FETCH(0); \
 	VMOVUPD AT(SI), V0; \
 	VMULPD  AT(DX), V0, V0; \
 	VMOVUPD V0, AT(DI)
 
+// mulVector sets dst[i] = x[i] * y[i].
 TEXT ·mulVector(SB), NOSPLIT, $0-32
 	MOVQ dst+0(FP), DI
 	MOVQ x+8(FP), SI
@@ -18,12 +24,14 @@ TEXT ·mulVector(SB), NOSPLIT, $0-32
 	MOVQ n+24(FP), CX
 	EACH(MUL)
 
+// MUL_ADD is the step of mulAddVector.
 #define MUL_ADD(V0, V1, V2, V3, V4, V5, V6, V7, V8) \
 	VMOVUPD     AT(DI), V0; \
 	VMOVUPD     AT(SI), V1; \
 	VFMADD231PD AT(DX), V1, V0; \
 	VMOVUPD     V0, AT(DI)
 
+// mulAddVector adds x[i] * y[i] to dst[i].
 TEXT ·mulAddVector(SB), NOSPLIT, $0-32
 	MOVQ dst+0(FP), DI
 	MOVQ x+8(FP), SI
@@ -31,12 +39,14 @@ TEXT ·mulAddVector(SB), NOSPLIT, $0-32
 	MOVQ n+24(FP), CX
 	EACH(MUL_ADD)
 
+// AFFINE is the step of affineVector. V5 holds the centre, and V6 the factor.
 #define AFFINE(V0, V1, V2, V3, V4, V5, V6, V7, V8) \
 	VMOVUPD AT(SI), V0; \
 	VSUBPD  V5, V0, V0; \
 	VMULPD  V6, V0, V0; \
 	VMOVUPD V0, AT(DI)
 
+// affineVector sets dst[i] = (x[i] - centre) * factor.
 TEXT ·affineVector(SB), NOSPLIT, $0-40
 	MOVQ         dst+0(FP), DI
 	MOVQ         x+8(FP), SI
@@ -45,11 +55,14 @@ TEXT ·affineVector(SB), NOSPLIT, $0-40
 	MOVQ         n+32(FP), CX
 	EACH(AFFINE)
 
+// CLAMP is the step of clampVector. V5 and V6 hold the limits. A NaN stays NaN, because VMAXPD and VMINPD return
+// their first operand if either is NaN.
 #define CLAMP(V0, V1, V2, V3, V4, V5, V6, V7, V8) \
 	VMAXPD  AT(DI), V5, V0; \
 	VMINPD  V0, V6, V0; \
 	VMOVUPD V0, AT(DI)
 
+// clampVector limits x[i] to [lowest, highest].
 TEXT ·clampVector(SB), NOSPLIT, $0-32
 	MOVQ         x+0(FP), DI
 	VBROADCASTSD lowest+8(FP), Y5
@@ -57,11 +70,13 @@ TEXT ·clampVector(SB), NOSPLIT, $0-32
 	MOVQ         n+24(FP), CX
 	EACH(CLAMP)
 
+// ADD_SCALED is the step of addScaledVector. V5 holds the factor.
 #define ADD_SCALED(V0, V1, V2, V3, V4, V5, V6, V7, V8) \
 	VMOVUPD     AT(DI), V0; \
 	VFMADD231PD AT(SI), V5, V0; \
 	VMOVUPD     V0, AT(DI)
 
+// addScaledVector adds factor * x[i] to dst[i].
 TEXT ·addScaledVector(SB), NOSPLIT, $0-32
 	MOVQ         dst+0(FP), DI
 	MOVQ         x+8(FP), SI
@@ -69,10 +84,12 @@ TEXT ·addScaledVector(SB), NOSPLIT, $0-32
 	MOVQ         n+24(FP), CX
 	EACH(ADD_SCALED)
 
+// ADD_COLUMN adds factor times the current elements of a column to sum, and prefetches from the column's next block.
 #define ADD_COLUMN(column, factor, sum) \
 	PREFETCHT1  NEXT_BLOCK AT(column); \
 	VFMADD231PD AT(column), factor, sum
 
+// COMBINE is the step of combineVector. V5 to V8 hold the coefficients.
 #define COMBINE(V0, V1, V2, V3, V4, V5, V6, V7, V8) \
 	VMOVUPD AT(DI), V0; \
 	ADD_COLUMN(R8, V5, V0); \
@@ -81,6 +98,7 @@ TEXT ·addScaledVector(SB), NOSPLIT, $0-32
 	ADD_COLUMN(R11, V8, V0); \
 	VMOVUPD V0, AT(DI)
 
+// combineVector adds coef[0]*a[i] + coef[1]*b[i] + coef[2]*c[i] + coef[3]*d[i] to dst[i].
 TEXT ·combineVector(SB), NOSPLIT, $0-56
 	MOVQ         dst+0(FP), DI
 	MOVQ         a+8(FP), R8
@@ -95,16 +113,18 @@ TEXT ·combineVector(SB), NOSPLIT, $0-56
 	VBROADCASTSD 24(SI), Y8
 	EACH(COMBINE)
 
-// FOLD adds the upper half of z to y, its lower half.
+// FOLD adds the upper half of z to y, which must be the lower half of z. It overwrites Y14.
 #define FOLD(z, y) \
 	VEXTRACTF64X4 $1, z, Y14; \
 	VADDPD        Y14, y, y
 
+// DOT adds to sum the products of the columns at SI and DX, offset bytes past the current row. It overwrites x.
 #define DOT(offset, x, sum) \
 	VMOVUPD     offset AT(SI), x; \
 	VFMADD231PD offset AT(DX), x, sum
 
-// Four running sums hide the latency of the multiply-add.
+// dotVector returns Σ x[i] * y[i]. It takes 32 elements at a time with AVX-512, then 16, and then 4. It keeps four
+// running sums, so that no multiply-add has to wait for the one before it.
 TEXT ·dotVector(SB), NOSPLIT, $0-32
 	MOVQ   x+0(FP), SI
 	MOVQ   y+8(FP), DX
@@ -160,12 +180,15 @@ done:
 	VZEROUPPER
 	RET
 
+// MOMENTS loads x from the column at SI, offset bytes past the current row. It adds x - centre to sum, and
+// (x - centre)² to squares.
 #define MOMENTS(offset, x, centre, sum, squares) \
 	VMOVUPD     offset AT(SI), x; \
 	VSUBPD      centre, x, x; \
 	VADDPD      x, sum, sum; \
 	VFMADD231PD x, x, squares
 
+// momentsVector returns Σ (x[i] - centre) and Σ (x[i] - centre)². It takes 16 elements at a time with AVX-512, then 4.
 TEXT ·momentsVector(SB), NOSPLIT, $0-40
 	MOVQ         x+0(FP), SI
 	VBROADCASTSD centre+8(FP), Y5

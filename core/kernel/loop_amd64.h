@@ -1,13 +1,20 @@
-// Every routine counts elements in AX, up to CX.
+// Macros that the vector routines share.
+//
+// By convention AX is the index of the current element, and CX is the number of elements. A Y register holds four
+// float64 values (AVX2), and a Z register holds eight (AVX-512). Each of the values is in a "lane". X0 is the lower half
+// of Y0, which is the lower half of Z0. In Go's assembly, an instruction's destination comes last.
 
+// AT is the address of the current element of the float64 array at base.
 #define AT(base) (base)(AX*8)
 
+// NEXT advances by four elements, and jumps to loop if any are left.
 #define NEXT(loop) \
 	ADDQ $4, AX; \
 	CMPQ AX, CX; \
 	JLT  loop
 
-// IF_NARROW jumps unless AVX-512 can take so many elements at a time, and leaves in R12 how many in all.
+// IF_NARROW sets AX to 0, and jumps to label if AVX-512 is not in use or there are too few elements for one step of so
+// many. Otherwise it leaves in R12 the number of elements that fill whole steps. elements must be a power of two.
 #define IF_NARROW(elements, label) \
 	XORQ AX, AX; \
 	CMPB ·wide(SB), $0; \
@@ -16,13 +23,15 @@
 	ANDQ $~(elements-1), R12; \
 	JEQ  label
 
+// NEXT_WIDE advances by so many elements, and jumps to loop if AX is still below R12.
 #define NEXT_WIDE(elements, loop) \
 	ADDQ $elements, AX; \
 	CMPQ AX, R12; \
 	JLT  loop
 
-// EACH is the whole loop of a routine that treats the elements alike, and its return. It gives the
-// body five free registers of either width, and four that the routine has filled with a number each.
+// EACH is the whole loop, and the return, of a routine that works element by element. It runs the macro BODY on eight
+// elements at a time while AVX-512 can be used, and then on four. BODY is given nine registers of the right width.
+// V0 to V4 are free for its use. V5 to V8 each hold, in every lane, a number that the routine has put in Y5 to Y8.
 #define EACH(BODY) \
 	IF_NARROW(8, byFours); \
 	VBROADCASTSD X5, Z5; \
@@ -41,17 +50,19 @@ done: \
 	VZEROUPPER; \
 	RET
 
-// Columns are read a block at a time and in turns, which the processor's own
-// prefetching cannot follow. This far on is the same row of the next block.
+// NEXT_BLOCK is the distance in bytes from a row of a column to the same row of the next block of 512 rows
+// (work.BlockRows). Callers read one block of each column in turn, which the processor's own prefetching cannot
+// follow, so the routines prefetch at this distance.
 #define NEXT_BLOCK 4096
 
-// TOTAL leaves the sum of the lanes of y in the low lane of x, its lower half.
+// TOTAL adds up the four lanes of y into the lowest lane of x, which must be the lower half of y. It overwrites X14.
 #define TOTAL(y, x) \
 	VEXTRACTF128 $1, y, X14; \
 	VADDPD       X14, x, x; \
 	VUNPCKHPD    x, x, X14; \
 	VADDSD       X14, x, x
 
+// ZERO sets three registers to zero.
 #define ZERO(a, b, c) \
 	VXORPD a, a, a; \
 	VXORPD b, b, b; \

@@ -1,17 +1,23 @@
 package kernel
 
-// For a nil y, the vector routine reads this over and over.
+// ones stands for a nil y in SumFrom, whose vector routine reads these same elements in every step.
 var ones = [wideLanes]float64{1, 1, 1, 1, 1, 1, 1, 1}
 
-// longHead is head, except that a small stratum is quicker in one plain loop.
+// longHead returns how many leading elements, out of n, a vector routine should take. It is the same as head, except
+// that it returns 0 for a short slice, such as a small stratum, on which one plain loop is quicker.
 func longHead(n int) int {
-	if n < 6*lanes {
+	const shortest = 6 * lanes
+	if n < shortest {
 		return 0
 	}
 	return head(n)
 }
 
-// SumFrom sets dst[i] = carry + Σ_{k ≥ i} x_k y_k. Nil y is ones.
+// SumFrom computes running sums from the end backwards, as sums over risk sets are:
+//
+//	dst[i] = carry + Σ_{k ≥ i} x[k] * y[k]
+//
+// carry is the sum of whatever follows the slice. If y is nil, every y[k] is 1.
 func SumFrom(dst, x, y []float64, carry float64) {
 	x = x[:len(dst)]
 	n := longHead(len(dst))
@@ -23,14 +29,17 @@ func SumFrom(dst, x, y []float64, carry float64) {
 		}
 		dst[i] = carry
 	}
+	const float64Bytes = 8
 	if n > 0 && y == nil {
 		sumFromVector(&dst[0], &x[0], &ones[0], 0, carry, n)
 	} else if n > 0 {
-		sumFromVector(&dst[0], &x[0], &y[:n][0], 8, carry, n)
+		sumFromVector(&dst[0], &x[0], &y[:n][0], float64Bytes, carry, n)
 	}
 }
 
-// SumFromWithin is SumFrom over many short runs at once: a sum stops at the first element that ends one.
+// SumFromWithin computes running sums backwards within each of many short groups of consecutive elements. ends[i] says
+// whether element i is the last of its group, and dst[i] is set to the sum of x from i to the end of i's group. If the
+// final group does not end within the slice, carry is added to its sums.
 func SumFromWithin(dst, x []float64, ends []bool, carry float64) {
 	x, ends = x[:len(dst)], ends[:len(dst)]
 	n := head(len(dst))
@@ -46,7 +55,7 @@ func SumFromWithin(dst, x []float64, ends []bool, carry float64) {
 	}
 }
 
-// SumTo sets dst[i] = carry + Σ_{k ≤ i} x_k.
+// SumTo computes running sums forwards from a starting value: dst[i] = carry + Σ_{k ≤ i} x[k].
 func SumTo(dst, x []float64, carry float64) {
 	x = x[:len(dst)]
 	n := longHead(len(dst))
@@ -60,13 +69,13 @@ func SumTo(dst, x []float64, carry float64) {
 	}
 }
 
-// Pick sets dst[i] = x[at[i] - base], for indices that never decrease. That lets
-// it check the bounds at the two ends alone.
+// Pick sets dst[i] = x[at[i]-base]. The indices in at must never decrease, because the vector routine relies on a
+// check of the bounds at the first and last alone. Use Gather for indices in any order.
 func Pick(dst, x []float64, at []int32, base int32) {
 	at = at[:len(dst)]
 	n := longHead(len(dst))
 	if n > 0 {
-		_, _ = x[at[0]-base], x[at[n-1]-base]
+		_, _ = x[at[0]-base], x[at[n-1]-base] // panics if either is out of range
 		pickVector(&dst[0], &x[0], &at[0], int(base), n)
 	}
 	for i := n; i < len(dst); i++ {
@@ -74,17 +83,18 @@ func Pick(dst, x []float64, at []int32, base int32) {
 	}
 }
 
-// Prefetch says that x will soon be read.
+// Prefetch asks the processor to load *x into its cache, since it will soon be read. It acts only on amd64.
 func Prefetch(x *float64) { prefetch(x) }
 
-// lookahead is how many elements ahead Gather asks for memory.
+// lookahead is how many elements ahead of its position Gather prefetches.
 const lookahead = 256
 
-// Gather sets dst[i] = x[at[i]]. It is for indices in no order: it fetches ahead,
-// and may look at those past len(dst) to do so.
+// Gather sets dst[i] = x[at[i]], for indices in any order. It prefetches the elements that it will need later. For
+// that it may read indices beyond len(dst), so a caller that gathers a block at a time should pass all the remaining
+// indices in at. dst must not overlap x.
 func Gather(dst, x []float64, at []int32) { GatherEvery(dst, x, at, 1) }
 
-// GatherEvery is Gather among the elements of x that are a stride apart.
+// GatherEvery sets dst[i] = x[at[i]*stride], and prefetches as Gather does.
 func GatherEvery(dst, x []float64, at []int32, stride int) {
 	n := head(max(0, min(len(dst), len(at)-lookahead)))
 	if n > 0 {
@@ -95,17 +105,19 @@ func GatherEvery(dst, x []float64, at []int32, stride int) {
 	}
 }
 
-// CountUpTo is how many of some increasing values are at most x. Unlike the
-// standard binary search it has no branch to mispredict.
+// CountUpTo returns how many of the values, which must be in increasing order, are at most x. It is a binary search
+// that, unlike the standard library's, has no branch to mispredict.
 func CountUpTo[T float64 | int32](increasing []T, x T) (count int) {
 	for size := len(increasing); size > 0; size /= 2 {
+		// -OneIf(...) is a mask of all ones or all zeros, so this either skips the lower half or adds nothing.
 		count += -OneIf(increasing[count+size/2] <= x) & (size - size/2)
 	}
 	return count
 }
 
-// Partition moves the rows that pass a test to the front, keeping both parts in order,
-// and returns how many they are. It writes each row to both parts, and so need not branch.
+// Partition reorders rows in place so that those that pass a test come first, and returns how many pass. Both parts
+// keep their order. scratch is overwritten, and must be as long as rows. To avoid a branch, each row is written to the
+// end of both parts, and only the part to which it belongs grows.
 func Partition(rows, scratch []int32, passes func(row int32) bool) (count int) {
 	for k, row := range rows {
 		rows[count], scratch[k-count] = row, row
@@ -115,7 +127,8 @@ func Partition(rows, scratch []int32, passes func(row int32) bool) (count int) {
 	return count
 }
 
-// Lookup sets dst[i] = table[codes[i]].
+// Lookup sets dst[i] = table[codes[i]] for every element of codes. It expands a column of a factor from its value at
+// each level and the level of each row. The codes must be valid indices, which the vector routine does not check.
 func Lookup(dst, table []float64, codes []int32) {
 	dst = dst[:len(codes)]
 	if n := head(len(codes)); n > len(table) {
@@ -124,6 +137,7 @@ func Lookup(dst, table []float64, codes []int32) {
 			dst, codes = dst[n:], codes[n:]
 		}
 	}
+	// Taking four elements in each step saves most of the loop's tests and bounds checks.
 	for ; len(codes) >= 4 && len(dst) >= 4; dst, codes = dst[4:], codes[4:] {
 		dst[0], dst[1], dst[2], dst[3] = table[codes[0]], table[codes[1]], table[codes[2]], table[codes[3]]
 	}
@@ -132,15 +146,19 @@ func Lookup(dst, table []float64, codes []int32) {
 	}
 }
 
-// oddOneOut finds the level of which a table is the indicator, as most are, and its value at the others; or -1.
+// oddOneOut recognises a table that has the same value at every level but one, as the indicator of a level has. Most
+// tables are like that. It returns the exceptional level, and the value at all the others. The level is 0 for a
+// constant table, and -1 for a table with more than one exception.
 func oddOneOut(table []float64) (level int, other float64) {
-	if other = table[0]; len(table) > 2 && table[1] == table[2] {
+	other = table[0]
+	if len(table) > 2 && table[1] == table[2] {
 		other = table[1]
 	}
 	count := 0
 	for k, value := range table {
 		if value != other {
-			level, count = k, count+1
+			level = k
+			count++
 		}
 	}
 	if count > 1 {
@@ -149,7 +167,7 @@ func oddOneOut(table []float64) (level int, other float64) {
 	return level, other
 }
 
-// AddByCode adds x[i] to sums[codes[i]].
+// AddByCode adds x[i] to sums[codes[i]] for every element of x, and so sums x within each level of a factor.
 func AddByCode(sums, x []float64, codes []int32) {
 	for i, code := range codes[:len(x)] {
 		sums[code] += x[i]

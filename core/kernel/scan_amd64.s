@@ -1,11 +1,16 @@
+// Vector routines for running sums, and for copying elements by index.
+// vector_amd64.go declares and documents each routine, and loop_amd64.h has the conventions and the shared macros.
+
 #include "go_asm.h"
 #include "textflag.h"
 #include "loop_amd64.h"
 
-// The scans sum within a vector by shifts, so that only the carry in Y2
-// links one vector to the next.
+// Each running sum is first formed within one vector, by adding shifted copies of the vector to itself. So only the
+// carry, which is the total so far and is in every lane of Y2, links one vector to the next. Y3 holds zeros. The
+// comments call the four elements of a vector a, b, c and d.
 
-// PREVIOUS steps back by so many elements, and multiplies them.
+// PREVIOUS steps back by so many elements, and sets product to x * y for those elements. DX points to the current
+// element of y, and BX is minus the number of bytes from one element of y to the next.
 #define PREVIOUS(elements, product) \
 	SUBQ       $elements, AX; \
 	LEAQ       (DX)(BX*elements), DX; \
@@ -14,10 +19,13 @@
 	VMOVUPD    AT(SI), product; \
 	VMULPD     (DX), product, product
 
+// ADD_SHIFTED adds to each lane of Z0 the one that is so many lanes above it, if there is one.
 #define ADD_SHIFTED(lanes) \
 	VALIGNQ $lanes, Z0, Z3, Z1; \
 	VADDPD  Z1, Z0, Z0
 
+// sumFromVector sets dst[i] = carry + Σ_{k ≥ i} x[k] * y[k]. It works backwards, four elements at a time down to
+// index R12, and from there eight at a time. R12 is 0 if AVX-512 is not in use.
 TEXT ·sumFromVector(SB), NOSPLIT, $0-48
 	MOVQ         dst+0(FP), DI
 	MOVQ         x+8(FP), SI
@@ -72,7 +80,9 @@ done:
 	VZEROUPPER
 	RET
 
-// A lane of Y4 is all ones while its sum has met no end.
+// sumWithinVector sets dst[i] to the sum of x from i to the end of i's group, where ends marks the last element of each
+// group. It works backwards. Y4 masks every addition: a lane of it is all ones for as long as that lane's sum has not
+// reached the end of a group.
 TEXT ·sumWithinVector(SB), NOSPLIT, $0-40
 	MOVQ         dst+0(FP), DI
 	MOVQ         x+8(FP), SI
@@ -109,6 +119,7 @@ loop:
 	VZEROUPPER
 	RET
 
+// sumToVector sets dst[i] = carry + Σ_{k ≤ i} x[k].
 TEXT ·sumToVector(SB), NOSPLIT, $0-32
 	MOVQ   dst+0(FP), DI
 	MOVQ   x+8(FP), SI
@@ -132,11 +143,13 @@ loop:
 	VZEROUPPER
 	RET
 
+// PICK copies x[at[i]-base] to dst[i], for i = AX + k. SI must point base elements before x.
 #define PICK(k) \
 	MOVL (4*k)(DX)(AX*4), R8; \
 	MOVQ (SI)(R8*8), R8; \
 	MOVQ R8, (8*k)(DI)(AX*8)
 
+// pickVector sets dst[i] = x[at[i]-base]. The indices take 4 bytes each, so their next block is half as far away.
 TEXT ·pickVector(SB), NOSPLIT, $0-40
 	MOVQ dst+0(FP), DI
 	MOVQ x+8(FP), SI
@@ -156,6 +169,9 @@ loop:
 	NEXT(loop)
 	RET
 
+// gatherVector sets dst[i] = x[at[i]*stride], one element at a time, and prefetches the element that it will need
+// lookahead steps later. It stops at an index that is not below size, and returns how many elements it has set. The
+// comparison is unsigned, so it stops at a negative index too.
 TEXT ·gatherVector(SB), NOSPLIT, $0-56
 	MOVQ dst+0(FP), DI
 	MOVQ x+8(FP), SI
@@ -183,11 +199,13 @@ done:
 	MOVQ AX, ret+48(FP)
 	RET
 
+// prefetch asks the processor to load *x into every level of its cache.
 TEXT ·prefetch(SB), NOSPLIT, $0-8
 	MOVQ       x+0(FP), SI
 	PREFETCHT0 (SI)
 	RET
 
+// indicateVector sets dst[i] to own if codes[i] equals level, and to other otherwise.
 TEXT ·indicateVector(SB), NOSPLIT, $0-48
 	MOVQ         dst+0(FP), DI
 	MOVQ         codes+8(FP), SI

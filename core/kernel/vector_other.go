@@ -2,9 +2,11 @@
 
 package kernel
 
+// vectorised and wide say whether the AVX2 and the AVX-512 routines are in use. They exist only on amd64.
 var vectorised, wide = false, false
 
-// None of these is called, since head is always 0.
+// These empty functions let the package compile without the assembly. vector_amd64.go says what the real ones do.
+// Only prefetch is ever called, since the portable Go loops take every element when vectorised is false.
 
 func mulVector(dst, x, y *float64, n int)                                             {}
 func mulAddVector(dst, x, y *float64, n int)                                          {}
