@@ -7,15 +7,22 @@ import (
 	"ivsurv/core/work"
 )
 
-// Column is a long column of numbers. One of a factor's has a value for each level instead,
-// and is spelled out only a block at a time. The zero value is a column of ones.
+// Column is one column of a model matrix, with a value for each row of the data. It has one of three forms:
+//
+//   - A numeric column has Values.
+//   - A factor's column has Table and Codes, and its value in row i is Table[Codes[i]]. That saves memory, since it is
+//     usually expanded only one block of rows at a time.
+//   - The zero Column is a column of ones.
+//
+// The methods of Column and Columns allocate what they return from the memory of the work.Task that they are given.
 type Column struct {
-	Values []float64 // by row; nil for a factor's
-	Table  []float64 // by level
-	Codes  []int32   // by row; a factor's columns share them
+	Values []float64 // the value in each row
+	Table  []float64 // the value at each level of the factor
+	Codes  []int32   // the level of each row, from 0; all the columns of a factor share this slice
 }
 
-// In returns rows [lo, hi), which must not be changed; nil for ones.
+// In returns the values in rows lo to hi-1, or nil for a column of ones. The result may share memory with the column,
+// so it must not be changed.
 func (c Column) In(t *work.Task, lo, hi int) []float64 {
 	if c.Codes == nil {
 		return Part(c.Values, lo, hi)
@@ -25,7 +32,7 @@ func (c Column) In(t *work.Task, lo, hi int) []float64 {
 	return block
 }
 
-// At returns a copy of some rows, listed in increasing order; nil for ones.
+// At returns a copy of the values in some rows, which must be in increasing order. It returns nil for a column of ones.
 func (c Column) At(t *work.Task, rows []int32) []float64 {
 	if c.Values == nil && c.Codes == nil {
 		return nil
@@ -41,7 +48,8 @@ func (c Column) At(t *work.Task, rows []int32) []float64 {
 	return block
 }
 
-// Whole is In for all rows.
+// Whole returns the values in all rows, or nil for a column of ones. The result may share memory with the column, so it
+// must not be changed.
 func (c Column) Whole(t *work.Task) []float64 {
 	if c.Codes == nil {
 		return c.Values
@@ -51,14 +59,15 @@ func (c Column) Whole(t *work.Task) []float64 {
 	return whole
 }
 
+// sharesCodes reports whether two columns belong to the same factor, which they do if their Codes are the same memory.
 func (c Column) sharesCodes(other Column) bool {
 	return len(c.Codes) > 0 && len(other.Codes) > 0 && &c.Codes[0] == &other.Codes[0]
 }
 
-// Columns is a model matrix. A factor's columns stand together.
+// Columns is a model matrix, stored as a list of columns. The columns of one factor must be next to each other.
 type Columns []Column
 
-// Plain makes Columns of numbers.
+// Plain returns a model matrix of numeric columns, without copying their values. A nil slice gives a column of ones.
 func Plain(values ...[]float64) Columns {
 	columns := make(Columns, len(values))
 	for j, column := range values {
@@ -67,7 +76,7 @@ func Plain(values ...[]float64) Columns {
 	return columns
 }
 
-// In returns a block of each.
+// In returns rows lo to hi-1 of every column, as Column.In does. They must not be changed.
 func (cs Columns) In(t *work.Task, lo, hi int) [][]float64 {
 	block := t.Views(len(cs))
 	for j, c := range cs {
@@ -76,10 +85,10 @@ func (cs Columns) In(t *work.Task, lo, hi int) [][]float64 {
 	return block
 }
 
-// At returns a copy of some rows of each, listed in increasing order.
+// At returns a copy of some rows of every column, as Column.At does. The rows must be in increasing order.
 func (cs Columns) At(t *work.Task, rows []int32) [][]float64 {
 	block := t.Views(len(cs))
-	var codes []int32
+	var codes []int32 // the current factor's codes in these rows
 	for j, c := range cs {
 		if c.Codes == nil {
 			block[j] = c.At(t, rows)
@@ -96,17 +105,20 @@ func (cs Columns) At(t *work.Task, rows []int32) [][]float64 {
 	return block
 }
 
-// Pick returns the Columns of some rows, listed in increasing order.
+// Pick returns the model matrix of some rows, which must be in increasing order. Unlike At, it leaves each factor as
+// tables and codes.
 func (cs Columns) Pick(t *work.Task, rows []int32) Columns {
-	return cs.take(t, rows, func(dst, values []float64) { kernel.Pick(dst, values, rows, 0) })
+	return cs.subset(t, rows, func(dst, values []float64) { kernel.Pick(dst, values, rows, 0) })
 }
 
-// Gather is Pick for rows in any order.
+// Gather returns the model matrix of some rows, as Pick does, but they may be in any order.
 func (cs Columns) Gather(t *work.Task, rows []int32) Columns {
-	return cs.take(t, rows, func(dst, values []float64) { kernel.Gather(dst, values, rows) })
+	return cs.subset(t, rows, func(dst, values []float64) { kernel.Gather(dst, values, rows) })
 }
 
-func (cs Columns) take(t *work.Task, rows []int32, take func(dst, values []float64)) Columns {
+// subset implements Pick and Gather. copyRows must set dst[k] = values[rows[k]], and is called for each numeric column.
+// The result shares its factors' tables with cs.
+func (cs Columns) subset(t *work.Task, rows []int32, copyRows func(dst, values []float64)) Columns {
 	part := slices.Clone(cs)
 	for j, c := range cs {
 		switch {
@@ -120,7 +132,7 @@ func (cs Columns) take(t *work.Task, rows []int32, take func(dst, values []float
 	}
 	t.EachColumn(len(cs), len(rows), func(_ *work.Task, j int) {
 		if cs[j].Values != nil {
-			take(part[j].Values, cs[j].Values)
+			copyRows(part[j].Values, cs[j].Values)
 		}
 	})
 	return part

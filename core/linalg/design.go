@@ -5,24 +5,32 @@ import (
 	"ivsurv/core/work"
 )
 
-// fewestByLevel is how many columns a factor must have before sums by level beat vector products.
+// fewestByLevel is the number of columns from which it is quicker to sum within a factor's levels than to treat its
+// columns as numeric.
 const fewestByLevel = 4
 
-// Design multiplies by a model matrix, at a cost that grows with its factors and not their levels.
+// Design computes products with a model matrix X: Xβ, Xᵀw and XᵀWX. It does not expand a factor with many levels into
+// its columns, but sums within each level and then applies the factor's tables (see Column). So the cost for each row
+// grows with the number of factors, and not with their numbers of levels.
+//
+// Below, x_i is row i of X. The methods whose names start with Add work on one block of rows that starts at row lo,
+// and are meant to be called from work.Task.Blocks or work.Task.Sum.
 type Design struct {
 	Columns
-	plain   []int // the columns that are taken as numbers
-	factors []factor
+	plain   []int    // the indices of the plain columns, which are treated as numeric
+	factors []factor // the factors that are summed by level, which have all the other columns
 }
 
-// factor is the columns from first on, which share codes.
+// factor describes the consecutive columns of a model matrix that belong to one factor.
 type factor struct {
-	first, levels int
-	codes         []int32
-	tables        [][]float64
+	first  int         // the index of its first column
+	levels int         // the number of its levels
+	codes  []int32     // the level of each row
+	tables [][]float64 // tables[a][level] is the value of column first+a at that level
 }
 
-// NewDesign finds the factors.
+// NewDesign returns the Design of a model matrix, without copying its data. A factor is summed by level if it has at
+// least fewestByLevel columns, and at most twice as many levels as a full set of contrasts with those columns would.
 func NewDesign(columns Columns) Design {
 	d := Design{Columns: columns, plain: make([]int, 0, len(columns))}
 	for first := 0; first < len(columns); {
@@ -30,7 +38,8 @@ func NewDesign(columns Columns) Design {
 		for end < len(columns) && columns[end].sharesCodes(columns[first]) {
 			end++
 		}
-		if c := columns[first]; end-first >= fewestByLevel && len(c.Table) <= 2*(end-first+1) {
+		c := columns[first]
+		if end-first >= fewestByLevel && len(c.Table) <= 2*(end-first+1) {
 			f := factor{first: first, levels: len(c.Table), codes: c.Codes}
 			for _, c := range columns[first:end] {
 				f.tables = append(f.tables, c.Table)
@@ -46,6 +55,7 @@ func NewDesign(columns Columns) Design {
 	return d
 }
 
+// plainIn returns rows lo to hi-1 of the plain columns. They must not be changed.
 func (d Design) plainIn(t *work.Task, lo, hi int) [][]float64 {
 	block := t.Views(len(d.plain))
 	for k, j := range d.plain {
@@ -54,14 +64,15 @@ func (d Design) plainIn(t *work.Task, lo, hi int) [][]float64 {
 	return block
 }
 
-// Combination is coefᵀx, ready to be formed for blocks of rows.
+// Combination is a linear combination Xβ of the columns of a Design, ready to be computed for any block of rows.
 type Combination struct {
 	design Design
-	coef   []float64
-	byCode Columns
+	coef   []float64 // the coefficients of the plain columns
+	byCode Columns   // for each factor, one column that is its whole contribution to Xβ
 }
 
-// Combine takes a coefficient for each of the leading columns.
+// Combine prepares the linear combination X coef. If there are fewer coefficients than columns, the remaining columns
+// get coefficients of zero.
 func (d Design) Combine(coef []float64) Combination {
 	coef = append(coef[:len(coef):len(coef)], make([]float64, len(d.Columns)-len(coef))...)
 	c := Combination{design: d, coef: Pick(coef, d.plain)}
@@ -73,7 +84,7 @@ func (d Design) Combine(coef []float64) Combination {
 	return c
 }
 
-// AddIn adds it to dst, for the rows from lo on.
+// AddIn adds the value of the combination in row lo+k to dst[k], for every element of dst.
 func (c Combination) AddIn(t *work.Task, dst []float64, lo int) {
 	defer t.Release(t.Mark())
 	kernel.Combine(dst, c.design.plainIn(t, lo, lo+len(dst)), c.coef)
@@ -82,7 +93,7 @@ func (c Combination) AddIn(t *work.Task, dst []float64, lo int) {
 	}
 }
 
-// Whole returns it for so many rows.
+// Whole returns the value of the combination in rows 0 to rows-1, in the Task's memory.
 func (c Combination) Whole(t *work.Task, rows int) []float64 {
 	dst := work.Alloc[float64](t, rows)
 	t.Blocks(rows, func(t *work.Task, lo, hi int) {
@@ -92,7 +103,7 @@ func (c Combination) Whole(t *work.Task, rows int) []float64 {
 	return dst
 }
 
-// AddDots adds Σ w x to sums, for the rows from lo on.
+// AddDots adds Σ_k w[k] x_{lo+k} to sums, which has an element for each column. w holds the weights of the block alone.
 func (d Design) AddDots(t *work.Task, sums []float64, lo int, w []float64) {
 	defer t.Release(t.Mark())
 	for k, column := range d.plainIn(t, lo, lo+len(w)) {
@@ -107,26 +118,34 @@ func (d Design) AddDots(t *work.Task, sums []float64, lo int, w []float64) {
 	}
 }
 
-// Dots returns Σ w x.
+// Dots returns Xᵀw = Σ_i w[i] x_i. w must not be nil.
 func (d Design) Dots(t *work.Task, w []float64) []float64 {
 	return t.Sum(len(w), len(d.Columns), func(t *work.Task, lo, hi int, sums []float64) { d.AddDots(t, sums, lo, w[lo:hi]) })
 }
 
-// GramSums is how many sums AddGram needs: those of the plain columns and, for each
-// factor by level, of the weights, of each plain column, and at each earlier factor's levels.
+// GramSums returns the length of the vector of sums that AddGram adds to. That vector holds the Gram matrix of the
+// plain columns, and then, for each factor, these lists of a sum for each of its levels:
+//
+//   - one list of the sums of the weights;
+//   - for each plain column, a list of its weighted sums;
+//   - for each level of each earlier factor, a list of the sums of the weights of the rows at that level.
 func (d Design) GramSums() int {
-	size, width := len(d.plain)*len(d.plain), 1+len(d.plain)
+	size := len(d.plain) * len(d.plain)
+	lists := 1 + len(d.plain)
 	for _, f := range d.factors {
-		size, width = size+f.levels*width, width+f.levels
+		size += f.levels * lists
+		lists += f.levels
 	}
 	return size
 }
 
-// AddGram adds the share of Σ w x xᵀ that the rows from lo on have.
+// AddGram adds one block of rows to the sums from which GramOf forms XᵀWX. GramSums gives their number and layout.
+// w[k] is the weight of row lo+k.
 func (d Design) AddGram(t *work.Task, sums []float64, lo int, w []float64) {
 	defer t.Release(t.Mark())
 	x := d.plainIn(t, lo, lo+len(w))
-	if AddGram(t, sums, x, w); len(d.factors) == 0 {
+	AddGram(t, sums, x, w)
+	if len(d.factors) == 0 {
 		return
 	}
 	weighted := append(t.Views(1 + len(x))[:0], w)
@@ -149,16 +168,18 @@ func (d Design) AddGram(t *work.Task, sums []float64, lo int, w []float64) {
 	}
 }
 
-// GramOf finishes those sums.
+// GramOf returns the Gram matrix XᵀWX, given the sums to which AddGram has added every block. It overwrites some of
+// the sums, and the result may share their memory.
 func (d Design) GramOf(t *work.Task, sums []float64) Matrix {
 	gram := Symmetric(len(d.plain), sums)
 	if len(d.factors) == 0 {
 		return gram
 	}
-	gram, sums = gram.Embed(len(d.Columns), d.plain), sums[len(gram.Data):]
+	sums = sums[len(gram.Data):]
+	gram = gram.Embed(len(d.Columns), d.plain)
 	set := func(j, k int, value float64) { gram.Row(j)[k], gram.Row(k)[j] = value, value }
 	for k, f := range d.factors {
-		// against sets a column's products with the factor's, from its sums by level.
+		// against sets the entries for column j and each of f's columns, from column j's weighted sum at each level of f.
 		against := func(j int, byLevel []float64) {
 			t.Check()
 			for a, table := range f.tables {
@@ -188,10 +209,10 @@ func (d Design) GramOf(t *work.Task, sums []float64) Matrix {
 	return gram
 }
 
-// Gram returns Σ w x xᵀ.
+// Gram returns the weighted Gram matrix XᵀWX = Σ_i w[i] x_i x_iᵀ. w must not be nil.
 func (d Design) Gram(t *work.Task, w []float64) Matrix {
-	return d.GramOf(t, t.Sum(len(w), d.GramSums(), func(t *work.Task, lo, hi int,
-		sums []float64) {
+	sums := t.Sum(len(w), d.GramSums(), func(t *work.Task, lo, hi int, sums []float64) {
 		d.AddGram(t, sums, lo, w[lo:hi])
-	}))
+	})
+	return d.GramOf(t, sums)
 }

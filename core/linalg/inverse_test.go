@@ -11,6 +11,7 @@ import (
 	"ivsurv/core/work"
 )
 
+// scrambled returns a fixed square matrix whose entries look random.
 func scrambled(size int) Matrix {
 	m := New(size, size)
 	for at := range m.Data {
@@ -31,29 +32,34 @@ func TestInversesAndEigenvaluesByHand(t *testing.T) {
 		values, ok := Matrix{3, 3, []float64{5, 0, 0, 0, 2, 1, 0, 1, 2}}.Eigenvalues(task)
 		require.True(t, ok)
 		require.InDeltaSlice(t, []float64{1, 3, 5}, values, 1e-14)
+		_, ok = Matrix{2, 2, []float64{1, 0, 0, math.NaN()}}.Eigenvalues(task)
+		require.False(t, ok)
 		return nil
 	}))
 }
 
-func TestInversesAndEigenvaluesAreGonums(t *testing.T) {
+func TestInversesAndEigenvaluesAgreeWithGonum(t *testing.T) {
 	require.NoError(t, work.Run(work.Settings{}, func(task *work.Task) error {
 		for _, size := range []int{2, 3, 10, 41} {
 			m := scrambled(size)
 			var expected mat.Dense
 			require.NoError(t, expected.Inverse(mat.NewDense(size, size, m.Data)))
-			inverse, _ := m.Inverse(task)
+			inverse, ok := m.Inverse(task)
+			require.True(t, ok)
 			require.InDeltaSlice(t, expected.RawMatrix().Data, inverse.Data, 1e-10)
 
 			var eigen mat.EigenSym
 			require.True(t, eigen.Factorize(mat.NewSymDense(size, Symmetric(size, m.Data).Data), false))
-			values, _ := m.Eigenvalues(task)
+			values, ok := m.Eigenvalues(task) // Symmetric has changed m in place
+			require.True(t, ok)
+			require.Len(t, values, size)
 			require.InDeltaSlice(t, eigen.Values(nil), values, 1e-12)
 		}
 		return nil
 	}))
 }
 
-func TestInversesAndEigenvaluesStopPartWay(t *testing.T) {
+func TestInversesAndEigenvaluesCanBeCancelledPartWay(t *testing.T) {
 	for _, method := range []func(*work.Task){
 		func(task *work.Task) { scrambled(50).Inverse(task) },
 		func(task *work.Task) { scrambled(50).Eigenvalues(task) },

@@ -19,8 +19,23 @@ func TestFactorDropsTheLaterOfTwoCollinearColumns(t *testing.T) {
 		require.True(t, ok)
 		require.InDeltaSlice(t, expected.Embed(4, kept).Data, factor.Inverse(task).Data, 1e-12)
 		require.InDeltaSlice(t, gram.Data, factor.Root().TimesTransposed(task, factor.Root()).Data, 1e-10)
-		_, ok = Matrix{2, 2, []float64{1, 2, 2, 4}}.Inverse(task)
-		require.False(t, ok)
 		return nil
 	}))
+}
+
+func TestFactorByHand(t *testing.T) {
+	withTask(t, func(task *work.Task) {
+		m := Matrix{2, 2, []float64{4, 2, 2, 10}}
+		factor := Factorise(task, m, nil, 0)
+		require.Equal(t, []float64{4, 9}, factor.Pivots)
+		require.Equal(t, []float64{2, 0, 1, 3}, factor.Root().Data)
+		require.Equal(t, []float64{1, 2}, factor.Solve([]float64{8, 22}))
+		require.Equal(t, 52.0, factor.Quadratic([]float64{8, 22}))
+
+		// The second pivot, 9, is above half of its diagonal entry, but not above half of this reference.
+		require.Equal(t, []int{0, 1}, Factorise(task, m, nil, 0.5).Kept())
+		factor = Factorise(task, m, []float64{4, 18}, 0.5)
+		require.Equal(t, []int{0}, factor.Kept())
+		require.Equal(t, []float64{2, 0}, factor.Solve([]float64{8, 22}))
+	})
 }

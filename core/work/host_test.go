@@ -35,8 +35,9 @@ func TestTheTightestOfNestedGroupsHolds(t *testing.T) {
 func TestGroupsOfVersion1(t *testing.T) {
 	h := mockHost(t, map[string]string{
 		"proc/self/cgroup": "4:memory:/job\n3:cpu,cpuacct:/unseen\n",
-		"sys/fs/cgroup/memory/job/memory.limit_in_bytes": "8000\n", "sys/fs/cgroup/memory/job/memory.stat": "rss 5\ntotal_rss 500\n",
-		"sys/fs/cgroup/cpu,cpuacct/cpu.cfs_quota_us": "200000\n", "sys/fs/cgroup/cpu,cpuacct/cpu.cfs_period_us": "100000\n",
+		"sys/fs/cgroup/memory/job/memory.limit_in_bytes": "8000\n",
+		"sys/fs/cgroup/memory/job/memory.stat":           "rss 5\ntotal_rss 500\n",
+		"sys/fs/cgroup/cpu,cpuacct/cpu.cfs_quota_us":     "200000\n", "sys/fs/cgroup/cpu,cpuacct/cpu.cfs_period_us": "100000\n",
 	})
 	require.EqualValues(t, 7500, h.availableMemory())
 	require.Equal(t, 2, h.quota())

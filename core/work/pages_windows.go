@@ -17,7 +17,8 @@ func mapPages(bytes int) []byte {
 
 // unmapPages returns to the system the whole of a slice that mapPages gave.
 func unmapPages(pages []byte) {
-	_ = windows.VirtualFree(uintptr(unsafe.Pointer(&pages[0])), 0, windows.MEM_RELEASE) // fails only for memory that was never mapped
+	// This fails only for memory that was never mapped.
+	_ = windows.VirtualFree(uintptr(unsafe.Pointer(&pages[0])), 0, windows.MEM_RELEASE)
 }
 
 // hasRoom reports whether the process can still map so many bytes, by mapping them and unmapping them again. Windows
