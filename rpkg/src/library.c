@@ -1,27 +1,32 @@
-/* What the loaders and workers of all systems share. */
+/* The code that the loaders and workers of all systems share. host.h documents the functions that are not static. */
 #include "host.h"
 
 #include <stdio.h>
 #include <string.h>
 
-static int keep(void *function, void *symbol) {
-  memcpy(function, &symbol, sizeof symbol); /* C has no cast from data to a function */
+/* Stores the address symbol in the function pointer to which function points, and returns whether it is not NULL. */
+static int store_function(void *function, void *symbol) {
+  memcpy(function, &symbol, sizeof symbol); /* ISO C has no cast from a data pointer to a function pointer */
   return symbol != NULL;
 }
 
+/* Looks up each of the library's functions with find, and returns whether all were there. */
 int library_bind(library *api, void *handle, void *(*find)(void *handle, const char *name)) {
-  return handle && keep(&api->fit, find(handle, "ivsurv_fit")) &&
-         keep(&api->array, find(handle, "ivsurv_result_array")) &&
-         keep(&api->name, find(handle, "ivsurv_result_name")) &&
-         keep(&api->text_name, find(handle, "ivsurv_result_text_name")) &&
-         keep(&api->text, find(handle, "ivsurv_result_text")) && keep(&api->free, find(handle, "ivsurv_result_free"));
+  return handle && store_function(&api->fit, find(handle, "ivsurv_fit")) &&
+         store_function(&api->array, find(handle, "ivsurv_result_array")) &&
+         store_function(&api->name, find(handle, "ivsurv_result_name")) &&
+         store_function(&api->text_name, find(handle, "ivsurv_result_text_name")) &&
+         store_function(&api->text, find(handle, "ivsurv_result_text")) &&
+         store_function(&api->free, find(handle, "ivsurv_result_free"));
 }
 
+/* Runs a job's fit on the current thread. The status is not needed, since the result is NULL after a failure. */
 void library_call(job *work) {
   work->api->fit(work->fitter, work->columns, work->n_columns, work->options, &work->control, &work->result,
                  &work->error);
 }
 
+/* Fills in an error whose text is message followed by detail, which may be NULL. */
 void set_error(ivsurv_error *error, const char *kind, const char *message, const char *detail) {
   snprintf(error->kind, sizeof error->kind, "%s", kind);
   snprintf(error->message, sizeof error->message, "%s%s", message, detail ? detail : "");

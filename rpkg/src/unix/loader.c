@@ -1,4 +1,5 @@
-/* Loads libivsurv once in each process, and only when it is first needed. */
+/* Loads libivsurv once in each process, and only when it is first needed. Go's runtime does not survive a fork, so a
+ * forked child of a process that has loaded the library loads a copy of its own. */
 #include "../host.h"
 
 #include <dlfcn.h>
@@ -9,7 +10,8 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-/* On macOS, Go does not support two runtimes in one process. The tests define this to stand in for it. */
+/* On macOS, Go does not support two runtimes in one process, so a forked child cannot load its own copy. The tests
+ * define IVSURV_AS_MACOS to get that behaviour on other systems. */
 #if defined __APPLE__ || defined IVSURV_AS_MACOS
 #define IVSURV_ONE_RUNTIME 1
 #else
@@ -17,11 +19,11 @@
 #endif
 
 static library api;
-static pid_t first_process; /* in which the package was loaded */
-static pid_t owner;         /* in which api works; 0 if it was never loaded */
+static pid_t first_process; /* the process in which the package was loaded */
+static pid_t owner;         /* the process in which api works, or 0 if the library was never loaded */
 
-/* Go cannot be unloaded and our signal handlers outlive the package, so this
- * file's code and state must stay when R unloads it. */
+/* Records the current process, and pins the package's own shared object in memory. Go cannot be unloaded, and the
+ * handlers in signals.c outlive the package, so this code and its state must stay when R unloads the package. */
 void loader_init(void) {
   Dl_info self;
   if (first_process) return;
@@ -29,10 +31,12 @@ void loader_init(void) {
   if (dladdr(&api, &self)) dlopen(self.dli_fname, RTLD_NOW | RTLD_NODELETE);
 }
 
+/* Returns whether this process is a forked copy of another. The fork may have come after the package was loaded, which
+ * changes the process id, or before, which only Linux reveals. */
 int loader_in_forked_child(void) {
-  static int began_as_fork = -1;
+  static int began_as_fork = -1; /* -1 until it has been looked up */
   if (began_as_fork < 0) {
-    /* Linux marks a process that forked and never called exec. */
+    /* The ninth field of /proc/self/stat has this flag (PF_FORKNOEXEC) if the process forked and never called exec. */
     const unsigned forked_without_exec = 0x40;
     unsigned flags = 0;
     FILE *stat = fopen("/proc/self/stat", "r");
@@ -43,6 +47,7 @@ int loader_in_forked_child(void) {
   return began_as_fork || getpid() != first_process;
 }
 
+/* Writes the contents of the file at path to the file descriptor to, and returns whether it succeeded. */
 static int copy_into(int to, const char *path) {
   char buffer[1 << 16];
   ssize_t count = -1;
@@ -54,8 +59,9 @@ static int copy_into(int to, const char *path) {
   return count == 0;
 }
 
-/* A forked child inherits Go's memory without its threads. A copy of the file
- * is a new library to the dynamic linker, with a runtime of its own. */
+/* Loads a copy of the library at path, and returns its handle, or NULL on failure. A forked child inherits Go's memory
+ * without its threads, so it cannot use its parent's library. The dynamic linker takes a copy of the file for a new
+ * library, which starts a runtime of its own. The copy is made in memory if possible, and else in a temporary file. */
 static void *open_private_copy(const char *path) {
   char name[4096];
   void *handle = NULL;
@@ -77,6 +83,8 @@ static void *open_private_copy(const char *path) {
   return handle;
 }
 
+/* Opens the library, or a private copy if an ancestor of this process had opened it, and fills in api. On failure it
+ * returns 0, and puts the reason in error. */
 static int load(const char *path, ivsurv_error *error) {
   signals_before_load();
   void *handle = owner ? open_private_copy(path) : dlopen(path, RTLD_NOW | RTLD_LOCAL);
@@ -86,6 +94,7 @@ static int load(const char *path, ivsurv_error *error) {
   return 0;
 }
 
+/* Returns this process's copy of the library, loading it if need be. On failure it returns NULL and sets error. */
 const library *loader_open(const char *path, ivsurv_error *error) {
   sigset_t all, before;
   if (owner == getpid()) return &api;
@@ -95,7 +104,7 @@ const library *loader_open(const char *path, ivsurv_error *error) {
     return NULL;
   }
 
-  /* New threads inherit this mask, which leaves Ctrl-C and the rest to R. */
+  /* Block every signal while Go starts. Its threads inherit this mask, which leaves Ctrl-C and other signals to R. */
   sigfillset(&all);
   pthread_sigmask(SIG_SETMASK, &all, &before);
   const int loaded = room_for_go(error) && load(path, error);

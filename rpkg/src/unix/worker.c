@@ -6,6 +6,7 @@
 #include <string.h>
 #include <time.h>
 
+/* The body of a job's thread. It calls the library, and then wakes worker_wait. */
 static void *run(void *work) {
   worker_thread *thread = &((job *)work)->thread;
   library_call(work);
@@ -16,6 +17,8 @@ static void *run(void *work) {
   return NULL;
 }
 
+/* Starts a job's thread with every signal blocked, so that signals go to R's thread. On failure it returns 0, and puts
+ * the reason in the job's error. */
 int worker_start(job *work) {
   sigset_t all, before;
   signals_before_call();
@@ -29,8 +32,10 @@ int worker_start(job *work) {
   return !failure;
 }
 
+/* Waits for up to WAIT_MILLISECONDS, and returns whether the job has finished. */
 int worker_wait(job *work) {
-  const long step = WAIT_MILLISECONDS * 1000000L, second = 1000000000; /* nanoseconds */
+  const long second = 1000000000; /* in nanoseconds, as step is */
+  const long step = WAIT_MILLISECONDS * (second / 1000);
   worker_thread *thread = &work->thread;
   struct timespec until;
   clock_gettime(CLOCK_REALTIME, &until);
@@ -43,6 +48,7 @@ int worker_wait(job *work) {
   return finished;
 }
 
+/* Cancels the job if it is still running, waits for its thread to end, and frees what worker_start made. */
 void worker_stop(job *work) {
   __atomic_store_n(&work->control.cancel, 1, __ATOMIC_SEQ_CST);
   pthread_join(work->thread.id, NULL);
