@@ -71,7 +71,8 @@ subgroup_values <- function(fit, expression, name, env) {
   rows <- match(row.names(frame), row.names(data) %||% seq_along(values))
   # The data may have been sorted or cut since the fit, and rows would then be mismatched.
   response <- attempt(eval(fit$formula[[2]], data, home))
-  aligned <- NROW(response) == length(values) && !anyNA(rows) && identical(response[rows, 1], frame[[1]][, 1])
+  aligned <- NROW(response) == length(values) && !anyNA(rows) &&
+    identical(response[rows, ncol(response) - 1], frame[[1]][, ncol(response) - 1])
   if (!is.atomic(values) || !aligned) {
     abort("data", backticks(name), " is neither in the model nor in the fit's data, as they were when it was fitted")
   }

@@ -33,6 +33,13 @@
 #' | `strata`, `ivsurv_small_strata` | kappa, `"wang"` | over 10% of events are skipped | fewer strata |
 #' | `drift`, `ivsurv_drift` | additive two-stage | the first stage weakens in time | `method = "g"` |
 #' | `curvature`, `ivsurv_curvature` | logistic stages | a spline fits better | `propensity = ~ splines::ns(x, 5)` |
+#' | `lost.rows`, `ivsurv_lost_rows` | all | missing values differ by an instrument | fill in or impute them |
+#'
+#' `lost.rows` is there if rows were dropped for missing values. It counts them in the two groups, by one instrument,
+#' whose shares lost differ most clearly. Its `p.value` takes the rows as independent. If that is below 0.001 and the
+#' difference is large enough to matter, `p.adjusted` allows for subjects, clusters, strata and the complete covariates,
+#' and the fit warns if it too is below 0.001. Rows that `subset` removes, or whose instrument is missing, are not
+#' counted.
 #' @examples
 #' set.seed(1)
 #' trial <- simulate_compliers(2000)
@@ -101,6 +108,7 @@ print.iv_diagnostics <- function(x, digits = 3, ...) {
     strata = "Strata, and the share of events in whose risk sets the weights cancel (too small above 0.1)",
     drift = "The first stage's slope among survivors, over that at the start",
     curvature = "Splines against a line, in the logistic stages",
+    lost.rows = "Rows dropped for missing values, by the instrument",
     overidentification = "Test that the instruments agree on one effect",
     inequalities = "Test that the compliers' incidence never falls, as a valid instrument implies"
   )

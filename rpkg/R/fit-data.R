@@ -1,5 +1,5 @@
 # Adds to a model's `spec` the rows that it uses, and how their columns are coded.
-attach_data <- function(spec, formula, scope, call, na_action, cause) {
+attach_data <- function(spec, formula, scope, call, na_action, cause, checks) {
   extras <- named_columns(as.list(call)[names(call) %in% c("subset", "weights", "id", "cluster")], scope)
   # These may be one number, or a column.
   for (name in intersect(c("propensity", "censor_time"), names(call))) {
@@ -26,8 +26,10 @@ attach_data <- function(spec, formula, scope, call, na_action, cause) {
   spec$labels <- extra_labels(extras)
   sources <- treatment_sources(spec, scope)
   if (length(sources)) extras$row <- seq_along(sources[[1]])
-  read <- read_data(terms, scope, extras, na_action, cause, takes_cause = TRUE)
+  check_losses <- if (checks) function(frame, lost) check_lost_rows(frame, lost, spec)
+  read <- read_data(terms, scope, extras, na_action, cause, takes_cause = TRUE, check_losses)
   frame <- read$frame
+  spec$losses <- read$losses
   spec[c("status", "specimen")] <- read[c("status", "specimen")]
   warn_of_response_on_right(formula, scope)
   warn_of_outcomes_in_weights(spec, formula, scope)
@@ -38,7 +40,7 @@ attach_data <- function(spec, formula, scope, call, na_action, cause) {
 
   # Rows of weight zero go as `subset` would take them, with any level that they empty.
   weights <- numeric_extra(frame, "weights", spec$labels$weights)
-  if (length(weights) && min(weights) <= 0 && any(weights == 0)) {
+  if (has_zeros(weights)) {
     if (all(weights == 0)) abort("data", backticks(spec$labels$weights), " is zero in every row")
     spec$weighted <- structure(weights != 0, names = row.names(frame))
     frame <- frame_rows(frame, spec$weighted)
@@ -46,6 +48,9 @@ attach_data <- function(spec, formula, scope, call, na_action, cause) {
   spec$sources <- lapply(sources, `[`, frame$`(row)`)
   code_variables(spec, frame, unique(unlist(lapply(parts, regressor_names))))
 }
+
+# The minimum is tested first because it needs no memory.
+has_zeros <- function(weights) length(weights) > 0 && min(weights, na.rm = TRUE) <= 0 && 0 %in% weights
 
 # That of the response's times, into which a time difference can be converted.
 time_unit <- function(value, name, formula, scope) {
@@ -106,5 +111,6 @@ code_variables <- function(spec, original, regressors) {
   })
   spec$xlevels <- factor_levels(frame, c(regressors, strata_names(spec$outcome, spec$first)))
   spec$frame <- flatten_constant_factors(frame, regressors)
+  spec$checksums <- frame_checksums(spec$frame)
   spec
 }

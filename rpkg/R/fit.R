@@ -10,7 +10,8 @@ fit_model <- function(fitter, call, caller, formula, data, na_action, options, c
   spec <- c(list(fitter = fitter), assign_roles(formula, scope, startsWith(fitter, "iv")))
   if (fitter == "ivcox" && any(spec$varying)) refuse_tv()
   spec$censoring <- read_censoring(censoring, environment(formula), only_strata = fitter == "ivcox")
-  spec <- attach_data(spec, formula, scope, call, na_action, cause)
+  if (is.null(cause)) warn_of_censoring_indicator(formula, scope)
+  spec <- attach_data(spec, formula, scope, call, na_action, cause, control$checks)
 
   spec$options <- compact(c(options, control_options(control), list(cause = cause_code(spec, cause))))
   warn_of_doubtful_status(spec$status, cause)
@@ -45,6 +46,9 @@ new_fit <- function(result, spec, design, call, formula) {
   spec$coding <- spec$coding[!vapply(spec$coding, function(coding) identical(coding$values, c(0, 1)), NA) |
     names(spec$coding) %in% gsub("`", "", text$binary, fixed = TRUE)]
   spec$treatment_columns <- names(design$values)[design$roles == "treatment"]
+  checks <- check_tables(result)
+  checks$lost.rows <- spec$losses
+  spec$losses <- NULL
   # A statistic that is derived from the coefficients has its replicates after theirs.
   replicates <- function(values) with_columns(as.matrix(values)[, seq_along(terms)], terms)
   fit <- list(
@@ -57,7 +61,7 @@ new_fit <- function(result, spec, design, call, formula) {
     cumulative = if (!is.null(result$steps)) as.data.frame(with_columns(result$steps, c("time", text$varying))),
     bootstrap = if (!is.null(result$bootstrap)) replicates(result$bootstrap),
     jackknife = if (!is.null(result$jackknife)) replicates(result$jackknife), df.residual = result$df,
-    checks = check_tables(result), redrawn = if (!is.null(result$redrawn)) sum(result$redrawn),
+    checks = checks, redrawn = if (!is.null(result$redrawn)) sum(result$redrawn),
     na.action = attr(spec$frame, "na.action"), call = call, formula = formula,
     format_version = format_version, spec = spec,
     quartiles = if (!is.null(result$quartiles)) as.data.frame(with_columns(result$quartiles, c("time", "estimate")))

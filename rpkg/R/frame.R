@@ -1,9 +1,11 @@
 # One model frame serves every stage, so `subset` and missing values remove the
-# same rows everywhere. It shares the caller's columns unless rows must go.
+# same rows everywhere. A large frame shares the caller's columns unless rows must go.
 
 # Returns the frame, how its status is coded, a specimen of the columns that it was made
 # from, and the ids of its incomplete rows. `extras` holds the unevaluated weights, subset, cluster and so on.
-read_data <- function(terms, scope, extras, na_action, cause = NULL, takes_cause = FALSE) {
+# If rows are dropped, `check_losses` is called with the whole frame and a mark for each dropped row, and its value is
+# returned as `losses`.
+read_data <- function(terms, scope, extras, na_action, cause = NULL, takes_cause = FALSE, check_losses = NULL) {
   data <- scope$data
   seen <- new.env()
   stand_ins <- list(Surv = surv_stand_in(cause, takes_cause, seen), strata = quick_strata)
@@ -18,18 +20,19 @@ read_data <- function(terms, scope, extras, na_action, cause = NULL, takes_cause
   frame <- withCallingHandlers(
     eval(call), simpleError = function(error) explain_frame_error(error, c(variables(terms), extras), scope)
   )
-  if (!is.null(seen$incomplete)) frame <- omit_rows(frame, seen$incomplete, seen$omission)
+  if (!is.null(seen$omission) && !is.null(seen$lost)) frame <- omit_rows(frame, seen$lost, seen$omission)
   environment(attr(frame, "terms")) <- scope$env
   if (attr(terms, "response") == 0) check_response(NULL)
   check_response(frame[[1]])
   if (nrow(frame) == 0) abort("data", "no rows are left after `subset` and missing values")
   attr(attr(frame, "terms"), "predvars") <- freeze_variables(frame, scope)
-  # A data.table can be changed in place, and would take a fit's columns with it.
-  if (inherits(data, "data.table")) frame <- map_columns(frame, seq_along(frame)[-1], function(x, name) copy_of(x))
-  list(
+  if (is.null(seen$omission) || is.null(seen$lost)) frame <- unshare_columns(frame, data)
+  read <- list(
     frame = frame, status = status_coding(frame, seen), specimen = take_specimen(terms, scope),
-    omitted_ids = seen$id[attr(frame, "na.action")]
+    omitted_ids = seen$whole[["(id)"]][attr(frame, "na.action")]
   )
+  if (!is.null(check_losses) && any(seen$lost)) read$losses <- check_losses(seen$whole, seen$lost)
+  read
 }
 
 explain_frame_error <- function(error, expressions, scope) {
@@ -57,11 +60,6 @@ named_columns <- function(extras, scope) {
     abort("argument", "`subset` must be a condition with no quotes around it: subset = ", extras$subset)
   }
   extras
-}
-
-copy_of <- function(x) {
-  if (length(x)) x[1] <- x[1]
-  x
 }
 
 # Replaces columns without the checks and copies of `[<-.data.frame`.
@@ -143,4 +141,10 @@ extra_labels <- function(extras) {
   labels[written] <- variable_names(labels[written])
   labels[!written] <- names(labels)[!written]
   labels
+}
+
+# The user's names for some columns of a frame, in which the weights are "(weights)" and so on.
+column_labels <- function(names, labels) {
+  extra <- match(names, paste0("(", names(labels), ")"))
+  replace(names, !is.na(extra), unlist(labels)[extra[!is.na(extra)]])
 }

@@ -16,6 +16,13 @@
 #' or labelled status warns unless its censoring has a name such as "censored", "alive"
 #' or "no", or `cause` is given and no other level looks like censoring.
 #'
+#' The higher value of a status is the event, whatever the column is called. So a name that says the opposite, such as
+#' `CNSR`, `censored` or `alive`, gives a warning; `Surv(time, CNSR == 0)` or `Surv(time, CNSR == 1)` says which is
+#' meant. The name `cens` gives none, because in several well-known data sets its 1 is the event.
+#'
+#' Rows with missing values are dropped from every stage. An IV fit warns if the share that is dropped differs by an
+#' instrument, since the rows that remain are then not a randomised comparison; see [iv_diagnostics()].
+#'
 #' `weights`, `id` and `cluster` may be a column or its name in quotes.
 #'
 #' Text that is ambiguous is an error that lists the values: blank entries,
@@ -29,8 +36,8 @@
 #' Warnings have the class `ivsurv_warning` and one of `ivsurv_weak_instrument`,
 #' `ivsurv_perfect_instrument`, `ivsurv_overlap`, `ivsurv_bias`, `ivsurv_propensity`,
 #' `ivsurv_no_root`, `ivsurv_several_roots`, `ivsurv_convergence`,
-#' `ivsurv_infinite_coefficient`, `ivsurv_stopped`, `ivsurv_data`, `ivsurv_argument` and those of the
-#' checks in [iv_diagnostics()].
+#' `ivsurv_infinite_coefficient`, `ivsurv_stopped`, `ivsurv_data`, `ivsurv_argument`, `ivsurv_lost_rows` and
+#' those of the other checks in [iv_diagnostics()].
 #'
 #' @section Threads and workers:
 #' A fit uses every core that the process is given, by its affinity, its container's quota, `OMP_THREAD_LIMIT`
@@ -51,6 +58,10 @@
 #' @section Saved fits:
 #' A fit holds the columns that it used, so after [saveRDS()] it prints, predicts
 #' and plots without the original data. Treat a saved fit as you would the data.
+#'
+#' To save memory, a fit to more than 100,000 values in a plain data frame shares its columns with that data frame.
+#' Ordinary R code cannot change them, but `data.table::setDT()` followed by `setkey()` or `set()` can. Whatever needs
+#' the changed columns is then an error of class `ivsurv_data`. Smaller data, and a `data.table`, are copied.
 #'
 #' @keywords internal
 #' @import stats

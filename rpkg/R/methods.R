@@ -67,14 +67,14 @@ terms.ivsurv_fit <- function(x, ...) {
 }
 
 #' @export
-model.frame.ivsurv_fit <- function(formula, ...) formula$spec$frame
+model.frame.ivsurv_fit <- function(formula, ...) verified(formula)$spec$frame
 
 #' @export
 model.matrix.ivsurv_fit <- function(object, ...) {
   if (asked_by(parent.frame(), "multcomp")) {
     return(multcomp_matrix(object))
   }
-  as_matrix(outcome_design(object$spec)$values, object$n)
+  as_matrix(outcome_design(verified(object)$spec)$values, object$n)
 }
 
 #' @rdname ivsurv_fit

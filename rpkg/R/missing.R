@@ -11,7 +11,8 @@ has_missing <- function(frame) {
   vapply(unclass(frame), function(x) anyNA(if (is.object(x) && inherits(x, c("Surv", "factor"))) unclass(x) else x), NA)
 }
 
-# The `na.action` for model.frame(). It leaves in `seen` what omit_rows() is to do.
+# The `na.action` for model.frame(). It leaves in `seen` the `whole` frame, a mark for each row that is `lost`, and the
+# kind of `omission` if omit_rows() is still to drop those rows.
 missing_value_hook <- function(na_action, seen) {
   action <- if (is.null(na_action)) na.pass else match.fun(na_action)
   seen$omission <- if (identical(action, na.omit)) "omit" else if (identical(action, na.exclude)) "exclude"
@@ -24,18 +25,32 @@ missing_value_hook <- function(na_action, seen) {
     if (standard && !any(holed)) {
       return(frame)
     }
-    seen$id <- frame[["(id)"]]
+    seen$whole <- frame
     gaps <- lapply(unclass(frame)[holed], is.na)
     empty <- names(gaps)[vapply(gaps, all, NA)]
     if (length(empty)) abort("data", backticks(empty), " is missing in every row")
+    seen$lost <- Reduce(`|`, lapply(gaps, function(x) if (is.null(dim(x))) x else rowSums(x) > 0))
     if (!is.null(seen$omission)) {
-      seen$incomplete <- Reduce(`|`, lapply(gaps, function(x) if (is.null(dim(x))) x else rowSums(x) > 0))
       return(frame)
     }
     if (!identical(action, na.fail)) frame <- action(frame)
     if (any(left <- has_missing(frame))) abort("data", "there are missing values in ", backticks(names(frame)[left]))
+    seen$lost <- dropped_rows(seen$whole, frame, seen$lost)
     frame
   }
+}
+
+# Marks the rows that a user's own `na.action` dropped. It may have filled in some, and renumbered the rest.
+dropped_rows <- function(before, after, incomplete) {
+  count <- nrow(before) - nrow(after)
+  if (count == sum(incomplete)) {
+    return(incomplete)
+  }
+  recorded <- attr(after, "na.action")
+  if (is.numeric(recorded) && length(recorded) == count) {
+    return(seq_len(nrow(before)) %in% recorded)
+  }
+  if (.row_names_info(after) > 0) !attr(before, "row.names") %in% attr(after, "row.names")
 }
 
 omit_rows <- function(frame, incomplete, kind) {

@@ -28,7 +28,7 @@ numeric_status <- function(status, label, labels, cause, takes_cause) {
     return(status)
   }
   if (min(status, na.rm = TRUE) < 1) {
-    abort("data", backticks(label), " has both 0 and 2", status_advice(label, 1, takes_cause))
+    abort("data", backticks(label), " has both 0 and 2", status_advice(label, 1 - names_censoring(label), takes_cause))
   }
   status - 1
 }
@@ -145,6 +145,61 @@ warn_of_doubtful_status <- function(status, cause = NULL) {
       paste0(relevel_advice(status), if (confirmable) ". If it is right, name the event with `cause`")
     }
   )
+}
+
+# Whether a column's name says that it marks the censored rows, as CDISC's CNSR does. The name `cens` does not: in
+# MASS::gehan, TH.data::GBSG2 and boot::channing, which many users learn from, cens = 1 is the event. Nor does a name
+# such as death_censored_graft_loss or dead_or_alive, which speaks of the event too.
+names_censoring <- function(name) {
+  if (!grepl("(?i)cnsr|[cz]ens[oiu]|alive|living|survived|free", name, perl = TRUE)) {
+    return(FALSE)
+  }
+  words <- strsplit(tolower(gsub("([a-z])([A-Z])", "\\1 \\2", name)), "[^a-z]+")[[1]]
+  has <- function(pattern) any(grepl(pattern, words, perl = TRUE))
+  if (has("^(no|not|non|un|never)$|(not|non|un)(cnsr|[cz]ens|alive)")) {
+    return(FALSE)
+  }
+  speaks_of_event <- has("^(dead|deaths?|died|events?|fail(ed|ure)?|loss|relapsed?)$")
+  has("cnsr|(?<!li)censor(ing)?(fl|flag|ind|yn)?$") ||
+    grepl("(event|disease|relapse) ?free$|^living$", paste(words, collapse = " ")) ||
+    (has("censored$|^censur(e|ad[oa])$|^zensiert$|^(is|still)?alive$|^survived$") && !speaks_of_event)
+}
+
+# The status column in Surv(time, status), without any conversion such as as.numeric() around it. NULL if the status is
+# any other expression, since the user has then said which value is the event.
+status_column <- function(response) {
+  given <- if (head_name(response) == "Surv") match.call(function(time, time2, event, ...) NULL, response)
+  status <- given[["event"]] %||% given[["time2"]]
+  conversions <- c("(", "I", "as.numeric", "as.double", "as.integer", "as.logical", "factor", "as.factor")
+  while (head_name(status) %in% conversions && length(status) == 2) status <- status[[2]]
+  if (is.name(status) || is_extraction(status)) status
+}
+
+# Surv() takes the higher of two values as the event, whatever the column is called.
+warn_of_censoring_indicator <- function(formula, scope) {
+  column <- if (length(formula) == 3) status_column(formula[[2]])
+  if (is.null(column)) {
+    return()
+  }
+  name <- if (is.name(column)) as.character(column) else sub("^.*[$]", "", sources_in(column, c(scope, rows = 1)))
+  if (length(name) != 1 || !names_censoring(name)) {
+    return()
+  }
+  status <- value_in(scope, column)
+  # Labels and other factors have words of their own, which warn_of_doubtful_status() reads.
+  if (is.factor(status) && identical(levels(status), c("0", "1"))) status <- 0:1
+  if (!(is.numeric(status) || is.logical(status)) || !is.null(attr(status, "labels"))) {
+    return()
+  }
+  codes <- if (is.logical(status)) c(FALSE, TRUE) else 0:1 + any(status == 2, na.rm = TRUE)
+  if (all(status %in% c(codes, NA))) {
+    written <- deparse1(column, backtick = TRUE)
+    warn(
+      "data", "the name of ", backticks(written), " suggests that it marks censoring, but ", codes[2], " is taken as ",
+      "the event. If ", codes[2], " means censored, write Surv(..., ", written, " == ", codes[1], "). ",
+      "If it is the event, write Surv(..., ", written, " == ", codes[2], ")"
+    )
+  }
 }
 
 relevel_advice <- function(status) {

@@ -135,7 +135,7 @@ print_validity <- function(x, digits) {
 
 #' @export
 print.ivsurv_fit <- function(x, digits = max(getOption("digits") - 3, 3), signif.stars = FALSE, ...) {
-  print_estimates(summarise_estimates(upgraded(x), 0.95), digits, signif.stars = signif.stars, ...)
+  print_estimates(summarise_estimates(upgraded(x, reads_rows = FALSE), 0.95), digits, signif.stars = signif.stars, ...)
   if (!is.null(x$strength)) cat("\n")
   print_strength(x$strength, digits)
   invisible(x)

@@ -2,7 +2,7 @@
 
 # The coefficients of each term, by position. Any that an estimator adds is a term of its own.
 term_coefficients <- function(fit) {
-  design <- outcome_design(fit$spec)
+  design <- outcome_design(verified(fit)$spec)
   names <- names(fit$coefficients)
   modelled <- design$assign[!design$varying]
   modelled <- modelled[names(design$values)[!design$varying] %in% names]
@@ -55,7 +55,7 @@ constant_terms <- function(fit, offsets = FALSE) {
 }
 
 # A column for each coefficient. One that the estimator adds, such as a residual's, is at its mean of 0.
-coefficient_matrix <- function(fit, frame = fit$spec$frame) {
+coefficient_matrix <- function(fit, frame = model.frame(fit)) {
   x <- as_matrix(outcome_design(fit$spec, frame, has_coefficient(fit))$values, nrow(frame))
   with_columns(cbind(x, matrix(0, nrow(x), length(fit$coefficients) - ncol(x))), names(fit$coefficients))
 }

@@ -1,11 +1,12 @@
-# A fit saved in an earlier format, in today's.
-upgraded <- function(fit) {
+# Prepares a fit for use. One that was saved in an earlier format is converted to today's. If the caller `reads_rows` of
+# the model frame, it is an error for them to have changed since the fit.
+upgraded <- function(fit, reads_rows = TRUE) {
   version <- .subset2(fit, "format_version")
   if (version > format_version) {
     abort("unsupported", "this fit was saved by a later version of ivsurv; update the package")
   }
   if (version < 2) fit <- from_format_1(fit)
-  fit
+  if (reads_rows) verified(fit) else fit
 }
 
 # Format 1 has no specimen, no word for censoring, and none of the method's facts or newer measures of strength.

@@ -3,7 +3,7 @@
 
 #' @export
 model.frame.wcoxph <- function(formula, ...) {
-  if (any(...names() %in% c("data", "subset", "na.action", "weights"))) NextMethod() else formula$spec$frame
+  if (any(...names() %in% c("data", "subset", "na.action", "weights"))) NextMethod() else verified(formula)$spec$frame
 }
 
 # cox.zph() is not generic, and this is the first thing that it asks of a fit.

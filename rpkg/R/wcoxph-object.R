@@ -7,6 +7,7 @@ new_wcoxph <- function(result, spec, design, call) {
   spec$least_weight <- if (is.null(weights)) 1 else min(weights)
   spec$options$margin <- result$margin
   spec$contrasts <- design$contrasts
+  spec$checksums <- frame_checksums(frame)
   offset <- frame_offset(frame)
   spec$keeps_offset <- if (!is.null(offset)) survival_does("keep_offset")
   if (isTRUE(spec$keeps_offset)) result$linear_predictor <- result$linear_predictor + offset_centre(frame)
@@ -22,7 +23,7 @@ new_wcoxph <- function(result, spec, design, call) {
     ),
     na.action = attr(frame, "na.action"), y = merged_response(frame[[1]], rows, result$merged),
     timefix = spec$options$timefix,
-    weights = if (!is.null(weights) && (spec$least_weight != 1 || max(weights) != 1)) weights,
+    weights = if (!is.null(weights) && (spec$least_weight != 1 || max(weights) != 1)) copy_of(weights),
     formula = formula(terms), xlevels = factor_levels(frame, names(spec$xlevels)),
     contrasts = design$contrasts, offset = if (any(offset != 0)) offset - offset_centre(frame),
     call = call, n.id = if (!is.null(id) && survival_does("count_ids")) length(unique(id)),
@@ -71,7 +72,7 @@ merged_response <- function(y, rows, moves) {
 }
 
 keep_components <- function(fit, model, x, y) {
-  if (model) fit$model <- model.frame(fit)
+  if (model) fit$model <- copy_of(fit$spec$frame)
   if (x) {
     fit$x <- model.matrix(fit)
     fit$strata <- strata_factor(fit$spec$frame, strata_names(fit$terms))
@@ -83,7 +84,7 @@ keep_components <- function(fit, model, x, y) {
 # Evaluates the fitted model again, for an output that the fit does not keep.
 query_wcoxph <- function(fit, output = NULL, at = fit$coefficients, max_iter = 0, terms = TRUE, columns = NULL,
                          options = NULL) {
-  spec <- fit$spec
+  spec <- verified(fit)$spec
   design <- wcoxph_design(fit, spec$frame, terms)
   options <- utils::modifyList(c(spec$options, options), list(
     init = if (length(at)) ifelse(is.na(at), 0, at), max_iter = max_iter, variance = "none", output = output
@@ -112,6 +113,7 @@ deferred_component <- function(fit, name) {
   if (is_signed(fit)) {
     return(NULL)
   }
+  verified(fit, ignored = regressor_names(fit$terms))
   columns <- wcoxph_columns(spec, list(values = list()))
   columns$offset <- named("linear predictor", fit$linear.predictors)
   if (!spec$robust) columns$cluster <- NULL
@@ -164,7 +166,7 @@ with.wcoxph <- function(data, expr, ...) {
 # survival's routines do not expect.
 as_coxph <- function(fit) {
   class(fit) <- setdiff(class(fit), "wcoxph")
-  fit$model <- fit$spec$frame
+  fit$model <- verified(fit)$spec$frame
   if (fit$spec$least_weight != 0) {
     return(fit)
   }

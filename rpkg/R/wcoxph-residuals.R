@@ -3,6 +3,8 @@ residuals.wcoxph <- function(object, type = "martingale", collapse = FALSE,
                              weighted = type %in% c("dfbeta", "dfbetas"), ...) {
   types <- c("martingale", "deviance", "score", "schoenfeld", "dfbeta", "dfbetas", "scaledsch", "partial")
   type <- choose_one(type, types)
+  # Martingale and deviance residuals come from the fit's own components, and need no covariates.
+  object <- verified(object, ignored = if (type %in% c("martingale", "deviance")) regressor_names(object$terms))
   if (type == "deviance") refuse_signed(object, "a deviance residual")
   groups <- collapse_groups(object, collapse)
   if (is.null(object$coefficients) || type %in% c("martingale", "deviance", "partial")) {

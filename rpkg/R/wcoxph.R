@@ -68,10 +68,11 @@ wcoxph <- function(formula, data, weights, subset, na.action, init, control, tie
   if (missing(data)) data <- NULL
   fit <- tryCatch(
     {
+      formula <- plain_formula(formula, caller, as_coxph = TRUE)
+      warn_of_censoring_indicator(formula, list(data = data, env = environment(formula)))
       check_wcoxph_dots(...names() %||% rep("", ...length()))
       options <- wcoxph_options(if (!missing(control)) control, ties, list(...))
       if (!missing(init) && length(init)) options$init <- init
-      formula <- plain_formula(formula, caller, as_coxph = TRUE)
       if (missing(na.action)) na.action <- default_na_action(data)
       fit_wcoxph(call, formula, data, na.action, options, if (!missing(robust)) robust)
     },

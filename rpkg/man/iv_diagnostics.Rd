@@ -41,7 +41,15 @@ Each has its own class of warning, and is silent about a difference too small to
    \code{strata}, \code{ivsurv_small_strata} \tab kappa, \code{"wang"} \tab over 10\% of events are skipped \tab fewer strata \cr
    \code{drift}, \code{ivsurv_drift} \tab additive two-stage \tab the first stage weakens in time \tab \code{method = "g"} \cr
    \code{curvature}, \code{ivsurv_curvature} \tab logistic stages \tab a spline fits better \tab \code{propensity = ~ splines::ns(x, 5)} \cr
+   \code{lost.rows}, \code{ivsurv_lost_rows} \tab all \tab missing values differ by an instrument \tab fill in or impute them \cr
 }
+
+
+\code{lost.rows} is there if rows were dropped for missing values. It counts them in the two groups, by one instrument,
+whose shares lost differ most clearly. Its \code{p.value} takes the rows as independent. If that is below 0.001 and the
+difference is large enough to matter, \code{p.adjusted} allows for subjects, clusters, strata and the complete covariates,
+and the fit warns if it too is below 0.001. Rows that \code{subset} removes, or whose instrument is missing, are not
+counted.
 }
 \description{
 Diagnostics of an IV fit

@@ -23,6 +23,13 @@ censoring. With \code{cause} it may also be whole numbers, of which 0 is censori
 or labelled status warns unless its censoring has a name such as "censored", "alive"
 or "no", or \code{cause} is given and no other level looks like censoring.
 
+The higher value of a status is the event, whatever the column is called. So a name that says the opposite, such as
+\code{CNSR}, \code{censored} or \code{alive}, gives a warning; \code{Surv(time, CNSR == 0)} or \code{Surv(time, CNSR == 1)} says which is
+meant. The name \code{cens} gives none, because in several well-known data sets its 1 is the event.
+
+Rows with missing values are dropped from every stage. An IV fit warns if the share that is dropped differs by an
+instrument, since the rows that remain are then not a randomised comparison; see \code{\link[=iv_diagnostics]{iv_diagnostics()}}.
+
 \code{weights}, \code{id} and \code{cluster} may be a column or its name in quotes.
 
 Text that is ambiguous is an error that lists the values: blank entries,
@@ -38,8 +45,8 @@ Errors have the class \code{ivsurv_error} and one of \code{ivsurv_argument},
 Warnings have the class \code{ivsurv_warning} and one of \code{ivsurv_weak_instrument},
 \code{ivsurv_perfect_instrument}, \code{ivsurv_overlap}, \code{ivsurv_bias}, \code{ivsurv_propensity},
 \code{ivsurv_no_root}, \code{ivsurv_several_roots}, \code{ivsurv_convergence},
-\code{ivsurv_infinite_coefficient}, \code{ivsurv_stopped}, \code{ivsurv_data}, \code{ivsurv_argument} and those of the
-checks in \code{\link[=iv_diagnostics]{iv_diagnostics()}}.
+\code{ivsurv_infinite_coefficient}, \code{ivsurv_stopped}, \code{ivsurv_data}, \code{ivsurv_argument}, \code{ivsurv_lost_rows} and
+those of the other checks in \code{\link[=iv_diagnostics]{iv_diagnostics()}}.
 }
 
 \section{Threads and workers}{
@@ -66,6 +73,10 @@ environment variable \code{GOMAXPROCS} to the cores that you were given before y
 
 A fit holds the columns that it used, so after \code{\link[=saveRDS]{saveRDS()}} it prints, predicts
 and plots without the original data. Treat a saved fit as you would the data.
+
+To save memory, a fit to more than 100,000 values in a plain data frame shares its columns with that data frame.
+Ordinary R code cannot change them, but \code{data.table::setDT()} followed by \code{setkey()} or \code{set()} can. Whatever needs
+the changed columns is then an error of class \code{ivsurv_data}. Smaller data, and a \code{data.table}, are copied.
 }
 
 \author{

@@ -160,7 +160,8 @@ static SEXP in_forked_child(void) { return Rf_ScalarLogical(loader_in_forked_chi
 
 attribute_visible void R_init_ivsurv(DllInfo *dll) {
   static const R_CallMethodDef routines[] = {
-      ROUTINE(fit, 7), ROUTINE(end_to_end, 1), ROUTINE(rows_of, 2), ROUTINE(in_forked_child, 0), {NULL, NULL, 0}};
+      ROUTINE(fit, 7), ROUTINE(end_to_end, 1), ROUTINE(rows_of, 2), ROUTINE(count_between, 4),
+      ROUTINE(deep_copy, 1), ROUTINE(checksums, 1), ROUTINE(in_forked_child, 0), {NULL, NULL, 0}};
   R_registerRoutines(dll, NULL, routines, NULL, NULL);
   R_useDynamicSymbols(dll, FALSE);
   loader_init();

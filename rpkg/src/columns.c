@@ -70,3 +70,89 @@ SEXP rows_of(SEXP x, SEXP rows) {
   UNPROTECT(1);
   return taken;
 }
+
+/* The number of the sorted cuts that are below the value. The search has no branch that depends on the value. */
+static R_xlen_t cuts_below(const double *cuts, R_xlen_t count, double value) {
+  R_xlen_t below = 0;
+  for (; count > 1; count -= count / 2) below += (cuts[below + count / 2 - 1] < value) * (count / 2);
+  return below + (count == 1 && cuts[below] < value);
+}
+
+SEXP count_between(SEXP x, SEXP column, SEXP cuts, SEXP marked) {
+  const R_xlen_t height = XLENGTH(marked), first = (Rf_asInteger(column) - 1) * height, count = XLENGTH(cuts);
+  if (first < 0 || first + height > XLENGTH(x)) Rf_error("internal error, please report it: a column is out of range");
+  const int *integers = is_integer(x) ? DATAPTR_RO(x) : NULL, *mark = LOGICAL_RO(marked), missing = NA_INTEGER;
+  const double *doubles = integers ? NULL : REAL_RO(x), *cut = REAL_RO(cuts);
+  SEXP counts = PROTECT(Rf_allocMatrix(INTSXP, (int)count + 1, 2));
+  int *all = INTEGER(counts), *of_marked = all + count + 1;
+  memset(all, 0, (size_t)XLENGTH(counts) * sizeof *all);
+  for (R_xlen_t i = 0; i < height; i++) {
+    if (integers ? integers[first + i] == missing : ISNAN(doubles[first + i])) continue;
+    const R_xlen_t interval = cuts_below(cut, count, integers ? integers[first + i] : doubles[first + i]);
+    all[interval]++;
+    if (mark[i]) of_marked[interval]++;
+  }
+  UNPROTECT(1);
+  return counts;
+}
+
+SEXP deep_copy(SEXP x) { return Rf_duplicate(x); }
+
+/* One step of the checksum. It is one-to-one in each argument, so a change to one word always changes the state. */
+static uint64_t mix(uint64_t state, uint64_t word) {
+  state = (state ^ word) * UINT64_C(0x9E3779B97F4A7C15);
+  return state << 29 | state >> 35;
+}
+
+/* Word i of a column: the bits of a double, or two integers. Neither depends on the machine's byte order. */
+static inline uint64_t word_at(const void *values, int integers, R_xlen_t i) {
+  if (integers) return ((const uint32_t *)values)[2 * i] | (uint64_t)((const uint32_t *)values)[2 * i + 1] << 32;
+  uint64_t bits;
+  memcpy(&bits, (const double *)values + i, sizeof bits);
+  return bits;
+}
+
+/* Each quarter of the words has a state of its own, so that the processor can fetch and mix all four at once. */
+static inline uint64_t mix_words(const void *values, int integers, R_xlen_t count) {
+  const R_xlen_t quarter = count / 4;
+  uint64_t a = 1, b = 2, c = 3, d = 4;
+  for (R_xlen_t i = 0; i < quarter; i++) {
+    a = mix(a, word_at(values, integers, i));
+    b = mix(b, word_at(values, integers, quarter + i));
+    c = mix(c, word_at(values, integers, 2 * quarter + i));
+    d = mix(d, word_at(values, integers, 3 * quarter + i));
+  }
+  uint64_t state = mix(mix(mix(mix((uint64_t)count, a), b), c), d);
+  for (R_xlen_t i = 4 * quarter; i < count; i++) state = mix(state, word_at(values, integers, i));
+  return state;
+}
+
+/* Only ASCII characters count, because readRDS() may give the others a different encoding. */
+static uint64_t mix_levels(uint64_t state, SEXP levels) {
+  for (R_xlen_t k = 0; TYPEOF(levels) == STRSXP && k < XLENGTH(levels); k++) {
+    for (const unsigned char *c = (const unsigned char *)CHAR(STRING_ELT(levels, k)); *c; c++) {
+      if (*c < 128) state = mix(state, *c);
+    }
+    state = mix(state, 128);
+  }
+  return state;
+}
+
+static uint64_t checksum(SEXP x) {
+  if (TYPEOF(x) == REALSXP) return mix_words(REAL_RO(x), 0, XLENGTH(x));
+  if (!is_integer(x)) return 0;
+  const int *integers = DATAPTR_RO(x);
+  uint64_t state = mix_words(integers, 1, XLENGTH(x) / 2);
+  if (XLENGTH(x) % 2) state = mix(state, (uint32_t)integers[XLENGTH(x) - 1]);
+  return mix_levels(state, Rf_getAttrib(x, R_LevelsSymbol));
+}
+
+SEXP checksums(SEXP columns) {
+  SEXP sums = PROTECT(Rf_allocVector(REALSXP, XLENGTH(columns)));
+  for (R_xlen_t k = 0; k < XLENGTH(columns); k++) {
+    REAL(sums)[k] = (double)(mix(checksum(VECTOR_ELT(columns, k)), 0) >> 16);
+  }
+  Rf_setAttrib(sums, R_NamesSymbol, Rf_getAttrib(columns, R_NamesSymbol));
+  UNPROTECT(1);
+  return sums;
+}
