@@ -111,8 +111,7 @@ studies: package
 	Rscript tests/studies/run.R $(if $(ONLY),'$(ONLY)')
 
 platforms: dist
-	@$(NEED) platforms
-	sh tests/platforms/run.sh $(TARBALL) $(or $(ONLY),current-r arm64 windows macos)
+	sh tests/platforms/run.sh $(TARBALL) $(or $(ONLY),current-packages current-r arm64 windows macos)
 
 clean:
 	rm -rf build

@@ -1,16 +1,34 @@
 #!/bin/sh
-# make platforms: runs the other scripts here on the tarball's source, inside a Debian 13 system that this one builds.
-# It needs root on x86-64 Debian, and 5 GB in $SYSTEMS. The arguments are the tarball and the platforms' names.
+# make platforms: runs the other scripts here on the tarball's source. The arguments are the tarball and the platforms'
+# names. current-packages runs on this machine. The others run inside a Debian 13 system that this script builds, which
+# needs root on x86-64 Debian, and 5 GB in $SYSTEMS.
 set -eu
 tarball=$1
 shift
 : "${SYSTEMS:=${XDG_CACHE_HOME:-$HOME/.cache}/ivsurv}"
+
+# The R packages that DESCRIPTION suggests, in lower case, less those that come with R.
+suggests=$(sed -n '/^Suggests:/,/^[A-Z]/s/^  *\([A-Za-z][A-Za-z0-9.]*\).*/\1/p' DESCRIPTION |
+  grep -vxE 'parallel|splines|tools' | tr '[:upper:]' '[:lower:]')
+
+on_debian=""
+for platform in "$@"; do
+  if [ "$platform" = current-packages ]; then
+    echo "== $platform"
+    # shellcheck disable=SC2086
+    sh tests/platforms/current-packages.sh "$tarball" "$SYSTEMS/conda" $suggests
+  else
+    on_debian="$on_debian $platform"
+  fi
+done
+[ -n "$on_debian" ] || exit 0
+
 [ "$(id -u)" = 0 ] || { echo "make platforms builds a system and enters it, so it needs root" >&2; exit 1; }
+sh .ci/need.sh platforms
 
 r="r-base-core r-cran-survival r-cran-formula r-cran-generics"
-# Less those that come with R, and two that Debian 13 lacks.
-suggested=$(sed -n '/^Suggests:/,/^[A-Z]/s/^ *\([a-z][A-Za-z0-9.]*\).*/r-cran-\1/p' DESCRIPTION |
-  grep -vE 'r-cran-(parallel|splines|tools|performance|sjPlot)$' | tr '[:upper:]' '[:lower:]')
+# Less those that Debian 13 lacks.
+suggested=$(echo "$suggests" | grep -vxE 'modelsummary|performance|sjplot' | sed 's/^/r-cran-/')
 checkers="pandoc qpdf tidy devscripts locales texinfo texlive-latex-recommended texlive-fonts-recommended"
 compilers="golang-go make g++ pkgconf g++-aarch64-linux-gnu g++-mingw-w64-x86-64-win32"
 
@@ -36,7 +54,7 @@ cp -RL DESCRIPTION Makefile go.mod go.sum .ci cgo core docs rpkg tests "$root/so
 go mod vendor -o "$root/source/ivsurv/vendor"
 [ ! -d "${IVSURV_REFERENCE_DATA:-}" ] || cp -R "$IVSURV_REFERENCE_DATA/." "$root/source/ivsurv/reference"
 
-for platform in "$@"; do
+for platform in $on_debian; do
   echo "== $platform"
   # Its mounts and processes end with it, and nothing runs for ever.
   # shellcheck disable=SC2016
