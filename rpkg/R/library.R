@@ -3,8 +3,7 @@ session <- new.env()
 .onLoad <- function(libname, pkgname) { # nolint: object_name_linter.
   file <- file.path(libname, pkgname, "lib", paste0("libivsurv", .Platform$dynlib.ext))
   session$library <- normalizePath(file, mustWork = FALSE)
-  if (isNamespaceLoaded("marginaleffects")) allow_marginaleffects()
-  setHook(packageEvent("marginaleffects", "onLoad"), allow_marginaleffects)
+  register_with_packages()
 }
 
 # Calls ivsurv_fit, which ivsurv.h describes. `columns` has an element for each

@@ -5,10 +5,26 @@
 #' To add or drop a covariate in `d + x | z + x`, update both parts: `. ~ . - x | . - x`.
 #'
 #' @section Other packages:
-#' These take a fit, and their standard errors allow for every stage: emmeans, marginaleffects,
-#' multcomp, car, lmtest, sandwich, insight, parameters, sjPlot, broom, mice and
-#' [ggplot2][ivsurv_autoplot]. emmeans and marginaleffects work on the linear predictor, or
-#' its exponential; for survival, use [iv_curves()] or [predict()].
+#' These packages take a fit, and their standard errors allow for every stage: broom, broom.helpers (which
+#' builds gtsummary's tables), car, emmeans, ggeffects, [ggplot2][ivsurv_autoplot], insight, lmtest,
+#' marginaleffects, mice, modelsummary, multcomp, parameters, sandwich and sjPlot.
+#'
+#' * **Counts.** A table's number of observations is the number of rows, although `nobs()` is the number of
+#'   events. broom.helpers also counts subjects, events and time at risk, and multiplies its counts by
+#'   the case weights, as it does for `coxph`. No count or mean uses the estimator's own weights, such as kappa.
+#' * **Predictions.** ggeffects and `insight::get_predicted()` give `predict(type = "risk")`, or the linear
+#'   predictor of an additive model. emmeans and marginaleffects give the linear predictor by default, and its
+#'   exponential with `type = "response"` and `type = "risk"` respectively. For survival, use [iv_curves()]
+#'   or [predict()].
+#' * **Degrees of freedom.** After the jackknife, tests use the fit's `df.residual`; marginaleffects needs
+#'   `df = "residual"` for that. Otherwise statistics are normal, and `mice::pool()` takes the events less the
+#'   coefficients as the complete-data degrees of freedom.
+#' * **What does not work.** `insight::is_model()` knows a fixed list of classes, and is `FALSE` for these fits.
+#'   Functions that insist on it, such as `parameters::compare_parameters()`, refuse them; modelsummary sets fits
+#'   side by side. There is no likelihood, so `performance::model_performance()` has nothing to report.
+#'
+#' A [wcoxph()] fit gives what a `coxph` fit gives, with the same defaults. One exception is that
+#' `ggeffects::ggaverage()` takes only its default `type`; use `marginaleffects::avg_predictions()` for the others.
 #'
 #' @param object,x A fit.
 #' @param type For `weights()`: `"iv"`, the method's own weights (kappa, Wang's, or inverse
@@ -29,7 +45,8 @@
 #' @param scope,test For `drop1()`: the terms, and `"Chisq"` for their Wald tests or `"none"`.
 #' @param ... Not used.
 #' @return `confint()` returns a matrix, which for an Anderson-Rubin set has a row for each
-#'   piece. `tidy()` and `glance()` return data frames.
+#'   piece. `tidy()` and `glance()` return data frames. In `glance()`, `n` counts rows, `nsubject`
+#'   subjects, and both `nevent` and `nobs` events.
 #' @examples
 #' set.seed(1)
 #' trial <- simulate_compliers(2000)
@@ -61,6 +78,7 @@ formula.ivsurv_fit <- function(x, ...) {
   if (inherits(x, "addhaz")) x$formula else Formula::Formula(x$formula)
 }
 
+# This method and the next look at their caller, for the reason given in with-multcomp.R.
 #' @export
 terms.ivsurv_fit <- function(x, ...) {
   if (asked_by(parent.frame(), "multcomp")) constant_terms(x) else attr(x$spec$frame, "terms")
@@ -72,7 +90,7 @@ model.frame.ivsurv_fit <- function(formula, ...) verified(formula)$spec$frame
 #' @export
 model.matrix.ivsurv_fit <- function(object, ...) {
   if (asked_by(parent.frame(), "multcomp")) {
-    return(multcomp_matrix(object))
+    return(coefficient_model_matrix(object))
   }
   as_matrix(outcome_design(verified(object)$spec)$values, object$n)
 }
@@ -92,6 +110,10 @@ weights.ivsurv_fit <- function(object, type = NULL, ...) {
 #' @export
 residuals.ivsurv_fit <- function(object, type = "dfbeta", collapse = NULL, ...) {
   choose_one(type, "dfbeta")
+  # mice takes the length of the residuals for the number of rows, and reads nothing else of them.
+  if (asked_by(parent.frame(), "mice")) {
+    return(rep(NA_real_, object$n))
+  }
   influence <- pad_rows(
     object, with_columns(query(object, "influence")$influence, names(object$coefficients)), unweighted = 0
   )
@@ -166,6 +188,7 @@ glance.ivsurv_fit <- function(x, ...) {
     converged = x$converged, nobs = nobs(x)
   )
   table$df.residual <- x$df.residual
+  table$nsubject <- x$nsubject
   table
 }
 

@@ -87,7 +87,8 @@ fitted_logical <- function(name, values) {
 }
 
 fitted_numbers <- function(name, values, coding) {
-  if (!is.null(coding) && !identical(coding$values, c(0, 1)) && !all(as.vector(values) %in% c(coding$values, NA))) {
+  restricted <- !is.null(coding) && !identical(coding$values, c(0, 1)) && !isTRUE(coding$any_number)
+  if (restricted && !all(as.vector(values) %in% c(coding$values, NA))) {
     abort("data", backticks(name), " must be ", coding$values[1], " or ", coding$values[2], ", as in the fit")
   }
   is_bare <- is.integer(values) && is.null(attributes(values))

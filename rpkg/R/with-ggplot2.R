@@ -16,6 +16,7 @@
 #' @name ivsurv_autoplot
 NULL
 
+# ggplot2 defines .data when it evaluates aes().
 utils::globalVariables(".data")
 
 # nolint start: object_name_linter. It does not know this generic.
@@ -24,6 +25,7 @@ utils::globalVariables(".data")
 #' @exportS3Method ggplot2::autoplot
 autoplot.iv_curves <- function(object, difference = FALSE, overlay = NULL, ...) {
   shown <- shown_curves(object, difference, overlay)
+  # Puts a list of curves into one table, with a column that names the curve.
   stacked <- function(curves) {
     names <- factor(names(shown$curves), names(shown$curves))
     do.call(rbind, Map(data.frame, curve = rep_len(names, length(curves)), from_start(curves, shown$start)))
@@ -61,6 +63,7 @@ autoplot.iv_compare <- function(object, ...) {
 #' @exportS3Method ggplot2::autoplot
 autoplot.ivsurv_constancy <- function(object, ...) {
   titles <- constancy_titles(object)
+  # Path 1 of each term is the observed process, and the others are simulated under a constant effect.
   paths <- do.call(rbind, lapply(names(titles), function(term) {
     values <- cbind(
       attr(object, "observed")[, term], matrix(attr(object, "examples")[, , term], nrow(attr(object, "observed")))
@@ -108,6 +111,7 @@ autoplot.ivsurv_fit <- function(object, ...) {
 }
 # nolint end
 
+# The Kaplan-Meier curves by arm that plot() draws for ivaft(), with a panel for each of counterfactual_tables().
 ggplot_counterfactual <- function(fit) {
   table <- do.call(rbind, Map(function(table, title) {
     data.frame(title, rbind(data.frame(arm = unique(table$arm), time = 0, survival = 1), table))
@@ -119,6 +123,7 @@ ggplot_counterfactual <- function(fit) {
     ggplot2::labs(x = "Time", y = "Survival")
 }
 
+# The estimating function against the treatment's coefficient. The estimate is where it crosses 0.
 ggplot_profile <- function(fit) {
   ggplot2::ggplot(profile_table(fit), ggplot2::aes(.data$coefficient, .data$equation)) +
     ggplot2::geom_line(colour = colours(1)) +

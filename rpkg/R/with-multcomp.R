@@ -1,15 +1,8 @@
-# mcp() has no method to give: it pairs terms(), model.matrix() and coef() by position. So those
-# two answer multcomp with just the terms and columns that have coefficients.
+# multcomp's mcp() has no generic. It pairs terms(), model.matrix() and coef() by position, but an IV fit's terms()
+# include the instruments. So when multcomp is their caller, those two methods in methods.R give only the terms and
+# columns that have coefficients; see asked_by().
 
-asked_by <- function(frame, package) identical(environmentName(topenv(frame)), package)
-
-multcomp_matrix <- function(fit) {
-  design <- outcome_design(fit$spec, chosen = has_coefficient(fit))
-  assign <- match(attr(fit$spec$outcome, "term.labels")[design$assign], labels(constant_terms(fit)))
-  x <- coefficient_matrix(fit)
-  structure(x, assign = c(assign, numeric(ncol(x) - length(assign))), contrasts = design$contrasts)
-}
-
+# The coefficients that were estimated and their variance. To multcomp, 0 degrees of freedom means a normal statistic.
 #' @exportS3Method multcomp::modelparm
 modelparm.ivsurv_fit <- function(model, coef. = coef, vcov. = vcov, df = NULL, ...) { # nolint: object_name_linter.
   variance <- if (missing(vcov.)) vcov(model, complete = FALSE) else if (is.function(vcov.)) vcov.(model) else vcov.

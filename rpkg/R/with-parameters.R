@@ -1,11 +1,10 @@
-# parameters' defaults read summary() by position, and for coxph take the naive standard error.
+# Methods for parameters and performance. The defaults of parameters read the columns of summary() by position, and
+# for a coxph fit they take the model-based standard error even if there is a robust one.
 # nolint start: object_name_linter. These are parameters' names.
 
 #' @exportS3Method parameters::standard_error
 standard_error.wcoxph <- function(model, vcov = NULL, vcov_args = NULL, ...) {
-  if (is.function(vcov)) vcov <- do.call(vcov, c(list(model), vcov_args))
-  if (is.character(vcov)) vcov <- insight::get_varcov(model, vcov = vcov, vcov_args = vcov_args)
-  parameter_table(model, SE = if (is.null(vcov)) standard_errors(model) else sqrt(diag(vcov)))
+  parameter_table(model, SE = standard_errors(with_variance(model, vcov, vcov_args)))
 }
 
 #' @exportS3Method parameters::standard_error
@@ -17,11 +16,13 @@ p_value.wcoxph <- function(model, ...) {
   parameter_table(model, p = wald_table(coef(model), se, df = error_df(model))$p.value)
 }
 
+# A fit that has a test of its own, as ivaft() has, reports that in place of the Wald test.
 #' @exportS3Method parameters::p_value
 p_value.ivsurv_fit <- function(model, ...) {
   if (reports_test(model)) parameter_table(model, p = model$p.value) else p_value.wcoxph(model, ...)
 }
 
+# Current versions of parameters call insight::get_df() instead of this method.
 #' @exportS3Method parameters::degrees_of_freedom
 degrees_of_freedom.wcoxph <- function(model, method = "wald", ...) {
   insight::get_df(model, type = if (identical(method, "residual")) "residual" else "wald")
@@ -30,6 +31,7 @@ degrees_of_freedom.wcoxph <- function(model, method = "wald", ...) {
 #' @exportS3Method parameters::degrees_of_freedom
 degrees_of_freedom.ivsurv_fit <- degrees_of_freedom.wcoxph
 
+# The table of tidy(), with the column names and attributes that parameters needs to print and plot it.
 #' @exportS3Method parameters::model_parameters
 model_parameters.ivsurv_fit <- function(model, ci = 0.95, exponentiate = FALSE, p_adjust = NULL, keep = NULL,
                                         drop = NULL, ...) {
@@ -38,7 +40,8 @@ model_parameters.ivsurv_fit <- function(model, ci = 0.95, exponentiate = FALSE, 
   if (!is.null(list(...)$vcov)) {
     table <- wald_table(coef(model), standard_error.wcoxph(model, ...)$SE, level, error_df(model))
   }
-  if (exponentiate <- !isFALSE(exponentiate)) {
+  exponentiate <- !isFALSE(exponentiate)
+  if (exponentiate) {
     check_ratio_scale(model)
     table <- exponentiated(table)
     table$std.error <- table$std.error * table$estimate
@@ -64,7 +67,7 @@ ci.ivsurv_fit <- function(x, ci = 0.95, ...) {
   do.call(rbind, tables)[c("Parameter", "CI", "CI_low", "CI_high")]
 }
 
-# sjPlot asks for it.
+# These fits have no R-squared. sjPlot::tab_model() asks for one, and leaves out its row if the answer is NULL.
 #' @exportS3Method performance::r2
 r2.ivsurv_fit <- function(model, ...) NULL
 

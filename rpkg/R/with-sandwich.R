@@ -1,21 +1,24 @@
-# The estimating function is taken as the influence through every stage, so the bread is the identity.
+# Methods for sandwich, which computes a variance as B M B / n, where B is bread() and M is the mean of the outer
+# products of the n rows of estfun(). Here estfun() is each row's influence through every stage, and B is n times the
+# identity, so the variance is the sum of the influences' outer products.
 # nolint start: object_name_linter. These are sandwich's names.
 
 #' @exportS3Method sandwich::estfun ivsurv_fit
 estfun.ivsurv_fit <- function(x, ...) residuals(x, "dfbeta")[, !is.na(coef(x)), drop = FALSE]
 
+# The n counts the rows of weight zero, as estfun() does.
 #' @exportS3Method sandwich::bread
 bread.ivsurv_fit <- function(x, ...) {
   names <- names(which(!is.na(coef(x))))
   with_columns(diag(max(x$n, length(x$spec$weighted)), length(names)), names, names)
 }
 
-# sandwich's own would resample as many rows as there are events.
+# The fit's own bootstrap or jackknife. sandwich's default would resample only as many rows as there are events.
 #' @exportS3Method sandwich::vcovBS
 vcovBS.ivsurv_fit <- function(x, cluster = NULL, R = 250, type = "xy", ...) {
   fit <- checked_fit(x)
   if (!is.null(cluster)) {
-    fit$spec$frame$`(cluster)` <- fitted_rows(fit, cluster, parent.frame())
+    fit$spec$frame$`(cluster)` <- fitted_clusters(fit, cluster, parent.frame())
     fit$spec$labels$cluster <- "cluster"
   }
   options <- list(
@@ -30,8 +33,9 @@ vcovBS.ivsurv_fit <- function(x, cluster = NULL, R = 250, type = "xy", ...) {
 }
 # nolint end
 
-# One grouping, as a formula or a value for each row of the data, in the rows that were fitted.
-fitted_rows <- function(fit, groups, caller) {
+# The cluster of each fitted row. `groups` is a one-sided formula or a vector, which may also cover the rows that were
+# left out for a missing value or a weight of zero.
+fitted_clusters <- function(fit, groups, caller) {
   if (inherits(groups, "formula")) {
     groups <- lapply(variables(terms(groups)), function(expression) {
       subgroup_values(fit, expression, variable_names(list(expression)), environment(groups) %||% caller)

@@ -74,7 +74,8 @@ probabilities), or \code{"case"}. The default is \code{"iv"} if the method has a
 }
 \value{
 \code{confint()} returns a matrix, which for an Anderson-Rubin set has a row for each
-piece. \code{tidy()} and \code{glance()} return data frames.
+piece. \code{tidy()} and \code{glance()} return data frames. In \code{glance()}, \code{n} counts rows, \code{nsubject}
+subjects, and both \code{nevent} and \code{nobs} events.
 }
 \description{
 Fits from \code{\link[=ivcox]{ivcox()}}, \code{\link[=addhaz]{addhaz()}}, \code{\link[=ivaddhaz]{ivaddhaz()}} and \code{\link[=ivaft]{ivaft()}} also work with \code{coef()}, \code{vcov()},
@@ -83,10 +84,27 @@ To add or drop a covariate in \code{d + x | z + x}, update both parts: \code{. ~
 }
 \section{Other packages}{
 
-These take a fit, and their standard errors allow for every stage: emmeans, marginaleffects,
-multcomp, car, lmtest, sandwich, insight, parameters, sjPlot, broom, mice and
-\link[=ivsurv_autoplot]{ggplot2}. emmeans and marginaleffects work on the linear predictor, or
-its exponential; for survival, use \code{\link[=iv_curves]{iv_curves()}} or \code{\link[=predict]{predict()}}.
+These packages take a fit, and their standard errors allow for every stage: broom, broom.helpers (which
+builds gtsummary's tables), car, emmeans, ggeffects, \link[=ivsurv_autoplot]{ggplot2}, insight, lmtest,
+marginaleffects, mice, modelsummary, multcomp, parameters, sandwich and sjPlot.
+\itemize{
+\item \strong{Counts.} A table's number of observations is the number of rows, although \code{nobs()} is the number of
+events. broom.helpers also counts subjects, events and time at risk, and multiplies its counts by
+the case weights, as it does for \code{coxph}. No count or mean uses the estimator's own weights, such as kappa.
+\item \strong{Predictions.} ggeffects and \code{insight::get_predicted()} give \code{predict(type = "risk")}, or the linear
+predictor of an additive model. emmeans and marginaleffects give the linear predictor by default, and its
+exponential with \code{type = "response"} and \code{type = "risk"} respectively. For survival, use \code{\link[=iv_curves]{iv_curves()}}
+or \code{\link[=predict]{predict()}}.
+\item \strong{Degrees of freedom.} After the jackknife, tests use the fit's \code{df.residual}; marginaleffects needs
+\code{df = "residual"} for that. Otherwise statistics are normal, and \code{mice::pool()} takes the events less the
+coefficients as the complete-data degrees of freedom.
+\item \strong{What does not work.} \code{insight::is_model()} knows a fixed list of classes, and is \code{FALSE} for these fits.
+Functions that insist on it, such as \code{parameters::compare_parameters()}, refuse them; modelsummary sets fits
+side by side. There is no likelihood, so \code{performance::model_performance()} has nothing to report.
+}
+
+A \code{\link[=wcoxph]{wcoxph()}} fit gives what a \code{coxph} fit gives, with the same defaults. One exception is that
+\code{ggeffects::ggaverage()} takes only its default \code{type}; use \code{marginaleffects::avg_predictions()} for the others.
 }
 
 \examples{

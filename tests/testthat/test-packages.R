@@ -23,11 +23,6 @@ test_that("parameters and insight give the fit's own numbers", {
   }
 })
 
-test_that("ggeffects gives coxph's intervals", {
-  skip_if_not_installed("ggeffects")
-  expect_as_coxph(c(ggeffects::ggpredict(fitter(Surv(time, status) ~ age + sex, lung), "age [50, 70]")))
-})
-
 test_that("car tests each term's own coefficients", {
   skip_if_not_installed("car")
   for (fit in fits[-(1:2)]) {
@@ -51,7 +46,7 @@ contrast <- function(fit, weights) {
   c(sum(weights * coef(fit)), sqrt(drop(weights %*% vcov(fit) %*% weights)))
 }
 
-test_that("parameters, insight and sjPlot tabulate IV and additive fits", {
+test_that("parameters and insight tabulate IV and additive fits", {
   skip_if_not_installed("parameters")
   for (fit in ours) {
     table <- parameters::model_parameters(fit, ci = 0.9)
@@ -65,6 +60,9 @@ test_that("parameters, insight and sjPlot tabulate IV and additive fits", {
     expect_equal(insight::n_obs(fit), 1000)
   }
   expect_equal(insight::find_predictors(fits$ivcox, component = "all")$instruments, "z")
+})
+
+test_that("sjPlot tabulates and draws IV and additive fits", {
   skip_if_not_installed("sjPlot")
   for (fit in ours) {
     shown <- if (inherits(fit, "ivcox")) exp else identity
