@@ -1,5 +1,13 @@
 package additive
 
+// This file makes a Model an inference.Model: it differentiates sums of the form Σ_i w_i ∫ c_i dM_i. There
+//
+//	dM_i = dN_i - Y_i (βᵀx_i dt + v_iᵀ dA)
+//
+// is the martingale residual of row i, in the notation of the package's comment. The integrand c_i(t) is a sum
+// of terms, each a column times a function of time (see riskset.Integrand). A function of time has a value for
+// each slot, which is one of the grid's times.
+
 import (
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
@@ -7,15 +15,19 @@ import (
 	"ivsurv/core/work"
 )
 
-// measure puts the mass factor row[i] slot[s] on row i in slot s. A nil row is ones.
+// measure is something to integrate against, such as dt or βᵀx_i dt. It puts the mass factor × row[i] × slot[s]
+// on row i in slot s. A nil row stands for ones.
 type measure struct {
 	factor    float64
 	row, slot []float64
-	// Every equation needs these, so they may be kept: Σ_s Y_is slot[s] for each row, and lingering's tails of slot.
+	// The remaining fields keep sums that every estimating equation needs. Either may be nil.
+	// total[i] is Σ_s Y_i(s) slot[s], including the time after a competing event.
 	total []float64
+	// tails is what subdistributionRiskSet.tails returns for slot.
 	tails []tail
 }
 
+// newMeasure returns the measure that puts the mass slot[s] on every row in slot s, with its total for each row.
 func (m *Model) newMeasure(t *work.Task, slot []float64) measure {
 	d := measure{factor: 1, slot: slot}
 	total := t.ZeroColumns(1, m.Rows.Len())[0]
@@ -24,13 +36,17 @@ func (m *Model) newMeasure(t *work.Task, slot []float64) measure {
 	return d
 }
 
-func (d measure) times(factor float64) measure {
+// scaled returns the measure multiplied by a factor. The two share their slices.
+func (d measure) scaled(factor float64) measure {
 	d.factor *= factor
 	return d
 }
 
-// accumulate adds the integral of a term times Y_i, against a measure, to dst[i].
-// If byCensoring is not nil, it gains the derivative of the weighted total in each censoring's factor.
+// accumulate adds ∫ Y_i c_i dμ_i to dst[i] for every row, where c is one term of an integrand and μ is the measure.
+//
+// Unless byCensoring is nil, it has an element for each censoring in the Kaplan-Meier estimate of the censoring
+// distribution. To each is added the derivative of Σ_i w_i ∫ Y_i c_i dμ_i with respect to the log of that
+// censoring's factor in the Kaplan-Meier product.
 func (m *Model) accumulate(t *work.Task, dst []float64, term riskset.Term, against measure, byCensoring []float64) {
 	x := term.Of(m.Columns)
 	if term.Time == nil && against.total != nil {
@@ -38,48 +54,87 @@ func (m *Model) accumulate(t *work.Task, dst []float64, term riskset.Term, again
 			product := linalg.Product(t, x.In(t, lo, hi), linalg.Part(against.row, lo, hi))
 			kernel.AddScaled(dst[lo:hi], linalg.Product(t, against.total[lo:hi], product), against.factor)
 		})
-		dst = nil // the total has the lingering too
+		dst = nil // The total includes the time after competing events, which must not be added again.
 	} else {
 		m.grid.Accumulate(t, dst, term.Time, against.slot, x, against.row, against.factor)
 	}
-	if m.linger != nil {
-		m.linger.accumulate(t, dst, term.Time, x, against, m.Weights, byCensoring)
+	if m.competing != nil {
+		m.competing.accumulate(t, dst, term.Time, x, against, m.Weights, byCensoring)
 	}
 }
 
-// PrepareInference prepares for the methods in this file.
+// addIntegral calls accumulate for every term of the integrand c.
+func (m *Model) addIntegral(t *work.Task, dst []float64, c riskset.Integrand, against measure, byCensoring []float64) {
+	for _, term := range c {
+		m.accumulate(t, dst, term, against, byCensoring)
+	}
+}
+
+// residual sets dst[i] = ∫ c_i dM_i for every row. It adds to byCensoring, which may be nil, as accumulate does.
+func (m *Model) residual(t *work.Task, dst []float64, c riskset.Integrand, byCensoring []float64) {
+	m.grid.AtEvents(t, dst, c, m.Columns)
+	for _, part := range m.hazard {
+		m.addIntegral(t, dst, c, part.scaled(-1), byCensoring)
+	}
+}
+
+// PrepareInference stores the fitted hazard of every row in the model. It must be called before Integrate or
+// ByColumn, and the memory that it takes from t must last for as long as they are used.
 func (m *Model) PrepareInference(t *work.Task) {
 	m.hazard = []measure{m.timeAtRisk}
 	m.hazard[0].row = linalg.NewDesign(m.Columns).Combine(m.Coef).Whole(t, m.Rows.Len())
 	for a, v := range m.varying {
 		m.hazard = append(m.hazard, measure{factor: 1, row: v, slot: m.increments[a]})
 	}
-	if m.linger != nil {
+	if m.competing != nil {
 		for k, part := range m.hazard {
-			m.hazard[k].tails = m.linger.tails(t, part.slot)
+			m.hazard[k].tails = m.competing.tails(t, part.slot)
 		}
 	}
 }
 
-// Score is the integrand of a column's equation, x_i - x̄_i(t).
+// Score returns the integrand of the estimating equation of one of m.Columns. It is x_i - x̄_i(t), the residual
+// from the regression of that column on v in the risk set.
 func (m *Model) Score(t *work.Task, column int) riskset.Integrand {
 	slopes := t.Columns(len(m.varying), m.grid.Len())
 	for a := range slopes {
 		m.setSums(t, slopes[a:a+1], a, []int{column})
 	}
 	m.regress(t, slopes, slopes, -1)
-	return append(m.inVarying(slopes), riskset.Term{Column: column})
+	return append(m.varyingIntegrand(slopes), riskset.Term{Column: column})
 }
 
-// Intensity is η dt + dΛ.
+// Cumulative returns the integrand of the statistic Σ_a Σ_s omega[a][s] dA_a(s), a weighted sum of the
+// Baseline's increments. It is v_iᵀ (Σ w Y v vᵀ)⁻¹ ω(t). The argument omega is not changed.
+func (m *Model) Cumulative(t *work.Task, omega [][]float64) riskset.Integrand {
+	slopes := t.Columns(len(m.varying), m.grid.Len())
+	m.regress(t, slopes, omega, 1)
+	return m.varyingIntegrand(slopes)
+}
+
+// varyingIntegrand returns the integrand Σ_a v_ia slopes[a](t). It refers to the slopes without copying them.
+func (m *Model) varyingIntegrand(slopes [][]float64) riskset.Integrand {
+	c := riskset.Integrand{{Column: riskset.Constant, Time: slopes[0]}}
+	for a, slope := range slopes[1:] {
+		c = append(c, riskset.Term{Column: m.Constant + a, Time: slope})
+	}
+	return c
+}
+
+// Intensity returns the fitted hazard as two parts, βᵀx_i × dt and 1 × dA, each a function of the row times a
+// function of time. It returns nil if there are entry times or time-varying effects, or if subjects stay at risk
+// after competing events, since a riskset.Intensity cannot describe those.
 func (m *Model) Intensity(t *work.Task) *riskset.Intensity {
-	if m.grid.Entry != nil || m.linger != nil || len(m.varying) > 1 {
+	if m.grid.Entry != nil || m.competing != nil || len(m.varying) > 1 {
 		return nil
 	}
 	n := m.Rows.Len()
 	return &riskset.Intensity{
-		Rows:  [][]float64{linalg.NewDesign(m.Columns).Combine(m.Coef).Whole(t, n), work.Filled(t, n, 1.0)},
-		Slots: [][]float64{m.exposure, m.increments[0]}, Slopes: [][]float64{nil, m.exposure}, Columns: m.Columns, Coef: m.Coef,
+		Rows:    [][]float64{linalg.NewDesign(m.Columns).Combine(m.Coef).Whole(t, n), work.Filled(t, n, 1.0)},
+		Slots:   [][]float64{m.exposure, m.increments[0]},
+		Slopes:  [][]float64{nil, m.exposure},
+		Columns: m.Columns,
+		Coef:    m.Coef,
 		Mean: func(t *work.Task, column int) []float64 {
 			means := m.sums(t, 0, []int{column})
 			m.regress(t, means, means, 1)
@@ -88,68 +143,41 @@ func (m *Model) Intensity(t *work.Task) *riskset.Intensity {
 	}
 }
 
-// TimeAtRisk is each row's, with its weight after a competing event.
-func (m *Model) TimeAtRisk() []float64 { return m.timeAtRisk.total }
-
-// Baseline is the hazard where every column is zero, and the time-varying effects.
-func (m *Model) Baseline() riskset.Baseline {
-	return riskset.Baseline{Grid: m.grid, Increments: m.increments, Exposure: m.exposure}
-}
-
-// Cumulative is the integrand of Σ_a Σ_s ω_as dA_as, A being the Baseline.
-func (m *Model) Cumulative(t *work.Task, omega [][]float64) riskset.Integrand {
-	slopes := t.Columns(len(m.varying), m.grid.Len())
-	m.regress(t, slopes, omega, 1)
-	return m.inVarying(slopes)
-}
-
-// inVarying returns the integrand v_iᵀ slopes(t).
-func (m *Model) inVarying(slopes [][]float64) riskset.Integrand {
-	c := riskset.Integrand{{Column: riskset.Constant, Time: slopes[0]}}
-	for a, slope := range slopes[1:] {
-		c = append(c, riskset.Term{Column: m.Constant + a, Time: slope})
-	}
-	return c
-}
-
-// residual sets dst[i] = ∫ c_i dM_i.
-func (m *Model) residual(t *work.Task, dst []float64, c riskset.Integrand, byCensoring []float64) {
-	m.grid.AtEvents(t, dst, c, m.Columns)
-	for _, part := range m.hazard {
-		m.addIntegral(t, dst, c, part.times(-1), byCensoring)
-	}
-}
-
-// addIntegral is accumulate for a whole integrand.
-func (m *Model) addIntegral(t *work.Task, dst []float64, c riskset.Integrand, against measure, byCensoring []float64) {
-	for _, term := range c {
-		m.accumulate(t, dst, term, against, byCensoring)
-	}
-}
-
-// Integrate forms whole columns before it visits them, since a row that lingers
-// reaches across all later segments. A Residual includes what a row's weight does
-// through the Kaplan-Meier estimate of the censoring distribution.
+// Integrate forms each row's integral of each integrand, passes them to the visitor a block of rows at a time, and
+// returns the sums that the visitor has gathered. The integral is
+//
+//	∫ c_i dN_i        against riskset.Events,
+//	-∫ Y_i c_i dt     against riskset.Compensator,
+//	∫ c_i dM_i        against riskset.Residual.
+//
+// The last also includes the effect that the row's weight has on Σ w ∫ c dM through a Kaplan-Meier estimate of the
+// censoring distribution. The effect through a Cox model for censoring is left out.
+//
+// Whole columns are formed before any is visited, since a row that stays at risk after a competing event reaches
+// across all later segments of the grid. They overwrite visit.Scratch unless that is nil.
 func (m *Model) Integrate(t *work.Task, c riskset.Integrands, against riskset.Measure, visit riskset.Visitor) []float64 {
 	defer t.Release(t.Mark())
-	n, columns := m.Rows.Len(), visit.Scratch
+	n := m.Rows.Len()
+	columns := visit.Scratch
 	if columns == nil {
 		columns = t.Columns(c.Count, n)
 	}
 	t.InTurn(c.Count, func(t *work.Task, j int) {
-		switch integrand, dst := c.Build(t, j), columns[j]; {
+		integrand := c.Build(t, j)
+		dst := columns[j]
+		switch {
 		case against == riskset.Events:
 			m.grid.AtEvents(t, dst, integrand, m.Columns)
 		case against == riskset.Compensator:
 			t.Clear(dst)
-			m.addIntegral(t, dst, integrand, m.timeAtRisk.times(-1), nil)
-		case m.linger == nil || m.linger.distribution.product == nil:
+			m.addIntegral(t, dst, integrand, m.timeAtRisk.scaled(-1), nil)
+		case m.competing == nil || m.competing.distribution.kaplanMeier == nil:
 			m.residual(t, dst, integrand, nil)
 		default:
-			product := m.linger.distribution.product
-			byCensoring := t.ZeroColumns(1, product.Len())[0]
+			kaplanMeier := m.competing.distribution.kaplanMeier
+			byCensoring := t.ZeroColumns(1, kaplanMeier.Len())[0]
 			m.residual(t, dst, integrand, byCensoring)
-			product.AddByWeight(t, dst, byCensoring)
+			kaplanMeier.AddByWeight(t, dst, byCensoring)
 		}
 	})
 	return t.Sum(n, visit.Sums, func(t *work.Task, lo, hi int, sums []float64) {
@@ -157,18 +185,23 @@ func (m *Model) Integrate(t *work.Task, c riskset.Integrands, against riskset.Me
 	})
 }
 
-// ByColumn sets dst[j] to the derivative of Σ w ∫ c_j dM in each value of a column.
+// ByColumn sets dst[j][i] to the derivative of Σ w ∫ c dM, for integrand j, with respect to row i's value of one
+// of m.Columns. The estimates and the integrand's functions of time are held fixed. With x that column, it is
+//
+//	w_i { ∫ ∂c_i/∂x_i dM_i - ∫ Y_i c_i dB },
+//
+// where dB is the column's effect on the hazard: β dt if that is constant, and its dA if it varies in time.
 func (m *Model) ByColumn(t *work.Task, dst [][]float64, c riskset.Integrands, column int) {
-	var change measure
+	var minusEffect measure
 	if column < m.Constant {
-		change = m.timeAtRisk.times(-m.Coef[column])
+		minusEffect = m.timeAtRisk.scaled(-m.Coef[column])
 	} else {
-		change = measure{factor: -1, slot: m.increments[1+column-m.Constant]}
+		minusEffect = measure{factor: -1, slot: m.increments[1+column-m.Constant]}
 	}
 	t.InTurn(c.Count, func(t *work.Task, j int) {
 		integrand := c.Build(t, j)
 		m.residual(t, dst[j], integrand.Derivative(column), nil)
-		m.addIntegral(t, dst[j], integrand, change, nil)
+		m.addIntegral(t, dst[j], integrand, minusEffect, nil)
 		linalg.Multiply(t, dst[j], dst[j], m.Weights)
 	})
 }

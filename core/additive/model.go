@@ -2,78 +2,102 @@
 //
 //	λ_i(t) = v_iᵀ α(t) + βᵀ x_i,
 //
-// where v is a constant and any covariates with time-varying effects. With the
-// constant alone it is the model of Lin and Ying; otherwise that of McKeague and
-// Sasieni. With competing events, λ is the subdistribution hazard.
+// where x holds the covariates with constant effects, and v holds a 1 followed by any covariates with
+// time-varying effects. With v = 1 it is the model of Lin and Ying; otherwise it is that of McKeague and
+// Sasieni. If subjects stay at risk after a competing event, λ is the subdistribution hazard.
+//
+// Throughout the package, w_i is the case weight of row i, N_i(t) counts its event, and Y_i(t) is 1 while it is at
+// risk, or the weight with which it stays at risk after a competing event. A(t) = ∫ α dt holds the cumulative
+// baseline hazard and the cumulative time-varying effects. A slot is one of the times of a [riskset.Grid]. The
+// risk set is constant between one slot and the next, so an integral over time is a sum over slots.
+//
+// Call [Fit] for the estimates, and then [Model.PrepareInference] before asking for residuals or derivatives.
 package additive
 
 import (
-	"math"
-	"slices"
-
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
 	"ivsurv/core/riskset"
 	"ivsurv/core/work"
 )
 
+// aliasTolerance is the share of a column's uncentred sum of squares that the earlier columns must leave
+// unexplained. A column with no more than that is aliased, and its coefficient is 0.
 const aliasTolerance = 1e-10
 
-// Problem is sorted data with standardised columns.
+// Problem holds the data of an additive model.
 type Problem struct {
+	// Rows holds the times, statuses and strata, sorted. Columns and Weights are in the same order.
 	Rows *riskset.Rows
-	// The first Constant columns have constant effects, the rest time-varying ones.
+	// Columns holds the standardised covariates. The first Constant of them are x, whose effects are constant,
+	// and the rest have time-varying effects.
 	Columns  linalg.Columns
 	Constant int
-	Weights  []float64
-	Horizon  float64
-	Times    []float64 // increasing times at which the baseline will be wanted
-	// Censoring keeps competing events at risk; without it they are censored.
+	// Weights holds the case weights. It must not be nil.
+	Weights []float64
+	// Horizon is τ, the time at which every integral ends.
+	Horizon float64
+	// Times lists, in increasing order, any further times at which the baseline will be wanted.
+	Times []float64
+	// Censoring is the model for censoring that keeps a subject at risk after a competing event. If it is nil,
+	// a competing event counts as censoring, and λ is the cause-specific hazard.
 	Censoring *Censoring
 }
 
-// Model is a fitted Problem.
+// Model is a fitted Problem. Its memory belongs to the Tasks that Fit and PrepareInference were given. No
+// other exported method changes it.
 type Model struct {
 	Problem
-	Coef        []float64
+	// Coef is β. It is 0 for an aliased column.
+	Coef []float64
+	// Information is Σ w ∫ Y (x - x̄)⊗² dt, factorised.
 	Information linalg.Factor
 
-	grid    *riskset.Grid
-	linger  *lingering
-	varying [][]float64         // v, with nil for its constant
-	atRisk  []*riskset.Weighted // under the weights w v_a
-	// By slot: the time since the last one, or 0 with nobody at risk; the
-	// inverse of Σ w Y v vᵀ; and the increments of ∫ α.
-	exposure   []float64
-	inverse    [][][]float64
+	grid *riskset.Grid
+	// competing adds the time after competing events to every sum. It is nil if nobody stays at risk after one.
+	competing *subdistributionRiskSet
+	// varying[a] is the column v_a. The first is nil, which stands for ones.
+	varying [][]float64
+	// atRisk[a] sums columns over the rows that are still followed, under the weights w v_a.
+	atRisk []*riskset.Weighted
+	// exposure[s] is the time from slot s-1 to slot s, or 0 if nobody is at risk then.
+	exposure []float64
+	// inverse[a][b][s] is entry (a, b) of (Σ w Y v vᵀ)⁻¹ in slot s.
+	inverse [][][]float64
+	// increments[a][s] is the rise of A_a from slot s-1 to slot s.
 	increments [][]float64
 
-	timeAtRisk measure   // dt
-	hazard     []measure // the parts of λ_i dt
+	// timeAtRisk is the measure dt.
+	timeAtRisk measure
+	// hazard holds the measures that add up to λ_i dt: βᵀx_i dt, and then each v_ia dA_a. PrepareInference sets it.
+	hazard []measure
 }
 
-// Fit solves the estimating equation, which is linear:
+// Fit solves the estimating equations, which are linear:
 //
-//	β = { Σ w ∫ Y (x - x̄)⊗² dt }⁻¹ Σ w ∫ (x - x̄) dN,
+//	β  = { Σ w ∫ Y (x - x̄)⊗² dt }⁻¹ Σ w ∫ (x - x̄) dN,
+//	dA = (Σ w Y v vᵀ)⁻¹ Σ w v (dN - Y βᵀx dt),
 //
-// where x̄(t) is the regression of x on v in the risk set. Its report is false
-// if the censoring model does not converge.
-func Fit(t *work.Task, problem Problem) (*Model, bool) {
-	m := &Model{Problem: problem, varying: [][]float64{nil}}
+// where x̄(t) is the fitted value from the regression of x on v in the risk set. If the Cox model for censoring
+// does not converge, Fit returns nil and false. The model refers to the problem's slices and does not change them.
+func Fit(t *work.Task, problem Problem) (m *Model, converged bool) {
+	m = &Model{Problem: problem, varying: [][]float64{nil}}
 	for _, v := range m.Columns[m.Constant:] {
 		m.varying = append(m.varying, v.Whole(t))
 	}
-	if !m.layOut(t) {
+	if !m.layOutRiskSets(t) {
 		return nil, false
 	}
 	m.invertRiskSets(t)
 	m.timeAtRisk = m.newMeasure(t, m.exposure)
 	m.increments = t.Columns(len(m.varying), m.grid.Len())
 
+	// The score and the information are formed without x̄, and then centred. With sums = Σ w Y v xᵀ in each slot,
+	// centring takes sumsᵀ × the jumps from the score, and ∫ sumsᵀ (Σ w Y v vᵀ)⁻¹ sums dt from the information.
 	defer t.Release(t.Mark())
 	m.setJumps(t)
 	score, information := m.sumOverRows(t)
-	gross := information.Diagonal()
+	uncentred := information.Diagonal()
 	sums := make([][][]float64, len(m.varying))
 	for a := range sums {
 		sums[a] = m.sums(t, a, linalg.Range(0, m.Constant))
@@ -82,17 +106,47 @@ func Fit(t *work.Task, problem Problem) (*Model, bool) {
 	weights := work.Alloc[float64](t, m.grid.Len())
 	for a := range sums {
 		for b := range sums {
-			if linalg.Multiply(t, weights, m.exposure, m.inverse[a][b]); b == a {
+			linalg.Multiply(t, weights, m.exposure, m.inverse[a][b])
+			if b == a {
 				information.Add(linalg.Gram(t, sums[a], weights), -1)
 			} else {
 				information.Add(linalg.Cross(t, sums[a], sums[b], weights), -1)
 			}
 		}
 	}
-	m.Information = linalg.Factorise(t, information, gross, aliasTolerance)
+	m.Information = linalg.Factorise(t, information, uncentred, aliasTolerance)
 	m.Coef = m.Information.Solve(score)
+	m.subtractConstantEffects(t, sums)
+	return m, true
+}
 
-	// What the constant effects explain comes out of the baseline.
+// setJumps sets the increments of A to the part that the events give, (Σ w Y v vᵀ)⁻¹ Σ w v dN.
+func (m *Model) setJumps(t *work.Task) {
+	for a, sums := range m.increments {
+		t.Clear(sums)
+		for _, i := range m.grid.Events {
+			sums[m.grid.Last[i]] += m.atRisk[a].Weights[i]
+		}
+	}
+	m.regress(t, m.increments, m.increments, 1)
+}
+
+// sumOverRows returns the uncentred score, Σ w ∫ x dN, and the uncentred information, Σ w ∫ Y x xᵀ dt.
+func (m *Model) sumOverRows(t *work.Task) (score []float64, information linalg.Matrix) {
+	x := linalg.NewDesign(m.Columns[:m.Constant])
+	sums := m.grid.Reduce(t, m.Constant+x.GramSums(), func(t *work.Task, s *riskset.Segment, sums []float64) {
+		weights := s.Rows.Of(m.Weights)
+		atEvents := work.Zeros[float64](t, s.Rows.Len())
+		m.grid.AtEventsIn(t, s, atEvents, weights, nil)
+		x.AddDots(t, sums, int(s.Rows.Lo), atEvents)
+		x.AddGram(t, sums[m.Constant:], int(s.Rows.Lo), linalg.Product(t, weights, s.Rows.Of(m.timeAtRisk.total)))
+	})
+	return sums[:m.Constant], x.GramOf(t, sums[m.Constant:])
+}
+
+// subtractConstantEffects takes from the increments of A the hazard that β explains,
+// (Σ w Y v vᵀ)⁻¹ Σ w Y v βᵀx dt. The argument sums[b][j] holds Σ w Y v_b x_j in each slot.
+func (m *Model) subtractConstantEffects(t *work.Task, sums [][][]float64) {
 	t.Blocks(m.grid.Len(), func(t *work.Task, lo, hi int) {
 		for b := range sums {
 			explained := work.Zeros[float64](t, hi-lo)
@@ -104,139 +158,14 @@ func Fit(t *work.Task, problem Problem) (*Model, bool) {
 			}
 		}
 	})
-	return m, true
 }
 
-// sumOverRows returns Σ w ∫ x dN and Σ w ∫ Y x xᵀ dt.
-func (m *Model) sumOverRows(t *work.Task) (score []float64, information linalg.Matrix) {
-	x := linalg.NewDesign(m.Columns[:m.Constant])
-	sums := m.grid.Reduce(t, m.Constant+x.GramSums(), func(t *work.Task, s *riskset.Segment, sums []float64) {
-		weights, atEvents := s.Rows.Of(m.Weights), work.Zeros[float64](t, s.Rows.Len())
-		m.grid.AtEventsIn(t, s, atEvents, weights, nil)
-		x.AddDots(t, sums, int(s.Rows.Lo), atEvents)
-		x.AddGram(t, sums[m.Constant:], int(s.Rows.Lo), linalg.Product(t, weights, s.Rows.Of(m.timeAtRisk.total)))
-	})
-	return sums[:m.Constant], x.GramOf(t, sums[m.Constant:])
-}
+// TimeAtRisk returns ∫ Y_i dt up to the horizon for each row, which includes any weighted time after a competing
+// event. The slice is the model's own, and must not be changed.
+func (m *Model) TimeAtRisk() []float64 { return m.timeAtRisk.total }
 
-func (m *Model) layOut(t *work.Task) (ok bool) {
-	extra := func(int) []float64 { return m.Times }
-	if m.Censoring == nil || m.Rows.Count(riskset.Competing) == 0 {
-		m.grid = riskset.TimeGrid(t, m.Rows, m.Horizon, extra)
-		return true
-	}
-	distribution, ok := m.Censoring.estimate(t, m.Rows, m.Weights)
-	if !ok {
-		return false
-	}
-	if m.Rows.Strata() > 1 {
-		// A stratum's weights change when a row of any other is censored.
-		extra = distribution.changes(t, m.Rows, m.Horizon, m.Times)
-	}
-	m.grid = riskset.TimeGrid(t, m.Rows, m.Horizon, extra)
-	m.linger = newLingering(t, m.grid, distribution, m.Horizon)
-	return true
-}
-
-// sums returns Σ w Y v_a x by slot, for each of some columns or Constant.
-func (m *Model) sums(t *work.Task, a int, columns []int) [][]float64 {
-	sums := t.Columns(len(columns), m.grid.Len())
-	m.setSums(t, sums, a, columns)
-	return sums
-}
-
-func (m *Model) setSums(t *work.Task, sums [][]float64, a int, columns []int) {
-	m.grid.Each(t, func(t *work.Task, s *riskset.Segment) {
-		for k, column := range columns {
-			m.atRisk[a].SumIn(t, s, s.Slots.Of(sums[k]), column)
-		}
-	})
-	if m.linger != nil {
-		values := make(linalg.Columns, len(columns))
-		for k, column := range columns {
-			values[k] = riskset.Term{Column: column}.Of(m.Columns)
-		}
-		m.linger.addSums(t, sums, values, m.atRisk[a].Weights)
-	}
-}
-
-func (m *Model) invertRiskSets(t *work.Task) {
-	series := m.grid.Series(t, m.Columns)
-	varying := append([]int{riskset.Constant}, linalg.Range(m.Constant, len(m.Columns))...)
-	for a, v := range m.varying {
-		m.atRisk = append(m.atRisk, m.grid.Weigh(t, linalg.Product(t, m.Weights, v), series, nil))
-		m.inverse = append(m.inverse, m.sums(t, a, varying))
-	}
-	m.exposure = work.Alloc[float64](t, m.grid.Len())
-	start := math.Inf(-1)
-	if m.grid.Entry == nil {
-		start = 0
-	}
-	t.Blocks(m.grid.Len(), func(t *work.Task, lo, hi int) {
-		for s := lo; s < hi; s++ {
-			if m.exposure[s] = 0; m.inverse[0][0][s] > 0 {
-				m.exposure[s] = max(m.grid.Time[s], start) - max(m.grid.Time[s-1], start)
-			}
-		}
-		matrix := make([][][]float64, len(m.inverse))
-		for a, row := range m.inverse {
-			matrix[a] = t.Slice(row, lo, hi)
-		}
-		sweep(t, matrix)
-	})
-}
-
-// sweep inverts Σ w Y v vᵀ in many slots at once. Where a covariate is
-// constant among those at risk, its row and column of the inverse are zero.
-func sweep(t *work.Task, matrix [][][]float64) {
-	gross := t.Columns(len(matrix), len(matrix[0][0]))
-	for k := range gross {
-		copy(gross[k], matrix[k][k])
-	}
-	for k, pivot := range matrix {
-		for s, value := range pivot[k] {
-			if pivot[k][s] = 0; value > 10*aliasTolerance*gross[k][s] {
-				pivot[k][s] = 1 / value
-			}
-		}
-		others := slices.Delete(linalg.Range(0, len(matrix)), k, k+1)
-		for _, b := range others {
-			kernel.Mul(pivot[b], pivot[b], pivot[k])
-		}
-		for _, a := range others {
-			row := matrix[a]
-			kernel.Affine(row[k], row[k], 0, -1)
-			for _, b := range others {
-				kernel.MulAdd(row[b], row[k], pivot[b])
-			}
-			kernel.Mul(row[k], row[k], pivot[k])
-		}
-	}
-}
-
-// setJumps sets the increments to the part that events give.
-func (m *Model) setJumps(t *work.Task) {
-	for a, sums := range m.increments {
-		t.Clear(sums)
-		for _, i := range m.grid.Events {
-			sums[m.grid.Last[i]] += m.atRisk[a].Weights[i]
-		}
-	}
-	m.regress(t, m.increments, m.increments, 1)
-}
-
-// regress sets dst = factor (Σ w Y v vᵀ)⁻¹ sums in every slot. It may work in place.
-func (m *Model) regress(t *work.Task, dst, sums [][]float64, factor float64) {
-	t.Blocks(m.grid.Len(), func(t *work.Task, lo, hi int) {
-		solved := t.Columns(len(dst), hi-lo)
-		for a, row := range m.inverse {
-			kernel.Mul(solved[a], row[0][lo:], sums[0][lo:])
-			for b := 1; b < len(row); b++ {
-				kernel.MulAdd(solved[a], row[b][lo:], sums[b][lo:])
-			}
-		}
-		for a, column := range solved {
-			kernel.Affine(dst[a][lo:hi], column, 0, factor)
-		}
-	})
+// Baseline returns the increments of A in each slot: those of the cumulative hazard where every column is zero, and
+// then those of each time-varying effect. The slices are the model's own, and must not be changed.
+func (m *Model) Baseline() riskset.Baseline {
+	return riskset.Baseline{Grid: m.grid, Increments: m.increments, Exposure: m.exposure}
 }

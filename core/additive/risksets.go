@@ -1,0 +1,141 @@
+package additive
+
+// This file forms the sums over each risk set, and the regressions on v that use them. As in the package's
+// comment, v is a 1 followed by the covariates with time-varying effects, w is the case weight, Y says who is at
+// risk, and a slot is one of the grid's times.
+
+import (
+	"math"
+	"slices"
+
+	"ivsurv/core/kernel"
+	"ivsurv/core/linalg"
+	"ivsurv/core/riskset"
+	"ivsurv/core/work"
+)
+
+// pivotTolerance is to a column of v in one risk set what aliasTolerance is to a column of x in the whole fit.
+const pivotTolerance = 10 * aliasTolerance
+
+// layOutRiskSets sets m.grid, which has a slot wherever a risk set changes and at each of m.Times. If subjects stay
+// at risk after competing events, it also estimates the censoring distribution and sets m.competing. It returns
+// false if the Cox model for censoring does not converge.
+func (m *Model) layOutRiskSets(t *work.Task) (converged bool) {
+	extraTimes := func(int) []float64 { return m.Times }
+	if m.Censoring == nil || m.Rows.Count(riskset.Competing) == 0 {
+		m.grid = riskset.TimeGrid(t, m.Rows, m.Horizon, extraTimes)
+		return true
+	}
+	distribution, converged := m.Censoring.estimate(t, m.Rows, m.Weights)
+	if !converged {
+		return false
+	}
+	if m.Rows.Strata() > 1 {
+		// The weights in one stratum change when a row of any other is censored.
+		extraTimes = distribution.changeTimes(t, m.Rows, m.Horizon, m.Times)
+	}
+	m.grid = riskset.TimeGrid(t, m.Rows, m.Horizon, extraTimes)
+	m.competing = newSubdistributionRiskSet(t, m.grid, distribution, m.Horizon)
+	return true
+}
+
+// sums returns Σ w Y v_a x in each slot, for each x among the listed columns of m.Columns. The list may
+// include riskset.Constant, which stands for x = 1.
+func (m *Model) sums(t *work.Task, a int, columns []int) [][]float64 {
+	sums := t.Columns(len(columns), m.grid.Len())
+	m.setSums(t, sums, a, columns)
+	return sums
+}
+
+// setSums overwrites dst with what sums would return.
+func (m *Model) setSums(t *work.Task, dst [][]float64, a int, columns []int) {
+	m.grid.Each(t, func(t *work.Task, s *riskset.Segment) {
+		for k, column := range columns {
+			m.atRisk[a].SumIn(t, s, s.Slots.Of(dst[k]), column)
+		}
+	})
+	if m.competing != nil {
+		values := make(linalg.Columns, len(columns))
+		for k, column := range columns {
+			values[k] = riskset.Term{Column: column}.Of(m.Columns)
+		}
+		m.competing.addSums(t, dst, values, m.atRisk[a].Weights)
+	}
+}
+
+// invertRiskSets sets m.inverse to (Σ w Y v vᵀ)⁻¹ in each slot. On the way it sets m.atRisk, which forms such
+// sums, and m.exposure, the length of time that each slot stands for.
+func (m *Model) invertRiskSets(t *work.Task) {
+	series := m.grid.Series(t, m.Columns)
+	varying := append([]int{riskset.Constant}, linalg.Range(m.Constant, len(m.Columns))...)
+	for a, v := range m.varying {
+		m.atRisk = append(m.atRisk, m.grid.Weigh(t, linalg.Product(t, m.Weights, v), series, nil))
+		m.inverse = append(m.inverse, m.sums(t, a, varying))
+	}
+	m.exposure = work.Alloc[float64](t, m.grid.Len())
+	// Without entry times, follow-up starts at time 0.
+	start := math.Inf(-1)
+	if m.grid.Entry == nil {
+		start = 0
+	}
+	t.Blocks(m.grid.Len(), func(t *work.Task, lo, hi int) {
+		for s := lo; s < hi; s++ {
+			m.exposure[s] = 0
+			if m.inverse[0][0][s] > 0 { // This is still Σ w Y, since the block is not yet inverted.
+				m.exposure[s] = max(m.grid.Time[s], start) - max(m.grid.Time[s-1], start)
+			}
+		}
+		matrix := make([][][]float64, len(m.inverse))
+		for a, row := range m.inverse {
+			matrix[a] = t.Slice(row, lo, hi)
+		}
+		sweep(t, matrix)
+	})
+}
+
+// sweep inverts many small symmetric matrices in place, by Gauss-Jordan elimination on all of them at once.
+// Entry (a, b) of the matrix of slot s is matrix[a][b][s]. Where the earlier columns explain a column, as when a
+// covariate is constant among those at risk, its row and column of the inverse are zero.
+func sweep(t *work.Task, matrix [][][]float64) {
+	diagonal := t.Columns(len(matrix), len(matrix[0][0]))
+	for k := range diagonal {
+		copy(diagonal[k], matrix[k][k])
+	}
+	for k, pivot := range matrix {
+		for s, value := range pivot[k] {
+			pivot[k][s] = 0
+			if value > pivotTolerance*diagonal[k][s] {
+				pivot[k][s] = 1 / value
+			}
+		}
+		others := slices.Delete(linalg.Range(0, len(matrix)), k, k+1)
+		for _, b := range others {
+			kernel.Mul(pivot[b], pivot[b], pivot[k])
+		}
+		for _, a := range others {
+			row := matrix[a]
+			kernel.Affine(row[k], row[k], 0, -1)
+			for _, b := range others {
+				kernel.MulAdd(row[b], row[k], pivot[b])
+			}
+			kernel.Mul(row[k], row[k], pivot[k])
+		}
+	}
+}
+
+// regress sets dst = factor (Σ w Y v vᵀ)⁻¹ sums in every slot. Both have a column for each element of v, and
+// they may be the same. With sums = Σ w Y v x, this is factor times the slopes of x on v in each risk set.
+func (m *Model) regress(t *work.Task, dst, sums [][]float64, factor float64) {
+	t.Blocks(m.grid.Len(), func(t *work.Task, lo, hi int) {
+		solved := t.Columns(len(dst), hi-lo)
+		for a, row := range m.inverse {
+			kernel.Mul(solved[a], row[0][lo:], sums[0][lo:])
+			for b := 1; b < len(row); b++ {
+				kernel.MulAdd(solved[a], row[b][lo:], sums[b][lo:])
+			}
+		}
+		for a, column := range solved {
+			kernel.Affine(dst[a][lo:hi], column, 0, factor)
+		}
+	})
+}
