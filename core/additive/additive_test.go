@@ -2,8 +2,11 @@ package additive
 
 import (
 	"math/rand/v2"
+	"slices"
+	"sync"
 	"testing"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"ivsurv/core/kernel"
@@ -12,7 +15,8 @@ import (
 	"ivsurv/core/work"
 )
 
-// Four rows end at the times 1 to 4, and the first and third have x = 1.
+// fitFour fits four rows that end at the times 1 to 4 with the given statuses, and passes the model to check. The first
+// and third rows have x = 1. The effect of x is constant if constant is 1, and varies in time if it is 0.
 func fitFour(t *testing.T, status []riskset.Status, constant int, check func(task *work.Task, m *Model)) {
 	require.NoError(t, work.Run(work.Settings{}, func(task *work.Task) error {
 		rows, _ := riskset.Sort(task, riskset.Unsorted{Time: []float64{1, 2, 3, 4}, Status: status})
@@ -35,7 +39,7 @@ func TestLinAndYing(t *testing.T) {
 		const beta = 6.0 / 13
 		require.InDelta(t, beta, m.Coef[0], 1e-14)
 		require.InDeltaSlice(t, []float64{0, 0.25 - beta/2, -beta / 3, 0.5 - beta/2, 0}, m.Baseline().Increments[0], 1e-14)
-		// The first row's residual is (1 - x̄)(1 - dA - β) at time 1.
+		// The first row's score residual is (1 - x̄)(1 - dA - β), all from the interval that ends at time 1.
 		m.PrepareInference(task)
 		residuals := task.Columns(1, 4)
 		m.Integrate(task, m.Score(task, 0).Alone(), riskset.Residual, riskset.Store(residuals, nil, 1))
@@ -43,34 +47,41 @@ func TestLinAndYing(t *testing.T) {
 	})
 }
 
-// The censoring at 2 makes G = 2/3, and the first row stays with that weight. Up to time 2, x̄ is 1/2
-// and the sums of squares 1. Then x̄ = 5/8 with 5/8, and x̄ = 2/5 with 2/5. The event scores 3/8.
+// The first row has a competing event. The censoring at time 2 makes G = 2/3, and from then on that row has this weight.
+// In the four unit intervals x̄ is 1/2, 1/2, 5/8 and 2/5, and Σ Y (x - x̄)² is 1, 1, 5/8 and 2/5. The event scores 3/8.
 func TestACompetingEventStaysAtRisk(t *testing.T) {
 	fitFour(t, []riskset.Status{competing, censored, event, censored}, 1, func(_ *work.Task, m *Model) {
 		require.InDelta(t, (3.0/8)/(2+5.0/8+2.0/5), m.Coef[0], 1e-14)
 	})
 }
 
-// Row i ends at time i + 1. No event competes in the middle third, which spans a whole block of slots.
-func TestLingeringOverManyBlocks(t *testing.T) {
+// The estimate is compared with a direct sum over every row at every time. Row i ends at time i + 1. There is no
+// competing event in the middle third of the rows, which spans a whole block of work.BlockRows times.
+func TestTheSubdistributionRiskSetOverManyBlocks(t *testing.T) {
 	const n = 3600
 	rng := rand.New(rand.NewPCG(1, 1))
 	times, x, w, status := make([]float64, n), make([]float64, n), make([]float64, n), make([]riskset.Status, n)
 	for i := range n {
-		times[i], x[i], w[i], status[i] = float64(i+1), rng.NormFloat64(), 0.5+rng.Float64(), riskset.Status(rng.IntN(3))
+		times[i] = float64(i + 1)
+		x[i] = rng.NormFloat64()
+		w[i] = 0.5 + rng.Float64()
+		status[i] = riskset.Status(rng.IntN(3))
 		if status[i] == competing && i/(n/3) == 1 {
 			status[i] = censored
 		}
 	}
 	var score, information float64
-	uncensored := []float64{1} // just before each time
+	uncensored := []float64{1} // G just before each time
 	for now := range n {
 		var followed, s0, s1, s2 float64
 		for i := range n {
 			weight := w[i]
-			if i >= now {
+			switch {
+			case i >= now:
 				followed += weight
-			} else if weight *= uncensored[now] / uncensored[i]; status[i] != competing {
+			case status[i] == competing:
+				weight *= uncensored[now] / uncensored[i]
+			default:
 				continue
 			}
 			s0, s1, s2 = s0+weight, s1+weight*x[i], s2+weight*x[i]*x[i]
@@ -89,10 +100,42 @@ func TestLingeringOverManyBlocks(t *testing.T) {
 	}))
 }
 
-// With a binary x alone, Aalen's increments are the difference of the groups' Nelson-Aalen ones.
+// With a binary x alone, the baseline is the Nelson-Aalen estimate for x = 0, and the increments of the effect are the
+// differences between the two groups' Nelson-Aalen increments.
 func TestATimeVaryingEffect(t *testing.T) {
 	fitFour(t, []riskset.Status{event, event, event, censored}, 0, func(_ *work.Task, m *Model) {
 		require.InDeltaSlice(t, []float64{0, 0, 0.5, 0, 0}, m.Baseline().Increments[0], 1e-14)
 		require.InDeltaSlice(t, []float64{0, 0.5, -0.5, 1, 0}, m.Baseline().Increments[1], 1e-14)
+	})
+}
+
+// Each query has a Task of its own, whose memory is freed when it ends. The race detector sees any write to the model.
+func TestAPreparedModelServesSeveralGoroutines(t *testing.T) {
+	fitFour(t, []riskset.Status{competing, censored, event, censored}, 1, func(task *work.Task, m *Model) {
+		m.PrepareInference(task)
+		query := func() (answer []float64) {
+			assert.NoError(t, work.Run(work.Settings{}, func(task *work.Task) error {
+				score := m.Score(task, 0).Alone()
+				columns := task.Columns(2, 4)
+				m.Integrate(task, score, riskset.Residual, riskset.Store(columns[:1], nil, 1))
+				m.ByColumn(task, columns[1:], score, 0)
+				answer = slices.Concat(columns...)
+				return nil
+			}))
+			return answer
+		}
+		answers := make([][]float64, 4)
+		var queries sync.WaitGroup
+		for k := range answers {
+			queries.Add(1)
+			go func() {
+				defer queries.Done()
+				answers[k] = query()
+			}()
+		}
+		queries.Wait()
+		for _, answer := range answers {
+			require.Equal(t, query(), answer)
+		}
 	})
 }
