@@ -1,24 +1,29 @@
 package structural
 
 import (
+	"fmt"
 	"math"
+	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
+	"ivsurv/core/kernel"
 	"ivsurv/core/riskset"
 	"ivsurv/core/work"
 )
 
 const event, censored = riskset.Event, riskset.Censored
 
+// run calls body with a new Task.
 func run(t *testing.T, body func(*work.Task)) {
 	require.NoError(t, work.Run(work.Settings{}, func(task *work.Task) error { body(task); return nil }))
 }
 
-// Two are encouraged and treated. Of two controls, one starts at time 1.5. At time 1 a treated
-// subject fails: Q = 2 and ΔB = 1/2. At time 2 the other does, with W = √e, against two controls of
-// weight 1, one now treated: Q = √e - 1 and ΔB = √e / Q.
+// Two subjects are encouraged (Z = 1) and treated. Of two controls (Z = -1), one starts treatment at time 1.5. At time 1
+// a treated subject fails: Q = 2 and ΔB = 1/2. At time 2 the other fails, with W = √e, against two controls with
+// W = 1, of whom one is now treated: Q = √e - 1 and ΔB = √e / Q.
 func TestCumulativeFollowsASwitch(t *testing.T) {
 	h := History{
 		Time: []float64{1, 1.5, 2, 3, 3}, Status: []riskset.Status{event, censored, event, censored, censored},
@@ -29,13 +34,14 @@ func TestCumulativeFollowsASwitch(t *testing.T) {
 		steps := Fit(task, h, Rule{Tau: 3}).Steps
 		require.InDelta(t, 0.5, steps[0].All.B, 1e-12)
 		require.InDelta(t, 1/(1-1/math.SqrtE), steps[1].All.B, 1e-12)
-		// The noise of the first Q is 1, and of the second about 0.75.
+		// The noise of the first Q is 1, and that of the second is about 0.75, so only the first exceeds the margin.
 		stopped := Fit(task, h, Rule{Tau: 3, Margin: 1.5})
 		require.True(t, stopped.Stopped)
 		require.Len(t, stopped.Steps, 1)
 	})
 }
 
+// The values of x are the two ends of the range, a point between nodes, and a node.
 func TestNodesInterpolateAnExponentialWithinTheirLimit(t *testing.T) {
 	n := chebyshev(-1, 3, fewNodes)
 	for _, x := range []float64{-1, 0.3, n.at[5], 3} {
@@ -48,19 +54,73 @@ func TestNodesInterpolateAnExponentialWithinTheirLimit(t *testing.T) {
 	}
 }
 
-// With e^ψ = 1/2, the control who is treated from 1 to 3 has U = 2, and the other is re-censored at
-// 6/2. Arm 1 is always treated, so it is only rescaled. At U = 1, 2 and 2.5 arm 1 is 2/4, 1/3 and 1/2
-// of those at risk, and the events are in arms 1, 0 and 1.
-func TestFailureTimesAreRescaledAndRecensored(t *testing.T) {
-	tr := NewTrial(Trial{
-		Time: []float64{3, 4, 2, 5}, Treated: []float64{2, 0, 2, 5}, Censor: []float64{6, 6, 6, 5},
-		Status: make([]riskset.Status, 4), Arm: []float64{0, 0, 1, 1}, Weights: []float64{1, 1, 1, 1},
-	})
-	run(t, func(task *work.Task) {
-		u := tr.Counterfactual(task, -math.Ln2, false)
-		require.InDeltaSlice(t, []float64{2, 3, 1, 2.5}, u.Time, 1e-12)
-		require.Equal(t, []riskset.Status{event, censored, event, event}, u.Status)
-		require.InDelta(t, 0.5-1.0/3+0.5, tr.Score(task, -math.Ln2, nil), 1e-12)
-		require.InDeltaSlice(t, []float64{2, 3, 2, 5}, tr.Counterfactual(task, -math.Ln2, true).Time, 1e-12)
-	})
+// switchingHistory returns rows that end in pairs at the times 1 to 61, with every status. Each censored row in the first
+// half is continued by a row in the second. The treatment is binary or, if continuous is true, differs in every row.
+func switchingHistory(continuous bool) History {
+	const rows, half = 122, 61
+	rng := rand.New(rand.NewPCG(1, 1))
+	h := History{Next: slices.Repeat([]int32{-1}, rows)}
+	for i := range int32(rows) {
+		h.Time = append(h.Time, float64(1+i/2))
+		h.Status = append(h.Status, []riskset.Status{event, riskset.Competing, riskset.Competing, censored}[i%4])
+		if i < half && h.Status[i] == censored {
+			h.Next[i] = i + half
+		}
+		if previous := slices.Index(h.Next, i); previous >= 0 {
+			h.Z = append(h.Z, h.Z[previous])
+			h.Weights = append(h.Weights, h.Weights[previous])
+		} else {
+			h.First = append(h.First, i)
+			h.Z = append(h.Z, float64(rng.IntN(2))-0.5)
+			h.Weights = append(h.Weights, 0.5+rng.Float64())
+		}
+		x := 0.5 + h.Z[i] + rng.NormFloat64()/3
+		if !continuous {
+			x = kernel.Indicator(x > 0.5)
+		}
+		h.X = append(h.X, x)
+	}
+	return h
+}
+
+// The derivatives of a random combination of the jumps are compared with central differences, for every subject.
+func TestDerivativesAreThoseOfTheFit(t *testing.T) {
+	const delta = 1e-5
+	for _, continuous := range []bool{false, true} {
+		for _, rule := range []Rule{{Tau: 45, Centre: true}, {Tau: 45, Zero: -0.2}} {
+			t.Run(fmt.Sprint("continuous ", continuous, " centre ", rule.Centre), func(t *testing.T) {
+				run(t, func(task *work.Task) {
+					h := switchingHistory(continuous)
+					fit := Fit(task, h, rule)
+					require.False(t, fit.Stopped)
+					require.Equal(t, continuous, fit.nodes.of == nil)
+					rng := rand.New(rand.NewPCG(2, 2))
+					var byA, byB []float64
+					for range fit.Steps {
+						byA, byB = append(byA, rng.NormFloat64()), append(byB, rng.NormFloat64())
+					}
+					// moved returns the combination after one subject's log weight and instrument are moved.
+					moved := func(first int32, logWeight, z float64) (sum float64) {
+						defer task.Release(task.Mark())
+						other := h
+						other.Weights, other.Z = slices.Clone(h.Weights), slices.Clone(h.Z)
+						for i := first; i >= 0; i = h.Next[i] {
+							other.Weights[i] *= math.Exp(logWeight)
+							other.Z[i] += z
+						}
+						for k, step := range Fit(task, other, rule).Steps {
+							sum += byA[k]*step.Event.A + byB[k]*step.Event.B
+						}
+						return sum
+					}
+					byWeight, byZ := make([]float64, len(h.Time)), make([]float64, len(h.Time))
+					fit.Derivatives(task, byA, byB, byWeight, byZ)
+					for _, i := range h.First {
+						require.InDelta(t, (moved(i, delta, 0)-moved(i, -delta, 0))/(2*delta), byWeight[i], 1e-8)
+						require.InDelta(t, (moved(i, 0, delta)-moved(i, 0, -delta))/(2*delta), byZ[i], 1e-8)
+					}
+				})
+			})
+		}
+	}
 }

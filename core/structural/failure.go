@@ -2,7 +2,6 @@ package structural
 
 import (
 	"math"
-	"slices"
 
 	"ivsurv/core/cox"
 	"ivsurv/core/inference"
@@ -12,143 +11,102 @@ import (
 	"ivsurv/core/work"
 )
 
-// Trial is the data of a rank-preserving structural failure time model, by subject. Had
-// a subject not been treated, its time would be U(ψ) = time untreated + e^ψ × time treated.
+// Trial holds the data of a rank-preserving structural failure time model. Had a subject never been treated, its
+// time would have been
+//
+//	U(ψ) = time untreated + e^ψ × time treated.
+//
+// At the true ψ, U does not depend on the randomised arm. Every slice has an element for each subject. Make a Trial
+// with NewTrial; none of its methods changes it.
 type Trial struct {
-	Time, Treated, Censor []float64 // the last is administrative
-	Status                []riskset.Status
-	Arm, Weights          []float64
-	Strata, Clusters      riskset.Groups
+	Time    []float64 // the time of the event or of censoring
+	Treated []float64 // how much of Time was spent on treatment
+	Censor  []float64 // the administrative censoring time, at which follow-up would have ended without an event
+	Status  []riskset.Status
+	Arm     []float64 // 0 or 1
+	Weights []float64 // the case weights
+	// Strata are those of the log-rank test, and Clusters those of its robust variance.
+	Strata, Clusters riskset.Groups
 
-	mixed [2]bool // whether an arm has both treated and untreated time
+	// recensor says whether each arm has both treated and untreated time, and so must be re-censored.
+	recensor [2]bool
 }
 
-// NewTrial finds the arms to re-censor.
+// NewTrial returns a copy of tr that is ready for use, having found which arms must be re-censored.
 func NewTrial(tr Trial) *Trial {
-	var on, off [2]bool
-	for i, arm := range tr.Arm {
-		on[int(arm)], off[int(arm)] = on[int(arm)] || tr.Treated[i] > 0, off[int(arm)] || tr.Treated[i] < tr.Time[i]
+	var anyTreated, anyUntreated [2]bool
+	for i, value := range tr.Arm {
+		arm := int(value)
+		anyTreated[arm] = anyTreated[arm] || tr.Treated[i] > 0
+		anyUntreated[arm] = anyUntreated[arm] || tr.Treated[i] < tr.Time[i]
 	}
-	tr.mixed = [2]bool{on[0] && off[0], on[1] && off[1]}
+	tr.recensor = [2]bool{anyTreated[0] && anyUntreated[0], anyTreated[1] && anyUntreated[1]}
 	return &tr
 }
 
-// Counterfactual returns the times with nobody treated or, if nobody is to switch, with arm 1 always treated.
-// Censoring on that scale would depend on the treatment, so it is put at the earliest that it could be.
+// Counterfactual returns each subject's time U(ψ), with its status and stratum. If nobodySwitches is true, arm 1
+// has instead the time that it would have had if always treated, e^{-ψ} U(ψ).
+//
+// On the new scale, the censoring time would depend on the treatment received. So an arm with both treated and
+// untreated time is re-censored at the earliest time that any course of treatment could give: Censor × min(1, e^ψ),
+// or Censor × min(1, e^{-ψ}) for the time if always treated.
 func (tr *Trial) Counterfactual(t *work.Task, psi float64, nobodySwitches bool) riskset.Unsorted {
-	u := riskset.Unsorted{Time: work.Alloc[float64](t, len(tr.Time)),
-		Status: work.Alloc[riskset.Status](t, len(tr.Time)), Strata: tr.Strata}
-	off, on := math.Expm1(psi), math.Expm1(-psi)
+	u := riskset.Unsorted{
+		Time: work.Alloc[float64](t, len(tr.Time)), Status: work.Alloc[riskset.Status](t, len(tr.Time)), Strata: tr.Strata,
+	}
+	// A span of time grows by these shares of itself when treatment is taken away from it, and when it is added.
+	ifRemoved, ifAdded := math.Expm1(psi), math.Expm1(-psi)
 	for i, time := range tr.Time {
-		stretch, changed := off, tr.Treated[i]
+		stretch := ifRemoved
+		span := tr.Treated[i]
 		if nobodySwitches && tr.Arm[i] == 1 {
-			stretch, changed = on, time-changed
+			stretch = ifAdded
+			span = time - span
 		}
-		u.Time[i], u.Status[i] = time+stretch*changed, tr.Status[i]
-		if limit := tr.Censor[i] + min(stretch, 0)*tr.Censor[i]; tr.mixed[int(tr.Arm[i])] && limit < u.Time[i] {
+		u.Time[i], u.Status[i] = time+stretch*span, tr.Status[i]
+		if limit := tr.Censor[i] + min(stretch, 0)*tr.Censor[i]; tr.recensor[int(tr.Arm[i])] && limit < u.Time[i] {
 			u.Time[i], u.Status[i] = limit, riskset.Censored
 		}
 	}
 	return u
 }
 
-// Compare returns the Cox model of the arms on some such times, and the subject of each of its rows.
-func (tr *Trial) Compare(t *work.Task, u riskset.Unsorted, efron bool) (*cox.Model, []int32) {
+// Compare sets up, but does not solve, a Cox model of the counterfactual times u with the arm as its only covariate.
+// Ties follow Efron's rule if efron is true, and otherwise Breslow's. Row k of the model is subject order[k].
+func (tr *Trial) Compare(t *work.Task, u riskset.Unsorted, efron bool) (m *cox.Model, order []int32) {
 	rows, order := riskset.Sort(t, u)
 	columns := linalg.Plain(tr.Arm, tr.Weights).Gather(t, order)
 	return cox.New(t, cox.Problem{Rows: rows, Columns: columns[:1], Weights: columns[1].Values, Efron: efron}), order
 }
 
-// Score is the log-rank score of U(ψ), and NaN if that has no information. Unless
-// they are nil, it sets the subjects' weighted residuals.
+// Score returns the stratified log-rank score of U(ψ): the weighted events in arm 1, less those expected. It is NaN
+// if the test has no information, as when no event has both arms at risk. Unless residuals is nil, it is overwritten
+// with each subject's score residual times its weight.
 func (tr *Trial) Score(t *work.Task, psi float64, residuals []float64) float64 {
+	// Information of no more than this share of the total weight is taken for rounding error.
+	const leastInformation = 1e-12
 	defer t.Release(t.Mark())
 	m, order := tr.Compare(t, tr.Counterfactual(t, psi, false), false)
-	at := m.Evaluate(t, []float64{0})
+	null := m.Evaluate(t, []float64{0})
 	if residuals != nil {
 		sorted := t.Columns(1, len(order))
-		m.PrepareInference(t, at.Coef)
+		m.PrepareInference(t, null.Coef)
 		m.Integrate(t, m.Score(t, 0).Alone(), riskset.Residual, riskset.Store(sorted, m.Weights, 1))
 		for k, i := range order {
 			residuals[i] = sorted[0][k]
 		}
 	}
-	if at.Information.At(0, 0) <= 1e-12*kernel.Sum(tr.Weights) {
+	if null.Information.At(0, 0) <= leastInformation*kernel.Sum(tr.Weights) {
 		return math.NaN()
 	}
-	return at.Score[0]
+	return null.Score[0]
 }
 
-// Statistic is the Score over its robust standard error.
+// Statistic returns the Score over its robust standard error, which is the root of the sum over clusters of their
+// squared total residuals. At the true ψ it is about standard normal.
 func (tr *Trial) Statistic(t *work.Task, psi float64) float64 {
 	defer t.Release(t.Mark())
 	residuals := t.Columns(1, len(tr.Time))
-	return tr.Score(t, psi, residuals[0]) / math.Sqrt(inference.Variances(t, residuals, tr.Clusters)[0])
-}
-
-// The grid of ψ has so many steps to each side of 0, and reaches MaxPsi.
-const (
-	gridSteps = 40
-	MaxPsi    = 2.0
-)
-
-// Scan is a function of ψ with steps, and its values on the grid.
-type Scan struct {
-	at         func(t *work.Task, psi float64) float64
-	psi, value []float64
-	rows       int
-}
-
-// Scan takes the Statistic or, if only its zeros are wanted, the Score.
-func (tr *Trial) Scan(t *work.Task, onlyZeros bool) Scan {
-	s := Scan{at: tr.Statistic, value: make([]float64, 2*gridSteps+1), rows: len(tr.Time)}
-	if onlyZeros {
-		s.at = func(t *work.Task, psi float64) float64 { return tr.Score(t, psi, nil) }
-	}
-	for k := range s.value {
-		s.psi = append(s.psi, MaxPsi*float64(k-gridSteps)/gridSteps)
-	}
-	t.EachColumn(len(s.psi), s.rows, func(t *work.Task, k int) { s.value[k] = s.at(t, s.psi[k]) })
-	return s
-}
-
-// AtZero is its value at no effect.
-func (s Scan) AtZero() float64 { return s.value[gridSteps] }
-
-// Crossings are where it passes a level, in increasing order.
-func (s Scan) Crossings(t *work.Task, level float64) []float64 {
-	const tolerance = 1e-6
-	var cells []int
-	for k := 1; k < len(s.psi); k++ {
-		if linalg.Finite(s.value[k-1], s.value[k]) && (s.value[k-1] > level) != (s.value[k] > level) {
-			cells = append(cells, k)
-		}
-	}
-	crossings := make([]float64, len(cells))
-	t.EachColumn(len(cells), s.rows, func(t *work.Task, c int) {
-		lo, hi, above := s.psi[cells[c]-1], s.psi[cells[c]], s.value[cells[c]] > level
-		for hi-lo > tolerance {
-			if middle := (lo + hi) / 2; (s.at(t, middle) > level) == above {
-				hi = middle
-			} else {
-				lo = middle
-			}
-		}
-		crossings[c] = (lo + hi) / 2
-	})
-	return crossings
-}
-
-// Interval spans the values that are not rejected. It is unbounded where the grid's end is one, and NaN if there are none.
-func (s Scan) Interval(t *work.Task, critical float64) inference.Interval {
-	limits := slices.Concat(s.Crossings(t, -critical), s.Crossings(t, critical))
-	for side, k := range []int{0, 2 * gridSteps} {
-		if !(math.Abs(s.value[k]) > critical) {
-			limits = append(limits, math.Inf(2*side-1))
-		}
-	}
-	if len(limits) == 0 {
-		return inference.Interval{Lower: math.NaN(), Upper: math.NaN()}
-	}
-	return inference.Interval{Lower: slices.Min(limits), Upper: slices.Max(limits)}
+	score := tr.Score(t, psi, residuals[0])
+	return score / math.Sqrt(inference.Variances(t, residuals, tr.Clusters)[0])
 }
