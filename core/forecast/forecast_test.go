@@ -11,16 +11,18 @@ import (
 	"ivsurv/core/work"
 )
 
+// withPath calls check with a BulkForecaster for a baseline of one stratum. A nil exposure makes it that of a Cox model.
 func withPath(t *testing.T, increments, exposure []float64, check func(task *work.Task, f *Forecaster)) {
 	require.NoError(t, work.Run(work.Settings{}, func(task *work.Task) error {
 		grid := &riskset.Grid{Time: make([]float64, len(increments)), Bounds: []int32{0, int32(len(increments))}}
-		check(task, NewPath(task, riskset.Baseline{Grid: grid, Increments: [][]float64{increments},
-			Exposure: exposure}).BulkForecaster())
+		baseline := riskset.Baseline{Grid: grid, Increments: [][]float64{increments}, Exposure: exposure}
+		check(task, NewPath(task, baseline).BulkForecaster())
 		return nil
 	}))
 }
 
-// The baseline runs 0, 0.5, 0.2, 0.3.
+// The cumulative baseline hazard is 0, 0.5, 0.2 and 0.3 at the times 0 to 3. A Cox model multiplies its peak by e^η.
+// An additive model adds η t, so the peak is at time 0 for η = -1, at time 1 for η = 0, and at time 3 for η = 0.2.
 func TestAHazardThatFallsIsHeldAtItsPeak(t *testing.T) {
 	increments := []float64{0, 0.5, -0.3, 0.1}
 	withPath(t, increments, nil, func(task *work.Task, f *Forecaster) {
@@ -33,7 +35,8 @@ func TestAHazardThatFallsIsHeldAtItsPeak(t *testing.T) {
 	})
 }
 
-// Some slots differ only by rounding, as a wanted time and an observed one can.
+// The look-up in the envelope is compared with a direct running maximum. Some times differ only by rounding, as a
+// requested time and an observed one can.
 func TestTheEnvelopeFindsEveryMaximum(t *testing.T) {
 	const slots = 300
 	rng := rand.New(rand.NewPCG(1, 1))
@@ -54,4 +57,24 @@ func TestTheEnvelopeFindsEveryMaximum(t *testing.T) {
 			require.InDeltaSlice(t, peaks, f.At(task, Subjects{Predictor: predictors}, last).Value, 1e-12)
 		}
 	})
+}
+
+// In the second stratum, A is 0, 1, 1 and B is 0, -1, 2 at the times 0, 1, 2. With η = 0.5, A + v B + η t is 0, -0.5, 6
+// for v = 2, and 0, 2.5, 0 for v = -1. The first stratum is far higher, and must not be searched.
+func TestTimeVaryingEffectsInALaterStratum(t *testing.T) {
+	require.NoError(t, work.Run(work.Settings{}, func(task *work.Task) error {
+		path := NewPath(task, riskset.Baseline{
+			Grid:       &riskset.Grid{Time: []float64{0, 1, 0, 1, 2}, Bounds: []int32{0, 2, 5}},
+			Increments: [][]float64{{0, 100, 0, 1, 0}, {0, 0, 0, -1, 3}},
+			Exposure:   []float64{0, 1, 0, 1, 1},
+		})
+		subjects := Subjects{Stratum: 1, Predictor: []float64{0.5, 0.5}, Varying: [][]float64{{2, -1}}}
+		h := path.Forecaster().At(task, subjects, path.Slot(1, 2.5))
+		require.Equal(t, []float64{6, 2.5}, h.Value)
+		require.Equal(t, []float64{2, 1}, h.ByPredictor)
+		byBaseline := task.ZeroColumns(2, 5)
+		h.AddByBaseline(byBaseline, []float64{10, 3})
+		require.Equal(t, [][]float64{{0, 0, 0, 3, 10}, {0, 0, 0, -3, 20}}, byBaseline)
+		return nil
+	}))
 }

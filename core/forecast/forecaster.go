@@ -7,26 +7,30 @@ import (
 	"ivsurv/core/work"
 )
 
-// Subjects are some of them in one stratum.
+// Subjects holds the predictors of subjects in one stratum.
 type Subjects struct {
 	Stratum   int
-	Predictor []float64   // η: the constant effects and the offset
-	Varying   [][]float64 // v: the columns whose effects vary in time
+	Predictor []float64   // each subject's η: the sum of the constant effects and the offset
+	Varying   [][]float64 // v: a column for each covariate whose effect varies in time
 }
 
-// Hazards are the subjects' cumulative hazards, and their derivatives.
+// Hazards holds some subjects' cumulative hazards, each at its running maximum, and their derivatives there.
+// Its slices may share memory with each other and with the Subjects, so they must not be changed.
 type Hazards struct {
+	// Value is each subject's cumulative hazard, and ByPredictor is its derivative in η.
 	Value, ByPredictor []float64
-	// Slots are where the running maxima were reached. If all were at one, there is just that.
+	// Slots holds the slot (one of the baseline's times) at which each subject's maximum was reached. In a Cox
+	// model that is the same for all subjects, and is given only once.
 	Slots []int32
-	// ByBaseline is in each cumulative increment at that slot. A nil column is ones.
+	// ByBaseline[a][i] is the derivative of subject i's Value in the Path's coordinate a at that slot. There is a
+	// column for the cumulative baseline hazard and one for each time-varying effect. A nil column stands for ones.
 	ByBaseline [][]float64
 }
 
-// Slot is that of subject i.
+// Slot returns the slot at which subject i's maximum was reached.
 func (h Hazards) Slot(i int) int32 { return h.Slots[min(i, len(h.Slots)-1)] }
 
-// AddByBaseline adds Σ_i weights_i × ByBaseline to dst, by increment and slot.
+// AddByBaseline adds to dst[a][s] the derivative of Σ_i weights[i] Value[i] in the Path's coordinate a at slot s.
 func (h Hazards) AddByBaseline(dst [][]float64, weights []float64) {
 	for a, derivative := range h.ByBaseline {
 		switch {
@@ -44,87 +48,64 @@ func (h Hazards) AddByBaseline(dst [][]float64, weights []float64) {
 	}
 }
 
-// Forecaster remembers its searches, so it is for one goroutine.
+// Forecaster gives cumulative hazards from a Path. It remembers its last search, so each goroutine needs its own.
 type Forecaster struct {
 	peak
-	envelope *envelope
+	envelope *envelope // nil unless it was made by BulkForecaster
 }
 
-// Forecaster returns one whose hazards never fall with time, even by rounding.
+// Forecaster returns a Forecaster whose cumulative hazards never fall with time, even by rounding.
 func (p *Path) Forecaster() *Forecaster { return &Forecaster{peak: peak{Path: p}} }
 
-// BulkForecaster returns one that is quicker for many subjects at one time.
-func (p *Path) BulkForecaster() *Forecaster { return &Forecaster{peak{Path: p}, new(envelope)} }
+// BulkForecaster returns a Forecaster that is quicker for many subjects at one time, in an additive model with no
+// time-varying effects. It may miss a maximum by a rounding error.
+func (p *Path) BulkForecaster() *Forecaster {
+	return &Forecaster{peak: peak{Path: p}, envelope: new(envelope)}
+}
 
-// At gives the cumulative hazards up to a slot.
+// At returns the maximum of each subject's cumulative hazard over the slots up to last, which must be a slot of the
+// subjects' stratum, as Path.Slot returns. The result is in the memory of t.
 func (f *Forecaster) At(t *work.Task, s Subjects, last int32) Hazards {
 	n := len(s.Predictor)
 	h := Hazards{Value: work.Alloc[float64](t, n), ByBaseline: t.Views(1 + len(s.Varying))}
 	if f.Exposure == nil {
+		// In a Cox model, e^η Λ(t) is greatest where Λ is.
 		f.find(s.Stratum, last, []float64{1})
-		h.ByBaseline[0], h.ByPredictor, h.Slots = work.Alloc[float64](t, n), h.Value, work.Filled(t, 1, f.slot)
+		h.ByBaseline[0] = work.Alloc[float64](t, n)
+		h.ByPredictor = h.Value
+		h.Slots = work.Filled(t, 1, f.slot)
 		kernel.Exp(h.ByBaseline[0], s.Predictor)
 		kernel.Affine(h.Value, h.ByBaseline[0], 0, f.height)
 		return h
 	}
-	h.ByBaseline[0], h.Slots, h.ByPredictor = nil, work.Alloc[int32](t, n), work.Alloc[float64](t, n)
-	if copy(h.ByBaseline[1:], s.Varying); f.envelope != nil && len(s.Varying) == 0 {
+	h.Slots = work.Alloc[int32](t, n)
+	h.ByPredictor = work.Alloc[float64](t, n)
+	h.ByBaseline[0] = nil
+	copy(h.ByBaseline[1:], s.Varying)
+	if f.envelope != nil && len(s.Varying) == 0 {
+		// The slot that maximises A(t) + η t depends on η alone, and is looked up.
 		f.cover(s.Stratum, last, floats.Min(s.Predictor), floats.Max(s.Predictor))
 		level, time := f.Coordinates[0], f.Coordinates[1]
 		for i, predictor := range s.Predictor {
 			slot := f.envelope.slots[kernel.CountUpTo(f.envelope.breaks, predictor)]
-			h.Slots[i], h.Value[i], h.ByPredictor[i] = slot, level[slot]+predictor*time[slot], time[slot]
+			h.Slots[i] = slot
+			h.Value[i] = level[slot] + predictor*time[slot]
+			h.ByPredictor[i] = time[slot]
 		}
 		return h
 	}
-	direction, time := work.Filled(t, len(f.Coordinates), 1.0), len(f.Coordinates)-1
+	// Otherwise each subject has a search of its own, with the coefficients (1, v, η) on the coordinates (A, B, t).
+	direction := work.Filled(t, len(f.Coordinates), 1.0)
+	time := len(f.Coordinates) - 1
 	for i, predictor := range s.Predictor {
 		for a, v := range s.Varying {
 			direction[1+a] = v[i]
 		}
 		direction[time] = predictor
 		f.find(s.Stratum, last, direction)
-		h.Slots[i], h.Value[i], h.ByPredictor[i] = f.slot, f.height, f.Coordinates[time][f.slot]
+		h.Slots[i] = f.slot
+		h.Value[i] = f.height
+		h.ByPredictor[i] = f.Coordinates[time][f.slot]
 	}
 	return h
-}
-
-// envelope is the slot that maximises A + η t, for each η from lo to hi. Each slot is
-// a line in η, so the answer changes at a few breaks and spares every subject a search.
-type envelope struct {
-	last   int32
-	lo, hi float64
-	breaks []float64
-	slots  []int32
-}
-
-// cover makes the envelope reach from lo to hi, with room to spare.
-func (f *Forecaster) cover(stratum int, last int32, lo, hi float64) {
-	e := f.envelope
-	if e.slots != nil && e.last == last && e.lo <= lo && hi <= e.hi {
-		return
-	}
-	best := func(predictor float64) int32 {
-		f.find(stratum, last, []float64{1, predictor})
-		return f.slot
-	}
-	level, time := f.Coordinates[0], f.Coordinates[1]
-	// split takes the slots that are best at two values of η.
-	var split func(left, right int32, lo, hi float64)
-	split = func(left, right int32, lo, hi float64) {
-		if time[left] >= time[right] {
-			return
-		}
-		// Lines that differ only by rounding can cross anywhere.
-		crossing := min(max((level[left]-level[right])/(time[right]-time[left]), lo), hi)
-		if middle := best(crossing); left < middle && middle < right {
-			split(left, middle, lo, crossing)
-			split(middle, right, crossing, hi)
-			return
-		}
-		e.breaks, e.slots = append(e.breaks, crossing), append(e.slots, right)
-	}
-	e.last, e.lo, e.hi = last, lo-(hi-lo)/4, hi+(hi-lo)/4
-	e.breaks, e.slots = e.breaks[:0], append(e.slots[:0], best(e.lo))
-	split(e.slots[0], best(e.hi), e.lo, e.hi)
 }

@@ -1,31 +1,36 @@
-// Package forecast turns a fitted baseline into subjects' cumulative hazards.
+// Package forecast turns a fitted baseline hazard into subjects' cumulative hazards.
 //
-// A cumulative hazard is e^η Λ(t), or A(t) + vᵀB(t) + η t. An additive model or
-// negative weights can make it fall, so what is reported is its running maximum.
+// With η a subject's linear predictor, the cumulative hazard is e^η Λ(t) in a Cox model. In an additive model it is
+// A(t) + vᵀB(t) + η t, where v holds the covariates with time-varying effects B. An additive model or negative
+// weights can make it fall, so what is reported is its running maximum.
+//
+// Times are given as slots, which are positions in the baseline's [riskset.Grid]. Make one [Path] for a baseline,
+// and from it a [Forecaster] for each goroutine.
 package forecast
 
 import (
-	"math"
 	"slices"
 
 	"ivsurv/core/riskset"
 	"ivsurv/core/work"
 )
 
-// Path is a baseline, summed over time. Up to a positive factor, a subject's
-// cumulative hazard is a linear combination of its coordinates.
+// Path is a baseline hazard summed over time. Up to a positive factor, any subject's cumulative hazard is a linear
+// combination of the path's coordinates. Nothing changes a Path once it is made, so goroutines may share it.
 type Path struct {
 	riskset.Baseline
-	// Coordinates are the cumulative increments, then the time at risk, if any.
+	// Coordinates[a][s] is coordinate a in slot s. A Cox model has one, Λ. An additive model has A, then each B, and
+	// last t, which counts only the time during which somebody is at risk.
 	Coordinates [][]float64
-	// For each node of a binary tree over the slots, the least and the greatest
-	// value of each coordinate. They let a search pass over most of the slots.
+	// least[a][node] and greatest[a][node] bound coordinate a over the slots under a node of a binary tree, which
+	// lets a search pass over most slots. Node 1 covers all slots, and nodes 2k and 2k+1 cover the halves of node k.
 	least, greatest [][]float64
 }
 
+// leafSlots is the most slots that a leaf of a Path's tree covers.
 const leafSlots = 16
 
-// NewPath sums a baseline.
+// NewPath returns the Path of a baseline, in the memory of t.
 func NewPath(t *work.Task, baseline riskset.Baseline) *Path {
 	p := &Path{Baseline: baseline}
 	for _, increments := range baseline.Increments {
@@ -34,77 +39,33 @@ func NewPath(t *work.Task, baseline riskset.Baseline) *Path {
 	if baseline.Exposure != nil {
 		p.Coordinates = append(p.Coordinates, baseline.Cumulate(t, baseline.Exposure))
 	}
+	// Halving gives fewer than twice the least possible number of leaves, and a tree has twice as many nodes as leaves.
 	nodes := 4*baseline.Len()/leafSlots + 4
 	p.least, p.greatest = t.Columns(len(p.Coordinates), nodes), t.Columns(len(p.Coordinates), nodes)
 	for a := range p.Coordinates {
-		p.bound(a, 1, 0, int32(baseline.Len()))
+		p.setBounds(a, 1, 0, int32(baseline.Len()))
 	}
 	return p
 }
 
-// Slot is the grid's. A baseline with one stratum serves them all.
-func (p *Path) Slot(stratum int, time float64) int32 { return p.Grid.Slot(p.own(stratum), time) }
+// Slot returns the last slot at or before a time, in the baseline that serves a stratum.
+func (p *Path) Slot(stratum int, time float64) int32 {
+	return p.Grid.Slot(p.gridStratum(stratum), time)
+}
 
-func (p *Path) own(stratum int) int { return min(stratum, len(p.Bounds)-2) }
+// gridStratum returns the stratum of the baseline that serves a subject's stratum. It is the same one, except that a
+// baseline with a single stratum serves them all.
+func (p *Path) gridStratum(stratum int) int { return min(stratum, len(p.Bounds)-2) }
 
-func (p *Path) bound(a int, node, lo, hi int32) {
+// setBounds sets p.least and p.greatest for coordinate a, at the node that covers the slots lo to hi-1 and at every
+// node below it.
+func (p *Path) setBounds(a int, node, lo, hi int32) {
 	least, greatest := p.least[a], p.greatest[a]
 	if hi-lo <= leafSlots {
 		least[node], greatest[node] = slices.Min(p.Coordinates[a][lo:hi]), slices.Max(p.Coordinates[a][lo:hi])
 		return
 	}
-	p.bound(a, 2*node, lo, (lo+hi)/2)
-	p.bound(a, 2*node+1, (lo+hi)/2, hi)
+	p.setBounds(a, 2*node, lo, (lo+hi)/2)
+	p.setBounds(a, 2*node+1, (lo+hi)/2, hi)
 	least[node], greatest[node] = min(least[2*node], least[2*node+1]), max(greatest[2*node], greatest[2*node+1])
-}
-
-// peak is a search for the slot in [first, last] at which a combination of the
-// coordinates is greatest.
-type peak struct {
-	*Path
-	direction   []float64
-	first, last int32
-	slot        int32
-	height      float64
-}
-
-// find keeps its last answer if asked the same again.
-func (k *peak) find(stratum int, last int32, direction []float64) {
-	if k.direction != nil && last == k.last && slices.Equal(direction, k.direction) {
-		return
-	}
-	k.direction, k.first, k.last = append(k.direction[:0], direction...), k.Bounds[k.own(stratum)], last
-	k.height = math.Inf(-1)
-	k.try(last)
-	k.search(1, 0, int32(k.Len()))
-}
-
-func (k *peak) try(slot int32) {
-	height := 0.0
-	for a, weight := range k.direction {
-		height += weight * k.Coordinates[a][slot]
-	}
-	if height > k.height {
-		k.slot, k.height = slot, height
-	}
-}
-
-func (k *peak) search(node, lo, hi int32) {
-	if hi <= k.first || lo > k.last {
-		return
-	}
-	ceiling := 0.0
-	for a, weight := range k.direction {
-		ceiling += max(weight*k.least[a][node], weight*k.greatest[a][node])
-	}
-	switch {
-	case ceiling <= k.height:
-	case hi-lo > leafSlots:
-		k.search(2*node+1, (lo+hi)/2, hi)
-		k.search(2*node, lo, (lo+hi)/2)
-	default:
-		for slot := min(hi-1, k.last); slot >= max(lo, k.first); slot-- {
-			k.try(slot)
-		}
-	}
 }
