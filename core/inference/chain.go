@@ -1,8 +1,10 @@
 // Package inference turns an estimator into standard errors, intervals and tests.
 //
-// Row i's influence on a statistic θ is w_i ∂θ/∂w_i through every stage. It is
-// found backward: the hazard model says how θ moves with its inputs, and each
-// first-stage regression says how those inputs move with the case weights.
+// The influence of row i on a statistic θ is w_i ∂θ/∂w_i, where w_i is the row's case weight and the derivative is
+// taken through every stage of the estimator. A [Chain] finds it by the chain rule, working backward: the hazard model
+// says how θ moves with its inputs, and each first-stage regression says how those inputs move with the case weights.
+// [Covariance] turns influence into a sandwich variance, and [Bootstrap] and [Jackknife] are the alternatives that
+// refit. [Supremum] tests a process over time, and [Test] inverts a test to give a confidence set.
 package inference
 
 import (
@@ -15,65 +17,87 @@ import (
 	"ivsurv/core/work"
 )
 
-// Model is a fitted hazard model. It differentiates Σ_i W_i ∫ c_i dM_i, for any
-// integrand c, with its coefficients held fixed.
+// Model is a fitted hazard model, Cox or additive, whose PrepareInference has been called. With its coefficients held
+// fixed, it can differentiate any sum
+//
+//	Σ_i W_i ∫ c_i(t) dM_i(t),
+//
+// where W_i is row i's weight in the model and M_i is its martingale residual. The function c is called the integrand.
+// To first order, an estimating equation and a baseline hazard are both such sums.
 type Model interface {
-	// Score is the integrand of a column's estimating equation.
+	// Score returns the integrand of the estimating equation of one of the model's columns.
 	Score(t *work.Task, column int) riskset.Integrand
+	// Baseline returns the increments of the cumulative baseline hazard, and of any time-varying effects, in each
+	// slot. A slot is one of the times of the model's riskset.Grid.
 	Baseline() riskset.Baseline
-	// Cumulative is the integrand of Σ ω × the baseline's increments.
+	// Cumulative returns the integrand of Σ_a Σ_s omega[a][s] × the Baseline's Increments[a][s].
 	Cumulative(t *work.Task, omega [][]float64) riskset.Integrand
-	// Intensity is nil if the model's is not of that form.
+	// Intensity returns the fitted hazard as a sum of products of a function of the row and a function of time, or
+	// nil if a riskset.Intensity cannot describe the model.
 	Intensity(t *work.Task) *riskset.Intensity
 
-	// Integrate shows each row's integrals to a visitor, and returns its sums.
+	// Integrate forms each row's integral of each integrand against a measure, passes them to the visitor a block of
+	// rows at a time, and returns the sums that the visitor has gathered.
 	Integrate(t *work.Task, c riskset.Integrands, against riskset.Measure, visit riskset.Visitor) []float64
-	// ByColumn sets dst[j] to the derivative for c_j in each value of a column.
+	// ByColumn sets dst[j][i] to the derivative of the sum for integrand j with respect to row i's value of a column.
 	ByColumn(t *work.Task, dst [][]float64, c riskset.Integrands, column int)
 }
 
-// Link is a regression whose fitted values enter the hazard model.
+// Link connects a first-stage regression to the hazard model: one of the model's inputs is a function of the
+// regression's fitted values.
 type Link struct {
+	// Dependence holds the regression, and the derivative of the input in each subject's fitted value.
 	glm.Dependence
-	Input int // the column that they enter, or Factor
+	// Input is the number of the hazard model's column that depends on the regression, or Factor.
+	Input int
 }
 
-// Factor names the input that multiplies the case weights.
+// Factor is the Input of a Link whose regression enters the weights, through Chain.Factor, and not a column.
 const Factor = -1
 
-// Chain is a hazard model and all that was estimated before it.
+// Chain is a hazard model together with all that was estimated before it. None of its methods changes it.
 type Chain struct {
-	Model   Model
-	Weights []float64 // case weights
-	Factor  []float64 // by row; nil means 1
-	Links   []Link
-	// Censoring, if not nil, adds the influence through the model's censoring weights.
+	Model Model
+	// Weights holds each row's case weight w, and Factor what the estimator multiplies it by, such as κ. The hazard
+	// model's weight is W = w × Factor. A nil Factor stands for ones.
+	Weights, Factor []float64
+	Links           []Link
+	// Censoring, unless it is nil, adds to dst[j] each row's influence on the sum for integrand j through the
+	// estimate of the model's censoring weights.
 	Censoring func(t *work.Task, dst [][]float64, c riskset.Integrands)
-	// First stages take one row for each subject, its first.
+	// The first stages have one row for each subject. Subjects gives the subject of each row of the hazard model, and
+	// FirstRows the first row of each subject. Both are zero values if every row is a subject.
 	Subjects  riskset.Groups
 	FirstRows []int32
 }
 
-// Statistics is how some numbers move with the hazard model's inputs: through
-// their integrands and perhaps directly.
+// Statistics describes how some statistics depend on the hazard model's inputs. Each moves as Σ W ∫ c dM does, for
+// its own integrand c, and may also depend on the weights and columns directly.
 type Statistics struct {
 	riskset.Integrands
-	ByWeight [][]float64 // in the model's weights, w × Factor; may be overwritten
+	// ByWeight[j][i] is the direct derivative of statistic j in W_i, row i's weight in the model. Nil stands for
+	// zeros. Chain.Influence may overwrite it, and return it as its result.
+	ByWeight [][]float64
+	// ByColumn adds to dst[j][i] the direct derivative of statistic j in row i's value of a column. It may be nil.
 	ByColumn func(dst [][]float64, column int)
 }
 
-// Equations returns the estimating equations of some columns.
+// Equations returns the estimating equations of some of the model's columns, as Statistics.
 func (c *Chain) Equations(columns []int) Statistics {
 	build := func(t *work.Task, j int) riskset.Integrand { return c.Model.Score(t, columns[j]) }
 	return Statistics{Integrands: riskset.Integrands{Count: len(columns), Build: build}}
 }
 
-// Influence returns a column for each statistic, at fixed coefficients.
+// Influence returns each row's influence, in a column for each statistic. It includes the influence through the
+// first stages, which goes to each subject's first row, and through the censoring weights. It holds the hazard model's
+// coefficients fixed, so the caller must add the influence through those. It may overwrite s.ByWeight.
 func (c *Chain) Influence(t *work.Task, s Statistics) [][]float64 {
+	// The result can take the place of s.ByWeight, unless it must first hold the derivatives in a column.
 	dst := s.ByWeight
 	if dst == nil || slices.ContainsFunc(c.Links, func(link Link) bool { return link.Input != Factor }) {
 		dst = t.Columns(s.Count, len(c.Weights))
 	}
+	// An adjoint holds the statistics' derivatives in one regression's coefficients.
 	var adjoints []glm.Adjoint
 	var onFactor []glm.Dependence
 	for _, link := range c.Links {
@@ -81,12 +105,14 @@ func (c *Chain) Influence(t *work.Task, s Statistics) [][]float64 {
 			onFactor = append(onFactor, link.Dependence)
 			continue
 		}
-		if c.Model.ByColumn(t, dst, s.Integrands, link.Input); s.ByColumn != nil {
+		c.Model.ByColumn(t, dst, s.Integrands, link.Input)
+		if s.ByColumn != nil {
 			s.ByColumn(dst, link.Input)
 		}
 		adjoints = append(adjoints, glm.Adjoints(t, c.Subjects.Totals(t, dst), link.Dependence)...)
 	}
 
+	// Set dst to w ∂θ/∂W, which is the derivative in the Factor.
 	store := riskset.Store(dst, c.Weights, 1)
 	if s.ByWeight != nil {
 		store = riskset.Visitor{Block: func(_ *work.Task, rows riskset.Span, block [][]float64, _ []float64) {
@@ -100,6 +126,8 @@ func (c *Chain) Influence(t *work.Task, s Statistics) [][]float64 {
 	if onFactor != nil {
 		adjoints = append(adjoints, glm.Adjoints(t, c.Subjects.Totals(t, dst), onFactor...)...)
 	}
+
+	// Times the Factor, that is W ∂θ/∂W: the influence if nothing had been estimated before the hazard model.
 	if c.Factor != nil {
 		t.EachColumn(len(dst), len(c.Factor), func(_ *work.Task, j int) { kernel.Mul(dst[j], dst[j], c.Factor) })
 	}
@@ -110,8 +138,9 @@ func (c *Chain) Influence(t *work.Task, s Statistics) [][]float64 {
 	return dst
 }
 
-// Covariance is that of the Influence on some equations. Where each row's is
-// complete as soon as it is formed, it is not stored.
+// Covariance returns the cluster-robust covariance of the estimating equations of some columns, from their Influence.
+// With no first stage, censoring weights or clusters, a row's influence is complete as soon as it is formed, so it is
+// summed without being stored.
 func (c *Chain) Covariance(t *work.Task, columns []int, clusters riskset.Groups) linalg.Matrix {
 	defer t.Release(t.Mark())
 	if len(c.Links) > 0 || c.Censoring != nil || clusters.Of != nil {
@@ -120,12 +149,14 @@ func (c *Chain) Covariance(t *work.Task, columns []int, clusters riskset.Groups)
 	return c.gram(t, columns, riskset.Residual, true)
 }
 
-// EventCovariance is Σ W δ c cᵀ over the equations of some columns: their
-// variance if the model holds and nothing was estimated before it.
+// EventCovariance returns Σ W c cᵀ over the events, where c holds the integrands of some columns' estimating equations
+// at the event's time. It is the equations' variance if the model holds and nothing was estimated before it.
 func (c *Chain) EventCovariance(t *work.Task, columns []int) linalg.Matrix {
 	return c.gram(t, columns, riskset.Events, false)
 }
 
+// gram returns Σ_i W_i r_i r_iᵀ, or the same with W_i² if squared is true. The vector r_i holds row i's integrals,
+// against the measure, of the integrands of some columns' estimating equations.
 func (c *Chain) gram(t *work.Task, columns []int, against riskset.Measure, squared bool) linalg.Matrix {
 	visit := riskset.Visitor{Sums: len(columns) * len(columns)}
 	visit.Block = func(t *work.Task, rows riskset.Span, block [][]float64, sums []float64) {
@@ -138,8 +169,8 @@ func (c *Chain) gram(t *work.Task, columns []int, against riskset.Measure, squar
 	return linalg.Symmetric(len(columns), c.Model.Integrate(t, c.Equations(columns).Integrands, against, visit))
 }
 
-// AddBySubject lets add work on columns with a row for each subject, and adds
-// the result to the subjects' first rows.
+// AddBySubject calls add with as many columns as dst has, but with an element for each subject. Whatever add adds to
+// them is added to dst at the subjects' first rows. If every row is a subject, add is given dst itself.
 func (c *Chain) AddBySubject(t *work.Task, dst [][]float64, add func(bySubject [][]float64)) {
 	if c.FirstRows == nil {
 		add(dst)
@@ -153,21 +184,4 @@ func (c *Chain) AddBySubject(t *work.Task, dst [][]float64, add func(bySubject [
 			dst[j][i] += column[subject]
 		}
 	}
-}
-
-// Covariance is the sum over clusters of the outer product of their influence.
-func Covariance(t *work.Task, influence [][]float64, clusters riskset.Groups) linalg.Matrix {
-	defer t.Release(t.Mark())
-	return linalg.Gram(t, clusters.Totals(t, influence), nil)
-}
-
-// Variances is the diagonal of Covariance.
-func Variances(t *work.Task, influence [][]float64, clusters riskset.Groups) []float64 {
-	if len(influence) == 0 {
-		return nil
-	}
-	defer t.Release(t.Mark())
-	totals, variances := clusters.Totals(t, influence), make([]float64, len(influence))
-	t.EachColumn(len(totals), len(influence[0]), func(_ *work.Task, j int) { variances[j] = kernel.Dot(totals[j], totals[j]) })
-	return variances
 }

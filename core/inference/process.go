@@ -1,5 +1,19 @@
 package inference
 
+// This file finds the score processes of a hazard model and their covariance. The process of column x is its
+// estimating equation summed up to a time t,
+//
+//	U(t) = Σ_i W_i a_i(t),  a_i(t) = ∫ (x_i - x̄) dM_i over (0, t],
+//
+// where W is the weight in the model and M the martingale residual. Row i's influence on U(t) is
+//
+//	W_i a_i(t) + d(t)ᵀ u_i.
+//
+// The vector u_i holds the row's scores in every stage: W_i a_i(∞) for each of the hazard model's equations, and then
+// its score in each first-stage regression (each of the Chain's Links). The direction d(t) says how U(t) moves with
+// those scores, through the coefficients that they determine, and is the same for all rows of a stratum. So the
+// covariance needs only sums of products of a and u, and running.go gives those without forming every a_i(t).
+
 import (
 	"math"
 	"slices"
@@ -11,67 +25,53 @@ import (
 	"ivsurv/core/work"
 )
 
-// Process is a statistic at some times.
-type Process struct {
-	Observed   []float64
-	Covariance linalg.Matrix
-}
-
-// Standardised divides it at each time by its standard error there.
-func (p Process) Standardised() Process {
-	units := p.Covariance.Diagonal()
-	for k, variance := range units {
-		if units[k] = 0; variance > 0 {
-			units[k] = 1 / math.Sqrt(variance)
-		}
-	}
-	kernel.Mul(p.Observed, p.Observed, units)
-	for k, unit := range units {
-		kernel.Mul(p.Covariance.Row(k), p.Covariance.Row(k), units)
-		kernel.Affine(p.Covariance.Row(k), p.Covariance.Row(k), 0, unit)
-	}
-	return p
-}
-
-// Solved is some equations: the column of each, those with coefficients, and these coefficients' derivative in them.
+// Solved describes the estimating equations that a hazard model's coefficients solve.
 type Solved struct {
-	Columns, Free []int
-	Bread         linalg.Matrix
+	// Columns lists the model's column that each equation belongs to.
+	Columns []int
+	// Free lists the columns whose coefficients were estimated.
+	Free []int
+	// Bread holds the derivatives of those coefficients (in its rows) in the equations (in its columns).
+	Bread linalg.Matrix
 }
 
-// rowsPerStratum is where the matrices that each stratum takes begin to cost less than its rows.
+// rowsPerStratum is the mean size of a stratum at which the matrices that each stratum needs here begin to cost less
+// than forming the influence of its rows.
 const rowsPerStratum = 300
 
-// Processes gives each equation, summed up to each time, without forming any row's influence on them.
-// That is a + dᵀu, where a is the row's own integral, and u its scores in every stage. It is for
-// independent rows, and returns nil unless the model has an Intensity and the strata are large.
+// Processes returns the score process of each equation at some increasing times, with a covariance that allows for
+// the estimation of the coefficients and of the first stages. The rows must be independent. It returns nil if the
+// model has no Intensity or the strata are small, and the caller must then form each row's influence instead.
 func (c *Chain) Processes(t *work.Task, e Solved, times []float64) []Process {
+	const passes = 3 // over the strata
 	defer t.Release(t.Mark())
-	rows, intensity := c.Model.Baseline().Rows, c.Model.Intensity(t)
+	rows := c.Model.Baseline().Rows
+	intensity := c.Model.Intensity(t)
 	if intensity == nil || rows.Len() < rowsPerStratum*rows.Strata() {
 		return nil
 	}
 	p := processes{Chain: c, Solved: e, weights: linalg.Product(t, c.Weights, c.Factor), times: len(times) + 1}
 	in := newIntegrals(t, c.Model, intensity, e.Columns, append(slices.Clone(times), math.Inf(1)))
-	count := len(e.Columns) * p.times
-	slopes := linalg.Zeros(t, count, len(e.Free))
+	statistics := len(e.Columns) * p.times
+	slopes := linalg.Zeros(t, statistics, len(e.Free))
 	for _, link := range c.Links {
-		p.adjoints = append(p.adjoints, link.Regression.NewAdjoint(t, count))
+		p.adjoints = append(p.adjoints, link.Regression.NewAdjoint(t, statistics))
 	}
-	eachStratum := func(step int, body func(r running, stratum int)) {
+	eachStratum := func(pass int, body func(r running, stratum int)) {
 		for k := range rows.Strata() {
-			t.Progress(step*rows.Strata()+k, 3*rows.Strata())
+			t.Progress(pass*rows.Strata()+k, passes*rows.Strata())
 			mark := t.Mark()
-			body(in.in(k), k)
+			body(in.inStratum(k), k)
 			t.Release(mark)
 		}
 	}
-	in.take(t, c.Model, riskset.Compensator, intensity.Slopes)
+	// Two passes find the derivatives that make up d, and the third sums the covariance.
+	in.integrate(t, c.Model, riskset.Compensator, intensity.Slopes)
 	eachStratum(0, func(r running, stratum int) { p.addSlopes(t, r, stratum, slopes) })
-	in.take(t, c.Model, riskset.Residual, intensity.Slots)
+	in.integrate(t, c.Model, riskset.Residual, intensity.Slots)
 	eachStratum(1, func(r running, stratum int) { p.addGradients(t, r, stratum) })
 
-	p.byFinal = slopes.TimesTransposed(t, e.Bread.Transposed())
+	p.byEquation = slopes.TimesTransposed(t, e.Bread.Transposed())
 	for _, a := range p.adjoints {
 		p.directions = append(p.directions, a.Directions(t))
 	}
@@ -83,89 +83,117 @@ func (c *Chain) Processes(t *work.Task, e Solved, times []float64) []Process {
 	return found
 }
 
-// processes numbers its statistics by equation and then time, the last time being infinite.
+// processes is the state of one call of Chain.Processes. Statistic number j × times + k is U for equation j at time
+// k. The last time is infinite, so its statistic is the whole equation.
 type processes struct {
 	*Chain
 	Solved
-	weights    []float64
-	times      int
-	adjoints   []glm.Adjoint // by link
+	weights []float64 // W
+	times   int       // the number of times, with the infinite one
+	// adjoints holds, for each link, the statistics' derivatives in the coefficients of its regression.
+	adjoints []glm.Adjoint
+	// directions holds, for each link, a function that sets dst to the part of d for its regression's score, with the
+	// hazard model's coefficients held fixed. The group is the stratum.
 	directions []func(dst []float64, statistic, group int)
-	byFinal    linalg.Matrix // each statistic's derivative in the whole equations, through the coefficients
+	// byEquation holds the derivatives of the statistics (in its rows) in the whole equations (in its columns), through
+	// the hazard model's coefficients.
+	byEquation linalg.Matrix
 }
 
-func gradientSide(link Link, weights []float64) side {
-	return side{link.Regression.Size(), func(t *work.Task, sums []float64, lo, hi int, block [][]float64) {
+// gradientMultiplier returns the multiplier weights_i × ∂q_i/∂γ, where q is the link's input to the hazard model and
+// γ holds the coefficients of its regression.
+func gradientMultiplier(link Link, weights []float64) multiplier {
+	return multiplier{link.Regression.Size(), func(t *work.Task, sums []float64, lo, hi int, block [][]float64) {
 		link.AddGradient(t, sums, lo, hi, block, weights)
 	}}
 }
 
-func columnSide(columns linalg.Columns, weights []float64) side {
-	return side{len(columns), func(t *work.Task, sums []float64, lo, hi int, block [][]float64) {
+// columnMultiplier returns the multiplier weights_i × x_i, where x holds the columns.
+func columnMultiplier(columns linalg.Columns, weights []float64) multiplier {
+	return multiplier{len(columns), func(t *work.Task, sums []float64, lo, hi int, block [][]float64) {
 		linalg.AddCross(t, sums, block, columns.In(t, lo, hi), weights[lo:hi])
 	}}
 }
 
-// addSlopes takes the compensators, which give the derivatives in the coefficients and in the columns.
+// addSlopes adds one stratum's share of the derivatives that pass through the linear predictor. The integrals r must
+// be against riskset.Compensator. The statistics' derivatives in the free coefficients are added to slopes, and those
+// in the coefficients of any first stage that gives a column are added to p.adjoints.
 func (p *processes) addSlopes(t *work.Task, r running, stratum int, slopes linalg.Matrix) {
-	kernel.AddScaled(slopes.Data, r.products(t, columnSide(linalg.Pick(r.Columns, p.Free), p.weights)).Data, 1)
+	kernel.AddScaled(slopes.Data, r.products(t, columnMultiplier(linalg.Pick(r.Columns, p.Free), p.weights)).Data, 1)
 	for l, link := range p.Links {
 		if link.Input == Factor {
 			continue
 		}
-		gradients := r.products(t, gradientSide(link, p.weights))
+		gradients := r.products(t, gradientMultiplier(link, p.weights))
 		for s := range slopes.Rows {
 			p.adjoints[l].Add(s, stratum, gradients.Row(s), r.Coef[link.Input])
 		}
 	}
 }
 
-// addGradients takes the residuals, which give the derivatives in the weights, and in an equation's own column.
+// addGradients adds to p.adjoints one stratum's share of the remaining derivatives in the first stages' coefficients:
+// those through the weights, and those through the x_i in an equation's own integrand. The integrals r must be against
+// riskset.Residual.
 func (p *processes) addGradients(t *work.Task, r running, stratum int) {
 	if len(p.Links) == 0 {
 		return
 	}
-	var sides []side
+	var multipliers []multiplier
 	for _, link := range p.Links {
 		weights := p.weights
 		if link.Input == Factor {
 			weights = p.Weights
 		}
-		sides = append(sides, gradientSide(link, weights))
+		multipliers = append(multipliers, gradientMultiplier(link, weights))
 	}
-	gradients, offset, count := r.products(t, sides...), 0, len(p.Columns)*p.times
+	gradients := r.products(t, multipliers...)
+	statistics := len(p.Columns) * p.times
+	offset := 0
 	for l, link := range p.Links {
-		for s := range count {
+		for s := range statistics {
 			if link.Input == Factor {
 				p.adjoints[l].Add(s, stratum, gradients.Row(s)[offset:], 1)
 			} else if p.Columns[s/p.times] == link.Input {
-				p.adjoints[l].Add(s, stratum, gradients.Row(count + s%p.times)[offset:], 1)
+				// The derivative of a_i(t) in x_i is ∫ dM_i, whose products follow those of the statistics.
+				p.adjoints[l].Add(s, stratum, gradients.Row(statistics + s%p.times)[offset:], 1)
 			}
 		}
-		offset += sides[l].width
+		offset += multipliers[l].width
 	}
 }
 
-// addCovariances adds Σ (a + dᵀu)(a + dᵀu) over a stratum, in which d does not change.
+// addCovariances adds one stratum's share to each equation's process in found: Σ W a(t) to its observed values, and
+//
+//	Σ {W a(s) + d(s)ᵀu} {W a(t) + d(t)ᵀu}
+//
+// to its covariance at every two times s and t. The integrals r must be against riskset.Residual.
 func (p *processes) addCovariances(t *work.Task, r running, stratum int, found []Process) {
-	size, squared := len(p.Columns), work.Alloc[float64](t, len(p.weights))
-	own := riskset.Span{Lo: r.exits[0].Lo, Hi: r.exits[p.times-1].Hi}
-	kernel.Mul(own.Of(squared), own.Of(p.weights), own.Of(p.weights))
-	sides := []side{columnSide(linalg.Plain(r.finals[:size]...), squared)}
+	equations := len(p.Columns)
+	rows := riskset.Span{Lo: r.exits[0].Lo, Hi: r.exits[p.times-1].Hi}
+	squaredWeights := work.Alloc[float64](t, len(p.weights))
+	kernel.Mul(rows.Of(squaredWeights), rows.Of(p.weights), rows.Of(p.weights))
+
+	// Each row of products holds Σ W a(t) uᵀ for one statistic, and then Σ W a(t).
+	multipliers := []multiplier{columnMultiplier(linalg.Plain(r.finals[:equations]...), squaredWeights)}
 	for _, link := range p.Links {
-		sides = append(sides, side{link.Regression.Size(), func(t *work.Task, sums []float64, lo, hi int, block [][]float64) {
+		addScores := func(t *work.Task, sums []float64, lo, hi int, block [][]float64) {
 			link.Regression.AddScores(t, sums, lo, hi, block, p.weights)
-		}})
+		}
+		multipliers = append(multipliers, multiplier{link.Regression.Size(), addScores})
 	}
-	products := r.products(t, append(sides, side{1, func(_ *work.Task, sums []float64, lo, _ int, block [][]float64) {
+	addWeighted := func(_ *work.Task, sums []float64, lo, _ int, block [][]float64) {
 		for j, column := range block {
 			sums[j] += kernel.Dot(column, p.weights[lo:])
 		}
-	}})...)
-	scores, d := p.scoreProducts(t, r, products), p.directionsIn(t, stratum, products.Cols-1)
-	squares := make([]linalg.Matrix, size)
-	t.Each(size, func(t *work.Task, j int) {
-		squares[j] = found[j].Covariance
+	}
+	products := r.products(t, append(multipliers, multiplier{1, addWeighted})...)
+
+	// The terms that involve d are H + Hᵀ, where H(s, t) = {Σ W a(s) uᵀ + ½ d(s)ᵀ Σ u uᵀ} d(t).
+	scores := p.scoreProducts(t, r, products)
+	d := p.directionsIn(t, stratum, products.Cols-1)
+	covariances := make([]linalg.Matrix, equations)
+	t.Each(equations, func(t *work.Task, j int) {
+		covariances[j] = found[j].Covariance
 		own := d.Between(j*p.times, (j+1)*p.times-1)
 		half := own.TimesTransposed(t, scores)
 		for k := range own.Rows {
@@ -174,23 +202,26 @@ func (p *processes) addCovariances(t *work.Task, r running, stratum int, found [
 			found[j].Observed[k] += products.At(j*p.times+k, d.Cols)
 		}
 		half = half.TimesTransposed(t, own)
-		squares[j].Add(half, 1)
-		squares[j].Add(half.Transposed(), 1)
+		covariances[j].Add(half, 1)
+		covariances[j].Add(half.Transposed(), 1)
 	})
-	r.addSquares(t, squares, squared)
+	r.addSquares(t, covariances, squaredWeights)
 }
 
-// scoreProducts returns Σ u uᵀ. The hazard model's part is among the products, at the last time.
+// scoreProducts returns Σ u uᵀ over the stratum of r. The part that involves the hazard model's scores is copied from
+// the products of addCovariances, at the infinite time. The part between two first stages is summed here.
 func (p *processes) scoreProducts(t *work.Task, r running, products linalg.Matrix) linalg.Matrix {
-	size, width := len(p.Columns), products.Cols-1
-	scores, starts := linalg.Zeros(t, width, width), []int{size}
+	equations := len(p.Columns)
+	width := products.Cols - 1
+	scores := linalg.Zeros(t, width, width)
 	set := func(j, k int, value float64) { scores.Row(j)[k], scores.Row(k)[j] = value, value }
-	for j := range size {
+	for j := range equations {
 		for k := range width {
 			set(j, k, products.At((j+1)*p.times-1, k))
 		}
 	}
 	first := int(r.exits[0].Lo)
+	starts := []int{equations} // where each link's score begins in u
 	for l, link := range p.Links {
 		m := link.Regression
 		starts = append(starts, starts[l]+m.Size())
@@ -207,23 +238,26 @@ func (p *processes) scoreProducts(t *work.Task, r running, products linalg.Matri
 	return scores
 }
 
-// directionsIn returns d, in a row for each statistic.
+// directionsIn returns a stratum's directions d, in a row for each statistic. The width is the length of u.
 func (p *processes) directionsIn(t *work.Task, stratum, width int) linalg.Matrix {
-	size, d := len(p.Columns), linalg.Zeros(t, p.byFinal.Rows, width)
+	equations := len(p.Columns)
+	d := linalg.Zeros(t, p.byEquation.Rows, width)
+	// With the hazard model's coefficients fixed, a statistic moves with the first stages' scores alone.
 	for s := range d.Rows {
-		offset := size
+		offset := equations
 		for l, direction := range p.directions {
 			direction(d.Row(s)[offset:], s, stratum)
 			offset += p.Links[l].Regression.Size()
 		}
 	}
-	finals := t.Columns(size, width)
-	for j, final := range finals {
-		copy(final, d.Row((j+1)*p.times-1))
-		final[j] = 1
+	// A row's influence on the whole of equation j is whole[j]ᵀu, and that moves the coefficients.
+	whole := t.Columns(equations, width)
+	for j, direction := range whole {
+		copy(direction, d.Row((j+1)*p.times-1))
+		direction[j] = 1
 	}
 	for s := range d.Rows {
-		kernel.Combine(d.Row(s), finals, p.byFinal.Row(s))
+		kernel.Combine(d.Row(s), whole, p.byEquation.Row(s))
 	}
 	return d
 }

@@ -7,15 +7,45 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
 	"ivsurv/core/work"
 )
 
-// Draw shows so many normal paths with a covariance. Multiplying each cluster's influence by a
-// standard normal and summing gives the same, but at a cost that grows with the data.
+// Process holds the values of a statistic at several times, and their covariance.
+type Process struct {
+	Observed   []float64
+	Covariance linalg.Matrix
+}
+
+// Standardised divides the process at each time by its standard error there, which turns the covariance into a
+// correlation. At a time with no variance, the value and its covariances become 0. It overwrites p.Observed and
+// p.Covariance, and returns p.
+func (p Process) Standardised() Process {
+	scales := p.Covariance.Diagonal()
+	for k, variance := range scales {
+		scales[k] = 0
+		if variance > 0 {
+			scales[k] = 1 / math.Sqrt(variance)
+		}
+	}
+	kernel.Mul(p.Observed, p.Observed, scales)
+	for k, scale := range scales {
+		kernel.Mul(p.Covariance.Row(k), p.Covariance.Row(k), scales)
+		kernel.Affine(p.Covariance.Row(k), p.Covariance.Row(k), 0, scale)
+	}
+	return p
+}
+
+// Draw simulates normal vectors, called paths, with mean zero and a covariance that may be singular. It calls visit
+// with each of the draws in turn, numbered from 0. Multiplying each cluster's influence by a standard normal variable
+// and summing would give the same distribution, but at a cost that grows with the data.
 func Draw(t *work.Task, covariance linalg.Matrix, draws int, source rand.Source, visit func(draw int, path []float64)) {
-	// gonum's multivariate normal refuses a singular covariance, as these often are.
-	root, rng := linalg.Factorise(t, covariance, nil, 1e-10).Root(), rand.New(source)
+	// An element counts as a combination of the earlier ones if they leave no more than this share of its variance.
+	// gonum's multivariate normal would refuse such a singular covariance, and these often are.
+	const singular = 1e-10
+	root := linalg.Factorise(t, covariance, nil, singular).Root()
+	rng := rand.New(source)
 	normals := make([]float64, covariance.Rows)
 	for draw := range draws {
 		t.Check()
@@ -26,14 +56,17 @@ func Draw(t *work.Task, covariance linalg.Matrix, draws int, source rand.Source,
 	}
 }
 
+// supremum returns the largest absolute value in a path.
 func supremum(path []float64) float64 { return floats.Norm(path, math.Inf(1)) }
 
-// Supremum tests that a process has mean zero, by its largest absolute value. The first
-// of the paths that it draws are written to the columns of examples.
+// Supremum tests that a normal process with the given covariance has mean zero. The statistic is the largest absolute
+// value observed. The p-value is (1 + m) / (1 + draws), where m of the simulated paths reach at least as far. The first
+// paths that are drawn overwrite the elements of examples, which may be nil.
 func Supremum(
 	t *work.Task, observed []float64, covariance linalg.Matrix, draws int, source rand.Source, examples [][]float64,
 ) (statistic, pValue float64) {
-	statistic, asLarge := supremum(observed), 0
+	statistic = supremum(observed)
+	asLarge := 0
 	Draw(t, covariance, draws, source, func(draw int, path []float64) {
 		if draw < len(examples) {
 			copy(examples[draw], path)
@@ -45,11 +78,14 @@ func Supremum(
 	return statistic, float64(asLarge+1) / float64(draws+1)
 }
 
-// BandCriticalValue is how many standard errors hold a whole curve with some chance. It overwrites the covariance.
+// BandCriticalValue returns the c for which estimate ± c × standard error covers a whole curve with the probability
+// level, given the covariance of the curve's points. It is that quantile of the largest |z| in simulated paths. The
+// covariance is overwritten with the correlation.
 func BandCriticalValue(t *work.Task, covariance linalg.Matrix, level float64, source rand.Source) float64 {
 	const draws = 10000
-	largest, unit := make([]float64, draws), Process{make([]float64, covariance.Rows), covariance}.Standardised()
-	Draw(t, unit.Covariance, draws, source, func(draw int, path []float64) { largest[draw] = supremum(path) })
+	correlation := Process{make([]float64, covariance.Rows), covariance}.Standardised().Covariance
+	largest := make([]float64, draws)
+	Draw(t, correlation, draws, source, func(draw int, path []float64) { largest[draw] = supremum(path) })
 	slices.Sort(largest)
 	return Quantile(largest, level)
 }
