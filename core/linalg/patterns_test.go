@@ -19,3 +19,13 @@ func TestAPatternHasABitForEachColumn(t *testing.T) {
 	require.True(t, levels.Few(4*64+1))
 	require.False(t, Levels(nil).Few(1_000_000))
 }
+
+// A pattern's number is computed in floating point, and for some of these values falls just short of an integer.
+func TestRoundingDoesNotChangeAPattern(t *testing.T) {
+	withTask(t, func(task *work.Task) {
+		for k := 1.0; k < 100; k++ {
+			low, high := -1/k, k/7
+			require.Equal(t, []int32{0, 1}, Levels{{low, high}}.Patterns(task, Plain([]float64{low, high}), 2), k)
+		}
+	})
+}
