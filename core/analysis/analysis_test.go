@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"ivsurv/core/estimator"
+	"ivsurv/core/firststage"
 	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/sample"
@@ -40,8 +41,8 @@ func TestStrengthSharesAndArms(t *testing.T) {
 		func(task *work.Task, s *sample.Sample, m method.Estimator, out result.Writer) {
 			judged, err := JudgeInstruments(task, s, m)
 			require.NoError(t, err)
-			judged.Report(task, "", out)
-			c := estimator.AssessCompliance(task, s)
+			judged.Report(task, nil, out)
+			c := firststage.AssessCompliance(task, s)
 			Shares(task, s, c, out)
 			Arms(task, s, c, out)
 		})
@@ -65,14 +66,15 @@ func TestVarianceCurvesAndPredictions(t *testing.T) {
 	doses := []float64{0, 0, 0, 0, 0, 0, 0, 0, 1, 1, 1, 1, 1, 1, 1, 1}
 	found := analyse(t, "ivaddhaz", eight(sampletest.Columns{"new": doses, "new_time": {1}}),
 		func(task *work.Task, s *sample.Sample, m method.Estimator, out result.Writer) {
-			e := m.Fit(task, s, method.Start{})
+			e, err := m.Fit(task, s, method.Start{})
+			require.NoError(t, err)
 			v, err := Variance{}.For(s, m, e)
 			require.NoError(t, err)
-			e.Settle(task)
-			covariance, err := v.Covariance(task, s, e, out)
+			prepared := e.PrepareInference(task, s.Clusters)
+			covariance, err := v.Covariance(task, s, e, prepared, out)
 			require.NoError(t, err)
 			out.Vector("variance", covariance.Data...)
-			require.NoError(t, Curves(task, s, e, v, CurveOptions{Curve: "cumhaz"}, out))
+			require.NoError(t, Curves(task, s, prepared, v, CurveOptions{Curve: "cumhaz"}, out))
 		})
 	const variance = (49 + 1 + 1 + 25 + 1 + 9 + 9 + 25) / 64.0 / 16 * 4
 	require.InDelta(t, variance, found["variance"][0], 1e-12)
@@ -84,9 +86,10 @@ func TestVarianceCurvesAndPredictions(t *testing.T) {
 func TestSurvfit(t *testing.T) {
 	columns := sampletest.Columns{"time": {1, 2, 3, 4}, "status": {1, 0, 1, 0}}
 	found := analyse(t, "wcoxph", columns, func(task *work.Task, s *sample.Sample, m method.Estimator, out result.Writer) {
-		e := m.Fit(task, s, method.Start{})
-		e.Settle(task)
-		require.NoError(t, Survfit(task, s, e.Likelihood, e.ModelVariance(task), out))
+		e, err := m.Fit(task, s, method.Start{})
+		require.NoError(t, err)
+		prepared := e.PrepareInference(task, s.Clusters)
+		require.NoError(t, Survfit(task, s, prepared.Likelihood, prepared.ModelVariance(task), out))
 	})
 	require.Equal(t, []float64{4, 3, 2, 1}, found["survfit"][8:12])
 	require.InDeltaSlice(t, []float64{0.25, 0.25, 0.75, 0.75}, found["survfit_cumhaz"], 1e-15)

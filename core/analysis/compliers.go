@@ -71,24 +71,24 @@ func Arms(t *work.Task, s *sample.Sample, c *method.Compliance, out result.Write
 
 // Weights writes the estimator's own.
 func Weights(t *work.Task, s *sample.Sample, e *method.Estimate, out result.Writer) error {
-	if e.Weights == nil {
+	if !e.Is(method.Reweighted) {
 		return fault.New(fault.Unsupported, "this method has no weights of its own")
 	}
-	byRow(t, s, out, "weights", nan, e.Weights)
+	byRow(t, s, out, "weights", nan, e.Weighting.Factor)
 	return nil
 }
 
 // SummariseWeights writes their range by subject, the shares clipped and negative, and the effective number of subjects.
 func SummariseWeights(t *work.Task, s *sample.Sample, e *method.Estimate, out result.Writer) {
 	defer t.Release(t.Mark())
-	own, weights := s.BySubject(t, e.Weights), s.BySubject(t, s.Weights)
+	own, weights := s.BySubject(t, e.Weighting.Factor), s.BySubject(t, s.Weights)
 	ends := t.Columns(2, (len(own)+work.BlockRows-1)/work.BlockRows)
 	sums := t.Sum(len(own), 4, func(t *work.Task, lo, hi int, sums []float64) {
 		ends[0][lo/work.BlockRows], ends[1][lo/work.BlockRows] = floats.Min(own[lo:hi]), floats.Max(own[lo:hi])
 		clipped, negative := 0, 0
 		for _, w := range own[lo:hi] {
 			negative += kernel.OneIf(w < 0)
-			for _, bound := range e.Bounds {
+			for _, bound := range e.Weighting.Bounds {
 				clipped += kernel.OneIf(w == bound)
 			}
 		}

@@ -17,11 +17,11 @@ const examplePaths = 50
 
 // Constancy tests that each effect is constant in time. If it is, its process wanders
 // about zero; the test is of the largest excursion, against paths drawn from its influence.
-func Constancy(t *work.Task, e *method.Estimate, draws int, seed uint64, out result.Writer) error {
-	if err := needInfluence(e); err != nil {
+func Constancy(t *work.Task, e *method.Inference, draws int, seed uint64, out result.Writer) error {
+	if err := needInfluence(e.Estimate); err != nil {
 		return err
 	}
-	if e.Processes == nil {
+	if !e.Can(method.TestConstancy) {
 		return fault.New(fault.Unsupported, "this estimate solves no one equation over time to test. For a pooled one, use "+
 			"combine = \"first_stage\"; for a G-estimate, ivaddhaz(method = \"g\")")
 	}

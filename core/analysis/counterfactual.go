@@ -8,8 +8,8 @@ import (
 )
 
 // Counterfactual writes each arm's Kaplan-Meier curve with nobody treated, and then with nobody switching.
-func Counterfactual(t *work.Task, e *method.Estimate, out result.Writer) error {
-	if e.Counterfactual == nil {
+func Counterfactual(t *work.Task, e *method.Inference, out result.Writer) error {
+	if !e.Can(method.GiveCounterfactuals) {
 		return fault.New(fault.Unsupported, "counterfactual times come from ivaft only")
 	}
 	for k, name := range []string{"untreated", "unswitched"} {
@@ -29,10 +29,10 @@ func Counterfactual(t *work.Task, e *method.Estimate, out result.Writer) error {
 
 // TestBased writes the interval from the test that an estimator solves.
 func TestBased(t *work.Task, e *method.Estimate, level float64, out result.Writer) error {
-	if e.Interval == nil {
+	if !e.Can(method.InvertOwnTest) {
 		return fault.New(fault.Unsupported, "a test-based interval comes from ivaft only; others have an Anderson-Rubin set")
 	}
-	limits := e.Interval(t, level)
+	limits := e.Equation.Interval(t, level)
 	out.Vector("interval", limits.Lower, limits.Upper)
 	return nil
 }

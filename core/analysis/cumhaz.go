@@ -14,8 +14,8 @@ import (
 	"ivsurv/core/work"
 )
 
-func needHazard(e *method.Estimate) error {
-	if e.Hazard == nil {
+func needHazard(e *method.Inference) error {
+	if !e.Can(method.Predict) {
 		return fault.New(fault.Unsupported, "this method has no hazard model to predict from; "+
 			"for curves, use iv_curves(model = FALSE), ivaddhaz(method = \"g\") or the plot of an ivaft fit")
 	}
@@ -23,7 +23,7 @@ func needHazard(e *method.Estimate) error {
 }
 
 // CumulativeHazards writes those of new subjects, each at a time of their own.
-func CumulativeHazards(t *work.Task, s *sample.Sample, e *method.Estimate, v Variance, out result.Writer) error {
+func CumulativeHazards(t *work.Task, s *sample.Sample, e *method.Inference, v Variance, out result.Writer) error {
 	times, err := wantedTimes(s.Input, "cumhaz")
 	if err != nil {
 		return err
@@ -35,7 +35,8 @@ func CumulativeHazards(t *work.Task, s *sample.Sample, e *method.Estimate, v Var
 	if err = needHazard(e); err != nil {
 		return err
 	}
-	evaluate := func(t *work.Task, s *sample.Sample, e *method.Estimate, onCoefficients *[][]float64) (values, variances []float64) {
+	unknown := newFollowUp(t, s, e.Hazard, "cumhaz").checkSubjects(n.strata, times, e.Horizon, out)
+	evaluate := func(t *work.Task, s *sample.Sample, e *method.Inference, onCoefficients *[][]float64) (values, variances []float64) {
 		h := e.Hazard
 		path, lasts := forecast.NewPath(t, h.Baseline()), work.Alloc[float64](t, len(times))
 		t.Blocks(len(times), func(_ *work.Task, lo, hi int) {
@@ -57,7 +58,7 @@ func CumulativeHazards(t *work.Task, s *sample.Sample, e *method.Estimate, v Var
 				mark := t.Mark()
 				_, hazards := at(t, f, rows)
 				for k, i := range rows {
-					if values[i], peaks[i] = hazards.Value[k], float64(hazards.Slot(k)); times[i] > e.Horizon {
+					if values[i], peaks[i] = hazards.Value[k], float64(hazards.Slot(k)); times[i] > e.Horizon || unknown[i] {
 						values[i] = nan
 					}
 				}
@@ -82,7 +83,7 @@ func CumulativeHazards(t *work.Task, s *sample.Sample, e *method.Estimate, v Var
 		})
 		return values, variances
 	}
-	return v.predict(t, s, e, prediction{"cumhaz", len(times), 1, false, evaluate}, out)
+	return v.predict(t, s, e, prediction{name: "cumhaz", rows: len(times), cols: 1, evaluate: evaluate}, out)
 }
 
 // gradientOf is one subject's, in the cumulative baseline and then the free coefficients.
@@ -109,16 +110,17 @@ func eachSharing(t *work.Task, keys []float64, visit func(t *work.Task, sharing 
 }
 
 // CumulativeCoefficients writes each time-varying effect, summed up to some times.
-func CumulativeCoefficients(t *work.Task, s *sample.Sample, e *method.Estimate, v Variance, out result.Writer) error {
+func CumulativeCoefficients(t *work.Task, s *sample.Sample, e *method.Inference, v Variance, out result.Writer) error {
 	times, err := wantedTimes(s.Input, "cumulative")
 	if err != nil {
 		return err
 	}
-	if e.Hazard == nil || len(e.Hazard.Columns.Varying()) == 0 {
+	if !e.Can(method.Predict) || len(e.Hazard.Columns.Varying()) == 0 {
 		return fault.New(fault.Unsupported, "the model has no time-varying effect")
 	}
 	varying := e.Hazard.Columns.Varying()
-	evaluate := func(t *work.Task, s *sample.Sample, e *method.Estimate, onCoefficients *[][]float64) (values, variances []float64) {
+	unknown := newFollowUp(t, s, e.Hazard, "cumulative").checkMeans(times, e.Horizon, sample.RiskScale, out)
+	evaluate := func(t *work.Task, s *sample.Sample, e *method.Inference, onCoefficients *[][]float64) (values, variances []float64) {
 		path := forecast.NewPath(t, e.Hazard.Baseline())
 		values, variances = work.Alloc[float64](t, len(times)*len(varying)), work.Alloc[float64](t, len(times)*len(varying))
 		t.Each(len(times), func(t *work.Task, k int) {
@@ -128,12 +130,12 @@ func CumulativeCoefficients(t *work.Task, s *sample.Sample, e *method.Estimate, 
 			}
 			for a, v := range varying {
 				at := a*len(times) + k
-				if values[at], variances[at] = path.Coordinates[a+1][slot]*v.Factor, own[a+1]*v.Factor*v.Factor; times[k] > e.Horizon {
+				if values[at], variances[at] = path.Coordinates[a+1][slot]*v.Factor, own[a+1]*v.Factor*v.Factor; times[k] > e.Horizon || unknown[k] {
 					values[at] = nan
 				}
 			}
 		})
 		return values, variances
 	}
-	return v.predict(t, s, e, prediction{"cumulative", len(times), len(varying), false, evaluate}, out)
+	return v.predict(t, s, e, prediction{name: "cumulative", rows: len(times), cols: len(varying), evaluate: evaluate}, out)
 }

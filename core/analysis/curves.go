@@ -4,8 +4,8 @@ import (
 	"slices"
 
 	"ivsurv/core/complier"
-	"ivsurv/core/estimator"
 	"ivsurv/core/fault"
+	"ivsurv/core/firststage"
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
 	"ivsurv/core/method"
@@ -32,16 +32,16 @@ type curves struct {
 }
 
 // curveSource readies curves, with their influence if it is given that on the coefficients.
-type curveSource func(t *work.Task, s *sample.Sample, e *method.Estimate, times []float64, onCoefficients *[][]float64) curves
+type curveSource func(t *work.Task, s *sample.Sample, e *method.Inference, times []float64, onCoefficients *[][]float64) curves
 
 // Curves writes, for each dose, the mean prediction over the population that the
 // estimate speaks of, and then each later dose's difference from the first.
-func Curves(t *work.Task, s *sample.Sample, e *method.Estimate, v Variance, o CurveOptions, out result.Writer) error {
+func Curves(t *work.Task, s *sample.Sample, e *method.Inference, v Variance, o CurveOptions, out result.Writer) error {
 	doses, err := countDoses(s)
 	switch {
 	case err != nil:
 		return err
-	case e.Hazard == nil:
+	case !e.Can(method.Predict):
 		return needHazard(e)
 	case o.Curve == "cif":
 		return fault.New(fault.Argument, `a model's curve is "survival", "cumhaz" or "rmst"; an incidence is 1 less the first`)
@@ -49,7 +49,7 @@ func Curves(t *work.Task, s *sample.Sample, e *method.Estimate, v Variance, o Cu
 		return fault.New(fault.Unsupported, "a restricted mean is an area from time 0, and entry (`%s`) is at other times",
 			s.Name("entry"))
 	}
-	source := func(t *work.Task, s *sample.Sample, e *method.Estimate, times []float64, onCoefficients *[][]float64) curves {
+	source := func(t *work.Task, s *sample.Sample, e *method.Inference, times []float64, onCoefficients *[][]float64) curves {
 		p, sums := newPopulation(t, s, e.Hazard, doses, o.Curve != "cumhaz"), make([]quadrature, len(times))
 		for k, time := range times {
 			sums[k] = quadrature{{time, 1}}
@@ -99,8 +99,8 @@ func ComplierCurves(t *work.Task, s *sample.Sample, v Variance, o CurveOptions, 
 	if err != nil {
 		return err
 	}
-	source := func(t *work.Task, s *sample.Sample, e *method.Estimate, times []float64, onCoefficients *[][]float64) curves {
-		trial := complier.New(t, s, e.Compliance)
+	source := func(t *work.Task, s *sample.Sample, e *method.Inference, times []float64, onCoefficients *[][]float64) curves {
+		trial := complier.New(t, s, e.Stages.Compliance)
 		return curves{24, trial.Horizon, trial.Clusters, func(t *work.Task, from, to int) ([]float64, [][]float64) {
 			var losses []complier.Loss
 			for _, time := range times[from:to] {
@@ -122,38 +122,41 @@ func ComplierCurves(t *work.Task, s *sample.Sample, v Variance, o CurveOptions, 
 }
 
 // withoutModel returns an estimate that has only the propensity, and a variance that refits just that.
-func withoutModel(t *work.Task, s *sample.Sample, v Variance) (*method.Estimate, Variance, error) {
+func withoutModel(t *work.Task, s *sample.Sample, v Variance) (*method.Inference, Variance, error) {
 	if err := complier.Check(t, s); err != nil {
 		return nil, v, err
 	}
-	v.Refit = func(t *work.Task, s *sample.Sample, from method.Start) *method.Estimate {
-		c := estimator.AssessCompliance(t, s)
+	v.Refit = func(t *work.Task, s *sample.Sample, from method.Start) (*method.Estimate, error) {
+		c := firststage.AssessCompliance(t, s)
 		if from.Similar != nil {
-			c.Reversed = from.Similar.Compliance.Reversed
+			c.Reversed = from.Similar.Stages.Compliance.Reversed
 		}
-		return &method.Estimate{
-			Compliance: c, Converged: true, Usable: true,
-			Settle: func(*work.Task) {}, Influence: func(*work.Task) [][]float64 { return nil },
+		e := &method.Estimate{
+			Converged: true, Usable: true, Horizon: s.Horizon, Properties: method.ModelsCompliance, Stages: method.Stages{Compliance: c},
 		}
+		// There are no coefficients, so their influence is empty.
+		return e.Offer(nil, method.Routines{Influence: func(*work.Task) [][]float64 { return nil }}), nil
 	}
 	if v.Method == "model" {
 		v.Method = ""
 	}
-	e := v.Refit(t, s, method.Start{})
+	e, _ := v.Refit(t, s, method.Start{})
 	v, err := v.For(s, method.Estimator{}, e)
-	return e, v, err
+	return e.PrepareInference(t, s.Clusters), v, err
 }
 
 func (v Variance) writeCurves(
-	t *work.Task, s *sample.Sample, e *method.Estimate, name string, doses int, source curveSource, o CurveOptions, out result.Writer,
+	t *work.Task, s *sample.Sample, e *method.Inference, name string, doses int, source curveSource, o CurveOptions, out result.Writer,
 ) error {
 	wanted, err := wantedTimes(s.Input, name)
 	if err != nil {
 		return err
 	}
 	times, count := slices.Compact(slices.Sorted(slices.Values(wanted))), 2*doses-1
+	scale := map[string]sample.Scale{"cumhaz": sample.HazardScale, "rmst": sample.TimeLostScale}[o.Curve]
+	unknown := newFollowUp(t, s, e.Hazard, name).checkMeans(wanted, e.Horizon, scale, out)
 	var widths []float64
-	evaluate := func(t *work.Task, part *sample.Sample, e *method.Estimate, onCoefficients *[][]float64) (values,
+	evaluate := func(t *work.Task, part *sample.Sample, e *method.Inference, onCoefficients *[][]float64) (values,
 		variances []float64) {
 		c, found := source(t, part, e, times, onCoefficients), t.ZeroColumns(2, count*len(times))
 		step, known := max(1, c.atOnce/doses), kernel.CountUpTo(times, c.horizon)
@@ -178,17 +181,17 @@ func (v Variance) writeCurves(
 			t.Release(mark)
 		}
 		for curve := range count {
-			for _, time := range wanted {
+			for j, time := range wanted {
 				k, _ := slices.BinarySearch(times, time)
 				values, variances = append(values, found[0][curve*len(times)+k]), append(variances, found[1][curve*len(times)+k])
-				if k >= known {
+				if k >= known || unknown[j] {
 					values[len(values)-1] = nan
 				}
 			}
 		}
 		return values, variances
 	}
-	if err = v.predict(t, s, e, prediction{name, len(wanted), count, o.Band, evaluate}, out); o.Band && err == nil {
+	if err = v.predict(t, s, e, prediction{name: name, rows: len(wanted), cols: count, differentiate: o.Band, evaluate: evaluate}, out); o.Band && err == nil {
 		out.Vector(name+"_band", widths...)
 	}
 	return err

@@ -17,11 +17,13 @@ type prediction struct {
 	rows, cols int
 	// Whether evaluate needs the influence whatever the variance.
 	differentiate bool
-	evaluate      func(t *work.Task, s *sample.Sample, e *method.Estimate, onCoefficients *[][]float64) (values, variances []float64)
+	// ownInfluence says that evaluate finds its variances without the influence on the coefficients.
+	ownInfluence bool
+	evaluate     func(t *work.Task, s *sample.Sample, e *method.Inference, onCoefficients *[][]float64) (values, variances []float64)
 }
 
 // predict writes a prediction and its standard errors.
-func (v Variance) predict(t *work.Task, s *sample.Sample, e *method.Estimate, p prediction, out result.Writer) error {
+func (v Variance) predict(t *work.Task, s *sample.Sample, e *method.Inference, p prediction, out result.Writer) error {
 	values, errors, err := v.measure(t, s, e, p)
 	if err == nil {
 		copy(out.Array(p.name, p.rows, p.cols), values)
@@ -31,10 +33,10 @@ func (v Variance) predict(t *work.Task, s *sample.Sample, e *method.Estimate, p 
 }
 
 // measure gives standard errors by resampling if the fit's are, and otherwise from the influence.
-func (v Variance) measure(t *work.Task, s *sample.Sample, e *method.Estimate, p prediction) (values, errors []float64, err error) {
+func (v Variance) measure(t *work.Task, s *sample.Sample, e *method.Inference, p prediction) (values, errors []float64, err error) {
 	var onCoefficients *[][]float64
-	if v.FromInfluence() || p.differentiate {
-		if err := needInfluence(e); err != nil {
+	if (v.FromInfluence() || p.differentiate) && !p.ownInfluence {
+		if err := needInfluence(e.Estimate); err != nil {
 			return nil, nil, err
 		}
 		influence := e.Influence(t)
@@ -43,9 +45,8 @@ func (v Variance) measure(t *work.Task, s *sample.Sample, e *method.Estimate, p 
 	values, variances := p.evaluate(t, s, e, onCoefficients)
 	var replicates [][]float64
 	if v.Resamples() {
-		replicates, _ = v.resample(t, s, e, len(values), func(t *work.Task, s *sample.Sample, e *method.Estimate) []float64 {
-			e.Settle(t)
-			values, _ := p.evaluate(t, s, e, nil)
+		replicates, _ = v.resample(t, s, e.Estimate, len(values), func(t *work.Task, s *sample.Sample, e *method.Estimate) []float64 {
+			values, _ := p.evaluate(t, s, e.PrepareInference(t, s.Clusters), nil)
 			return values
 		})
 	}

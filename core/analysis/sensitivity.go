@@ -15,7 +15,7 @@ import (
 // Sensitivity writes the treatment's coefficient under each of some direct effects of the instrument, or a
 // default grid. It writes too the tipping points: where the estimate, and each of its limits, is zero.
 func Sensitivity(
-	t *work.Task, s *sample.Sample, e *method.Estimate, v Variance, direct []float64, level float64, out result.Writer,
+	t *work.Task, s *sample.Sample, e *method.Inference, v Variance, direct []float64, level float64, out result.Writer,
 ) error {
 	under, err := directEffects(t, s, e)
 	if err != nil {
@@ -44,7 +44,7 @@ func Sensitivity(
 	if direct == nil {
 		direct = roundGrid(math.Abs(at(0).estimate/slope) + critical*math.Abs(at(0).se/slope))
 	}
-	evaluate := func(t *work.Task, part *sample.Sample, e *method.Estimate, _ *[][]float64) (values, variances []float64) {
+	evaluate := func(t *work.Task, part *sample.Sample, e *method.Inference, _ *[][]float64) (values, variances []float64) {
 		values, variances = make([]float64, len(direct)), make([]float64, len(direct))
 		if part == s {
 			for k, eta := range direct {
@@ -53,7 +53,7 @@ func Sensitivity(
 			}
 			return values, variances
 		}
-		under, err := e.Direct(t)
+		under, err := e.DirectEffect(t)
 		for k := 0; k < len(direct) && err == nil; k++ {
 			values[k], _ = under(t, direct[k], false)
 		}
@@ -64,9 +64,7 @@ func Sensitivity(
 		}
 		return values, nil
 	}
-	own := *e
-	own.Influence = func(*work.Task) [][]float64 { return nil } // the evaluation finds its own
-	values, errors, err := v.measure(t, s, &own, prediction{"sensitivity", len(direct), 1, false, evaluate})
+	values, errors, err := v.measure(t, s, e, prediction{ownInfluence: true, evaluate: evaluate})
 	if err != nil {
 		return err
 	}
@@ -84,20 +82,20 @@ func Sensitivity(
 	return nil
 }
 
-func directEffects(t *work.Task, s *sample.Sample, e *method.Estimate) (method.Direct, error) {
+func directEffects(t *work.Task, s *sample.Sample, e *method.Inference) (method.UnderDirectEffect, error) {
 	endogenous := s.Terms.Endogenous()
 	switch {
-	case e.Instruments != nil:
+	case e.Is(method.MadeInstruments):
 		return nil, fault.New(fault.Unsupported, `a direct effect is that of the instrument itself, so it needs first_stage = "ordinary"`)
-	case e.Direct == nil:
+	case !e.Can(method.AllowDirectEffect):
 		return nil, fault.New(fault.Unsupported, `a direct effect can be allowed for in the kappa methods, "marginal" and linear "2sps"`)
 	case len(endogenous) > 1 || endogenous[0].Varying || len(s.Instruments) > 1:
 		return nil, fault.New(fault.Unsupported, "a direct effect needs one instrument and one treatment with a constant effect, "+
 			"not %s and %s; several instruments can be combined into a score", s.Instruments, endogenous)
-	case e.Influence == nil:
-		return nil, needInfluence(e)
+	case !e.Can(method.Differentiate):
+		return nil, needInfluence(e.Estimate)
 	}
-	return e.Direct(t)
+	return e.DirectEffect(t)
 }
 
 // nearestZero follows a function with about some slope from 0 until it changes sign, or is NaN if it does not.

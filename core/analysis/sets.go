@@ -1,52 +1,83 @@
 package analysis
 
 import (
-	"fmt"
-	"strings"
+	"math"
+
+	"gonum.org/v1/gonum/stat/distuv"
 
 	"ivsurv/core/fault"
+	"ivsurv/core/firststage"
+	"ivsurv/core/inference"
 	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
 )
 
-// Inversion is whether an estimator's test can be inverted, and which others' can.
+// Inversion gives the analyses that rest on a test of each value of the treatment's coefficient:
+// the Anderson-Rubin confidence set, and the test of over-identification.
 type Inversion struct {
-	Supported bool
-	Methods   string
+	Supported bool         // whether the estimator has such a test
+	Methods   fault.Phrase // the fitter's methods that have one
+	// TooFewClusters says that the clusters cannot give the test its variance.
+	TooFewClusters bool
 }
 
+// refuse returns the reason that an estimate has no test to invert, or nil if it has one.
 func (v Inversion) refuse(s *sample.Sample, e *method.Estimate) error {
-	if !v.Supported {
-		return fault.New(fault.Unsupported, "Anderson-Rubin sets are for %s", v.Methods)
+	if !v.Supported || !e.Can(method.TestEachValue) {
+		return fault.Errorf(fault.Unsupported, "no_test_to_invert", "Anderson-Rubin sets are for %v", v.Methods)
 	}
+	return refuseTerms(s, e)
+}
+
+// refuseTerms returns the reason that no method has a test to invert for this model, or nil.
+func refuseTerms(s *sample.Sample, e *method.Estimate) error {
 	if endogenous := s.Terms.Endogenous(); len(endogenous) > 1 || endogenous[0].Varying {
-		return fault.New(fault.Unsupported, "an Anderson-Rubin set needs one treatment with a constant effect, not %s", endogenous)
+		return fault.Errorf(fault.Unsupported, "set_needs_one_treatment",
+			"an Anderson-Rubin set needs one treatment with a constant effect, not %v", endogenous)
 	}
 	return needInfluence(e)
 }
 
-// Advice says how to get a confidence set that a weak instrument does not spoil.
-func (v Inversion) Advice(s *sample.Sample, e *method.Estimate) string {
-	const set = `confint(fit, method = "anderson_rubin") gives a set that stays valid`
+// Advice says how to get a confidence set that stays valid with a weak instrument.
+func (v Inversion) Advice(s *sample.Sample, e *method.Estimate) fault.Phrase {
+	set := fault.Phrasef("%v gives a set that stays valid", fault.Output("anderson_rubin"))
 	switch {
-	case (Inversion{Supported: true}).refuse(s, e) != nil:
-		return "in a model with one treatment term, a constant effect and an analytic variance, " + set
+	case refuseTerms(s, e) != nil:
+		return fault.Phrasef("in a model with one treatment term, a constant effect and an analytic variance, %v", set)
+	case v.TooFewClusters:
+		return fault.Phrasef("with the instruments combined into one score, and %v, %v", v.Methods, set)
 	case v.Supported:
 		return set
 	case s.Propensity != nil:
-		return "with " + v.Methods + " and no `propensity`, " + set
+		return fault.Phrasef("with %v and no `propensity`, %v", v.Methods, set)
 	}
-	return "with " + v.Methods + ", " + set
+	return fault.Phrasef("with %v, %v", v.Methods, set)
 }
 
-// AndersonRubin inverts a test whose level does not depend on the instruments' strength.
+// nullTest returns the estimate's test. Its variance is the robust one, unless some instruments have too few events
+// for that. It is then model-based, and the text "rare_instruments" names them.
+func nullTest(t *work.Task, s *sample.Sample, e *method.Estimate, out result.Writer) (inference.Test, error) {
+	rare := firststage.RareInstruments(t, s, e.Horizon)
+	for _, v := range rare {
+		out.Text("rare_instruments", v.Name)
+	}
+	return e.Equation.NullTest(t, rare != nil)
+}
+
+// AndersonRubin writes "anderson_rubin": the values of the treatment's coefficient that the test does not reject, with
+// a row for each piece of that set. With too few clusters it writes one row of NaN, and a warning that says why.
 func (v Inversion) AndersonRubin(t *work.Task, s *sample.Sample, e *method.Estimate, level float64, out result.Writer) error {
 	if err := v.refuse(s, e); err != nil {
 		return err
 	}
-	test, err := e.NullTest(t)
+	if v.TooFewClusters {
+		out.Matrix("anderson_rubin", []float64{nan}, []float64{nan})
+		warnOfTooFewClusters(s, "no_clustered_test", "The Anderson-Rubin set is therefore missing", out)
+		return nil
+	}
+	test, err := nullTest(t, s, e, out)
 	if err != nil {
 		return err
 	}
@@ -58,31 +89,27 @@ func (v Inversion) AndersonRubin(t *work.Task, s *sample.Sample, e *method.Estim
 	return nil
 }
 
-// Roots warns if a search found none, or several.
-func Roots(s *sample.Sample, e *method.Estimate, advice string, out result.Writer) {
-	if e.Roots != nil && !e.Converged {
-		out.Warn(fault.NoRoot, "there is no estimate: no root of the estimating equation for %s was found; %s", s.Treatments(), advice)
+// Overidentification tests that some one effect agrees with every instrument. It writes "overidentification": the
+// statistic J, which is the least value of the Anderson-Rubin statistic, its degrees of freedom and its p-value.
+// It writes nothing unless there are several instruments and a test to invert.
+func (v Inversion) Overidentification(t *work.Task, s *sample.Sample, e *method.Estimate, out result.Writer) error {
+	if len(s.Instruments) < 2 || v.refuse(s, e) != nil {
+		return nil
 	}
-	if len(e.Roots) > 1 {
-		out.Vector("roots", e.Roots...)
-		out.Warn(fault.SeveralRoots, "the estimating equation has %d roots, with the coefficient of %s at %s; %s", len(e.Roots),
-			s.Treatments()[0], strings.ReplaceAll(strings.Trim(fmt.Sprintf("%.4g", e.Roots), "[]"), " ", ", "), advice)
+	degrees := float64(len(s.Instruments) - 1)
+	if v.TooFewClusters {
+		out.Vector("overidentification", nan, degrees, nan)
+		warnOfTooFewClusters(s, "no_clustered_test", "The test of over-identification is therefore missing", out)
+		return nil
 	}
-}
-
-// Profile writes the treatment's estimating function, and an objective, at each candidate for its coefficient.
-func Profile(t *work.Task, e *method.Estimate, candidates []float64, out result.Writer) error {
-	if e.Profile == nil {
-		return fault.New(fault.Unsupported, "a profile needs a treatment with a constant effect and one equation")
+	test, err := nullTest(t, s, e, out)
+	if err != nil {
+		return err
 	}
-	if len(candidates) == 0 {
-		return fault.New(fault.Argument, "the output \"profile\" needs `candidates`")
+	least, p := test.Least(), nan
+	if !math.IsNaN(least) {
+		p = distuv.ChiSquared{K: degrees}.Survival(max(least, 0))
 	}
-	at, factor, table := e.Profile(t), e.Terms[e.Treatment()].Factor, t.Columns(2, len(candidates))
-	for k, b := range candidates {
-		table[0][k], table[1][k] = at(b / factor)
-		table[0][k] /= factor
-	}
-	out.Matrix("profile", table...)
+	out.Vector("overidentification", least, degrees, p)
 	return nil
 }

@@ -28,7 +28,7 @@ type Variance struct {
 	First, Replicates int
 	Spread            string
 	// Refit is the estimator.
-	Refit func(t *work.Task, s *sample.Sample, from method.Start) *method.Estimate
+	Refit func(t *work.Task, s *sample.Sample, from method.Start) (*method.Estimate, error)
 }
 
 // Resamples reports whether it refits.
@@ -52,14 +52,14 @@ func (v Variance) errorDistribution(s *sample.Sample) distribution {
 
 // For fills in the default method for an estimate, or says why it cannot have the one asked for.
 func (v Variance) For(s *sample.Sample, m method.Estimator, e *method.Estimate) (Variance, error) {
-	if v.Method == "" && e.Influence == nil {
+	if v.Method == "" && !e.Can(method.Differentiate) {
 		v.Method = "bootstrap"
 	}
 	switch v.Method = cmp.Or(v.Method, "analytic"); {
 	case v.Method == "none":
 	case v.Method == "model" && kernel.AnyNegative(s.Weights):
 		return v, fault.New(fault.Unsupported, "with negative values of `%s` only the robust variance is valid", s.Name("weights"))
-	case v.Method == "model" && (!m.Supports.Has(method.ModelVariance) || e.ModelVariance == nil):
+	case v.Method == "model" && (!m.Supports.Has(method.ModelVariance) || !e.Can(method.GiveModelVariance)):
 		return v, fault.New(fault.Unsupported,
 			"this model (%s) has no model-based variance; use variance = \"analytic\" or \"bootstrap\"", m.Label)
 	case v.Method != "model" && s.ClusterCount() < 2:
@@ -72,15 +72,18 @@ func (v Variance) For(s *sample.Sample, m method.Estimator, e *method.Estimate) 
 }
 
 func needInfluence(e *method.Estimate) error {
-	if e.Influence == nil {
+	if !e.Can(method.Differentiate) {
 		return fault.New(fault.Unsupported, "a Cox model for censoring has no analytic influence; "+
 			"use variance = \"bootstrap\", or stratify the censoring instead")
 	}
 	return nil
 }
 
-// Covariance returns the coefficients', on the caller's scale, and writes any replicates.
-func (v Variance) Covariance(t *work.Task, s *sample.Sample, e *method.Estimate, out result.Writer) (linalg.Matrix, error) {
+// Covariance returns the coefficients' covariance on the caller's scale, and writes any replicates. The estimate's
+// Inference is needed only if it is Usable and the variance is FromInfluence, and may otherwise be nil.
+func (v Variance) Covariance(
+	t *work.Task, s *sample.Sample, e *method.Estimate, prepared *method.Inference, out result.Writer,
+) (linalg.Matrix, error) {
 	defer t.Release(t.Mark())
 	size := len(e.Terms)
 	if e.Derived != nil && !(e.Usable && v.Resamples()) {
@@ -90,9 +93,9 @@ func (v Variance) Covariance(t *work.Task, s *sample.Sample, e *method.Estimate,
 	case !e.Usable || v.Method == "none":
 		return linalg.Unknown(size), nil
 	case v.Method == "analytic":
-		return e.Unscale(e.Covariance(t)), nil
+		return e.Unscale(prepared.Covariance(t)), nil
 	case v.Method == "model":
-		return e.Unscale(e.ModelVariance(t)), nil
+		return e.Unscale(prepared.ModelVariance(t)), nil
 	case v.Method == "jackknife":
 		return v.jackknife(t, s, e, out), nil
 	}
@@ -148,7 +151,7 @@ func (v Variance) describeDerived(t *work.Task, s *sample.Sample, e *method.Esti
 func (v Variance) jackknife(t *work.Task, s *sample.Sample, e *method.Estimate, out result.Writer) linalg.Matrix {
 	replicates, _ := v.resample(t, s, e, len(e.Terms)+len(e.Derived), coefficients)
 	v.describeDerived(t, s, e, replicates[len(e.Terms):], out)
-	if e.Interval != nil && s.ClusterCount() == s.SubjectCount() {
+	if e.Is(method.MovesInSteps) && s.ClusterCount() == s.SubjectCount() {
 		out.Warn(fault.Bias, "this estimate moves in steps, and a jackknife of single subjects is then unreliable; "+
 			"use variance = \"bootstrap\"")
 	}
@@ -198,7 +201,10 @@ func (v Variance) resample(
 		if !part.HasEvents() || part.LacksInstrument() {
 			return nil
 		}
-		e := v.Refit(t, part, method.Start{Similar: observed})
+		e, err := v.Refit(t, part, method.Start{Similar: observed})
+		if err != nil {
+			return nil
+		}
 		newlyInfinite := slices.DeleteFunc(slices.Clone(e.Infinite), func(j int) bool { return slices.Contains(observed.Infinite, j) })
 		// The bootstrap draws again. The jackknife cannot, and loses only those coefficients.
 		if !e.Converged || !jackknife && (len(newlyInfinite) > 0 || !slices.Equal(e.Free, observed.Free)) {
@@ -225,8 +231,8 @@ func Wald(t *work.Task, e *method.Estimate, covariance linalg.Matrix, values []f
 }
 
 // Influence writes each row's on the coefficients.
-func Influence(t *work.Task, s *sample.Sample, e *method.Estimate, out result.Writer) error {
-	if err := needInfluence(e); err != nil {
+func Influence(t *work.Task, s *sample.Sample, e *method.Inference, out result.Writer) error {
+	if err := needInfluence(e.Estimate); err != nil {
 		return err
 	}
 	columns, factors := make([][]float64, len(e.Terms)), make([]float64, len(e.Terms))
@@ -235,13 +241,6 @@ func Influence(t *work.Task, s *sample.Sample, e *method.Estimate, out result.Wr
 	}
 	s.Scatter(t, out.Array("influence", s.Input.Rows, len(columns)), 0, columns, factors)
 	return nil
-}
-
-// KeepInfluence finds an estimate's once, for its covariance and for the outputs that follow.
-func KeepInfluence(t *work.Task, s *sample.Sample, e *method.Estimate) {
-	influence := e.Influence(t)
-	e.Influence = func(*work.Task) [][]float64 { return influence }
-	e.Covariance = func(t *work.Task) linalg.Matrix { return inference.Covariance(t, influence, s.Clusters) }
 }
 
 // byRow writes columns in the caller's row order.

@@ -8,7 +8,9 @@ import (
 // Bounds returns, at each time, the least that treating everyone could add to survival, and then the greatest:
 //
 //	G₀₀ - G₁₁ - p₁₀  and  G₀₀ - G₁₁ + p₀₁.
-func (tr *Trial) Bounds(t *work.Task, times []float64, differentiate bool) (values, variances []float64) {
+//
+// Unless allCauses is set, G is for the chosen cause alone, and the bounds are on the fall in its incidence.
+func (tr *Trial) Bounds(t *work.Task, times []float64, allCauses, differentiate bool) (values, variances []float64) {
 	const timesAtOnce = 8
 	values, variances = make([]float64, 2*len(times)), make([]float64, 2*len(times))
 	for from := 0; from < len(times); from += timesAtOnce {
@@ -17,7 +19,7 @@ func (tr *Trial) Bounds(t *work.Task, times []float64, differentiate bool) (valu
 		var sums []Sum
 		for _, shares := range [][4]float64{{2: -1}, {1: 1}} {
 			for _, time := range some {
-				sums = append(sums, Sum{Loss{Time: time, AllCauses: true}, [4]float64{0: 1, 3: -1}, shares})
+				sums = append(sums, Sum{Loss{Time: time, AllCauses: allCauses}, [4]float64{0: 1, 3: -1}, shares})
 			}
 		}
 		found, influence := tr.EvaluateAll(t, sums, differentiate)

@@ -8,8 +8,8 @@ package complier
 import (
 	"math"
 
-	"ivsurv/core/estimator"
 	"ivsurv/core/fault"
+	"ivsurv/core/firststage"
 	"ivsurv/core/glm"
 	"ivsurv/core/kernel"
 	"ivsurv/core/method"
@@ -53,7 +53,7 @@ func Check(t *work.Task, s *sample.Sample) error {
 	if !s.BinaryTrial() {
 		return fault.New(fault.Unsupported, "with no model, there must be one binary instrument and one binary treatment that does not change")
 	}
-	return s.CheckUnbroken(t, "an analysis with no model")
+	return s.CheckUnbroken(t, fault.Phrasef("an analysis with no model"))
 }
 
 // New takes a sample that passes Check.
@@ -70,7 +70,7 @@ func New(t *work.Task, s *sample.Sample, c *method.Compliance) *Trial {
 	}
 	rows, order := riskset.Sort(t, riskset.Unsorted{
 		Time: work.Gather(t, s.Rows.Time, last), Status: work.Gather(t, s.Rows.Status, last),
-		Strata: estimator.Cells(t, c.Arms(t), c.Treated),
+		Strata: firststage.Cells(t, c.Arms(t), c.Treated),
 	})
 	for k := range tr.cells {
 		tr.tabulate(t, k, rows, order)

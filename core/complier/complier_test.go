@@ -6,7 +6,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"ivsurv/core/estimator"
+	"ivsurv/core/firststage"
 	"ivsurv/core/sample"
 	"ivsurv/core/sample/sampletest"
 	"ivsurv/core/work"
@@ -21,11 +21,11 @@ func TestCurvesAndBoundsByHand(t *testing.T) {
 	}
 	sampletest.Run(t, sample.Rules{}, columns, func(task *work.Task, s *sample.Sample) {
 		require.NoError(t, Check(task, s))
-		trial := New(task, s, estimator.AssessCompliance(task, s))
+		trial := New(task, s, firststage.AssessCompliance(task, s))
 		values, influence := trial.Compliers(task, []Loss{{Time: 2}, {Time: 3, TimeLost: true}}, true)
 		require.InDeltaSlice(t, []float64{0.75, 1.5, 0.5, 1}, values, 1e-9)
 		require.Len(t, influence, 4)
-		bounds, _ := trial.Bounds(task, []float64{2}, false)
+		bounds, _ := trial.Bounds(task, []float64{2}, true, false)
 		require.InDeltaSlice(t, []float64{-0.125 - 0.25, -0.125 + 0.25}, bounds, 1e-9)
 		statistic, p := trial.Inequalities(task)
 		require.True(t, statistic < 0 && !math.IsInf(statistic, 0) && p == 1)

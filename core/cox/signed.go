@@ -96,7 +96,8 @@ func (m *Model) solveSigned(t *work.Task, s Solution, control Control) Solution 
 // set's sum passes zero. There are many, and which is found depends on the start.
 func (m *Model) findMaximum(t *work.Task, s Solution, control Control) Solution {
 	s = m.findRoot(t, s, control)
-	s.Converged = s.Converged && !kernel.AnyNegative(s.factorise(t, s.Free, 0).Pivots)
+	finite := slices.DeleteFunc(slices.Clone(s.Free), func(j int) bool { return slices.Contains(s.diverging, j) })
+	s.Converged = s.Converged && !kernel.AnyNegative(s.factorise(t, finite, 0).Pivots)
 	return s
 }
 

@@ -27,6 +27,9 @@ type Control struct {
 	Close float64
 	// Units are the standardised coefficients that equal 1 on the caller's scale.
 	Units []float64
+	// MayDiverge lists the columns, such as the levels of a factor, whose coefficients may be infinite without
+	// spoiling the others. A level with no events has such a coefficient.
+	MayDiverge []int
 }
 
 func (c Control) unit(column int) float64 {
@@ -45,6 +48,8 @@ type Solution struct {
 	Free, Equations []int
 	Iterations      int
 	Converged       bool
+	// diverging lists the columns whose coefficients were still moving when findRoot had solved the equations.
+	diverging []int
 }
 
 // Solve sets the equations' scores to zero by moving the free coefficients.
@@ -118,7 +123,7 @@ const (
 // findRoot is Newton's method for any equation, damped so that |U| falls. gonum's
 // Newton only minimises, and this slope need not be symmetric.
 func (m *Model) findRoot(t *work.Task, s Solution, control Control) Solution {
-	s.Converged = false
+	s.Converged, s.diverging = false, nil
 	previous := math.Inf(1)
 	for s.Iterations = 0; linalg.Finite(s.Score...); s.Iterations++ {
 		inverse, ok := s.Information.Select(s.Equations, s.Free).Inverse(t)
@@ -129,6 +134,10 @@ func (m *Model) findRoot(t *work.Task, s Solution, control Control) Solution {
 		step := inverse.Apply(score)
 		length := largest(step)
 		arrived := length <= control.Tolerance || length < trustedStep && length > previous/2
+		if !arrived && length > previous/2 {
+			s.diverging = s.divergingColumns(step, control)
+			arrived = s.diverging != nil
+		}
 		if arrived || s.Iterations == control.MaxIterations {
 			s.Converged = arrived && s.finite()
 			break
@@ -152,6 +161,27 @@ func (m *Model) findRoot(t *work.Task, s Solution, control Control) Solution {
 	return s
 }
 
+// divergingColumns takes a Newton step that is not shrinking. If the equations are solved all the same, because only
+// coefficients that may diverge are still moving and their part in the equations has faded away, it returns their columns.
+func (s Solution) divergingColumns(step []float64, control Control) (columns []int) {
+	const leastTolerance = 1e-12 // below which rounding error would stop the iteration first
+	gain := 0.0
+	for k, j := range s.Free {
+		if math.Abs(step[k]) < trustedStep {
+			continue
+		}
+		if !slices.Contains(control.MayDiverge, j) {
+			return nil
+		}
+		columns = append(columns, j)
+		gain += math.Abs(step[k] * s.Score[s.Equations[k]])
+	}
+	if gain > max(control.Tolerance, leastTolerance)*math.Abs(s.LogLik) {
+		return nil
+	}
+	return columns
+}
+
 // Bread returns ∂Coef[Free] / ∂Score[Equations].
 func (s Solution) Bread(t *work.Task) linalg.Matrix {
 	if slices.Equal(s.Free, s.Equations) {
@@ -164,8 +194,11 @@ func (s Solution) Bread(t *work.Task) linalg.Matrix {
 // Infinite lists the columns whose coefficients were still growing when the
 // likelihood had stopped.
 func (s Solution) Infinite(t *work.Task, control Control) (columns []int) {
-	if !s.Converged || !slices.Equal(s.Free, s.Equations) {
+	if !s.Converged {
 		return nil
+	}
+	if s.diverging != nil || !slices.Equal(s.Free, s.Equations) {
+		return s.diverging
 	}
 	factor := s.factorise(t, s.Free, 0)
 	for k, step := range factor.Solve(linalg.Pick(s.Score, s.Free)) {

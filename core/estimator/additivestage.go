@@ -16,8 +16,8 @@ import (
 // additiveOptions are those that every additive regression takes.
 var additiveOptions = []string{"hazard", "tau", "censoring"}
 
-// lingers reports whether competing events stay at risk.
-func lingers(o method.Options, s *sample.Sample) bool {
+// isSubdistribution reports whether competing events stay at risk.
+func isSubdistribution(o method.Options, s *sample.Sample) bool {
 	return o.Hazard != "cause_specific" && s.Rows.Count(riskset.Competing) > 0
 }
 
@@ -30,7 +30,7 @@ func checkAdditive(t *work.Task, o method.Options, s *sample.Sample) error {
 	if hasCensoringModel && (o.Hazard == "cause_specific" || o.Cause == 0) {
 		return fault.New(fault.Argument, "`censoring` applies to the subdistribution hazard of competing risks only")
 	}
-	if lingers(o, s) && s.Delayed(t, false) {
+	if isSubdistribution(o, s) && s.Delayed(t, false) {
 		return fault.New(fault.Unsupported, "the subdistribution hazard cannot take `%s` other than 0: after a competing event "+
 			"a subject's weight would need the distribution of entry times, and its covariates are not observed. "+
 			"Use hazard = \"cause_specific\"", s.Name("entry"))
@@ -39,36 +39,38 @@ func checkAdditive(t *work.Task, o method.Options, s *sample.Sample) error {
 }
 
 // solveAdditive fits an additive model as the last stage.
-func (s *stages) solveAdditive(t *work.Task, o method.Options, columns sample.Variables) (*method.Estimate, *regression) {
+func (s *stages) solveAdditive(t *work.Task, o method.Options, columns sample.Variables) (lastStage, error) {
 	r := s.newRegression(t, columns, len(columns)-len(columns.Varying()))
 	problem := additive.Problem{
 		Rows: s.Rows, Columns: columns.Columns(), Constant: r.size, Weights: s.Weights, Horizon: s.Horizon, Times: s.Times,
 	}
 	if o.Hazard != "cause_specific" {
 		problem.Censoring = &additive.Censoring{
-			Strata: s.CensoringStrata, Covariates: s.CensoringCovariates.Columns(), Control: controlOf(o.Iteration, s.from),
+			Strata: s.CensoringStrata, Covariates: s.CensoringCovariates.Columns(), Control: controlOf(o.Iteration, s.Start),
 		}
 	}
 	model, converged := additive.Fit(t, problem)
 	if !converged {
-		return &method.Estimate{Failure: fault.New(fault.Convergence,
-			"the Cox model for censoring, on %s, did not converge", s.CensoringCovariates)}, r
+		return lastStage{}, fault.Errorf(fault.Convergence, "censoring_model_failed",
+			"the Cox model for censoring, on %v, did not converge", s.CensoringCovariates)
 	}
 	r.Model, r.coef, r.free = model, model.Coef, model.Information.Kept()
 	r.equations, r.bread = r.free, model.Information.Inverse(t).Select(r.free, r.free)
 
-	e := r.estimate(s, true)
-	e.Settle, e.ModelVariance, e.TimeAtRisk = model.PrepareInference, r.eventSandwich, model.TimeAtRisk()
-	e.Report = func(t *work.Task, out result.Writer) {
+	r.timeAtRisk = model.TimeAtRisk()
+
+	e, routines := r.estimate(s, true), r.routines(method.Everyone)
+	if len(s.CensoringCovariates) > 0 && isSubdistribution(o, s.Sample) { // the Cox model for censoring is not differentiated
+		routines = method.Routines{Hazard: routines.Hazard}
+	}
+	e.Stages.TimeAtRisk = r.timeAtRisk
+	e.Reports = append(e.Reports, func(t *work.Task, out result.Writer) {
 		out.Vector("events", float64(len(model.Baseline().Events)))
-		reportSteps(t, e.Hazard, out)
-	}
-	if len(s.CensoringCovariates) > 0 && lingers(o, s.Sample) { // that model has no derivative here
-		e.Influence, e.Covariance, e.Processes = nil, nil, nil
-	}
+		reportSteps(t, routines.Hazard, out)
+	})
 	if treatment := e.Treatment(); treatment >= 0 {
 		// The equation is linear, and the slope of a quadratic objective.
-		e.Profile = func(*work.Task) func(float64) (float64, float64) {
+		e.Equation.Profile = func(*work.Task) func(float64) (float64, float64) {
 			return func(b float64) (equation, objective float64) {
 				gap := r.coef[treatment] - b
 				equation = gap / r.treatmentBread()[slices.Index(r.free, treatment)]
@@ -76,7 +78,7 @@ func (s *stages) solveAdditive(t *work.Task, o method.Options, columns sample.Va
 			}
 		}
 	}
-	return e, r
+	return lastStage{r, e, model.PrepareInference, routines}, nil
 }
 
 // reportSteps gives the cumulative time-varying coefficients at every event.

@@ -6,6 +6,7 @@ import (
 
 	"ivsurv/core/cox"
 	"ivsurv/core/fault"
+	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
 	"ivsurv/core/method"
@@ -22,6 +23,8 @@ type coxRegression struct {
 	solution cox.Solution
 	control  cox.Control
 	start    []float64
+	merged   []int     // the columns that despiteRareLevels left out
+	roots    []float64 // the treatment's standardised coefficient at each root, if they were searched for
 }
 
 // newCox readies a model in which the first size columns have coefficients.
@@ -31,7 +34,12 @@ func (s *stages) newCox(t *work.Task, o method.Iteration, columns sample.Variabl
 		Rows: s.Rows, Columns: columns.Columns(), Levels: columns.Levels(),
 		Weights: r.weights, Offset: s.Offset, Efron: o.Ties == "efron", Margin: o.Margin,
 	}
-	r.control = controlOf(o, s.from)
+	r.control = controlOf(o, s.Start)
+	for j, v := range columns {
+		if v.Role == sample.Covariate && (v.Levels != nil || v.Codes != nil) {
+			r.control.MayDiverge = append(r.control.MayDiverge, j)
+		}
+	}
 	if o.Signed == "floor" && kernel.AnyNegative(r.weights) {
 		problem.Floor = &cox.Floor{Nu: o.Nu}
 		for _, v := range columns {
@@ -39,10 +47,10 @@ func (s *stages) newCox(t *work.Task, o method.Iteration, columns sample.Variabl
 			r.control.Units = append(r.control.Units, 1/v.Factor) // the paper's starts, unlike ours, depend on the units
 		}
 	}
-	if s.from.Similar != nil {
-		copy(r.start, s.from.Similar.Coef)
+	if s.Start.Similar != nil {
+		copy(r.start, s.Start.Similar.Coef)
 	}
-	if s.evenCensoring && s.CensoringStrata.Count > 1 {
+	if s.equaliseCensoring && s.CensoringStrata.Count > 1 {
 		problem.Censoring = &cox.Censoring{Groups: s.CensoringStrata, Weights: s.Weights}
 	}
 	r.model = cox.New(t, problem)
@@ -65,19 +73,27 @@ const maxWidening = 2
 
 // solveCox fits the model in which every column is its own instrument. A start may be given.
 func (s *stages) solveCox(t *work.Task, o method.Iteration, columns sample.Variables, start []float64) *coxRegression {
+	r := s.despiteRareLevels(t, columns, func(columns sample.Variables) *coxRegression {
+		return s.solveWidening(t, o, columns, start)
+	})
+	s.AddSolution(r.coef)
+	return r
+}
+
+// solveWidening is one attempt of solveCox, which widens the margin for negative weights until there is a root.
+func (s *stages) solveWidening(t *work.Task, o method.Iteration, columns sample.Variables, start []float64) *coxRegression {
 	all := linalg.Range(0, len(columns))
 	for widening := 0.0; ; widening++ {
 		mark, widened := t.Mark(), o
 		widened.Margin += widening
 		r := s.newCox(t, widened, columns, len(columns))
-		if r.Iteration = o; s.from.Similar == nil {
+		if r.Iteration = o; s.Start.Similar == nil {
 			copy(r.start, start)
 		}
-		if !r.resume(t, s.resumed()) {
+		if !r.resume(t, s.Resumed()) {
 			r.adopt(t, r.model.Solve(t, r.start, all, all, r.control))
 		}
 		if skips := r.model.Signed && r.model.Floor == nil && o.MaxIterations > 1; r.converged() || !skips || widening == maxWidening {
-			s.solution = append(s.solution, r.coef...)
 			return r
 		}
 		t.Release(mark)
@@ -101,22 +117,23 @@ func (r *coxRegression) adopt(t *work.Task, s cox.Solution) {
 
 func (r *coxRegression) converged() bool { return r.solution.Converged && r.model.Events() > 0 }
 
-func (r *coxRegression) settle(t *work.Task) { r.model.PrepareInference(t, r.coef) }
+func (r *coxRegression) prepare(t *work.Task) { r.model.PrepareInference(t, r.coef) }
 
+// estimate returns the model's coefficients, with the reports of its events and its convergence.
 func (r *coxRegression) estimate(t *work.Task, s *stages) *method.Estimate {
 	e := r.regression.estimate(s, r.converged())
-	e.Infinite, e.Settle, e.Horizon = r.solution.Infinite(t, r.control), r.settle, min(e.Horizon, r.model.Horizon)
-	e.Skipped = float64(r.model.Skipped) / float64(r.model.Skipped+r.model.Events())
-	e.Report = func(_ *work.Task, out result.Writer) {
+	e.Infinite, e.Horizon = r.solution.Infinite(t, r.control), min(e.Horizon, r.model.Horizon)
+	e.Weighting.Skipped = float64(r.model.Skipped) / float64(r.model.Skipped+r.model.Events())
+	e.Reports = append(e.Reports, func(_ *work.Task, out result.Writer) {
 		r.reportCounts(out)
 		r.warn(e, out)
-	}
-	if e.Treatment() >= 0 {
-		e.Profile = func(t *work.Task) func(float64) (float64, float64) {
-			return r.along(t, func(stop cox.Stop) float64 { return stop.LogLik })
-		}
-	}
+	})
 	return e
+}
+
+// likelihoodProfile is the Profile of a model whose objective is its weighted log partial likelihood.
+func (r *coxRegression) likelihoodProfile(t *work.Task) func(float64) (float64, float64) {
+	return r.along(t, func(stop cox.Stop) float64 { return stop.LogLik })
 }
 
 func (r *coxRegression) reportCounts(out result.Writer) {
@@ -138,12 +155,17 @@ func (r *coxRegression) warn(e *method.Estimate, out result.Writer) {
 	case e.Converged:
 	case r.model.Events() == 0:
 		out.Warn(fault.Convergence, "there is no estimate: negative weights cancel the risk set of every event")
-	case e.Roots != nil: // the search speaks for itself
+	case e.Is(method.SearchedForRoots): // analysis.Roots warns, with advice that depends on the other methods
 	case !e.Usable:
 		out.Warn(fault.Convergence, "there is no estimate: no root of the estimating equation was found within %d iterations",
 			r.MaxIterations)
 	case r.MaxIterations > 1:
 		out.Warn(fault.Convergence, "Ran out of iterations and did not converge")
+	}
+	if len(r.merged) > 0 {
+		out.Warnf(fault.InfiniteCoefficient, "rare_level_merged", "a level with under ten events left the equation without a root, so "+
+			"%v was left out of the hazard model and has no coefficient. That merges the rare level with another, in predictions too. "+
+			"To choose which, merge the levels yourself", linalg.Pick(e.Terms, r.merged))
 	}
 	if len(e.Infinite) > 0 && r.MaxIterations > 1 {
 		out.Warn(fault.InfiniteCoefficient, "Loglik converged before variable %s; coefficient may be infinite",
@@ -182,4 +204,26 @@ func (r *coxRegression) along(t *work.Task, objective func(cox.Stop) float64) fu
 		}
 		return math.NaN(), math.NaN()
 	}
+}
+
+// treatmentAlone returns its coefficient and, if wanted, a chain whose one equation has its influence.
+// The first stages must enter through the weights alone.
+func (r *coxRegression) treatmentAlone(t *work.Task, differentiate bool) (float64, *inference.Chain) {
+	j := r.columns.First(sample.Treatment)
+	if !r.converged() || !slices.Contains(r.free, j) {
+		return math.NaN(), nil
+	}
+	if !differentiate {
+		return r.coef[j] * r.columns[j].Factor, nil
+	}
+	r.prepare(t)
+	combination, chain := linalg.New(1, len(r.columns)), r.Chain
+	for f, value := range r.treatmentBread() {
+		combination.Data[r.equations[f]] = value * r.columns[j].Factor
+	}
+	model := r.model.Combined(t, combination)
+	if chain.Model = model; chain.Censoring != nil {
+		chain.Censoring = model.AddByCensoring
+	}
+	return r.coef[j] * r.columns[j].Factor, &chain
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"ivsurv/core/fault"
+	"ivsurv/core/firststage"
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
@@ -22,15 +23,15 @@ func structuralAdditive(o method.Options) method.Estimator {
 	return method.Estimator{
 		Population: method.Treated, Plot: "cumulative",
 		Estimand: " that the treatment causes among the treated, for each unit of time, averaged over follow-up.",
-		Needs:    method.Needs{Instrument: true, OneTerm: true, Switching: true, Instead: `method = "2sps"`},
+		Needs:    method.Needs{Instrument: true, OneTerm: true, Switching: true, Instead: fault.Option("method", "2sps")},
 		Takes:    []string{"tau", "centre"},
 		Check: func(t *work.Task, s *sample.Sample, _ result.Writer) error {
 			if o.Hazard == "subdistribution" && s.Rows.Count(riskset.Competing) > 0 {
 				return fault.New(fault.Unsupported, `method = "g" models the cause-specific hazard, and not the subdistribution's`)
 			}
-			return checkStructural(t, s, `method = "g"`)
+			return checkStructural(t, s, fault.Option("method", "g"))
 		},
-		Fit: func(t *work.Task, s *sample.Sample, from method.Start) *method.Estimate {
+		Fit: func(t *work.Task, s *sample.Sample, from method.Start) (*method.Estimate, error) {
 			return fitCumulative(t, o, s, from)
 		},
 	}
@@ -40,18 +41,16 @@ func structuralAdditive(o method.Options) method.Estimator {
 type cumulativeFit struct {
 	*sample.Sample
 	model      *structural.Cumulative
-	instrument centredInstrument
+	instrument firststage.CentredInstrument
 	baseline   riskset.Baseline // a slot for each step, after the origin
 	// By subject: its last slot and its time, both cut at τ.
 	slots []int32
 	times []float64
 }
 
-func fitCumulative(t *work.Task, o method.Options, s *sample.Sample, from method.Start) *method.Estimate {
+func fitCumulative(t *work.Task, o method.Options, s *sample.Sample, from method.Start) (*method.Estimate, error) {
 	stages, treatment := newStages(s, from), s.Treatments()[0]
-	f := &cumulativeFit{Sample: s, instrument: stages.centreInstrument(t, func(curved sample.Variables) string {
-		return splines(curved) + " in the formula"
-	})}
+	f := &cumulativeFit{Sample: s, instrument: stages.CentreInstrument(t, firststage.SplinesInModel)}
 	rule := structural.Rule{Centre: o.Centre, Zero: treatment.Standard(0), Tau: s.Horizon, Margin: o.Margin}
 	if from.Similar != nil {
 		rule.Tau, rule.Margin = from.Similar.Horizon, 0
@@ -59,23 +58,27 @@ func fitCumulative(t *work.Task, o method.Options, s *sample.Sample, from method
 	f.model = structural.Fit(t, f.history(t, treatment), rule)
 	steps := f.model.Steps
 	if len(steps) == 0 {
-		return &method.Estimate{Failure: fault.New(fault.Data,
+		return nil, fault.New(fault.Data,
 			"at the first event %s says too little about %s among those at risk, so no "+
 				"time can be kept. The instrument is too weak for this method, unless `margin` in iv_control() is lowered",
-			s.Instruments, treatment)}
+			s.Instruments, treatment)
 	}
-	e := &method.Estimate{Terms: s.Treatments(), Horizon: rule.Tau, Converged: from.Similar == nil || !f.model.Stopped,
-		Shapes: stages.shapes}
-	if e.Regressions = stages.regressions; from.Similar == nil && (f.model.Stopped || math.IsInf(o.Tau, 1)) {
+	converged := from.Similar == nil || !f.model.Stopped
+	e := &method.Estimate{
+		Terms: s.Treatments()[:1], Free: []int{0}, Horizon: rule.Tau, Converged: converged, Usable: converged, Stages: stages.Fitted,
+	}
+	e.Stages.Solution = nil // the one pass over the rows costs more than the first stage, so there is little to resume
+	if from.Similar == nil && (f.model.Stopped || math.IsInf(o.Tau, 1)) {
 		e.Horizon = steps[len(steps)-1].Time
 	}
 	f.layOut(t, e.Horizon)
 	weights, reached := s.BySubject(t, s.Weights), work.Gather(t, f.baseline.Cumulate(t, f.baseline.Increments[1]), f.slots)
 	exposure := kernel.Dot(weights, f.times)
-	e.Coef, e.Hazard = []float64{kernel.Dot(weights, reached) / exposure}, f.hazard(treatment)
-	e.Report = func(t *work.Task, out result.Writer) { f.report(t, e, !math.IsInf(o.Tau, 1), out) }
-	e.Processes = func(t *work.Task) ([]float64, []inference.Process) { return f.processes(t, e) }
-	return withInfluence(e, s, func(t *work.Task) []float64 {
+	e.Coef = []float64{kernel.Dot(weights, reached) / exposure}
+	e.Reports = append(e.Reports, func(t *work.Task, out result.Writer) { f.report(t, e, !math.IsInf(o.Tau, 1), out) })
+	routines := method.Routines{Hazard: f.hazard(treatment)}
+	routines.Processes = func(t *work.Task) ([]float64, []inference.Process) { return f.processes(t, e, routines) }
+	routines.Influence = subjectInfluence(s, func(t *work.Task) []float64 {
 		masses := work.Zeros[float64](t, f.baseline.Len())
 		for subject, slot := range f.slots {
 			masses[slot] += weights[subject] / exposure
@@ -86,12 +89,13 @@ func fitCumulative(t *work.Task, o method.Options, s *sample.Sample, from method
 		}
 		return influence
 	})
+	return e.Offer(nil, routines), nil
 }
 
 func (f *cumulativeFit) history(t *work.Task, treatment sample.Variable) structural.History {
 	h := structural.History{
 		Time: f.Rows.Time, Status: f.Rows.Status, Next: f.Next(t), First: f.FirstRows,
-		X: treatment.Values, Z: f.ToRows(t, f.instrument.values), Weights: f.Weights,
+		X: treatment.Values, Z: f.ToRows(t, f.instrument.Values), Weights: f.Weights,
 	}
 	if h.First == nil {
 		h.First = work.Range(t, 0, f.Len())
@@ -143,7 +147,7 @@ func (f *cumulativeFit) influence(t *work.Task, masses [][][]float64) [][]float6
 		kernel.Gather(influence[j], byRow[0], f.model.First)
 		kernel.Gather(byInstrument[j], byRow[1], f.model.First)
 	})
-	f.instrument.addInfluence(t, influence, byInstrument)
+	f.instrument.AddInfluence(t, influence, byInstrument)
 	return influence
 }
 
@@ -194,7 +198,7 @@ func (f *cumulativeFit) report(t *work.Task, e *method.Estimate, requested bool,
 }
 
 // processes are B - β t and, for the test of no effect, B; each over its standard error.
-func (f *cumulativeFit) processes(t *work.Task, e *method.Estimate) ([]float64, []inference.Process) {
+func (f *cumulativeFit) processes(t *work.Task, e *method.Estimate, routines method.Routines) ([]float64, []inference.Process) {
 	defer t.Release(t.Mark())
 	times, b := quantilesOf(f.events(t, e.Horizon)), f.baseline.Cumulate(t, f.baseline.Increments[1])
 	observed, of := make([]float64, len(times)), method.Functionals{}
@@ -203,10 +207,10 @@ func (f *cumulativeFit) processes(t *work.Task, e *method.Estimate) ([]float64, 
 		masses[f.baseline.Slot(0, time)], observed[k] = 1, b[f.baseline.Slot(0, time)]
 		of.ByBaseline = append(of.ByBaseline, [][]float64{nil, masses})
 	}
-	influence := e.Hazard.Influence(t, of, nil)
+	influence := routines.Hazard.Influence(t, of, nil)
 	none := inference.Process{Observed: slices.Clone(observed), Covariance: inference.Covariance(t, influence, f.Clusters)}
 	kernel.AddScaled(observed, times, -e.Coef[0])
-	slope := e.Influence(t)[0]
+	slope := routines.Influence(t)[0]
 	for k, time := range times {
 		kernel.AddScaled(influence[k], slope, -time)
 	}

@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"ivsurv/core/method"
+	"ivsurv/core/riskset"
 	"ivsurv/core/sample"
 	"ivsurv/core/sample/sampletest"
 	"ivsurv/core/work"
@@ -38,7 +39,9 @@ func fitTo(
 		require.NoError(t, err)
 		s, err = m.Accept(s)
 		require.NoError(t, err)
-		check(task, m.Fit(task, s, method.Start{}))
+		e, err := m.Fit(task, s, method.Start{})
+		require.NoError(t, err)
+		check(task, e)
 	})
 }
 
@@ -87,7 +90,7 @@ func TestTheMarginalEquation(t *testing.T) {
 		fitTo(t, columns, "ivcox", "marginal", func(o *method.Options) { o.Adjust = adjust },
 			func(task *work.Task, e *method.Estimate) {
 				require.InDelta(t, math.Log(4), e.Coefficients()[0], 1e-9)
-				test, err := e.NullTest(task)
+				test, err := e.Equation.NullTest(task, false)
 				require.NoError(t, err)
 				statistic, _ := test.Statistic(e.Coef[0])
 				require.InDelta(t, 0, statistic, 1e-12)
@@ -110,8 +113,8 @@ func TestModelsWithNoInstrument(t *testing.T) {
 	columns := sampletest.Columns{"covariate": twelve["treatment"], "status": twelve["status"], "time": twelve["time"]}
 	for fitter, expected := range map[string][]float64{"wcoxph": {math.Log(1.0 / 3), 4.0 / 3}, "addhaz": {-1.0 / 3, 1.0 / 9}} {
 		fitTo(t, columns, fitter, "", asIs, func(task *work.Task, e *method.Estimate) {
-			e.Settle(task)
-			require.InDeltaSlice(t, expected, append(e.Coefficients(), e.Unscale(e.ModelVariance(task)).Data...), 1e-9)
+			variance := e.PrepareInference(task, riskset.Groups{}).ModelVariance(task)
+			require.InDeltaSlice(t, expected, append(e.Coefficients(), e.Unscale(variance).Data...), 1e-9)
 		})
 	}
 }
@@ -120,7 +123,7 @@ func TestNeedsAreChecked(t *testing.T) {
 	columns := sampletest.Columns{"instrument": {0, 1, 2}, "treatment": {0, 1, 1}, "status": {1, 1, 1}, "time": {1, 2, 3}}
 	sampletest.Run(t, sample.Rules{}, columns, func(_ *work.Task, s *sample.Sample) {
 		_, err := method.Method{Name: "wang", New: wang}.Make(method.Defaults()).Accept(s)
-		require.ErrorContains(t, err, "the instrument `instrument` is not binary (0 or 1), as method = \"wang\" needs")
+		require.ErrorContains(t, err, "the instrument `instrument` is not binary (0 or 1), as \"method\": \"wang\" needs")
 		_, err = marginal(method.Defaults()).Accept(s)
 		require.NoError(t, err)
 	})

@@ -21,13 +21,13 @@ import (
 // failureTime is the rank-preserving structural failure time model (Robins and Tsiatis, 1991), with re-censoring.
 func failureTime(o method.Options) method.Estimator {
 	return method.Estimator{
-		Label: "ivaft", Population: method.Everyone, Plot: "counterfactual",
+		Label: fault.Fitter("ivaft"), Population: method.Everyone, Plot: "counterfactual",
 		Estimand: ": time on treatment uses up life exp(coef) times as fast as time off it, for everyone alike.",
 		Needs: method.Needs{Instrument: true, BinaryInstrument: true, Encouragement: true, OneTerm: true, Switching: true,
-			Instead: `ivaddhaz(method = "g")`},
+			Instead: fault.Fitter("ivaddhaz", "method", "g")},
 		Check: checkFailureTime,
-		Fit: func(t *work.Task, s *sample.Sample, from method.Start) *method.Estimate {
-			return fitFailureTime(t, o, s, from)
+		Fit: func(t *work.Task, s *sample.Sample, from method.Start) (*method.Estimate, error) {
+			return fitFailureTime(t, o, s, from), nil
 		},
 	}
 }
@@ -43,7 +43,7 @@ func checkFailureTime(t *work.Task, s *sample.Sample, out result.Writer) error {
 	case given != 1 && given != s.Input.Rows:
 		return fault.New(fault.Argument, "ivaft needs `censor_time`: for every row, when the subject's follow-up would have ended without an event")
 	}
-	if err := checkStructural(t, s, "ivaft"); err != nil {
+	if err := checkStructural(t, s, fault.Fitter("ivaft")); err != nil {
 		return err
 	}
 	censor, order := censorTimes(t, s), s.Order(t)
@@ -104,34 +104,35 @@ func fitFailureTime(t *work.Task, o method.Options, s *sample.Sample, from metho
 	scan := tr.Scan(t, from.Similar != nil)
 	zeros := scan.Crossings(t, 0)
 	e := &method.Estimate{Terms: sample.Variables{term}, Coef: []float64{math.NaN()}, Derived: []float64{math.NaN()},
-		Horizon: s.Horizon}
-	if e.Converged = len(zeros) > 0; e.Converged {
+		Free: []int{0}, Converged: len(zeros) > 0, Usable: len(zeros) > 0, Horizon: s.Horizon, Properties: method.MovesInSteps}
+	if e.Converged {
 		e.Coef[0] = (zeros[0] + zeros[len(zeros)-1]) / 2
 		e.Derived[0] = withoutSwitching(t, tr, e.Coef[0], o.Iteration)
 	}
-	e.Interval = func(t *work.Task, level float64) inference.Interval {
+	e.Equation.Interval = func(t *work.Task, level float64) inference.Interval {
 		return scan.Interval(t, distuv.UnitNormal.Quantile((1+level)/2))
 	}
 	var limits inference.Interval
 	if from.Similar == nil {
-		limits = e.Interval(t, 0.95)
+		limits = e.Equation.Interval(t, 0.95)
 	}
-	e.Report = func(_ *work.Task, out result.Writer) {
+	e.Reports = append(e.Reports, func(_ *work.Task, out result.Writer) {
 		out.Vector("events", float64(s.Rows.Count(riskset.Event)))
 		out.Vector("test_based", limits.Lower, limits.Upper, scan.AtZero(), 2*distuv.UnitNormal.Survival(math.Abs(scan.AtZero())))
 		warnOfZeros(zeros, limits, out)
-	}
-	e.Profile = func(t *work.Task) func(float64) (float64, float64) {
+	})
+	e.Equation.Profile = func(t *work.Task) func(float64) (float64, float64) {
 		return func(psi float64) (float64, float64) { return tr.Statistic(t, psi), math.NaN() }
 	}
-	e.Counterfactual = func(t *work.Task, nobodySwitches bool) riskset.Table {
+	var routines method.Routines
+	routines.Counterfactual = func(t *work.Task, nobodySwitches bool) riskset.Table {
 		u := tr.Counterfactual(t, e.Coef[0], nobodySwitches)
 		u.Strata = riskset.GroupBy(t, tr.Arm)
 		rows, order := riskset.Sort(t, u)
 		return rows.Tabulate(t, work.Gather(t, tr.Weights, order))
 	}
 	// The score has steps, so its slope is taken across the interval.
-	return withInfluence(e, s, func(t *work.Task) []float64 {
+	routines.Influence = subjectInfluence(s, func(t *work.Task) []float64 {
 		influence, slope := work.Alloc[float64](t, len(tr.Time)), math.NaN()
 		if tr.Score(t, e.Coef[0], influence); linalg.Finite(limits.Lower, limits.Upper) {
 			slope = (tr.Score(t, limits.Upper, nil) - tr.Score(t, limits.Lower, nil)) / (limits.Upper - limits.Lower)
@@ -139,6 +140,7 @@ func fitFailureTime(t *work.Task, o method.Options, s *sample.Sample, from metho
 		kernel.Affine(influence, influence, 0, -1/slope)
 		return influence
 	})
+	return e.Offer(nil, routines)
 }
 
 // withoutSwitching is the log hazard ratio of the arms, had each kept to its own treatment.

@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"ivsurv/core/fault"
+	"ivsurv/core/firststage"
 	"ivsurv/core/glm"
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
@@ -18,7 +19,7 @@ import (
 // weighted by Abadie's κ, by its projection on the outcome, or by that truncated.
 type kappa struct {
 	iteration       method.Iteration
-	projection      *projection // nil for none
+	projection      *firststage.Projection // nil for none
 	lowest, highest float64
 }
 
@@ -27,11 +28,11 @@ func plainKappa(o method.Options) method.Estimator {
 }
 
 func projectedKappa(o method.Options) method.Estimator {
-	return kappa{o.Iteration, (*projection)(&o.Projection), math.Inf(-1), math.Inf(1)}.estimator()
+	return kappa{o.Iteration, (*firststage.Projection)(&o.Projection), math.Inf(-1), math.Inf(1)}.estimator()
 }
 
 func truncatedKappa(o method.Options) method.Estimator {
-	return kappa{o.Iteration, (*projection)(&o.Projection), o.Truncate[0], o.Truncate[1]}.estimator()
+	return kappa{o.Iteration, (*firststage.Projection)(&o.Projection), o.Truncate[0], o.Truncate[1]}.estimator()
 }
 
 func (k kappa) estimator() method.Estimator {
@@ -39,9 +40,9 @@ func (k kappa) estimator() method.Estimator {
 		Population: method.Compliers, Estimand: " among compliers, who take the treatment if and only if the instrument encourages it.",
 		Needs: method.Needs{
 			Instrument: true, BinaryTreatment: true, BinaryInstrument: true, Encouragement: true,
-			Instead: `method = "marginal" or "2sps"`,
+			Instead: fault.Option("method", "marginal", "2sps"),
 		},
-		Takes: []string{"propensity", "censoring"}, Supports: method.OwnWeights,
+		Takes:   []string{"propensity", "censoring"},
 		Assumes: method.ManyComplierEvents | method.CommonCensoring | method.LargeStrata,
 		Check:   k.check, Fit: k.fit,
 	}
@@ -52,38 +53,41 @@ func (k kappa) check(t *work.Task, s *sample.Sample, out result.Writer) error {
 		out.Warn(fault.Bias, "with several rows for a subject of `%s`, a projected weight can be biased; method = \"kappa\" is not",
 			s.Name("id"))
 	}
-	if s.Propensity == nil && s.Delayed(t, true) {
+	if s.Propensity == nil && s.Delayed(t, true) && !firststage.AdjustsForEntry(t, s) {
 		out.Warn(fault.Bias, "entry (`%s`) is delayed, and the propensity is estimated among those who entered. "+
 			"That is biased if treatment affects entry; give `propensity` if it is known", s.Name("entry"))
 	}
 	if k.projection == nil {
-		return checkEvenCensoring(s)
+		return checkCensoringGroups(s)
 	}
-	return cmp.Or(checkEvenCensoring(s), k.projection.checkSize(s))
+	return cmp.Or(checkCensoringGroups(s), k.projection.CheckSize(s))
 }
 
-func (k kappa) fit(t *work.Task, s *sample.Sample, from method.Start) *method.Estimate {
+func (k kappa) fit(t *work.Task, s *sample.Sample, from method.Start) (*method.Estimate, error) {
 	stages := newStages(s, from)
-	stages.evenCensoring = true
-	c := stages.assessCompliance(t)
+	stages.equaliseCensoring = true
+	c := stages.Compliance(t)
 	p := projected{Compliance: c, z: c.Encouraged}
 	if k.projection != nil {
-		p.z, p.cells = k.projection.fit(t, stages, c)
+		p.z, p.cells = k.projection.Fit(t, &stages.Stages, c)
 	}
 	k.weigh(t, stages, p, nil)
 	r := stages.solveCox(t, k.iteration, s.Terms, nil)
 	e := r.estimate(t, stages)
-	e.Compliance, e.Hazard, e.Bounds = c, r.hazard(method.Compliers), []float64{k.lowest, k.highest}
-	e.Direct = func(t *work.Task) (method.Direct, error) { return k.direct(t, s, p, e) }
+	e.Weighting.Bounds = []float64{k.lowest, k.highest}
+	e.Equation.Profile = r.likelihoodProfile
 	if k.projection != nil {
-		e.Unprojected = func(t *work.Task) *method.Estimate {
+		e.Properties |= method.Projected
+		e.Weighting.Unprojected = func(t *work.Task) *method.Estimate {
 			plain := newStages(s, method.Start{Similar: e})
-			plain.evenCensoring = true
-			plain.reweigh(t, c.Kappas(t))
+			plain.equaliseCensoring = true
+			plain.Reweigh(t, c.Kappas(t))
 			return plain.solveCox(t, k.iteration, s.Terms, nil).estimate(t, plain)
 		}
 	}
-	return e
+	routines := r.routines(method.Compliers)
+	routines.DirectEffect = func(t *work.Task) (method.UnderDirectEffect, error) { return k.direct(t, s, p, e) }
+	return e.Offer(r.prepare, routines), nil
 }
 
 // projected is the instrument, or its projection and the regressions that made that.
@@ -111,17 +115,17 @@ func (k kappa) weigh(t *work.Task, s *stages, p projected, ratios []float64) fun
 	})
 	kernel.Clamp(weights, k.lowest, k.highest)
 	unclipped := func(i int) float64 { return kernel.Inside(weights[i], k.lowest, k.highest) }
-	s.link(p.Regression, inference.Factor, func(i int) float64 {
+	s.Link(p.Regression, inference.Factor, func(i int) float64 {
 		u, _, against, ratio := parts(i)
 		return unclipped(i) * (1 - 2*p.Treated[i]) * (1 - u) * ratio / (against * against)
 	})
 	for _, cell := range p.cells {
-		s.link(cell, inference.Factor, func(i int) float64 {
+		s.Link(cell, inference.Factor, func(i int) float64 {
 			_, odds, _, ratio := parts(i)
 			return unclipped(i) * (2*p.Treated[i] - 1) * (1 + ratio*odds)
 		})
 	}
-	s.reweigh(t, weights)
+	s.Reweigh(t, weights)
 	return func(i int) float64 {
 		u, odds, _, _ := parts(i)
 		return -unclipped(i) * (1 - u) * odds

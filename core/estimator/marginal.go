@@ -6,8 +6,10 @@ import (
 
 	"ivsurv/core/cox"
 	"ivsurv/core/fault"
+	"ivsurv/core/firststage"
 	"ivsurv/core/glm"
 	"ivsurv/core/inference"
+	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
 	"ivsurv/core/method"
 	"ivsurv/core/result"
@@ -37,15 +39,14 @@ func marginal(o method.Options) method.Estimator {
 				return !m.weighted() && (len(s.Instruments) == 1 && !m.leavesOut || m.pooled)
 			},
 		},
-		Takes: []string{"adjust", "combine"},
-		Supports: method.NullTest | method.SupportIf(m.weighted(), method.OwnWeights) | method.SupportIf(!m.weighted() &&
-			!m.pooled, method.ModelVariance),
-		Check: m.check, Fit: m.fit,
+		Takes:    []string{"adjust", "combine"},
+		Supports: method.NullTest | method.SupportIf(!m.weighted() && !m.pooled, method.ModelVariance),
+		Check:    m.check, Fit: m.fit,
 	}
 	if m.weighted() {
-		e.Label, e.Needs.Instead, e.Estimand = method.Setting("adjust", o.Adjust), `adjust = "regression"`, populationAverage+"."
+		e.Label, e.Needs.Instead, e.Estimand = fault.Option("adjust", o.Adjust), fault.Option("adjust", "regression"), populationAverage+"."
 	} else if m.pooled {
-		e.Label, e.Needs.Instead = method.Setting("combine", o.Combine), `combine = "first_stage"`
+		e.Label, e.Needs.Instead = fault.Option("combine", o.Combine), fault.Option("combine", "first_stage")
 	}
 	if m.byInstrument {
 		e.Takes = append(e.Takes, "propensity")
@@ -66,111 +67,137 @@ func (m marginalEquation) check(_ *work.Task, s *sample.Sample, out result.Write
 	return nil
 }
 
-func (m marginalEquation) fit(t *work.Task, s *sample.Sample, from method.Start) (e *method.Estimate) {
-	stages, terms, predictors := newStages(s, from), s.Terms, Predictors(s)
-	var compliance *method.Compliance
+func (m marginalEquation) fit(t *work.Task, s *sample.Sample, from method.Start) (*method.Estimate, error) {
+	stages, terms, predictors := newStages(s, from), s.Terms, firststage.Predictors(s)
 	if m.weighted() {
-		terms, predictors, compliance = s.Treatments(), s.Instruments, m.weigh(t, stages)
+		m.weigh(t, stages)
+		terms, predictors = s.Treatments(), s.Instruments
 	}
+	var last lastStage
 	if m.pooled && len(s.Instruments) > 1 {
-		e = pool(t, stages, m.iteration, terms)
+		last = pool(t, stages, m.iteration, terms)
 	} else {
-		instruments := m.combine(t, stages, terms, predictors)
-		var r *coxRegression
-		if e, r = stages.solveInstrumented(t, m.iteration, terms, instruments); m.leavesOut {
-			e.Instruments = instruments
-		}
-		e.ModelVariance = r.eventSandwich
-		e.Profile = func(t *work.Task) func(float64) (float64, float64) {
-			// The equation has no objective, so minus half its test statistic stands in.
-			if len(terms.Endogenous()) > 1 {
-				return r.along(t, func(cox.Stop) float64 { return math.NaN() })
-			}
-			test, _ := e.NullTest(t)
-			return r.along(t, func(stop cox.Stop) float64 {
-				statistic, _ := test.Statistic(stop.At)
-				return -statistic / 2
-			})
-		}
+		e, r := stages.solveInstrumented(t, m.iteration, terms, m.combine(t, stages, terms, predictors))
+		e.Equation.Profile = func(t *work.Task) func(float64) (float64, float64) { return m.profile(t, stages, r, e) }
+		last = lastStage{r.regression, e, r.prepare, r.routines(method.Everyone)}
+		last.routines.ModelVariance = r.eventSandwich
 	}
-	e.Compliance = compliance
-	e.Direct = func(*work.Task) (method.Direct, error) { return m.direct(stages, terms, e), nil }
-	e.NullTest = func(t *work.Task) (inference.Test, error) {
-		test := m.nullTest(t, stages, terms, e)
+	e := last.estimate
+	last.routines.DirectEffect = func(*work.Task) (method.UnderDirectEffect, error) { return m.direct(stages, terms, e), nil }
+	e.Equation.NullTest = func(t *work.Task, modelBased bool) (inference.Test, error) {
+		test := m.nullTest(t, stages, e, modelBased)
 		test.Far = screen(t, s, func(part *sample.Sample) inference.Test {
 			thinned := newStages(part, method.Start{})
-			if !m.weighted() {
-				return m.nullTest(t, thinned, part.Terms, e)
+			if m.weighted() {
+				m.weigh(t, thinned)
 			}
-			m.weigh(t, thinned)
-			return m.nullTest(t, thinned, part.Treatments(), e)
+			return m.nullTest(t, thinned, e, false)
 		})
 		return test, nil
 	}
-	return e
+	return last.complete(), nil
 }
 
-func (m marginalEquation) nullTest(t *work.Task, s *stages, terms sample.Variables, e *method.Estimate) inference.Test {
-	return scoreTest(t, s.weighting().newCox(t, m.iteration, slices.Concat(terms, s.Instruments), len(terms)), e)
+// profile follows the treatment's equation. That is not the slope of any objective, so minus half the
+// Anderson-Rubin statistic stands in for one, if there is one endogenous term.
+func (m marginalEquation) profile(t *work.Task, s *stages, r *coxRegression, e *method.Estimate) func(float64) (float64, float64) {
+	if len(e.Terms.Endogenous()) > 1 {
+		return r.along(t, func(cox.Stop) float64 { return math.NaN() })
+	}
+	test := m.nullTest(t, s, e, firststage.RareInstruments(t, s.Sample, e.Horizon) != nil)
+	return r.along(t, func(stop cox.Stop) float64 {
+		statistic, _ := test.Statistic(stop.At)
+		return -statistic / 2
+	})
+}
+
+// nullTest returns the score test of every instrument's equation, under the weights that the stages have made.
+func (m marginalEquation) nullTest(t *work.Task, s *stages, e *method.Estimate, modelBased bool) inference.Test {
+	terms := s.Terms
+	if m.weighted() {
+		terms = s.Treatments()
+	}
+	weighting := &stages{Stages: *s.WeightsOnly()}
+	return scoreTest(t, weighting.newCox(t, m.iteration, slices.Concat(terms, s.Instruments), len(terms)), e, modelBased)
 }
 
 // combine returns one instrument for each endogenous term.
 func (m marginalEquation) combine(t *work.Task, s *stages, terms, predictors sample.Variables) (instruments sample.Variables) {
 	endogenous := terms.Endogenous()
 	if m.leavesOut {
-		return s.leaveOneOut(t, endogenous, predictors)
+		return s.LeaveOneOut(t, endogenous, predictors)
 	}
 	if len(s.Instruments) == len(endogenous) {
 		return s.Instruments
 	}
 	for k, term := range endogenous {
-		fitted := s.predictLinear(t, term, predictors)
+		fitted := s.PredictLinear(t, term, predictors)
 		instruments = append(instruments, sample.Variable{Name: term.Name, Role: sample.Instrument,
-			Column: linalg.Column{Values: fitted.values}})
-		s.link(fitted.regression, len(terms)+k, nil)
+			Column: linalg.Column{Values: fitted.Values}})
+		s.Link(fitted.Regression, len(terms)+k, nil)
 	}
 	return instruments
 }
 
 // weigh weighs by 1 / P(Z | X), or by 1 / P(D | X).
-func (m marginalEquation) weigh(t *work.Task, s *stages) (c *method.Compliance) {
+func (m marginalEquation) weigh(t *work.Task, s *stages) {
 	var outcome, probability []float64
 	var regression *glm.Model
 	if m.byInstrument {
-		c = s.assessCompliance(t).Orient(s.BySubject(t, s.Sample.Weights))
+		c := s.Compliance(t).Orient(s.BySubject(t, s.Sample.Weights))
 		outcome, probability, regression = c.Encouraged, c.Propensity, c.Regression
 	} else {
 		outcome = s.Indicator(t, s.Treatments()[0])
-		regression = s.regress(t, "treatment", logisticOn(t, s.Sample, outcome, s.Covariates()), nil)
+		regression = s.Regress(t, "treatment", firststage.LogisticOn(t, s.Sample, outcome, s.Covariates()), nil)
 		probability = regression.Fitted
 	}
 	factor := work.Alloc[float64](t, len(outcome))
 	for i := range factor {
 		factor[i] = 1 / method.ChanceOf(outcome[i], probability[i])
 	}
-	s.link(regression, inference.Factor, func(i int) float64 { return (1 - 2*outcome[i]) * factor[i] * factor[i] })
-	s.reweigh(t, factor)
-	return c
+	s.Link(regression, inference.Factor, func(i int) float64 { return (1 - 2*outcome[i]) * factor[i] * factor[i] })
+	s.Reweigh(t, factor)
 }
 
 // solveInstrumented solves the equation with one instrument for each endogenous term.
 func (s *stages) solveInstrumented(
 	t *work.Task, o method.Iteration, terms, instruments sample.Variables,
 ) (*method.Estimate, *coxRegression) {
-	r := s.newCox(t, o, slices.Concat(terms, instruments), len(terms))
 	treatment := terms[terms.First(sample.Treatment)]
-	search := cox.Search{Profile: r.profile(r.model), TwoValued: treatment.Levels != nil, Trust: s.from.Similar != nil}
-	for j, term := range terms {
-		if term.Endogenous() {
-			search.Instrumented = append(search.Instrumented, j)
+	r := s.despiteRareLevels(t, slices.Concat(terms, instruments), func(columns sample.Variables) *coxRegression {
+		r := s.newCox(t, o, columns, len(terms))
+		search := cox.Search{Profile: r.profile(r.model), TwoValued: treatment.Levels != nil, Trust: s.Start.Similar != nil}
+		for j, term := range terms {
+			if term.Endogenous() {
+				search.Instrumented = append(search.Instrumented, j)
+			}
 		}
-	}
-	solution, roots := search.Solve(t, r.start, r.instrumented())
-	r.adopt(t, solution)
+		solution, roots := search.Solve(t, r.start, r.instrumented())
+		r.adopt(t, solution)
+		r.roots = roots
+		return r
+	})
 	e := r.estimate(t, s)
-	e.Roots = []float64{}
-	for _, root := range roots {
+	e.Properties |= method.SearchedForRoots
+	for _, root := range r.roots {
 		e.Roots = append(e.Roots, root*treatment.Factor)
 	}
 	return e, r
+}
+
+// direct refits with the offset η Z.
+func (m marginalEquation) direct(s *stages, terms sample.Variables, fitted *method.Estimate) method.UnderDirectEffect {
+	return func(t *work.Task, eta float64, differentiate bool) (float64, []float64) {
+		moved, own := *s.Sample, *s
+		moved.Offset = work.Zeros[float64](t, s.Len())
+		copy(moved.Offset, s.Offset)
+		kernel.AddScaled(moved.Offset, s.Instruments[0].Values, eta/s.Instruments[0].Factor)
+		own.Sample, own.Start = &moved, method.Start{Similar: fitted}
+		_, r := own.solveInstrumented(t, m.iteration, terms, s.Instruments)
+		b, chain := r.treatmentAlone(t, differentiate)
+		if chain == nil {
+			return b, nil
+		}
+		return b, chain.Influence(t, chain.Equations([]int{0}))[0]
+	}
 }

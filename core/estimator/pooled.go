@@ -16,22 +16,22 @@ import (
 // pool solves the marginal equation with each instrument in turn, and averages the
 // estimates with weights 1 / s, s being the model-based standard error of the
 // treatment's coefficient.
-func pool(t *work.Task, s *stages, o method.Iteration, terms sample.Variables) *method.Estimate {
+func pool(t *work.Task, s *stages, o method.Iteration, terms sample.Variables) lastStage {
 	var parts []*coxRegression
 	var estimates []*method.Estimate
 	var precisions []float64
-	roots := []float64{}
+	var roots []float64
 	for k := range s.Instruments {
 		own := *s
-		if s.from.Similar != nil {
-			own.from.Similar = s.from.Similar.Parts[k]
+		if s.Start.Similar != nil {
+			own.Start.Similar = s.Start.Similar.Stages.Parts[k]
 		}
 		e, part := own.solveInstrumented(t, o, terms, s.Instruments[k:k+1])
 		if !e.Converged || !slices.Contains(e.Free, e.Treatment()) {
-			e.Converged, e.Usable, e.Roots, e.Profile = false, false, []float64{}, nil
-			return e
+			e.Converged, e.Usable, e.Roots = false, false, nil
+			return lastStage{part.regression, e, part.prepare, part.routines(method.Everyone)}
 		}
-		if part.settle(t); len(e.Roots) > 1 {
+		if part.prepare(t); len(e.Roots) > 1 {
 			roots = e.Roots
 		}
 		a := part.treatmentBread()
@@ -44,11 +44,15 @@ func pool(t *work.Task, s *stages, o method.Iteration, terms sample.Variables) *
 		kernel.AddScaled(r.coef, part.coef, precisions[k]/kernel.Sum(precisions))
 	}
 	e := r.estimate(t, s)
-	e.Converged, e.Usable, e.Roots, e.Parts = true, true, roots, estimates
-	e.Processes, e.Profile = nil, nil // it solves no one equation
-	e.Influence = func(t *work.Task) [][]float64 { return pooledInfluence(t, r.regression, parts, precisions) }
-	e.Covariance = func(t *work.Task) linalg.Matrix { return inference.Covariance(t, e.Influence(t), s.Clusters) }
-	return e
+	e.Converged, e.Usable = true, true
+	e.Properties |= method.SearchedForRoots
+	e.Roots, e.Stages.Parts = roots, estimates
+	// The pooled estimate solves no one equation, so it has no Processes and no Profile.
+	routines := method.Routines{
+		Influence: func(t *work.Task) [][]float64 { return pooledInfluence(t, r.regression, parts, precisions) },
+		Hazard:    r.hazard(method.Everyone),
+	}
+	return lastStage{r.regression, e, r.prepare, routines}
 }
 
 // pooledInfluence counts that the pooling weights are estimates too, which

@@ -22,6 +22,8 @@ type regression struct {
 	size    int
 	weights []float64 // the case weights times the factor
 
+	timeAtRisk []float64 // by row, in an additive model; nil in a Cox model
+
 	coef []float64
 	// free is the coefficients that are not aliased, equations the column whose
 	// equation each answers, and bread their derivative in those equations.
@@ -31,18 +33,40 @@ type regression struct {
 
 func (s *stages) newRegression(t *work.Task, columns sample.Variables, size int) *regression {
 	return &regression{
-		Chain:    inference.Chain{Weights: s.Weights, Factor: s.factor, Links: s.links, Subjects: s.Subjects, FirstRows: s.FirstRows},
-		clusters: s.Clusters, columns: columns, size: size, weights: linalg.Product(t, s.Weights, s.factor),
+		Chain:    inference.Chain{Weights: s.Weights, Factor: s.Factor, Links: s.Links, Subjects: s.Subjects, FirstRows: s.FirstRows},
+		clusters: s.Clusters, columns: columns, size: size, weights: linalg.Product(t, s.Weights, s.Factor),
 	}
 }
 
-// estimate fills in what every regression has.
+// estimate returns the regression's coefficients, with what its first stages found.
 func (r *regression) estimate(s *stages, converged bool) *method.Estimate {
 	return &method.Estimate{
 		Terms: r.columns[:r.size], Coef: r.coef, Free: r.free, Converged: converged, Usable: converged, Horizon: s.Horizon,
-		Weights: s.factor, Shapes: s.shapes, Solution: s.solution, Regressions: s.regressions,
-		Influence: r.influence, Covariance: r.covariance, Processes: r.processes, Hazard: r.hazard(method.Everyone),
+		Properties: s.properties(), Weighting: method.Weighting{Factor: s.Factor}, Stages: s.Fitted,
 	}
+}
+
+// routines returns those that every regression has. Its predictions are for the given population.
+func (r *regression) routines(population method.Population) method.Routines {
+	return method.Routines{Influence: r.influence, Covariance: r.covariance, Processes: r.processes, Hazard: r.hazard(population)}
+}
+
+// modelBasedCovariance returns the covariance of some estimating equations if the model holds, for use where the robust
+// one rests on too few events. It is their information, as a rate of events, times the weight of a typical event,
+// Σ W² δ / Σ W δ. Clusters and sampling weights add to the variance in ways that the information cannot show. So if the
+// robust covariance is the larger on average, tr(model⁻¹ robust) / k > 1, the result is scaled up by that factor.
+func (r *regression) modelBasedCovariance(t *work.Task, information, robust linalg.Matrix) linalg.Matrix {
+	baseline := r.Model.Baseline()
+	weights := work.Gather(t, r.weights, baseline.Events)
+	factor := kernel.Dot(weights, weights) / kernel.Sum(weights)
+	if r.timeAtRisk != nil { // an additive model's information is in time at risk, and not in events
+		factor *= kernel.Sum(weights) / kernel.Dot(r.timeAtRisk, r.weights)
+	}
+	model := information.Copy()
+	kernel.Affine(model.Data, model.Data, 0, factor)
+	designEffect := kernel.Dot(linalg.Factorise(t, model, nil, 1e-14).Inverse(t).Data, robust.Data) / float64(model.Rows)
+	kernel.Affine(model.Data, model.Data, 0, max(1, designEffect))
+	return model
 }
 
 func (r *regression) influence(t *work.Task) [][]float64 {
@@ -126,3 +150,14 @@ func (r *regression) totalInfluence(
 	linalg.AddTimes(t, influence, slopes, onCoefficients)
 	return influence
 }
+
+// lastStage is a solved regression, with the parts from which an estimator completes its Estimate.
+type lastStage struct {
+	*regression
+	estimate *method.Estimate
+	prepare  func(t *work.Task)
+	routines method.Routines
+}
+
+// complete returns the Estimate, with the routines as they now stand.
+func (l lastStage) complete() *method.Estimate { return l.estimate.Offer(l.prepare, l.routines) }

@@ -13,9 +13,9 @@ import (
 	"ivsurv/core/work"
 )
 
-// scoreTest is the robust test that the instruments' marginal equations are zero once
+// scoreTest is the test, robust unless modelBased is set, that the instruments' marginal equations are zero once
 // the covariates' are solved. The null model has the estimate's terms and every instrument.
-func scoreTest(t *work.Task, null *coxRegression, e *method.Estimate) inference.Test {
+func scoreTest(t *work.Task, null *coxRegression, e *method.Estimate, modelBased bool) inference.Test {
 	profile, instruments := null.profile(null.model), linalg.Range(null.size, len(null.columns))
 	if profile.Control.Close = 1e-8; e.Converged {
 		profile.Start = e.Coef
@@ -38,6 +38,9 @@ func scoreTest(t *work.Task, null *coxRegression, e *method.Estimate) inference.
 		chain := null.Chain
 		chain.Model = null.model.Combined(t, efficient)
 		covariance := chain.Covariance(t, linalg.Range(0, len(instruments)), null.clusters)
+		if modelBased {
+			covariance = null.modelBasedCovariance(t, efficient.Sandwich(t, stop.Information), covariance)
+		}
 		if len(instruments) == 1 {
 			spread = math.Sqrt(covariance.At(0, 0)) / math.Abs(stop.Slope)
 		}

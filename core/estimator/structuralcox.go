@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"ivsurv/core/fault"
+	"ivsurv/core/firststage"
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
@@ -21,7 +22,7 @@ import (
 func structuralCox(o method.Options) method.Estimator {
 	return method.Estimator{
 		Population: method.Treated, Estimand: " among the treated, against their own hazard without treatment.", Plot: "profile",
-		Needs: method.Needs{Instrument: true, OneTerm: true, Instead: `method = "marginal" or "2sps"`},
+		Needs: method.Needs{Instrument: true, OneTerm: true, Instead: fault.Option("method", "marginal", "2sps")},
 		Takes: []string{"propensity", "at"},
 		Check: func(t *work.Task, s *sample.Sample, _ result.Writer) error {
 			switch {
@@ -35,9 +36,9 @@ func structuralCox(o method.Options) method.Estimator {
 			case o.At != 0 && o.At < s.Rows.FirstEvent():
 				return fault.New(fault.Argument, "`at` is %g, but the first event is at %g", o.At, s.Rows.FirstEvent())
 			}
-			return checkStructural(t, s, `method = "g"`)
+			return checkStructural(t, s, fault.Option("method", "g"))
 		},
-		Fit: func(t *work.Task, s *sample.Sample, from method.Start) *method.Estimate {
+		Fit: func(t *work.Task, s *sample.Sample, from method.Start) (*method.Estimate, error) {
 			return fitStructuralCox(t, o, s, from)
 		},
 	}
@@ -46,63 +47,109 @@ func structuralCox(o method.Options) method.Estimator {
 // survivalFit is a model for Λ and the equation's other parts, in the order of that model's rows.
 type survivalFit struct {
 	*coxRegression
-	order      []int32 // where they are in the sample; nil if in its order
+	sample     *sample.Sample // that model's rows, whose strata are its own
+	order      []int32        // where they are in the sample; nil if in its order
 	risk, z, d []float64
 }
 
-func fitStructuralCox(t *work.Task, o method.Options, s *sample.Sample, from method.Start) *method.Estimate {
+func fitStructuralCox(t *work.Task, o method.Options, s *sample.Sample, from method.Start) (*method.Estimate, error) {
 	stages, treatment := newStages(s, from), s.Treatments()[0]
-	instrument := stages.centreInstrument(t, splineAdvice)
-	f := fitSurvival(t, o.Iteration, s, instrument.values)
-	events := riskset.Sorted(t, work.Pick(t, f.model.Rows.Time, f.model.Baseline().Events))
-	e := &method.Estimate{Terms: s.Treatments(), Horizon: o.At, Shapes: stages.shapes, Regressions: stages.regressions}
+	instrument := stages.CentreInstrument(t, firststage.SplinesInPropensity)
+	f := fitSurvival(t, o.Iteration, s, instrument.Values)
+	if !f.converged() {
+		return nil, fault.Errorf(fault.Convergence, "survival_model_failed",
+			"the Cox model on %v, %v and the covariates did not converge", treatment, s.Instruments)
+	}
+	e := &method.Estimate{Terms: s.Treatments()[:1], Free: []int{0}, Horizon: o.At, Stages: stages.Fitted}
+	e.Stages.Solution = nil // the Cox model, which is most of the work, does not resume
 	if from.Similar != nil {
 		e.Horizon = from.Similar.Horizon
 	} else if o.At == 0 {
-		e.Horizon = inference.Quantile(events, 0.9)
+		e.Horizon = eventQuantiles(t, s, 0.9)[0]
 	}
-	if !f.converged() {
-		return &method.Estimate{Failure: fault.New(fault.Convergence,
-			"the Cox model on %s, %s and the covariates did not converge", treatment, s.Instruments)}
-	}
-	e.Coef, e.Roots = []float64{f.solve(t, e.Horizon)}, []float64{}
+	e.Coef = []float64{f.solve(t, e.Horizon)}
 	e.Converged = !math.IsNaN(e.Coef[0])
-	e.Report = func(t *work.Task, out result.Writer) {
-		table := t.Columns(2, 3)
-		for k := range table[0] {
-			table[0][k] = inference.Quantile(events, float64(k+1)/4)
-			table[1][k] = f.solve(t, table[0][k]) * treatment.Factor
-		}
-		out.Vector("events", float64(len(events)))
-		out.Matrix("quartiles", table...)
+	e.Usable = e.Converged
+	if treatment.Binary() { // any other treatment has its own warning, in report
+		e.Properties = method.SearchedForRoots
 	}
-	e.Profile = func(t *work.Task) func(float64) (float64, float64) {
+	e.Reports = append(e.Reports, func(t *work.Task, out result.Writer) { f.report(t, s, e, out) })
+	e.Equation.Profile = func(t *work.Task) func(float64) (float64, float64) {
 		hazards := f.hazards(t, e.Horizon)
 		return func(psi float64) (float64, float64) {
 			return f.equation(t, hazards, psi) * treatment.Factor, math.NaN()
 		}
 	}
-	return withInfluence(e, s, func(t *work.Task) []float64 {
+	influence := subjectInfluence(s, func(t *work.Task) []float64 {
 		columns := f.derivatives(t, e.Horizon, e.Coef[0])
-		instrument.addInfluence(t, columns[:1], columns[1:])
+		instrument.AddInfluence(t, columns[:1], columns[1:])
 		return columns[0]
 	})
+	return e.Offer(nil, method.Routines{Influence: influence}), nil
+}
+
+// eventQuantiles returns quantiles of the event times. An event counts as often as its weight holds the least weight of any
+// event, so equal weights give R's default quantiles, and whole numbers give those of the data with its rows repeated.
+func eventQuantiles(t *work.Task, s *sample.Sample, shares ...float64) []float64 {
+	defer t.Release(t.Mark())
+	events := s.Rows.With(t, riskset.Event)
+	sorted, order := riskset.Sort(t, riskset.Unsorted{Time: work.Pick(t, s.Rows.Time, events), Status: work.Gather(t, s.Rows.Status, events)})
+	counts := work.Gather(t, work.Pick(t, s.Weights, events), order)
+	least, total := slices.Min(counts), 0.0
+	for k, weight := range counts {
+		total += weight / least
+		counts[k] = total
+	}
+	// at returns the event time at a position, from 0, among the repeated events.
+	at := func(position float64) float64 {
+		return sorted.Time[min(kernel.CountUpTo(counts, position), len(counts)-1)]
+	}
+	quantiles := make([]float64, len(shares))
+	for k, share := range shares {
+		whole, part := math.Modf(share * (total - 1))
+		quantiles[k] = (1-part)*at(whole) + part*at(whole+1)
+	}
+	return quantiles
+}
+
+// report writes the number of events, and "quartiles": the quartiles of their times, and the coefficient that is found
+// from survival at each. It warns of a failure that centring the treatment may cure, and of a cell that is not followed for long enough.
+func (f survivalFit) report(t *work.Task, s *sample.Sample, e *method.Estimate, out result.Writer) {
+	treatment := e.Terms[0]
+	times, coefficients := eventQuantiles(t, s, 0.25, 0.5, 0.75), make([]float64, 3)
+	for k, time := range times {
+		coefficients[k] = f.solve(t, time) * treatment.Factor
+	}
+	out.Vector("events", float64(s.Rows.Count(riskset.Event)))
+	out.Matrix("quartiles", times, coefficients)
+	if !e.Converged && !treatment.Binary() {
+		out.Warnf(fault.NoRoot, "no_root_uncentred", "there is no estimate: no root of the estimating equation for %v was found. This "+
+			"method compares each subject with their own survival at a dose of 0, and fails if few are near that. Centre the treatment "+
+			"at a dose that is common, by subtracting it (the mean is %.4g); or use %v", treatment, treatment.Centre,
+			fault.Option("method", "marginal", "2sps"))
+	}
+	// A stratum that ends early compares its own subjects at an earlier time, which is still valid. A cell does not.
+	if f.order != nil && f.sample.Coverage(t, riskset.Groups{}).Shortfall(e.Horizon, sample.RiskScale).Share > sample.TrivialShortfall {
+		out.Warnf(fault.FollowUp, "cell_unobserved", "survival is compared at time %.4g, but at some values of %v and %v nobody is "+
+			"followed for so long. That biases the estimate: set %v to a time that all reach", e.Horizon, treatment, s.Instruments,
+			fault.Option("at"))
+	}
 }
 
 // fitSurvival fits Breslow's Cox model on D, Z, DZ and X or, if that is all there is, a curve in each cell of a binary D and Z.
 func fitSurvival(t *work.Task, o method.Iteration, s *sample.Sample, centred []float64) (f survivalFit) {
 	d, z, own := s.Treatments()[0], s.Instruments[0], s
-	product := numeric(linalg.Product(t, d.Values, z.Values))
+	product := sample.Variable{Column: linalg.Column{Values: linalg.Product(t, d.Values, z.Values)}}
 	columns := slices.Concat(sample.Variables{d, z, product}, s.Covariates()).As(sample.Covariate)
 	f.z, f.d = centred, work.Alloc[float64](t, s.Len())
 	kernel.Affine(f.d, d.Values, d.Standard(0), 1)
 	if d.Levels != nil && z.Levels != nil && len(columns) == 3 && s.Rows.Strata() == 1 && s.Offset == nil {
-		own, f.order = s.Regrouped(t, Cells(t, s.Indicator(t, z), s.Indicator(t, d)))
+		own, f.order = s.Regrouped(t, firststage.Cells(t, s.Indicator(t, z), s.Indicator(t, d)))
 		columns, f.z, f.d = nil, work.Gather(t, f.z, f.order), work.Gather(t, f.d, f.order)
 	}
-	o.Ties = "breslow"
+	o.Ties, f.sample = "breslow", own
 	f.coxRegression = newStages(own, method.Start{}).solveCox(t, o, columns, nil)
-	f.settle(t)
+	f.prepare(t)
 	f.risk = work.Alloc[float64](t, s.Len())
 	kernel.Exp(f.risk, f.model.Predictor())
 	return f

@@ -3,6 +3,8 @@ package estimator
 import (
 	"slices"
 
+	"ivsurv/core/fault"
+	"ivsurv/core/firststage"
 	"ivsurv/core/glm"
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
@@ -18,7 +20,7 @@ import (
 // then has the fitted value in its place (2sps), or has the residual too (2sri).
 type twoStage struct {
 	substitutes, logistic, leavesOut bool
-	lastStage                        func(t *work.Task, s *stages, columns sample.Variables) (*method.Estimate, *regression)
+	solve                            func(t *work.Task, s *stages, columns sample.Variables) (lastStage, error)
 }
 
 func coxSubstitution(o method.Options) method.Estimator { return coxTwoStage(o, true) }
@@ -31,9 +33,13 @@ func additiveInclusion(o method.Options) method.Estimator { return additiveTwoSt
 
 func coxTwoStage(o method.Options, substitutes bool) method.Estimator {
 	e := twoStage{substitutes, o.Family == "binomial", o.LeavesOut(),
-		func(t *work.Task, s *stages, columns sample.Variables) (*method.Estimate, *regression) {
+		func(t *work.Task, s *stages, columns sample.Variables) (lastStage, error) {
 			r := s.solveCox(t, o.Iteration, columns, nil)
-			return r.estimate(t, s), r.regression
+			e := r.estimate(t, s)
+			if e.Treatment() >= 0 {
+				e.Equation.Profile = r.likelihoodProfile
+			}
+			return lastStage{r.regression, e, r.prepare, r.routines(method.Everyone)}, nil
 		}}.estimator()
 	e.Estimand = " given the covariates, by a two-stage approximation that can be biased even if there is no effect."
 	if substitutes && o.Family != "binomial" {
@@ -44,12 +50,12 @@ func coxTwoStage(o method.Options, substitutes bool) method.Estimator {
 
 func additiveTwoStage(o method.Options, substitutes bool) method.Estimator {
 	m := twoStage{substitutes, o.Family == "binomial", o.LeavesOut(),
-		func(t *work.Task, s *stages, columns sample.Variables) (*method.Estimate, *regression) {
-			e, r := s.solveAdditive(t, o, columns)
-			if e.ModelVariance = nil; len(columns.Varying().Endogenous()) == 0 {
-				e.ModelVariance = func(t *work.Task) linalg.Matrix { return zhengVariance(t, r) }
+		func(t *work.Task, s *stages, columns sample.Variables) (lastStage, error) {
+			last, err := s.solveAdditive(t, o, columns)
+			if len(columns.Varying().Endogenous()) == 0 {
+				last.routines.ModelVariance = func(t *work.Task) linalg.Matrix { return zhengVariance(t, last.regression) }
 			}
-			return e, r
+			return last, err
 		}}
 	e := m.estimator()
 	e.Estimand, e.Assumes = " that the treatment causes in the whole population, for each unit of time", method.SteadyFirstStage
@@ -59,74 +65,74 @@ func additiveTwoStage(o method.Options, substitutes bool) method.Estimator {
 		e.Estimand += ", by a two-stage approximation that can be biased even if there is no effect."
 	}
 	e.Takes, e.Supports = append(e.Takes, additiveOptions...),
-		e.Supports|method.SupportIf(substitutes && !m.logistic && !m.leavesOut, method.ModelVariance)
+		e.Supports|method.BaselineAtGivenTimes|method.SupportIf(substitutes && !m.logistic && !m.leavesOut, method.ModelVariance)
 	e.Check = func(t *work.Task, s *sample.Sample, _ result.Writer) error { return checkAdditive(t, o, s) }
 	return e
 }
 
 func (m twoStage) estimator() method.Estimator {
 	e := method.Estimator{
-		Population: method.Everyone, Needs: method.Needs{Instrument: true, BinaryTerms: m.logistic, Instead: `family = "gaussian"`},
+		Population: method.Everyone, Needs: method.Needs{Instrument: true, BinaryTerms: m.logistic, Instead: fault.Option("family", "gaussian")},
 		Takes: []string{"family"}, Supports: method.SupportIf(m.substitutes,
 			method.NullTest) | method.SupportIf(!m.logistic, method.ReusesFirstStages), Fit: m.fit,
 	}
 	if m.logistic {
-		e.Label = method.Setting("family", "binomial")
+		e.Label = fault.Option("family", "binomial")
 	} else if m.substitutes {
 		e.Takes = append(e.Takes, "first_stage")
 	}
 	return e
 }
 
-// PerfectFit is the mean square below which a standardised residual is rounding error.
-const PerfectFit = 1e-12
-
-func (m twoStage) fit(t *work.Task, s *sample.Sample, from method.Start) *method.Estimate {
+func (m twoStage) fit(t *work.Task, s *sample.Sample, from method.Start) (*method.Estimate, error) {
 	stages, columns := newStages(s, from), slices.Clone(s.Terms)
-	predict, predictors := stages.predictLinear, Predictors(s)
-	var made sample.Variables
+	predict, predictors := stages.PredictLinear, firststage.Predictors(s)
 	if m.logistic {
-		predict = stages.predictLogistic
+		predict = stages.PredictLogistic
 	} else if m.leavesOut && m.substitutes {
-		made = stages.leaveOneOut(t, s.Terms.Endogenous(), predictors)
-		predict, predictors = newStages(s, method.Start{}).predictLinear, slices.Concat(s.Covariates(), made)
+		made := stages.LeaveOneOut(t, s.Terms.Endogenous(), predictors)
+		predict, predictors = newStages(s, method.Start{}).PredictLinear, slices.Concat(s.Covariates(), made)
 	}
-	var entering []prediction
+	var entering []firststage.Prediction
 	for j, term := range s.Terms {
 		if !term.Endogenous() {
 			continue
 		}
 		fitted := predict(t, term, predictors)
 		if m.substitutes {
-			columns[j].Values, columns[j].Levels = fitted.values, nil
+			columns[j].Values, columns[j].Levels = fitted.Values, nil
 			entering = append(entering, fitted)
 			continue
 		}
-		residual := residualOf(t, term, fitted.values)
+		residual := residualOf(t, term, fitted.Values)
 		if len(s.Terms.Endogenous()) > 1 {
 			residual.Name += " " + term.Name
 		}
-		columns, entering = append(columns, residual), append(entering, prediction{residual.Values, fitted.regression, -fitted.slope})
+		columns, entering = append(columns, residual), append(entering, firststage.Prediction{Values: residual.Values, Regression: fitted.Regression, Slope: -fitted.Slope})
 	}
 	columns.SortByVarying()
 	for _, p := range entering {
-		column := slices.IndexFunc(columns, func(v sample.Variable) bool { return v.Values != nil && &v.Values[0] == &p.values[0] })
-		stages.link(p.regression, column, func(int) float64 { return p.slope })
+		column := slices.IndexFunc(columns, func(v sample.Variable) bool { return v.Values != nil && &v.Values[0] == &p.Values[0] })
+		stages.Link(p.Regression, column, func(int) float64 { return p.Slope })
 	}
-	e, _ := m.lastStage(t, stages, columns)
-	e.Instruments = made
-	e.NullTest = func(t *work.Task) (inference.Test, error) { return m.fiellerTest(t, s, from) }
+	last, err := m.solve(t, stages, columns)
+	if err != nil {
+		return nil, err
+	}
+	last.estimate.Equation.NullTest = func(t *work.Task, modelBased bool) (inference.Test, error) {
+		return m.fiellerTest(t, s, from, modelBased)
+	}
 	if m.substitutes && !m.logistic {
-		e.Direct = func(t *work.Task) (method.Direct, error) { return m.direct(t, s, from) }
+		last.routines.DirectEffect = func(t *work.Task) (method.UnderDirectEffect, error) { return m.direct(t, s, from) }
 	}
-	return e
+	return last.complete(), nil
 }
 
 func residualOf(t *work.Task, term sample.Variable, fitted []float64) sample.Variable {
 	values := work.Alloc[float64](t, len(fitted))
 	copy(values, term.Values)
 	kernel.AddScaled(values, fitted, -1)
-	if kernel.Dot(values, values) < PerfectFit*float64(len(fitted)) {
+	if kernel.Dot(values, values) < firststage.PerfectFit*float64(len(fitted)) {
 		clear(values)
 	}
 	return sample.Variable{

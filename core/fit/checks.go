@@ -1,21 +1,20 @@
 package fit
 
 import (
-	"ivsurv/core/glm"
+	"ivsurv/core/analysis"
 	"ivsurv/core/guard"
 	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/work"
 )
 
-// check runs the checks that an estimator's assumptions call for.
-func (f *findings) check(
-	t *work.Task, assumes method.Assumption, stages map[int]*glm.Model, flexible []float64, out result.Writer,
-) {
-	s, e := f.sample, f.estimate
-	skipped := e.Skipped
-	if e.Unprojected != nil && e.Usable {
-		skipped = guard.CrossCheck(t, e, f.covariance, out)
+// check runs the checks of package guard that apply to the estimator's assumptions. Each writes its
+// figures, and warns if the estimate or its interval may not hold.
+func (m *Model) check(t *work.Task, instruments analysis.Instruments, out result.Writer) {
+	s, e, assumes := m.sample, m.estimate, m.estimator.Assumes
+	skipped := e.Weighting.Skipped
+	if e.Is(method.Projected) && e.Usable {
+		skipped = guard.CrossCheck(t, e, m.covariance, out)
 	}
 	if assumes.Has(method.LargeStrata) {
 		guard.Strata(s, skipped, out)
@@ -24,13 +23,17 @@ func (f *findings) check(
 		guard.ComplierEvents(t, s, e, out)
 	}
 	if assumes.Has(method.CommonCensoring) {
-		guard.Censoring(t, s, e.Compliance, out)
+		guard.Censoring(t, s, e.Stages.Compliance, out)
+		guard.CensoringGroups(t, s, e.Horizon, out)
 	}
-	if e.Likelihood == nil && f.variance.Method != "none" { // wcoxph stays as coxph is
-		guard.Clusters(s, f.variance.Method == "jackknife", out)
+	if !m.estimator.MatchesCoxph && m.variance.Method != "none" {
+		guard.Clusters(s, m.variance.Method == "jackknife", out)
 	}
 	if assumes.Has(method.SteadyFirstStage) && e.Usable {
-		guard.Drift(t, s, e, stages, f.covariance, out)
+		guard.Drift(t, s, e, instruments.FirstStages, m.covariance, out)
 	}
-	guard.Curvature(t, s, e.Shapes, flexible, out)
+	if m.estimator.Needs.Instrument {
+		guard.EntryTime(t, s, instruments.Strengths, out)
+	}
+	guard.Curvature(t, s, e.Stages.Logistic, m.options.Flexible, out)
 }

@@ -9,8 +9,8 @@ import (
 	"ivsurv/core/work"
 )
 
-// withoutInstrument holds the analyses that make covariates of some other variables. Each
-// returns those variables, and all of its terms.
+// withoutInstrument lists the analyses that fit the plain hazard model, with no instrument. The function terms returns the
+// variables whose effects are of interest, and all the terms of the model.
 var withoutInstrument = []struct {
 	name  string
 	terms func(s *sample.Sample) (compared, all sample.Variables)
@@ -22,7 +22,8 @@ var withoutInstrument = []struct {
 	}},
 }
 
-// comparisons lists the analyses that a fitter's data can be given.
+// comparisons returns the names that the option "compare" takes for a fitter: the analyses without an instrument,
+// and then its methods. A fitter that has no instrument has none.
 func comparisons(f method.Fitter) (names []string) {
 	if f.Plain.New == nil {
 		return nil
@@ -33,26 +34,31 @@ func comparisons(f method.Fitter) (names []string) {
 	return append(names, f.Names()...)
 }
 
-// compare runs one of those on the same sorted sample. It passes over the options that the
-// analysis does not take, and a failure is one of its results.
-func compare(t *work.Task, f method.Fitter, name string, s *sample.Sample, o Options, out result.Writer) {
-	defer t.Release(t.Mark())
-	compared := s.Treatments()
-	m, _ := f.Choose(name, o.Options, s)
-	for _, analysis := range withoutInstrument {
-		if analysis.name == name {
-			var terms sample.Variables
-			compared, terms = analysis.terms(s)
-			m, s = f.Plain.Make(o.Options), s.With(terms.As(sample.Covariate), nil)
-		}
-	}
-	for _, v := range compared {
-		out.Text("compared", v.Name)
-	}
-	if o.Output = nil; o.Variance.Method == "model" { // few have one, and they would not be alike
+// compare fits each analysis in o.Compare to the model's sorted sample, and writes its results under its name. An analysis
+// ignores the options that it does not take. If it fails, its error is one of its results, and the others go on.
+func (m *Model) compare(t *work.Task, o Options, out result.Writer) {
+	o.Output = nil
+	if o.Variance.Method == "model" { // few analyses have one, and theirs would not be comparable
 		o.Variance.Method = ""
 	}
-	if _, err := estimate(t, f, m, s, o, out); err != nil {
-		out.Error(err)
+	for _, name := range o.Compare {
+		mark, own := t.Mark(), out.Under(name)
+		other := Model{fitter: m.fitter, options: o, sample: m.given}
+		compared := m.given.Treatments()
+		other.estimator, _ = m.fitter.Choose(name, o.Options, m.given) // fails only for the analyses below
+		for _, analysis := range withoutInstrument {
+			if analysis.name == name {
+				var terms sample.Variables
+				compared, terms = analysis.terms(m.given)
+				other.estimator, other.sample = m.fitter.Plain.Make(o.Options), m.given.With(terms.As(sample.Covariate), nil)
+			}
+		}
+		for _, v := range compared {
+			own.Text("compared", v.Name)
+		}
+		if err := other.fit(t, false, own); err != nil {
+			own.Error(err)
+		}
+		t.Release(mark)
 	}
 }

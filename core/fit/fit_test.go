@@ -172,9 +172,9 @@ func TestAComparisonIsItsOwnFit(t *testing.T) {
 func TestAnOptionThatIsNotTakenNamesThoseThatTakeIt(t *testing.T) {
 	ivcox, _ := estimator.Find("ivcox")
 	for words, change := range map[string]func(*Options){
-		"`family` applies to method = \"2sps\" or \"2sri\", and not to method = \"kappa\"": func(o *Options) { o.Family = "binomial" },
-		"`tau` is not an option of ivcox":                                                  func(o *Options) { o.Tau = 0.5 },
-		"`output` repeats":                                                                 func(o *Options) { o.Output = slices.Repeat([]string{"weights"}, 130000) },
+		`applies to "method": "2sps" or "2sri", and not to "method": "kappa"`: func(o *Options) { o.Family = "binomial" },
+		"`tau` is not an option": func(o *Options) { o.Tau = 0.5 },
+		"`output` repeats":       func(o *Options) { o.Output = slices.Repeat([]string{"weights"}, 130000) },
 	} {
 		_, err := trial{ivcox, "kappa", false, nil}.run(300, 1, asGiven, change)
 		require.ErrorContains(t, err, words)

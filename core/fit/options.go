@@ -23,12 +23,12 @@ type Options struct {
 	Estimate bool // whether to fit at all
 	Checks   bool
 	Flexible []float64 // the positions of terms that need no check of their shape
-	Output   []string
 	Compare  []string
 }
 
 // Request holds the options of the outputs.
 type Request struct {
+	Output []string
 	analysis.CurveOptions
 	Candidates, Uncentred, Direct []float64
 }

@@ -19,7 +19,7 @@ import (
 func CrossCheck(t *work.Task, e *method.Estimate, covariance linalg.Matrix, out result.Writer) (skipped float64) {
 	const leastErrors, leastGap = 0.75, 0.02
 	defer t.Release(t.Mark())
-	j, unprojected := e.Treatment(), e.Unprojected(t)
+	j, unprojected := e.Treatment(), e.Weighting.Unprojected(t)
 	plain, own, se := unprojected.Coefficients()[j], e.Coefficients()[j], math.Sqrt(covariance.At(j, j))
 	out.Vector("cross_check", plain, own-plain, (own-plain)/se)
 	if math.IsNaN(plain) {
@@ -29,7 +29,7 @@ func CrossCheck(t *work.Task, e *method.Estimate, covariance linalg.Matrix, out 
 		out.Warn(fault.CrossCheck, "the coefficient of %s is %.3f, but %.3f by plain kappa, a gap of %.1f standard errors. "+
 			"The projection or its clipping is probably biased here: use method = \"kappa\"", e.Terms[j], own, plain, gap/se)
 	}
-	return unprojected.Skipped
+	return unprojected.Weighting.Skipped
 }
 
 // ComplierEvents takes, among the untreated and the treated, v = w κ δ. Their effective
@@ -37,7 +37,7 @@ func CrossCheck(t *work.Task, e *method.Estimate, covariance linalg.Matrix, out 
 func ComplierEvents(t *work.Task, s *sample.Sample, e *method.Estimate, out result.Writer) {
 	const least = 10
 	defer t.Release(t.Mark())
-	c, n := e.Compliance, s.SubjectCount()
+	c, n := e.Stages.Compliance, s.SubjectCount()
 	events := work.Alloc[float64](t, s.Len())
 	t.Blocks(s.Len(), func(_ *work.Task, lo, hi int) {
 		for i := lo; i < hi; i++ {

@@ -22,7 +22,8 @@ func run(t *testing.T, fitter string, columns sampletest.Columns, check checker)
 	f, _ := estimator.Find(fitter)
 	memory := result.NewMemory()
 	sampletest.Run(t, f.Rules, columns, func(task *work.Task, s *sample.Sample) {
-		e := f.Methods[0].Make(method.Defaults()).Fit(task, s, method.Start{})
+		e, err := f.Methods[0].Make(method.Defaults()).Fit(task, s, method.Start{})
+		require.NoError(t, err)
 		check(task, s, e, result.Writer{Sink: memory})
 	})
 	return memory
@@ -45,7 +46,7 @@ func TestComplierEvents(t *testing.T) {
 func TestCensoringIsALogRankTestWithinTreatments(t *testing.T) {
 	columns := trial([]float64{1, 2, 3, 4, 5, 6, 7, 8}, []float64{0, 1, 1, 0, 1, 1, 1, 1})
 	found := run(t, "ivcox", columns, func(task *work.Task, s *sample.Sample, e *method.Estimate, out result.Writer) {
-		Censoring(task, s, e.Compliance, out)
+		Censoring(task, s, e.Stages.Compliance, out)
 	})
 	score, variance := 1.0/4+3.0/4, 2*3.0/16
 	require.InDelta(t, score*score/variance, found.Arrays["censoring_check"][0], 1e-12)
@@ -73,7 +74,7 @@ func TestCurvatureTellsACurveFromALine(t *testing.T) {
 			}
 		}
 		found := run(t, "ivcox", columns, func(task *work.Task, s *sample.Sample, e *method.Estimate, out result.Writer) {
-			Curvature(task, s, e.Shapes, nil, out)
+			Curvature(task, s, e.Stages.Logistic, nil, out)
 		})
 		require.Len(t, found.Texts["warning"], warnings)
 		require.InDelta(t, 4, found.Arrays["curvature"][1], 0)

@@ -29,12 +29,12 @@ const (
 
 // Curvature tests a natural spline against the line, for each covariate of each logistic
 // stage: by the score, with Bonferroni's correction. Covariates at the flexible positions are left alone.
-func Curvature(t *work.Task, s *sample.Sample, stages []method.Shape, flexible []float64, out result.Writer) {
+func Curvature(t *work.Task, s *sample.Sample, stages []method.LogisticStage, flexible []float64, out result.Writer) {
 	table := make([][]float64, 4)
 	for _, stage := range stages {
 		mark := t.Mark()
-		candidates := slices.DeleteFunc(linalg.Range(0, len(stage.On)), func(j int) bool {
-			v := stage.On[j]
+		candidates := slices.DeleteFunc(linalg.Range(0, len(stage.Predictors)), func(j int) bool {
+			v := stage.Predictors[j]
 			return v.Role != sample.Covariate || v.Levels != nil || v.Codes != nil || slices.Contains(flexible, float64(v.Position)) ||
 				stage.Model.Information().Aliased(1+j)
 		})
@@ -46,8 +46,8 @@ func Curvature(t *work.Task, s *sample.Sample, stages []method.Shape, flexible [
 				table[k] = append(table[k], value)
 			}
 			out.Text("curvature_responses", stage.Response.Name)
-			if out.Text("curvature_terms", stage.On[test.column].Name); p < level && test.size > leastCurve {
-				curved = append(curved, stage.On[test.column])
+			if out.Text("curvature_terms", stage.Predictors[test.column].Name); p < level && test.size > leastCurve {
+				curved = append(curved, stage.Predictors[test.column])
 			}
 		}
 		if len(curved) > 0 {

@@ -5,8 +5,8 @@ import (
 
 	"gonum.org/v1/gonum/stat/distuv"
 
-	"ivsurv/core/estimator"
 	"ivsurv/core/fault"
+	"ivsurv/core/firststage"
 	"ivsurv/core/glm"
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
@@ -25,7 +25,7 @@ func Drift(
 ) {
 	const driftLevel, leastErrors, leastShare = 0.05, 0.25, 0.05
 	defer t.Release(t.Mark())
-	atRisk := s.Subjects.Totals(t, [][]float64{e.TimeAtRisk})[0]
+	atRisk := s.Subjects.Totals(t, [][]float64{e.Stages.TimeAtRisk})[0]
 	table := make([][]float64, 3)
 	for j, v := range e.Terms {
 		if v.Role != sample.Treatment {
@@ -33,7 +33,7 @@ func Drift(
 		}
 		baseline := stages[v.Position]
 		if baseline == nil {
-			baseline = estimator.LinearStage(t, s, s.Terms[j], estimator.Predictors(s))
+			baseline = firststage.Linear(t, s, s.Terms[j], firststage.Predictors(s))
 		}
 		ratio, se := slopeRatio(t, s, baseline, atRisk)
 		p, bias := 2*distuv.UnitNormal.Survival(math.Abs(ratio-1)/se), -e.Coefficients()[j]*(1/ratio-1)
@@ -52,7 +52,7 @@ func Drift(
 
 func slopeRatio(t *work.Task, s *sample.Sample, baseline *glm.Model, atRisk []float64) (ratio, se float64) {
 	defer t.Release(t.Mark())
-	problem, terms := baseline.Problem, estimator.InstrumentTerms(s, baseline)
+	problem, terms := baseline.Problem, firststage.InstrumentTerms(s, baseline)
 	problem.Weights = linalg.Product(t, problem.Weights, atRisk)
 	later := glm.Fit(t, problem, work.Alloc[float64](t, len(atRisk)), glm.Start{})
 

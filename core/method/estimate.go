@@ -4,116 +4,115 @@ import (
 	"math"
 	"slices"
 
-	"ivsurv/core/cox"
+	"ivsurv/core/fault"
 	"ivsurv/core/glm"
 	"ivsurv/core/inference"
 	"ivsurv/core/linalg"
 	"ivsurv/core/result"
-	"ivsurv/core/riskset"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
 )
 
-// Estimate is an estimator's result on a sample, in standardised units. A nil
-// field is something that it does not have.
+// Estimate is what an estimator finds in a sample. Its coefficients are those of the standardised
+// columns; Coefficients returns them on the caller's scale.
+//
+// Other code asks what an Estimate is through Is, and what it can do through Can. Standard errors and
+// predictions need some preparation first, so they belong to the Inference that PrepareInference returns.
+// Nothing changes an Estimate once its estimator has returned it, so several goroutines may share one.
 type Estimate struct {
 	Terms    sample.Variables // one for each coefficient
 	Coef     []float64
-	Free     []int // the coefficients that are not aliased
-	Infinite []int
-	// Derived are further statistics on the caller's scale, which only resampling gives errors for.
+	Free     []int // the positions of the coefficients that are not aliased
+	Infinite []int // the positions of those that were still growing when the iteration stopped
+	// Derived are further statistics, on the caller's scale, whose standard errors come from resampling alone.
 	Derived []float64
-	// Usable is Converged, except that wcoxph, like coxph, returns where it stopped.
-	Converged, Usable bool
-	Horizon           float64
-	// Failure says why there is nothing at all to report.
-	Failure error
+	// Horizon is the last time that the estimate uses.
+	Horizon float64
 
-	Weights    []float64 // by row: what the estimator multiplies the case weights by
-	Bounds     []float64 // to which those were clipped
-	Skipped    float64   // the share of events in whose risk sets they cancel
-	Compliance *Compliance
-	// Roots, if they were searched for, has the treatment's coefficient at each, on the caller's scale.
+	// Converged says that the estimating equation was solved. Usable says that there are coefficients to report.
+	// The two are equal, except that wcoxph, like coxph, reports the point at which it ran out of iterations.
+	Converged, Usable bool
+	// Roots holds the treatment's coefficient, on the caller's scale, at each root that a search found.
 	Roots []float64
 
-	// Instruments, if the estimator made its own, are those.
-	Instruments sample.Variables
-	Shapes      []Shape
-	TimeAtRisk  []float64 // by row
-	// Unprojected solves the same problem with Abadie's own weights.
+	Properties Property
+	Weighting  Weighting
+	Stages     Stages
+	Equation   Equation
+
+	// Reports write the results and warnings that are particular to the estimator. One of them writes "events".
+	Reports []func(t *work.Task, out result.Writer)
+
+	prepare  func(t *work.Task)
+	routines Routines
+}
+
+// Property is a set of facts about how an estimate was found.
+type Property uint
+
+// The properties.
+const (
+	// SearchedForRoots says that the equation is not the score of a likelihood, so it may have several roots or none.
+	SearchedForRoots Property = 1 << iota
+	// MovesInSteps says that the estimate is a step function of the data, as the root of a rank test is.
+	MovesInSteps
+	// Reweighted says that the estimator multiplies the case weights by its own, which are in Weighting.
+	Reweighted
+	// Projected says that those weights are a projection of Abadie's κ.
+	Projected
+	// ModelsCompliance says that the estimator has a model for the instrument's propensity, in Stages.Compliance.
+	ModelsCompliance
+	// MadeInstruments says that the estimator replaced the caller's instruments by those in Stages.Instruments.
+	MadeInstruments
+)
+
+// Is reports whether the estimate has a property.
+func (e *Estimate) Is(p Property) bool { return e.Properties&p != 0 }
+
+// Weighting describes the weights of a Reweighted estimate.
+type Weighting struct {
+	Factor  []float64 // by row: what multiplies the case weights
+	Bounds  []float64 // the values to which the factor was clipped, if it was
+	Skipped float64   // the share of the events in whose risk sets the weights cancel
+	// Unprojected, for a Projected estimate, solves the same problem with Abadie's κ itself.
 	Unprojected func(t *work.Task) *Estimate
+}
 
-	// Report writes the estimator's own results, "events" among them, and its warnings.
-	Report func(t *work.Task, out result.Writer)
-	// Settle comes before any of the rest. What it allocates must last as long as they are used.
-	Settle func(t *work.Task)
+// Stages is what was estimated before the hazard model. The checks read it, and a refit starts from it.
+type Stages struct {
+	Compliance  *Compliance
+	Instruments sample.Variables
+	Logistic    []LogisticStage
+	TimeAtRisk  []float64 // by row, for an additive model
 
-	// Influence is each row's on the free coefficients. Covariance is of its sums by cluster.
-	Influence                 func(t *work.Task) [][]float64
-	Covariance, ModelVariance func(t *work.Task) linalg.Matrix
+	Regressions map[string]*glm.Model // by name, for Start.Similar
+	Parts       []*Estimate           // of a pooled estimate, likewise
+	Solution    []float64             // where each iteration ended, for Start.Resume
+}
 
-	Hazard *Hazard
-	// Processes has one for each free coefficient, which wanders about zero if its effect is constant.
-	// Any after those wander about zero if it has no effect.
-	Processes func(t *work.Task) (times []float64, processes []inference.Process)
-	// NullTest tests each value of the one treatment's coefficient, however weak the instruments.
-	NullTest func(t *work.Task) (inference.Test, error)
-	// Profile gives the treatment's estimating function and an objective, with the rest estimated anew.
+// LogisticStage is a logistic regression that biases the estimate if its log odds are not linear in the covariates.
+type LogisticStage struct {
+	Model      *glm.Model
+	Response   sample.Variable
+	Predictors sample.Variables
+	// Cure says what to use if the log odds are curved in some of the predictors.
+	Cure func(curved sample.Variables) fault.Phrase
+}
+
+// Equation lets the treatment's estimating equation be examined at any value b of its standardised coefficient.
+// That needs no preparation, and works even if the equation has no root.
+type Equation struct {
+	// Profile returns a function that gives the equation's value at b, with the other coefficients
+	// estimated anew, and the objective of which it is the slope; NaN if there is none.
 	Profile func(t *work.Task) func(b float64) (equation, objective float64)
-	// Likelihood is for a plain Cox model.
-	Likelihood *Likelihood
-	// Direct readies the estimates that allow for a direct effect of the one instrument.
-	Direct func(t *work.Task) (Direct, error)
-	// Interval inverts the test that the estimate solves.
+	// NullTest returns a test of each b whose level holds however weak the instruments are. Its variance is the
+	// robust one unless modelBased is set, for instruments with too few events to estimate that.
+	NullTest func(t *work.Task, modelBased bool) (inference.Test, error)
+	// Interval returns the values of b that the test which the estimate solves does not reject.
 	Interval func(t *work.Task, level float64) inference.Interval
-	// Counterfactual is each arm's life table with nobody treated, or with nobody switching.
-	Counterfactual func(t *work.Task, nobodySwitches bool) riskset.Table
-
-	// Solution is where the iterative stages ended, for Start.Resume.
-	Solution []float64
-
-	Regressions map[string]*glm.Model // for the next fit to start from
-	Parts       []*Estimate           // likewise
 }
 
-// Shape is a logistic stage that biases the estimate if it is the wrong shape.
-type Shape struct {
-	Model    *glm.Model
-	Response sample.Variable
-	On       sample.Variables
-	// Cure says what to use if it is curved in some of them.
-	Cure func(curved sample.Variables) string
-}
-
-// Likelihood is a Cox model with nothing estimated before it.
-type Likelihood struct {
-	*cox.Model
-	Solution cox.Solution
-	Chain    *inference.Chain
-}
-
-// Hazard is a model from which to predict.
-type Hazard struct {
-	Columns  sample.Variables // those with constant effects, then any with varying ones
-	Coef     []float64        // of the first
-	Baseline func() riskset.Baseline
-	// Weights, by row, turn the sample into the population that the estimate speaks of.
-	Weights []float64
-	// Influence takes that on the coefficients, and returns a column for each functional.
-	Influence func(t *work.Task, f Functionals, onCoefficients [][]float64) [][]float64
-}
-
-// Functionals is how some numbers that are computed from a Hazard move with it.
-// All but the first part may be left out.
-type Functionals struct {
-	ByBaseline    [][][]float64 // by functional, increment and slot, in the cumulative baseline; overwritten
-	ByCoefficient linalg.Matrix // a row for each functional
-	ByWeight      [][]float64   // by functional and row
-	// ByResidual is by column of a first stage's residuals, functional and row.
-	ByResidual map[int][][]float64
-}
-
-// Coefficients are on the caller's scale, and NaN where aliased or not estimated.
+// Coefficients returns the coefficients on the caller's scale, with NaN for any that is aliased or was not estimated.
 func (e *Estimate) Coefficients() []float64 {
 	coefficients := slices.Repeat([]float64{math.NaN()}, len(e.Terms))
 	for _, j := range e.Free {
@@ -124,8 +123,8 @@ func (e *Estimate) Coefficients() []float64 {
 	return coefficients
 }
 
-// Unscale takes a covariance of the free coefficients to the caller's scale,
-// with zeros for the aliased ones.
+// Unscale takes the covariance of the free, standardised coefficients, and returns that of all the
+// coefficients on the caller's scale, with zeros for the aliased ones.
 func (e *Estimate) Unscale(covariance linalg.Matrix) linalg.Matrix {
 	whole := covariance.Embed(len(e.Terms), e.Free)
 	for j, a := range e.Terms {
@@ -136,9 +135,5 @@ func (e *Estimate) Unscale(covariance linalg.Matrix) linalg.Matrix {
 	return linalg.Symmetric(whole.Rows, whole.Data)
 }
 
-// Treatment is the position of the first treatment among the coefficients, or -1.
+// Treatment returns the position of the first treatment among the coefficients, or -1 if there is none.
 func (e *Estimate) Treatment() int { return e.Terms.First(sample.Treatment) }
-
-// Direct is the treatment's coefficient if each unit of the instrument also has the direct effect η, with its
-// influence if that is wanted. All are on the caller's scale. With no estimate it is NaN, and has no influence.
-type Direct func(t *work.Task, eta float64, differentiate bool) (estimate float64, influence []float64)

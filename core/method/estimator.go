@@ -3,6 +3,7 @@
 package method
 
 import (
+	"ivsurv/core/fault"
 	"ivsurv/core/glm"
 	"ivsurv/core/result"
 	"ivsurv/core/sample"
@@ -13,12 +14,15 @@ import (
 type Estimator struct {
 	Name string // set by the table
 	// Label names it in a message, by the option that shapes it most. The default is its method.
-	Label string
+	Label fault.Phrase
 
 	Population Population
 	// Estimand finishes the words "the hazard ratio", or whatever the effect is.
 	Estimand string
 	Plot     string // the result that shows it best, if that is not its curves
+
+	// MatchesCoxph says that it stands in for R's coxph, and so warns of nothing that coxph accepts in silence.
+	MatchesCoxph bool
 
 	Needs    Needs
 	Takes    []string // of the options and roles that not every estimator does
@@ -27,7 +31,7 @@ type Estimator struct {
 
 	// Check, if not nil, refuses what Needs cannot express, and warns of what is doubtful.
 	Check func(t *work.Task, s *sample.Sample, out result.Writer) error
-	Fit   func(t *work.Task, s *sample.Sample, from Start) *Estimate
+	Fit   func(t *work.Task, s *sample.Sample, from Start) (*Estimate, error)
 }
 
 // Population is whom an estimate speaks of.
@@ -49,9 +53,10 @@ type Support uint
 const (
 	ModelVariance Support = 1 << iota
 	NullTest
-	OwnWeights
 	// ReusesFirstStages says that Start.FirstStages will be used.
 	ReusesFirstStages
+	// BaselineAtGivenTimes says that the estimate can predict only at the Times of the sample that it was fitted to.
+	BaselineAtGivenTimes
 )
 
 // Has reports whether all of some are in the set.

@@ -3,8 +3,6 @@ package method
 import (
 	"cmp"
 	"slices"
-	"strconv"
-	"strings"
 
 	"ivsurv/core/fault"
 	"ivsurv/core/sample"
@@ -50,25 +48,23 @@ func (f Fitter) Choose(name string, o Options, s *sample.Sample) (Estimator, err
 // Make names the estimator too.
 func (m Method) Make(o Options) Estimator {
 	e := m.New(o)
-	if e.Name = m.Name; m.Name != "" {
-		e.Label = cmp.Or(e.Label, Setting("method", m.Name))
+	e.Name = m.Name
+	if e.Label == nil {
+		e.Label = fault.Option("method", m.Name)
 	}
 	return e
 }
 
 // Those lists, for a message, the methods whose estimators pass a test.
-func (f Fitter) Those(o Options, passes func(Estimator) bool) string {
+func (f Fitter) Those(o Options, passes func(Estimator) bool) fault.Phrase {
 	var names []string
 	for _, m := range f.Methods {
 		if m.Name != "" && passes(m.Make(o)) {
-			names = append(names, strconv.Quote(m.Name))
+			names = append(names, m.Name)
 		}
 	}
 	if len(names) == 0 {
-		return ""
+		return nil
 	}
-	return "method = " + strings.Join(names, " or ")
+	return fault.Option("method", names...)
 }
-
-// Setting is an option and its value, for a message.
-func Setting(option, value string) string { return option + " = " + strconv.Quote(value) }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"ivsurv/core/fault"
 	"ivsurv/core/sample"
 	"ivsurv/core/sample/sampletest"
 	"ivsurv/core/work"
@@ -22,7 +23,7 @@ func TestAnEstimatorAcceptsWhatItNeeds(t *testing.T) {
 	sampletest.Run(t, sample.Rules{}, columns, func(_ *work.Task, s *sample.Sample) {
 		_, err := Estimator{Needs: Needs{Instrument: true, BinaryInstrument: true}}.Accept(s)
 		require.NoError(t, err)
-		_, err = Estimator{Label: "this", Needs: Needs{Instrument: true, BinaryTreatment: true, Instead: "that"}}.Accept(s)
+		_, err = Estimator{Label: fault.Phrasef("this"), Needs: Needs{Instrument: true, BinaryTreatment: true, Instead: fault.Phrasef("that")}}.Accept(s)
 		require.EqualError(t, err, "the treatment `d` is not binary (0 or 1), as this needs; use that")
 	})
 }

@@ -24,7 +24,7 @@ type Needs struct {
 	// Switching says that it follows a treatment as that changes, and checks the instrument itself.
 	Switching bool
 	// Instead is what to use on data that it cannot take.
-	Instead string
+	Instead fault.Phrase
 }
 
 const switchingAdvice = `. For patients who switch treatment, use ivaddhaz(method = "g") or ivaft()`

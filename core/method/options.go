@@ -114,7 +114,7 @@ func (f Fitter) Refuse(e Estimator, o Options, s *sample.Sample) error {
 			continue
 		}
 		takers := f.Those(o, func(e Estimator) bool { return slices.Contains(e.Takes, option) })
-		if takers == "" {
+		if takers == nil {
 			return fault.New(fault.Argument, "`%s` is not an option of %s", option, f.Fitter)
 		}
 		return fault.New(fault.Argument, "`%s` applies to %s, and not to %s", option, takers, e.Label)

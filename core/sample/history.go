@@ -22,7 +22,7 @@ func (s *Sample) Next(t *work.Task) []int32 {
 }
 
 // CheckUnbroken refuses, for an estimator, follow-up that does not run from time 0 to a subject's one event without a gap.
-func (s *Sample) CheckUnbroken(t *work.Task, estimator string) error {
+func (s *Sample) CheckUnbroken(t *work.Task, estimator fault.Phrase) error {
 	defer t.Release(t.Mark())
 	refuse := func(what string, row int32) error {
 		return fault.New(fault.Unsupported, "%s, in row %v; %s needs each subject's whole history from time 0, "+

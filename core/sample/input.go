@@ -4,6 +4,7 @@ package sample
 
 import (
 	"cmp"
+	"maps"
 	"math"
 	"slices"
 
@@ -77,6 +78,7 @@ type rule struct {
 	common                   bool // whether every fitter takes it
 	term, instrument         bool
 	repeats, anyLength, gaps bool
+	query                    bool // whether it describes a request, such as new subjects, and not the data that are fitted
 }
 
 var roles = map[string]rule{
@@ -96,14 +98,14 @@ var roles = map[string]rule{
 	"censoring_strata":     {},
 	"censoring_covariate":  {repeats: true},
 
-	"new":        {common: true, anyLength: true, repeats: true},
-	"new_time":   {common: true, anyLength: true},
-	"new_strata": {common: true, anyLength: true},
-	"new_offset": {anyLength: true},
-	"new_entry":  {anyLength: true},
+	"new":        {query: true, common: true, anyLength: true, repeats: true},
+	"new_time":   {query: true, common: true, anyLength: true},
+	"new_strata": {query: true, common: true, anyLength: true},
+	"new_offset": {query: true, anyLength: true},
+	"new_entry":  {query: true, anyLength: true},
 	"solution":   {anyLength: true, gaps: true},
-	"covariance": {anyLength: true},
-	"transform":  {anyLength: true},
+	"covariance": {query: true, anyLength: true},
+	"transform":  {query: true, anyLength: true},
 	"replicate":  {common: true, anyLength: true, repeats: true, gaps: true}, // NaN for an aliased coefficient
 }
 
@@ -131,18 +133,9 @@ func (in *Input) One(role string) Column {
 // Read checks the columns.
 func Read(t *work.Task, columns []Column, rules Rules) (*Input, error) {
 	in := &Input{byRole: map[string][]Column{}}
-	columns = slices.Clone(columns)
-	for k, column := range columns {
-		columns[k].Name = cmp.Or(column.Name, column.Role)
-	}
-	columns, err := readFactors(t, columns)
+	columns, err := in.addAll(t, columns, rules)
 	if err != nil {
 		return nil, err
-	}
-	for _, column := range columns {
-		if err := in.add(column, rules); err != nil {
-			return nil, err
-		}
 	}
 	for _, role := range []string{"time", "status"} {
 		if !in.Has(role) {
@@ -165,14 +158,56 @@ func Read(t *work.Task, columns []Column, rules Rules) (*Input, error) {
 	}
 	t.Require(8 * (int64(in.Rows)*(2*dense+8) + 12*variables*variables))
 
-	// A variable is checked as it is standardised, which reads it anyway.
+	return in, checkAllFinite(t, columns, in.Rows)
+}
+
+// WithQuery returns the input with the columns of a query, such as new subjects and times, in place of any such that it has.
+func (in *Input) WithQuery(t *work.Task, columns []Column, rules Rules) (*Input, error) {
+	for _, column := range columns {
+		role := cmp.Or(factorRoles[column.Role], column.Role)
+		if rule, known := roles[role]; known && !rule.query {
+			return nil, fault.Errorf(fault.Argument, "role_not_for_query", "%v has the role %q, which is for a fit and not for a query",
+				fault.Named(cmp.Or(column.Name, column.Role)), column.Role)
+		}
+	}
+	asked := *in
+	asked.byRole = maps.Clone(in.byRole)
+	maps.DeleteFunc(asked.byRole, func(role string, _ []Column) bool { return roles[role].query })
+	columns, err := asked.addAll(t, columns, rules)
+	if err != nil {
+		return nil, err
+	}
+	return &asked, checkAllFinite(t, columns, in.Rows)
+}
+
+// addAll adds the caller's columns to the input. It returns them with a name for each, and with every factor replaced by its contrasts.
+func (in *Input) addAll(t *work.Task, columns []Column, rules Rules) ([]Column, error) {
+	columns = slices.Clone(columns)
+	for k, column := range columns {
+		columns[k].Name = cmp.Or(column.Name, column.Role)
+	}
+	columns, err := readFactors(t, columns)
+	if err != nil {
+		return nil, err
+	}
+	for _, column := range columns {
+		if err := in.add(column, rules); err != nil {
+			return nil, err
+		}
+	}
+	return columns, nil
+}
+
+// checkAllFinite runs checkFinite, in parallel, on some columns that have about so many rows. It passes over the
+// terms and instruments, which are checked as they are standardised, since that reads them anyway.
+func checkAllFinite(t *work.Task, columns []Column, rows int) error {
 	columns = slices.DeleteFunc(columns, func(column Column) bool {
 		rule := roles[column.Role]
 		return rule.term || rule.instrument || rule.gaps
 	})
 	problems := make([]error, len(columns))
-	t.EachColumn(len(columns), in.Rows, func(_ *work.Task, k int) { problems[k] = checkFinite(columns[k]) })
-	return in, cmp.Or(problems...)
+	t.EachColumn(len(columns), rows, func(_ *work.Task, k int) { problems[k] = checkFinite(columns[k]) })
+	return cmp.Or(problems...)
 }
 
 func (in *Input) add(column Column, rules Rules) error {

@@ -35,11 +35,7 @@ func New(t *work.Task, in *Input, rules Rules, f FollowUp) (*Sample, error) {
 	if err = s.checkFollowUp(t, rules, f.Tau); err != nil {
 		return nil, err
 	}
-	if wanted := in.One("new_time").Values; wanted != nil && rules.FromZero {
-		s.Times = append(work.Alloc[float64](t, len(wanted))[:0], wanted...)
-		slices.Sort(s.Times)
-		s.Times = slices.Compact(s.Times)
-	}
+	s.Times = wantedTimes(t, in, rules)
 	if err = s.readPropensity(t); err != nil {
 		return nil, err
 	}
@@ -48,6 +44,23 @@ func New(t *work.Task, in *Input, rules Rules, f FollowUp) (*Sample, error) {
 	}
 	s.CensoringStrata, s.Clusters = s.groupBy(t, "censoring_strata"), s.groupBy(t, "cluster")
 	return s, s.findSubjects(t, rules)
+}
+
+// WithInput returns the sample with the input that Input.WithQuery has made from its own.
+func (s *Sample) WithInput(t *work.Task, in *Input, rules Rules) *Sample {
+	changed := *s
+	changed.Input, changed.Times = in, wantedTimes(t, in, rules)
+	return &changed
+}
+
+// wantedTimes returns the distinct times at which predictions are wanted, in increasing order. Only an additive
+// model needs them as it is fitted, so for any other it returns nil.
+func wantedTimes(t *work.Task, in *Input, rules Rules) []float64 {
+	wanted := in.One("new_time").Values
+	if wanted == nil || !rules.FromZero {
+		return nil
+	}
+	return slices.Compact(riskset.Sorted(t, wanted))
 }
 
 func (s *Sample) readVariables(t *work.Task, rules Rules) error {

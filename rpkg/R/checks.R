@@ -12,6 +12,7 @@ check_tables <- function(result) {
     censoring = table(result$censoring_check, c("statistic", "p.value", "excess")),
     clusters = clusters, strata = table(result$strata_check, c("strata", "skipped")),
     drift = table(result[["drift"]], c("ratio", "p.value", "bias"), treatment = text$drift_terms),
+    entry = table(result$entry_check, c("p.value", "explained", "change")),
     curvature = table(
       result[["curvature"]], c("statistic", "df", "p.value", "size"),
       response = text$curvature_responses, covariate = text$curvature_terms

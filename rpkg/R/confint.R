@@ -29,12 +29,25 @@ confint.ivsurv_fit <- function(object, parm = NULL, level = 0.95,
 anderson_rubin <- function(fit, terms, level, headings) {
   treatment <- fit$spec$treatment_columns
   if (!all(terms %in% treatment)) abort("argument", "an Anderson-Rubin set is for the treatment's coefficient only")
-  pieces <- query(fit, "anderson_rubin", options = list(level = level))$anderson_rubin
+  result <- query(fit, "anderson_rubin", options = list(level = level))
+  signal_warnings(result$text, "no_clustered_test")
+  pieces <- replace(result$anderson_rubin, is.nan(result$anderson_rubin), NA)
   structure(
     with_columns(pieces, headings, rep(treatment, nrow(pieces))),
     term = treatment, level = level, ratio = !is_additive(fit), columns = describe_columns(upgraded(fit)),
-    class = c("ivsurv_set", "matrix", "array")
+    note = robust_test_note(result), class = c("ivsurv_set", "matrix", "array")
   )
+}
+
+# Says why a test of the instruments is missing or is not the robust one; NULL if it is the robust one.
+robust_test_note <- function(result) {
+  if ("no_clustered_test" %in% result$text$warning_code) {
+    return("too few clusters for so many instruments")
+  }
+  rare <- result$text$rare_instruments
+  if (length(rare)) {
+    paste0("model-based variance, since few events bear on ", toString(utils::head(rare, 3)), if (length(rare) > 3) ", ...")
+  }
 }
 
 # Arithmetic, such as exp(), leaves plain limits: the printed words describe the coefficient.
@@ -58,6 +71,11 @@ print.ivsurv_set <- function(x, digits = max(getOption("digits") - 3, 3), ...) {
   }
   print_heading(x)
   cat(100 * attr(x, "level"), "% Anderson-Rubin confidence set for ", attr(x, "term"), "\n", sep = "")
+  if (anyNA(x[, ])) {
+    say("  There is none: ", attr(x, "note"), ".")
+    return(invisible(x))
+  }
+  if (!is.null(attr(x, "note"))) cat("  (", attr(x, "note"), ")\n", sep = "")
   if (nrow(x) == 0) {
     cat("  It is empty: no effect agrees with the data, which speaks against the model or an instrument.\n")
     return(invisible(x))

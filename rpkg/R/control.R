@@ -35,7 +35,7 @@
 #' @param margin `ivaddhaz(method = "g")` stops when the covariance of the instrument and the treatment
 #'   among those at risk falls to so many of its standard errors. It is also the "twice" of `signed = "skip"`.
 #' @param at For `ivcox(method = "g")`: the time at which survival is compared. The default is the 90th
-#'   percentile of the event times.
+#'   percentile of the event times, weighted by any case weights.
 #' @param ... Not used. An unknown argument is an error.
 #' @return A list for the `control` argument of [ivcox()], [addhaz()],
 #'   [ivaddhaz()] or [wcoxph()].

@@ -1,11 +1,17 @@
 #' Curves with and without treatment
 #'
-#' What would happen if everyone in a population were given each dose: the mean of
-#' [predict.ivsurv_fit()] over the subjects' covariates and strata. The population is the
-#' compliers after a kappa method, and otherwise everyone. The pointwise intervals allow
-#' for every stage, and for the covariates being a sample. `"wang"` speaks for everyone
+#' What would happen if everyone in a population were given each dose. A curve is the mean of the
+#' subjects' predicted curves, each with their own covariates and stratum. After `"2sri"` each subject also keeps
+#' their own first-stage residual, so the curve is not the mean of [predict.ivsurv_fit()], which holds that
+#' residual at 0. The population is the compliers after a kappa method, and otherwise everyone. The pointwise
+#' intervals allow for every stage, and for the covariates being a sample. `"wang"` speaks for everyone
 #' only if no confounder changes how much the instrument moves the treatment; otherwise
 #' its curves are the compliers'.
+#'
+#' A stratum's hazard is unknown while it has nobody at risk. If over 2% of the risk up to a time falls in
+#' such periods, a warning of class `ivsurv_follow_up` names the strata; and if over 10% falls in strata whose
+#' follow-up does not span that time, the curve is `NA` there. At the default `times`, a far tail of this kind
+#' is `NA` with no warning.
 #'
 #' With `model = FALSE` the curves are the compliers', and need no hazard model: they come from the
 #' Kaplan-Meier or Aalen-Johansen curve of each arm and treatment, weighted by the propensity. They hold when
@@ -39,9 +45,12 @@
 #' @export
 iv_curves <- function(fit, times = NULL, doses = NULL, type = NULL, level = 0.95, model = TRUE, band = FALSE) {
   fit <- checked_fit(fit, instrumented = TRUE)
+  chosen <- !is.null(times)
   times <- check_times(times %||% curve_times(fit))
   options <- list(band = check_flag(band), level = check_number(level, above = 0, below = 1))
   curves <- (if (check_flag(model)) model_curves else complier_curves)(fit, times, doses, type, options)
+  curves$value <- within_follow_up(fit, curves$result, curves$output, times, chosen, curves$value)
+  curves$se[is.nan(curves$value)] <- NaN
   doses <- curves$labels
   labels <- c(doses, if (length(doses) > 1) paste(doses[-1], "minus", doses[1]))
   # A band is pointwise intervals at a higher level.
@@ -56,6 +65,7 @@ iv_curves <- function(fit, times = NULL, doses = NULL, type = NULL, level = 0.95
   all_causes <- !model && curves$type != "cif" && length(attr(fit$spec$frame[[1]], "states")) > 1
   heading <- c(
     paste0(curve_labels[[curves$type]], if (all_causes) ", free of every cause"),
+    describe_late_start(fit),
     if (!model) "Compliers, with no hazard model", if (band) "The limits are simultaneous over these times"
   )
   structure(
@@ -77,7 +87,10 @@ model_curves <- function(fit, times, doses, type, options) {
   result <- query(fit, "curves", columns, c(options, curve = if (type == "cif") "survival" else type), se = TRUE)
   value <- c(result$curves)
   if (type == "cif") value <- (seq_along(value) <= length(scenarios) * length(times)) - value
-  list(value = value, se = c(result$curves_se), widths = result$curves_band, labels = names(scenarios), type = type)
+  list(
+    value = value, se = c(result$curves_se), widths = result$curves_band, labels = names(scenarios), type = type,
+    result = result, output = "curves"
+  )
 }
 
 complier_curves <- function(fit, times, doses, type, options) {
@@ -88,7 +101,7 @@ complier_curves <- function(fit, times, doses, type, options) {
   result <- query(fit, "complier_curves", list(new_time = named("times", times)), options, se = TRUE)
   list(
     value = c(result$complier_curves), se = c(result$complier_curves_se), widths = result$complier_curves_band,
-    labels = binary_labels(fit$spec, "treatments"), type = type
+    labels = binary_labels(fit$spec, "treatments"), type = type, result = result, output = "complier_curves"
   )
 }
 

@@ -2,15 +2,22 @@
 
 describe_estimand <- function(fit) {
   options <- fit$spec$options
-  kind <- if (is.null(fit$cause) || length(attr(fit$spec$frame[[1]], "states")) == 1) {
-    "hazard"
-  } else if (identical(options$hazard, "subdistribution")) {
-    "subdistribution hazard"
-  } else {
-    "cause-specific hazard"
+  kind <- if (!is.null(fit$cause) && length(attr(fit$spec$frame[[1]], "states")) > 1) {
+    if (identical(options$hazard, "subdistribution")) "subdistribution " else "cause-specific "
   }
   facts <- fit$spec$facts
-  paste0("the ", sub("hazard", kind, facts$effect), if (kind != "hazard") paste0(" of ", fit$cause), facts$estimand)
+  paste0("the ", kind, facts$effect, if (!is.null(kind)) paste0(" of ", fit$cause), facts$estimand)
+}
+
+# The structural Cox model compares each subject with themselves at a dose of 0, so that 0 must mean something.
+describe_dose_origin <- function(fit) {
+  binary <- identical(names(fit$spec$coding[fit$spec$treatments]), fit$spec$treatments)
+  if (length(fit$quartiles) && !binary) {
+    paste0(
+      "The estimate depends on where the zero of ", fit$spec$treatment_columns, " lies, since it compares each subject ",
+      "with their own hazard at that dose. Centre the treatment at a dose that is common and meaningful."
+    )
+  }
 }
 
 # The event, the treatments and the instruments, a line for each.

@@ -19,6 +19,10 @@
 #'   among compliers never falls. It finds defiers and large direct effects, but has no power against a modest
 #'   direct effect on everyone; for that see [iv_sensitivity()].
 #'
+#' The clustered F statistics and the test of over-identification need over twice as many clusters as instruments.
+#' Otherwise they are `NA`, and a `note` says why. That test's variance is model-based if an instrument has hardly
+#' any events, such as a rare variant, and a `note` says so too.
+#'
 #' Passing a test does not prove an instrument valid.
 #'
 #' Then come the figures of the checks, which run with the fit unless `iv_control(checks = FALSE)`.
@@ -32,6 +36,7 @@
 #' | `clusters`, `ivsurv_few_clusters` | all | there are under 40 | `variance = "jackknife"` |
 #' | `strata`, `ivsurv_small_strata` | kappa, `"wang"` | over 10% of events are skipped | fewer strata |
 #' | `drift`, `ivsurv_drift` | additive two-stage | the first stage weakens in time | `method = "g"` |
+#' | `entry`, `ivsurv_entry_time` | delayed entry | an instrument varies with the entry time | adjust for it |
 #' | `curvature`, `ivsurv_curvature` | logistic stages | a spline fits better | `propensity = ~ splines::ns(x, 5)` |
 #' | `lost.rows`, `ivsurv_lost_rows` | all | missing values differ by an instrument | fill in or impute them |
 #'
@@ -57,11 +62,21 @@ iv_diagnostics <- function(fit) {
   compliance <- by_arm(1:2, c("subjects", "treated"))
   compliance$subjects <- as.integer(compliance$subjects) %or% NULL
   structure(class = "iv_diagnostics", columns = describe_columns(fit), compact(c(list(
-    strength = fit$strength, shares = table(result$shares, c("compliers", "always.takers", "never.takers")),
+    strength = noted_strength(fit), shares = table(result$shares, c("compliers", "always.takers", "never.takers")),
     compliance = compliance, overlap = by_arm(3:7, c("min", "q25", "median", "q75", "max")),
     weights = table(fit$spec$facts$weights, c("min", "max", "clipped", "negative", "effective.n")),
     events = data.frame(events = fit$nevent, skipped = fit$skipped %||% 0)
   ), fit$checks, validity_tests(fit, result))))
+}
+
+# The fit's table of instrument strength, with a `note` if there is no robust F statistic.
+noted_strength <- function(fit) {
+  strength <- fit$strength
+  if (anyNA(strength$F.clustered)) {
+    reason <- if (fit$ncluster < fit$nsubject) "too few clusters" else "too few subjects at a value of an instrument"
+    strength$note <- ifelse(is.na(strength$F.clustered), reason, "")
+  }
+  strength
 }
 
 # The tests of the instruments that apply. They cost too much to run with every fit.
@@ -71,11 +86,14 @@ validity_tests <- function(fit, result = NULL) {
     result <- query(fit, "inequalities", options = list(estimate = FALSE))
   }
   agreement <- if (length(instruments) > 1) {
-    tryCatch(query(fit, "overidentification")$overidentification, ivsurv_convergence = function(error) NULL)
+    tryCatch(query(fit, "overidentification"), ivsurv_convergence = function(error) NULL)
   }
   table <- function(values, names) if (length(values)) as.data.frame(with_columns(values, names))
+  j <- agreement$overidentification
+  j <- table(replace(j, is.nan(j), NA), c("statistic", "df", "p.value"))
+  if (!is.null(j)) j$note <- robust_test_note(agreement)
   compact(list(
-    overidentification = table(agreement, c("statistic", "df", "p.value")),
+    overidentification = j,
     inequalities = table(result$inequalities, c("statistic", "p.value"))
   ))
 }
@@ -107,6 +125,7 @@ print.iv_diagnostics <- function(x, digits = 3, ...) {
     clusters = "Clusters (too few below 40, without the jackknife)",
     strata = "Strata, and the share of events in whose risk sets the weights cancel (too small above 0.1)",
     drift = "The first stage's slope among survivors, over that at the start",
+    entry = "Association of the instruments with the entry time, and the change that it makes to their slopes",
     curvature = "Splines against a line, in the logistic stages",
     lost.rows = "Rows dropped for missing values, by the instrument",
     overidentification = "Test that the instruments agree on one effect",

@@ -81,6 +81,7 @@ method_facts <- function(result) {
 strength_table <- function(result) {
   if (!is.null(result$strength)) {
     values <- cbind(result$strength, result$effective_strength)
+    values[is.nan(values)] <- NA
     names <- c("F", "F.clustered", "df1", "df2", "F.effective", "critical", "F.conditional")
     columns <- lapply(structure(seq_along(names), names = names), function(j) values[, j])
     list2DF(c(list(treatment = result$text$treatments), columns))

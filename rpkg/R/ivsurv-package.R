@@ -36,7 +36,8 @@
 #' Warnings have the class `ivsurv_warning` and one of `ivsurv_weak_instrument`,
 #' `ivsurv_perfect_instrument`, `ivsurv_overlap`, `ivsurv_bias`, `ivsurv_propensity`,
 #' `ivsurv_no_root`, `ivsurv_several_roots`, `ivsurv_convergence`,
-#' `ivsurv_infinite_coefficient`, `ivsurv_stopped`, `ivsurv_data`, `ivsurv_argument`, `ivsurv_lost_rows` and
+#' `ivsurv_infinite_coefficient`, `ivsurv_stopped`, `ivsurv_follow_up`,
+#' `ivsurv_rare_instrument`, `ivsurv_data`, `ivsurv_argument`, `ivsurv_lost_rows` and
 #' those of the other checks in [iv_diagnostics()].
 #'
 #' @section Threads and workers:

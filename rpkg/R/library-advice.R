@@ -18,11 +18,15 @@ library_advice <- list(
   treatment_or_covariate = function(spec, columns) {
     "If one of those is a covariate, write covariates | treatment | instrument"
   },
+  splines_in_propensity = function(spec, columns) paste("propensity = ~", spline_terms(columns)),
+  splines_in_model = function(spec, columns) paste(spline_terms(columns), "in the formula"),
   censoring_by_arm = function(spec, columns) {
     arm <- if (length(spec$instruments) == 1) as_written(spec, spec$instruments) else columns
     paste0("use censoring = ~ strata(", arm, ")")
   }
 )
+
+spline_terms <- function(columns) paste0("splines::ns(", columns, ", 5)", collapse = " + ")
 
 # A variable as it is written in a formula. `expression` is what to write if it is not a column of the data.
 as_written <- function(spec, name, expression = name) {

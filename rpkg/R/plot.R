@@ -4,7 +4,8 @@
 #' @param which What to draw; several give a panel each.
 #'
 #' * `"curves"`, the default for most IV fits: the result of [iv_curves()].
-#' * `"model_free"`: those, with the compliers' curves from no model dashed over them.
+#' * `"model_free"`: those, with the compliers' curves from no model dashed over them. If the model gives no
+#'   such curves, as a cause-specific hazard gives no incidence, the compliers' are drawn alone.
 #' * `"weights"`: the method's own weights against follow-up time.
 #' * `"instrument"`: the instrument's distribution by treatment.
 #' * `"profile"`: the estimating function and the objective along the treatment's coefficient,
@@ -31,7 +32,7 @@ plot.ivsurv_fit <- function(x, which = NULL, ...) {
     curves = function(fit, ...) plot(iv_curves(fit), ...), weights = plot_weights, instrument = plot_instrument,
     profile = plot_profile, bootstrap = plot_bootstrap, cumulative = plot_cumulative,
     counterfactual = plot_counterfactual,
-    model_free = function(fit, ...) plot(iv_curves(fit), overlay = iv_curves(fit, model = FALSE), ...),
+    model_free = plot_model_free,
     constancy = function(fit, ...) plot(test_constant(fit), ...)
   )
   which <- which %||% x$spec$facts$plot %||%
@@ -43,6 +44,12 @@ plot.ivsurv_fit <- function(x, which = NULL, ...) {
   )[which]
   drawn <- in_panels(which, function(name) drawers[[name]](x, ...), sum(ifelse(is.na(counts), 1, counts)))
   invisible(if (length(drawn) == 1) drawn[[1]] else drawn)
+}
+
+plot_model_free <- function(fit, ...) {
+  model_free <- iv_curves(fit, model = FALSE)
+  modelled <- tryCatch(iv_curves(fit, type = attr(model_free, "type")), ivsurv_unsupported = function(error) NULL)
+  if (is.null(modelled)) plot(model_free, ...) else plot(modelled, overlay = model_free, ...)
 }
 
 plot_cumulative <- function(fit, ...) {

@@ -6,7 +6,9 @@
 #'
 #' An additive model, or negative weights, can make an estimated cumulative hazard fall.
 #' Its running maximum is used, so curves are monotone and probabilities lie in \[0, 1\].
-#' Past the end of follow-up, or `tau`, predictions are `NA`.
+#' A prediction is `NA` past `tau`, and outside the follow-up of the subject's own stratum: before its
+#' first entry or after its last exit. One that comes after a period with nobody of that stratum at risk takes the hazard
+#' to be zero then, and warns with the class `ivsurv_follow_up`.
 #'
 #' Standard errors include every stage, by resampling if the fit's are. Intervals are
 #' formed on the cumulative hazard, or on its logarithm for a Cox model. A cause-specific
@@ -79,24 +81,6 @@ check_times <- function(times) {
     abort("argument", "`times` must be finite numbers, in the units of the response")
   }
   as.numeric(times)
-}
-
-event_quantiles <- function(fit, count) {
-  y <- unclass(fit$spec$frame[[1]])
-  times <- y[is_event(fit$spec), ncol(y) - 1]
-  unique(pmin(quantile(times[times <= fit$tau] %or% fit$tau, seq_len(count) / count, names = FALSE, type = 1), fit$tau))
-}
-
-# Before the first entry nobody is at risk.
-start_of_follow_up <- function(fit) {
-  y <- fit$spec$frame[[1]]
-  if (ncol(y) == 3) min(y[, 1]) else 0
-}
-
-# Quantiles follow the early events, and even steps the long tail.
-curve_times <- function(fit) {
-  quantiles <- event_quantiles(fit, 25)
-  sort(unique(c(quantiles, seq(min(quantiles), max(quantiles), length.out = 27))))
 }
 
 # A hazard gives a probability only if nothing else ends the time at risk, or
@@ -175,7 +159,7 @@ cumulative_hazard <- function(fit, frame, rows, times, se) {
   frame[unmodelled] <- lapply(unclass(fit$spec$frame)[unmodelled], take_rows, rep(1, nrow(frame)))
   columns <- new_columns(fit, frame, outcome_design(fit$spec, frame), rows[complete], strata)
   result <- query(fit, "cumhaz", c(columns, list(new_time = named("times", times[complete]))), se = se)
-  hazard$value[complete] <- result$cumhaz
+  hazard$value[complete] <- within_follow_up(fit, result, "cumhaz", times, chosen = TRUE)
   hazard$se[complete] <- result$cumhaz_se
   hazard
 }
@@ -207,8 +191,10 @@ from_hazard <- function(fit, hazard, type, level) {
 #' @export
 cumulative_coef <- function(fit, times = NULL, level = 0.95) {
   fit <- checked_fit(fit)
+  chosen <- !is.null(times)
   times <- check_times(times %||% curve_times(fit))
   result <- query(fit, "cumulative", list(new_time = named("times", times)), se = TRUE)
-  table <- wald_table(c(result$cumulative), c(result$cumulative_se), level, error_df(fit))
+  estimate <- c(within_follow_up(fit, result, "cumulative", times, chosen))
+  table <- wald_table(estimate, replace(c(result$cumulative_se), is.nan(estimate), NaN), level, error_df(fit))
   data.frame(term = rep(result$text$varying, each = length(times)), time = times, table[-(3:4)])
 }

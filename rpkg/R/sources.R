@@ -80,15 +80,16 @@ known_at_start <- function(response, scope) {
   known
 }
 
-warn_of_response_on_right <- function(formula, scope) {
+# Warns of a term that is made from the response. The entry time is known at the start, and is often a confounder,
+# so it may be a term. coxph warns of it all the same if it is a term by itself, and `as_coxph` says to follow that.
+warn_of_response_on_right <- function(formula, scope, as_coxph = FALSE) {
   if (length(formula) < 3 || all(!all.vars(formula[[2]]) %in% all.vars(formula[[3]]))) {
     return()
   }
   terms <- terms(new_formula(NULL, sum_of(split_bars(formula[[3]])), scope$env), allowDotAsName = TRUE)
   right <- as.call(c(quote(list), used_variables(terms)))
   both <- intersect(sources_in(formula[[2]], scope), sources_in(right, scope))
-  # As in coxph, a time of entry is doubted only as a term by itself.
-  both <- setdiff(both, setdiff(known_at_start(formula[[2]], scope), variable_names(used_variables(terms))))
+  both <- setdiff(both, setdiff(known_at_start(formula[[2]], scope), if (as_coxph) variable_names(used_variables(terms))))
   if (length(both)) {
     warn(
       "argument", "a variable appears on both the left and right sides of the formula: ", backticks(both), ". ",

@@ -21,10 +21,11 @@ summarise_estimates <- function(object, conf.int) { # nolint: object_name_linter
     intervals <- as_table(c(ratios[1], 1 / ratios[1], ratios[5:6]), c("exp(coef)", "exp(-coef)", limits))
   }
   kept <- c(
-    "call", "method", "n", "nevent", "nsubject", "skipped", "na.action", "converged", "strength", "shares", "roots",
+    "call", "method", "n", "nevent", "nsubject", "skipped", "na.action", "converged", "shares", "roots",
     "quartiles", "time.ratio", "hazard.ratio"
   )
   structure(class = "summary.ivsurv_fit", c(object[intersect(kept, names(object))], list(
+    strength = noted_strength(object), dose.origin = describe_dose_origin(object),
     coefficients = coefficients, conf.int = intervals, waldtest = wald_test(object),
     estimand = describe_estimand(object), coding = describe_columns(object), variance = describe_variance(object),
     tau = if (is_additive(object) || length(strata_names(object$spec$censoring))) object$tau,
@@ -51,9 +52,6 @@ print_table <- function(x, ...) {
 print.iv_curves <- print_table
 
 #' @export
-print.iv_bounds <- print_table
-
-#' @export
 print.ivsurv_constancy <- print_table
 
 # After do.call(), a call holds all of the data.
@@ -65,6 +63,9 @@ print_call <- function(call) {
 print_missing <- function(na_action) if (length(na_action)) cat("   (", naprint(na_action), ")\n", sep = "")
 
 format_test <- function(name, test) {
+  if (is.na(test[["test"]])) {
+    return(paste0(name, ": none, since its variance cannot be estimated"))
+  }
   p_value <- sub("^([^<])", "=\\1", format.pval(test[["pvalue"]], digits = 2))
   sprintf("%s = %.2f on %d df, p%s", name, test[["test"]], as.integer(test[["df"]]), p_value)
 }
@@ -101,6 +102,7 @@ print_estimates <- function(x, digits, ...) {
       toString(signif(x$quartiles$estimate, digits)), "."
     )
   }
+  if (length(x$dose.origin)) say(x$dose.origin)
   if (length(x$roots)) say("The estimating equation has several roots: ", toString(signif(x$roots, digits)), ".")
   if (length(x$varying)) say("Time-varying effects, in cumulative_coef(): ", toString(x$varying))
 }
@@ -111,9 +113,13 @@ print_strength <- function(strength, digits) {
     say(
       "Instrument strength", if (nrow(strength) > 1) paste(" for", one$treatment), ": F = ",
       format(one$F, digits = digits),
-      " on ", one$df1, " and ", format_count(one$df2), " df (robust F = ", format(one$F.clustered, digits = digits),
-      ")",
-      if (min(one$F, one$F.clustered) < 10) ", which is weak"
+      " on ", one$df1, " and ", format_count(one$df2), " df (",
+      if (is.null(one$note) || !nzchar(one$note)) {
+        paste("robust F =", format(one$F.clustered, digits = digits))
+      } else {
+        paste("no robust F:", one$note)
+      },
+      ")", if (min(one$F, one$F.clustered, na.rm = TRUE) < 10) ", which is weak"
     )
   }
 }
@@ -123,12 +129,17 @@ print_validity <- function(x, digits) {
   strength <- x$strength
   if (NROW(strength) > 1) {
     say("Conditional F: ", toString(paste(vapply(strength$F.conditional, number, ""), "for", strength$treatment)))
-  } else if (NROW(strength) == 1) {
+  } else if (NROW(strength) == 1 && !is.na(strength$F.effective)) {
     say("Effective F = ", number(strength$F.effective), ", against a critical value of ", number(strength$critical))
   }
   agreement <- x$validity$overidentification
   inequalities <- x$validity$inequalities
-  if (length(agreement)) say(format_test("Over-identification: J", setNames(agreement, c("test", "df", "pvalue"))))
+  if (anyNA(agreement$statistic)) {
+    say("Over-identification: no test", if (!is.null(agreement$note)) paste0(" (", agreement$note, ")"))
+  } else if (length(agreement)) {
+    test <- format_test("Over-identification: J", setNames(agreement[1:3], c("test", "df", "pvalue")))
+    say(test, if (!is.null(agreement$note)) paste0(" (", agreement$note, ")"))
+  }
   if (length(inequalities)) say("Instrumental inequalities: p = ", format.pval(inequalities$p.value, 2))
   if (length(x$validity)) say(no_proof)
 }
@@ -137,7 +148,7 @@ print_validity <- function(x, digits) {
 print.ivsurv_fit <- function(x, digits = max(getOption("digits") - 3, 3), signif.stars = FALSE, ...) {
   print_estimates(summarise_estimates(upgraded(x, reads_rows = FALSE), 0.95), digits, signif.stars = signif.stars, ...)
   if (!is.null(x$strength)) cat("\n")
-  print_strength(x$strength, digits)
+  print_strength(noted_strength(x), digits)
   invisible(x)
 }
 

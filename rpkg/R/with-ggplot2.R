@@ -6,6 +6,7 @@
 #'   [iv_sensitivity()]; or a fit, whose curves are drawn or, if it has none, its estimating function.
 #' @param difference Whether to draw the differences between curves.
 #' @param overlay Other curves, to draw dashed.
+#' @param type Which bounds to draw, as in [plot.iv_bounds()].
 #' @param ... Not used.
 #' @return A ggplot.
 #' @examplesIf requireNamespace("ggplot2", quietly = TRUE)
@@ -80,12 +81,13 @@ autoplot.ivsurv_constancy <- function(object, ...) {
 
 #' @rdname ivsurv_autoplot
 #' @exportS3Method ggplot2::autoplot
-autoplot.iv_bounds <- function(object, ...) {
-  ggplot2::ggplot(shown_bounds(object), ggplot2::aes(.data$time)) +
+autoplot.iv_bounds <- function(object, type = NULL, ...) {
+  shown <- shown_bounds(object, type)
+  ggplot2::ggplot(shown, ggplot2::aes(.data$time)) +
     ggplot2::geom_ribbon(ggplot2::aes(ymin = .data$conf.low, ymax = .data$conf.high), fill = colours(1, 0.2)) +
     ggplot2::geom_ribbon(ggplot2::aes(ymin = .data$lower, ymax = .data$upper), fill = colours(1, 0.4)) +
     ggplot2::geom_hline(yintercept = 0, linetype = 3) +
-    ggplot2::labs(x = "Time", y = bounds_label)
+    ggplot2::labs(x = "Time", y = attr(shown, "label"))
 }
 
 #' @rdname ivsurv_autoplot

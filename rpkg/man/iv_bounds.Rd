@@ -7,7 +7,7 @@
 \usage{
 iv_bounds(fit, times = NULL, level = 0.95)
 
-\method{plot}{iv_bounds}(x, ...)
+\method{plot}{iv_bounds}(x, ..., type = NULL)
 }
 \arguments{
 \item{fit}{A fit with one binary treatment and one binary instrument, followed from time 0.}
@@ -19,11 +19,14 @@ iv_bounds(fit, times = NULL, level = 0.95)
 \item{x}{The result of \code{iv_bounds()}.}
 
 \item{...}{Passed to \code{\link[=plot]{plot()}}.}
+
+\item{type}{Which bounds to draw: \code{"survival"}, or \code{"cif"}, which is the default with competing risks.}
 }
 \value{
 A data frame of class \code{iv_bounds}, with \code{time}, the \code{lower} and \code{upper} bounds on survival with treatment
 less survival without, \code{conf.low} and \code{conf.high}, and the bounds' standard errors. With competing risks,
-survival is from all causes.
+that survival is from all causes. The same columns then follow with the prefix \code{cif.}, for the cumulative
+incidence of the fit's cause with treatment less that without.
 }
 \description{
 An instrument shows the effect among compliers. Nothing is seen of how always-takers would fare

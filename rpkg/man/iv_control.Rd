@@ -78,7 +78,7 @@ original papers do not, and their estimate then depends on where the treatment's
 among those at risk falls to so many of its standard errors. It is also the "twice" of \code{signed = "skip"}.}
 
 \item{at}{For \code{ivcox(method = "g")}: the time at which survival is compared. The default is the 90th
-percentile of the event times.}
+percentile of the event times, weighted by any case weights.}
 
 \item{...}{Not used. An unknown argument is an error.}
 }

@@ -52,14 +52,20 @@ A data frame of class \code{iv_curves}, with \code{curve}, \code{time}, \code{es
 first, for which \code{difference} is \code{TRUE}.
 }
 \description{
-What would happen if everyone in a population were given each dose: the mean of
-\code{\link[=predict.ivsurv_fit]{predict.ivsurv_fit()}} over the subjects' covariates and strata. The population is the
-compliers after a kappa method, and otherwise everyone. The pointwise intervals allow
-for every stage, and for the covariates being a sample. \code{"wang"} speaks for everyone
+What would happen if everyone in a population were given each dose. A curve is the mean of the
+subjects' predicted curves, each with their own covariates and stratum. After \code{"2sri"} each subject also keeps
+their own first-stage residual, so the curve is not the mean of \code{\link[=predict.ivsurv_fit]{predict.ivsurv_fit()}}, which holds that
+residual at 0. The population is the compliers after a kappa method, and otherwise everyone. The pointwise
+intervals allow for every stage, and for the covariates being a sample. \code{"wang"} speaks for everyone
 only if no confounder changes how much the instrument moves the treatment; otherwise
 its curves are the compliers'.
 }
 \details{
+A stratum's hazard is unknown while it has nobody at risk. If over 2\% of the risk up to a time falls in
+such periods, a warning of class \code{ivsurv_follow_up} names the strata; and if over 10\% falls in strata whose
+follow-up does not span that time, the curve is \code{NA} there. At the default \code{times}, a far tail of this kind
+is \code{NA} with no warning.
+
 With \code{model = FALSE} the curves are the compliers', and need no hazard model: they come from the
 Kaplan-Meier or Aalen-Johansen curve of each arm and treatment, weighted by the propensity. They hold when
 censoring differs by arm and treatment, though not if it depends strongly on the covariates. They can wobble,

@@ -29,6 +29,10 @@ among compliers never falls. It finds defiers and large direct effects, but has 
 direct effect on everyone; for that see \code{\link[=iv_sensitivity]{iv_sensitivity()}}.
 }
 
+The clustered F statistics and the test of over-identification need over twice as many clusters as instruments.
+Otherwise they are \code{NA}, and a \code{note} says why. That test's variance is model-based if an instrument has hardly
+any events, such as a rare variant, and a \code{note} says so too.
+
 Passing a test does not prove an instrument valid.
 
 Then come the figures of the checks, which run with the fit unless \code{iv_control(checks = FALSE)}.
@@ -40,6 +44,7 @@ Each has its own class of warning, and is silent about a difference too small to
    \code{clusters}, \code{ivsurv_few_clusters} \tab all \tab there are under 40 \tab \code{variance = "jackknife"} \cr
    \code{strata}, \code{ivsurv_small_strata} \tab kappa, \code{"wang"} \tab over 10\% of events are skipped \tab fewer strata \cr
    \code{drift}, \code{ivsurv_drift} \tab additive two-stage \tab the first stage weakens in time \tab \code{method = "g"} \cr
+   \code{entry}, \code{ivsurv_entry_time} \tab delayed entry \tab an instrument varies with the entry time \tab adjust for it \cr
    \code{curvature}, \code{ivsurv_curvature} \tab logistic stages \tab a spline fits better \tab \code{propensity = ~ splines::ns(x, 5)} \cr
    \code{lost.rows}, \code{ivsurv_lost_rows} \tab all \tab missing values differ by an instrument \tab fill in or impute them \cr
 }

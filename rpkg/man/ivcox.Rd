@@ -77,7 +77,7 @@ intervals and tests then use t, on one less degree of freedom than there are clu
 
 \item{censoring}{For the kappa methods and \code{"wang"}, \code{~ strata(z)} allows censoring to differ
 between the arms: each is weighted to be censored as the more censored one is, and follow-up
-ends when either arm's does. Do not group by the treatment too, which adds bias.}
+ends when either arm's does; a warning says if that loses many events. Do not group by the treatment too, which adds bias.}
 
 \item{...}{Not used. An unknown argument is an error.}
 }
@@ -113,8 +113,9 @@ that to stay positive. The default is \code{"kappa_vtr"}, or \code{"kappa"} if s
 several rows, since the other two can then be biased. They can be biased with one row too, if the
 projection is poor, so prefer \code{"kappa"} wherever it has a root. A projected fit reports it as a cross-check.
 
-\code{"marginal"} is biased when the effect is large: at hazard ratios of 1/3 and 3, by 0.1
-to 0.2 on the log scale in its authors' simulation design, and by more in others. If its equation has
+\code{"marginal"} is biased when the effect is large or the confounding strong, and more data do not cure that. At hazard
+ratios of 1/3 and 3 the bias is 0.1 to 0.2 on the log scale in its authors' design. With strong confounding it can be
+as large for a modest effect. It is unbiased if there is no effect. If its equation has
 no root, the fit warns and its coefficients are \code{NA}; if it has several, it warns,
 lists them in \code{roots}, and takes the closest to no effect at which the equation slopes
 as it does there.
@@ -132,7 +133,8 @@ Every fit runs the checks that \code{\link[=iv_diagnostics]{iv_diagnostics()}} d
 time-varying covariates. First stages take one row for each subject, the first, so the
 treatment and instrument must be constant within a subject (for switching, see \code{\link[=ivaft]{ivaft()}}). Without \code{id}, every row is
 a subject. With delayed entry, give \code{propensity} if it is known: estimating it among
-those who entered is biased if treatment affects entry.
+those who entered is biased if treatment affects entry. If the instrument varies with the entry time, as it may when
+age is the time scale, add the entry time to the covariates.
 }
 
 \examples{

@@ -45,7 +45,8 @@ Errors have the class \code{ivsurv_error} and one of \code{ivsurv_argument},
 Warnings have the class \code{ivsurv_warning} and one of \code{ivsurv_weak_instrument},
 \code{ivsurv_perfect_instrument}, \code{ivsurv_overlap}, \code{ivsurv_bias}, \code{ivsurv_propensity},
 \code{ivsurv_no_root}, \code{ivsurv_several_roots}, \code{ivsurv_convergence},
-\code{ivsurv_infinite_coefficient}, \code{ivsurv_stopped}, \code{ivsurv_data}, \code{ivsurv_argument}, \code{ivsurv_lost_rows} and
+\code{ivsurv_infinite_coefficient}, \code{ivsurv_stopped}, \code{ivsurv_follow_up},
+\code{ivsurv_rare_instrument}, \code{ivsurv_data}, \code{ivsurv_argument}, \code{ivsurv_lost_rows} and
 those of the other checks in \code{\link[=iv_diagnostics]{iv_diagnostics()}}.
 }
 

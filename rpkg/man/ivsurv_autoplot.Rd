@@ -16,7 +16,7 @@ autoplot.iv_compare(object, ...)
 
 autoplot.ivsurv_constancy(object, ...)
 
-autoplot.iv_bounds(object, ...)
+autoplot.iv_bounds(object, type = NULL, ...)
 
 autoplot.iv_sensitivity(object, ...)
 
@@ -31,6 +31,8 @@ autoplot.ivsurv_fit(object, ...)
 \item{overlay}{Other curves, to draw dashed.}
 
 \item{...}{Not used.}
+
+\item{type}{Which bounds to draw, as in \code{\link[=plot.iv_bounds]{plot.iv_bounds()}}.}
 }
 \value{
 A ggplot.

@@ -30,7 +30,8 @@ before \code{tau}, or loses over half the events. With competing risks the effec
 \section{In ivcox()}{
 
 The coefficient is the log hazard ratio among the treated, for a treatment that is fixed at the start and
-whose 0 means none. It is found from survival at one time, \code{at} in \code{\link[=iv_control]{iv_control()}}, by way of a Cox model
+whose 0 means none. For a dose, the estimate depends on where that 0 lies, and there may be no estimate if few
+subjects are near it: centre the dose at a value that is common. It is found from survival at one time, \code{at} in \code{\link[=iv_control]{iv_control()}}, by way of a Cox model
 on the treatment, the instrument, their product and the covariates. If hazards are proportional, the
 estimates at the quartiles of the event times, which are printed, differ only by chance. It has no
 predictions of survival.

@@ -12,7 +12,8 @@
 \item{which}{What to draw; several give a panel each.
 \itemize{
 \item \code{"curves"}, the default for most IV fits: the result of \code{\link[=iv_curves]{iv_curves()}}.
-\item \code{"model_free"}: those, with the compliers' curves from no model dashed over them.
+\item \code{"model_free"}: those, with the compliers' curves from no model dashed over them. If the model gives no
+such curves, as a cause-specific hazard gives no incidence, the compliers' are drawn alone.
 \item \code{"weights"}: the method's own weights against follow-up time.
 \item \code{"instrument"}: the instrument's distribution by treatment.
 \item \code{"profile"}: the estimating function and the objective along the treatment's coefficient,

@@ -46,7 +46,9 @@ first stage's residual is held at 0, its mean. The instrument is not needed.
 \details{
 An additive model, or negative weights, can make an estimated cumulative hazard fall.
 Its running maximum is used, so curves are monotone and probabilities lie in [0, 1].
-Past the end of follow-up, or \code{tau}, predictions are \code{NA}.
+A prediction is \code{NA} past \code{tau}, and outside the follow-up of the subject's own stratum: before its
+first entry or after its last exit. One that comes after a period with nobody of that stratum at risk takes the hazard
+to be zero then, and warns with the class \code{ivsurv_follow_up}.
 
 Standard errors include every stage, by resampling if the fit's are. Intervals are
 formed on the cumulative hazard, or on its logarithm for a Cox model. A cause-specific

@@ -88,7 +88,7 @@ test_that("with everyone complying, the curves are Aalen and Johansen's, and the
   expect_equal(iv_curves(fit, c(0.5, 1), model = FALSE)$estimate[1:4], expected[, 3])
   survival <- iv_curves(fit, c(0.5, 1), type = "survival", model = FALSE)
   expect_equal(survival$estimate[1:4], expected[, 1])
-  expect_equal(iv_bounds(fit, c(0.5, 1))[-1], survival[5:6, c(3, 3, 5, 6, 4, 4)], ignore_attr = TRUE)
+  expect_equal(iv_bounds(fit, c(0.5, 1))[2:7], survival[5:6, c(3, 3, 5, 6, 4, 4)], ignore_attr = TRUE)
   expect_equal(iv_curves(fit, 100, model = FALSE)$estimate, rep(NA_real_, 3))
   expect_refusal(iv_curves(fit, type = "cif"), "iv_curves\\(fit, model = FALSE\\)", "unsupported")
 })

@@ -2,7 +2,6 @@ package estimator
 
 import (
 	"math"
-	"slices"
 
 	"ivsurv/core/fault"
 	"ivsurv/core/inference"
@@ -14,58 +13,8 @@ import (
 	"ivsurv/core/work"
 )
 
-// direct is (ρ - η) / π, from the reduced form.
-func (m twoStage) direct(t *work.Task, s *sample.Sample, from method.Start) (method.Direct, error) {
-	form, err := m.reducedForm(t, s, from)
-	factor := s.Treatments()[0].Factor
-	return func(t *work.Task, eta float64, _ bool) (float64, []float64) {
-		b, influence := (form.slopes[0]-eta/s.Instruments[0].Factor)/form.slopes[1], work.Zeros[float64](t, s.Len())
-		kernel.Combine(influence, form.influence, []float64{factor / form.slopes[1], -b * factor / form.slopes[1]})
-		return b * factor, influence
-	}, err
-}
-
-// direct refits with the offset η Z.
-func (m marginalEquation) direct(s *stages, terms sample.Variables, fitted *method.Estimate) method.Direct {
-	return func(t *work.Task, eta float64, differentiate bool) (float64, []float64) {
-		moved, own := *s.Sample, *s
-		moved.Offset = work.Zeros[float64](t, s.Len())
-		copy(moved.Offset, s.Offset)
-		kernel.AddScaled(moved.Offset, s.Instruments[0].Values, eta/s.Instruments[0].Factor)
-		own.Sample, own.from = &moved, method.Start{Similar: fitted}
-		_, r := own.solveInstrumented(t, m.iteration, terms, s.Instruments)
-		b, chain := r.treatmentAlone(t, differentiate)
-		if chain == nil {
-			return b, nil
-		}
-		return b, chain.Influence(t, chain.Equations([]int{0}))[0]
-	}
-}
-
-// treatmentAlone returns its coefficient and, if wanted, a chain whose one equation has its influence.
-// The first stages must enter through the weights alone.
-func (r *coxRegression) treatmentAlone(t *work.Task, differentiate bool) (float64, *inference.Chain) {
-	j := r.columns.First(sample.Treatment)
-	if !r.converged() || !slices.Contains(r.free, j) {
-		return math.NaN(), nil
-	}
-	if !differentiate {
-		return r.coef[j] * r.columns[j].Factor, nil
-	}
-	r.settle(t)
-	combination, chain := linalg.New(1, len(r.columns)), r.Chain
-	for f, value := range r.treatmentBread() {
-		combination.Data[r.equations[f]] = value * r.columns[j].Factor
-	}
-	model := r.model.Combined(t, combination)
-	if chain.Model = model; chain.Censoring != nil {
-		chain.Censoring = model.AddByCensoring
-	}
-	return r.coef[j] * r.columns[j].Factor, &chain
-}
-
-// defiant is a Cox model in the cell whose treatment is not what its arm was offered.
-type defiant struct {
+// noncompliers is a Cox model in the cell whose treatment is not what its arm was offered.
+type noncompliers struct {
 	*coxRegression
 	onCoefficients [][]float64
 	risk           []float64
@@ -74,20 +23,20 @@ type defiant struct {
 // direct takes out of each arm the always-takers or never-takers as they would fare there. With Λ their
 // cumulative hazard where they are seen alone, and ρ = exp((2D - 1) η), that multiplies their weight by
 // L = ρ^δ exp{(1 - ρ) Λ}. The Cox model then has the direct effect too, which is subtracted.
-func (k kappa) direct(t *work.Task, s *sample.Sample, p projected, fitted *method.Estimate) (method.Direct, error) {
+func (k kappa) direct(t *work.Task, s *sample.Sample, p projected, fitted *method.Estimate) (method.UnderDirectEffect, error) {
 	if s.FirstRows != nil || s.Delayed(t, false) {
 		return nil, fault.New(fault.Unsupported, "a kappa fit can allow for a direct effect only with one row for each subject, "+
 			"followed from time 0; otherwise use method = \"marginal\"")
 	}
-	hazards, cells := work.Alloc[float64](t, s.Len()), [2]defiant{}
+	hazards, cells := work.Alloc[float64](t, s.Len()), [2]noncompliers{}
 	for d := range cells {
-		if cells[d] = fitDefiant(t, k.iteration, s, p.Compliance, float64(d), hazards); !cells[d].solution.Converged {
+		if cells[d] = fitNoncompliers(t, k.iteration, s, p.Compliance, float64(d), hazards); !cells[d].solution.Converged {
 			return nil, fault.New(fault.Convergence, "the Cox model for those who did not follow %s did not converge", s.Instruments)
 		}
 	}
 	return func(t *work.Task, eta float64, differentiate bool) (float64, []float64) {
 		stages, rho := newStages(s, method.Start{Similar: fitted}), [2]float64{math.Exp(-eta), math.Exp(eta)}
-		stages.evenCensoring = true
+		stages.equaliseCensoring = true
 		ratios := work.Alloc[float64](t, s.Len())
 		for i, d := range p.Treated {
 			ratios[i] = min((2*d-1)*eta*kernel.Indicator(s.Rows.Status[i] == riskset.Event)+(1-rho[int(d)])*hazards[i], 100)
@@ -111,16 +60,16 @@ func (k kappa) direct(t *work.Task, s *sample.Sample, p projected, fitted *metho
 	}, nil
 }
 
-// fitDefiant sets the hazard, up to its own time, of every row with that treatment.
-func fitDefiant(t *work.Task, o method.Iteration, s *sample.Sample, c *method.Compliance, d float64, hazards []float64) defiant {
+// fitNoncompliers sets the hazard, up to its own time, of every row with that treatment.
+func fitNoncompliers(t *work.Task, o method.Iteration, s *sample.Sample, c *method.Compliance, d float64, hazards []float64) noncompliers {
 	stages, inCell := newStages(s, method.Start{}), work.Alloc[float64](t, s.Len())
 	for i := range inCell {
 		inCell[i] = kernel.Indicator(c.Treated[i] == d && c.Encouraged[i] != d)
 	}
-	stages.reweigh(t, inCell)
+	stages.Reweigh(t, inCell)
 	o.Ties = "breslow"
-	cell := defiant{coxRegression: stages.solveCox(t, o, s.Covariates(), nil), risk: work.Alloc[float64](t, s.Len())}
-	cell.settle(t)
+	cell := noncompliers{coxRegression: stages.solveCox(t, o, s.Covariates(), nil), risk: work.Alloc[float64](t, s.Len())}
+	cell.prepare(t)
 	cell.onCoefficients = cell.influence(t)
 	copy(cell.risk, cell.model.Predictor())
 	kernel.Clamp(cell.risk, math.Inf(-1), 100)
@@ -136,7 +85,7 @@ func fitDefiant(t *work.Task, o method.Iteration, s *sample.Sample, c *method.Co
 }
 
 // addInfluence takes a statistic's derivative in each row's hazard.
-func (c defiant) addInfluence(t *work.Task, dst, byHazard, hazards []float64) {
+func (c noncompliers) addInfluence(t *work.Task, dst, byHazard, hazards []float64) {
 	defer t.Release(t.Mark())
 	b := c.model.Baseline()
 	of := method.Functionals{

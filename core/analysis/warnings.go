@@ -13,8 +13,8 @@ import (
 	"ivsurv/core/work"
 )
 
-// DoubtIntervals warns of a subject who is at risk twice at once.
-func DoubtIntervals(t *work.Task, s *sample.Sample, out result.Writer) {
+// WarnOfOverlappingRows warns of a subject who is at risk twice at once.
+func WarnOfOverlappingRows(t *work.Task, s *sample.Sample, out result.Writer) {
 	if row, id := s.Overlap(t), s.Name("id"); row >= 0 {
 		out.Warn(fault.Data, "a subject of `%s` has intervals that overlap, in row %v, and so is at risk twice at once. "+
 			"Start each of its rows where the last ended, as in Surv(start, stop, status), and remove any that repeat; "+
@@ -22,9 +22,9 @@ func DoubtIntervals(t *work.Task, s *sample.Sample, out result.Writer) {
 	}
 }
 
-// DoubtPropensity compares a known propensity with the arms' sizes: in all, and
+// WarnOfWrongPropensity compares a known propensity with the arms' sizes: in all, and
 // where it is low and high, since 1 - ψ can have the same mean as ψ.
-func DoubtPropensity(t *work.Task, s *sample.Sample, out result.Writer) {
+func WarnOfWrongPropensity(t *work.Task, s *sample.Sample, out result.Writer) {
 	// A gap must be beyond chance, at 0.1%, and large enough to matter.
 	const leastZ, leastGap = 3.29, 0.01
 	if s.Propensity == nil {
@@ -63,8 +63,8 @@ func DoubtPropensity(t *work.Task, s *sample.Sample, out result.Writer) {
 	}
 }
 
-// DoubtEmptyLevels names the binary covariates that have events at only one value, and so can cost an equation its root.
-func DoubtEmptyLevels(t *work.Task, s *sample.Sample, out result.Writer) {
+// WarnOfLevelsWithoutEvents names the binary covariates that have events at only one value, and so can cost an equation its root.
+func WarnOfLevelsWithoutEvents(t *work.Task, s *sample.Sample, out result.Writer) {
 	defer t.Release(t.Mark())
 	events := s.Rows.With(t, riskset.Event)
 	empty := s.Covariates().Filter(func(v sample.Variable) bool {

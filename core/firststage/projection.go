@@ -1,4 +1,4 @@
-package estimator
+package firststage
 
 import (
 	"math"
@@ -15,14 +15,14 @@ import (
 	"ivsurv/core/work"
 )
 
-// projection fits it.
-type projection method.Projection
+// Projection fits the model of method.Projection: v = P(Z = 1 | T, δ, D, X), which takes the place of Z in a projected κ.
+type Projection method.Projection
 
-func (p projection) degree() int {
+func (p Projection) degree() int {
 	return map[string]int{"linear": 1, "quadratic": 2, "series": p.Degree}[p.Kind]
 }
 
-func (p projection) checkSize(s *sample.Sample) error {
+func (p Projection) CheckSize(s *sample.Sample) error {
 	columns := len(s.Terms) + len(s.PropensityCovariates) + 2
 	if p.Penalty > 0 {
 		columns += s.Rows.Strata() - 1
@@ -43,10 +43,10 @@ func (p projection) checkSize(s *sample.Sample) error {
 	return nil
 }
 
-// fit needs no regression for a cell in which Z is constant.
-func (p projection) fit(t *work.Task, s *stages, c *method.Compliance) (projected []float64, cells []*glm.Model) {
+// Fit needs no regression for a cell in which Z is constant.
+func (p Projection) Fit(t *work.Task, s *Stages, c *method.Compliance) (projected []float64, cells []*glm.Model) {
 	outcomes, hadEvent := summariseFollowUp(t, s.Sample)
-	problem, covariates := logisticOn(t, s.Sample, c.Encouraged, nil), s.Baseline(t, s.Confounders())
+	problem, covariates := LogisticOn(t, s.Sample, c.Encouraged, nil), s.Baseline(t, s.Confounders())
 	if problem.Penalty = p.Penalty; p.Penalty > 0 { // it applies to the strata's terms too
 		covariates, problem.Groups = append(covariates, indicators(t, problem.Groups)...), glm.Groups{}
 	}
@@ -60,7 +60,7 @@ func (p projection) fit(t *work.Task, s *stages, c *method.Compliance) (projecte
 	for cell, rows := range splitCells(t, hadEvent, c.Treated) {
 		if slices.ContainsFunc(rows, func(i int32) bool { return c.Encouraged[i] != c.Encouraged[rows[0]] }) {
 			problem.Rows = rows
-			cells = append(cells, s.regress(t, "cell "+strconv.Itoa(cell), problem, projected))
+			cells = append(cells, s.Regress(t, "cell "+strconv.Itoa(cell), problem, projected))
 		}
 	}
 	return projected, cells
@@ -114,7 +114,7 @@ func splitCells(t *work.Task, status []riskset.Status, treated []float64) (cells
 // design is linear in the outcomes and covariates; or has also their squares and each
 // outcome's products with the rest; or is a full power series. The local terms are
 // those that it would multiply by a stratum's indicator.
-func (p projection) design(outcomes, covariates sample.Variables) (design glm.Design, local []int) {
+func (p Projection) design(outcomes, covariates sample.Variables) (design glm.Design, local []int) {
 	all := slices.Concat(outcomes, covariates)
 	design, local = glm.Additive(all.Columns()), []int{0}
 	from := 0
