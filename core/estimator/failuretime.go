@@ -118,7 +118,7 @@ func fitFailureTime(t *work.Task, o method.Options, s *sample.Sample, from metho
 	}
 	e.Reports = append(e.Reports, func(_ *work.Task, out result.Writer) {
 		out.Vector("events", float64(s.Rows.Count(riskset.Event)))
-		out.Vector("test_based", limits.Lower, limits.Upper, scan.AtZero(), 2*distuv.UnitNormal.Survival(math.Abs(scan.AtZero())))
+		out.Vector("test_based", limits.Lower, limits.Upper, scan.AtZero(), inference.NormalPValue(scan.AtZero()))
 		warnOfZeros(zeros, limits, out)
 	})
 	e.Equation.Profile = func(t *work.Task) func(float64) (float64, float64) {

@@ -3,8 +3,6 @@ package guard
 import (
 	"math"
 
-	"gonum.org/v1/gonum/stat/distuv"
-
 	"ivsurv/core/fault"
 	"ivsurv/core/firststage"
 	"ivsurv/core/glm"
@@ -36,7 +34,7 @@ func Drift(
 			baseline = firststage.Linear(t, s, s.Terms[j], firststage.Predictors(s))
 		}
 		ratio, se := slopeRatio(t, s, baseline, atRisk)
-		p, bias := 2*distuv.UnitNormal.Survival(math.Abs(ratio-1)/se), -e.Coefficients()[j]*(1/ratio-1)
+		p, bias := inference.NormalPValue((ratio-1)/se), -e.Coefficients()[j]*(1/ratio-1)
 		out.Text("drift_terms", v.Name)
 		for k, value := range []float64{ratio, p, bias} {
 			table[k] = append(table[k], value)

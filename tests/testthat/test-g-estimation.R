@@ -221,3 +221,10 @@ test_that("with the jackknife, ivaft reports t and not the asymptotic test", {
   expect_output(print(summary(fit)), "jackknife interval.*Wald test")
   expect_equal(c(confint(fit, method = "test")), fit$interval)
 })
+
+test_that("a tiny p-value of ivaft keeps its precision", {
+  rows <- withr::with_seed(1, simulate_switching(6000))
+  fit <- ivaft(Surv(start, stop, status) ~ d | z, rows, id = id, censor_time = cutoff)
+  expect_gt(abs(fit$statistic), 8.3)
+  expect_equal(log(fit$p.value), log(2) + pnorm(-abs(fit$statistic), log.p = TRUE))
+})
