@@ -22,6 +22,7 @@ func (s *Sample) Next(t *work.Task) []int32 {
 }
 
 // CheckUnbroken refuses, for an estimator, follow-up that does not run from time 0 to a subject's one event without a gap.
+// It also refuses a sample whose events are all at time 0, when the treatment has had no time to act.
 func (s *Sample) CheckUnbroken(t *work.Task, estimator fault.Phrase) error {
 	defer t.Release(t.Mark())
 	refuse := func(what string, row int32) error {
@@ -54,7 +55,12 @@ func (s *Sample) CheckUnbroken(t *work.Task, estimator fault.Phrase) error {
 			return refuse("a time is negative", s.order[i])
 		}
 	}
-	return nil
+	for i, time := range s.Rows.Time {
+		if s.Rows.Status[i] == riskset.Event && 0 < time && time <= s.Horizon {
+			return nil
+		}
+	}
+	return fault.New(fault.Data, "`%s` is 0 for every event, and %s needs events after time 0", s.Name("time"), estimator)
 }
 
 // Integral returns ∫ values dt over each subject's rows, and ∫ dt.

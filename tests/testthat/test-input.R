@@ -66,3 +66,19 @@ test_that("limits are refused at once", {
   series <- iv_control(projection = "series", degree = 10)
   expect_refusal(ivcox(Surv(time, status) ~ poly(x, 8) | d | z, data, control = series), "projection", "limit")
 })
+
+test_that("times that are all 0 are an error for the models that measure time from 0", {
+  at_zero <- transform(withr::with_seed(1, simulate_compliers(500)), days = 0)
+  model <- Surv(days, status) ~ x | d | z
+  words <- "`days` is 0 in every row"
+  expect_refusal(addhaz(Surv(days, status) ~ d + x, at_zero), words, "data")
+  for (method in c("2sps", "2sri", "g")) expect_refusal(ivaddhaz(model, at_zero, method), words, "data")
+  expect_refusal(ivcox(model, at_zero, "g"), "`days` is 0 for every event", "data")
+  expect_refusal(ivaft(Surv(days, status) ~ d | z, at_zero, censor_time = 1), "`days` is 0 for every event", "data")
+  # The g-estimate is a slope up to the last event, so follow-up without events does not help it.
+  expect_refusal(ivaddhaz(model, transform(at_zero, days = 1 - status), "g"), "`days` is 0 for every event", "data")
+  # Rows of weight zero give no follow-up either.
+  expect_refusal(addhaz(Surv(days, status) ~ d, transform(at_zero, days = z), weights = 1 - z), words, "data")
+  # A Cox model needs only the order of the times, and takes them as one tie.
+  expect_same_fit(wcoxph(Surv(days, status) ~ d + x, at_zero), coxph(Surv(days, status) ~ d + x, at_zero))
+})
