@@ -71,6 +71,12 @@ merged_response <- function(y, rows, moves) {
   y
 }
 
+# The response with its near ties merged, as the model saw it. A fit made with y = FALSE does not keep it.
+fitted_response <- function(fit) {
+  frame <- fit$spec$frame
+  fit[["y"]] %||% merged_response(frame[[1]], row.names(frame), query_wcoxph(fit, "residuals")$merged)
+}
+
 keep_components <- function(fit, model, x, y) {
   if (model) fit$model <- copy_of(fit$spec$frame)
   if (x) {

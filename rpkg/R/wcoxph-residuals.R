@@ -49,15 +49,22 @@ plain_residuals <- function(fit, type, groups, weighted) {
   if (is.null(groups)) partial else drop(rowsum(partial, groups))
 }
 
-# One row for each event, by stratum and time.
+# One row for each event, by stratum and time. Tied events are in the order of the data.
 schoenfeld_residuals <- function(fit, scaled, weights) {
   if (scaled) refuse_signed(fit, "a scaled Schoenfeld residual")
   transform <- if (scaled) fit$naive.var %||% fit$var
   result <- query_wcoxph(fit, "event_residuals", columns = transform_columns(transform))
   events <- with_columns(result$event_rows, c("row", "time"))
   residuals <- with_columns(result$event_residuals, names(fit$coefficients), events[, "time"])
+  times <- events[, "time"]
   events <- events[, "row"] + 1
   strata <- strata_factor(fit$spec$frame, strata_names(fit$terms))
+  # The library leaves near ties in the order that their times had before they were merged.
+  if (any(diff(times) == 0 & diff(events) < 0)) {
+    sorted <- order(strata[events] %||% numeric(length(events)), times, events)
+    residuals <- residuals[sorted, , drop = FALSE]
+    events <- events[sorted]
+  }
   if (!is.null(weights)) residuals <- residuals * weights[events]
   if (scaled) residuals <- length(events) * residuals + rep(unname(known_coefficients(fit)), each = length(events))
   if (ncol(residuals) == 1) residuals <- residuals[, 1]

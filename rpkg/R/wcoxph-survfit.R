@@ -54,7 +54,7 @@ library_curves <- function(fit, frame, se, censor, start) {
   columns <- curve_columns(fit, frame, if (own_strata) strata)
   incomplete <- if (!is.null(frame)) which(!is_complete(frame))
   if (length(incomplete)) columns <- rapply(columns, function(x) replace(x, is.na(x), 0), how = "replace")
-  if (!is.null(start)) fit$spec <- starting_at(fit$spec, start)
+  if (!is.null(start)) fit$spec <- starting_at(fit, start)
   result <- query_wcoxph(fit, "survfit", columns = c(columns, if (se) covariance_columns(fit)))
 
   table <- result$survfit
@@ -81,8 +81,9 @@ library_curves <- function(fit, frame, se, censor, start) {
 }
 
 # Rows that end before the curves start have no part in them.
-starting_at <- function(spec, start) {
-  y <- unclass(spec$frame[[1]])
+starting_at <- function(fit, start) {
+  spec <- fit$spec
+  y <- unclass(fitted_response(fit))
   if (!any(y[, ncol(y)] == 1 & y[, ncol(y) - 1] >= start)) abort("argument", "`start.time` is after the last event")
   spec$frame$`(weights)` <- case_weights(spec$frame) * (y[, ncol(y) - 1] >= start)
   spec$labels$weights <- "start.time"

@@ -113,3 +113,29 @@ test_that("survival does not underflow where the hazard is small", {
   expect_equal(curve$surv, exp(-curve$cumhaz))
   expect_equal(survfit(fit, patient, type = "efron")$surv, curve$surv)
 })
+
+test_that("near ties count as ties in everything that follows a fit, as they do for coxph", {
+  near <- mixed_data(200)
+  rounded <- function(times) times * (1 + withr::with_seed(2, sample(-2:2, 200, TRUE)) * 1e-12)
+  near[c("time", "entry")] <- list(rounded(near$time), rounded(near$entry))
+  patients <- near[1:5, ]
+  curve <- function(...) unclass(survfit(...))[c("n", "time", "n.risk", "n.event", "cumhaz", "std.err")]
+  formulas <- c(Surv(time, status) ~ x, Surv(time, status) ~ x + d + strata(g), Surv(entry, time, status) ~ x + d)
+  for (formula in formulas) {
+    expected <- coxph(formula, near, model = TRUE)
+    for (keep_y in c(TRUE, FALSE)) {
+      fit <- wcoxph(formula, near, y = keep_y)
+      for (type in c("schoenfeld", "scaledsch", "score", "martingale")) {
+        expect_equal(residuals(fit, type), residuals(expected, type), ignore_attr = "strata")
+      }
+      expect_equal(curve(fit, start.time = 0.3), curve(expected, start.time = 0.3))
+      expect_equal(curve(fit, start.time = 0.3, stype = 1), curve(expected, start.time = 0.3, stype = 1))
+      expect_equal(predict(fit, patients, "expected"), predict(expected, patients, "expected"), ignore_attr = TRUE)
+      expect_equal(fit$concordance, expected$concordance)
+    }
+    fit <- wcoxph(formula, near)
+    expect_equal(unclass(cox.zph(fit))[c("table", "y")], unclass(cox.zph(expected))[c("table", "y")])
+    expect_equal(concordance(fit)$count, concordance(expected)$count)
+    expect_equal(basehaz(fit), basehaz(expected))
+  }
+})
