@@ -12,22 +12,34 @@ import (
 
 const maxThreads = 1024
 
+// threadOptions holds the options "threads" and "max_threads". Each is 0 if it is not given.
+type threadOptions struct{ exactly, atMost int }
+
+// choose returns the number of threads for a call, in a process that has been given so many cores.
+func (o threadOptions) choose(cores int) (int, error) {
+	switch {
+	case o.exactly < 0:
+		return 0, fault.New(fault.Argument, "`threads` must not be negative")
+	case o.atMost < 0:
+		return 0, fault.New(fault.Argument, "`max_threads` must not be negative")
+	case o.exactly > maxThreads:
+		return 0, fault.New(fault.Limit, "`threads` is %d; the limit is %d", o.exactly, maxThreads)
+	}
+	return cmp.Or(o.exactly, min(o.atMost, cores), cores), nil
+}
+
 // run reads the options, and gives the call its threads.
 func run(fitter string, columns []sample.Column, optionsJSON string, settings work.Settings, out result.Sink, errorResult *bool) error {
-	options, threads := fit.Defaults(), settings.Threads
-	settings.Threads = 0
-	known := fields(&options, &settings)
+	options, threads := fit.Defaults(), threadOptions{}
+	known := fields(&options, &threads)
 	known["error_result"] = errorResult
-	if err := decode(optionsJSON, known); err != nil {
+	err := decode(optionsJSON, known)
+	if err != nil {
 		return err
 	}
-	if settings.Threads < 0 {
-		return fault.New(fault.Argument, "`threads` must not be negative")
+	if settings.Threads, err = threads.choose(settings.Threads); err != nil {
+		return err
 	}
-	if settings.Threads > maxThreads {
-		return fault.New(fault.Limit, "`threads` is %d; the limit is %d", settings.Threads, maxThreads)
-	}
-	settings.Threads = cmp.Or(settings.Threads, threads)
 	// This lets a host's tests see that it survives a panic in a goroutine.
 	if getenv("IVSURV_TEST_PANIC") != "" {
 		settings.Progress = func(done, _ int) {
@@ -40,10 +52,11 @@ func run(fitter string, columns []sample.Column, optionsJSON string, settings wo
 }
 
 // fields says where each key of the options goes.
-func fields(o *fit.Options, settings *work.Settings) map[string]any {
+func fields(o *fit.Options, threads *threadOptions) map[string]any {
 	return map[string]any{
 		"method": &o.Method, "variance": &o.Variance.Method, "output": &o.Output, "cause": &o.Cause,
-		"estimate": &o.Estimate, "compare": &o.Compare, "timefix": &o.TimeFix, "threads": &settings.Threads,
+		"estimate": &o.Estimate, "compare": &o.Compare, "timefix": &o.TimeFix,
+		"threads": &threads.exactly, "max_threads": &threads.atMost,
 		"ties": &o.Ties, "signed": &o.Signed, "nu": &o.Nu, "margin": &o.Margin, "max_iter": &o.MaxIterations,
 		"tolerance": &o.Tolerance, "alias_tolerance": &o.AliasTolerance, "infinite_tolerance": &o.InfiniteTolerance,
 		"init": &o.Init, "nocenter": &o.Uncentred,

@@ -23,7 +23,6 @@ draw_on_workers <- function(fitter, columns, options, spec, workers) {
 }
 
 draw_replicates <- function(fitter, columns, options) {
-  options$threads <- options$threads %||% unname(future::availableCores())
   result <- call_library(fitter, columns, options, quiet = TRUE)
   if (!is.null(result$redrawn)) cbind(matrix(result$bootstrap, options$replicates), result$redrawn)
 }

@@ -43,9 +43,10 @@
 #' @section Threads and workers:
 #' A fit uses every core that the process is given, by its affinity, its container's quota, `OMP_THREAD_LIMIT`
 #' or a scheduler's variable such as `SLURM_CPUS_PER_TASK`. It uses one in a forked child such as that of
-#' [parallel::mclapply()], and `getOption("mc.cores")` in a `future` worker. `options(ivsurv.threads = n)` or
-#' [iv_control()] sets the number, and no result depends on it. Under a `future::plan()` with several workers, the
-#' bootstrap is spread over them and gives the same replicates.
+#' [parallel::mclapply()]. In a `future` worker it also uses no more than `getOption("mc.cores")`; elsewhere that option
+#' has no effect. `options(ivsurv.threads = n)` or [iv_control()] sets the number whatever those limits are, and no
+#' result depends on it. Under a `future::plan()` with several workers, the bootstrap is spread over them and gives the
+#' same replicates.
 #'
 #' On macOS a fit cannot run in a forked copy of a session that has already fitted one. Use `future::multisession` or
 #' [parallel::makeCluster()] there.

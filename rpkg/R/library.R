@@ -10,7 +10,8 @@ session <- new.env()
 # role, which may repeat, and that is a list of columns under the user's names.
 # Returns the arrays, with the texts as `text`. With a `spec`, messages are put in its terms.
 call_library <- function(fitter, columns, options, spec = NULL, progress = interactive(), quiet = FALSE) {
-  options$threads <- options$threads %||% getOption("ivsurv.threads") %||% worker_threads()
+  options$threads <- options$threads %||% getOption("ivsurv.threads") %||% if (.Call(c_in_forked_child)) 1
+  options$max_threads <- future_worker_cores()
   given <- library_columns(unlist(unname(columns), recursive = FALSE), rep(names(columns), lengths(columns)))
   meter <- if (progress) {
     progress_meter(switch(toString(options$variance), bootstrap = "Bootstrap", jackknife = "Jackknife", "Working"))
@@ -32,9 +33,18 @@ signal_warnings <- function(text, codes = text$warning_code) {
   }
 }
 
-# A worker shares the machine. future tells each of its own how many cores are theirs.
-worker_threads <- function() {
-  if (.Call(c_in_forked_child)) 1 else if (isNamespaceLoaded("future")) getOption("mc.cores")
+# The cores that future has given this worker, which it announces in the option mc.cores. NULL outside a worker, where
+# that option is meant for other packages, and NULL if the option is not a number.
+future_worker_cores <- function() {
+  cores <- getOption("mc.cores")
+  if (is.numeric(cores) && length(cores) == 1 && isTRUE(cores < .Machine$integer.max) && is_in_future()) {
+    max(floor(cores), 1)
+  }
+}
+
+# future has no function that says whether it is running the caller. It does keep this variable while it runs one.
+is_in_future <- function() {
+  isNamespaceLoaded("future") && any(vapply(sys.frames(), exists, NA, x = "...future.conditions", inherits = FALSE))
 }
 
 # The results whose names begin with a prefix and a dot, without those.

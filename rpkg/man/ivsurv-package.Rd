@@ -54,9 +54,10 @@ those of the other checks in \code{\link[=iv_diagnostics]{iv_diagnostics()}}.
 
 A fit uses every core that the process is given, by its affinity, its container's quota, \code{OMP_THREAD_LIMIT}
 or a scheduler's variable such as \code{SLURM_CPUS_PER_TASK}. It uses one in a forked child such as that of
-\code{\link[parallel:mclapply]{parallel::mclapply()}}, and \code{getOption("mc.cores")} in a \code{future} worker. \code{options(ivsurv.threads = n)} or
-\code{\link[=iv_control]{iv_control()}} sets the number, and no result depends on it. Under a \code{future::plan()} with several workers, the
-bootstrap is spread over them and gives the same replicates.
+\code{\link[parallel:mclapply]{parallel::mclapply()}}. In a \code{future} worker it also uses no more than \code{getOption("mc.cores")}; elsewhere that option
+has no effect. \code{options(ivsurv.threads = n)} or \code{\link[=iv_control]{iv_control()}} sets the number whatever those limits are, and no
+result depends on it. Under a \code{future::plan()} with several workers, the bootstrap is spread over them and gives the
+same replicates.
 
 On macOS a fit cannot run in a forked copy of a session that has already fitted one. Use \code{future::multisession} or
 \code{\link[parallel:makeCluster]{parallel::makeCluster()}} there.

@@ -47,6 +47,30 @@ test_that("forked children and grandchildren fit, on one thread unless told othe
   expect_equal(seen, list(same = rep(TRUE, 16), forked = c(1, 2), parent = NULL))
 })
 
+test_that("mc.cores counts only in a future worker, and only as an upper bound", {
+  skip_if_not_installed("future")
+  seen <- child(timeout = 120, {
+    # Fits under each value of mc.cores, and returns the options for threads that reached the library.
+    sent_options <- function() {
+      sent <- NULL
+      note <- function() sent <<- parent.frame()$options
+      trace("to_json", as.call(list(note)), print = FALSE, where = asNamespace("ivsurv"))
+      lapply(list(na = NA, text = "many", zero = 0, one = 1, large = 64, two = 1:2), function(cores) {
+        options(mc.cores = cores)
+        ivsurv::wcoxph(survival::Surv(time, status) ~ age, survival::lung)
+        unlist(sent[c("threads", "max_threads")])
+      })
+    }
+    future::plan(future::multisession, workers = 2)
+    worker <- future::value(future::future(sent_options()))
+    main <- sent_options()
+    options(mc.cores = NA)
+    list(worker = unlist(worker), main = unlist(main), bootstrap = all(is.finite(long(replicates = 4))))
+  })
+  bounds <- c(zero.max_threads = 1, one.max_threads = 1, large.max_threads = 64)
+  expect_equal(seen, list(worker = bounds, main = NULL, bootstrap = TRUE))
+})
+
 test_that("Ctrl-C returns within half a second, from a bootstrap and from one huge fit", {
   skip_if_interrupts_are_ignored()
   flags <- withr::local_tempdir()
