@@ -22,6 +22,12 @@ import (
 
 func main() {}
 
+// Hosts read the limits from the header. These lines compile only if it agrees with the core.
+var (
+	_ [C.IVSURV_MAX_ROWS - sample.MaxRows]struct{}         = [0]struct{}{}
+	_ [C.IVSURV_MAX_VARIABLES - sample.MaxColumns]struct{} = [0]struct{}{}
+)
+
 var statuses = map[fault.Kind]C.ivsurv_status{
 	fault.Argument:    C.IVSURV_BAD_ARGUMENT,
 	fault.Data:        C.IVSURV_BAD_DATA,

@@ -92,8 +92,9 @@ typedef struct {
   char message[1024]; /* UTF-8 */
 } ivsurv_error;
 
-/* Limits: 500,000,000 rows; 5,000 terms and instruments; 1,000,000 replicates;
- * 1,024 threads; and these. */
+/* Limits: 1,000,000 replicates; 1,024 threads; and these. */
+#define IVSURV_MAX_ROWS 500000000 /* in any one column */
+#define IVSURV_MAX_VARIABLES 5000 /* terms, instruments and the weights' covariates, together */
 #define IVSURV_MAX_COLUMNS 20000
 #define IVSURV_MAX_OPTIONS_BYTES 1048576
 
@@ -114,6 +115,8 @@ typedef struct ivsurv_result ivsurv_result;
  * cause       0, or the status that is the event among competing ones.
  * timefix     true: merge times that differ only by rounding.
  * threads     0, for one on each core that the process is given. Results do not depend on it.
+ * max_threads 0, or an upper bound on that default, for a worker that shares its cores with
+ *             others. It never raises the number, and does not apply if "threads" is given.
  * output      [], or a list of the outputs below.
  * checks      true: run the checks below. flexible, [], lists terms, from 0, to leave
  *             out of the check of curvature.

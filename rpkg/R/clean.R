@@ -19,7 +19,9 @@ clean_column <- function(x, name) {
     return(as.numeric(x))
   }
   if (is.character(x) || is.factor(x)) {
-    values <- if (is.factor(x)) levels(x)[tabulate(x, nlevels(x)) > 0] else sort(unique(x))
+    values <- if (is.factor(x)) levels(x)[tabulate(x, nlevels(x)) > 0] else unique(x[!is.na(x)])
+    check_level_count(x, name, values)
+    if (is.character(x)) values <- sort(values)
     if (!grepl("^(as[.])?(factor|ordered)\\(", name)) check_numbers_as_text(name, values, is.character(x))
     check_spelling(name, values)
     return(if (is.character(x)) factor(x, values) else x)

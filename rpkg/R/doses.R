@@ -9,6 +9,7 @@ dose_frames <- function(fit, doses) {
   changed <- changed[changed %in% spec$treatments | overlaps(lapply(expressions, symbols_in), symbols)]
   refuse_fixed_terms(fit, setdiff(c(names(expressions), offset_names(fit)), changed), symbols)
   doses <- dose_table(fit, doses, symbols)
+  check_repeated_rows(nrow(frame), nrow(doses), "doses")
   frames <- lapply(seq_len(nrow(doses)), function(k) {
     dose <- lapply(doses[k, , drop = FALSE], rep, nrow(frame))
     map_columns(frame, changed, function(x, name) {

@@ -22,6 +22,7 @@ fit_model <- function(fitter, call, caller, formula, data, na_action, options, c
   bootstrapped <- identical(spec$options$variance, "bootstrap")
   if (bootstrapped) spec$options$seed <- new_seed()
 
+  check_spec_size(spec)
   design <- outcome_design(spec)
   spec$contrasts <- design$contrasts
   spec$options$flexible <- flexible_columns(spec, design)

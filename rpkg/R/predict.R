@@ -56,6 +56,7 @@ predict.ivsurv_fit <- function(object, newdata = NULL, times = NULL, type = NULL
 
   if (!linear && (is_additive(object) || !is.null(times))) {
     times <- check_times(times %||% event_quantiles(object, 10))
+    check_repeated_rows(nrow(frame), length(times), "times")
     rows <- rep(seq_len(nrow(frame)), each = length(times))
     hazard <- cumulative_hazard(object, frame, rows, rep(times, nrow(frame)), se.fit %||% TRUE)
     table <- from_hazard(object, hazard, type, level)[if (se.fit %||% TRUE) TRUE else 1]

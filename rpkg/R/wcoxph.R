@@ -114,6 +114,7 @@ fit_wcoxph <- function(call, formula, data, na_action, options, robust) {
 
   spec[c("options", "labels")] <- list(options, extra_labels(extras))
   spec$robust <- is_robust(frame, robust, spec$labels)
+  check_model_size(frame, list(terms))
   design <- design_columns(terms, frame)
   request <- list(variance = if (spec$robust) "analytic" else "model", output = "residuals")
   result <- call_library("wcoxph", wcoxph_columns(spec, design), c(spec$options, request), spec)

@@ -155,13 +155,22 @@ static SEXP fit(SEXP path, SEXP fitter, SEXP values, SEXP roles, SEXP names, SEX
 
 static SEXP in_forked_child(void) { return Rf_ScalarLogical(loader_in_forked_child()); }
 
+/* The library's limits, so that R can refuse an input before it expands it. */
+static SEXP limits(void) {
+  const char *names[] = {"rows", "variables", ""};
+  SEXP values = Rf_mkNamed(INTSXP, names);
+  INTEGER(values)[0] = IVSURV_MAX_ROWS;
+  INTEGER(values)[1] = IVSURV_MAX_VARIABLES;
+  return values;
+}
+
 /* The cast through void (*)(void) is C's way to say that the types differ on purpose. */
 #define ROUTINE(name, arguments) {#name, (DL_FUNC)(void (*)(void))name, arguments}
 
 attribute_visible void R_init_ivsurv(DllInfo *dll) {
   static const R_CallMethodDef routines[] = {
       ROUTINE(fit, 7), ROUTINE(end_to_end, 1), ROUTINE(rows_of, 2), ROUTINE(count_between, 4),
-      ROUTINE(deep_copy, 1), ROUTINE(checksums, 1), ROUTINE(in_forked_child, 0), {NULL, NULL, 0}};
+      ROUTINE(deep_copy, 1), ROUTINE(checksums, 1), ROUTINE(in_forked_child, 0), ROUTINE(limits, 0), {NULL, NULL, 0}};
   R_registerRoutines(dll, NULL, routines, NULL, NULL);
   R_useDynamicSymbols(dll, FALSE);
   loader_init();
