@@ -60,7 +60,8 @@ func (s *Sample) CheckUnbroken(t *work.Task, estimator fault.Phrase) error {
 			return nil
 		}
 	}
-	return fault.New(fault.Data, "`%s` is 0 for every event, and %s needs events after time 0", s.Name("time"), estimator)
+	return fault.Errorf(fault.Data, "events_at_time_zero", "%v is 0 for every event, and %s needs events after time 0",
+		fault.Named(s.Name("time")), estimator)
 }
 
 // Integral returns ∫ values dt over each subject's rows, and ∫ dt.

@@ -146,8 +146,8 @@ func (s *Sample) checkFollowUp(t *work.Task, rules Rules, tau float64) error {
 		}
 	}
 	if rules.FromZero && s.Horizon == 0 && !s.Input.Has("entry") {
-		return fault.New(fault.Data, "`%s` is 0 in every row, and %s needs some follow-up after time 0",
-			s.Name("time"), rules.Fitter)
+		return fault.Errorf(fault.Data, "no_follow_up", "%v is 0 in every row, and %s needs some follow-up after time 0",
+			fault.Named(s.Name("time")), rules.Fitter)
 	}
 	if s.Horizon = min(s.Horizon, tau); s.HasEvents() {
 		return nil
