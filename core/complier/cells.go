@@ -1,8 +1,13 @@
-// Package complier says what a binary trial shows with no hazard model: the compliers' curves,
-// the inequalities that a valid instrument obeys, and bounds for everyone.
+// Package complier says what a trial with a binary instrument Z and a binary treatment D shows with no hazard model:
+// the compliers' curves, the inequalities that a valid instrument obeys, and bounds on the effect for everyone.
 //
-// All derive from G_zd = p_zd F_zd, where p is the share of arm z that has treatment d, and F is that
-// cell's Aalen-Johansen incidence. Subjects are weighted by a = w / P(Z | X).
+// The subjects fall into four cells (z, d), where z is 1 in the arm that encourages treatment. Everything derives from
+//
+//	G_zd(t) = p_zd F_zd(t),
+//
+// where p_zd is the share of arm z that has treatment d, and F_zd is that cell's Aalen-Johansen cumulative incidence.
+// The compliers' share is π = p₁₁ - p₀₁. A subject with the case weight w is weighted by a = w / P(Z | X), which makes
+// each arm stand for the whole sample.
 package complier
 
 import (
@@ -10,7 +15,6 @@ import (
 
 	"ivsurv/core/fault"
 	"ivsurv/core/firststage"
-	"ivsurv/core/glm"
 	"ivsurv/core/kernel"
 	"ivsurv/core/method"
 	"ivsurv/core/riskset"
@@ -18,37 +22,46 @@ import (
 	"ivsurv/core/work"
 )
 
-// Trial is the four cells, numbered 2 Z + D, where Z is 1 in the arm that encourages.
+// Trial holds the life tables of the four cells. Make one with New; no exported method changes it.
 type Trial struct {
-	Clusters riskset.Groups // by subject
-	// Horizon is the time past which some cell's curve is not known.
+	// Clusters gives each subject's cluster, for variances.
+	Clusters riskset.Groups
+	// Horizon is the time past which some cell's curve is not known, or the sample's horizon if that is earlier.
 	Horizon float64
 
 	compliance *method.Compliance
-	cells      [4]cell
-	arms       [2]float64 // Σ a
-	weights    []float64  // a
-	places     []place
+	cells      [4]cell    // cell (z, d) is number 2z + d
+	arms       [2]float64 // Σ a in each arm
+	weights    []float64  // each subject's a
+	places     []place    // where each subject stands in the life tables
 }
 
-// cell has a line for each time at which some of it fail, after one for the start.
+// cell is the life table of one cell.
 type cell struct {
+	// lines starts with a line at time -∞, at which nobody fails, and then has one for each time at which some fail.
 	lines  []line
-	weight float64
-	times  []float64 // of all its subjects, in order
+	weight float64   // Σ a over the cell's subjects
+	times  []float64 // the times at which they all fail or are censored, in increasing order
 }
 
-// line has the weights at risk and failing, from any cause and from that of interest, and the survival before it.
-type line struct{ time, atRisk, failing, events, survival float64 }
+// line is one line of a life table.
+type line struct {
+	time     float64
+	atRisk   float64 // Σ a over those at risk
+	failing  float64 // Σ a over those who fail at this time, from any cause
+	events   float64 // Σ a over those who have the event of interest at this time
+	survival float64 // the Kaplan-Meier estimate for all causes, just before this time
+}
 
-// place is a subject's cell, its last line there, and how it ends.
+// place says where a subject stands in the life tables.
 type place struct {
-	line   int32
+	line   int32 // the last line of its cell at which it is at risk
 	cell   uint8
-	status riskset.Status
+	status riskset.Status // how its follow-up ends
 }
 
-// Check says why a sample is not such a trial.
+// Check returns an error that says why a sample cannot be made into a Trial, or nil if it can. The instrument and the
+// treatment must be binary, and each subject must be followed from time 0 without a gap or a change of treatment.
 func Check(t *work.Task, s *sample.Sample) error {
 	if !s.BinaryTrial() {
 		return fault.New(fault.Unsupported, "with no model, there must be one binary instrument and one binary treatment that does not change")
@@ -56,11 +69,13 @@ func Check(t *work.Task, s *sample.Sample) error {
 	return s.CheckUnbroken(t, fault.Phrasef("an analysis with no model"))
 }
 
-// New takes a sample that passes Check.
+// New returns the Trial of a sample that passes Check. The argument c holds each subject's treatment, instrument and
+// propensity P(Z = 1 | X).
 func New(t *work.Task, s *sample.Sample, c *method.Compliance) *Trial {
-	// unknown is the share of an arm that may still be at risk where a cell's follow-up ends.
-	const unknown = 0.01
-	n, last := s.SubjectCount(), s.LastRows(t)
+	// A cell's curve counts as known past its last time if its survivors then are at most this share of its arm.
+	const negligible = 0.01
+	n := s.SubjectCount()
+	last := s.LastRows(t)
 	tr := &Trial{
 		Clusters: s.GroupsBySubject(t, s.Clusters), Horizon: s.Horizon, compliance: c,
 		weights: work.Alloc[float64](t, n), places: work.Alloc[place](t, n),
@@ -77,148 +92,39 @@ func New(t *work.Task, s *sample.Sample, c *method.Compliance) *Trial {
 		tr.arms[k/2] += tr.cells[k].weight
 	}
 	for k, c := range tr.cells {
-		if end := c.lines[len(c.lines)-1]; c.weight*end.survival*(1-end.failing/end.atRisk) > unknown*tr.arms[k/2] {
+		end := c.lines[len(c.lines)-1]
+		if surviving := c.weight * end.survival * (1 - end.failing/end.atRisk); surviving > negligible*tr.arms[k/2] {
 			tr.Horizon = min(tr.Horizon, c.times[len(c.times)-1])
 		}
 	}
 	return tr
 }
 
+// tabulate sets the life table of cell k, and the places of its subjects. The rows have the cells as their strata, and
+// row j is subject order[j].
 func (tr *Trial) tabulate(t *work.Task, k int, rows *riskset.Rows, order []int32) {
-	c, span := &tr.cells[k], riskset.Span{Lo: rows.Bounds[k], Hi: rows.Bounds[k+1]}
-	c.times, c.lines = span.Of(rows.Time), work.Alloc[line](t, span.Len()+1)[:1]
+	c := &tr.cells[k]
+	span := riskset.Span{Lo: rows.Bounds[k], Hi: rows.Bounds[k+1]}
+	c.times = span.Of(rows.Time)
+	c.lines = work.Alloc[line](t, span.Len()+1)[:1]
 	c.lines[0] = line{time: math.Inf(-1), atRisk: 1, survival: 1}
 	defer t.Release(t.Mark())
 	atRisk := work.Gather(t, tr.weights, order[span.Lo:span.Hi])
-	if kernel.SumFrom(atRisk, atRisk, nil, 0); span.Len() > 0 {
+	kernel.SumFrom(atRisk, atRisk, nil, 0)
+	if span.Len() > 0 {
 		c.weight = atRisk[0]
 	}
 	for j, i := range order[span.Lo:span.Hi] {
-		status, l := rows.Status[int(span.Lo)+j], &c.lines[len(c.lines)-1]
+		status := rows.Status[int(span.Lo)+j]
+		l := &c.lines[len(c.lines)-1]
 		if status != riskset.Censored {
 			if l.time != c.times[j] {
 				c.lines = append(c.lines, line{time: c.times[j], atRisk: atRisk[j], survival: l.survival * (1 - l.failing/l.atRisk)})
 				l = &c.lines[len(c.lines)-1]
 			}
-			l.failing, l.events = l.failing+tr.weights[i], l.events+tr.weights[i]*kernel.Indicator(status == riskset.Event)
+			l.failing += tr.weights[i]
+			l.events += tr.weights[i] * kernel.Indicator(status == riskset.Event)
 		}
-		tr.places[i] = place{int32(len(c.lines) - 1), uint8(k), status}
+		tr.places[i] = place{line: int32(len(c.lines) - 1), cell: uint8(k), status: status}
 	}
-}
-
-// Loss is Σ c(s) dF(s) up to a time: the incidence or, with c = time - s, the time lost.
-type Loss struct {
-	Time                float64
-	TimeLost, AllCauses bool
-}
-
-// Sum is Σ over the cells of Curves × G + Shares × p.
-type Sum struct {
-	Loss
-	Curves, Shares [4]float64
-}
-
-// difference gives π times the compliers' F with a treatment, and π itself.
-func difference(treated int) (factors [4]float64) {
-	factors[3*treated], factors[2-treated] = 1, -1
-	return factors
-}
-
-// gain is what a subject who ends at a line adds to a Sum for each unit of weight: by being at risk, and by failing.
-type gain struct {
-	atRisk   float64
-	byStatus [riskset.Censored + 1]float64
-}
-
-// Evaluate returns a Sum, and sets its influence with the weights a taken as known, unless that is nil.
-func (tr *Trial) Evaluate(t *work.Task, s Sum, influence []float64) (total float64) {
-	defer t.Release(t.Mark())
-	var gains [4][]gain
-	var values, means [4]float64
-	for k, c := range tr.cells {
-		share := c.weight / tr.arms[k/2]
-		gains[k] = work.Zeros[gain](t, len(c.lines))
-		if values[k] = s.Shares[k]; s.Curves[k] != 0 {
-			values[k] += s.Curves[k] * c.integrate(s.Loss, gains[k], share*s.Curves[k])
-		}
-		total, means[k/2] = total+share*values[k], means[k/2]+share*values[k]
-	}
-	for k := range values {
-		values[k] = (values[k] - means[k/2]) / tr.arms[k/2]
-	}
-	for i := range influence {
-		p := tr.places[i]
-		g := &gains[p.cell][p.line]
-		influence[i] = tr.weights[i] * (values[p.cell] + g.atRisk + g.byStatus[p.status])
-	}
-	return total
-}
-
-// integrate returns a Loss. With B its part after s, a subject's gain is the factor times
-//
-//	Σ_s { c S dM_k / R - B dM / (R - N) }.
-func (c cell) integrate(loss Loss, gains []gain, factor float64) (later float64) {
-	for k := len(c.lines) - 1; k > 0; k-- {
-		l, g := c.lines[k], &gains[k]
-		if l.time > loss.Time {
-			continue
-		}
-		own, removed := l.survival/l.atRisk, 0.0
-		if loss.TimeLost {
-			own *= loss.Time - l.time
-		}
-		if later != 0 {
-			removed = later / (l.atRisk - l.failing)
-		}
-		g.byStatus[riskset.Event], g.byStatus[riskset.Competing] = factor*(own-removed), -factor*removed
-		if loss.AllCauses {
-			l.events, g.byStatus[riskset.Competing] = l.failing, g.byStatus[riskset.Event]
-		}
-		g.atRisk, later = -factor*(own*l.events-removed*l.failing)/l.atRisk, later+own*l.events
-	}
-	for k := 1; k < len(gains); k++ {
-		gains[k].atRisk += gains[k-1].atRisk
-	}
-	return later
-}
-
-// AddPropensity completes some influence with that of the propensity in the weights.
-func (tr *Trial) AddPropensity(t *work.Task, influence [][]float64) {
-	if c := tr.compliance; c.Regression != nil {
-		defer t.Release(t.Mark())
-		onLogWeight := glm.Dependence{Regression: c.Regression,
-			Slope: func(i int) float64 { return (1 - 2*c.Encouraged[i]) / c.Chance(i) }}
-		glm.AddInfluence(t, influence, glm.Adjoints(t, influence, onLogWeight)...)
-	}
-}
-
-// EvaluateAll returns some Sums with their whole influence, if that is wanted.
-func (tr *Trial) EvaluateAll(t *work.Task, sums []Sum, differentiate bool) (values []float64, influence [][]float64) {
-	values, influence = make([]float64, len(sums)), t.Columns(len(sums), kernel.OneIf(differentiate)*len(tr.places))
-	t.EachColumn(len(sums), len(tr.places), func(t *work.Task, k int) { values[k] = tr.Evaluate(t, sums[k], influence[k]) })
-	if !differentiate {
-		return values, nil
-	}
-	tr.AddPropensity(t, influence)
-	return values, influence
-}
-
-// Compliers returns their Losses, untreated and then treated.
-func (tr *Trial) Compliers(t *work.Task, losses []Loss, differentiate bool) (values []float64, influence [][]float64) {
-	sums := []Sum{{Shares: difference(1)}}
-	for treated := range 2 {
-		for _, loss := range losses {
-			sums = append(sums, Sum{Loss: loss, Curves: difference(treated)})
-		}
-	}
-	values, influence = tr.EvaluateAll(t, sums, differentiate)
-	share := values[0]
-	if kernel.Affine(values, values, 0, 1/share); !differentiate {
-		return values[1:], nil
-	}
-	t.EachColumn(len(sums)-1, len(tr.places), func(_ *work.Task, k int) {
-		kernel.AddScaled(influence[k+1], influence[0], -values[k+1])
-		kernel.Affine(influence[k+1], influence[k+1], 0, 1/share)
-	})
-	return values[1:], influence[1:]
 }

@@ -10,35 +10,50 @@ import (
 	"ivsurv/core/work"
 )
 
-// Inequalities tests that π F rises from 0 to π, for compliers with and without treatment, as it must if the
-// instrument is valid. The statistic is the most standard errors by which either falls between two cuts.
+// Inequalities tests what a valid instrument implies. Let π be the compliers' share, and F their incidence of failure from
+// any cause. Then the estimates of π F(t) with and without treatment, G₁₁ - G₀₁ and G₀₀ - G₁₀ in the package's
+// notation, must each rise from 0 to at most π, and never fall.
+//
+// Each function is taken at its start (0), at the times that cuts gives, and at its end (π). The statistic is the largest
+// fall between two of those points, in standard errors, or -∞ if no change has a variance. If nothing falls, the p-value
+// is 1. Otherwise it comes from normal draws of the changes that are close to binding: those that rise by no more
+// than √(log n) standard errors, for n subjects. The draws have a fixed seed.
 func (tr *Trial) Inequalities(t *work.Task) (statistic, pValue float64) {
-	const draws = 10000
+	const (
+		draws = 10000
+		// A change has no variance if rounding could explain it: if it is at most this share of its two ends' variances.
+		rounding = 1e-12
+	)
 	defer t.Release(t.Mark())
-	// The first Sum is 0, the start of both functions, and the second is π, their end.
-	sums, cuts := []Sum{{}, {Shares: difference(1)}}, tr.cuts(t)
+	// Sum 0 is the start of both functions and Sum 1 is their end. Then come each function's values at the cuts.
+	sums := []Sum{{}, {Shares: complierContrast(1)}}
+	cuts := tr.cuts(t)
 	for treated := range 2 {
 		for _, time := range cuts {
-			sums = append(sums, Sum{Loss: Loss{Time: time, AllCauses: true}, Curves: difference(treated)})
+			sums = append(sums, Sum{Loss: Loss{Time: time, AllCauses: true}, Curves: complierContrast(treated)})
 		}
 	}
 	values, influence := tr.EvaluateAll(t, sums, true)
 	covariance := inference.Covariance(t, influence, tr.Clusters)
-	type increment struct {
+
+	// change is the difference between two of the sums, with its standard error.
+	type change struct {
 		from, to int
 		se       float64
 	}
-	var binding []increment
+	var binding []change
+	slack := math.Sqrt(math.Log(float64(len(tr.places))))
 	statistic = math.Inf(-1)
 	for treated := range 2 {
-		path := slices.Concat([]int{0}, linalg.Range(2+treated*len(cuts), 2+(treated+1)*len(cuts)), []int{1})
-		for k, to := range path {
-			for _, from := range path[:k] {
-				gross := covariance.At(to, to) + covariance.At(from, from)
-				if se := math.Sqrt(gross - 2*covariance.At(to, from)); se*se > 1e-12*gross {
+		points := slices.Concat([]int{0}, linalg.Range(2+treated*len(cuts), 2+(treated+1)*len(cuts)), []int{1})
+		for k, to := range points {
+			for _, from := range points[:k] {
+				variances := covariance.At(to, to) + covariance.At(from, from)
+				if se := math.Sqrt(variances - 2*covariance.At(to, from)); se*se > rounding*variances {
 					rise := (values[to] - values[from]) / se
-					if statistic = max(statistic, -rise); rise <= math.Sqrt(math.Log(float64(len(tr.places)))) {
-						binding = append(binding, increment{from, to, se})
+					statistic = max(statistic, -rise)
+					if rise <= slack {
+						binding = append(binding, change{from, to, se})
 					}
 				}
 			}
@@ -47,23 +62,28 @@ func (tr *Trial) Inequalities(t *work.Task) (statistic, pValue float64) {
 	if statistic <= 0 {
 		return statistic, 1
 	}
-	asLarge := 1.0
+	asLarge := 1.0 // The observed statistic counts as one draw.
 	inference.Draw(t, covariance, draws, inference.NewStream(0, 0), func(_ int, path []float64) {
-		if slices.ContainsFunc(binding, func(i increment) bool { return path[i.from]-path[i.to] >= statistic*i.se }) {
+		if slices.ContainsFunc(binding, func(c change) bool { return path[c.from]-path[c.to] >= statistic*c.se }) {
 			asLarge++
 		}
 	})
 	return statistic, asLarge / (draws + 1)
 }
 
-// cuts are the deciles of the failure times, while every cell has ten at risk.
+// cuts returns the times at which Inequalities compares the curves: the distinct deciles of the failure times, from the
+// first decile to the maximum. Failures count only while every cell has ten subjects at risk. A cell that starts with
+// fewer ends the count at its first time, and an empty cell is ignored.
 func (tr *Trial) cuts(t *work.Task) (cuts []float64) {
-	const parts, atRisk = 10, 10
+	const (
+		quantiles   = 10
+		leastAtRisk = 10
+	)
 	defer t.Release(t.Mark())
 	end := math.Inf(1)
 	for _, c := range tr.cells {
 		if len(c.times) > 0 {
-			end = min(end, c.times[max(len(c.times)-atRisk, 0)])
+			end = min(end, c.times[max(len(c.times)-leastAtRisk, 0)])
 		}
 	}
 	times := work.Alloc[float64](t, len(tr.places))[:0]
@@ -73,8 +93,8 @@ func (tr *Trial) cuts(t *work.Task) (cuts []float64) {
 		}
 	}
 	times = riskset.Sorted(t, times)
-	for k := 1; k <= parts && len(times) > 0; k++ {
-		cuts = append(cuts, times[(k*len(times)-1)/parts])
+	for k := 1; k <= quantiles && len(times) > 0; k++ {
+		cuts = append(cuts, times[(k*len(times)-1)/quantiles])
 	}
 	return slices.Compact(cuts)
 }
