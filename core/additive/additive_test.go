@@ -1,6 +1,7 @@
 package additive
 
 import (
+	"math"
 	"math/rand/v2"
 	"slices"
 	"sync"
@@ -9,6 +10,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"ivsurv/core/cox"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
 	"ivsurv/core/riskset"
@@ -53,6 +55,29 @@ func TestACompetingEventStaysAtRisk(t *testing.T) {
 	fitFour(t, []riskset.Status{competing, censored, event, censored}, 1, func(_ *work.Task, m *Model) {
 		require.InDelta(t, (3.0/8)/(2+5.0/8+2.0/5), m.Coef[0], 1e-14)
 	})
+}
+
+// Five subjects appear twice, once with each value of the censoring model's covariate, so its coefficient is 0. The
+// failure at time 2 leaves before the censoring there, which is then one of three, and G = exp(-1/3). Up to time 2, x̄
+// is 2/5 and Σ Y (x - x̄)² is 6/5. From then until time 3, both are (1 + G) / (2 + G).
+func TestACoxModelForCensoringLetsATiedFailureLeaveFirst(t *testing.T) {
+	require.NoError(t, work.Run(work.Settings{}, func(task *work.Task) error {
+		rows, order := riskset.Sort(task, riskset.Unsorted{
+			Time:   slices.Repeat([]float64{1, 2, 2, 3, 4}, 2),
+			Status: slices.Repeat([]riskset.Status{competing, event, censored, event, censored}, 2),
+		})
+		x := slices.Repeat([]float64{1, 0, 0, 1, 0}, 2)
+		columns := linalg.Plain(x, []float64{0, 0, 0, 0, 0, 1, 1, 1, 1, 1}).Gather(task, order)
+		m, converged := Fit(task, Problem{
+			Rows: rows, Columns: columns[:1], Constant: 1, Weights: work.Filled(task, 10, 1.0), Horizon: 3,
+			Censoring: &Censoring{Covariates: columns[1:], Control: cox.Control{MaxIterations: 20, Tolerance: 1e-9}},
+		})
+		require.True(t, converged)
+		g := math.Exp(-1.0 / 3)
+		mean := (1 + g) / (2 + g)
+		require.InDelta(t, (-2.0/5+1-mean)/(12.0/5+mean), m.Coef[0], 1e-14)
+		return nil
+	}))
 }
 
 // The estimate is compared with a direct sum over every row at every time. Row i ends at time i + 1. There is no

@@ -124,3 +124,34 @@ func TestDerivativesAreThoseOfTheFit(t *testing.T) {
 		}
 	}
 }
+
+// One outlying dose makes the range of x so wide that the first nodes cannot follow B. The jumps are compared with
+// direct sums over each risk set. The most nodes reach |B| = 32 / 50.5, and the fit must stop as soon as B passes that.
+func TestTheNodesDoubleAsTheEffectGrows(t *testing.T) {
+	const n, limit = 40, 32 / 50.5
+	h := History{Status: slices.Repeat([]riskset.Status{event}, n), Weights: slices.Repeat([]float64{1}, n)}
+	for i := range n {
+		h.Time = append(h.Time, float64(i+1))
+		h.First = append(h.First, int32(i))
+		h.X = append(h.X, 1-float64(i)/n)
+		h.Z = append(h.Z, h.X[i])
+	}
+	h.X[n-1] = -100
+	run(t, func(task *work.Task) {
+		fit := Fit(task, h, Rule{Tau: n})
+		require.True(t, fit.Stopped)
+		require.Greater(t, len(fit.nodes.at), fewNodes)
+		b := 0.0
+		for k, step := range fit.Steps {
+			require.Less(t, b, limit)
+			q := 0.0
+			for i := k; i < n; i++ {
+				q += math.Exp(h.X[i]*b) * h.Z[i] * h.X[i]
+			}
+			jump := math.Exp(h.X[k]*b) * h.Z[k] / q
+			require.InEpsilon(t, jump, step.All.B, 1e-10)
+			b += jump
+		}
+		require.Greater(t, b, limit)
+	})
+}
