@@ -29,7 +29,7 @@ func (s *Stages) Compliance(t *work.Task) *method.Compliance {
 	c.Regression = s.Regress(t, "propensity", LogisticOn(t, s.Sample, c.Encouraged, s.Confounders()), nil)
 	c.Propensity = c.Regression.Fitted
 	s.Fitted.Logistic = append(s.Fitted.Logistic, method.LogisticStage{
-		Model: c.Regression, Response: instrument, Predictors: s.Confounders(), Cure: SplinesInPropensity,
+		Model: c.Regression, Response: instrument, Predictors: s.Confounders(), Remedy: SplinesInPropensity,
 	})
 	return c
 }
@@ -60,8 +60,8 @@ type CentredInstrument struct {
 }
 
 // CentreInstrument subtracts from the one instrument its known propensity, or else its regression on the covariates
-// and strata, which is logistic if the instrument has two values. The cure is for a logistic regression that misses a curve.
-func (s *Stages) CentreInstrument(t *work.Task, cure func(sample.Variables) fault.Phrase) (c CentredInstrument) {
+// and strata, which is logistic if the instrument has two values. The remedy is for a logistic regression that misses a curve.
+func (s *Stages) CentreInstrument(t *work.Task, remedy func(sample.Variables) fault.Phrase) (c CentredInstrument) {
 	z := s.Instruments[0]
 	response, mean := s.BySubject(t, z.Values), s.BySubject(t, s.Propensity)
 	if z.Levels != nil {
@@ -74,7 +74,7 @@ func (s *Stages) CentreInstrument(t *work.Task, cure func(sample.Variables) faul
 		mean = c.regression.Fitted
 		if problem.Logistic {
 			s.Fitted.Logistic = append(s.Fitted.Logistic, method.LogisticStage{
-				Model: c.regression, Response: z, Predictors: s.Confounders(), Cure: cure,
+				Model: c.regression, Response: z, Predictors: s.Confounders(), Remedy: remedy,
 			})
 		}
 	}

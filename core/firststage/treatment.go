@@ -57,7 +57,7 @@ func (s *Stages) PredictLogistic(t *work.Task, treatment sample.Variable, on sam
 	regression := s.Regress(t, name, LogisticOn(t, s.Sample, s.Indicator(t, treatment), on), nil)
 	s.Fitted.Logistic = append(s.Fitted.Logistic, method.LogisticStage{
 		Model: regression, Response: treatment, Predictors: on,
-		Cure: func(sample.Variables) fault.Phrase { return fault.Option("family", "gaussian") },
+		Remedy: func(sample.Variables) fault.Phrase { return fault.Option("family", "gaussian") },
 	})
 	fitted := work.Alloc[float64](t, len(regression.Fitted))
 	kernel.Affine(fitted, regression.Fitted, treatment.Centre, treatment.Factor)

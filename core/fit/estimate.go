@@ -102,7 +102,7 @@ func (m *Model) reportInstruments(t *work.Task, instruments analysis.Instruments
 	s, e := m.sample, m.estimate
 	inverts := func(other method.Estimator) bool { return other.Supports.Has(method.NullTest) }
 	m.inversion = analysis.Inversion{
-		Supported: inverts(m.estimator), Methods: m.fitter.Those(m.options.Options, inverts), TooFewClusters: instruments.TooFewClusters(),
+		Supported: inverts(m.estimator), Methods: m.fitter.MethodsWhere(m.options.Options, inverts), TooFewClusters: instruments.TooFewClusters(),
 	}
 	advice := m.inversion.Advice(s, e)
 	ifWeak := advice

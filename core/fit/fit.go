@@ -92,7 +92,7 @@ func newModel(t *work.Task, fitter string, columns []sample.Column, o Options) (
 	if err != nil {
 		return nil, err
 	}
-	if err = f.Refuse(chosen, o.Options, s); err != nil {
+	if err = f.CheckOptions(chosen, o.Options, s); err != nil {
 		return nil, err
 	}
 	return &Model{fitter: f, estimator: chosen, options: o, given: s, sample: s, variance: o.Variance}, nil

@@ -52,7 +52,7 @@ func Curvature(t *work.Task, s *sample.Sample, stages []method.LogisticStage, fl
 		}
 		if len(curved) > 0 {
 			out.Warn(fault.Curvature, "the log odds of %s are curved in %s, which the model for them misses, and that biases the "+
-				"estimate: use %s", stage.Response, curved, stage.Cure(curved))
+				"estimate: use %s", stage.Response, curved, stage.Remedy(curved))
 		}
 		t.Release(mark)
 	}

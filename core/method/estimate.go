@@ -95,8 +95,8 @@ type LogisticStage struct {
 	Model      *glm.Model
 	Response   sample.Variable
 	Predictors sample.Variables
-	// Cure says what to use if the log odds are curved in some of the predictors.
-	Cure func(curved sample.Variables) fault.Phrase
+	// Remedy says what to use if the log odds are curved in some of the predictors.
+	Remedy func(curved sample.Variables) fault.Phrase
 }
 
 // Equation lets the treatment's estimating equation be examined at any value b of its standardised coefficient.

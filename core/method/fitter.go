@@ -55,8 +55,8 @@ func (m Method) Make(o Options) Estimator {
 	return e
 }
 
-// Those lists, for a message, the methods whose estimators pass a test.
-func (f Fitter) Those(o Options, passes func(Estimator) bool) fault.Phrase {
+// MethodsWhere lists, for a message, the methods whose estimators pass a test.
+func (f Fitter) MethodsWhere(o Options, passes func(Estimator) bool) fault.Phrase {
 	var names []string
 	for _, m := range f.Methods {
 		if m.Name != "" && passes(m.Make(o)) {

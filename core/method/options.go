@@ -103,8 +103,8 @@ func particularOptions(o Options, s *sample.Sample) (names []string) {
 	return names
 }
 
-// Refuse returns an error for the first option that was given and that an estimator does not take.
-func (f Fitter) Refuse(e Estimator, o Options, s *sample.Sample) error {
+// CheckOptions returns an error for the first option that was given and that an estimator does not take.
+func (f Fitter) CheckOptions(e Estimator, o Options, s *sample.Sample) error {
 	if o.Hazard == "subdistribution" && s.Rows.Count(riskset.Competing) > 0 && !slices.Contains(e.Takes, "hazard") {
 		return fault.New(fault.Unsupported, "this method of %s models the cause-specific hazard; for the subdistribution hazard "+
 			"use addhaz or ivaddhaz in two stages", f.Fitter)
@@ -113,7 +113,7 @@ func (f Fitter) Refuse(e Estimator, o Options, s *sample.Sample) error {
 		if slices.Contains(e.Takes, option) {
 			continue
 		}
-		takers := f.Those(o, func(e Estimator) bool { return slices.Contains(e.Takes, option) })
+		takers := f.MethodsWhere(o, func(e Estimator) bool { return slices.Contains(e.Takes, option) })
 		if takers == nil {
 			return fault.New(fault.Argument, "`%s` is not an option of %s", option, f.Fitter)
 		}
