@@ -18,11 +18,11 @@ type Profile struct {
 	Control                     Control
 	Start                       []float64 // of the leading coefficients, for the first stop; may be nil
 
-	visited []Stop
+	visited []ProfilePoint
 }
 
-// Stop is the profile at one value of the coefficient.
-type Stop struct {
+// ProfilePoint is the profile at one value of the coefficient.
+type ProfilePoint struct {
 	Solution
 	At           float64
 	Value, Slope float64 // NaN if the nuisance equations have no solution
@@ -31,10 +31,10 @@ type Stop struct {
 }
 
 // At solves the nuisance equations, starting from the nearest earlier stop.
-func (p *Profile) At(t *work.Task, b float64) Stop {
+func (p *Profile) At(t *work.Task, b float64) ProfilePoint {
 	start := make([]float64, len(p.Model.Columns))
 	if copy(start, p.Start); len(p.visited) > 0 {
-		nearest := slices.MinFunc(p.visited, func(x, y Stop) int {
+		nearest := slices.MinFunc(p.visited, func(x, y ProfilePoint) int {
 			return int(math.Copysign(1, math.Abs(x.At-b)-math.Abs(y.At-b)))
 		})
 		step := slices.Clone(nearest.drift)
@@ -42,7 +42,7 @@ func (p *Profile) At(t *work.Task, b float64) Stop {
 		start = nearest.after(step)
 	}
 	start[p.Column] = b
-	s := Stop{Solution: p.Model.Solve(t, start, p.Nuisance, p.NuisanceEquations, p.Control), At: b}
+	s := ProfilePoint{Solution: p.Model.Solve(t, start, p.Nuisance, p.NuisanceEquations, p.Control), At: b}
 	if !s.Converged {
 		s.Value, s.Slope = math.NaN(), math.NaN()
 		return s
@@ -79,23 +79,23 @@ func Candidates(column []float64, twoValued bool) []float64 {
 
 // Trace visits increasing candidates from the middle outward, so that each
 // starts beside a solved one, and returns those that could be solved.
-func (p *Profile) Trace(t *work.Task, candidates []float64) []Stop {
-	stops, middle := make([]Stop, len(candidates)), len(candidates)/2
+func (p *Profile) Trace(t *work.Task, candidates []float64) []ProfilePoint {
+	stops, middle := make([]ProfilePoint, len(candidates)), len(candidates)/2
 	for k := middle; k < len(stops); k++ {
 		stops[k] = p.At(t, candidates[k])
 	}
 	for k := middle - 1; k >= 0; k-- {
 		stops[k] = p.At(t, candidates[k])
 	}
-	return slices.DeleteFunc(stops, func(s Stop) bool { return math.IsNaN(s.Value) })
+	return slices.DeleteFunc(stops, func(s ProfilePoint) bool { return math.IsNaN(s.Value) })
 }
 
 // Roots returns every root among the stops: one at each change of sign, and
 // two where the profile dips across zero and back between neighbours.
-func (p *Profile) Roots(t *work.Task, stops []Stop) (roots []Stop) {
+func (p *Profile) Roots(t *work.Task, stops []ProfilePoint) (roots []ProfilePoint) {
 	// A profile can fade to zero without crossing it, and then its sign is noise.
 	noise := 1e-11 * kernel.Sum(p.Model.mass)
-	stops = slices.DeleteFunc(slices.Clone(stops), func(s Stop) bool { return math.Abs(s.Value) < noise })
+	stops = slices.DeleteFunc(slices.Clone(stops), func(s ProfilePoint) bool { return math.Abs(s.Value) < noise })
 	for k := 1; k < len(stops); k++ {
 		left, right := stops[k-1], stops[k]
 		if left.Value*right.Value < 0 {
@@ -104,10 +104,10 @@ func (p *Profile) Roots(t *work.Task, stops []Stop) (roots []Stop) {
 			roots = append(roots, p.closeIn(t, left, dip), p.closeIn(t, dip, right))
 		}
 	}
-	return slices.DeleteFunc(roots, func(s Stop) bool { return math.IsNaN(s.Value) })
+	return slices.DeleteFunc(roots, func(s ProfilePoint) bool { return math.IsNaN(s.Value) })
 }
 
-func (p *Profile) dip(t *work.Task, left, right Stop) (Stop, bool) {
+func (p *Profile) dip(t *work.Task, left, right ProfilePoint) (ProfilePoint, bool) {
 	for range 30 {
 		width := right.At - left.At
 		turns := left.Value*left.Slope < 0 && right.Value*right.Slope > 0
@@ -125,11 +125,11 @@ func (p *Profile) dip(t *work.Task, left, right Stop) (Stop, bool) {
 			right = middle
 		}
 	}
-	return Stop{}, false
+	return ProfilePoint{}, false
 }
 
 // closeIn is Newton's method, kept inside a bracket by bisection. gonum has no root finder.
-func (p *Profile) closeIn(t *work.Task, left, right Stop) Stop {
+func (p *Profile) closeIn(t *work.Task, left, right ProfilePoint) ProfilePoint {
 	const tolerance = 1e-8
 	s := left
 	for range 100 {

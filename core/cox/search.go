@@ -15,10 +15,10 @@ import (
 // Search looks for every root of equations in which instruments stand in for some
 // columns. Those are not a likelihood's, so there may be several roots or none.
 type Search struct {
-	*Profile           // along the first such column
-	Instrumented []int // all of them
-	TwoValued    bool  // whether the first has just two values
-	Trust        bool  // whether to take any root that Newton's method reaches
+	*Profile            // along the first such column
+	Instrumented  []int // all of them
+	TwoValued     bool  // whether the first has just two values
+	AcceptAnyRoot bool  // whether to take any root that Newton's method reaches
 }
 
 // Solve returns the root to use and, if it searched, the first column's coefficient at each.
@@ -26,7 +26,7 @@ func (s Search) Solve(t *work.Task, start []float64, equations []int) (chosen So
 	solve := func(start []float64) Solution {
 		return s.Model.Solve(t, start, linalg.Range(0, len(equations)), equations, s.Control)
 	}
-	if chosen = solve(start); chosen.Converged && (s.Trust || s.clearlyUnique(t)) {
+	if chosen = solve(start); chosen.Converged && (s.AcceptAnyRoot || s.clearlyUnique(t)) {
 		return chosen, nil
 	}
 	// A root that several starts reach keeps the first one's solution, so that rounding does not choose.

@@ -20,11 +20,11 @@ type Control struct {
 	AliasTolerance float64
 	// A coefficient is called infinite if it would still move by this share.
 	InfiniteTolerance float64
-	// Brief says that only the coefficients are wanted, so a last step that is
+	// CoefficientsOnly says that only the coefficients are wanted, so a last step that is
 	// sure to meet the tolerance is taken without evaluating where it lands.
-	Brief bool
-	// Close, if not 0, is a step so short that a start which needs no more is taken as it is.
-	Close float64
+	CoefficientsOnly bool
+	// StartTolerance, if not 0, is a step so short that a start which needs no more is taken as it is.
+	StartTolerance float64
 	// Units are the standardised coefficients that equal 1 on the caller's scale.
 	Units []float64
 	// MayDiverge lists the columns, such as the levels of a factor, whose coefficients may be infinite without
@@ -68,7 +68,7 @@ func (m *Model) Solve(t *work.Task, start []float64, free, equations []int, cont
 	case len(kept) == 0:
 		s.Converged = s.finite()
 		return s
-	case control.Close > 0 && s.finite() && largest(s.Bread(t).Apply(linalg.Pick(s.Score, s.Equations))) <= control.Close:
+	case control.StartTolerance > 0 && s.finite() && largest(s.Bread(t).Apply(linalg.Pick(s.Score, s.Equations))) <= control.StartTolerance:
 		s.Converged = true
 		return s
 	case control.MaxIterations == 0:
@@ -91,7 +91,7 @@ func (m *Model) maximise(t *work.Task, s Solution, control Control) Solution {
 	for s.Iterations < control.MaxIterations {
 		s.Iterations++
 		gain := kernel.Dot(step, linalg.Pick(s.Score, s.Free)) / 2
-		if control.Brief && retreats == 0 && gain <= control.Tolerance*math.Abs(s.LogLik) &&
+		if control.CoefficientsOnly && retreats == 0 && gain <= control.Tolerance*math.Abs(s.LogLik) &&
 			largest(step) <= control.InfiniteTolerance {
 			s.Coef, s.Converged = s.after(step), true
 			return s

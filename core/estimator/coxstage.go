@@ -63,7 +63,7 @@ func (s *stages) newCox(t *work.Task, o method.Iteration, columns sample.Variabl
 func controlOf(o method.Iteration, from method.Start) cox.Control {
 	return cox.Control{
 		MaxIterations: o.MaxIterations, Tolerance: o.Tolerance,
-		AliasTolerance: o.AliasTolerance, InfiniteTolerance: o.InfiniteTolerance, Brief: from.Similar != nil,
+		AliasTolerance: o.AliasTolerance, InfiniteTolerance: o.InfiniteTolerance, CoefficientsOnly: from.Similar != nil,
 	}
 }
 
@@ -106,7 +106,7 @@ func (r *coxRegression) resume(t *work.Task, coef []float64) bool {
 		return false
 	}
 	all, control := linalg.Range(0, r.size), r.control
-	control.MaxIterations, control.Close = 0, 1e-7
+	control.MaxIterations, control.StartTolerance = 0, 1e-7
 	r.adopt(t, r.model.Solve(t, coef[:r.size], all, all, control))
 	return r.solution.Converged
 }
@@ -133,7 +133,7 @@ func (r *coxRegression) estimate(t *work.Task, s *stages) *method.Estimate {
 
 // likelihoodProfile is the Profile of a model whose objective is its weighted log partial likelihood.
 func (r *coxRegression) likelihoodProfile(t *work.Task) func(float64) (float64, float64) {
-	return r.along(t, func(stop cox.Stop) float64 { return stop.LogLik })
+	return r.along(t, func(stop cox.ProfilePoint) float64 { return stop.LogLik })
 }
 
 func (r *coxRegression) reportCounts(out result.Writer) {
@@ -196,7 +196,7 @@ func (r *coxRegression) profile(model *cox.Model) *cox.Profile {
 	}
 }
 
-func (r *coxRegression) along(t *work.Task, objective func(cox.Stop) float64) func(float64) (float64, float64) {
+func (r *coxRegression) along(t *work.Task, objective func(cox.ProfilePoint) float64) func(float64) (float64, float64) {
 	profile := r.profile(cox.New(t, r.model.Problem))
 	return func(b float64) (float64, float64) {
 		if stop := profile.At(t, b); stop.Converged {

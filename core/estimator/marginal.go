@@ -102,10 +102,10 @@ func (m marginalEquation) fit(t *work.Task, s *sample.Sample, from method.Start)
 // Anderson-Rubin statistic stands in for one, if there is one endogenous term.
 func (m marginalEquation) profile(t *work.Task, s *stages, r *coxRegression, e *method.Estimate) func(float64) (float64, float64) {
 	if len(e.Terms.Endogenous()) > 1 {
-		return r.along(t, func(cox.Stop) float64 { return math.NaN() })
+		return r.along(t, func(cox.ProfilePoint) float64 { return math.NaN() })
 	}
 	test := m.nullTest(t, s, e, firststage.RareInstruments(t, s.Sample, e.Horizon) != nil)
-	return r.along(t, func(stop cox.Stop) float64 {
+	return r.along(t, func(stop cox.ProfilePoint) float64 {
 		statistic, _ := test.Statistic(stop.At)
 		return -statistic / 2
 	})
@@ -166,7 +166,7 @@ func (s *stages) solveInstrumented(
 	treatment := terms[terms.First(sample.Treatment)]
 	r := s.despiteRareLevels(t, slices.Concat(terms, instruments), func(columns sample.Variables) *coxRegression {
 		r := s.newCox(t, o, columns, len(terms))
-		search := cox.Search{Profile: r.profile(r.model), TwoValued: treatment.Levels != nil, Trust: s.Start.Similar != nil}
+		search := cox.Search{Profile: r.profile(r.model), TwoValued: treatment.Levels != nil, AcceptAnyRoot: s.Start.Similar != nil}
 		for j, term := range terms {
 			if term.Endogenous() {
 				search.Instrumented = append(search.Instrumented, j)

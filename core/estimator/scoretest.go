@@ -17,7 +17,7 @@ import (
 // the covariates' are solved. The null model has the estimate's terms and every instrument.
 func scoreTest(t *work.Task, null *coxRegression, e *method.Estimate, modelBased bool) inference.Test {
 	profile, instruments := null.profile(null.model), linalg.Range(null.size, len(null.columns))
-	if profile.Control.Close = 1e-8; e.Converged {
+	if profile.Control.StartTolerance = 1e-8; e.Converged {
 		profile.Start = e.Coef
 	}
 	statistic := func(b float64) (statistic, spread float64) {
