@@ -65,7 +65,7 @@ subgroup_values <- function(fit, expression, name, env) {
     return(with_data_errors(eval(expression, frame, env)))
   }
   attempt <- function(code) tryCatch(code, error = function(error) NULL)
-  home <- list2env(list(Surv = surv_stand_in(fit$cause)), parent = environment(fit$formula))
+  home <- list2env(list(Surv = surv_replacement(fit$cause)), parent = environment(fit$formula))
   data <- attempt(eval(fit$call$data, home))
   values <- attempt(strip_labels(eval(expression, data, env)))
   rows <- match(row.names(frame), row.names(data) %||% seq_along(values))

@@ -82,7 +82,7 @@ model_curves <- function(fit, times, doses, type, options) {
   type <- curve_type(fit, type, also = "rmst")
   scenarios <- dose_frames(fit, doses)
   endogenous <- is_endogenous(fit$spec)
-  designs <- lapply(scenarios, function(frame) spelled(outcome_design(fit$spec, frame, endogenous)$values))
+  designs <- lapply(scenarios, function(frame) dense_columns(outcome_design(fit$spec, frame, endogenous)$values))
   columns <- list(new = do.call(Map, c(list(c), unname(designs))), new_time = named("times", times))
   result <- query(fit, "curves", columns, c(options, curve = if (type == "cif") "survival" else type), se = TRUE)
   value <- c(result$curves)

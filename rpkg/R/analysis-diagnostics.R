@@ -103,7 +103,7 @@ no_proof <- "Passing a test does not prove an instrument valid."
 # The main columns of the treatments or the instruments.
 role_columns <- function(spec, role) {
   design <- if (role == "instruments") instrument_design(spec) else outcome_design(spec, chosen = is_endogenous(spec))
-  spelled(design$values[design$roles %in% c("instrument", "treatment")])
+  dense_columns(design$values[design$roles %in% c("instrument", "treatment")])
 }
 
 # The two values of the one treatment or instrument, in words; NULL if there are more.

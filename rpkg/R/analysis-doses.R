@@ -62,7 +62,7 @@ dose_table <- function(fit, doses, symbols) {
   if (!is.data.frame(doses) || nrow(doses) == 0 || anyNA(doses) || !setequal(names(doses), symbols)) {
     abort("argument", "`doses` must hold values of ", backticks(symbols), ", none missing")
   }
-  map_columns(doses, names(Filter(is_timed, doses)), function(x, name) as_specimen(x, name, fit$spec$specimen))
+  map_columns(doses, names(Filter(is_temporal, doses)), function(x, name) match_prototype(x, name, fit$spec$specimen))
 }
 
 default_doses <- function(fit, treatment, symbols) {

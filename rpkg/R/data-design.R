@@ -21,10 +21,10 @@ design_columns <- function(terms, frame, chosen = !is_special_term(terms), contr
     expand_terms(terms_subset(terms, needed, chosen), columns[names[needed]], contrasts, chosen)
   }
   levelled <- vapply(values, function(x) (is.factor(x) || is.logical(x)) && is.null(dim(x)), NA)
-  factors <- if (any(levelled)) expand(single[levelled], each_level(values[levelled]))
+  factors <- if (any(levelled)) expand(single[levelled], level_examples(values[levelled]))
   for (k in which(levelled)) {
     own <- factors$assign == single[k]
-    factors$values[own] <- coded(factors$values[own], values[[k]], names(values)[k])
+    factors$values[own] <- factor_columns(factors$values[own], values[[k]], names(values)[k])
   }
   rest <- which(replace(chosen, single[plain | levelled], FALSE))
   others <- if (length(rest)) expand(rest, columns)
@@ -61,7 +61,7 @@ terms_subset <- function(terms, variables, chosen) {
 
 as_matrix <- function(columns, rows) {
   matrix(
-    as.numeric(unlist(spelled(columns), use.names = FALSE)), rows, length(columns),
+    as.numeric(unlist(dense_columns(columns), use.names = FALSE)), rows, length(columns),
     dimnames = list(NULL, names(columns))
   )
 }

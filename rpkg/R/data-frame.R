@@ -8,7 +8,7 @@
 read_data <- function(terms, scope, extras, na_action, cause = NULL, takes_cause = FALSE, check_losses = NULL) {
   data <- scope$data
   seen <- new.env()
-  stand_ins <- list(Surv = surv_stand_in(cause, takes_cause, seen), strata = quick_strata)
+  stand_ins <- list(Surv = surv_replacement(cause, takes_cause, seen), strata = quick_strata)
   genuine <- vapply(names(stand_ins), function(name) {
     identical(get0(name, scope$env, mode = "function"), special_functions()[[name]])
   }, NA)
@@ -28,7 +28,7 @@ read_data <- function(terms, scope, extras, na_action, cause = NULL, takes_cause
   attr(attr(frame, "terms"), "predvars") <- freeze_variables(frame, scope)
   if (is.null(seen$omission) || is.null(seen$lost)) frame <- unshare_columns(frame, data)
   read <- list(
-    frame = frame, status = status_coding(frame, seen), specimen = take_specimen(terms, scope),
+    frame = frame, status = status_coding(frame, seen), specimen = take_prototype(terms, scope),
     omitted_ids = seen$whole[["(id)"]][attr(frame, "na.action")]
   )
   if (!is.null(check_losses) && any(seen$lost)) read$losses <- check_losses(seen$whole, seen$lost)
@@ -36,7 +36,7 @@ read_data <- function(terms, scope, extras, na_action, cause = NULL, takes_cause
 }
 
 explain_frame_error <- function(error, expressions, scope) {
-  names <- setdiff(as.character(Filter(is.name, unlist(lapply(expressions, pieces_in)))), "")
+  names <- setdiff(as.character(Filter(is.name, unlist(lapply(expressions, references_in)))), "")
   if (any(grepl("^[.][.][0-9]", names))) {
     abort("argument", "a column cannot be passed on through `...`; use do.call(), with the column's name in quotes")
   }

@@ -30,9 +30,9 @@ new_variable <- function(spec, newdata, k, expression = frozen_variable(spec, k)
   }
   stand_in <- function(name) is_column(list(rows = nrow(newdata)), get0(name, env))
   if (length(unfound <- Filter(Negate(stand_in), intersect(absent, sources)))) refuse(unfound)
-  columns <- map_columns(newdata, given, function(x, name) as_specimen(x, name, spec$specimen))
+  columns <- map_columns(newdata, given, function(x, name) match_prototype(x, name, spec$specimen))
   values <- withCallingHandlers(
-    eval(expression, columns, list2env(list(Surv = surv_stand_in(1)), parent = env)),
+    eval(expression, columns, list2env(list(Surv = surv_replacement(1)), parent = env)),
     simpleError = function(error) {
       abort("data", backticks(names(spec$frame)[k]), " cannot be made from `newdata`: ", conditionMessage(error))
     }

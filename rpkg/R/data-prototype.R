@@ -12,7 +12,7 @@ freeze_variables <- function(frame, scope) {
   variables <- attr(attr(frame, "terms"), "predvars")
   for (k in seq_along(variables)[-1]) {
     if (is.name(variables[[k]])) next
-    variables[[k]] <- written <- spelled_out(variables[[k]], scope)
+    variables[[k]] <- written <- resolve_get_and_eval(variables[[k]], scope)
     if (is.name(written) || all(all.names(written)[-1] %in% names(scope$data))) next
     variables[[k]] <- frozen <- freeze_arguments(written, scope)
     # strata() labels its levels by the words of its arguments.
@@ -36,7 +36,7 @@ freeze <- function(expression, scope) {
     value <- value_in(scope, expression)
     return(if (is_summary(scope, value)) value else expression)
   }
-  read <- lapply(pieces_in(expression), value_in, scope = scope)
+  read <- lapply(references_in(expression), value_in, scope = scope)
   # A difference of times chooses its units by its values.
   timed <- head_name(expression) == "-" && any(vapply(read, inherits, NA, "POSIXt"))
   idle <- head_name(expression) %in% c(rowwise_functions, "factor", "as.factor") && !timed
@@ -56,8 +56,8 @@ is_summary <- function(scope, value) is.atomic(value) && !is.null(value) && NROW
 frozen_variable <- function(spec, k) attr(attr(spec$frame, "terms"), "predvars")[[k + 1]]
 
 # A column that is a variable by itself needs no rows, only its class.
-take_specimen <- function(terms, scope) {
-  variables <- spelled_out(attr(terms, "variables"), scope)
+take_prototype <- function(terms, scope) {
+  variables <- resolve_get_and_eval(attr(terms, "variables"), scope)
   right <- as.list(variables)[-(1:2)]
   made <- all.vars(as.expression(right[vapply(right, is.call, NA)]))
   names <- all.vars(variables)
@@ -90,14 +90,14 @@ needed_sources <- function(spec, expression) {
   intersect(all.vars(roots), names(spec$specimen))
 }
 
-is_timed <- function(x) inherits(x, c("difftime", "Date", "POSIXt"))
+is_temporal <- function(x) inherits(x, c("difftime", "Date", "POSIXt"))
 
-describe_timed <- function(x) {
-  if (inherits(x, "difftime")) paste("a time difference in", units(x)) else if (is_timed(x)) "a date" else "a number"
+describe_temporal <- function(x) {
+  if (inherits(x, "difftime")) paste("a time difference in", units(x)) else if (is_temporal(x)) "a date" else "a number"
 }
 
 # A new column in the units, or with the levels, that the fitted one had.
-as_specimen <- function(x, name, specimen) {
+match_prototype <- function(x, name, specimen) {
   fitted <- specimen[[name]]
   if (is.factor(x) && identical(attributes(x), attributes(fitted))) {
     return(x)
@@ -105,23 +105,23 @@ as_specimen <- function(x, name, specimen) {
   if (is.factor(fitted) && (is.factor(x) || is.character(x))) {
     return(factor(x, union(levels(fitted), levels(as.factor(x))), exclude = NULL, ordered = is.ordered(fitted)))
   }
-  if (is_timed(fitted) && (is.character(x) || is.factor(x))) {
-    abort("data", backticks(name), " is text here, but was ", describe_timed(fitted), " in the fit; convert it")
+  if (is_temporal(fitted) && (is.character(x) || is.factor(x))) {
+    abort("data", backticks(name), " is text here, but was ", describe_temporal(fitted), " in the fit; convert it")
   }
-  if (is_timed(x) || (is_timed(fitted) && is.numeric(x))) in_fitted_units(x, name, fitted) else x
+  if (is_temporal(x) || (is_temporal(fitted) && is.numeric(x))) in_fitted_units(x, name, fitted) else x
 }
 
 in_fitted_units <- function(x, name, fitted) {
-  if (!is_timed(x) || !is_timed(fitted)) {
+  if (!is_temporal(x) || !is_temporal(fitted)) {
     warn(
-      "data", backticks(name), " is ", describe_timed(x), " here, but ",
-      if (is.null(fitted)) "the fit does not record its form" else paste("was", describe_timed(fitted), "in the fit"),
+      "data", backticks(name), " is ", describe_temporal(x), " here, but ",
+      if (is.null(fitted)) "the fit does not record its form" else paste("was", describe_temporal(fitted), "in the fit"),
       ". Its bare value is used; give it in the form that was fitted"
     )
     return(x)
   }
   if (inherits(x, "difftime") != inherits(fitted, "difftime")) {
-    abort("data", backticks(name), " is ", describe_timed(x), " here, but was ", describe_timed(fitted), " in the fit")
+    abort("data", backticks(name), " is ", describe_temporal(x), " here, but was ", describe_temporal(fitted), " in the fit")
   }
   if (inherits(fitted, "difftime")) {
     return(`units<-`(x, units(fitted)))

@@ -1,7 +1,7 @@
 # Stands in for Surv() while the model frame is built. It names the column at fault,
 # and spares plain columns the many copies that Surv() makes. The status, as the user
 # has it, is left in `seen`.
-surv_stand_in <- function(cause = NULL, takes_cause = FALSE, seen = new.env()) {
+surv_replacement <- function(cause = NULL, takes_cause = FALSE, seen = new.env()) {
   function(time, time2, event, ...) {
     call <- match.call()
     given <- mget(names(call)[names(call) %in% c("time", "time2", "event")])
@@ -74,14 +74,14 @@ quick_strata <- function(...) {
   given <- substitute(list(...))
   x <- if (...length() == 1 && is.null(names(given))) strip_labels(..1)
   if (is.factor(x) && !anyNA(levels(x))) {
-    return(in_use(as.integer(x), nlevels(x), function(used) levels(x)[used]))
+    return(factor_of_used_codes(as.integer(x), nlevels(x), function(used) levels(x)[used]))
   }
   if (!is_small_count(x)) {
     return(eval.parent(as.call(c(survival::strata, as.list(given)[-1]))))
   }
   name <- as.character(given)[2]
   shift <- min(x, na.rm = TRUE) == 0
-  in_use(if (shift) as.integer(x) + 1L else as.integer(x), max(x, na.rm = TRUE) + shift, function(used) {
+  factor_of_used_codes(if (shift) as.integer(x) + 1L else as.integer(x), max(x, na.rm = TRUE) + shift, function(used) {
     if (is.integer(x)) sprintf("%s=%d", name, used - shift) else paste0(name, "=", as.double(used - shift))
   })
 }
@@ -92,7 +92,7 @@ is_small_count <- function(x) {
 }
 
 # A factor of the codes that occur, among 1 to `most`.
-in_use <- function(codes, most, label) {
+factor_of_used_codes <- function(codes, most, label) {
   used <- tabulate(codes, most) > 0
   structure(cumsum(used)[codes], levels = label(which(used)), class = "factor")
 }

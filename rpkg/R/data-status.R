@@ -28,7 +28,7 @@ numeric_status <- function(status, label, labels, cause, takes_cause) {
     return(status)
   }
   if (min(status, na.rm = TRUE) < 1) {
-    abort("data", backticks(label), " has both 0 and 2", status_advice(label, 1 - names_censoring(label), takes_cause))
+    abort("data", backticks(label), " has both 0 and 2", status_advice(label, 1 - name_suggests_censoring(label), takes_cause))
   }
   status - 1
 }
@@ -115,7 +115,7 @@ may_be_event <- function(words) {
 }
 
 # No list of words covers every language, so whatever is not recognised is doubted.
-warn_of_doubtful_status <- function(status, cause = NULL) {
+warn_of_ambiguous_status <- function(status, cause = NULL) {
   if (is.null(status) || status$kind == "plain") {
     return()
   }
@@ -150,7 +150,7 @@ warn_of_doubtful_status <- function(status, cause = NULL) {
 # Whether a column's name says that it marks the censored rows, as CDISC's CNSR does. The name `cens` does not: in
 # MASS::gehan, TH.data::GBSG2 and boot::channing, which many users learn from, cens = 1 is the event. Nor does a name
 # such as death_censored_graft_loss or dead_or_alive, which speaks of the event too.
-names_censoring <- function(name) {
+name_suggests_censoring <- function(name) {
   if (!grepl("(?i)cnsr|[cz]ens[oiu]|alive|living|survived|free", name, perl = TRUE)) {
     return(FALSE)
   }
@@ -182,11 +182,11 @@ warn_of_censoring_indicator <- function(formula, scope) {
     return()
   }
   name <- if (is.name(column)) as.character(column) else sub("^.*[$]", "", sources_in(column, c(scope, rows = 1)))
-  if (length(name) != 1 || !names_censoring(name)) {
+  if (length(name) != 1 || !name_suggests_censoring(name)) {
     return()
   }
   status <- value_in(scope, column)
-  # Labels and other factors have words of their own, which warn_of_doubtful_status() reads.
+  # Labels and other factors have words of their own, which warn_of_ambiguous_status() reads.
   if (is.factor(status) && identical(levels(status), c("0", "1"))) status <- 0:1
   if (!(is.numeric(status) || is.logical(status)) || !is.null(attr(status, "labels"))) {
     return()

@@ -4,7 +4,7 @@ attach_data <- function(spec, formula, scope, call, na_action, cause, checks) {
   # These may be one number, or a column.
   for (name in intersect(c("propensity", "censor_time"), names(call))) {
     known <- with_data_errors(eval(call[[name]], scope$data, scope$env))
-    if (is_timed(known)) {
+    if (is_temporal(known)) {
       unit <- time_unit(known, name, formula, scope)
       call[[name]] <- call("as.numeric", call[[name]], units = unit)
       known <- as.numeric(known, units = unit)
@@ -55,7 +55,7 @@ has_zeros <- function(weights) length(weights) > 0 && min(weights, na.rm = TRUE)
 # That of the response's times, into which a time difference can be converted.
 time_unit <- function(value, name, formula, scope) {
   given <- if (head_name(formula[[2]]) == "Surv") as.list(match.call(survival::Surv, formula[[2]]))
-  times <- Filter(is_timed, lapply(given[intersect(c("time2", "time"), names(given))], value_in, scope = scope))
+  times <- Filter(is_temporal, lapply(given[intersect(c("time2", "time"), names(given))], value_in, scope = scope))
   if (length(times) == 0 || !inherits(times[[1]], "difftime") || !inherits(value, "difftime")) {
     abort("argument", backticks(name), " must be plain numbers, in the units of the times")
   }
@@ -81,7 +81,7 @@ read_weighting <- function(formula, spec, scope) {
 # iv_curves() must make those terms again.
 treatment_sources <- function(spec, scope) {
   made <- Filter(is.call, variables(spec$outcome)[held_by(spec$outcome, is_endogenous(spec))])
-  symbols <- as.character(Filter(is.name, unique(unlist(lapply(made, pieces_in)))))
+  symbols <- as.character(Filter(is.name, unique(unlist(lapply(made, references_in)))))
   sources <- lapply(structure(symbols, names = symbols), function(name) value_in(scope, as.name(name)))
   lapply(Filter(function(x) is.atomic(x) && length(x) == scope$rows, sources), strip_labels)
 }

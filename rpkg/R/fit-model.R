@@ -14,7 +14,7 @@ fit_model <- function(fitter, call, caller, formula, data, na_action, options, c
   spec <- attach_data(spec, formula, scope, call, na_action, cause, control$checks)
 
   spec$options <- compact(c(options, control_options(control), list(cause = cause_code(spec, cause))))
-  warn_of_doubtful_status(spec$status, cause)
+  warn_of_ambiguous_status(spec$status, cause)
   if (is.null(options$variance) && !all(is_special_term(spec$censoring))) spec$options$variance <- "bootstrap"
   if (identical(spec$options$variance, "none")) {
     choose_one("none", c("analytic", "bootstrap", "jackknife", "model"), "variance")

@@ -7,7 +7,7 @@ warn_of_outcomes_in_weights <- function(spec, formula, scope) {
   for (name in names(Filter(function(terms) length(labels(terms)) > 0, models))) {
     treatments <- if (spec$fitter == "ivcox") sources(spec$outcome, spec$roles == "treatment")
     later <- setdiff(c(sources_in(formula[[2]], scope), treatments), sources(spec$outcome, spec$roles == "covariate"))
-    if (length(both <- setdiff(intersect(later, sources(models[[name]])), known_at_start(formula[[2]], scope)))) {
+    if (length(both <- setdiff(intersect(later, sources(models[[name]])), entry_sources(formula[[2]], scope)))) {
       warn("bias", "`", name, "` uses ", backticks(both), ", which comes after the start and so biases the weights")
     }
   }

@@ -15,7 +15,7 @@ term_keys <- function(terms) {
   }, "")
 }
 
-symbols_in <- function(expression) variable_names(pieces_in(expression))
+symbols_in <- function(expression) variable_names(references_in(expression))
 
 term_sources <- function(terms, scope) {
   holds <- term_variables(terms)

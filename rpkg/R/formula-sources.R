@@ -6,7 +6,7 @@ new_scope <- function(formula, data) {
     abort("argument", "`data` must be a data frame, not a ", class(data)[1], "; try as.data.frame()")
   }
   scope <- list(data = data, env = environment(formula))
-  response <- if (length(formula) == 3) pieces_in(formula[[2]])
+  response <- if (length(formula) == 3) references_in(formula[[2]])
   scope$rows <- max(vapply(response, function(piece) NROW(value_in(scope, piece)), 0), 1)
   scope
 }
@@ -25,15 +25,15 @@ is_column <- function(scope, value) !is.null(value) && !is.function(value) && NR
 is_extraction <- function(expression) head_name(expression) %in% c("$", "[[", "[")
 
 # The names in an expression, with data$x as one piece.
-pieces_in <- function(expression) {
+references_in <- function(expression) {
   if (is.name(expression) || is_extraction(expression)) {
     return(list(expression))
   }
-  if (is.call(expression)) unlist(lapply(unname(as.list(expression)[-1]), pieces_in))
+  if (is.call(expression)) unlist(lapply(unname(as.list(expression)[-1]), references_in))
 }
 
 # get(name) and eval(term) give way to what they stand for.
-spelled_out <- function(expression, scope) {
+resolve_get_and_eval <- function(expression, scope) {
   if (!any(c("get", "eval") %in% all.names(expression))) {
     return(expression)
   }
@@ -46,7 +46,7 @@ spelled_out <- function(expression, scope) {
 
 # Constants are left out, and x, data$x and data[, "x"] have one name.
 sources_in <- function(expression, scope) {
-  unique(unlist(lapply(pieces_in(spelled_out(expression, scope)), function(piece) {
+  unique(unlist(lapply(references_in(resolve_get_and_eval(expression, scope)), function(piece) {
     if (is.call(piece)) {
       return(extracted_sources(piece, scope))
     }
@@ -71,7 +71,7 @@ extracted_sources <- function(piece, scope) {
 }
 
 # The columns that say when a response's follow-up starts.
-known_at_start <- function(response, scope) {
+entry_sources <- function(response, scope) {
   known <- if (head_name(response) == "Surv" && length(response) > 3) sources_in(response[[2]], scope)
   rewrite_calls(response, function(call) {
     if (head_name(call) %in% c("-", "difftime") && length(call) > 2) known <<- c(known, sources_in(call[[3]], scope))
@@ -89,7 +89,7 @@ warn_of_response_on_right <- function(formula, scope, as_coxph = FALSE) {
   terms <- terms(new_formula(NULL, sum_of(split_bars(formula[[3]])), scope$env), allowDotAsName = TRUE)
   right <- as.call(c(quote(list), used_variables(terms)))
   both <- intersect(sources_in(formula[[2]], scope), sources_in(right, scope))
-  both <- setdiff(both, setdiff(known_at_start(formula[[2]], scope), if (as_coxph) variable_names(used_variables(terms))))
+  both <- setdiff(both, setdiff(entry_sources(formula[[2]], scope), if (as_coxph) variable_names(used_variables(terms))))
   if (length(both)) {
     warn(
       "argument", "a variable appears on both the left and right sides of the formula: ", backticks(both), ". ",

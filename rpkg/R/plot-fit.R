@@ -134,7 +134,7 @@ profile_table <- function(fit) {
   reach <- if (stepped) {
     if (all(is.finite(c(estimate, fit$interval)))) estimate + 2.5 * (fit$interval - estimate) else c(-2, 2)
   } else if (is.na(estimate)) {
-    c(-2, 2) / sd(spelled(outcome_design(fit$spec)$values[term])[[1]])
+    c(-2, 2) / sd(dense_columns(outcome_design(fit$spec)$values[term])[[1]])
   } else {
     range(estimate + c(-4, 4) * standard_errors(fit)[[term]], fit$roots)
   }

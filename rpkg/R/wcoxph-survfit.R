@@ -92,7 +92,7 @@ starting_at <- function(fit, start) {
 
 curve_columns <- function(fit, frame, strata) {
   if (!is.null(frame)) {
-    return(new_columns(fit, frame, list(values = spelled(wcoxph_design(fit, frame)$values)), TRUE, strata))
+    return(new_columns(fit, frame, list(values = dense_columns(wcoxph_design(fit, frame)$values)), TRUE, strata))
   }
   offset <- frame_offset(fit$spec$frame)
   centre <- if (!is.null(offset)) weighted.mean(offset, case_weights(fit$spec$frame))

@@ -104,7 +104,7 @@ fit_wcoxph <- function(call, formula, data, na_action, options, robust) {
   frame <- spec$frame
   if (!is.null(attr(frame[[1]], "states"))) beyond_library("multi-state models are")
   warn_of_response_on_right(formula, scope, as_coxph = TRUE)
-  warn_of_doubtful_status(spec$status)
+  warn_of_ambiguous_status(spec$status)
   if (!all(is_plain(frame)[-1])) {
     regressors <- regressor_names(terms)
     frame <- clean_frame(frame, regressors)
