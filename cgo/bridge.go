@@ -1,9 +1,11 @@
-// Command libivsurv is built as the C library that ivsurv.h describes.
+// Command libivsurv is built as the C library that ivsurv.h describes. This file converts between C's types
+// and Go's. The other Go files of the package use no C, so that go test can run them.
 package main
 
 /*
 #cgo CFLAGS: -std=c99 -Wall
 #include <stdlib.h>
+#include "request.h"
 #include "result.h"
 */
 import "C"
@@ -20,14 +22,13 @@ import (
 	"ivsurv/core/work"
 )
 
+// main is never called, but a C library is built from a main package.
 func main() {}
 
-// Hosts read the limits from the header. These lines compile only if it agrees with the core.
-var (
-	_ [C.IVSURV_MAX_ROWS - sample.MaxRows]struct{}         = [0]struct{}{}
-	_ [C.IVSURV_MAX_VARIABLES - sample.MaxColumns]struct{} = [0]struct{}{}
-)
+// maxModels is how many models may be held at once.
+const maxModels = C.IVSURV_MAX_MODELS
 
+// statuses gives the status that each kind of error returns.
 var statuses = map[fault.Kind]C.ivsurv_status{
 	fault.Argument:    C.IVSURV_BAD_ARGUMENT,
 	fault.Data:        C.IVSURV_BAD_DATA,
@@ -39,47 +40,74 @@ var statuses = map[fault.Kind]C.ivsurv_status{
 	fault.Internal:    C.IVSURV_INTERNAL,
 }
 
-//export goFit
-func goFit(fitter *C.char, columns *C.ivsurv_column, count C.int64_t, options *C.char,
-	control *C.ivsurv_control, result *C.ivsurv_result, failure *C.ivsurv_error,
-) C.ivsurv_status {
+// goServe carries out a request that api.c has checked. No panic leaves it, since one would end the host.
+//
+//export goServe
+func goServe(r *C.request) C.ivsurv_status {
+	out := sink{r.result}
+	c := &call{optionsJSON: C.GoString(r.options), settings: hostSettings(r.control), out: out}
 	var err error
-	var errorResult bool
-	if panicked := work.Guard(func() {
-		err = run(C.GoString(fitter), borrow(unsafe.Slice(columns, count)), C.GoString(options), watch(control), sink{result}, &errorResult)
-	}); panicked != nil {
+	if panicked := work.Guard(func() { err = dispatch(c, r) }); panicked != nil {
 		err = panicked
 	}
 	if err == nil {
 		return C.IVSURV_OK
 	}
-	C.result_clear(result)
-	if errorResult && work.Guard(func() { sink{result}.writer().Error(err) }) != nil {
-		C.result_clear(result)
+	C.result_clear(r.result)
+	if c.errorResult && work.Guard(func() { result.Writer{Sink: out}.Error(err) }) != nil {
+		C.result_clear(r.result)
 	}
 	kind := fault.KindOf(err)
-	writeString(failure.kind[:], string(kind))
-	writeString(failure.message[:], err.Error())
+	writeString(r.error.kind[:], string(kind))
+	writeString(r.error.message[:], err.Error())
 	return statuses[kind]
 }
 
-// borrow views the caller's columns without copying them.
-func borrow(columns []C.ivsurv_column) []sample.Column {
+// dispatch gives a call the request's columns, and runs the action that it asks for.
+func dispatch(c *call, r *C.request) (err error) {
+	if c.columns, err = borrow(unsafe.Slice(r.columns, r.n_columns)); err != nil {
+		return err
+	}
+	switch r.action {
+	case C.FIT_ONCE:
+		return c.fitOnce(C.GoString(r.fitter))
+	case C.FIT_AND_KEEP:
+		kept, err := c.fitAndKeep(C.GoString(r.fitter))
+		r.model = C.uintptr_t(kept)
+		return err
+	}
+	return c.query(handle(r.model))
+}
+
+// goFreeModel is ivsurv_model_free.
+//
+//export goFreeModel
+func goFreeModel(model C.uintptr_t) C.ivsurv_status {
+	if !models.remove(handle(model)) {
+		return C.IVSURV_BAD_ARGUMENT
+	}
+	return C.IVSURV_OK
+}
+
+// borrow returns views of the caller's columns, without copying their values.
+func borrow(columns []C.ivsurv_column) ([]sample.Column, error) {
 	borrowed := make([]sample.Column, len(columns))
 	for k, column := range columns {
 		borrowed[k] = sample.Column{Role: C.GoString(column.role), Name: C.GoString(column.name)}
 		if column.length > sample.MaxRows {
-			panic(sample.TooManyRows(borrowed[k].Name, int64(column.length)))
+			return nil, sample.TooManyRows(borrowed[k].Name, int64(column.length))
 		}
 		borrowed[k].Values = unsafe.Slice((*float64)(column.values), column.length)
 	}
-	return borrowed
+	return borrowed, nil
 }
 
-// getenv sees what the host has set since it started, which os.Getenv does not.
+// getenv reads an environment variable. Unlike os.Getenv, it sees what the host has set since the library was loaded.
 func getenv(name string) string { return C.GoString(C.getenv(terminated(name))) }
 
-func watch(control *C.ivsurv_control) work.Settings {
+// hostSettings returns a computation's settings: the threads that the process has been given, and
+// functions that read the control's flag for cancelling and write its counts of progress.
+func hostSettings(control *C.ivsurv_control) work.Settings {
 	var reporting sync.Mutex
 	return work.Settings{
 		Threads:     work.DefaultThreads(getenv),
@@ -88,7 +116,7 @@ func watch(control *C.ivsurv_control) work.Settings {
 		Progress: func(done, total int) {
 			reporting.Lock()
 			defer reporting.Unlock()
-			if done == 0 || done > int(control.done) { // reports can overtake each other
+			if done == 0 || done > int(control.done) { // reports from several threads can overtake each other
 				atomic.StoreInt32((*int32)(&control.total), int32(total))
 				atomic.StoreInt32((*int32)(&control.done), int32(done))
 			}
@@ -96,16 +124,16 @@ func watch(control *C.ivsurv_control) work.Settings {
 	}
 }
 
-// writeString cuts the text, at a whole character, to leave the final NUL.
+// writeString copies a text into a zeroed C buffer. It cuts the text, at a whole character, to leave the final NUL.
 func writeString(dst []C.char, text string) {
 	text = strings.ToValidUTF8(text[:min(len(text), len(dst)-1)], "")
 	copy(unsafe.Slice((*byte)(unsafe.Pointer(&dst[0])), len(dst)), text)
 }
 
-// sink writes results straight into C memory.
+// sink is a result.Sink that writes straight into a result's C memory. It panics if that memory runs out.
 type sink struct{ result *C.ivsurv_result }
 
-var errNoMemory = fault.New(fault.Memory, "not enough memory for the result")
+var errNoMemory = fault.Errorf(fault.Memory, "result_too_large", "not enough memory for the result")
 
 func (s sink) Array(name string, rows, cols int) []float64 {
 	values := C.result_add_array(s.result, terminated(name), C.int64_t(rows), C.int64_t(cols))
@@ -123,9 +151,7 @@ func (s sink) Text(name, text string) int {
 	return int(index)
 }
 
-func (s sink) writer() result.Writer { return result.Writer{Sink: s} }
-
-// terminated returns a C string in Go's memory, which C copies at once.
+// terminated returns a text as a C string in Go's memory. C must not keep it past the call.
 func terminated(text string) *C.char {
 	return (*C.char)(unsafe.Pointer(unsafe.StringData(text + "\x00")))
 }

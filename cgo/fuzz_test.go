@@ -84,7 +84,8 @@ func FuzzFit(f *testing.F) {
 	f.Fuzz(func(t *testing.T, fitter, roles, options string, data []byte) {
 		deadline := time.Now().Add(time.Second) // the options may ask for a million replicates
 		settings := work.Settings{Cancelled: func() bool { return time.Now().After(deadline) }}
-		if err := run(fitter, columnsFrom(roles, data), options, settings, result.NewMemory(), new(bool)); err != nil {
+		c := call{columns: columnsFrom(roles, data), optionsJSON: options, settings: settings, out: result.NewMemory()}
+		if err := c.fitOnce(fitter); err != nil {
 			require.NotEqual(t, fault.Internal, fault.KindOf(err), err.Error())
 		}
 	})

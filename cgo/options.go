@@ -2,69 +2,76 @@ package main
 
 import (
 	"cmp"
+	"maps"
 
 	"ivsurv/core/fault"
 	"ivsurv/core/fit"
-	"ivsurv/core/result"
-	"ivsurv/core/sample"
-	"ivsurv/core/work"
 )
 
+// maxThreads is the most threads that a call may ask for.
 const maxThreads = 1024
+
+// readOptions decodes the call's JSON over some options, and gives the call its threads.
+// Unless the call fits a model, an option that defines the model is an error.
+func (c *call) readOptions(o *fit.Options, fits bool) error {
+	var threads threadOptions
+	fields := queryFields(o)
+	fields["threads"], fields["max_threads"], fields["error_result"] = &threads.exactly, &threads.atMost, &c.errorResult
+	maps.Copy(fields, modelFields(o))
+	if !fits {
+		for key := range modelFields(o) {
+			fields[key] = fault.Errorf(fault.Argument, "option_not_for_query", "%v defines the model, so a query cannot change it", fault.Named(key))
+		}
+	}
+	err := decode(c.optionsJSON, fields)
+	if err == nil {
+		c.settings.Threads, err = threads.choose(c.settings.Threads)
+	}
+	// This lets a host's tests see that it survives a panic in a goroutine.
+	if getenv("IVSURV_TEST_PANIC") != "" {
+		c.settings.Progress = func(done, _ int) {
+			if done > 0 {
+				panic("IVSURV_TEST_PANIC is set")
+			}
+		}
+	}
+	return err
+}
+
+// modelFields maps the key of each option that defines the model to the field that holds it. docs/c-api.md describes them.
+func modelFields(o *fit.Options) map[string]any {
+	return map[string]any{
+		"method": &o.Method, "cause": &o.Cause, "timefix": &o.TimeFix, "estimate": &o.Estimate,
+		"checks": &o.Checks, "flexible": &o.Flexible,
+		// Cox models.
+		"ties": &o.Ties, "signed": &o.Signed, "nu": &o.Nu, "margin": &o.Margin, "init": &o.Init, "max_iter": &o.MaxIterations,
+		"tolerance": &o.Tolerance, "alias_tolerance": &o.AliasTolerance, "infinite_tolerance": &o.InfiniteTolerance,
+		// Additive models and G-estimation.
+		"hazard": &o.Hazard, "tau": &o.Tau, "centre": &o.Centre, "at": &o.At,
+		// First stages.
+		"projection": &o.Projection.Kind, "degree": &o.Projection.Degree, "penalty": &o.Projection.Penalty, "truncate": &o.Truncate,
+		"adjust": &o.Adjust, "combine": &o.Combine, "family": &o.Family, "first_stage": &o.FirstStage,
+	}
+}
+
+// queryFields is modelFields for the options of the variance and the outputs, which a query may set too.
+func queryFields(o *fit.Options) map[string]any {
+	return map[string]any{
+		"variance": &o.Variance.Method, "replicates": &o.Variance.Replicates, "first_replicate": &o.Variance.First,
+		"seed": &o.Variance.Seed, "spread": &o.Variance.Spread,
+		"output": &o.Output, "compare": &o.Compare, "level": &o.Level, "curve": &o.Curve, "band": &o.Band,
+		"direct": &o.Direct, "candidates": &o.Candidates, "nocenter": &o.Uncentred,
+	}
+}
 
 // threadOptions holds the options "threads" and "max_threads". Each is 0 if it is not given.
 type threadOptions struct{ exactly, atMost int }
 
 // choose returns the number of threads for a call, in a process that has been given so many cores.
 func (o threadOptions) choose(cores int) (int, error) {
-	switch {
-	case o.exactly < 0:
-		return 0, fault.New(fault.Argument, "`threads` must not be negative")
-	case o.atMost < 0:
-		return 0, fault.New(fault.Argument, "`max_threads` must not be negative")
-	case o.exactly > maxThreads:
-		return 0, fault.New(fault.Limit, "`threads` is %d; the limit is %d", o.exactly, maxThreads)
-	}
-	return cmp.Or(o.exactly, min(o.atMost, cores), cores), nil
-}
-
-// run reads the options, and gives the call its threads.
-func run(fitter string, columns []sample.Column, optionsJSON string, settings work.Settings, out result.Sink, errorResult *bool) error {
-	options, threads := fit.Defaults(), threadOptions{}
-	known := fields(&options, &threads)
-	known["error_result"] = errorResult
-	err := decode(optionsJSON, known)
-	if err != nil {
-		return err
-	}
-	if settings.Threads, err = threads.choose(settings.Threads); err != nil {
-		return err
-	}
-	// This lets a host's tests see that it survives a panic in a goroutine.
-	if getenv("IVSURV_TEST_PANIC") != "" {
-		settings.Progress = func(done, _ int) {
-			if done > 0 {
-				panic("IVSURV_TEST_PANIC is set")
-			}
-		}
-	}
-	return work.Run(settings, func(t *work.Task) error { return fit.Run(t, fitter, columns, options, out) })
-}
-
-// fields says where each key of the options goes.
-func fields(o *fit.Options, threads *threadOptions) map[string]any {
-	return map[string]any{
-		"method": &o.Method, "variance": &o.Variance.Method, "output": &o.Output, "cause": &o.Cause,
-		"estimate": &o.Estimate, "compare": &o.Compare, "timefix": &o.TimeFix,
-		"threads": &threads.exactly, "max_threads": &threads.atMost,
-		"ties": &o.Ties, "signed": &o.Signed, "nu": &o.Nu, "margin": &o.Margin, "max_iter": &o.MaxIterations,
-		"tolerance": &o.Tolerance, "alias_tolerance": &o.AliasTolerance, "infinite_tolerance": &o.InfiniteTolerance,
-		"init": &o.Init, "nocenter": &o.Uncentred,
-		"hazard": &o.Hazard, "tau": &o.Tau, "centre": &o.Centre, "at": &o.At,
-		"projection": &o.Projection.Kind, "degree": &o.Projection.Degree, "penalty": &o.Projection.Penalty, "truncate": &o.Truncate,
-		"adjust": &o.Adjust, "combine": &o.Combine, "family": &o.Family, "first_stage": &o.FirstStage,
-		"checks": &o.Checks, "flexible": &o.Flexible,
-		"replicates": &o.Variance.Replicates, "first_replicate": &o.Variance.First, "seed": &o.Variance.Seed, "spread": &o.Variance.Spread,
-		"curve": &o.Curve, "band": &o.Band, "direct": &o.Direct, "level": &o.Level, "candidates": &o.Candidates,
-	}
+	err := cmp.Or(
+		fault.Between("threads", o.exactly, 0, maxThreads),
+		fault.Require(o.atMost >= 0, "max_threads", "must not be negative"),
+	)
+	return cmp.Or(o.exactly, min(o.atMost, cores), cores), err
 }

@@ -6,13 +6,14 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"ivsurv/core/fit"
+	"ivsurv/core/work"
 )
 
 func TestMaxThreadsOnlyLowersTheDefault(t *testing.T) {
 	threadsOnFourCores := func(optionsJSON string) (int, error) {
-		options, threads := fit.Defaults(), threadOptions{}
-		require.NoError(t, decode(optionsJSON, fields(&options, &threads)))
-		return threads.choose(4)
+		c, options := call{optionsJSON: optionsJSON, settings: work.Settings{Threads: 4}}, fit.Defaults()
+		err := c.readOptions(&options, true)
+		return c.settings.Threads, err
 	}
 	for optionsJSON, expected := range map[string]int{
 		`{}`: 4, `{"max_threads":0}`: 4, `{"max_threads":2}`: 2, `{"max_threads":64}`: 4, `{"max_threads":5000}`: 4,

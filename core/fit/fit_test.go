@@ -81,8 +81,9 @@ func (e trial) columns(n int, weigh func(int, float64) float64) []sample.Column 
 	return columns
 }
 
-func (e trial) run(n, threads int, weigh func(int, float64) float64, change func(*Options)) (result.Memory, error) {
-	options, out := Defaults(), result.NewMemory()
+// options returns options with which the estimator can fit the trial's columns.
+func (e trial) options() Options {
+	options := Defaults()
 	options.Method, options.Cause, options.Tolerance = e.method, 1, 1e-13
 	if e.fitter.FromZero {
 		options.Tau = 0.8
@@ -93,6 +94,11 @@ func (e trial) run(n, threads int, weigh func(int, float64) float64, change func
 	if e.delayed {
 		options.Hazard = "cause_specific"
 	}
+	return options
+}
+
+func (e trial) run(n, threads int, weigh func(int, float64) float64, change func(*Options)) (result.Memory, error) {
+	options, out := e.options(), result.NewMemory()
 	change(&options)
 	return out, work.Run(work.Settings{Threads: threads}, func(task *work.Task) error {
 		return Run(task, e.fitter.Fitter, e.columns(n, weigh), options, out)

@@ -14,7 +14,7 @@ import (
 
 func requireAlike(t *testing.T, want, got map[string][]float64) {
 	require.Len(t, got, len(want))
-	delete(want, "solution") // its seal shows any rounding
+	delete(want, "solution") // its checksum shows any rounding
 	for name, values := range want {
 		require.Len(t, got[name], len(values), name)
 		for k, value := range values {
@@ -123,9 +123,13 @@ func TestASolutionGivesTheSameFitAndAWrongOneDoesNoHarm(t *testing.T) {
 		}
 		first := fit()
 		solution := first["solution"]
-		if solution == nil {
+		// These iterate from the start to a Cox model's solution. The others have a closed form, or search for their roots.
+		iterates := e.fitter.Fitter == "ivcox" && e.method != "marginal" && e.method != "g"
+		require.Equal(t, iterates, solution != nil)
+		if !iterates {
 			return
 		}
+		require.Positive(t, first["iterations"][0])
 		again := fit(sample.Column{Role: "solution", Values: solution})
 		require.Equal(t, first["influence"], again["influence"])
 		require.Equal(t, []float64{0}, again["iterations"])

@@ -35,6 +35,8 @@ if [ "$(go env GOOS)" = linux ] && nm -D --defined-only $library | grep -v ' ivs
 fi
 $CC -std=c99 "$root/tests/c/api.c" -o api $flags
 $RUN ./api$exe "$(pkg-config --modversion ivsurv)"
+$CC -std=c99 "$root/tests/c/model.c" -o model $flags
+$RUN ./model$exe
 
 # A released program must work as it was compiled, and compiled again.
 for release in "$root"/tests/c/release/*; do

@@ -92,8 +92,9 @@ test_that("the models for the weights take no outcome in silence, and no offset"
   expect_refusal(ivcox(formula, data, censoring = ~ strata(z) + offset(x)), "groups alone")
 })
 
-test_that("a level with no events is named when it costs the estimate", {
-  data$rare <- factor(data$status == 0 & data$id %% 40 == 0, labels = c("common", "rare"))
-  fit <- quietly(ivcox(Surv(time, status) ~ x + rare | d | z, data, "marginal", control = iv_control(max_iter = 10)))
+test_that("a level with no events is named when the fit has no estimate", {
+  data$rare <- factor(data$status == 0 & data$id %% 4 == 0, labels = c("common", "rare"))
+  fit <- quietly(ivcox(Surv(time, status) ~ x + rare | d | z, data, "marginal", control = iv_control(max_iter = 5)))
+  expect_false(fit$converged)
   expect_match(fit$spec$facts$warnings, "no events at one value of `rarerare`", all = FALSE)
 })
