@@ -57,8 +57,8 @@ func coxphMeans(t *work.Task, s *sample.Sample, l *method.Likelihood, uncentred 
 	return means
 }
 
-// ByEquation writes the score residuals or, against the events alone, Schoenfeld's.
-func ByEquation(
+// ResidualsByRow writes the score residuals or, against the events alone, Schoenfeld's.
+func ResidualsByRow(
 	t *work.Task, s *sample.Sample, l *method.Likelihood, name string, against riskset.Measure, out result.Writer,
 ) error {
 	var counted []float64
@@ -76,8 +76,8 @@ func ByEquation(
 	return err
 }
 
-// ByEvent writes Schoenfeld's residuals for the events of some weight alone, by stratum and time.
-func ByEvent(t *work.Task, s *sample.Sample, l *method.Likelihood, out result.Writer) error {
+// ResidualsByEvent writes Schoenfeld's residuals for the events of some weight alone, by stratum and time.
+func ResidualsByEvent(t *work.Task, s *sample.Sample, l *method.Likelihood, out result.Writer) error {
 	all := l.Baseline().Events
 	events := work.Gather(t, all, riskset.Select(t, len(all), func(k int) bool { return s.Weights[all[k]] != 0 }))
 	residuals, rows := out.Array("event_residuals", len(events), len(s.Terms)), out.Array("event_rows", len(events), 2)

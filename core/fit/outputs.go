@@ -95,13 +95,13 @@ var outputs = map[string]struct {
 		return nil
 	}},
 	"score": {aLikelihood, func(t *work.Task, q *query, out result.Writer) error {
-		return analysis.ByEquation(t, q.sample, q.inference.Likelihood, "score", riskset.Residual, out)
+		return analysis.ResidualsByRow(t, q.sample, q.inference.Likelihood, "score", riskset.Residual, out)
 	}},
 	"schoenfeld": {aLikelihood, func(t *work.Task, q *query, out result.Writer) error {
-		return analysis.ByEquation(t, q.sample, q.inference.Likelihood, "schoenfeld", riskset.Events, out)
+		return analysis.ResidualsByRow(t, q.sample, q.inference.Likelihood, "schoenfeld", riskset.Events, out)
 	}},
 	"event_residuals": {aLikelihood, func(t *work.Task, q *query, out result.Writer) error {
-		return analysis.ByEvent(t, q.sample, q.inference.Likelihood, out)
+		return analysis.ResidualsByEvent(t, q.sample, q.inference.Likelihood, out)
 	}},
 	"robust_score": {aLikelihood, func(t *work.Task, q *query, out result.Writer) error {
 		out.Vector("robust_score", analysis.RobustScore(t, q.sample, q.inference.Likelihood, q.options.AliasTolerance))
