@@ -20,7 +20,9 @@ import (
 //
 // The test is the F test of the instruments in a linear regression of the entry time. The association matters if
 // it explains 1% of the entry time's variance, or if adjusting for it would move the first stage's slopes by 5%.
-// It writes "entry_check": the p-value, that share of variance, and that relative change.
+// It writes "entry_check": the p-value, that share of variance, and that relative change. The strengths are
+// those of the treatments' first stages. It does nothing if the propensity is known, if all subjects enter together, or
+// if the covariates and strata determine the entry time.
 func EntryTime(t *work.Task, s *sample.Sample, strengths []firststage.Strength, out result.Writer) {
 	const testLevel, leastExplained, leastChange = 0.001, 0.01, 0.05
 	if s.Propensity != nil {
@@ -39,8 +41,9 @@ func EntryTime(t *work.Task, s *sample.Sample, strengths []firststage.Strength, 
 	p := distuv.ChiSquared{K: degrees}.Survival(degrees * entry.Weakest())
 	explained := entry.Explained / (entry.Explained + entry.Residual)
 
-	// Leaving out the entry time changes a first stage's slopes by c times the entry time's own, where c is its
-	// coefficient in that stage. Slopes are measured by the variance that they explain.
+	// Leaving out the entry time changes a first stage's slopes by c times the instruments' slopes for the entry time,
+	// where c is the entry time's coefficient in that stage. The size of a set of slopes is the square root of the
+	// variance that they explain.
 	residuals := work.Alloc[float64](t, len(stage.Response))
 	copy(residuals, stage.Response)
 	kernel.AddScaled(residuals, stage.Fitted, -1)
@@ -53,8 +56,8 @@ func EntryTime(t *work.Task, s *sample.Sample, strengths []firststage.Strength, 
 	out.Vector("entry_check", p, explained, change)
 	if p < testLevel && (explained > leastExplained || change > leastChange) {
 		name := fault.Named(s.Name("entry"))
-		out.Warnf(fault.EntryTime, "instrument_varies_with_entry", "%v varies with the entry time %v (partial correlation %.2f), "+
-			"which the model does not adjust for. That can bias the estimate: add %v to the covariates",
+		out.Warnf(fault.EntryTime, "instrument_varies_with_entry", "%v varies with the entry time %v (partial correlation "+
+			"%.2f), which the model does not adjust for. That can bias the estimate: add %v to the covariates",
 			s.Instruments, name, math.Sqrt(explained), name)
 	}
 }

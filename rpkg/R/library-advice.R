@@ -15,6 +15,8 @@ library_advice <- list(
       "the other value, give 1 minus it; or leave it out, to have it estimated"
     )
   },
+  compare_with_itt = function(spec, columns) "iv_compare()",
+  consecutive_rows = function(spec, columns) "as in Surv(start, stop, status)",
   treatment_or_covariate = function(spec, columns) {
     "If one of those is a covariate, write covariates | treatment | instrument"
   },
