@@ -125,7 +125,7 @@ linear_predictor <- function(fit, frame, type, se) {
   used <- which(!is.na(fit$coefficients[seq_along(design$values)]))
   known <- replace(numeric(length(design$values)), used, fit$coefficients[used])
   estimate <- combine_columns(design$values, known, nrow(frame)) + (total_offset(fit, frame) %||% 0)
-  se <- if (se) spread_of(as_matrix(design$values[used], nrow(frame)), fit$var[used, used])
+  se <- if (se) predictor_se(as_matrix(design$values[used], nrow(frame)), fit$var[used, used])
   if (type == "risk") {
     list(estimate = exp(estimate), std.error = exp(estimate) * se)
   } else {

@@ -80,12 +80,12 @@ linear_predictors <- function(fit, frame, se, reference, risk) {
   if (!isTRUE(fit$spec$keeps_offset)) offset <- offset - offset_centre(fit$spec$frame)
   value <- by_row(centred(fit, frame, reference, all, TRUE) + as.vector(offset))
   if (risk) value <- exp(value)
-  error <- if (se) by_row(spread_of(centred(fit, frame, reference, all, FALSE), fit$var))
+  error <- if (se) by_row(predictor_se(centred(fit, frame, reference, all, FALSE), fit$var))
   c(list(fit = value), if (se) list(se.fit = if (risk) error * value else error))
 }
 
 # The standard error of each row of x times the coefficients.
-spread_of <- function(x, variance) sqrt(pmax(rowSums((x %*% (variance %||% diag(0))) * x), 0))
+predictor_se <- function(x, variance) sqrt(pmax(rowSums((x %*% (variance %||% diag(0))) * x), 0))
 
 term_predictors <- function(fit, frame, se, reference, terms) {
   chosen <- fit$assign[terms]
@@ -98,7 +98,7 @@ term_predictors <- function(fit, frame, se, reference, terms) {
   }
   constant <- sum(fit$coefficients * fit$means, na.rm = TRUE)
   value <- by_term(function(j) centred(fit, frame, reference, j, TRUE), constant = constant)
-  error <- if (se) by_term(function(j) spread_of(centred(fit, frame, reference, j, FALSE), fit$var[j, j]))
+  error <- if (se) by_term(function(j) predictor_se(centred(fit, frame, reference, j, FALSE), fit$var[j, j]))
   c(list(fit = value), if (se) list(se.fit = error))
 }
 
