@@ -31,7 +31,7 @@ var Table = []method.Fitter{
 			Fitter: "ivcox", Roles: slices.Concat(instrumentRoles, coxRoles,
 				[]string{"propensity", "propensity_covariate", "censoring_strata"}), WholeSubjects: true,
 		},
-		Effect: "hazard ratio", SeveralRows: "kappa", Plain: method.Method{Name: "", New: plainCox},
+		Effect: "hazard ratio", DefaultForSeveralRows: "kappa", Plain: method.Method{Name: "", New: plainCox},
 		Methods: []method.Method{
 			{Name: "kappa_vtr", New: truncatedKappa}, {Name: "kappa_v", New: projectedKappa}, {Name: "kappa", New: plainKappa},
 			{Name: "marginal", New: marginal}, {Name: "wang", New: wang}, {Name: "2sps", New: coxSubstitution},

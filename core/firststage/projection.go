@@ -15,14 +15,22 @@ import (
 	"ivsurv/core/work"
 )
 
-// Projection fits the model of method.Projection: v = P(Z = 1 | T, δ, D, X), which takes the place of Z in a projected κ.
+// Projection fits the model that a method.Projection describes: v = P(Z = 1 | T, δ, D, X), the probability of the
+// instrument given a subject's follow-up time, event indicator, treatment and covariates. With v in the place of Z,
+// Abadie's weight κ estimates the probability that the subject is a complier, and so is seldom negative.
 type Projection method.Projection
 
+// degree returns the highest degree of any of the projection's terms.
 func (p Projection) degree() int {
 	return map[string]int{"linear": 1, "quadratic": 2, "series": p.Degree}[p.Kind]
 }
 
+// CheckSize returns an error if the projection could have more than sample.MaxColumns terms. It bounds their number
+// without building them. With c columns, a quadratic projection has at most 4c terms, and a series of degree k has at
+// most (c + k)! / (c! k!).
 func (p Projection) CheckSize(s *sample.Sample) error {
+	// The columns are the covariates and up to three more: the last time, the entry time and the number of events.
+	// The treatment, which is among the Terms but is not a column, makes up the third.
 	columns := len(s.Terms) + len(s.PropensityCovariates) + 2
 	if p.Penalty > 0 {
 		columns += s.Rows.Strata() - 1
@@ -37,18 +45,26 @@ func (p Projection) CheckSize(s *sample.Sample) error {
 		}
 	}
 	if size > sample.MaxColumns {
-		return fault.New(fault.Limit, "the %s projection could have more than %d terms, counting the strata if it has a `penalty`; "+
-			"use projection = \"linear\", a lower `degree` or method = \"kappa\"", p.Kind, sample.MaxColumns)
+		return fault.Errorf(fault.Limit, "projection_too_large",
+			"the %s projection could have more than %d terms, counting the strata if it has a %v; use %v, a lower %v or %v",
+			p.Kind, sample.MaxColumns, fault.Named("penalty"),
+			fault.Option("projection", "linear"), fault.Named("degree"), fault.Option("method", "kappa"))
 	}
 	return nil
 }
 
-// Fit needs no regression for a cell in which Z is constant.
+// Fit returns v for each subject, and the logistic regressions that gave it, which it also records in s. There is one
+// regression for each of the four cells of δ and D, except that a cell in which Z is constant needs none and has v = Z.
+// If there are entry times, they join the covariates.
 func (p Projection) Fit(t *work.Task, s *Stages, c *method.Compliance) (projected []float64, cells []*glm.Model) {
 	outcomes, hadEvent := summariseFollowUp(t, s.Sample)
-	problem, covariates := LogisticOn(t, s.Sample, c.Encouraged, nil), s.Baseline(t, s.Confounders())
-	if problem.Penalty = p.Penalty; p.Penalty > 0 { // it applies to the strata's terms too
-		covariates, problem.Groups = append(covariates, indicators(t, problem.Groups)...), glm.Groups{}
+	problem := LogisticOn(t, s.Sample, c.Encouraged, nil)
+	problem.Penalty = p.Penalty
+	covariates := s.Baseline(t, s.Confounders())
+	if p.Penalty > 0 {
+		// The penalty must reach the strata's terms too, so they become ordinary columns.
+		covariates = append(covariates, indicators(t, problem.Groups)...)
+		problem.Groups = glm.Groups{}
 	}
 	if entry := s.Rows.Entry(t); entry != nil {
 		covariates = append(covariates, numeric(s.BySubject(t, entry)))
@@ -66,7 +82,7 @@ func (p Projection) Fit(t *work.Task, s *Stages, c *method.Compliance) (projecte
 	return projected, cells
 }
 
-// indicators has a column for each group but the first.
+// indicators returns a variable for each group but the first, which is 1 in that group and 0 elsewhere.
 func indicators(t *work.Task, groups glm.Groups) (variables sample.Variables) {
 	for group := 1; group < groups.Count; group++ {
 		column := linalg.Column{Table: work.Zeros[float64](t, groups.Count), Codes: groups.Of}
@@ -76,18 +92,22 @@ func indicators(t *work.Task, groups glm.Groups) (variables sample.Variables) {
 	return variables
 }
 
+// numeric returns an unnamed variable with the given values, as they are.
 func numeric(values []float64) sample.Variable {
 	return sample.Variable{Column: linalg.Column{Values: values}}
 }
 
-// summariseFollowUp returns each subject's last time and, if subjects have
-// several rows, their number of events; and whether they had any.
+// summariseFollowUp reduces each subject's follow-up to what the projection uses. The outcomes are the subject's last
+// time and, if subjects have several rows, its number of events. The status is riskset.Event for a subject that had any
+// event.
 func summariseFollowUp(t *work.Task, s *sample.Sample) (outcomes sample.Variables, status []riskset.Status) {
 	if s.FirstRows == nil {
 		return sample.Variables{numeric(s.Rows.Time)}, s.Rows.Status
 	}
 	n := len(s.FirstRows)
-	last, events, status := work.Filled(t, n, math.Inf(-1)), work.Zeros[float64](t, n), work.Filled(t, n, riskset.Censored)
+	last := work.Filled(t, n, math.Inf(-1))
+	events := work.Zeros[float64](t, n)
+	status = work.Filled(t, n, riskset.Censored)
 	for i, subject := range s.Subjects.Of {
 		last[subject] = max(last[subject], s.Rows.Time[i])
 		if s.Rows.Status[i] == riskset.Event {
@@ -98,7 +118,8 @@ func summariseFollowUp(t *work.Task, s *sample.Sample) (outcomes sample.Variable
 	return sample.Variables{numeric(last), numeric(events)}, status
 }
 
-// splitCells lists the subjects of each cell.
+// splitCells returns the subjects in each cell of the event indicator δ and the treatment D. The cell numbered 2δ + D
+// holds those with δ and D.
 func splitCells(t *work.Task, status []riskset.Status, treated []float64) (cells [4][]int32) {
 	rows := work.Range(t, 0, len(treated))
 	defer t.Release(t.Mark())
@@ -111,12 +132,20 @@ func splitCells(t *work.Task, status []riskset.Status, treated []float64) (cells
 	return cells
 }
 
-// design is linear in the outcomes and covariates; or has also their squares and each
-// outcome's products with the rest; or is a full power series. The local terms are
-// those that it would multiply by a stratum's indicator.
+// design returns the terms of the regression in a cell, from the outcomes T and the covariates X. They are
+//
+//	linear     1, T and each Xⱼ;
+//	quadratic  those, the square of each, and the product of each outcome with every other column;
+//	series     every product of the columns, up to the Degree.
+//
+// A column with two values is never squared, since that would add nothing. The list local holds the numbers of the
+// terms that have a coefficient for each stratum. They are those that a stratum's indicator would multiply if it were a
+// covariate.
 func (p Projection) design(outcomes, covariates sample.Variables) (design glm.Design, local []int) {
 	all := slices.Concat(outcomes, covariates)
 	design, local = glm.Additive(all.Columns()), []int{0}
+	// Each pass makes the terms of the next degree, by multiplying those of the last, the parents, by a column. The
+	// parents begin at Terms[from], and Terms[k] is term number k + 1.
 	from := 0
 	for range p.degree() - 1 {
 		parents := design.Terms[from:]

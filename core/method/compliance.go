@@ -5,27 +5,33 @@ import (
 	"ivsurv/core/work"
 )
 
-// Compliance is what a binary treatment and instrument say about the subjects.
+// Compliance holds what is needed to tell compliers from the other subjects, when there is one binary treatment D and
+// one binary instrument Z. A complier is treated if and only if the instrument encourages it, an always-taker is treated
+// in either arm, and a never-taker in neither. Each slice has an element for each subject.
 type Compliance struct {
-	Treated, Encouraged []float64  // D and Z
-	Propensity          []float64  // ψ = P(Z = 1 | X)
-	Regression          *glm.Model // of ψ; nil if it is known
-	// Reversed says that it is Z = 0 that encourages. Only methods that need no direction can meet that.
+	Treated    []float64  // D
+	Encouraged []float64  // Z, as the caller coded it
+	Propensity []float64  // ψ = P(Z = 1 | X), where X is the covariates
+	Regression *glm.Model // the logistic regression that estimated ψ; nil if ψ is known
+	// Reversed says that Z = 0 is the arm that encourages the treatment. It can be true only for an estimator that
+	// does not have Needs.Encouragement. The formulas in this file then have 1 − Z for Z, and 1 − ψ for ψ.
 	Reversed bool
 }
 
-// Orient finds which arm encourages: that with more treated, when each is weighted to the whole sample.
+// Orient sets Reversed, and returns c. The encouraging arm is the one with the larger share treated, when each subject
+// is weighted by w / P(Z | X) so that both arms resemble the whole sample. The weights w are given by subject.
 func (c *Compliance) Orient(weights []float64) *Compliance {
 	var treated, total [2]float64
 	for i, z := range c.Encouraged {
 		w := weights[i] / c.Chance(i)
-		treated[int(z)], total[int(z)] = treated[int(z)]+w*c.Treated[i], total[int(z)]+w
+		treated[int(z)] += w * c.Treated[i]
+		total[int(z)] += w
 	}
 	c.Reversed = treated[1]/total[1] < treated[0]/total[0]
 	return c
 }
 
-// arm is the chance of the encouraging arm, given that of Z = 1.
+// arm turns the probability that Z = 1 into the probability of the encouraging arm.
 func (c *Compliance) arm(chance float64) float64 {
 	if c.Reversed {
 		return 1 - chance
@@ -33,7 +39,7 @@ func (c *Compliance) arm(chance float64) float64 {
 	return chance
 }
 
-// Arms is 1 for each subject in the encouraging arm.
+// Arms returns 1 for each subject in the encouraging arm, and 0 for each of the others.
 func (c *Compliance) Arms(t *work.Task) []float64 {
 	arms := work.Alloc[float64](t, len(c.Encouraged))
 	for i, z := range c.Encouraged {
@@ -42,22 +48,24 @@ func (c *Compliance) Arms(t *work.Task) []float64 {
 	return arms
 }
 
-// AlwaysTaker has that group's share as its mean, for z the instrument or its projection.
+// AlwaysTaker returns D(1−z)/(1−ψ) for subject i. Its mean over subjects estimates the share of always-takers. The
+// argument z is the subject's instrument, or the projection of that (see Projection).
 func (c *Compliance) AlwaysTaker(i int, z float64) float64 {
 	return c.Treated[i] * (1 - c.arm(z)) / (1 - c.arm(c.Propensity[i]))
 }
 
-// NeverTaker is like AlwaysTaker.
+// NeverTaker returns (1−D)z/ψ for subject i, with z as in AlwaysTaker. Its mean estimates the share of never-takers.
 func (c *Compliance) NeverTaker(i int, z float64) float64 {
 	return (1 - c.Treated[i]) * c.arm(z) / c.arm(c.Propensity[i])
 }
 
-// Kappa is Abadie's, 1 less both.
+// Kappa returns Abadie's weight κ = 1 − D(1−z)/(1−ψ) − (1−D)z/ψ for subject i, with z as in AlwaysTaker. A mean that is
+// weighted by κ estimates the mean among compliers.
 func (c *Compliance) Kappa(i int, z float64) float64 {
 	return 1 - c.AlwaysTaker(i, z) - c.NeverTaker(i, z)
 }
 
-// Kappas has each subject's.
+// Kappas returns κ for every subject, from the instrument itself.
 func (c *Compliance) Kappas(t *work.Task) []float64 {
 	z, kappas := c.Encouraged, work.Alloc[float64](t, len(c.Encouraged))
 	t.Blocks(len(z), func(_ *work.Task, lo, hi int) {
@@ -68,10 +76,10 @@ func (c *Compliance) Kappas(t *work.Task) []float64 {
 	return kappas
 }
 
-// Chance is P(Z = z_i | X).
+// Chance returns the probability of the arm that subject i is in: ψ if Z = 1, and 1 − ψ if Z = 0.
 func (c *Compliance) Chance(i int) float64 { return ChanceOf(c.Encouraged[i], c.Propensity[i]) }
 
-// ChanceOf is that of an outcome of 0 or 1.
+// ChanceOf returns the probability of an outcome, 0 or 1, given the probability that it is 1.
 func ChanceOf(outcome, probability float64) float64 {
 	return outcome*probability + (1-outcome)*(1-probability)
 }

@@ -80,13 +80,13 @@ type Weighting struct {
 
 // Stages is what was estimated before the hazard model. The checks read it, and a refit starts from it.
 type Stages struct {
-	Compliance  *Compliance
-	Instruments sample.Variables
+	Compliance  *Compliance      // nil unless the estimate ModelsCompliance
+	Instruments sample.Variables // nil unless the estimate MadeInstruments
 	Logistic    []LogisticStage
 	TimeAtRisk  []float64 // by row, for an additive model
 
 	Regressions map[string]*glm.Model // by name, for Start.Similar
-	Parts       []*Estimate           // of a pooled estimate, likewise
+	Parts       []*Estimate           // of a pooled estimate, one for each instrument, also for Start.Similar
 	Solution    []float64             // where each iteration ended, for Start.Resume
 }
 

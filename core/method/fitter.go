@@ -8,24 +8,27 @@ import (
 	"ivsurv/core/sample"
 )
 
-// Fitter is a family of estimators that take the same kind of data.
+// Fitter is a family of estimators that take the same kind of data, such as those of "ivcox".
 type Fitter struct {
+	// Rules holds the fitter's name, and says which columns it takes.
 	sample.Rules
-	Effect  string // what its coefficients, or their exponentials, are
+	// Effect says what the coefficients, or their exponentials, are: "hazard ratio", for example.
+	Effect string
+	// Methods lists the estimators. The first is the default.
 	Methods []Method
-	// SeveralRows is the default method where subjects have them. Otherwise that is the first.
-	SeveralRows string
-	// Plain is the same model with no instrument.
+	// DefaultForSeveralRows, unless it is empty, names the default method for data in which a subject has several rows.
+	DefaultForSeveralRows string
+	// Plain is the hazard model with no instrument, which gives the as-treated and intention-to-treat comparisons.
 	Plain Method
 }
 
-// Method makes an estimator from the options.
+// Method is an entry in a Fitter's list of estimators.
 type Method struct {
-	Name string
-	New  func(Options) Estimator
+	Name string                  // the value of the option "method"; empty for a model with no instrument
+	New  func(Options) Estimator // builds the estimator; call it through Make
 }
 
-// Names lists its methods.
+// Names returns the names of the fitter's methods.
 func (f Fitter) Names() (names []string) {
 	for _, m := range f.Methods {
 		names = append(names, m.Name)
@@ -33,10 +36,11 @@ func (f Fitter) Names() (names []string) {
 	return names
 }
 
-// Choose makes the estimator of a method, or for "" the default for a sample.
+// Choose returns the estimator of the named method, with the given options. An empty name chooses the default method
+// for the sample, and an unknown name is an error.
 func (f Fitter) Choose(name string, o Options, s *sample.Sample) (Estimator, error) {
 	if s.FirstRows != nil {
-		name = cmp.Or(name, f.SeveralRows)
+		name = cmp.Or(name, f.DefaultForSeveralRows)
 	}
 	k := slices.Index(f.Names(), cmp.Or(name, f.Methods[0].Name))
 	if k < 0 {
@@ -45,7 +49,7 @@ func (f Fitter) Choose(name string, o Options, s *sample.Sample) (Estimator, err
 	return f.Methods[k].Make(o), nil
 }
 
-// Make names the estimator too.
+// Make returns the method's estimator for some options, with its Name and Label filled in.
 func (m Method) Make(o Options) Estimator {
 	e := m.New(o)
 	e.Name = m.Name
@@ -55,7 +59,8 @@ func (m Method) Make(o Options) Estimator {
 	return e
 }
 
-// MethodsWhere lists, for a message, the methods whose estimators pass a test.
+// MethodsWhere returns a phrase for a message, which names the methods whose estimators pass a test under the given
+// options. It returns nil if none passes.
 func (f Fitter) MethodsWhere(o Options, passes func(Estimator) bool) fault.Phrase {
 	var names []string
 	for _, m := range f.Methods {

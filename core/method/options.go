@@ -10,28 +10,49 @@ import (
 	"ivsurv/core/sample"
 )
 
-// Options are described in ivsurv.h. Start from Defaults.
+// Options holds the caller's choices that affect an estimate. Start from Defaults, since the zero value is not valid.
+// Validate lists the values that each may take, and docs/methods.md gives the statistics.
 type Options struct {
 	sample.FollowUp
 	Iteration
-	Init   []float64
-	Hazard string
-	Centre bool
-	At     float64 // 0 for the default
+	Init   []float64 // the coefficients, on the caller's scale, at which wcoxph starts; nil means zeros
+	Hazard string    // which hazard an additive model describes when there are competing events; see HazardOf
+	Centre bool      // whether additive G-estimation centres the instrument again in each risk set
+	At     float64   // the time at which the structural Cox model compares survival; 0 lets it choose
 
-	Family, Adjust, Combine, FirstStage string
-	Projection                          Projection
-	Truncate                            []float64
+	// For each of these four, the empty string means the first alternative that is described.
+	Family     string // whether the first stage of a two-stage estimator is linear or logistic
+	Adjust     string // whether "marginal" has the covariates in its model, or in inverse probability weights
+	Combine    string // whether "marginal" combines several instruments by a first stage, or pools their estimates
+	FirstStage string // whether a subject's treatment is predicted from all the subjects, or from all the others
+
+	Projection Projection
+	Truncate   []float64 // the lowest and the highest weight that "kappa_vtr" allows
 }
 
-// Iteration is how a Cox model is solved.
+// Iteration says how a Cox model is defined and solved.
 type Iteration struct {
-	Ties, Signed                                             string
-	Nu, Margin, Tolerance, AliasTolerance, InfiniteTolerance float64
-	MaxIterations                                            int
+	Ties string // "efron" or "breslow"
+	// Signed says what to do when negative weights bring the sum over a risk set near zero. With "skip", an event time
+	// is left out if its risk set has a negative weight and Σ W ≤ Margin √(Σ W²). With "floor", sums are floored at Nu.
+	Signed     string
+	Nu, Margin float64
+
+	Tolerance         float64 // for convergence
+	AliasTolerance    float64 // for deciding that a column is a linear combination of the others
+	InfiniteTolerance float64 // for deciding that a coefficient was still growing when the iteration stopped
+	MaxIterations     int
 }
 
-// Defaults leaves empty what depends on the estimator.
+// Projection describes the model for P(Z = 1 | T, δ, D, X), the probability of the instrument given a subject's
+// follow-up time, event indicator, treatment and covariates. It is a logistic regression in each cell of δ and D.
+type Projection struct {
+	Kind    string  // which terms the regression has: "linear", "quadratic" or "series"
+	Degree  int     // the highest degree of a "series"
+	Penalty float64 // the ridge penalty; 0 for none
+}
+
+// Defaults returns the default options. It leaves empty those whose default depends on the estimator.
 func Defaults() Options {
 	return Options{
 		FollowUp: sample.FollowUp{TimeFix: true, Tau: math.Inf(1)},
@@ -39,17 +60,20 @@ func Defaults() Options {
 			Ties: "efron", Signed: "skip", Nu: 1e-4, Margin: 2, MaxIterations: 50,
 			Tolerance: 1e-9, AliasTolerance: math.Pow(0x1p-52, 0.75), InfiniteTolerance: math.Sqrt(1e-9),
 		},
-		Projection: Projection{Kind: "quadratic", Degree: 3}, Truncate: []float64{0.01, 0.99}, Centre: true,
+		Centre:     true,
+		Projection: Projection{Kind: "quadratic", Degree: 3},
+		Truncate:   []float64{0.01, 0.99},
 	}
 }
 
-// Limits that keep a typing slip from running for days.
+// These limits keep a mistyped option from making a fit run for days.
 const (
 	maxDegree     = 10
 	maxIterations = 100_000
 )
 
-// Validate checks each value on its own.
+// Validate returns an error for the first option whose value is unknown or out of range. Whether an estimator takes the
+// option is left to Fitter.CheckOptions.
 func (o Options) Validate() error {
 	return cmp.Or(
 		fault.OneOf("ties", o.Ties, "efron", "breslow"),
@@ -76,10 +100,11 @@ func (o Options) Validate() error {
 	)
 }
 
-// LeavesOut reports whether the first stage predicts each subject from the others.
+// LeavesOut reports whether the first stage predicts each subject's treatment from the other subjects alone.
 func (o Options) LeavesOut() bool { return o.FirstStage == "leave_one_out" }
 
-// HazardOf says which hazard an estimator models, if there are competing events.
+// HazardOf returns the hazard that an estimator models if there are competing events. An estimator that takes the
+// option "hazard" models the "subdistribution" hazard by default, and every other models the "cause_specific" one.
 func (o Options) HazardOf(e Estimator) string {
 	if slices.Contains(e.Takes, "hazard") {
 		return cmp.Or(o.Hazard, "subdistribution")
@@ -87,13 +112,21 @@ func (o Options) HazardOf(e Estimator) string {
 	return "cause_specific"
 }
 
-// particularOptions lists those given that would change the meaning of a result if an
-// estimator ignored them. Any other is harmless where it does not apply.
-func particularOptions(o Options, s *sample.Sample) (names []string) {
+// restrictedOptions returns, in alphabetical order, the options and roles that the caller gave and that an estimator
+// must either take or refuse, because to ignore one would change what the result means. Any other option is harmless
+// where it does not apply.
+func restrictedOptions(o Options, s *sample.Sample) (names []string) {
 	for name, given := range map[string]bool{
-		"init": o.Init != nil, "tau": !math.IsInf(o.Tau, 1), "propensity": s.Propensity != nil || len(s.PropensityCovariates) > 0,
-		"censoring": s.CensoringStrata.Of != nil, "first_stage": o.LeavesOut(), "centre": !o.Centre, "at": o.At != 0,
-		"family": o.Family != "", "adjust": o.Adjust != "", "combine": o.Combine != "",
+		"adjust":      o.Adjust != "",
+		"at":          o.At != 0,
+		"censoring":   s.CensoringStrata.Of != nil,
+		"centre":      !o.Centre,
+		"combine":     o.Combine != "",
+		"family":      o.Family != "",
+		"first_stage": o.LeavesOut(),
+		"init":        o.Init != nil,
+		"propensity":  s.Propensity != nil || len(s.PropensityCovariates) > 0,
+		"tau":         !math.IsInf(o.Tau, 1),
 	} {
 		if given {
 			names = append(names, name)
@@ -103,28 +136,25 @@ func particularOptions(o Options, s *sample.Sample) (names []string) {
 	return names
 }
 
-// CheckOptions returns an error for the first option that was given and that an estimator does not take.
+// CheckOptions returns an error for the first option that the caller gave and that the estimator does not take. The
+// error names the fitter's methods that do take it.
 func (f Fitter) CheckOptions(e Estimator, o Options, s *sample.Sample) error {
 	if o.Hazard == "subdistribution" && s.Rows.Count(riskset.Competing) > 0 && !slices.Contains(e.Takes, "hazard") {
-		return fault.New(fault.Unsupported, "this method of %s models the cause-specific hazard; for the subdistribution hazard "+
-			"use addhaz or ivaddhaz in two stages", f.Fitter)
+		return fault.Errorf(fault.Unsupported, "subdistribution_unsupported",
+			"this method of %v models the cause-specific hazard; for the subdistribution hazard use %v or %v",
+			fault.Fitter(f.Fitter), fault.Fitter("addhaz"), fault.Fitter("ivaddhaz", "method", "2sps"))
 	}
-	for _, option := range particularOptions(o, s) {
+	for _, option := range restrictedOptions(o, s) {
 		if slices.Contains(e.Takes, option) {
 			continue
 		}
 		takers := f.MethodsWhere(o, func(e Estimator) bool { return slices.Contains(e.Takes, option) })
 		if takers == nil {
-			return fault.New(fault.Argument, "`%s` is not an option of %s", option, f.Fitter)
+			return fault.Errorf(fault.Argument, "option_not_taken", "%v is not an option of %v",
+				fault.Named(option), fault.Fitter(f.Fitter))
 		}
-		return fault.New(fault.Argument, "`%s` applies to %s, and not to %s", option, takers, e.Label)
+		return fault.Errorf(fault.Argument, "option_of_other_method", "%v applies to %v, and not to %v",
+			fault.Named(option), takers, e.Label)
 	}
 	return nil
-}
-
-// Projection is the model for P(Z = 1 | T, δ, D, X): a logistic regression in each cell of δ and D.
-type Projection struct {
-	Kind    string
-	Degree  int // of a series
-	Penalty float64
 }
