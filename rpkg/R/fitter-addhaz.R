@@ -1,39 +1,60 @@
+# addhaz() and ivaddhaz(), which fit additive hazards models. They check their own arguments, and fit_model() does the
+# rest.
+
 #' Additive hazards, with or without an instrument
 #'
-#' `addhaz()` fits the model of Lin and Ying, in which each covariate adds to the hazard.
-#' `ivaddhaz()` estimates the causal effect of a treatment from an instrument, in two stages
-#' or by G-estimation. A coefficient is a number of extra events for each unit of time.
+#' `addhaz()` fits the model of Lin and Ying, in which covariates X add to the hazard instead of multiplying it:
+#' \deqn{\lambda(t \mid X) = \lambda_0(t) + \beta^T X.}{hazard(t | X) = baseline(t) + beta'X.}
+#' A coefficient is a hazard difference: the extra events per subject and unit of time, for each unit of the
+#' covariate.
 #'
-#' Treatments and instruments may be binary or continuous, and there may be several of
-#' each. [test_constant()] checks that an effect is constant in time, and [tv()] frees one
-#' that is not.
+#' `ivaddhaz()` estimates the causal effect of a treatment on that scale when some confounders are not measured. It
+#' needs an *instrument*: a variable that changes the treatment, shares no unmeasured cause with the outcome, and
+#' affects the outcome only through the treatment. Its two-stage methods begin with a *first stage*, a regression of
+#' the treatment on the instruments and covariates.
+#'
+#' Treatments and instruments may be binary or continuous, and there may be several of each. [test_constant()] tests
+#' whether an effect is constant in time, and [tv()] lets an effect vary in time.
 #'
 #' @section Competing risks:
-#' The subdistribution hazard gives the cumulative incidence of a cause. A subject stays at
-#' risk after a competing event, weighted by the chance of remaining uncensored, and the
-#' analytic variance allows for that chance being estimated. With delayed entry it is
-#' refused, since the weights would also need the distribution of entry times; the
-#' cause-specific hazard has no such limit.
+#' The *cause-specific* hazard is the rate of one cause among subjects who have had no event. The *subdistribution*
+#' hazard is its rate among those who have not had that cause, including those who have had a competing event. Only
+#' the second determines the cause's cumulative incidence.
+#'
+#' For the subdistribution hazard, a subject stays at risk after a competing event, weighted by the chance of
+#' remaining uncensored. The analytic variance allows for that chance being estimated. This hazard is not available
+#' with delayed entry, since the weights would also need the distribution of entry times. The cause-specific hazard
+#' has no such limit.
 #'
 #' @inheritParams ivcox
-#' @param formula For `addhaz()`, `Surv(time, status) ~ x`; for `ivaddhaz()`, as in
-#'   [ivcox()]. It may hold `strata()`, `cluster()` and [tv()] terms, and the response may be
-#'   `Surv(start, stop, status)`.
-#' @param method `"2sps"` replaces the treatment by its first-stage prediction. `"2sri"` keeps
-#'   it and adds the first stage's residual, as the coefficient `(residual)`. Both shrink a binary
-#'   treatment's effect, since the first stage weakens among survivors, and warn when that matters. Only
-#'   `"2sps"` with a linear first stage is exact under no effect. `"g"` has neither fault; see [ivsurv_g].
-#' @param hazard With competing risks, `"subdistribution"` or `"cause_specific"`. `method = "g"` has only the second.
-#' @param tau The time at which follow-up is cut. The default is the last observed time.
-#' @param censoring The model for censoring, under the subdistribution hazard: `~ 1` for
-#'   Kaplan-Meier, `~ strata(g)` for Kaplan-Meier within strata, or covariates for a Cox
-#'   model. The last is slower, and its variance is by the bootstrap.
-#' @param variance `"analytic"` (the default) is the robust variance through every stage.
-#'   `"bootstrap"` resamples clusters, and `"jackknife"` leaves each out, as in [ivcox()]. `"model"` is the
-#'   formula of Lin and Ying or, for `"2sps"` with a linear first stage, that of Zheng and others, which
-#'   leaves out the censoring weights and the covariance between the stages.
-#' @return A list of class `addhaz` or `ivaddhaz`, and `ivsurv_fit`, as from [ivcox()]. With
-#'   [tv()] terms it also has their `cumulative` coefficients.
+#' @param formula For `addhaz()`, `Surv(time, status) ~ x`. For `ivaddhaz()`, `Surv(time, status) ~ x | d | z` with
+#'   covariates `x`, a treatment `d` and an instrument `z`, or the other form in [ivcox()]. It may hold `strata()`,
+#'   `cluster()` and [tv()] terms, and the response may be `Surv(start, stop, status)`.
+#' @param method The estimator.
+#'
+#' * `"2sps"` (two-stage predictor substitution) replaces the treatment by its fitted value from the first stage.
+#' * `"2sri"` (two-stage residual inclusion) keeps the treatment and adds the first stage's residual, whose
+#'   coefficient is named `(residual)`.
+#' * `"g"` is G-estimation, which needs no model for the treatment; see [ivsurv_g].
+#'
+#' Both two-stage methods shrink the effect of a binary treatment towards zero, because the instrument predicts
+#' treatment less well among survivors than at the start. They warn when that matters. Of the two, only `"2sps"` with
+#' a linear first stage is exact when the treatment has no effect. `"g"` has neither fault.
+#' @param hazard With competing risks, which hazard to model: `"subdistribution"` or `"cause_specific"`. See the
+#'   section Competing risks. `method = "g"` can model only the cause-specific hazard.
+#' @param tau The end of the period that is analysed: later follow-up is ignored. The default is the last observed
+#'   time.
+#' @param censoring The model for the chance of remaining uncensored, which the subdistribution hazard needs: `~ 1`
+#'   for one Kaplan-Meier curve, `~ strata(g)` for a curve in each group, or covariates for a Cox model. A Cox model
+#'   is slower, and the variance is then estimated by the bootstrap.
+#' @param variance How the variance is estimated. `"analytic"`, the default, is the robust (sandwich) variance, which
+#'   allows for the estimation of every stage. `"bootstrap"` resamples clusters, and `"jackknife"` leaves out each
+#'   cluster in turn, as in [ivcox()]. `"model"` is the formula of Lin and Ying or, for `"2sps"` with a linear first
+#'   stage, that of Zheng and others. Zheng's formula ignores the estimation of the censoring weights and the
+#'   covariance between the stages.
+#' @return A list of class `addhaz` or `ivaddhaz`, and `ivsurv_fit`, with the components that [ivcox()] describes. Its
+#'   `coefficients` are hazard differences. With [tv()] terms it also has `cumulative`, the integrals of their effects
+#'   over time.
 #' @seealso [ivsurv_fit] for methods, and [predict.ivsurv_fit()].
 #' @references Zheng, Dai, Hari and Zhang. Instrumental variable with competing risk model.
 #'   arXiv:1603.01874.
@@ -67,11 +88,14 @@ ivaddhaz <- function(formula, data = NULL, method = c("2sps", "2sri", "g"), fami
   fit_model("ivaddhaz", match.call(), parent.frame(), formula, data, na.action, options, control, cause, censoring)
 }
 
+# Checks the arguments that addhaz() and ivaddhaz() share, and returns them as the library's options. An option that
+# is NULL gets the library's default: the method's own kind of hazard, and all of the follow-up.
 additive_options <- function(hazard, tau, variance) {
   hazards <- c("subdistribution", "cause_specific")
   if (inherits(tau, "difftime")) abort("argument", "`tau` must be a plain number, in the units of the times")
   list(
-    hazard = if (!identical(hazard, hazards)) choose_one(hazard, hazards), # else the method's own
-    tau = if (!is.null(tau) && !identical(tau, Inf)) check_number(tau, above = 0), variance = variance
+    hazard = if (!identical(hazard, hazards)) choose_one(hazard, hazards),
+    tau = if (!is.null(tau) && !identical(tau, Inf)) check_number(tau, above = 0),
+    variance = variance
   )
 }

@@ -1,44 +1,57 @@
+# iv_control(), which checks and holds the settings that all the fitters share.
+
 #' Settings for a fit
 #'
-#' @param threads How many threads to use. The default is
-#'   `getOption("ivsurv.threads")` or, if that is unset, the cores that [ivsurv]
-#'   describes. Results do not depend on it.
-#' @param replicates The number of bootstrap samples. One that cannot be fitted is
-#'   drawn again and counted, and 20 failures in a row are an error.
-#' @param spread The bootstrap standard error: the replicates' standard deviation,
-#'   or 1.4826 times their median absolute deviation.
-#' @param projection The logistic model for the instrument in each cell of event
-#'   status and treatment, for `"kappa_v"` and `"kappa_vtr"`. `"linear"` has the time
-#'   and the covariates; `"quadratic"` adds their squares and the time's product with
-#'   each covariate; `"series"` has every product up to `degree`.
-#' @param degree The degree of the `"series"` projection.
-#' @param penalty A ridge penalty for the projection, when covariates are many.
-#'   Half of it multiplies the sum of squared coefficients, with the time and the
-#'   covariates standardised in each cell.
-#' @param truncate The bounds of the `"kappa_vtr"` weights.
-#' @param signed The rule for a risk set whose weights nearly cancel. `"skip"`
-#'   leaves out its events if the weights sum to no more than twice the root of their
-#'   sum of squares; should the equation then have no root, it warns and tries 3 and 4
-#'   times. `"floor"` is the algorithm of Kianian and others, which converges less often
-#'   and depends on where the covariates' zero lies.
-#' @param nu The least value of a risk set's sum under `signed = "floor"`.
-#' @param max_iter,tolerance When the Cox model's iteration stops.
-#' @param timefix Whether to merge times that differ only by rounding, as
-#'   [survival::aeqSurv()] does.
+#' Collects the less common settings of [ivcox()], [addhaz()], [ivaddhaz()], [ivaft()] and [wcoxph()]. The section
+#' Methods of [ivcox()] describes the methods that are named here.
+#'
+#' @param threads How many threads to use. The default is `getOption("ivsurv.threads")` or, if that is unset, the
+#'   number of available cores; see [ivsurv]. Results do not depend on it.
+#' @param replicates The number of bootstrap samples. A sample that cannot be fitted is drawn again, and the fit
+#'   counts these in `redrawn`. Twenty failures in a row are an error.
+#' @param spread How the bootstrap standard error is computed: `"sd"`, the standard deviation of the replicates, or
+#'   `"mad"`, 1.4826 times their median absolute deviation, which a few wild replicates do not disturb.
+#' @param projection The terms in the projection of `"kappa_v"` and `"kappa_vtr"`. These methods weight each subject
+#'   by their estimated chance of being a complier, one whose treatment follows the instrument. That chance comes from
+#'   the *projection*: a logistic regression of the instrument on the follow-up time and the covariates, fitted
+#'   separately for each combination of status and treatment. `"linear"` uses the time and the covariates.
+#'   `"quadratic"` adds their squares, and the product of the time with each covariate. `"series"` uses all their
+#'   powers and products up to `degree`.
+#' @param degree The highest degree of a term in the `"series"` projection.
+#' @param penalty A ridge penalty for the projection, which helps when covariates are many. The log likelihood is
+#'   reduced by `penalty / 2` times the sum of squared coefficients, with the time and the covariates standardised
+#'   within each regression.
+#' @param truncate The lower and upper limits to which `"kappa_vtr"` truncates its weights.
+#' @param signed How a Cox model copes with negative weights, such as those of `"kappa"`, `"kappa_v"` and `"wang"`.
+#'   They can make the weights in a risk set sum to nearly zero, and the score equation divides by that sum.
+#'
+#' * `"skip"` leaves out the events at a time if the risk set holds a negative weight and its weights W have
+#'   \eqn{\sum W \le m \sqrt{\sum W^2}}{sum(W) <= m sqrt(sum(W^2))}, where m is `margin`. The fit reports these as
+#'   *skipped* events. Their subjects stay in earlier risk sets. If the equation then has no root, the fit warns and
+#'   tries wider margins: 3 and then 4, in place of the default 2.
+#' * `"floor"` is the algorithm of Kianian and others, which raises each risk set's sum to at least `nu`. It converges
+#'   less often, and its result changes if a constant is added to a covariate.
+#' @param nu The smallest value that a risk set's sum may take under `signed = "floor"`.
+#' @param max_iter,tolerance The Cox model's iteration stops after `max_iter` steps, or once the relative change in
+#'   the log likelihood is within `tolerance`. For an equation with no likelihood, `tolerance` bounds the step in the
+#'   standardised coefficients.
+#' @param timefix Whether to treat times that differ only by rounding error as tied, as [survival::aeqSurv()] does.
 #' @param progress Whether a fit that takes over a second shows its progress.
 #' @param checks Whether to run the checks that [iv_diagnostics()] describes.
-#' @param first_stage For `"marginal"` and linear `"2sps"`. `"leave_one_out"` takes as the one
-#'   instrument each subject's treatment as predicted from all the other subjects, which removes
-#'   the bias of many weak instruments, such as genetic variants.
-#' @param centre For `ivaddhaz(method = "g")`: whether to centre the instrument in each risk set. The
-#'   original papers do not, and their estimate then depends on where the treatment's zero lies.
-#' @param margin `ivaddhaz(method = "g")` stops when the covariance of the instrument and the treatment
-#'   among those at risk falls to so many of its standard errors. It is also the "twice" of `signed = "skip"`.
-#' @param at For `ivcox(method = "g")`: the time at which survival is compared. The default is the 90th
-#'   percentile of the event times, weighted by any case weights.
+#' @param first_stage How `"marginal"` and linear `"2sps"` predict the treatment from the instruments. `"ordinary"`
+#'   uses one regression on all subjects. `"leave_one_out"` predicts each subject's treatment from a regression on all
+#'   the other subjects, and takes that prediction as the one instrument. This removes the bias that comes from many
+#'   weak instruments, such as genetic variants.
+#' @param centre For `ivaddhaz(method = "g")`: whether to subtract the instrument's mean in each risk set. The
+#'   original papers do not, and their estimate then changes if a constant is added to the treatment.
+#' @param margin How many standard errors from zero a divisor must be to be trusted. It has two uses. Under
+#'   `signed = "skip"`, the divisor is the sum of a risk set's weights. In `ivaddhaz(method = "g")`, it is the
+#'   covariance of the instrument and the treatment among those at risk, and follow-up stops when that falls to
+#'   `margin` standard errors.
+#' @param at For `ivcox(method = "g")`: the time at which survival is compared between values of the instrument. The
+#'   default is the 90th percentile of the event times, weighted by any case weights.
 #' @param ... Not used. An unknown argument is an error.
-#' @return A list for the `control` argument of [ivcox()], [addhaz()],
-#'   [ivaddhaz()] or [wcoxph()].
+#' @return A list for the `control` argument of [ivcox()], [addhaz()], [ivaddhaz()], [ivaft()] or [wcoxph()].
 #' @examples
 #' set.seed(1)
 #' trial <- simulate_compliers(1000)
@@ -76,6 +89,7 @@ iv_control <- function(threads = NULL, replicates = 200, spread = c("sd", "mad")
   ))
 }
 
+# Returns a fitter's `control` argument as a checked iv_control object. A plain list of settings is accepted too.
 as_control <- function(control) {
   if (inherits(control, "iv_control")) {
     return(control)
@@ -84,4 +98,5 @@ as_control <- function(control) {
   do.call(iv_control, control)
 }
 
+# The settings that go to the library as options. `progress` is left out, since R shows the progress itself.
 control_options <- function(control) unclass(control)[names(control) != "progress"]

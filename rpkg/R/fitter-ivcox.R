@@ -1,93 +1,131 @@
+# ivcox(), which estimates hazard ratios from an instrument. It checks its own arguments, and fit_model() does the
+# rest. The other fitters inherit the help for most of their arguments from here.
+
 #' Hazard ratios from an instrumental variable
 #'
-#' Estimates the causal effect of a treatment in a Cox model, using an instrument
-#' that moves the treatment but has no other path to the outcome.
+#' Estimates the causal effect of a treatment in a Cox model when some confounders are not measured. It needs an
+#' *instrument*: a variable that changes who is treated, shares no unmeasured cause with the outcome, and affects the
+#' outcome only through the treatment. The randomised arm of a trial with noncompliance is the usual example.
+#'
+#' Below, D is the treatment, Z the instrument and X the covariates. A *first stage* is a regression that is fitted
+#' before the Cox model, such as that of D on Z and X. When D and Z are binary:
+#'
+#' * *compliers* are the subjects who would be treated if Z were 1 and untreated if Z were 0;
+#' * *always-takers* would be treated, and *never-takers* untreated, whatever Z was;
+#' * the *propensity* is \eqn{\psi = P(Z = 1 \mid X)}{psi = P(Z = 1 | X)}, the chance that the instrument is 1.
 #'
 #' @section Methods:
-#' The methods estimate different things, and the output says which.
+#' The methods estimate different things, and the printed fit says which.
 #'
 #' | `method` | needs | estimates |
 #' | --- | --- | --- |
 #' | `"kappa_vtr"`, `"kappa_v"`, `"kappa"` | a binary treatment and instrument | the hazard ratio among compliers |
-#' | `"marginal"` | any | the hazard ratio in the whole population |
-#' | `"wang"` | a binary treatment and instrument | the same, not adjusted for covariates |
-#' | `"2sps"`, `"2sri"` | any | an approximation |
-#' | `"g"` | one treatment and instrument | the hazard ratio among the treated; see [ivsurv_g] |
+#' | `"marginal"` | any treatments and instruments | the hazard ratio in the whole population |
+#' | `"wang"` | a binary treatment and instrument | the population's hazard ratio, not conditional on covariates |
+#' | `"2sps"`, `"2sri"` | any treatments and instruments | an approximation to the hazard ratio |
+#' | `"g"` | one treatment and one instrument | the hazard ratio among the treated; see [ivsurv_g] |
 #'
-#' `"kappa"` weights by Abadie's kappa, which is negative for some subjects.
-#' `"kappa_v"` uses its expectation given the outcome, and `"kappa_vtr"` truncates
-#' that to stay positive. The default is `"kappa_vtr"`, or `"kappa"` if subjects have
-#' several rows, since the other two can then be biased. They can be biased with one row too, if the
-#' projection is poor, so prefer `"kappa"` wherever it has a root. A projected fit reports it as a cross-check.
+#' **The kappa methods** fit a weighted Cox model. No one subject is known to be a complier, but Abadie's weight
+#' \deqn{\kappa = 1 - \frac{D(1-Z)}{1-\psi} - \frac{(1-D)Z}{\psi}}{kappa = 1 - D(1-Z)/(1-psi) - (1-D)Z/psi}
+#' makes weighted averages over the sample estimate averages over the compliers.
 #'
-#' `"marginal"` is biased when the effect is large or the confounding strong, and more data do not cure that. At hazard
-#' ratios of 1/3 and 3 the bias is 0.1 to 0.2 on the log scale in its authors' design. With strong confounding it can be
-#' as large for a modest effect. It is unbiased if there is no effect. If its equation has
-#' no root, the fit warns and its coefficients are `NA`; if it has several, it warns,
-#' lists them in `roots`, and takes the closest to no effect at which the equation slopes
-#' as it does there.
+#' * `"kappa"` uses this weight as it is. It is negative for subjects whose D differs from their Z, so the Cox model's
+#'   score equation may have no root, that is, no solution.
+#' * `"kappa_v"` replaces Z in the formula by its *projection*: the fitted chance that Z is 1, given the follow-up
+#'   time, the status, D and X. The weight then estimates the chance that the subject is a complier.
+#' * `"kappa_vtr"` truncates the projected weight, by default to between 0.01 and 0.99, so that it is positive.
 #'
-#' `"2sps"` replaces the treatment by its first-stage prediction. `"2sri"` keeps it and
-#' adds the first stage's residual, as the coefficient `(residual)`. Only `"2sps"` with a linear first
-#' stage is exact under no effect, and so gives a valid test.
+#' The default is `"kappa_vtr"`, or `"kappa"` if subjects have several rows, since the projected weights can then give
+#' a biased estimate. They can do so with one row too, if the projection's model fits poorly, so prefer `"kappa"`
+#' wherever it has a root. The summary of a projected fit reports the `"kappa"` estimate as a cross-check.
 #'
-#' Every fit runs the checks that [iv_diagnostics()] describes, and a warning names the cure.
+#' **`"marginal"`** solves the Cox score equation with the instrument in the treatment's place: summed over the
+#' events, Z minus its risk-weighted mean in the risk set is zero. It is unbiased if the treatment has no effect. It
+#' is biased when the effect is large or the confounding strong, and more data do not cure that. At hazard ratios of
+#' 1/3 and 3 the bias is 0.1 to 0.2 on the log scale in its authors' design, and with strong confounding it can be as
+#' large for a modest effect. If the equation has no root, the fit warns and its coefficients are `NA`. If it has
+#' several, the fit warns and lists them in `roots`. It then takes the root closest to no effect, among those at which
+#' the equation's slope has the same sign as it has at no effect.
+#'
+#' **`"wang"`** fits a Cox model on D alone, with the weights
+#' \deqn{\frac{(2D-1)(2Z-1)}{P(Z \mid X)\,\Delta(X)},}{(2D-1)(2Z-1) / (P(Z | X) Delta(X)),}
+#' where \eqn{\Delta(X)}{Delta(X)} is the chance of treatment when Z is 1 minus that when Z is 0, given X.
+#'
+#' **The two-stage methods** first regress D on Z and X. `"2sps"` (two-stage predictor substitution) replaces D in the
+#' Cox model by its fitted value. `"2sri"` (two-stage residual inclusion) keeps D and adds the first stage's residual,
+#' whose coefficient is named `(residual)`. Only `"2sps"` with a linear first stage is exact when the treatment has no
+#' effect, and so gives a valid test of that hypothesis.
+#'
+#' Every fit runs the checks that [iv_diagnostics()] describes. If one fails, a warning says what to do.
 #'
 #' @section Complex follow-up:
-#' `Surv(start, stop, status)` gives delayed entry and, with `id`, recurrent events and
-#' time-varying covariates. First stages take one row for each subject, the first, so the
-#' treatment and instrument must be constant within a subject (for switching, see [ivaft()]). Without `id`, every row is
-#' a subject. With delayed entry, give `propensity` if it is known: estimating it among
-#' those who entered is biased if treatment affects entry. If the instrument varies with the entry time, as it may when
-#' age is the time scale, add the entry time to the covariates.
+#' `Surv(start, stop, status)` gives delayed entry and, with `id`, recurrent events and time-varying covariates.
+#' Without `id`, every row is a subject. The first stages use only each subject's first row, so the treatment and
+#' instrument must be constant within a subject. For patients who switch treatment, see [ivaft()].
 #'
-#' @param formula `Surv(time, status) ~ d + x | z + x` or `Surv(time, status) ~ x | d | z`,
-#'   for a treatment `d`, covariates `x` and an instrument `z`. It may hold `strata()`,
-#'   `cluster()`, `offset()` and interactions such as `d:x`; methods other than the kappa
-#'   ones then need an instrument for each, such as `z:x`. Any term that is a function of a
-#'   treatment is confounded with it, wherever it stands, and no instrument or stratum may be one.
+#' With delayed entry, give `propensity` if it is known, because an estimate from those who entered is biased if
+#' treatment affects entry. If the instrument varies with the entry time, as it may when age is the time scale, add
+#' the entry time to the covariates.
+#'
+#' @param formula The model, for a treatment `d`, covariates `x` and an instrument `z`, in either of two forms.
+#'   `Surv(time, status) ~ x | d | z` lists the covariates, the treatments and the instruments. In
+#'   `Surv(time, status) ~ d + x | z + x`, a term on both sides of the bar is a covariate, one on the left alone is a
+#'   treatment, and one on the right alone is an instrument.
+#'
+#' The formula may hold `strata()`, `cluster()`, `offset()` and interactions such as `d:x`. Methods other than the
+#' kappa methods need an instrument for each such interaction, such as `z:x`. Any term that is a function of a
+#' treatment is taken to be confounded too, wherever it is written. No instrument or stratum may be a function of a
+#' treatment.
 #' @param data A data frame. [ivsurv] lists the forms that a column may take.
-#' @param method See Methods.
-#' @param weights Case weights, which act in every stage. None may be negative. They are taken as sampling
-#'   weights, not as counts of subjects, so their scale changes no robust standard error.
-#' @param subset,na.action Which rows to use, in every stage.
-#' @param id The subject of each row. A subject's intervals should not overlap within a stratum.
-#' @param cluster Groups of subjects that are not independent.
-#' @param cause For competing risks, with a status that is a factor whose first level
-#'   is censoring: the level whose hazard is modelled.
-#' @param ties `"efron"` or `"breslow"`.
-#' @param propensity The chance that the instrument is 1, if it is known, as in a trial: a
-#'   number or a column, which warns if the arms' sizes contradict it. Otherwise
-#'   it comes from a logistic regression on the covariates, and on any further terms given
-#'   here as a formula, such as `~ splines::ns(age, 5)`.
-#' @param family The first stage of `"2sps"` and `"2sri"`: `"gaussian"` (linear, the
-#'   default) or `"binomial"` (logistic).
-#' @param adjust How `"marginal"` uses covariates: `"regression"` (the default) puts them in
-#'   the model; `"instrument_ipw"` weights by the inverse chance of a binary instrument;
-#'   `"treatment_ipw"` weights by that of a binary treatment, which is biased under
-#'   unmeasured confounding, and warns.
-#' @param combine How `"marginal"` uses several instruments: `"first_stage"` (the default)
-#'   takes the linear prediction of the treatment; `"pooled"` averages their separate
-#'   estimates, weighted by inverse standard errors.
-#' @param variance `"analytic"` (the default) is the robust variance through every stage.
-#'   `"bootstrap"` resamples clusters and refits every stage; [set.seed()] makes it
-#'   reproducible. `"jackknife"`, for few clusters, refits every stage without each in turn;
-#'   intervals and tests then use t, on one less degree of freedom than there are clusters.
-#'   `"model"` is the original paper's formula, where there is one.
-#' @param control From [iv_control()].
-#' @param censoring For the kappa methods and `"wang"`, `~ strata(z)` allows censoring to differ
-#'   between the arms: each is weighted to be censored as the more censored one is, and follow-up
-#'   ends when either arm's does; a warning says if that loses many events. Do not group by the treatment too, which adds bias.
-#' @param ... Not used. An unknown argument is an error.
-#' @return A list of class `ivcox` and `ivsurv_fit`, with among others:
+#' @param method The estimator; see the section Methods.
+#' @param weights Case weights, which act in every stage. None may be negative. They are taken as sampling weights,
+#'   not as counts of subjects, so multiplying them by a constant changes no robust standard error.
+#' @param subset,na.action Which rows to use, and what to do about missing values, as in [model.frame()]. Every stage
+#'   uses the same rows.
+#' @param id The subject to whom each row belongs. A subject's intervals should not overlap within a stratum.
+#' @param cluster The cluster of each row, such as its hospital, if the subjects in a cluster are not independent.
+#' @param cause With competing risks, the cause whose hazard is modelled. The status is then a factor whose first
+#'   level is censoring, and `cause` is one of its other levels.
+#' @param ties The Cox model's rule for tied event times: `"efron"` or `"breslow"`.
+#' @param propensity The chance that the instrument is 1, given the covariates. If it is known, as in a trial, give a
+#'   number or a column; the fit warns if the sizes of the arms contradict it. By default it is estimated by a
+#'   logistic regression on the covariates. A formula, such as `~ splines::ns(age, 5)`, adds terms to that regression.
+#' @param family The first-stage regression of `"2sps"` and `"2sri"`: `"gaussian"` (linear, the default) or
+#'   `"binomial"` (logistic).
+#' @param adjust How `"marginal"` adjusts for covariates. `"regression"`, the default, puts them in the Cox model.
+#'   `"instrument_ipw"` leaves them out and weights by 1 / P(Z | X), for a binary instrument. `"treatment_ipw"`
+#'   weights by 1 / P(D | X), for a binary treatment; that is biased under unmeasured confounding, so the fit warns.
+#' @param combine How `"marginal"` uses several instruments. `"first_stage"`, the default, takes the linear prediction
+#'   of the treatment as the one instrument. `"pooled"` averages the instruments' separate estimates, weighted by
+#'   their inverse standard errors.
+#' @param variance How the variance is estimated.
 #'
-#' * `coefficients`, `var`, `converged` and `method`;
-#' * `n`, `nevent`, `nsubject`, `ncluster`, and the number of events `skipped`;
-#' * `strength`, the instruments' partial F statistic, classical and clustered;
-#' * `shares` of compliers, always-takers and never-takers, for methods that use a propensity;
-#' * `bootstrap`, the replicates, and how many were `redrawn`; or `jackknife` and `df.residual`.
-#' @seealso [ivsurv_fit] for methods, and [iv_diagnostics()], [iv_balance()],
-#'   [iv_compare()], [iv_curves()], [test_constant()], [iv_bounds()] and [iv_sensitivity()] for the rest of an analysis.
+#' * `"analytic"`, the default, is the robust (sandwich) variance, which allows for the estimation of every stage.
+#' * `"bootstrap"` resamples clusters and refits every stage. [set.seed()] makes it reproducible.
+#' * `"jackknife"`, for few clusters, refits every stage without each of the G clusters in turn. Intervals and tests
+#'   then use the t distribution on G - 1 degrees of freedom.
+#' * `"model"` is the formula in the method's original paper, where there is one.
+#' @param control Further settings, from [iv_control()].
+#' @param censoring For the kappa methods and `"wang"`: groups between which censoring may differ. With `~ strata(z)`,
+#'   each arm is weighted so that it is censored as the more heavily censored arm is. Follow-up then ends when either
+#'   arm's does, and the fit warns if that loses many events. Do not group by the treatment too, which adds bias.
+#' @param ... Not used. An unknown argument is an error.
+#' @return A list of class `ivcox` and `ivsurv_fit`. Its main components are:
+#'
+#' * `coefficients`, the log hazard ratios, and `var`, their covariance matrix;
+#' * `method`, and `converged`, which says whether an estimate was found;
+#' * `n`, `nevent`, `nsubject` and `ncluster`, the numbers of rows, events, subjects and clusters;
+#' * `skipped`, the number of events that were left out because the positive and negative weights in their risk sets
+#'   nearly cancel (see `signed` in [iv_control()]);
+#' * `strength`, the partial F statistic of the instruments in a linear first stage, both classical and robust to
+#'   clustering;
+#' * `shares`, the proportions of compliers, always-takers and never-takers, for methods that use a propensity;
+#' * after the bootstrap, `bootstrap`, the replicates of the coefficients, and `redrawn`, the number of samples that
+#'   could not be fitted and were drawn again;
+#' * after the jackknife, `jackknife`, the estimates without each cluster, and `df.residual`.
+#' @seealso [ivsurv_fit] for `summary()`, `confint()` and other methods. For the rest of an analysis:
+#'   [iv_diagnostics()], [iv_balance()], [iv_compare()], [iv_curves()], [test_constant()], [iv_bounds()] and
+#'   [iv_sensitivity()].
 #' @references
 #' Kianian, Kim, Fine and Peng (2021). Causal proportional hazards estimation with a binary
 #' instrumental variable. *Statistica Sinica* 31, 673-699. \doi{10.5705/ss.202019.0096}
@@ -117,6 +155,8 @@ ivcox <- function(formula, data = NULL, method = NULL, weights, subset, na.actio
   fit_model("ivcox", match.call(), parent.frame(), formula, data, na.action, options, control, cause, censoring)
 }
 
+# The name of the first stage's family, which the user may give as glm() takes it: a name, a function or a family
+# object. A name, or NULL for the default, is returned as it is, and the library checks it.
 family_name <- function(family) {
   if (is.function(family)) family <- family()
   if (!inherits(family, "family")) {
@@ -124,7 +164,8 @@ family_name <- function(family) {
   }
   if (!family$link %in% c(gaussian = "identity", binomial = "logit")[family$family]) {
     abort(
-      "unsupported", "the first stage is linear or logistic, not ", family$family, " with the ", family$link, " link"
+      "unsupported", "the first stage must be linear or logistic, but `family` is ", family$family, " with the ",
+      family$link, " link"
     )
   }
   family$family

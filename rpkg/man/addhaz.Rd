@@ -42,70 +42,90 @@ ivaddhaz(
 )
 }
 \arguments{
-\item{formula}{For \code{addhaz()}, \code{Surv(time, status) ~ x}; for \code{ivaddhaz()}, as in
-\code{\link[=ivcox]{ivcox()}}. It may hold \code{strata()}, \code{cluster()} and \code{\link[=tv]{tv()}} terms, and the response may be
-\code{Surv(start, stop, status)}.}
+\item{formula}{For \code{addhaz()}, \code{Surv(time, status) ~ x}. For \code{ivaddhaz()}, \code{Surv(time, status) ~ x | d | z} with
+covariates \code{x}, a treatment \code{d} and an instrument \code{z}, or the other form in \code{\link[=ivcox]{ivcox()}}. It may hold \code{strata()},
+\code{cluster()} and \code{\link[=tv]{tv()}} terms, and the response may be \code{Surv(start, stop, status)}.}
 
 \item{data}{A data frame. \link{ivsurv} lists the forms that a column may take.}
 
-\item{weights}{Case weights, which act in every stage. None may be negative. They are taken as sampling
-weights, not as counts of subjects, so their scale changes no robust standard error.}
+\item{weights}{Case weights, which act in every stage. None may be negative. They are taken as sampling weights,
+not as counts of subjects, so multiplying them by a constant changes no robust standard error.}
 
-\item{subset, na.action}{Which rows to use, in every stage.}
+\item{subset, na.action}{Which rows to use, and what to do about missing values, as in \code{\link[=model.frame]{model.frame()}}. Every stage
+uses the same rows.}
 
-\item{id}{The subject of each row. A subject's intervals should not overlap within a stratum.}
+\item{id}{The subject to whom each row belongs. A subject's intervals should not overlap within a stratum.}
 
-\item{cluster}{Groups of subjects that are not independent.}
+\item{cluster}{The cluster of each row, such as its hospital, if the subjects in a cluster are not independent.}
 
-\item{cause}{For competing risks, with a status that is a factor whose first level
-is censoring: the level whose hazard is modelled.}
+\item{cause}{With competing risks, the cause whose hazard is modelled. The status is then a factor whose first
+level is censoring, and \code{cause} is one of its other levels.}
 
-\item{hazard}{With competing risks, \code{"subdistribution"} or \code{"cause_specific"}. \code{method = "g"} has only the second.}
+\item{hazard}{With competing risks, which hazard to model: \code{"subdistribution"} or \code{"cause_specific"}. See the
+section Competing risks. \code{method = "g"} can model only the cause-specific hazard.}
 
-\item{tau}{The time at which follow-up is cut. The default is the last observed time.}
+\item{tau}{The end of the period that is analysed: later follow-up is ignored. The default is the last observed
+time.}
 
-\item{censoring}{The model for censoring, under the subdistribution hazard: \code{~ 1} for
-Kaplan-Meier, \code{~ strata(g)} for Kaplan-Meier within strata, or covariates for a Cox
-model. The last is slower, and its variance is by the bootstrap.}
+\item{censoring}{The model for the chance of remaining uncensored, which the subdistribution hazard needs: \code{~ 1}
+for one Kaplan-Meier curve, \code{~ strata(g)} for a curve in each group, or covariates for a Cox model. A Cox model
+is slower, and the variance is then estimated by the bootstrap.}
 
-\item{variance}{\code{"analytic"} (the default) is the robust variance through every stage.
-\code{"bootstrap"} resamples clusters, and \code{"jackknife"} leaves each out, as in \code{\link[=ivcox]{ivcox()}}. \code{"model"} is the
-formula of Lin and Ying or, for \code{"2sps"} with a linear first stage, that of Zheng and others, which
-leaves out the censoring weights and the covariance between the stages.}
+\item{variance}{How the variance is estimated. \code{"analytic"}, the default, is the robust (sandwich) variance, which
+allows for the estimation of every stage. \code{"bootstrap"} resamples clusters, and \code{"jackknife"} leaves out each
+cluster in turn, as in \code{\link[=ivcox]{ivcox()}}. \code{"model"} is the formula of Lin and Ying or, for \code{"2sps"} with a linear first
+stage, that of Zheng and others. Zheng's formula ignores the estimation of the censoring weights and the
+covariance between the stages.}
 
-\item{control}{From \code{\link[=iv_control]{iv_control()}}.}
+\item{control}{Further settings, from \code{\link[=iv_control]{iv_control()}}.}
 
 \item{...}{Not used. An unknown argument is an error.}
 
-\item{method}{\code{"2sps"} replaces the treatment by its first-stage prediction. \code{"2sri"} keeps
-it and adds the first stage's residual, as the coefficient \code{(residual)}. Both shrink a binary
-treatment's effect, since the first stage weakens among survivors, and warn when that matters. Only
-\code{"2sps"} with a linear first stage is exact under no effect. \code{"g"} has neither fault; see \link{ivsurv_g}.}
+\item{method}{The estimator.
+\itemize{
+\item \code{"2sps"} (two-stage predictor substitution) replaces the treatment by its fitted value from the first stage.
+\item \code{"2sri"} (two-stage residual inclusion) keeps the treatment and adds the first stage's residual, whose
+coefficient is named \code{(residual)}.
+\item \code{"g"} is G-estimation, which needs no model for the treatment; see \link{ivsurv_g}.
+}
 
-\item{family}{The first stage of \code{"2sps"} and \code{"2sri"}: \code{"gaussian"} (linear, the
-default) or \code{"binomial"} (logistic).}
+Both two-stage methods shrink the effect of a binary treatment towards zero, because the instrument predicts
+treatment less well among survivors than at the start. They warn when that matters. Of the two, only \code{"2sps"} with
+a linear first stage is exact when the treatment has no effect. \code{"g"} has neither fault.}
+
+\item{family}{The first-stage regression of \code{"2sps"} and \code{"2sri"}: \code{"gaussian"} (linear, the default) or
+\code{"binomial"} (logistic).}
 }
 \value{
-A list of class \code{addhaz} or \code{ivaddhaz}, and \code{ivsurv_fit}, as from \code{\link[=ivcox]{ivcox()}}. With
-\code{\link[=tv]{tv()}} terms it also has their \code{cumulative} coefficients.
+A list of class \code{addhaz} or \code{ivaddhaz}, and \code{ivsurv_fit}, with the components that \code{\link[=ivcox]{ivcox()}} describes. Its
+\code{coefficients} are hazard differences. With \code{\link[=tv]{tv()}} terms it also has \code{cumulative}, the integrals of their effects
+over time.
 }
 \description{
-\code{addhaz()} fits the model of Lin and Ying, in which each covariate adds to the hazard.
-\code{ivaddhaz()} estimates the causal effect of a treatment from an instrument, in two stages
-or by G-estimation. A coefficient is a number of extra events for each unit of time.
+\code{addhaz()} fits the model of Lin and Ying, in which covariates X add to the hazard instead of multiplying it:
+\deqn{\lambda(t \mid X) = \lambda_0(t) + \beta^T X.}{hazard(t | X) = baseline(t) + beta'X.}
+A coefficient is a hazard difference: the extra events per subject and unit of time, for each unit of the
+covariate.
 }
 \details{
-Treatments and instruments may be binary or continuous, and there may be several of
-each. \code{\link[=test_constant]{test_constant()}} checks that an effect is constant in time, and \code{\link[=tv]{tv()}} frees one
-that is not.
+\code{ivaddhaz()} estimates the causal effect of a treatment on that scale when some confounders are not measured. It
+needs an \emph{instrument}: a variable that changes the treatment, shares no unmeasured cause with the outcome, and
+affects the outcome only through the treatment. Its two-stage methods begin with a \emph{first stage}, a regression of
+the treatment on the instruments and covariates.
+
+Treatments and instruments may be binary or continuous, and there may be several of each. \code{\link[=test_constant]{test_constant()}} tests
+whether an effect is constant in time, and \code{\link[=tv]{tv()}} lets an effect vary in time.
 }
 \section{Competing risks}{
 
-The subdistribution hazard gives the cumulative incidence of a cause. A subject stays at
-risk after a competing event, weighted by the chance of remaining uncensored, and the
-analytic variance allows for that chance being estimated. With delayed entry it is
-refused, since the weights would also need the distribution of entry times; the
-cause-specific hazard has no such limit.
+The \emph{cause-specific} hazard is the rate of one cause among subjects who have had no event. The \emph{subdistribution}
+hazard is its rate among those who have not had that cause, including those who have had a competing event. Only
+the second determines the cause's cumulative incidence.
+
+For the subdistribution hazard, a subject stays at risk after a competing event, weighted by the chance of
+remaining uncensored. The analytic variance allows for that chance being estimated. This hazard is not available
+with delayed entry, since the weights would also need the distribution of entry times. The cause-specific hazard
+has no such limit.
 }
 
 \examples{

@@ -27,67 +27,77 @@ iv_control(
 )
 }
 \arguments{
-\item{threads}{How many threads to use. The default is
-\code{getOption("ivsurv.threads")} or, if that is unset, the cores that \link{ivsurv}
-describes. Results do not depend on it.}
+\item{threads}{How many threads to use. The default is \code{getOption("ivsurv.threads")} or, if that is unset, the
+number of available cores; see \link{ivsurv}. Results do not depend on it.}
 
-\item{replicates}{The number of bootstrap samples. One that cannot be fitted is
-drawn again and counted, and 20 failures in a row are an error.}
+\item{replicates}{The number of bootstrap samples. A sample that cannot be fitted is drawn again, and the fit
+counts these in \code{redrawn}. Twenty failures in a row are an error.}
 
-\item{spread}{The bootstrap standard error: the replicates' standard deviation,
-or 1.4826 times their median absolute deviation.}
+\item{spread}{How the bootstrap standard error is computed: \code{"sd"}, the standard deviation of the replicates, or
+\code{"mad"}, 1.4826 times their median absolute deviation, which a few wild replicates do not disturb.}
 
-\item{projection}{The logistic model for the instrument in each cell of event
-status and treatment, for \code{"kappa_v"} and \code{"kappa_vtr"}. \code{"linear"} has the time
-and the covariates; \code{"quadratic"} adds their squares and the time's product with
-each covariate; \code{"series"} has every product up to \code{degree}.}
+\item{projection}{The terms in the projection of \code{"kappa_v"} and \code{"kappa_vtr"}. These methods weight each subject
+by their estimated chance of being a complier, one whose treatment follows the instrument. That chance comes from
+the \emph{projection}: a logistic regression of the instrument on the follow-up time and the covariates, fitted
+separately for each combination of status and treatment. \code{"linear"} uses the time and the covariates.
+\code{"quadratic"} adds their squares, and the product of the time with each covariate. \code{"series"} uses all their
+powers and products up to \code{degree}.}
 
-\item{degree}{The degree of the \code{"series"} projection.}
+\item{degree}{The highest degree of a term in the \code{"series"} projection.}
 
-\item{penalty}{A ridge penalty for the projection, when covariates are many.
-Half of it multiplies the sum of squared coefficients, with the time and the
-covariates standardised in each cell.}
+\item{penalty}{A ridge penalty for the projection, which helps when covariates are many. The log likelihood is
+reduced by \code{penalty / 2} times the sum of squared coefficients, with the time and the covariates standardised
+within each regression.}
 
-\item{truncate}{The bounds of the \code{"kappa_vtr"} weights.}
+\item{truncate}{The lower and upper limits to which \code{"kappa_vtr"} truncates its weights.}
 
-\item{signed}{The rule for a risk set whose weights nearly cancel. \code{"skip"}
-leaves out its events if the weights sum to no more than twice the root of their
-sum of squares; should the equation then have no root, it warns and tries 3 and 4
-times. \code{"floor"} is the algorithm of Kianian and others, which converges less often
-and depends on where the covariates' zero lies.}
+\item{signed}{How a Cox model copes with negative weights, such as those of \code{"kappa"}, \code{"kappa_v"} and \code{"wang"}.
+They can make the weights in a risk set sum to nearly zero, and the score equation divides by that sum.
+\itemize{
+\item \code{"skip"} leaves out the events at a time if the risk set holds a negative weight and its weights W have
+\eqn{\sum W \le m \sqrt{\sum W^2}}{sum(W) <= m sqrt(sum(W^2))}, where m is \code{margin}. The fit reports these as
+\emph{skipped} events. Their subjects stay in earlier risk sets. If the equation then has no root, the fit warns and
+tries wider margins: 3 and then 4, in place of the default 2.
+\item \code{"floor"} is the algorithm of Kianian and others, which raises each risk set's sum to at least \code{nu}. It converges
+less often, and its result changes if a constant is added to a covariate.
+}}
 
-\item{nu}{The least value of a risk set's sum under \code{signed = "floor"}.}
+\item{nu}{The smallest value that a risk set's sum may take under \code{signed = "floor"}.}
 
-\item{max_iter, tolerance}{When the Cox model's iteration stops.}
+\item{max_iter, tolerance}{The Cox model's iteration stops after \code{max_iter} steps, or once the relative change in
+the log likelihood is within \code{tolerance}. For an equation with no likelihood, \code{tolerance} bounds the step in the
+standardised coefficients.}
 
-\item{timefix}{Whether to merge times that differ only by rounding, as
-\code{\link[survival:aeqSurv]{survival::aeqSurv()}} does.}
+\item{timefix}{Whether to treat times that differ only by rounding error as tied, as \code{\link[survival:aeqSurv]{survival::aeqSurv()}} does.}
 
 \item{progress}{Whether a fit that takes over a second shows its progress.}
 
 \item{checks}{Whether to run the checks that \code{\link[=iv_diagnostics]{iv_diagnostics()}} describes.}
 
-\item{first_stage}{For \code{"marginal"} and linear \code{"2sps"}. \code{"leave_one_out"} takes as the one
-instrument each subject's treatment as predicted from all the other subjects, which removes
-the bias of many weak instruments, such as genetic variants.}
+\item{first_stage}{How \code{"marginal"} and linear \code{"2sps"} predict the treatment from the instruments. \code{"ordinary"}
+uses one regression on all subjects. \code{"leave_one_out"} predicts each subject's treatment from a regression on all
+the other subjects, and takes that prediction as the one instrument. This removes the bias that comes from many
+weak instruments, such as genetic variants.}
 
-\item{centre}{For \code{ivaddhaz(method = "g")}: whether to centre the instrument in each risk set. The
-original papers do not, and their estimate then depends on where the treatment's zero lies.}
+\item{centre}{For \code{ivaddhaz(method = "g")}: whether to subtract the instrument's mean in each risk set. The
+original papers do not, and their estimate then changes if a constant is added to the treatment.}
 
-\item{margin}{\code{ivaddhaz(method = "g")} stops when the covariance of the instrument and the treatment
-among those at risk falls to so many of its standard errors. It is also the "twice" of \code{signed = "skip"}.}
+\item{margin}{How many standard errors from zero a divisor must be to be trusted. It has two uses. Under
+\code{signed = "skip"}, the divisor is the sum of a risk set's weights. In \code{ivaddhaz(method = "g")}, it is the
+covariance of the instrument and the treatment among those at risk, and follow-up stops when that falls to
+\code{margin} standard errors.}
 
-\item{at}{For \code{ivcox(method = "g")}: the time at which survival is compared. The default is the 90th
-percentile of the event times, weighted by any case weights.}
+\item{at}{For \code{ivcox(method = "g")}: the time at which survival is compared between values of the instrument. The
+default is the 90th percentile of the event times, weighted by any case weights.}
 
 \item{...}{Not used. An unknown argument is an error.}
 }
 \value{
-A list for the \code{control} argument of \code{\link[=ivcox]{ivcox()}}, \code{\link[=addhaz]{addhaz()}},
-\code{\link[=ivaddhaz]{ivaddhaz()}} or \code{\link[=wcoxph]{wcoxph()}}.
+A list for the \code{control} argument of \code{\link[=ivcox]{ivcox()}}, \code{\link[=addhaz]{addhaz()}}, \code{\link[=ivaddhaz]{ivaddhaz()}}, \code{\link[=ivaft]{ivaft()}} or \code{\link[=wcoxph]{wcoxph()}}.
 }
 \description{
-Settings for a fit
+Collects the less common settings of \code{\link[=ivcox]{ivcox()}}, \code{\link[=addhaz]{addhaz()}}, \code{\link[=ivaddhaz]{ivaddhaz()}}, \code{\link[=ivaft]{ivaft()}} and \code{\link[=wcoxph]{wcoxph()}}. The section
+Methods of \code{\link[=ivcox]{ivcox()}} describes the methods that are named here.
 }
 \examples{
 set.seed(1)

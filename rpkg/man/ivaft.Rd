@@ -20,59 +20,69 @@ ivaft(
 )
 }
 \arguments{
-\item{formula}{\code{Surv(start, stop, status) ~ d | z}, where \code{d} is 1 in the rows spent on treatment
-and \code{z} is the arm. Or \code{Surv(time, status) ~ d | z}, with one row for each patient and \code{d} the share
-of \code{time} spent on treatment. For strata, write \code{~ strata(g) | d | z}. There are no covariates.}
+\item{formula}{\code{Surv(start, stop, status) ~ d | z}, where \code{d} is 1 in the rows spent on treatment and \code{z} is the
+randomised arm. Or \code{Surv(time, status) ~ d | z}, with one row for each patient, where \code{d} is the proportion of
+\code{time} spent on treatment. For strata, write \code{~ strata(g) | d | z}. The model takes no covariates.}
 
 \item{data}{A data frame. \link{ivsurv} lists the forms that a column may take.}
 
-\item{id}{The patient of each row. Their rows must run from time 0 without a gap.}
+\item{id}{The patient to whom each row belongs. A patient's rows must run from time 0 without a gap.}
 
-\item{censor_time}{When each patient's follow-up would have ended without an event, such as the
-time from randomisation to the data's cut-off. A column or one number, in the units of the times; or a time
-difference, if the times are too.}
+\item{censor_time}{When each patient's follow-up would have ended had they had no event, such as the time from
+their randomisation to the data's cut-off. It is a column or one number, in the units of the times. It may be a
+\code{difftime} if the times are too.}
 
-\item{weights}{Case weights, which act in every stage. None may be negative. They are taken as sampling
-weights, not as counts of subjects, so their scale changes no robust standard error.}
+\item{weights}{Case weights, which act in every stage. None may be negative. They are taken as sampling weights,
+not as counts of subjects, so multiplying them by a constant changes no robust standard error.}
 
-\item{subset, na.action}{Which rows to use, in every stage.}
+\item{subset, na.action}{Which rows to use, and what to do about missing values, as in \code{\link[=model.frame]{model.frame()}}. Every stage
+uses the same rows.}
 
-\item{cluster}{Groups of subjects that are not independent.}
+\item{cluster}{The cluster of each row, such as its hospital, if the subjects in a cluster are not independent.}
 
-\item{ties}{\code{"efron"} or \code{"breslow"}.}
+\item{ties}{The Cox model's rule for tied event times: \code{"efron"} or \code{"breslow"}.}
 
-\item{variance}{For the standard error of \code{psi}: \code{"analytic"} (the default), \code{"bootstrap"}, or with few
-clusters \code{"jackknife"}. The last two also give the hazard ratio its interval. The jackknife's Wald interval
-and p-value, by t, are reported in place of the test's. Otherwise the printed \code{z} is the log-rank statistic, and
-not the coefficient over its standard error.}
+\item{variance}{How the standard error of \code{psi} is estimated: \code{"analytic"} (the default), \code{"bootstrap"} or, with
+few clusters, \code{"jackknife"}. The last two also give an interval for the hazard ratio. After the jackknife, the
+reported interval and p-value are Wald's, from the t distribution. Otherwise they come from the log-rank test,
+and the printed \code{z} is the log-rank statistic, not the coefficient divided by its standard error.}
 
-\item{control}{From \code{\link[=iv_control]{iv_control()}}.}
+\item{control}{Further settings, from \code{\link[=iv_control]{iv_control()}}.}
 
 \item{...}{Not used. An unknown argument is an error.}
 }
 \value{
-A list of class \code{ivaft} and \code{ivsurv_fit}, as from \code{\link[=ivcox]{ivcox()}}, and with
+A list of class \code{ivaft} and \code{ivsurv_fit}, with the components that \code{\link[=ivcox]{ivcox()}} describes and also:
 \itemize{
-\item \code{interval} and \code{p.value}, from the test;
-\item \code{time.ratio}, with the reported interval;
-\item \code{hazard.ratio} of the arms had nobody switched, with its interval if there are replicates.
+\item \code{interval} and \code{p.value}, the 95\% interval for \code{psi} and the p-value, both from the log-rank test;
+\item \code{time.ratio}, which is \code{exp(-psi)}, with the limits of the reported interval;
+\item \code{hazard.ratio}, the hazard ratio between the arms had nobody switched, with an interval after the bootstrap or
+the jackknife.
 }
 
-\code{plot()} draws the counterfactual survival curves, and with \code{which = "profile"} the test statistic.
+\code{plot()} draws each arm's survival had nobody been treated, and had nobody switched. With \code{which = "profile"} it
+draws the log-rank statistic against \code{psi}.
 }
 \description{
-The rank-preserving structural failure time model. Had a patient never been treated, their
-time to the event would have been \verb{time untreated + exp(psi) * time treated}. The coefficient is
-the \code{psi} that makes those times alike in the randomised arms, by a log-rank test. Treatment
-multiplies the time that remains by \code{exp(-psi)}, the time ratio.
+Estimates the effect of a treatment on survival time in a randomised trial in which some patients start or stop the
+treatment during follow-up. It fits the rank-preserving structural failure time model, which says that had a
+patient never been treated, their time to the event would have been
+\deqn{U = T_{off} + e^{\psi} T_{on},}{U = T_off + exp(psi) T_on,}
+where \eqn{T_{off}}{T_off} and \eqn{T_{on}}{T_on} are the times that they spent off and on treatment. So treatment
+multiplies the remaining survival time by \code{exp(-psi)}, the \emph{time ratio}, and a negative \code{psi} is a benefit.
 }
 \details{
-It assumes that the effect is the same for everyone, whenever they start. The interval inverts the
-test, and the p-value is that of the intention-to-treat analysis: allowing for switching changes
-the size of the effect, but not the evidence for one.
+Randomisation gives U the same distribution in both arms. The coefficient is therefore the \code{psi} at which a
+log-rank test finds no difference in U between the arms. It is sought between -2 and 2. The model assumes that the
+effect is the same for every patient, whenever they start treatment.
 
-In an arm that has both treated and untreated time, patients are re-censored at the earliest time
-at which they could have been censored on the untreated scale. \code{psi} is sought from -2 to 2.
+The confidence interval is \emph{test-based}: it holds the values of \code{psi} that the log-rank test does not reject. The
+p-value is that of the intention-to-treat analysis, which compares the arms as randomised. Allowing for switching
+changes the size of the effect, but not the evidence that there is one.
+
+On the scale of U, a patient's censoring time depends on their treatment, which would bias the test. So in an arm
+that has both treated and untreated time, patients are \emph{re-censored} at \code{censor_time * min(1, exp(psi))}, the
+earliest that they could have been censored on that scale under any treatment.
 }
 \examples{
 # The true psi is -0.5

@@ -26,115 +26,153 @@ ivcox(
 )
 }
 \arguments{
-\item{formula}{\code{Surv(time, status) ~ d + x | z + x} or \code{Surv(time, status) ~ x | d | z},
-for a treatment \code{d}, covariates \code{x} and an instrument \code{z}. It may hold \code{strata()},
-\code{cluster()}, \code{offset()} and interactions such as \code{d:x}; methods other than the kappa
-ones then need an instrument for each, such as \code{z:x}. Any term that is a function of a
-treatment is confounded with it, wherever it stands, and no instrument or stratum may be one.}
+\item{formula}{The model, for a treatment \code{d}, covariates \code{x} and an instrument \code{z}, in either of two forms.
+\code{Surv(time, status) ~ x | d | z} lists the covariates, the treatments and the instruments. In
+\code{Surv(time, status) ~ d + x | z + x}, a term on both sides of the bar is a covariate, one on the left alone is a
+treatment, and one on the right alone is an instrument.
+
+The formula may hold \code{strata()}, \code{cluster()}, \code{offset()} and interactions such as \code{d:x}. Methods other than the
+kappa methods need an instrument for each such interaction, such as \code{z:x}. Any term that is a function of a
+treatment is taken to be confounded too, wherever it is written. No instrument or stratum may be a function of a
+treatment.}
 
 \item{data}{A data frame. \link{ivsurv} lists the forms that a column may take.}
 
-\item{method}{See Methods.}
+\item{method}{The estimator; see the section Methods.}
 
-\item{weights}{Case weights, which act in every stage. None may be negative. They are taken as sampling
-weights, not as counts of subjects, so their scale changes no robust standard error.}
+\item{weights}{Case weights, which act in every stage. None may be negative. They are taken as sampling weights,
+not as counts of subjects, so multiplying them by a constant changes no robust standard error.}
 
-\item{subset, na.action}{Which rows to use, in every stage.}
+\item{subset, na.action}{Which rows to use, and what to do about missing values, as in \code{\link[=model.frame]{model.frame()}}. Every stage
+uses the same rows.}
 
-\item{id}{The subject of each row. A subject's intervals should not overlap within a stratum.}
+\item{id}{The subject to whom each row belongs. A subject's intervals should not overlap within a stratum.}
 
-\item{cluster}{Groups of subjects that are not independent.}
+\item{cluster}{The cluster of each row, such as its hospital, if the subjects in a cluster are not independent.}
 
-\item{cause}{For competing risks, with a status that is a factor whose first level
-is censoring: the level whose hazard is modelled.}
+\item{cause}{With competing risks, the cause whose hazard is modelled. The status is then a factor whose first
+level is censoring, and \code{cause} is one of its other levels.}
 
-\item{ties}{\code{"efron"} or \code{"breslow"}.}
+\item{ties}{The Cox model's rule for tied event times: \code{"efron"} or \code{"breslow"}.}
 
-\item{propensity}{The chance that the instrument is 1, if it is known, as in a trial: a
-number or a column, which warns if the arms' sizes contradict it. Otherwise
-it comes from a logistic regression on the covariates, and on any further terms given
-here as a formula, such as \code{~ splines::ns(age, 5)}.}
+\item{propensity}{The chance that the instrument is 1, given the covariates. If it is known, as in a trial, give a
+number or a column; the fit warns if the sizes of the arms contradict it. By default it is estimated by a
+logistic regression on the covariates. A formula, such as \code{~ splines::ns(age, 5)}, adds terms to that regression.}
 
-\item{family}{The first stage of \code{"2sps"} and \code{"2sri"}: \code{"gaussian"} (linear, the
-default) or \code{"binomial"} (logistic).}
+\item{family}{The first-stage regression of \code{"2sps"} and \code{"2sri"}: \code{"gaussian"} (linear, the default) or
+\code{"binomial"} (logistic).}
 
-\item{adjust}{How \code{"marginal"} uses covariates: \code{"regression"} (the default) puts them in
-the model; \code{"instrument_ipw"} weights by the inverse chance of a binary instrument;
-\code{"treatment_ipw"} weights by that of a binary treatment, which is biased under
-unmeasured confounding, and warns.}
+\item{adjust}{How \code{"marginal"} adjusts for covariates. \code{"regression"}, the default, puts them in the Cox model.
+\code{"instrument_ipw"} leaves them out and weights by 1 / P(Z | X), for a binary instrument. \code{"treatment_ipw"}
+weights by 1 / P(D | X), for a binary treatment; that is biased under unmeasured confounding, so the fit warns.}
 
-\item{combine}{How \code{"marginal"} uses several instruments: \code{"first_stage"} (the default)
-takes the linear prediction of the treatment; \code{"pooled"} averages their separate
-estimates, weighted by inverse standard errors.}
+\item{combine}{How \code{"marginal"} uses several instruments. \code{"first_stage"}, the default, takes the linear prediction
+of the treatment as the one instrument. \code{"pooled"} averages the instruments' separate estimates, weighted by
+their inverse standard errors.}
 
-\item{variance}{\code{"analytic"} (the default) is the robust variance through every stage.
-\code{"bootstrap"} resamples clusters and refits every stage; \code{\link[=set.seed]{set.seed()}} makes it
-reproducible. \code{"jackknife"}, for few clusters, refits every stage without each in turn;
-intervals and tests then use t, on one less degree of freedom than there are clusters.
-\code{"model"} is the original paper's formula, where there is one.}
+\item{variance}{How the variance is estimated.
+\itemize{
+\item \code{"analytic"}, the default, is the robust (sandwich) variance, which allows for the estimation of every stage.
+\item \code{"bootstrap"} resamples clusters and refits every stage. \code{\link[=set.seed]{set.seed()}} makes it reproducible.
+\item \code{"jackknife"}, for few clusters, refits every stage without each of the G clusters in turn. Intervals and tests
+then use the t distribution on G - 1 degrees of freedom.
+\item \code{"model"} is the formula in the method's original paper, where there is one.
+}}
 
-\item{control}{From \code{\link[=iv_control]{iv_control()}}.}
+\item{control}{Further settings, from \code{\link[=iv_control]{iv_control()}}.}
 
-\item{censoring}{For the kappa methods and \code{"wang"}, \code{~ strata(z)} allows censoring to differ
-between the arms: each is weighted to be censored as the more censored one is, and follow-up
-ends when either arm's does; a warning says if that loses many events. Do not group by the treatment too, which adds bias.}
+\item{censoring}{For the kappa methods and \code{"wang"}: groups between which censoring may differ. With \code{~ strata(z)},
+each arm is weighted so that it is censored as the more heavily censored arm is. Follow-up then ends when either
+arm's does, and the fit warns if that loses many events. Do not group by the treatment too, which adds bias.}
 
 \item{...}{Not used. An unknown argument is an error.}
 }
 \value{
-A list of class \code{ivcox} and \code{ivsurv_fit}, with among others:
+A list of class \code{ivcox} and \code{ivsurv_fit}. Its main components are:
 \itemize{
-\item \code{coefficients}, \code{var}, \code{converged} and \code{method};
-\item \code{n}, \code{nevent}, \code{nsubject}, \code{ncluster}, and the number of events \code{skipped};
-\item \code{strength}, the instruments' partial F statistic, classical and clustered;
-\item \code{shares} of compliers, always-takers and never-takers, for methods that use a propensity;
-\item \code{bootstrap}, the replicates, and how many were \code{redrawn}; or \code{jackknife} and \code{df.residual}.
+\item \code{coefficients}, the log hazard ratios, and \code{var}, their covariance matrix;
+\item \code{method}, and \code{converged}, which says whether an estimate was found;
+\item \code{n}, \code{nevent}, \code{nsubject} and \code{ncluster}, the numbers of rows, events, subjects and clusters;
+\item \code{skipped}, the number of events that were left out because the positive and negative weights in their risk sets
+nearly cancel (see \code{signed} in \code{\link[=iv_control]{iv_control()}});
+\item \code{strength}, the partial F statistic of the instruments in a linear first stage, both classical and robust to
+clustering;
+\item \code{shares}, the proportions of compliers, always-takers and never-takers, for methods that use a propensity;
+\item after the bootstrap, \code{bootstrap}, the replicates of the coefficients, and \code{redrawn}, the number of samples that
+could not be fitted and were drawn again;
+\item after the jackknife, \code{jackknife}, the estimates without each cluster, and \code{df.residual}.
 }
 }
 \description{
-Estimates the causal effect of a treatment in a Cox model, using an instrument
-that moves the treatment but has no other path to the outcome.
+Estimates the causal effect of a treatment in a Cox model when some confounders are not measured. It needs an
+\emph{instrument}: a variable that changes who is treated, shares no unmeasured cause with the outcome, and affects the
+outcome only through the treatment. The randomised arm of a trial with noncompliance is the usual example.
+}
+\details{
+Below, D is the treatment, Z the instrument and X the covariates. A \emph{first stage} is a regression that is fitted
+before the Cox model, such as that of D on Z and X. When D and Z are binary:
+\itemize{
+\item \emph{compliers} are the subjects who would be treated if Z were 1 and untreated if Z were 0;
+\item \emph{always-takers} would be treated, and \emph{never-takers} untreated, whatever Z was;
+\item the \emph{propensity} is \eqn{\psi = P(Z = 1 \mid X)}{psi = P(Z = 1 | X)}, the chance that the instrument is 1.
+}
 }
 \section{Methods}{
 
-The methods estimate different things, and the output says which.\tabular{lll}{
+The methods estimate different things, and the printed fit says which.\tabular{lll}{
    \code{method} \tab needs \tab estimates \cr
    \code{"kappa_vtr"}, \code{"kappa_v"}, \code{"kappa"} \tab a binary treatment and instrument \tab the hazard ratio among compliers \cr
-   \code{"marginal"} \tab any \tab the hazard ratio in the whole population \cr
-   \code{"wang"} \tab a binary treatment and instrument \tab the same, not adjusted for covariates \cr
-   \code{"2sps"}, \code{"2sri"} \tab any \tab an approximation \cr
-   \code{"g"} \tab one treatment and instrument \tab the hazard ratio among the treated; see \link{ivsurv_g} \cr
+   \code{"marginal"} \tab any treatments and instruments \tab the hazard ratio in the whole population \cr
+   \code{"wang"} \tab a binary treatment and instrument \tab the population's hazard ratio, not conditional on covariates \cr
+   \code{"2sps"}, \code{"2sri"} \tab any treatments and instruments \tab an approximation to the hazard ratio \cr
+   \code{"g"} \tab one treatment and one instrument \tab the hazard ratio among the treated; see \link{ivsurv_g} \cr
 }
 
 
-\code{"kappa"} weights by Abadie's kappa, which is negative for some subjects.
-\code{"kappa_v"} uses its expectation given the outcome, and \code{"kappa_vtr"} truncates
-that to stay positive. The default is \code{"kappa_vtr"}, or \code{"kappa"} if subjects have
-several rows, since the other two can then be biased. They can be biased with one row too, if the
-projection is poor, so prefer \code{"kappa"} wherever it has a root. A projected fit reports it as a cross-check.
+\strong{The kappa methods} fit a weighted Cox model. No one subject is known to be a complier, but Abadie's weight
+\deqn{\kappa = 1 - \frac{D(1-Z)}{1-\psi} - \frac{(1-D)Z}{\psi}}{kappa = 1 - D(1-Z)/(1-psi) - (1-D)Z/psi}
+makes weighted averages over the sample estimate averages over the compliers.
+\itemize{
+\item \code{"kappa"} uses this weight as it is. It is negative for subjects whose D differs from their Z, so the Cox model's
+score equation may have no root, that is, no solution.
+\item \code{"kappa_v"} replaces Z in the formula by its \emph{projection}: the fitted chance that Z is 1, given the follow-up
+time, the status, D and X. The weight then estimates the chance that the subject is a complier.
+\item \code{"kappa_vtr"} truncates the projected weight, by default to between 0.01 and 0.99, so that it is positive.
+}
 
-\code{"marginal"} is biased when the effect is large or the confounding strong, and more data do not cure that. At hazard
-ratios of 1/3 and 3 the bias is 0.1 to 0.2 on the log scale in its authors' design. With strong confounding it can be
-as large for a modest effect. It is unbiased if there is no effect. If its equation has
-no root, the fit warns and its coefficients are \code{NA}; if it has several, it warns,
-lists them in \code{roots}, and takes the closest to no effect at which the equation slopes
-as it does there.
+The default is \code{"kappa_vtr"}, or \code{"kappa"} if subjects have several rows, since the projected weights can then give
+a biased estimate. They can do so with one row too, if the projection's model fits poorly, so prefer \code{"kappa"}
+wherever it has a root. The summary of a projected fit reports the \code{"kappa"} estimate as a cross-check.
 
-\code{"2sps"} replaces the treatment by its first-stage prediction. \code{"2sri"} keeps it and
-adds the first stage's residual, as the coefficient \code{(residual)}. Only \code{"2sps"} with a linear first
-stage is exact under no effect, and so gives a valid test.
+\strong{\code{"marginal"}} solves the Cox score equation with the instrument in the treatment's place: summed over the
+events, Z minus its risk-weighted mean in the risk set is zero. It is unbiased if the treatment has no effect. It
+is biased when the effect is large or the confounding strong, and more data do not cure that. At hazard ratios of
+1/3 and 3 the bias is 0.1 to 0.2 on the log scale in its authors' design, and with strong confounding it can be as
+large for a modest effect. If the equation has no root, the fit warns and its coefficients are \code{NA}. If it has
+several, the fit warns and lists them in \code{roots}. It then takes the root closest to no effect, among those at which
+the equation's slope has the same sign as it has at no effect.
 
-Every fit runs the checks that \code{\link[=iv_diagnostics]{iv_diagnostics()}} describes, and a warning names the cure.
+\strong{\code{"wang"}} fits a Cox model on D alone, with the weights
+\deqn{\frac{(2D-1)(2Z-1)}{P(Z \mid X)\,\Delta(X)},}{(2D-1)(2Z-1) / (P(Z | X) Delta(X)),}
+where \eqn{\Delta(X)}{Delta(X)} is the chance of treatment when Z is 1 minus that when Z is 0, given X.
+
+\strong{The two-stage methods} first regress D on Z and X. \code{"2sps"} (two-stage predictor substitution) replaces D in the
+Cox model by its fitted value. \code{"2sri"} (two-stage residual inclusion) keeps D and adds the first stage's residual,
+whose coefficient is named \code{(residual)}. Only \code{"2sps"} with a linear first stage is exact when the treatment has no
+effect, and so gives a valid test of that hypothesis.
+
+Every fit runs the checks that \code{\link[=iv_diagnostics]{iv_diagnostics()}} describes. If one fails, a warning says what to do.
 }
 
 \section{Complex follow-up}{
 
-\code{Surv(start, stop, status)} gives delayed entry and, with \code{id}, recurrent events and
-time-varying covariates. First stages take one row for each subject, the first, so the
-treatment and instrument must be constant within a subject (for switching, see \code{\link[=ivaft]{ivaft()}}). Without \code{id}, every row is
-a subject. With delayed entry, give \code{propensity} if it is known: estimating it among
-those who entered is biased if treatment affects entry. If the instrument varies with the entry time, as it may when
-age is the time scale, add the entry time to the covariates.
+\code{Surv(start, stop, status)} gives delayed entry and, with \code{id}, recurrent events and time-varying covariates.
+Without \code{id}, every row is a subject. The first stages use only each subject's first row, so the treatment and
+instrument must be constant within a subject. For patients who switch treatment, see \code{\link[=ivaft]{ivaft()}}.
+
+With delayed entry, give \code{propensity} if it is known, because an estimate from those who entered is biased if
+treatment affects entry. If the instrument varies with the entry time, as it may when age is the time scale, add
+the entry time to the covariates.
 }
 
 \examples{
@@ -157,6 +195,7 @@ Martínez-Camblor, MacKenzie and O'Malley. Estimating population-averaged hazard
 the presence of unmeasured confounding. \doi{10.1515/ijb-2021-0096}
 }
 \seealso{
-\link{ivsurv_fit} for methods, and \code{\link[=iv_diagnostics]{iv_diagnostics()}}, \code{\link[=iv_balance]{iv_balance()}},
-\code{\link[=iv_compare]{iv_compare()}}, \code{\link[=iv_curves]{iv_curves()}}, \code{\link[=test_constant]{test_constant()}}, \code{\link[=iv_bounds]{iv_bounds()}} and \code{\link[=iv_sensitivity]{iv_sensitivity()}} for the rest of an analysis.
+\link{ivsurv_fit} for \code{summary()}, \code{confint()} and other methods. For the rest of an analysis:
+\code{\link[=iv_diagnostics]{iv_diagnostics()}}, \code{\link[=iv_balance]{iv_balance()}}, \code{\link[=iv_compare]{iv_compare()}}, \code{\link[=iv_curves]{iv_curves()}}, \code{\link[=test_constant]{test_constant()}}, \code{\link[=iv_bounds]{iv_bounds()}} and
+\code{\link[=iv_sensitivity]{iv_sensitivity()}}.
 }

@@ -4,37 +4,51 @@
 \alias{ivsurv_g}
 \title{G-estimation}
 \description{
-\code{method = "g"} finds the effect whose removal leaves survival independent of the instrument. It
-needs no model for how the treatment depends on the instrument, and speaks of those who are treated.
-There is one treatment and one instrument, each binary or continuous. The covariates and strata
-serve only to make the instrument as good as random, and have no coefficients. Everyone must be followed
-from time 0, and censoring must be independent of the outcome, the treatment and the instrument.
+\code{method = "g"} in \code{\link[=ivaddhaz]{ivaddhaz()}} and \code{\link[=ivcox]{ivcox()}} estimates the effect of a treatment among those who are treated. It
+rests on one idea: had nobody been treated, survival would not depend on a valid instrument. So it takes a
+candidate effect, removes it from each subject's survival, and finds the candidate for which what remains is
+independent of the instrument. It needs no model for how the treatment depends on the instrument.
+}
+\details{
+There must be one treatment and one instrument, each binary or continuous. The covariates and strata have no
+coefficients: the instrument is regressed on them, so that it need be random only within their levels. Everyone
+must be followed from time 0, and censoring must be independent of the outcome, the treatment and the instrument.
 }
 \section{In ivaddhaz()}{
 
-Treatment multiplies survival by \code{exp(-B(t))} for each unit of dose. With \code{Surv(start, stop, status)}
-and \code{id}, the dose may change in time, as when controls cross over.
+The model is the structural cumulative survival model. A constant dose d of the treatment multiplies the chance of
+surviving to time t by \eqn{\exp\{-d B(t)\}}{exp(-d B(t))}. So B(t) is the cumulative hazard that one unit of dose
+has added by time t. With \code{Surv(start, stop, status)} and \code{id}, the dose may change in time, as when controls cross
+over to treatment.
 \itemize{
-\item The coefficient is the mean slope of \code{B}, a hazard difference.
-\item \code{\link[=cumulative_coef]{cumulative_coef()}} and \code{plot()} give \code{B(t)}.
-\item \code{\link[=test_constant]{test_constant()}} tests that the effect is constant, and that there is none.
-\item \code{\link[=iv_curves]{iv_curves()}} gives survival at a constant dose, if the effect is the same in everyone
-and censoring does not depend on the covariates.
+\item The coefficient is the mean slope of B(t), which is a hazard difference.
+\item \code{\link[=cumulative_coef]{cumulative_coef()}} and \code{plot()} give B(t).
+\item \code{\link[=test_constant]{test_constant()}} tests two hypotheses: that the effect is constant in time, and that there is no effect.
+\item \code{\link[=iv_curves]{iv_curves()}} gives survival at a constant dose. It assumes that the effect is the same in everyone, and that
+censoring does not depend on the covariates.
 }
 
-Follow-up stops when the instrument says too little about the treatment among those at risk; see
-\code{margin} in \code{\link[=iv_control]{iv_control()}}. The output gives that time. A warning of class \code{ivsurv_stopped} says if it is
-before \code{tau}, or loses over half the events. With competing risks the effect is on the cause-specific hazard.
+Each step of B(t) divides by the covariance of the instrument and the treatment among those at risk. So the
+analysis stops at the time when that covariance falls to two of its standard errors (\code{margin} in \code{\link[=iv_control]{iv_control()}}),
+and the printed fit gives that time. There is a warning of class \code{ivsurv_stopped} if it is before a \code{tau} that you
+gave, or if over half the events come after it.
+
+With competing risks, the effect is on the cause-specific hazard.
 }
 
 \section{In ivcox()}{
 
-The coefficient is the log hazard ratio among the treated, for a treatment that is fixed at the start and
-whose 0 means none. For a dose, the estimate depends on where that 0 lies, and there may be no estimate if few
-subjects are near it: centre the dose at a value that is common. It is found from survival at one time, \code{at} in \code{\link[=iv_control]{iv_control()}}, by way of a Cox model
-on the treatment, the instrument, their product and the covariates. If hazards are proportional, the
-estimates at the quartiles of the event times, which are printed, differ only by chance. It has no
-predictions of survival.
+The model is the structural Cox model. The coefficient is a log hazard ratio: it compares the hazard of the treated
+with the hazard that they would have had untreated. The treatment must be fixed at the start, and its value 0 must
+mean no treatment.
+
+The estimate is found from survival at one time, \code{at} in \code{\link[=iv_control]{iv_control()}}. That survival is predicted by a Cox model
+on the treatment, the instrument, their product and the covariates. The printed fit also gives the estimates from
+the quartiles of the event times; if hazards are proportional, these differ only by chance. The fit cannot predict
+survival.
+
+For a continuous dose, the estimate changes if a constant is added to the dose, and there may be no estimate if few
+subjects have a dose near 0. So centre the dose at a value that is common.
 }
 
 \examples{

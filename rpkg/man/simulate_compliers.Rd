@@ -2,7 +2,17 @@
 % Please edit documentation in R/ivsurv-simulate.R
 \name{simulate_compliers}
 \alias{simulate_compliers}
-\title{Simulate a trial with noncompliance}
+\title{Simulate a trial with noncompliance
+Simulates a study in which only some subjects take the treatment that they are assigned, following the design of
+Kianian and others (2021). The assignment \code{z} is the instrument, and is 1 with probability \code{plogis(x)} for a
+covariate \code{x}. \emph{Compliers} have the treatment \code{d = z}. The other subjects are, in equal shares, \emph{always-takers}
+(\code{d = 1}) and \emph{never-takers} (\code{d = 0}). Censoring times are exponential with rate 0.5.
+\itemize{
+\item In scenario 1, the compliers' hazard is \code{exp(-0.5 * d - 0.2 * x)}. Everyone else fails near time 1, whatever
+their treatment.
+\item In scenario 2, the compliers' hazard is \code{exp(-0.3 * d + 0.05 * x)}, and everyone else's is
+\code{exp(-0.5 * d + 0.05 * x)}.
+}}
 \usage{
 simulate_compliers(
   n = 1000,
@@ -14,26 +24,29 @@ simulate_compliers(
 \arguments{
 \item{n}{The number of subjects.}
 
-\item{scenario}{1 or 2.}
+\item{scenario}{Which of the two scenarios to simulate: 1 or 2.}
 
-\item{compliers}{The share of compliers. The paper uses 1/3 and 2/3.}
+\item{compliers}{The proportion of compliers. The paper uses 1/3 and 2/3.}
 
-\item{covariate}{\code{"uniform"} on -1 to 1, or \code{"binary"}.}
+\item{covariate}{The distribution of \code{x}: \code{"uniform"} on -1 to 1, or \code{"binary"}.}
 }
 \value{
-A data frame with \code{time}, \code{status}, the treatment \code{d}, the instrument \code{z}, the
-covariate \code{x}, and the \code{group} that a real study would not see. Its attribute \code{truth} holds
-the compliers' coefficients.
+A data frame with \code{time}, \code{status}, the treatment \code{d}, the instrument \code{z}, the covariate \code{x}, and each
+subject's \code{group} (complier, always-taker or never-taker), which a real study would not see. Its attribute
+\code{truth} holds the compliers' log hazard ratios.
 }
 \description{
-The design of Kianian and others (2021). The instrument is 1 with log odds \code{x}. Those who
-are not compliers are always-takers and never-takers in equal shares. Censoring is
-exponential with rate 0.5.
+Simulate a trial with noncompliance
+Simulates a study in which only some subjects take the treatment that they are assigned, following the design of
+Kianian and others (2021). The assignment \code{z} is the instrument, and is 1 with probability \code{plogis(x)} for a
+covariate \code{x}. \emph{Compliers} have the treatment \code{d = z}. The other subjects are, in equal shares, \emph{always-takers}
+(\code{d = 1}) and \emph{never-takers} (\code{d = 0}). Censoring times are exponential with rate 0.5.
+\itemize{
+\item In scenario 1, the compliers' hazard is \code{exp(-0.5 * d - 0.2 * x)}. Everyone else fails near time 1, whatever
+their treatment.
+\item In scenario 2, the compliers' hazard is \code{exp(-0.3 * d + 0.05 * x)}, and everyone else's is
+\code{exp(-0.5 * d + 0.05 * x)}.
 }
-\details{
-In scenario 1 the compliers' log hazard ratios are -0.5 for \code{d} and -0.2 for \code{x}, and
-everyone else fails near time 1 whatever their treatment. In scenario 2 they are -0.3 and
-0.05, and everyone else follows a Cox model with -0.5 and 0.05.
 }
 \examples{
 set.seed(1)

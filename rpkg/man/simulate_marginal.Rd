@@ -2,27 +2,37 @@
 % Please edit documentation in R/ivsurv-simulate.R
 \name{simulate_marginal}
 \alias{simulate_marginal}
-\title{Simulate a confounded treatment with a continuous instrument}
+\title{Simulate a confounded treatment with a continuous instrument
+Simulates a cohort with a known hazard ratio in the whole population, following the design of Martínez-Camblor and
+others. An unmeasured confounder \code{u} is exponential with rate 1. Failure times without treatment have that
+distribution too, and tend to be longer when \code{u} is larger. Treatment divides both the failure time and the
+censoring time by \code{hazard_ratio}. About half the subjects are censored.
+A subject is treated if \code{confounding * (u - 1) + strength * z + e < 0}, where the instrument \code{z} and the noise \code{e}
+are standard normal. So treatment becomes less likely as the instrument rises. For a method that needs a binary
+instrument, use \code{z < 0}.}
 \usage{
 simulate_marginal(n = 1000, hazard_ratio = 1.5, confounding = 1, strength = 1)
 }
 \arguments{
 \item{n}{The number of subjects.}
 
-\item{hazard_ratio}{The hazard ratio in the population.}
+\item{hazard_ratio}{The treatment's hazard ratio in the population.}
 
-\item{confounding, strength}{The weights of the confounder and the instrument.}
+\item{confounding, strength}{How much the confounder and the instrument affect the treatment, in the formula above.}
 }
 \value{
 A data frame with \code{time}, \code{status}, \code{d} and \code{z}. Its attribute \code{truth} holds the log
 hazard ratio.
 }
 \description{
-The design of Martínez-Camblor and others. Untreated failure times are unit exponential and
-rise with an unmeasured \code{u}, which is too. Treatment divides both the failure and the censoring
-time by \code{hazard_ratio}, and about half are censored. A subject is treated if
-\code{confounding * (u - 1) + strength * z + e < 0}, with \code{z} and \code{e} standard normal, so treatment
-falls as the instrument rises. For a method that needs a binary instrument, use \code{z < 0}.
+Simulate a confounded treatment with a continuous instrument
+Simulates a cohort with a known hazard ratio in the whole population, following the design of Martínez-Camblor and
+others. An unmeasured confounder \code{u} is exponential with rate 1. Failure times without treatment have that
+distribution too, and tend to be longer when \code{u} is larger. Treatment divides both the failure time and the
+censoring time by \code{hazard_ratio}. About half the subjects are censored.
+A subject is treated if \code{confounding * (u - 1) + strength * z + e < 0}, where the instrument \code{z} and the noise \code{e}
+are standard normal. So treatment becomes less likely as the instrument rises. For a method that needs a binary
+instrument, use \code{z < 0}.
 }
 \examples{
 set.seed(1)

@@ -2,26 +2,35 @@
 % Please edit documentation in R/ivsurv-simulate.R
 \name{simulate_switching}
 \alias{simulate_switching}
-\title{Simulate a trial in which controls cross over}
+\title{Simulate a trial in which controls cross over
+Simulates a randomised trial for \code{\link[=ivaft]{ivaft()}}. Without treatment, times to death are exponential with rate 0.5.
+Patients in arm 1 are treated throughout. A control's disease progresses at between a fifth and four fifths of
+their untreated time to death, and they may then start treatment. The shorter that time, the more likely they are
+to switch. Follow-up is cut off 2 to 4 units of time after randomisation.
+Treatment multiplies the remaining survival time by \code{exp(-psi)}. Had nobody switched, the hazard ratio between the
+arms would be \code{exp(psi)}.}
 \usage{
 simulate_switching(n = 1000, psi = -0.5, switching = 0.5)
 }
 \arguments{
 \item{n}{The number of subjects.}
 
-\item{psi}{The effect of treatment.}
+\item{psi}{The effect of treatment. A negative value is a benefit.}
 
-\item{switching}{About the share of controls who switch, if they are followed for long enough.}
+\item{switching}{Roughly the proportion of controls who would switch if they were followed for long enough.}
 }
 \value{
-A data frame with a row for each period on or off treatment: \code{id}, \code{start}, \code{stop}, \code{status}, the
-treatment \code{d}, the arm \code{z} and the \code{cutoff}. Its attribute \code{truth} holds \code{psi}.
+A data frame with a row for each period on or off treatment: \code{id}, \code{start}, \code{stop}, \code{status}, the treatment
+\code{d}, the arm \code{z}, and the \code{cutoff} at which the patient's follow-up would end. Its attribute \code{truth} holds \code{psi}.
 }
 \description{
-Untreated times to death are exponential with rate 0.5. Arm 1 is treated throughout. A control's
-disease progresses at between a fifth and four fifths of that time, and they may then start treatment:
-the sicker, the more likely. Time on treatment uses up life \code{exp(psi)} times as fast as time off it, which
-is also the hazard ratio had nobody switched. The data are cut off 2 to 4 units after randomisation.
+Simulate a trial in which controls cross over
+Simulates a randomised trial for \code{\link[=ivaft]{ivaft()}}. Without treatment, times to death are exponential with rate 0.5.
+Patients in arm 1 are treated throughout. A control's disease progresses at between a fifth and four fifths of
+their untreated time to death, and they may then start treatment. The shorter that time, the more likely they are
+to switch. Follow-up is cut off 2 to 4 units of time after randomisation.
+Treatment multiplies the remaining survival time by \code{exp(-psi)}. Had nobody switched, the hazard ratio between the
+arms would be \code{exp(psi)}.
 }
 \examples{
 set.seed(1)
