@@ -26,6 +26,9 @@ struct ivsurv_result {
   table arrays, texts;
 };
 
+/* Most results fit in so many arrays or lists, and most lists in so many texts. */
+enum { USUAL_ENTRIES = 64, USUAL_TEXTS = 16 };
+
 ivsurv_result *result_new(void) { return calloc(1, sizeof(ivsurv_result)); }
 
 /* Allocates an array's values. Huge pages spare a long array a page fault for every 4 kB. */
@@ -41,16 +44,17 @@ static void *allocate(size_t bytes) {
   return malloc(bytes ? bytes : 1);
 }
 
-/* Returns a vector of count items with room for one more, or NULL if memory runs out. Its capacity is
- * doubled whenever count is a power of two, and so need not be stored. */
-static void *with_room(void *items, int64_t count, size_t item_size) {
-  const int is_full = (count & (count - 1)) == 0;
-  return is_full ? realloc(items, (size_t)(count ? 2 * count : 1) * item_size) : items;
+/* Returns a vector of count items with room for one more, or NULL if memory runs out. Its capacity starts at
+ * `least`, a power of two, and doubles whenever it is full, so it need not be stored. */
+static void *with_room(void *items, int64_t count, int64_t least, size_t item_size) {
+  if (count == 0) return malloc((size_t)least * item_size);
+  const int is_full = count >= least && (count & (count - 1)) == 0;
+  return is_full ? realloc(items, 2 * (size_t)count * item_size) : items;
 }
 
 /* Adds an empty entry to a table, or returns NULL if memory runs out. */
 static entry *append(table *to, const char *name) {
-  entry *entries = with_room(to->entries, to->count, sizeof *entries);
+  entry *entries = with_room(to->entries, to->count, USUAL_ENTRIES, sizeof *entries);
   if (!entries) return NULL;
   to->entries = entries;
   char *own_name = strdup(name);
@@ -79,7 +83,7 @@ double *result_add_array(ivsurv_result *result, const char *name, int64_t rows, 
 int64_t result_add_text(ivsurv_result *result, const char *name, const char *text) {
   entry *list = find(&result->texts, name);
   if (!list) list = append(&result->texts, name);
-  char **texts = list ? with_room(list->data, list->rows, sizeof *texts) : NULL;
+  char **texts = list ? with_room(list->data, list->rows, USUAL_TEXTS, sizeof *texts) : NULL;
   if (!texts) return -1;
   list->data = texts;
   texts[list->rows] = strdup(text);
