@@ -53,8 +53,8 @@ func (r *regression) routines(population method.Population) method.Routines {
 
 // modelBasedCovariance returns the covariance of some estimating equations if the model holds, for use where the robust
 // one rests on too few events. It is their information, as a rate of events, times the weight of a typical event,
-// Σ W² δ / Σ W δ. Clusters and sampling weights add to the variance in ways that the information cannot show. So if the
-// robust covariance is the larger on average, tr(model⁻¹ robust) / k > 1, the result is scaled up by that factor.
+// Σ W² δ / Σ W δ. Clusters and unequal weights add to the variance in ways that the information cannot show. So with
+// either, the result is scaled up by the mean design effect, tr(model⁻¹ robust) / k, if that is over 1 (Rao and Scott).
 func (r *regression) modelBasedCovariance(t *work.Task, information, robust linalg.Matrix) linalg.Matrix {
 	baseline := r.Model.Baseline()
 	weights := work.Gather(t, r.weights, baseline.Events)
@@ -64,6 +64,9 @@ func (r *regression) modelBasedCovariance(t *work.Task, information, robust lina
 	}
 	model := information.Copy()
 	kernel.Affine(model.Data, model.Data, 0, factor)
+	if r.clusters.Of == nil && kernel.Within(r.weights, r.weights[0]) {
+		return model
+	}
 	designEffect := kernel.Dot(linalg.Factorise(t, model, nil, 1e-14).Inverse(t).Data, robust.Data) / float64(model.Rows)
 	kernel.Affine(model.Data, model.Data, 0, max(1, designEffect))
 	return model

@@ -58,7 +58,7 @@ columns_of <- function(results, method, which) {
   columns
 }
 
-studies <- c("kianian", "zheng", "martinez-camblor", "weak", "curves", "guards", "g-estimation", "assumptions")
+studies <- c("kianian", "zheng", "martinez-camblor", "weak", "rare-instruments", "curves", "guards", "g-estimation", "assumptions")
 for (name in grep(c(commandArgs(TRUE), "")[1], studies, value = TRUE)) {
   message(name, ": ", round(system.time(source(file.path("tests/studies", paste0(name, ".R"))))[["elapsed"]]), " s")
 }

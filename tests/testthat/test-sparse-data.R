@@ -83,8 +83,6 @@ test_that("one rare variant among valid ones does not make the tests reject", {
 test_that("the model-based test is coxph's score test, and the robust one stays where it is sound", {
   withr::local_seed(6)
   cohort <- variants(c(0.3, 0.002))
-  # With more events among the carriers than are expected, the robust variance is the larger, and is used to scale it.
-  cohort$status[cohort$genes[, 2] > 0] <- 0
   cohort$genes <- cohort$genes[, 2]
   cohort$bmi <- cohort$bmi + 2 * cohort$genes
   fit <- quietly(ivcox(Surv(time, status) ~ bmi | genes, cohort, "marginal", ties = "breslow"))
