@@ -13,32 +13,39 @@ import (
 	"ivsurv/core/work"
 )
 
-// additiveOptions are those that every additive regression takes.
+// additiveOptions lists the options that every additive regression takes.
 var additiveOptions = []string{"hazard", "tau", "censoring"}
 
-// isSubdistribution reports whether competing events stay at risk.
+// isSubdistribution reports whether the model is of the subdistribution hazard, in which a subject stays in the risk
+// set after a competing event. That is the default whenever there are competing events.
 func isSubdistribution(o method.Options, s *sample.Sample) bool {
 	return o.Hazard != "cause_specific" && s.Rows.Count(riskset.Competing) > 0
 }
 
+// checkAdditive returns an error for a combination of data and options that no additive regression takes.
 func checkAdditive(t *work.Task, o method.Options, s *sample.Sample) error {
 	if varying := s.Terms.Varying(); len(varying) > 0 && s.Rows.Strata() > 1 {
-		return fault.New(fault.Unsupported,
-			"the time-varying effect of %s cannot be combined with strata; give the strata time-varying effects instead", varying[0])
+		return fault.Errorf(fault.Unsupported, "varying_effect_with_strata",
+			"the time-varying effect of %v cannot be combined with strata; give the strata time-varying effects instead",
+			varying[0])
 	}
 	hasCensoringModel := len(s.CensoringCovariates) > 0 || s.CensoringStrata.Of != nil
 	if hasCensoringModel && (o.Hazard == "cause_specific" || o.Cause == 0) {
-		return fault.New(fault.Argument, "`censoring` applies to the subdistribution hazard of competing risks only")
+		return fault.Errorf(fault.Argument, "censoring_needs_subdistribution",
+			"%v applies to the subdistribution hazard of competing risks only", fault.Named("censoring"))
 	}
 	if isSubdistribution(o, s) && s.Delayed(t, false) {
-		return fault.New(fault.Unsupported, "the subdistribution hazard cannot take `%s` other than 0: after a competing event "+
-			"a subject's weight would need the distribution of entry times, and its covariates are not observed. "+
-			"Use hazard = \"cause_specific\"", s.Name("entry"))
+		return fault.Errorf(fault.Unsupported, "subdistribution_with_entry",
+			"the subdistribution hazard cannot take %v other than 0: after a competing event a subject's weight would need "+
+				"the distribution of entry times, and its covariates are not observed. Use %v",
+			fault.Named(s.Name("entry")), fault.Option("hazard", "cause_specific"))
 	}
 	return nil
 }
 
-// solveAdditive fits an additive model as the last stage.
+// solveAdditive fits an additive hazards model on some columns, as the last stage. The columns with constant effects
+// must come before those whose effects vary in time. The estimate is in closed form, so the only error is that a Cox
+// model for censoring, which the subdistribution hazard may need, does not converge.
 func (s *stages) solveAdditive(t *work.Task, o method.Options, columns sample.Variables) (lastStage, error) {
 	r := s.newRegression(t, columns, len(columns)-len(columns.Varying()))
 	problem := additive.Problem{
@@ -54,13 +61,17 @@ func (s *stages) solveAdditive(t *work.Task, o method.Options, columns sample.Va
 		return lastStage{}, fault.Errorf(fault.Convergence, "censoring_model_failed",
 			"the Cox model for censoring, on %v, did not converge", s.CensoringCovariates)
 	}
-	r.Model, r.coef, r.free = model, model.Coef, model.Information.Kept()
-	r.equations, r.bread = r.free, model.Information.Inverse(t).Select(r.free, r.free)
-
+	r.Model = model
+	r.coef = model.Coef
+	r.free = model.Information.Kept()
+	r.equations = r.free
+	r.bread = model.Information.Inverse(t).Select(r.free, r.free)
 	r.timeAtRisk = model.TimeAtRisk()
 
-	e, routines := r.estimate(s, true), r.routines(method.Everyone)
-	if len(s.CensoringCovariates) > 0 && isSubdistribution(o, s.Sample) { // the Cox model for censoring is not differentiated
+	e := r.estimate(s, true)
+	routines := r.routines(method.Everyone)
+	if len(s.CensoringCovariates) > 0 && isSubdistribution(o, s.Sample) {
+		// The influence through a Cox model for censoring is not known, so only predictions are offered.
 		routines = method.Routines{Hazard: routines.Hazard}
 	}
 	e.Stages.TimeAtRisk = r.timeAtRisk
@@ -69,7 +80,7 @@ func (s *stages) solveAdditive(t *work.Task, o method.Options, columns sample.Va
 		reportSteps(t, routines.Hazard, out)
 	})
 	if treatment := e.Treatment(); treatment >= 0 {
-		// The equation is linear, and the slope of a quadratic objective.
+		// The equation is linear in b, so it is the slope of a quadratic objective whose maximum, 0, is at the estimate.
 		e.Equation.Profile = func(*work.Task) func(float64) (float64, float64) {
 			return func(b float64) (equation, objective float64) {
 				gap := r.coef[treatment] - b
@@ -81,7 +92,8 @@ func (s *stages) solveAdditive(t *work.Task, o method.Options, columns sample.Va
 	return lastStage{r, e, model.PrepareInference, routines}, nil
 }
 
-// reportSteps gives the cumulative time-varying coefficients at every event.
+// reportSteps writes "steps", a matrix of the event times and of each cumulative time-varying coefficient at them, on
+// the caller's scale. It writes their names as "varying". If no effect varies in time, it writes nothing.
 func reportSteps(t *work.Task, h *method.Hazard, out result.Writer) {
 	varying := h.Columns.Varying()
 	if len(varying) == 0 {

@@ -15,19 +15,20 @@ import (
 	"ivsurv/core/work"
 )
 
-// coxRegression is a Cox model as the last stage.
+// coxRegression is a Cox model as the last stage of an estimator. newCox sets it up, and adopt gives it a solution.
 type coxRegression struct {
 	*regression
-	method.Iteration
-	model    *cox.Model
-	solution cox.Solution
-	control  cox.Control
-	start    []float64
-	merged   []int     // the columns that despiteRareLevels left out
-	roots    []float64 // the treatment's standardised coefficient at each root, if they were searched for
+	method.Iteration // as the caller set it; the model's own Margin may be wider
+	model            *cox.Model
+	solution         cox.Solution
+	control          cox.Control
+	start            []float64 // the coefficients at which the iteration begins
+	merged           []int     // the columns that despiteRareLevels left out
+	roots            []float64 // the treatment's standardised coefficient at each root, if they were searched for
 }
 
-// newCox readies a model in which the first size columns have coefficients.
+// newCox sets up a Cox model with the weights that the stages have made, but does not solve it. The first size columns
+// have coefficients, and any others are instruments.
 func (s *stages) newCox(t *work.Task, o method.Iteration, columns sample.Variables, size int) *coxRegression {
 	r := &coxRegression{regression: s.newRegression(t, columns, size), Iteration: o, start: make([]float64, len(columns))}
 	problem := cox.Problem{
@@ -44,7 +45,8 @@ func (s *stages) newCox(t *work.Task, o method.Iteration, columns sample.Variabl
 		problem.Floor = &cox.Floor{Nu: o.Nu}
 		for _, v := range columns {
 			problem.Floor.Origin = append(problem.Floor.Origin, v.Standard(0))
-			r.control.Units = append(r.control.Units, 1/v.Factor) // the paper's starts, unlike ours, depend on the units
+			// The floor rule's starting values are on the caller's scale, so the solver must know that scale.
+			r.control.Units = append(r.control.Units, 1/v.Factor)
 		}
 	}
 	if s.Start.Similar != nil {
@@ -54,12 +56,15 @@ func (s *stages) newCox(t *work.Task, o method.Iteration, columns sample.Variabl
 		problem.Censoring = &cox.Censoring{Groups: s.CensoringStrata, Weights: s.Weights}
 	}
 	r.model = cox.New(t, problem)
-	if r.Model = r.model; problem.Censoring != nil {
+	r.Model = r.model
+	if problem.Censoring != nil {
 		r.Censoring = r.model.AddByCensoring
 	}
 	return r
 }
 
+// controlOf returns the Cox solver's settings for some options. A fit that starts from a similar estimate needs only
+// its coefficients.
 func controlOf(o method.Iteration, from method.Start) cox.Control {
 	return cox.Control{
 		MaxIterations: o.MaxIterations, Tolerance: o.Tolerance,
@@ -67,11 +72,13 @@ func controlOf(o method.Iteration, from method.Start) cox.Control {
 	}
 }
 
-// Under negative weights, a late risk set that passes the skip rule can still leave
-// the equation without a root. The rule's margin then grows by 1, up to twice.
+// maxWidening is how many times the margin of the skip rule (see method.Iteration) may be raised by 1. With negative
+// weights, a late risk set that passes the rule can still leave the equation without a root.
 const maxWidening = 2
 
-// solveCox fits the model in which every column is its own instrument. A start may be given.
+// solveCox fits an ordinary Cox model on some columns, as the last stage. The iteration begins at the similar
+// estimate's coefficients if there is one, and otherwise at start, where nil means zeros. The caller must check whether
+// the result has converged.
 func (s *stages) solveCox(t *work.Task, o method.Iteration, columns sample.Variables, start []float64) *coxRegression {
 	r := s.despiteRareLevels(t, columns, func(columns sample.Variables) *coxRegression {
 		return s.solveWidening(t, o, columns, start)
@@ -84,45 +91,59 @@ func (s *stages) solveCox(t *work.Task, o method.Iteration, columns sample.Varia
 func (s *stages) solveWidening(t *work.Task, o method.Iteration, columns sample.Variables, start []float64) *coxRegression {
 	all := linalg.Range(0, len(columns))
 	for widening := 0.0; ; widening++ {
-		mark, widened := t.Mark(), o
+		mark := t.Mark()
+		widened := o
 		widened.Margin += widening
 		r := s.newCox(t, widened, columns, len(columns))
-		if r.Iteration = o; s.Start.Similar == nil {
+		r.Iteration = o
+		if s.Start.Similar == nil {
 			copy(r.start, start)
 		}
 		if !r.resume(t, s.Resumed()) {
 			r.adopt(t, r.model.Solve(t, r.start, all, all, r.control))
 		}
-		if skips := r.model.Signed && r.model.Floor == nil && o.MaxIterations > 1; r.converged() || !skips || widening == maxWidening {
+		wideningMayHelp := r.model.Signed && r.model.Floor == nil && o.MaxIterations > 1
+		if r.converged() || !wideningMayHelp || widening == maxWidening {
 			return r
 		}
 		t.Release(mark)
 	}
 }
 
-// resume adopts an earlier fit's coefficients if they solve the equation as they stand.
+// resume tries an earlier fit's coefficients without iterating, and reports whether they solve the equation. If they
+// do, the regression is solved. Any values after the first r.size belong to later stages.
 func (r *coxRegression) resume(t *work.Task, coef []float64) bool {
+	const negligibleStep = 1e-7 // a Newton step this short shows that the coefficients are a root
 	if len(coef) < r.size {
 		return false
 	}
-	all, control := linalg.Range(0, r.size), r.control
-	control.MaxIterations, control.StartTolerance = 0, 1e-7
+	all := linalg.Range(0, r.size)
+	control := r.control
+	control.MaxIterations = 0
+	control.StartTolerance = negligibleStep
 	r.adopt(t, r.model.Solve(t, coef[:r.size], all, all, control))
 	return r.solution.Converged
 }
 
+// adopt makes a solver's result the regression's solution.
 func (r *coxRegression) adopt(t *work.Task, s cox.Solution) {
-	r.solution, r.coef, r.free, r.equations, r.bread = s, s.Coef, s.Free, s.Equations, s.Bread(t)
+	r.solution = s
+	r.coef = s.Coef
+	r.free, r.equations = s.Free, s.Equations
+	r.bread = s.Bread(t)
 }
 
+// converged reports whether the equation was solved, and has at least one event that was not skipped.
 func (r *coxRegression) converged() bool { return r.solution.Converged && r.model.Events() > 0 }
 
+// prepare computes what the model's influence and predictions need at the solution. It must be called before either.
 func (r *coxRegression) prepare(t *work.Task) { r.model.PrepareInference(t, r.coef) }
 
 // estimate returns the model's coefficients, with the reports of its events and its convergence.
 func (r *coxRegression) estimate(t *work.Task, s *stages) *method.Estimate {
 	e := r.regression.estimate(s, r.converged())
-	e.Infinite, e.Horizon = r.solution.Infinite(t, r.control), min(e.Horizon, r.model.Horizon)
+	e.Infinite = r.solution.Infinite(t, r.control)
+	e.Horizon = min(e.Horizon, r.model.Horizon)
 	e.Weighting.Skipped = float64(r.model.Skipped) / float64(r.model.Skipped+r.model.Events())
 	e.Reports = append(e.Reports, func(_ *work.Task, out result.Writer) {
 		r.reportCounts(out)
@@ -131,11 +152,13 @@ func (r *coxRegression) estimate(t *work.Task, s *stages) *method.Estimate {
 	return e
 }
 
-// likelihoodProfile is the Profile of a model whose objective is its weighted log partial likelihood.
+// likelihoodProfile is the method.Equation.Profile of a model whose objective is its weighted log partial likelihood.
 func (r *coxRegression) likelihoodProfile(t *work.Task) func(float64) (float64, float64) {
-	return r.along(t, func(stop cox.ProfilePoint) float64 { return stop.LogLik })
+	return r.profileWith(t, func(point cox.ProfilePoint) float64 { return point.LogLik })
 }
 
+// reportCounts writes the number of events, how many of them the skip rule left out, the margin that the rule used, and
+// the number of iterations. An event whose case weight is zero is not counted.
 func (r *coxRegression) reportCounts(out result.Writer) {
 	events := r.model.Skipped
 	for _, i := range r.model.Baseline().Events {
@@ -147,34 +170,39 @@ func (r *coxRegression) reportCounts(out result.Writer) {
 	out.Vector("iterations", float64(r.solution.Iterations))
 }
 
+// warn writes a warning if the margin was widened, if the iteration failed, if a rare level was merged, or if a
+// coefficient may be infinite.
 func (r *coxRegression) warn(e *method.Estimate, out result.Writer) {
 	switch {
 	case e.Converged && r.model.Margin > r.Margin:
-		out.Warn(fault.Convergence, "negative weights left the equation without a root, so the rule that skips events "+
-			"was made stricter (a margin of %g instead of %g); %d events are skipped", r.model.Margin, r.Margin, r.model.Skipped)
+		out.Warnf(fault.Convergence, "margin_widened", "negative weights left the equation without a root, so the rule that "+
+			"skips events was made stricter (a margin of %g instead of %g); %d events are skipped",
+			r.model.Margin, r.Margin, r.model.Skipped)
 	case e.Converged:
 	case r.model.Events() == 0:
-		out.Warn(fault.Convergence, "there is no estimate: negative weights cancel the risk set of every event")
-	case e.Is(method.SearchedForRoots): // analysis.Roots warns, with advice that depends on the other methods
+		out.Warnf(fault.Convergence, "all_events_skipped",
+			"there is no estimate: negative weights cancel the risk set of every event")
+	case e.Is(method.SearchedForRoots): // package analysis warns, with advice that depends on the other methods
 	case !e.Usable:
-		out.Warn(fault.Convergence, "there is no estimate: no root of the estimating equation was found within %d iterations",
-			r.MaxIterations)
+		out.Warnf(fault.Convergence, "no_root_within_iterations",
+			"there is no estimate: no root of the estimating equation was found within %d iterations", r.MaxIterations)
 	case r.MaxIterations > 1:
-		out.Warn(fault.Convergence, "Ran out of iterations and did not converge")
+		out.Warnf(fault.Convergence, "out_of_iterations", "Ran out of iterations and did not converge")
 	}
 	if len(r.merged) > 0 {
-		out.Warnf(fault.InfiniteCoefficient, "rare_level_merged", "a level with under ten events left the equation without a root, so "+
-			"%v was left out of the hazard model and has no coefficient. That merges the rare level with another, in predictions too. "+
-			"To choose which, merge the levels yourself", linalg.Pick(e.Terms, r.merged))
+		out.Warnf(fault.InfiniteCoefficient, "rare_level_merged",
+			"a level with under ten events left the equation without a root, so %v was left out of the hazard model and has "+
+				"no coefficient. That merges the rare level with another, in predictions too. To choose which, merge the "+
+				"levels yourself", linalg.Pick(e.Terms, r.merged))
 	}
 	if len(e.Infinite) > 0 && r.MaxIterations > 1 {
-		out.Warn(fault.InfiniteCoefficient, "Loglik converged before variable %s; coefficient may be infinite",
-			linalg.Pick(e.Terms, e.Infinite))
+		out.Warnf(fault.InfiniteCoefficient, "coefficient_infinite",
+			"Loglik converged before variable %v; coefficient may be infinite", linalg.Pick(e.Terms, e.Infinite))
 	}
 }
 
-// instrumented pairs each term with an equation: the next instrument's if it is
-// endogenous and the model has instruments, and otherwise its own.
+// instrumented returns, for each term, the column whose estimating equation determines its coefficient. The endogenous
+// terms take the instruments in order, for as long as there are any. Every other term takes its own column.
 func (r *coxRegression) instrumented() []int {
 	equations, next := linalg.Range(0, r.size), r.size
 	for j, term := range r.columns[:r.size] {
@@ -186,7 +214,8 @@ func (r *coxRegression) instrumented() []int {
 	return equations
 }
 
-// profile follows the treatment's equation along its coefficient, in a model with these columns.
+// profile returns the treatment's equation as a function of its coefficient, with the other coefficients solving their
+// own equations. The model must have the regression's columns.
 func (r *coxRegression) profile(model *cox.Model) *cox.Profile {
 	column, equations := r.columns.First(sample.Treatment), r.instrumented()
 	nuisance := slices.Delete(linalg.Range(0, r.size), column, column+1)
@@ -196,18 +225,23 @@ func (r *coxRegression) profile(model *cox.Model) *cox.Profile {
 	}
 }
 
-func (r *coxRegression) along(t *work.Task, objective func(cox.ProfilePoint) float64) func(float64) (float64, float64) {
+// profileWith returns a function of the treatment's standardised coefficient, for method.Equation.Profile. It gives the
+// profiled equation and the objective there, or NaN for both if the other equations have no solution. It works on a new
+// model, so it does not disturb the fitted one.
+func (r *coxRegression) profileWith(t *work.Task, objective func(cox.ProfilePoint) float64) func(float64) (float64, float64) {
 	profile := r.profile(cox.New(t, r.model.Problem))
 	return func(b float64) (float64, float64) {
-		if stop := profile.At(t, b); stop.Converged {
-			return stop.Value, objective(stop)
+		if point := profile.At(t, b); point.Converged {
+			return point.Value, objective(point)
 		}
 		return math.NaN(), math.NaN()
 	}
 }
 
-// treatmentAlone returns its coefficient and, if wanted, a chain whose one equation has its influence.
-// The first stages must enter through the weights alone.
+// treatmentAlone returns the treatment's coefficient on the caller's scale, or NaN and nil if it has no estimate. If
+// differentiate is set, it also returns a Chain with one equation, whose influence is the coefficient's. That is
+// cheaper than the influence on every coefficient, but is right only if the first stages enter through the weights
+// alone.
 func (r *coxRegression) treatmentAlone(t *work.Task, differentiate bool) (float64, *inference.Chain) {
 	j := r.columns.First(sample.Treatment)
 	if !r.converged() || !slices.Contains(r.free, j) {
@@ -217,12 +251,14 @@ func (r *coxRegression) treatmentAlone(t *work.Task, differentiate bool) (float6
 		return r.coef[j] * r.columns[j].Factor, nil
 	}
 	r.prepare(t)
-	combination, chain := linalg.New(1, len(r.columns)), r.Chain
+	combination := linalg.New(1, len(r.columns))
 	for f, value := range r.treatmentBread() {
 		combination.Data[r.equations[f]] = value * r.columns[j].Factor
 	}
 	model := r.model.Combined(t, combination)
-	if chain.Model = model; chain.Censoring != nil {
+	chain := r.Chain
+	chain.Model = model
+	if chain.Censoring != nil {
 		chain.Censoring = model.AddByCensoring
 	}
 	return r.coef[j] * r.columns[j].Factor, &chain

@@ -25,6 +25,8 @@ var twelve = sampletest.Columns{
 	"time":       {1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1},
 }
 
+// fitTo fits the named method of a fitter to some columns, and passes the estimate to check. The options are the
+// defaults with Breslow's ties, a small margin and a tight tolerance, as altered by change.
 func fitTo(
 	t *testing.T, columns sampletest.Columns, fitter, name string, change func(*method.Options),
 	check func(*work.Task, *method.Estimate),
@@ -45,6 +47,7 @@ func fitTo(
 	})
 }
 
+// asIs is the change for fitTo that alters no option.
 func asIs(*method.Options) {}
 
 func TestEstimatesDerivedByHand(t *testing.T) {

@@ -14,14 +14,17 @@ import (
 	"ivsurv/core/work"
 )
 
-// reducedForm is the instruments' coefficients ρ in the hazard model, then their
-// coefficients π in the linear first stage, with the influence on all.
+// reducedForm holds the effects of k instruments on the hazard and on the treatment. If they act only through the
+// treatment, whose effect is b, then ρ = b π. Here ρ is their coefficients in a hazard model on the instruments and
+// covariates, and π is their coefficients in the linear first stage.
 type reducedForm struct {
-	slopes    []float64
-	influence [][]float64
-	hazard    lastStage // the hazard model on the instruments and covariates
+	slopes    []float64   // ρ and then π, standardised
+	influence [][]float64 // each row's influence on each of those 2k slopes
+	hazard    lastStage   // the hazard model on the instruments and covariates
 }
 
+// reducedForm fits the two regressions of the reduced form. It returns an error if the hazard model does not converge,
+// or if an instrument is aliased in it.
 func (m twoStage) reducedForm(t *work.Task, s *sample.Sample, from method.Start) (reducedForm, error) {
 	k := len(s.Instruments)
 	hazard, err := m.solve(t, newStages(s, method.Start{}), slices.Concat(s.Instruments, s.Covariates()))
@@ -30,7 +33,8 @@ func (m twoStage) reducedForm(t *work.Task, s *sample.Sample, from method.Start)
 	}
 	reduced := hazard.complete()
 	if !reduced.Converged || len(reduced.Free) < k || reduced.Free[k-1] != k-1 {
-		return reducedForm{}, fault.New(fault.Convergence, "the hazard model on %s and the covariates has no estimate", s.Instruments)
+		return reducedForm{}, fault.Errorf(fault.Convergence, "reduced_form_failed",
+			"the hazard model on %v and the covariates has no estimate", s.Instruments)
 	}
 	first := newStages(s, from).PredictLinear(t, s.Treatments()[0], firststage.Predictors(s)).Regression
 	terms := firststage.InstrumentTerms(s, first)
@@ -56,30 +60,43 @@ func (form reducedForm) useModelVariance(t *work.Task, joint linalg.Matrix) {
 	}
 }
 
-// fiellerTest tests ρ = b π.
+// fiellerTest returns the Anderson-Rubin test of a two-stage estimator, which is Fieller's test of a ratio. For a value
+// b of the treatment's standardised coefficient, it is the Wald test that ρ − b π is zero, with the covariance V(ρ) − b
+// C(ρ, π) − b C(π, ρ) + b² V(π). That is robust, except that V(ρ) is model-based if modelBased is set.
 func (m twoStage) fiellerTest(t *work.Task, s *sample.Sample, from method.Start, modelBased bool) (inference.Test, error) {
 	form, err := m.reducedForm(t, s, from)
 	if err != nil {
 		return inference.Test{}, err
 	}
-	k, joint := len(s.Instruments), inference.Covariance(t, form.influence, s.Clusters)
+	k := len(s.Instruments)
+	joint := inference.Covariance(t, form.influence, s.Clusters)
 	// An instrument with no events at one value has an infinite ρ, whose robust variance is small all the same.
 	if modelBased || slices.ContainsFunc(form.hazard.estimate.Infinite, func(j int) bool { return j < k }) {
 		form.useModelVariance(t, joint)
 	}
-	rho, pi, variances := form.slopes[:k], form.slopes[k:], joint.Diagonal()
+	rho, pi := form.slopes[:k], form.slopes[k:]
 	statistic := func(b float64) (statistic, spread float64) {
-		gap, covariance := slices.Clone(rho), linalg.New(k, k)
+		gap := slices.Clone(rho)
 		kernel.AddScaled(gap, pi, -b)
+		covariance := linalg.New(k, k)
 		for j := range k {
 			row, upper, lower := covariance.Row(j), joint.Row(j), joint.Row(k+j)
 			kernel.Combine(row, [][]float64{upper, upper[k:], lower, lower[k:]}, []float64{1, -b, -b, b * b})
 		}
-		return linalg.Factorise(t, covariance, nil, 1e-12).Quadratic(gap), 0
+		return linalg.Factorise(t, covariance, nil, singularCovariance).Quadratic(gap), 0
 	}
+	return inference.Test{Statistic: statistic, Degrees: k, Candidates: fiellerCandidates(rho, pi, joint.Diagonal())}, nil
+}
 
-	// Even steps in angle cover the whole line, finely at the scale of the error.
-	const steps = 2000
+// fiellerCandidates returns the increasing values of b at which to try the test. They are centre + scale × tan θ for
+// even steps in θ, so they cover the whole line and are closest around the estimate. The variances are those of ρ and
+// then those of π.
+func fiellerCandidates(rho, pi, variances []float64) []float64 {
+	const (
+		steps    = 2000 // on each side of the centre
+		farthest = 1e12 // this many times the scale stands for infinity
+	)
+	k := len(rho)
 	// Each instrument counts by its precision, so that one whose ρ is wild or infinite does not set the grid.
 	var cross, squares, noise float64
 	for j := range k {
@@ -88,20 +105,22 @@ func (m twoStage) fiellerTest(t *work.Task, s *sample.Sample, from method.Start,
 		noise += variances[k+j] / variances[j]
 	}
 	centre, scale := cross/squares, math.Sqrt(float64(k)/(squares+noise))
-	candidates := []float64{centre - 1e12*scale, centre + 1e12*scale, 0}
+	candidates := []float64{centre - farthest*scale, centre + farthest*scale, 0}
 	for step := 1 - steps; step < steps; step++ {
 		candidates = append(candidates, centre+scale*math.Tan(math.Pi/2*float64(step)/steps))
 	}
 	slices.Sort(candidates)
-	return inference.Test{Statistic: statistic, Degrees: k, Candidates: candidates}, nil
+	return candidates
 }
 
-// direct is (ρ - η) / π, from the reduced form.
+// direct returns the estimate of linear predictor substitution as a function of a direct effect η of the one instrument
+// on the hazard. It is (ρ − η) / π, whose influence is cheap enough to be returned every time.
 func (m twoStage) direct(t *work.Task, s *sample.Sample, from method.Start) (method.UnderDirectEffect, error) {
 	form, err := m.reducedForm(t, s, from)
 	factor := s.Treatments()[0].Factor
 	return func(t *work.Task, eta float64, _ bool) (float64, []float64) {
-		b, influence := (form.slopes[0]-eta/s.Instruments[0].Factor)/form.slopes[1], work.Zeros[float64](t, s.Len())
+		b := (form.slopes[0] - eta/s.Instruments[0].Factor) / form.slopes[1]
+		influence := work.Zeros[float64](t, s.Len())
 		kernel.Combine(influence, form.influence, []float64{factor / form.slopes[1], -b * factor / form.slopes[1]})
 		return b * factor, influence
 	}, err

@@ -15,47 +15,61 @@ import (
 	"ivsurv/core/work"
 )
 
-// kappa estimates the compliers' hazard ratio (Kianian and others, 2021): a Cox model
-// weighted by Abadie's κ, by its projection on the outcome, or by that truncated.
+// kappa estimates the hazard ratio among compliers (Kianian and others, 2021), by a Cox model with Abadie's weight
+//
+//	κ = 1 − D(1−Z)/(1−ψ) − (1−D)Z/ψ,  ψ = P(Z = 1 | X).
+//
+// The weight is negative for a subject whose treatment D differs from the instrument Z. Two variants reduce the noise
+// that this causes: one replaces Z by its projection on the outcome, and the other also clips the result.
 type kappa struct {
 	iteration       method.Iteration
-	projection      *firststage.Projection // nil for none
-	lowest, highest float64
+	projection      *firststage.Projection // nil if Z itself is used
+	lowest, highest float64                // the bounds to which the weights are clipped; infinite if they are not
 }
 
+// plainKappa is the method "kappa", which uses κ as it is.
 func plainKappa(o method.Options) method.Estimator {
 	return kappa{o.Iteration, nil, math.Inf(-1), math.Inf(1)}.estimator()
 }
 
+// projectedKappa is the method "kappa_v", in which P(Z = 1 | T, δ, D, X) takes the place of Z.
 func projectedKappa(o method.Options) method.Estimator {
 	return kappa{o.Iteration, (*firststage.Projection)(&o.Projection), math.Inf(-1), math.Inf(1)}.estimator()
 }
 
+// truncatedKappa is the method "kappa_vtr", which clips the projected weights to the option Truncate.
 func truncatedKappa(o method.Options) method.Estimator {
 	return kappa{o.Iteration, (*firststage.Projection)(&o.Projection), o.Truncate[0], o.Truncate[1]}.estimator()
 }
 
+// estimator returns the declarations that the three variants share.
 func (k kappa) estimator() method.Estimator {
 	return method.Estimator{
-		Population: method.Compliers, Estimand: " among compliers, who take the treatment if and only if the instrument encourages it.",
+		Population: method.Compliers,
+		Estimand:   " among compliers, who take the treatment if and only if the instrument encourages it.",
 		Needs: method.Needs{
 			Instrument: true, BinaryTreatment: true, BinaryInstrument: true, Encouragement: true,
 			Instead: fault.Option("method", "marginal", "2sps"),
 		},
 		Takes:   []string{"propensity", "censoring"},
 		Assumes: method.ManyComplierEvents | method.CommonCensoring | method.LargeStrata,
-		Check:   k.check, Fit: k.fit,
+		Check:   k.check,
+		Fit:     k.fit,
 	}
 }
 
+// check warns of two forms of data on which the weights are biased. It refuses censoring groups that cannot be
+// weighted, and a projection with too many terms.
 func (k kappa) check(t *work.Task, s *sample.Sample, out result.Writer) error {
 	if k.projection != nil && s.FirstRows != nil {
-		out.Warn(fault.Bias, "with several rows for a subject of `%s`, a projected weight can be biased; method = \"kappa\" is not",
-			s.Name("id"))
+		out.Warnf(fault.Bias, "projection_with_several_rows",
+			"with several rows for a subject of %v, a projected weight can be biased; %v is not",
+			fault.Named(s.Name("id")), fault.Option("method", "kappa"))
 	}
 	if s.Propensity == nil && s.Delayed(t, true) && !firststage.AdjustsForEntry(t, s) {
-		out.Warn(fault.Bias, "entry (`%s`) is delayed, and the propensity is estimated among those who entered. "+
-			"That is biased if treatment affects entry; give `propensity` if it is known", s.Name("entry"))
+		out.Warnf(fault.Bias, "propensity_among_entrants",
+			"entry (%v) is delayed, and the propensity is estimated among those who entered. That is biased if treatment "+
+				"affects entry; give %v if it is known", fault.Named(s.Name("entry")), fault.Named("propensity"))
 	}
 	if k.projection == nil {
 		return checkCensoringGroups(s)
@@ -63,11 +77,12 @@ func (k kappa) check(t *work.Task, s *sample.Sample, out result.Writer) error {
 	return cmp.Or(checkCensoringGroups(s), k.projection.CheckSize(s))
 }
 
+// fit estimates the propensity and any projection, and then fits the Cox model with the weights that they give.
 func (k kappa) fit(t *work.Task, s *sample.Sample, from method.Start) (*method.Estimate, error) {
 	stages := newStages(s, from)
 	stages.equaliseCensoring = true
 	c := stages.Compliance(t)
-	p := projected{Compliance: c, z: c.Encouraged}
+	p := kappaInputs{Compliance: c, z: c.Encouraged}
 	if k.projection != nil {
 		p.z, p.cells = k.projection.Fit(t, &stages.Stages, c)
 	}
@@ -90,21 +105,31 @@ func (k kappa) fit(t *work.Task, s *sample.Sample, from method.Start) (*method.E
 	return e.Offer(r.prepare, routines), nil
 }
 
-// projected is the instrument, or its projection and the regressions that made that.
-type projected struct {
+// kappaInputs holds the first stages from which κ is computed.
+type kappaInputs struct {
 	*method.Compliance
-	z     []float64
-	cells []*glm.Model
+	z     []float64    // by subject, the instrument or its projection
+	cells []*glm.Model // the projection's regressions; nil if there are none
 }
 
-// weigh gives the stages the weights κ = u - (1 - u) L o. Here u is the chance that z is D, o the odds of that by the
-// propensity, and L a likelihood ratio, which is 1 if the ratios are nil. It returns κ's derivative in L.
-func (k kappa) weigh(t *work.Task, s *stages, p projected, ratios []float64) func(i int) float64 {
-	parts := func(i int) (agrees, odds, against, ratio float64) {
-		if ratio, against = 1, method.ChanceOf(1-p.Treated[i], p.Propensity[i]); ratios != nil {
+// weigh computes each subject's weight, clips it, gives it to the stages, and links it to the regressions of the
+// propensity and the projection. It writes Abadie's weight as
+//
+//	κ = u − (1 − u) L o,
+//
+// where u is the probability that Z = D according to p.z, and o is the odds that Z = D according to the propensity.
+// L is the subject's element of ratios, a likelihood ratio that allows for a direct effect of the instrument (see
+// kappa.direct); nil means 1. The result is a function that gives subject i's derivative of κ in L.
+func (k kappa) weigh(t *work.Task, s *stages, p kappaInputs, ratios []float64) func(i int) float64 {
+	// parts returns subject i's u and o, the probability that Z ≠ D according to the propensity, and L.
+	parts := func(i int) (u, odds, against, ratio float64) {
+		ratio = 1
+		if ratios != nil {
 			ratio = ratios[i]
 		}
-		return method.ChanceOf(p.Treated[i], p.z[i]), method.ChanceOf(p.Treated[i], p.Propensity[i]) / against, against, ratio
+		against = method.ChanceOf(1-p.Treated[i], p.Propensity[i])
+		odds = method.ChanceOf(p.Treated[i], p.Propensity[i]) / against
+		return method.ChanceOf(p.Treated[i], p.z[i]), odds, against, ratio
 	}
 	weights := work.Alloc[float64](t, len(p.z))
 	t.Blocks(len(weights), func(_ *work.Task, lo, hi int) {
@@ -114,6 +139,7 @@ func (k kappa) weigh(t *work.Task, s *stages, p projected, ratios []float64) fun
 		}
 	})
 	kernel.Clamp(weights, k.lowest, k.highest)
+	// A weight that was clipped does not move with the first stages, so each derivative has this factor of 0 or 1.
 	unclipped := func(i int) float64 { return kernel.Inside(weights[i], k.lowest, k.highest) }
 	s.Link(p.Regression, inference.Factor, func(i int) float64 {
 		u, _, against, ratio := parts(i)

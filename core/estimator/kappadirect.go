@@ -13,33 +13,50 @@ import (
 	"ivsurv/core/work"
 )
 
-// noncompliers is a Cox model in the cell whose treatment is not what its arm was offered.
+// largestLogRatio caps the logarithm of a likelihood ratio or a relative risk, so that its exponential stays finite.
+const largestLogRatio = 100
+
+// noncompliers is a Cox model on the covariates for the subjects with one treatment D who are in the arm Z ≠ D. Those
+// with D = 1 are known to be always-takers, and those with D = 0 never-takers.
 type noncompliers struct {
 	*coxRegression
-	onCoefficients [][]float64
-	risk           []float64
+	onCoefficients [][]float64 // each row's influence on the model's coefficients
+	risk           []float64   // each row's relative risk, exp(βᵀx)
 }
 
-// direct takes out of each arm the always-takers or never-takers as they would fare there. With Λ their
-// cumulative hazard where they are seen alone, and ρ = exp((2D - 1) η), that multiplies their weight by
-// L = ρ^δ exp{(1 - ρ) Λ}. The Cox model then has the direct effect too, which is subtracted.
-func (k kappa) direct(t *work.Task, s *sample.Sample, p projected, fitted *method.Estimate) (method.UnderDirectEffect, error) {
+// direct returns the estimate as a function of η, a direct effect of the instrument on the log hazard.
+//
+// The negative weights of κ use the noncompliers who are seen in one arm to cancel those who are hidden among the
+// compliers in the other. A direct effect multiplies the hazard of the hidden ones by ρ = exp((2D − 1) η). So, with Λ
+// a noncomplier's cumulative hazard in the arm where it is seen, its weight is multiplied by the likelihood ratio
+//
+//	L = ρ^δ exp{(1 − ρ) Λ}.
+//
+// The compliers' log hazard ratio then includes η, which is subtracted. The estimate fitted, which assumes no direct
+// effect, is where each iteration starts.
+func (k kappa) direct(t *work.Task, s *sample.Sample, p kappaInputs, fitted *method.Estimate) (method.UnderDirectEffect, error) {
 	if s.FirstRows != nil || s.Delayed(t, false) {
-		return nil, fault.New(fault.Unsupported, "a kappa fit can allow for a direct effect only with one row for each subject, "+
-			"followed from time 0; otherwise use method = \"marginal\"")
+		return nil, fault.Errorf(fault.Unsupported, "direct_effect_needs_time_zero",
+			"a kappa fit can allow for a direct effect only with one row for each subject, followed from time 0; "+
+				"otherwise use %v", fault.Option("method", "marginal"))
 	}
-	hazards, cells := work.Alloc[float64](t, s.Len()), [2]noncompliers{}
+	hazards := work.Alloc[float64](t, s.Len()) // each row's Λ
+	var cells [2]noncompliers                  // by treatment
 	for d := range cells {
-		if cells[d] = fitNoncompliers(t, k.iteration, s, p.Compliance, float64(d), hazards); !cells[d].solution.Converged {
-			return nil, fault.New(fault.Convergence, "the Cox model for those who did not follow %s did not converge", s.Instruments)
+		cells[d] = fitNoncompliers(t, k.iteration, s, p.Compliance, float64(d), hazards)
+		if !cells[d].solution.Converged {
+			return nil, fault.Errorf(fault.Convergence, "noncomplier_model_failed",
+				"the Cox model for the noncompliers, whose treatment differs from %v, did not converge", s.Instruments)
 		}
 	}
 	return func(t *work.Task, eta float64, differentiate bool) (float64, []float64) {
-		stages, rho := newStages(s, method.Start{Similar: fitted}), [2]float64{math.Exp(-eta), math.Exp(eta)}
+		rho := [2]float64{math.Exp(-eta), math.Exp(eta)} // by treatment
+		stages := newStages(s, method.Start{Similar: fitted})
 		stages.equaliseCensoring = true
 		ratios := work.Alloc[float64](t, s.Len())
 		for i, d := range p.Treated {
-			ratios[i] = min((2*d-1)*eta*kernel.Indicator(s.Rows.Status[i] == riskset.Event)+(1-rho[int(d)])*hazards[i], 100)
+			event := kernel.Indicator(s.Rows.Status[i] == riskset.Event)
+			ratios[i] = min((2*d-1)*eta*event+(1-rho[int(d)])*hazards[i], largestLogRatio)
 		}
 		kernel.Exp(ratios, ratios)
 		byRatio := k.weigh(t, stages, p, ratios)
@@ -47,8 +64,11 @@ func (k kappa) direct(t *work.Task, s *sample.Sample, p projected, fitted *metho
 		if chain == nil {
 			return b - eta, nil
 		}
+		influence := chain.Influence(t, chain.Equations([]int{0}))[0]
+		// The influence through the noncompliers' models remains. A chain with no Factor and no links gives the
+		// coefficient's derivative in each row's κ, and κ depends on Λ through L.
 		known := inference.Chain{Model: chain.Model, Weights: s.Weights}
-		influence, byWeight := chain.Influence(t, chain.Equations([]int{0}))[0], known.Influence(t, known.Equations([]int{0}))[0]
+		byWeight := known.Influence(t, known.Equations([]int{0}))[0]
 		for d, cell := range cells {
 			byHazard := work.Alloc[float64](t, s.Len())
 			for i := range byHazard {
@@ -60,9 +80,13 @@ func (k kappa) direct(t *work.Task, s *sample.Sample, p projected, fitted *metho
 	}, nil
 }
 
-// fitNoncompliers sets the hazard, up to its own time, of every row with that treatment.
-func fitNoncompliers(t *work.Task, o method.Iteration, s *sample.Sample, c *method.Compliance, d float64, hazards []float64) noncompliers {
-	stages, inCell := newStages(s, method.Start{}), work.Alloc[float64](t, s.Len())
+// fitNoncompliers fits the model for the noncompliers who have the treatment d, with Breslow's rule for ties. For every
+// row with that treatment, in either arm, it sets hazards to the model's cumulative hazard at the row's own time.
+func fitNoncompliers(
+	t *work.Task, o method.Iteration, s *sample.Sample, c *method.Compliance, d float64, hazards []float64,
+) noncompliers {
+	stages := newStages(s, method.Start{})
+	inCell := work.Alloc[float64](t, s.Len())
 	for i := range inCell {
 		inCell[i] = kernel.Indicator(c.Treated[i] == d && c.Encouraged[i] != d)
 	}
@@ -72,7 +96,7 @@ func fitNoncompliers(t *work.Task, o method.Iteration, s *sample.Sample, c *meth
 	cell.prepare(t)
 	cell.onCoefficients = cell.influence(t)
 	copy(cell.risk, cell.model.Predictor())
-	kernel.Clamp(cell.risk, math.Inf(-1), 100)
+	kernel.Clamp(cell.risk, math.Inf(-1), largestLogRatio)
 	kernel.Exp(cell.risk, cell.risk)
 	b := cell.model.Baseline()
 	cumulative := b.Cumulate(t, b.Increments[0])
@@ -84,7 +108,8 @@ func fitNoncompliers(t *work.Task, o method.Iteration, s *sample.Sample, c *meth
 	return cell
 }
 
-// addInfluence takes a statistic's derivative in each row's hazard.
+// addInfluence adds to dst each row's influence on a statistic through this model. The statistic has the derivative
+// byHazard[i] in row i's cumulative hazard, hazards[i].
 func (c noncompliers) addInfluence(t *work.Task, dst, byHazard, hazards []float64) {
 	defer t.Release(t.Mark())
 	b := c.model.Baseline()

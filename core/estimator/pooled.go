@@ -13,9 +13,10 @@ import (
 	"ivsurv/core/work"
 )
 
-// pool solves the marginal equation with each instrument in turn, and averages the
-// estimates with weights 1 / s, s being the model-based standard error of the
-// treatment's coefficient.
+// pool solves the marginal equation with each instrument in turn, and averages the estimates. The weight of each,
+// called its precision here, is 1 over the model-based standard error of the treatment's coefficient. If any instrument
+// gives no estimate, there is no pooled one. If any gives several roots, the estimate lists those of the last that
+// does.
 func pool(t *work.Task, s *stages, o method.Iteration, terms sample.Variables) lastStage {
 	var parts []*coxRegression
 	var estimates []*method.Estimate
@@ -28,26 +29,32 @@ func pool(t *work.Task, s *stages, o method.Iteration, terms sample.Variables) l
 		}
 		e, part := own.solveInstrumented(t, o, terms, s.Instruments[k:k+1])
 		if !e.Converged || !slices.Contains(e.Free, e.Treatment()) {
-			e.Converged, e.Usable, e.Roots = false, false, nil
+			e.Converged, e.Usable = false, false
+			e.Roots = nil
 			return lastStage{part.regression, e, part.prepare, part.routines(method.Everyone)}
 		}
-		if part.prepare(t); len(e.Roots) > 1 {
+		part.prepare(t)
+		if len(e.Roots) > 1 {
 			roots = e.Roots
 		}
 		a := part.treatmentBread()
 		precisions = append(precisions, 1/math.Sqrt(kernel.Dot(a, part.EventCovariance(t, part.equations).Apply(a))))
-		parts, estimates = append(parts, part), append(estimates, e)
+		parts = append(parts, part)
+		estimates = append(estimates, e)
 	}
+	// This model is never solved. It holds the pooled coefficients, and gives the baseline hazard at them.
 	r := s.newCox(t, o, terms, len(terms))
-	r.coef, r.free = make([]float64, r.size), parts[0].free
+	r.coef = make([]float64, r.size)
+	r.free = parts[0].free
 	for k, part := range parts {
 		kernel.AddScaled(r.coef, part.coef, precisions[k]/kernel.Sum(precisions))
 	}
 	e := r.estimate(t, s)
 	e.Converged, e.Usable = true, true
 	e.Properties |= method.SearchedForRoots
-	e.Roots, e.Stages.Parts = roots, estimates
-	// The pooled estimate solves no one equation, so it has no Processes and no Profile.
+	e.Roots = roots
+	e.Stages.Parts = estimates
+	// The pooled estimate is not the root of any single equation, so it has no Processes and no Profile.
 	routines := method.Routines{
 		Influence: func(t *work.Task) [][]float64 { return pooledInfluence(t, r.regression, parts, precisions) },
 		Hazard:    r.hazard(method.Everyone),
@@ -55,13 +62,18 @@ func pool(t *work.Task, s *stages, o method.Iteration, terms sample.Variables) l
 	return lastStage{r.regression, e, r.prepare, routines}
 }
 
-// pooledInfluence counts that the pooling weights are estimates too, which
-// matters when the instruments disagree.
+// pooledInfluence returns each row's influence on the pooled coefficients β of r. Let part k have the coefficients βₖ,
+// the variance Vₖ, the precision pₖ = 1 / √Vₖ and the share aₖ = pₖ / Σ p. Then
+//
+//	dβ = Σ aₖ { dβₖ − pₖ² (βₖ − β) dVₖ / 2 }.
+//
+// The second term allows for the estimation of the precisions, which matters when the instruments disagree.
 func pooledInfluence(t *work.Task, r *regression, parts []*coxRegression, precisions []float64) [][]float64 {
 	pooled := t.ZeroColumns(len(r.free), len(r.Weights))
 	for k, part := range parts {
 		mark := t.Mark()
-		share, influence := precisions[k]/kernel.Sum(precisions), part.influence(t)
+		share := precisions[k] / kernel.Sum(precisions)
+		influence := part.influence(t)
 		onVariance := part.influenceOnVariance(t, influence)
 		for f, j := range r.free {
 			kernel.AddScaled(pooled[f], influence[f], share)
@@ -72,6 +84,9 @@ func pooledInfluence(t *work.Task, r *regression, parts []*coxRegression, precis
 	return pooled
 }
 
+// influenceOnVariance returns each row's influence on the model-based variance of the treatment's coefficient, given
+// its influence on the coefficients. That variance is aᵀ B a, where a is the treatment's row of the bread and B is the
+// equations' EventCovariance. Its derivative also needs v, the bread times B a.
 func (r *coxRegression) influenceOnVariance(t *work.Task, onCoefficients [][]float64) []float64 {
 	row := r.treatmentBread()
 	a, v := make([]float64, len(r.columns)), make([]float64, len(r.columns))

@@ -10,10 +10,12 @@ import (
 	"ivsurv/core/work"
 )
 
-// processTimes is how many quantiles of the event times a process is seen at.
+// processTimes is the number of quantiles of the event times at which a process is evaluated.
 const processTimes = 50
 
-// quantilesOf takes increasing times. It counts in whole numbers, where gonum's shares could round to the next event.
+// quantilesOf returns the distinct quantiles of some increasing event times, at 1/processTimes, 2/processTimes and so
+// on up to 1. Each is one of the times. The positions are found in whole numbers, because a share in floating point
+// could round up to the next event.
 func quantilesOf(events []float64) []float64 {
 	times := make([]float64, processTimes)
 	for k := range times {
@@ -22,26 +24,38 @@ func quantilesOf(events []float64) []float64 {
 	return slices.Compact(times)
 }
 
-// processes are the estimating equations, summed up to each time.
+// processes returns some quantiles of the event times, and the score process of each free coefficient at them. A score
+// process is the coefficient's estimating equation summed up to a time, and it stays near zero if the effect is
+// constant in time. Its covariance allows for the estimation of the coefficients and of the first stages.
 func (r *regression) processes(t *work.Task) (times []float64, processes []inference.Process) {
 	defer t.Release(t.Mark())
 	grid := r.Model.Baseline().Grid
-	if times = quantilesOf(riskset.Sorted(t, work.Pick(t, grid.Rows.Time, grid.Events))); r.clusters.Of == nil {
+	times = quantilesOf(riskset.Sorted(t, work.Pick(t, grid.Rows.Time, grid.Events)))
+	if r.clusters.Of == nil {
+		// Independent rows have a quicker method, which returns nil where it does not apply.
 		processes = r.Processes(t, inference.Solved{Columns: r.equations, Free: r.free, Bread: r.bread}, times)
 	}
-	if processes != nil {
-		return times, processes
+	if processes == nil {
+		processes = r.processesByRow(t, grid, times)
 	}
-	// Otherwise each row's influence is formed, for every equation and time.
+	return times, processes
+}
+
+// processesByRow returns the score processes at some times, by forming each row's influence on every equation at
+// every time. The grid is that of the model's baseline.
+func (r *regression) processesByRow(t *work.Task, grid *riskset.Grid, times []float64) (processes []inference.Process) {
 	onCoefficients := r.influence(t)
 	for f, column := range r.equations {
 		t.Progress(f, len(r.equations))
-		mark, score := t.Mark(), r.Model.Score(t, column)
+		mark := t.Mark()
+		score := r.Model.Score(t, column)
+		// Integrand k is the equation's own up to times[k], and zero afterwards.
 		truncated := riskset.Integrands{Count: len(times), Build: func(t *work.Task, k int) riskset.Integrand {
-			window, part := work.Alloc[float64](t, grid.Len()), slices.Clone(score)
+			window := work.Alloc[float64](t, grid.Len())
 			for s, time := range grid.Time {
 				window[s] = kernel.Indicator(time <= times[k])
 			}
+			part := slices.Clone(score)
 			for j, term := range score {
 				part[j].Time = linalg.Product(t, term.Time, window)
 			}
@@ -56,8 +70,9 @@ func (r *regression) processes(t *work.Task) (times []float64, processes []infer
 			},
 		})
 		influence := r.totalInfluence(t, inference.Statistics{Integrands: truncated}, linalg.Matrix{}, onCoefficients)
-		processes = append(processes, inference.Process{Observed: observed, Covariance: inference.Covariance(t, influence, r.clusters)})
+		covariance := inference.Covariance(t, influence, r.clusters)
+		processes = append(processes, inference.Process{Observed: observed, Covariance: covariance})
 		t.Release(mark)
 	}
-	return times, processes
+	return processes
 }

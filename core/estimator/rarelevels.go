@@ -75,18 +75,25 @@ func (s *stages) rareLevels(t *work.Task, columns sample.Variables) (rare []int)
 	return rare
 }
 
-// categoricalTerms lists the columns of each factor, and each two-valued covariate on its own.
+// categoricalTerms returns a list of column positions for each categorical covariate: all the columns of a factor,
+// which share its codes, or the one column of a covariate with two values.
 func categoricalTerms(columns sample.Variables) (terms [][]int) {
 	for j, v := range columns {
-		switch last := len(terms) - 1; {
+		last := len(terms) - 1
+		switch {
 		case v.Role != sample.Covariate || v.Constant() || v.Codes == nil && v.Levels == nil:
-		case v.Codes != nil && last >= 0 && columns[terms[last][0]].Codes != nil && &columns[terms[last][0]].Codes[0] == &v.Codes[0]:
+		case last >= 0 && sameFactor(v, columns[terms[last][0]]):
 			terms[last] = append(terms[last], j)
 		default:
 			terms = append(terms, []int{j})
 		}
 	}
 	return terms
+}
+
+// sameFactor reports whether two columns belong to one factor, and so share the memory of its codes.
+func sameFactor(a, b sample.Variable) bool {
+	return a.Codes != nil && b.Codes != nil && &a.Codes[0] == &b.Codes[0]
 }
 
 // singlesOut reports whether a contrast has one value at a level, and another at all the other levels.

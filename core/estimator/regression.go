@@ -12,28 +12,35 @@ import (
 	"ivsurv/core/work"
 )
 
-// regression is a risk-set regression as an estimator's last stage. It gives an
-// Estimate its influence, predictions and tests, whichever the hazard model.
+// regression is what a Cox model and an additive model have in common as an estimator's last stage. It gives an
+// Estimate its influence, predictions and tests. A row's influence on a statistic θ is w ∂θ/∂w, for its case weight w.
 type regression struct {
+	// Chain holds the hazard model and its links to the first stages. Its Weights are the case weights.
 	inference.Chain
 	clusters riskset.Groups
 	// The first size columns have coefficients; the rest are instruments, or have time-varying effects.
 	columns sample.Variables
 	size    int
-	weights []float64 // the case weights times the factor
+	weights []float64 // by row, the hazard model's weights W: the case weights times the estimator's Factor
 
 	timeAtRisk []float64 // by row, in an additive model; nil in a Cox model
 
-	coef []float64
-	// free is the coefficients that are not aliased, equations the column whose
-	// equation each answers, and bread their derivative in those equations.
-	free, equations []int
-	bread           linalg.Matrix
+	// The remaining fields are set when the model is solved.
+	coef      []float64 // the standardised coefficients
+	free      []int     // the positions of the coefficients that are not aliased
+	equations []int     // for each free coefficient, the column whose estimating equation determines it
+	// bread is the outer matrix of the sandwich variance: the derivatives of the free coefficients, in its rows, with
+	// respect to those equations, in its columns.
+	bread linalg.Matrix
 }
 
+// newRegression returns an unsolved regression that has the weights and links which the stages have made so far. The
+// first size columns have coefficients.
 func (s *stages) newRegression(t *work.Task, columns sample.Variables, size int) *regression {
 	return &regression{
-		Chain:    inference.Chain{Weights: s.Weights, Factor: s.Factor, Links: s.Links, Subjects: s.Subjects, FirstRows: s.FirstRows},
+		Chain: inference.Chain{
+			Weights: s.Weights, Factor: s.Factor, Links: s.Links, Subjects: s.Subjects, FirstRows: s.FirstRows,
+		},
 		clusters: s.Clusters, columns: columns, size: size, weights: linalg.Product(t, s.Weights, s.Factor),
 	}
 }
@@ -46,7 +53,7 @@ func (r *regression) estimate(s *stages, converged bool) *method.Estimate {
 	}
 }
 
-// routines returns those that every regression has. Its predictions are for the given population.
+// routines returns the routines that every regression offers. Its predictions are for the given population.
 func (r *regression) routines(population method.Population) method.Routines {
 	return method.Routines{Influence: r.influence, Covariance: r.covariance, Processes: r.processes, Hazard: r.hazard(population)}
 }
@@ -72,27 +79,32 @@ func (r *regression) modelBasedCovariance(t *work.Task, information, robust lina
 	return model
 }
 
+// influence returns each row's influence on each free coefficient, through every stage. It is the bread times the row's
+// influence on the estimating equations.
 func (r *regression) influence(t *work.Task) [][]float64 {
 	influence := r.Influence(t, r.Equations(r.equations))
 	linalg.Transform(t, influence, r.bread)
 	return influence
 }
 
+// covariance returns the free coefficients' cluster-robust sandwich covariance, through every stage.
 func (r *regression) covariance(t *work.Task) linalg.Matrix {
 	return r.bread.Sandwich(t, r.Covariance(t, r.equations, r.clusters))
 }
 
-// eventSandwich is the variance if the model holds and nothing was estimated before it.
+// eventSandwich returns the free coefficients' covariance if the hazard model holds and nothing was estimated before
+// it. The middle of the sandwich is Σ W (x − x̄)(x − x̄)ᵀ over the events, where x holds the equations' columns.
 func (r *regression) eventSandwich(t *work.Task) linalg.Matrix {
 	return r.bread.Sandwich(t, r.EventCovariance(t, r.equations))
 }
 
-// treatmentBread is the treatment's row of the bread.
+// treatmentBread returns the first treatment's row of the bread. That treatment must not be aliased.
 func (r *regression) treatmentBread() []float64 {
 	return r.bread.Row(slices.Index(r.free, r.columns.First(sample.Treatment)))
 }
 
-// hazard takes the compliers to be the sample under the regression's own weights.
+// hazard returns the fitted model in the form that predictions use. Averages over the compliers are taken with the
+// regression's own weights, w κ, and those over any other population with the case weights w.
 func (r *regression) hazard(population method.Population) *method.Hazard {
 	h := &method.Hazard{
 		Columns: slices.Concat(r.columns[:r.size], r.columns[r.size:].Varying()), Coef: r.coef[:min(r.size, len(r.coef))],
@@ -108,12 +120,13 @@ func (r *regression) hazard(population method.Population) *method.Hazard {
 				kernel.AddScaled(dst[j], derivative, 1)
 			}
 		}
+		// The compliers' weights depend on the first stages, so a derivative in them must go through the Chain.
+		// Any other population has the case weights, whose influence is added directly, below.
 		if population == method.Compliers {
 			statistics.ByWeight, f.ByWeight = f.ByWeight, nil
 		}
 		influence := r.totalInfluence(t, statistics, f.ByCoefficient, onCoefficients)
-		t.EachColumn(len(f.ByWeight), len(r.Weights), func(_ *work.Task,
-			j int) {
+		t.EachColumn(len(f.ByWeight), len(r.Weights), func(_ *work.Task, j int) {
 			kernel.MulAdd(influence[j], f.ByWeight[j], r.Weights)
 		})
 		return influence
@@ -121,7 +134,9 @@ func (r *regression) hazard(population method.Population) *method.Hazard {
 	return h
 }
 
-// cumulative returns the integrands of Σ masses × the cumulative baseline.
+// cumulative returns an integrand (see inference.Model) for each statistic j = Σₐ Σₛ masses[j][a][s] Λₐ(s). Here Λ₀ is
+// the cumulative baseline hazard, any further Λₐ is a cumulative time-varying coefficient, and s runs over the
+// baseline's times. It overwrites the masses.
 func (r *regression) cumulative(t *work.Task, masses [][][]float64) riskset.Integrands {
 	baseline := r.Model.Baseline()
 	t.EachColumn(len(masses), baseline.Len(), func(t *work.Task, j int) {
@@ -134,12 +149,15 @@ func (r *regression) cumulative(t *work.Task, masses [][][]float64) riskset.Inte
 	}}
 }
 
-// totalInfluence adds to some statistics' influence the part that passes through
-// the coefficients. Their direct derivatives in those, if any, are given.
+// totalInfluence returns each row's influence on some statistics, including the part that passes through the
+// coefficients, on which the rows have the influence onCoefficients. The statistics depend on the coefficients through
+// their integrands. If they also do so directly, direct has a row of those derivatives for each statistic; otherwise it
+// is the zero value.
 func (r *regression) totalInfluence(
 	t *work.Task, s inference.Statistics, direct linalg.Matrix, onCoefficients [][]float64,
 ) [][]float64 {
-	influence, x := r.Influence(t, s), linalg.Pick(r.columns, r.free).Columns()
+	influence := r.Influence(t, s)
+	x := linalg.Pick(r.columns, r.free).Columns()
 	slopes := linalg.Matrix{Rows: s.Count, Cols: len(x)}
 	slopes.Data = r.Model.Integrate(t, s.Integrands, riskset.Compensator, riskset.Visitor{
 		Sums: s.Count * len(x),

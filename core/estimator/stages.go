@@ -20,7 +20,7 @@ func newStages(s *sample.Sample, start method.Start) *stages {
 	return &stages{Stages: *firststage.New(s, start)}
 }
 
-// properties returns those that an estimate owes to its first stages.
+// properties returns the properties that an estimate owes to its first stages.
 func (s *stages) properties() (p method.Property) {
 	if s.Factor != nil {
 		p |= method.Reweighted
@@ -37,9 +37,9 @@ func (s *stages) properties() (p method.Property) {
 // checkCensoringGroups refuses censoring groups for data whose censoring cannot be equalised by weights.
 func checkCensoringGroups(s *sample.Sample) error {
 	if s.CensoringStrata.Of != nil && (s.Input.Has("entry") || s.FirstRows != nil) {
-		return fault.Errorf(fault.Unsupported, "censoring_weights_need_time_zero", "censoring weights need one row for each subject, "+
-			"followed from time 0: with entry times, those would need weights too. Use %v without `censoring`",
-			fault.Option("method", "marginal"))
+		return fault.Errorf(fault.Unsupported, "censoring_weights_need_time_zero",
+			"censoring weights need one row for each subject, followed from time 0: with entry times, those would need "+
+				"weights too. Use %v without %v", fault.Option("method", "marginal"), fault.Named("censoring"))
 	}
 	return nil
 }

@@ -2,24 +2,31 @@ package estimator
 
 import (
 	"ivsurv/core/fault"
+	"ivsurv/core/method"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
 )
 
-// checkStructural refuses what no G-estimator takes.
+// checkStructural returns an error for data that no G-estimator takes. Each needs one instrument that is fixed within
+// a subject, no time-varying effects, and follow-up from time 0 without a gap. The label names the estimator.
 func checkStructural(t *work.Task, s *sample.Sample, label fault.Phrase) error {
-	z := s.Instruments[0]
-	switch varying := s.Terms.Varying(); {
+	z, varying := s.Instruments[0], s.Terms.Varying()
+	switch {
 	case len(s.Instruments) > 1:
-		return fault.New(fault.Unsupported, "%s takes one instrument, not %s; combine them into a score", label, s.Instruments)
+		return fault.Errorf(fault.Unsupported, "several_instruments",
+			"%v takes one instrument, not %v; combine them into a score", label, s.Instruments)
 	case len(varying) > 0:
-		return fault.New(fault.Unsupported, "%s lets the treatment's effect vary and models no other, so write %s without tv()", label, varying)
+		asConstant := fault.Advice("without_tv", "Give "+varying.String()+` a role that does not begin with "varying_"`,
+			varying.Names()...)
+		return fault.Errorf(fault.Unsupported, "varying_effect_unsupported",
+			"%v takes no term with a time-varying effect: it lets the treatment's effect vary by itself, and models no other. %v",
+			label, asConstant)
 	case s.Propensity != nil && !z.Binary():
-		return fault.New(fault.Argument, "a known `propensity` needs a binary instrument, and %s is not", z)
+		return fault.Errorf(fault.Argument, "propensity_needs_binary_instrument",
+			"a known %v needs a binary instrument, and %v is not binary", fault.Named("propensity"), z)
 	}
-	if row := sample.ChangesWithinSubject(s, z.Values); row >= 0 {
-		return fault.New(fault.Data, "the instrument %s changes within a subject of `%s`, in row %v; it must be constant",
-			z, s.Name("id"), fault.Row(row))
+	if err := method.CheckFixedWithinSubject(s, z); err != nil {
+		return err
 	}
 	return s.CheckUnbroken(t, label)
 }
@@ -29,6 +36,8 @@ func subjectInfluence(s *sample.Sample, bySubject func(t *work.Task) []float64) 
 	return func(t *work.Task) [][]float64 { return [][]float64{atFirstRows(t, s, bySubject(t))} }
 }
 
+// atFirstRows turns a value for each subject into a column by row, with each value in its subject's first row and zeros
+// elsewhere. If every row is a subject, it returns bySubject itself.
 func atFirstRows(t *work.Task, s *sample.Sample, bySubject []float64) []float64 {
 	if s.FirstRows == nil {
 		return bySubject

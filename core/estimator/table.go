@@ -1,4 +1,3 @@
-// Package estimator holds the estimators, a file for each, the stages that they share, and the table that lists them.
 package estimator
 
 import (
@@ -9,58 +8,76 @@ import (
 	"ivsurv/core/sample"
 )
 
+// These are the roles of the columns that several fitters take: those with an instrument, those that end in a Cox
+// model, and those that end in an additive model.
 var (
 	instrumentRoles = []string{"treatment", "interaction", "instrument", "interaction_instrument", "solution"}
 	coxRoles        = []string{"offset", "new_offset"}
 	additiveRoles   = []string{"varying_covariate", "censoring_strata", "censoring_covariate"}
 )
 
-// Table lists every estimator.
+// Table lists every fitter with its estimators. A fitter's first method is its default.
 var Table = []method.Fitter{
 	{
-		Rules: sample.Rules{Fitter: "wcoxph", Roles: append([]string{"new_entry", "covariance", "transform"}, coxRoles...),
-			SignedWeights: true},
-		Effect: "hazard ratio", Methods: []method.Method{{Name: "", New: plainCox}},
+		Rules: sample.Rules{
+			Fitter: "wcoxph", Roles: append([]string{"new_entry", "covariance", "transform"}, coxRoles...), SignedWeights: true,
+		},
+		Effect:  "hazard ratio",
+		Methods: []method.Method{{New: plainCox}},
 	},
 	{
-		Rules:  sample.Rules{Fitter: "addhaz", Roles: additiveRoles, FromZero: true},
-		Effect: "hazard difference", Methods: []method.Method{{Name: "", New: plainAdditive}},
+		Rules:   sample.Rules{Fitter: "addhaz", Roles: additiveRoles, FromZero: true},
+		Effect:  "hazard difference",
+		Methods: []method.Method{{New: plainAdditive}},
 	},
 	{
 		Rules: sample.Rules{
-			Fitter: "ivcox", Roles: slices.Concat(instrumentRoles, coxRoles,
-				[]string{"propensity", "propensity_covariate", "censoring_strata"}), WholeSubjects: true,
+			Fitter: "ivcox", WholeSubjects: true,
+			Roles: slices.Concat(instrumentRoles, coxRoles, []string{"propensity", "propensity_covariate", "censoring_strata"}),
 		},
-		Effect: "hazard ratio", DefaultForSeveralRows: "kappa", Plain: method.Method{Name: "", New: plainCox},
+		Effect: "hazard ratio",
 		Methods: []method.Method{
-			{Name: "kappa_vtr", New: truncatedKappa}, {Name: "kappa_v", New: projectedKappa}, {Name: "kappa", New: plainKappa},
-			{Name: "marginal", New: marginal}, {Name: "wang", New: wang}, {Name: "2sps", New: coxSubstitution},
-			{Name: "2sri", New: coxInclusion}, {Name: "g", New: structuralCox},
+			{Name: "kappa_vtr", New: truncatedKappa},
+			{Name: "kappa_v", New: projectedKappa},
+			{Name: "kappa", New: plainKappa},
+			{Name: "marginal", New: marginal},
+			{Name: "wang", New: wang},
+			{Name: "2sps", New: coxSubstitution},
+			{Name: "2sri", New: coxInclusion},
+			{Name: "g", New: structuralCox},
 		},
+		DefaultForSeveralRows: "kappa",
+		Plain:                 method.Method{New: plainCox},
 	},
 	{
 		Rules: sample.Rules{
-			Fitter: "ivaddhaz", Roles: slices.Concat(instrumentRoles, additiveRoles, []string{"varying_treatment"}),
-			FromZero: true, WholeSubjects: true,
+			Fitter: "ivaddhaz", FromZero: true, WholeSubjects: true,
+			Roles: slices.Concat(instrumentRoles, additiveRoles, []string{"varying_treatment"}),
 		},
-		Effect: "hazard difference", Plain: method.Method{Name: "", New: plainAdditive},
-		Methods: []method.Method{{Name: "2sps", New: additiveSubstitution}, {Name: "2sri", New: additiveInclusion},
-			{Name: "g", New: structuralAdditive}},
+		Effect: "hazard difference",
+		Methods: []method.Method{
+			{Name: "2sps", New: additiveSubstitution},
+			{Name: "2sri", New: additiveInclusion},
+			{Name: "g", New: structuralAdditive},
+		},
+		Plain: method.Method{New: plainAdditive},
 	},
 	{
-		Rules:  sample.Rules{Fitter: "ivaft", Roles: append([]string{"censor_time"}, instrumentRoles...), WholeSubjects: true},
-		Effect: "log acceleration factor", Plain: method.Method{Name: "", New: plainCox},
+		Rules:   sample.Rules{Fitter: "ivaft", Roles: append([]string{"censor_time"}, instrumentRoles...), WholeSubjects: true},
+		Effect:  "log acceleration factor",
 		Methods: []method.Method{{Name: "rpsft", New: failureTime}},
+		Plain:   method.Method{New: plainCox},
 	},
 }
 
-// Find returns the fitter of a name.
+// Find returns the fitter in the Table that has the given name, or an error that lists the names.
 func Find(name string) (method.Fitter, error) {
 	var names []string
 	for _, f := range Table {
-		if names = append(names, f.Fitter); f.Fitter == name {
+		if f.Fitter == name {
 			return f, nil
 		}
+		names = append(names, f.Fitter)
 	}
 	return method.Fitter{}, fault.OneOf("fitter", name, names...)
 }

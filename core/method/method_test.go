@@ -23,7 +23,8 @@ func TestAnEstimatorAcceptsWhatItNeeds(t *testing.T) {
 	sampletest.Run(t, sample.Rules{}, columns, func(_ *work.Task, s *sample.Sample) {
 		_, err := Estimator{Needs: Needs{Instrument: true, BinaryInstrument: true}}.Accept(s)
 		require.NoError(t, err)
-		_, err = Estimator{Label: fault.Phrasef("this"), Needs: Needs{Instrument: true, BinaryTreatment: true, Instead: fault.Phrasef("that")}}.Accept(s)
+		needs := Needs{Instrument: true, BinaryTreatment: true, Instead: fault.Phrasef("that")}
+		_, err = Estimator{Label: fault.Phrasef("this"), Needs: needs}.Accept(s)
 		require.EqualError(t, err, "the treatment `d` is not binary (0 or 1), as this needs; use that")
 	})
 }

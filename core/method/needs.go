@@ -46,7 +46,8 @@ func (e Estimator) Accept(s *sample.Sample) (*sample.Sample, error) {
 		s = s.With(s.Terms, s.Instruments.With(sample.Instrument))
 	}
 	if len(s.Treatments()) == 0 || len(s.Instruments) == 0 {
-		return nil, fault.Errorf(fault.Argument, "treatment_or_instrument_missing", "%v needs a treatment and an instrument", e.Label)
+		return nil, fault.Errorf(fault.Argument, "treatment_or_instrument_missing",
+			"%v needs a treatment and an instrument", e.Label)
 	}
 	if err := e.checkVariation(s); err != nil {
 		return nil, err
