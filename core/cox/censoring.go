@@ -10,80 +10,100 @@ import (
 	"ivsurv/core/work"
 )
 
-// Censoring makes every group seem censored as the most censored one is. With G_g the
-// censoring curve of group g, it weights a row at time t by min_h G_h(t-) / G_g(t-), and
-// stops at the earliest of the groups' last times. It takes no delayed entry.
+// Censoring asks for weights under which every group seems as heavily censored as the most censored one. With G_g the
+// Kaplan-Meier curve of censoring in group g, a row of that group has at time t the further weight
+//
+//	min_h G_h(t−) / G_g(t−),
+//
+// which package riskset calls a discount. Follow-up stops at the earliest of the groups' last times. The rows must not
+// have delayed entry.
 type Censoring struct {
 	Groups  riskset.Groups
 	Weights []float64 // the case weights, from which G is estimated
 }
 
-// evened is that weighting, made.
-type evened struct {
+// censoringWeights records how the weights of Censoring were formed, so that they can be differentiated.
+type censoringWeights struct {
 	*censoring.KaplanMeier
-	before [][]int32 // by group and slot: how many of its censorings are earlier
-	least  []int32   // by slot: the group whose G is least
+	before [][]int32 // before[g][s] is the number of group g's censorings before the time of slot s
+	least  []int32   // least[s] is the group whose G is least just before that time
 }
 
-func (m *Model) evenCensoring(t *work.Task) {
+// weighForCensoring estimates the censoring curves, and applies the weights of m.Censoring to the grid. It sets
+// m.Horizon, and drops the events after it.
+func (m *Model) weighForCensoring(t *work.Task) {
 	g, groups := m.grid, m.Censoring.Groups
-	e := &evened{KaplanMeier: censoring.Estimate(t, m.Rows, m.Censoring.Weights, groups), least: work.Zeros[int32](t, g.Len())}
+	w := &censoringWeights{
+		KaplanMeier: censoring.Estimate(t, m.Rows, m.Censoring.Weights, groups),
+		least:       work.Zeros[int32](t, g.Len()),
+	}
+	// factors[g][s] is first G_g(t−) at the time of slot s, and then the group's weight there.
 	factors := t.Columns(groups.Count, g.Len())
 	for group := range factors {
-		curve := e.Curve(t, group)
-		m.Horizon, e.before = min(m.Horizon, curve.End), append(e.before, work.Alloc[int32](t, g.Len()))
+		curve := w.Curve(t, group)
+		m.Horizon = min(m.Horizon, curve.End)
+		w.before = append(w.before, work.Alloc[int32](t, g.Len()))
 		t.Blocks(g.Len(), func(_ *work.Task, lo, hi int) {
 			for s := lo; s < hi; s++ {
 				count := kernel.CountUpTo(curve.Times, math.Nextafter(g.Time[s], math.Inf(-1)))
-				if e.before[group][s], factors[group][s] = int32(count), 1; count > 0 {
+				w.before[group][s] = int32(count)
+				factors[group][s] = 1
+				if count > 0 {
 					factors[group][s] = curve.Values[count-1]
 				}
-				if factors[group][s] < factors[e.least[s]][s] {
-					e.least[s] = int32(group)
+				if factors[group][s] < factors[w.least[s]][s] {
+					w.least[s] = int32(group)
 				}
 			}
 		})
 	}
 	for s, time := range g.Time {
-		least := factors[e.least[s]][s]
+		least := factors[w.least[s]][s]
 		for _, factor := range factors {
-			if factor[s] = least / factor[s]; time > m.Horizon {
+			factor[s] = least / factor[s]
+			if time > m.Horizon {
 				factor[s] = 0
 			}
 		}
 	}
 	g.DropEvents(func(i int32) bool { return m.Rows.Time[i] > m.Horizon })
 	g.Discount(t, groups, factors)
-	m.evened = e
+	m.censoringWeights = w
 }
 
-// AddByCensoring adds to dst[j] the influence that the case weights have on Σ W ∫ c_j dM
-// through the censoring curves.
+// AddByCensoring adds to dst[j][i] the influence that row i has on Σ W ∫ c_j dM through the censoring curves, where M
+// is the martingale residual. That is the row's case weight times the derivative with respect to that weight. The model
+// must have Censoring, and needs PrepareInference.
 func (m *Model) AddByCensoring(t *work.Task, dst [][]float64, c riskset.Integrands) {
-	e, n := m.evened, m.Rows.Len()
+	w := m.censoringWeights
+	n := m.Rows.Len()
 	t.EachColumn(c.Count, n, func(t *work.Task, j int) {
-		byGroup, byFactor := m.byDiscount(t, c.Build(t, j)), work.Alloc[float64](t, e.Len())
-		// The log of a discount is the least group's log G, less its own.
+		byGroup := m.byDiscount(t, c.Build(t, j))
+		// Each censoring gives one factor to its group's G. byFactor is the derivative with respect to that factor's log.
+		byFactor := work.Alloc[float64](t, w.Len())
+		// The log of a group's discount is the least log G minus the group's own. So the group whose G is least acts
+		// on the total of all the groups' parts, and each group acts against its own part.
 		total := work.Zeros[float64](t, m.grid.Len())
 		for _, own := range byGroup {
 			kernel.AddScaled(total, own, 1)
 		}
-		for group, before := range e.before {
-			own := e.Censorings(group).Of(byFactor)
-			reached := work.Zeros[float64](t, len(own)+1)
+		for group, before := range w.before {
+			own := w.Censorings(group).Of(byFactor)
+			// byCount[k] sums the derivatives with respect to log G over the slots that follow just k censorings.
+			byCount := work.Zeros[float64](t, len(own)+1)
 			for s, count := range before {
-				reached[count] += total[s]*kernel.Indicator(int(e.least[s]) == group) - byGroup[group][s]
+				byCount[count] += total[s]*kernel.Indicator(int(w.least[s]) == group) - byGroup[group][s]
 			}
-			kernel.SumFrom(own, reached[1:], nil, 0)
+			kernel.SumFrom(own, byCount[1:], nil, 0)
 		}
 		byWeight := work.Zeros[float64](t, n)
-		e.AddByWeight(t, byWeight, byFactor)
+		w.AddByWeight(t, byWeight, byFactor)
 		kernel.MulAdd(dst[j], byWeight, m.Censoring.Weights)
 	})
 }
 
-// byDiscount returns each group's part of Σ W c dM in each slot, which is the
-// derivative in the log of its discount there.
+// byDiscount returns, by group and slot, the group's part of Σ W c dM. That is also the derivative of the whole sum
+// with respect to the log of the group's discount in the slot.
 func (m *Model) byDiscount(t *work.Task, c riskset.Integrand) [][]float64 {
 	groups, g := m.Censoring.Groups, m.grid
 	parts := t.ZeroColumns(groups.Count, g.Len())
@@ -96,7 +116,8 @@ func (m *Model) byDiscount(t *work.Task, c riskset.Integrand) [][]float64 {
 			for group, part := range parts {
 				atRisk := work.Zeros[float64](t, s.Slots.Len())
 				m.atRisk.AddGroupIn(t, s, atRisk, p.column, group)
-				kernel.AddScaled(s.Slots.Of(part), linalg.Product(t, linalg.Product(t, atRisk, phi), s.Slots.Of(m.hazard)), -1)
+				expected := linalg.Product(t, linalg.Product(t, atRisk, phi), s.Slots.Of(m.hazard))
+				kernel.AddScaled(s.Slots.Of(part), expected, -1)
 			}
 		}
 		for i := s.Rows.Lo; i < s.Rows.Hi; i++ {

@@ -59,7 +59,7 @@ func TestConcordanceCountsEveryPair(t *testing.T) {
 	}
 }
 
-func TestATallyOfAnyDepthSplitsItsWeights(t *testing.T) {
+func TestARankTreeOfAnyDepthSplitsItsWeights(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 1))
 	for _, size := range []int32{1, 8, 9, 64, 65, 300_000} {
 		ranks := []int32{size - 1}
@@ -67,13 +67,13 @@ func TestATallyOfAnyDepthSplitsItsWeights(t *testing.T) {
 			ranks = append(ranks, rng.Int32N(size))
 		}
 		require.NoError(t, work.Run(work.Settings{}, func(task *work.Task) error {
-			f := newTally(task, ranks)
+			f := newRankTree(task, ranks)
 			for k, rank := range ranks {
 				var want, got [3]float64
 				for j, earlier := range ranks[:k] {
 					want[1+cmp.Compare(earlier, rank)] += float64(j)
 				}
-				f.expect(rank)
+				f.prefetch(rank)
 				got[0], got[1], got[2] = f.split(rank)
 				require.Equal(t, want, got)
 				f.add(rank, float64(k))

@@ -15,63 +15,74 @@ import (
 //
 //	H = e^η ∫ dΛ,
 //
-// and its variance as coxph has it (Tsiatis), for coefficients of covariance V:
+// and Tsiatis's variance for it, which coxph uses too. If the coefficients have the covariance V, that is
 //
-//	e^{2η} { ∫ dΛ / S⁰ + qᵀ V q },  q = ∫ (x - x̄) dΛ.
+//	e^{2η} { ∫ dΛ / S⁰ + qᵀ V q },  q = ∫ (x − x̄) dΛ,
+//
+// where dΛ is the baseline hazard, S⁰ is the risk set's Σ W e^η, and x̄ is its mean of the columns.
 type Forecast struct {
 	*riskset.Grid
 	coef       []float64
-	covariance *linalg.Matrix
-	// The three integrals up to each slot: of dΛ, dΛ / S⁰ and x̄ dΛ.
-	hazard, noise []float64
-	means         [][]float64
+	covariance *linalg.Matrix // V, or nil if no variance is wanted
+	// These hold integrals from the start of the stratum up to each slot. The last two are nil if covariance is.
+	hazard           []float64   // ∫ dΛ
+	baselineVariance []float64   // ∫ dΛ / S⁰
+	means            [][]float64 // ∫ x̄ dΛ, for each column
 }
 
-// Forecast is for a settled model. With a nil covariance it gives no variances.
+// Forecast prepares predictions from a model whose PrepareInference has been called. The covariance is that of the
+// coefficients of all the columns. If it is nil, the Forecast gives no standard errors.
 func (m *Model) Forecast(t *work.Task, covariance *linalg.Matrix) *Forecast {
 	g := m.grid
 	f := &Forecast{Grid: g, coef: m.coef, covariance: covariance, hazard: g.Cumulate(t, m.hazard)}
 	if covariance == nil {
 		return f
 	}
-	noise := linalg.Product(t, m.hazard, m.inverse)
-	f.noise, f.means = g.Cumulate(t, noise), t.Columns(len(m.Columns), g.Len())
+	increments := linalg.Product(t, m.hazard, m.inverse)
+	f.baselineVariance = g.Cumulate(t, increments)
+	f.means = t.Columns(len(m.Columns), g.Len())
 	t.EachColumn(len(f.means), g.Len(), func(t *work.Task, j int) {
 		m.atRisk.Sum(t, f.means[j], j)
-		kernel.Mul(f.means[j], f.means[j], noise)
+		kernel.Mul(f.means[j], f.means[j], increments)
 		g.CumulateInto(f.means[j], f.means[j])
 	})
 	return f
 }
 
-// Subjects is a block of them, each at risk in the slots s with From < s ≤ To.
+// Subjects holds the predictors and the intervals of some subjects whose cumulative hazards are wanted.
 type Subjects struct {
-	Columns  [][]float64
-	Offset   []float64 // may be nil
-	From, To []int32   // a nil From stands for the origins
+	Columns [][]float64 // the subjects' values of each of the model's columns, on the model's scale
+	Offset  []float64   // nil if there is none
+	// Subject i is at risk in the slots s with From[i] < s ≤ To[i]. A nil From starts each at its stratum's origin.
+	From, To []int32
 }
 
-// Predict writes the subjects' cumulative hazards and their standard errors, or NaN.
+// Predict writes each subject's cumulative hazard to hazard, and its standard error to se. The standard errors are NaN
+// if the Forecast has no covariance.
 func (f *Forecast) Predict(t *work.Task, s Subjects, hazard, se []float64) {
 	defer t.Release(t.Mark())
 	n := len(s.To)
+	// over sets dst to the rise of an integral over each subject's interval, and returns dst.
 	over := func(dst, integral []float64) []float64 {
-		if kernel.Gather(dst, integral, s.To); s.From != nil {
+		kernel.Gather(dst, integral, s.To)
+		if s.From != nil {
 			before := work.Alloc[float64](t, n)
 			kernel.Gather(before, integral, s.From)
 			kernel.AddScaled(dst, before, -1)
 		}
 		return dst
 	}
-	risk, baseline := work.Zeros[float64](t, n), over(work.Alloc[float64](t, n), f.hazard)
+	risk := work.Zeros[float64](t, n)
+	baseline := over(work.Alloc[float64](t, n), f.hazard)
 	copy(risk, s.Offset)
 	kernel.Combine(risk, s.Columns, f.coef)
 	kernel.Exp(risk, risk)
-	if kernel.Mul(hazard, baseline, risk); f.covariance == nil {
+	kernel.Mul(hazard, baseline, risk)
+	if f.covariance == nil {
 		copy(se, work.Filled(t, n, math.NaN()))
 		return
 	}
-	over(se, f.noise)
+	over(se, f.baselineVariance)
 	q := t.Columns(len(s.Columns), n)
 	for j, x := range s.Columns {
 		floats.Scale(-1, over(q[j], f.means[j]))

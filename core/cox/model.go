@@ -1,9 +1,3 @@
-// Package cox solves the Cox estimating equation, with weights of either sign:
-//
-//	U(β) = Σ_i W_i δ_i { x_i - x̄(β, T_i) } = 0,
-//
-// where x̄ is the risk set's mean under the weights W e^{βᵀx}. A column may be
-// an instrument, which has an equation but no coefficient, or the reverse.
 package cox
 
 import (
@@ -16,93 +10,103 @@ import (
 	"ivsurv/core/work"
 )
 
-// Problem is sorted data with standardised columns.
+// Problem is the data of a Cox model. Its slices are by row, in the order of Rows.
 type Problem struct {
 	Rows    *riskset.Rows
-	Columns linalg.Columns
-	Weights []float64
-	Offset  []float64     // may be nil
-	Levels  linalg.Levels // if every column has just two values
-	Efron   bool
-	// Negative weights need one of two rules: a floor or, if that is nil, the margin
-	// by which a risk set's weights must not cancel.
-	Floor     *Floor
-	Margin    float64
-	Censoring *Censoring // may be nil
+	Columns linalg.Columns // the columns x, which the solvers expect to be standardised
+	Weights []float64      // the weights W, of either sign
+	Offset  []float64      // a known part of the linear predictor η, or nil
+	Levels  linalg.Levels  // the two values of each column, or nil unless every column has just two
+	Efron   bool           // whether ties follow Efron's rule rather than Breslow's
+	// Negative weights can make a risk set's sum vanish, so they need one of two rules. If Floor is not nil, it bounds
+	// the sums from below. Otherwise an event is skipped if its risk set holds a negative weight and has
+	// Σ W ≤ Margin √(Σ W²).
+	Floor  *Floor
+	Margin float64
+	// Censoring, if not nil, adds time-dependent weights for censoring that differs between groups.
+	Censoring *Censoring
 }
 
-// Model is a Problem and the state of its latest evaluation.
+// Model is a Problem and the state of its latest evaluation. Evaluate, Solve and PrepareInference change that state,
+// so they must not run at the same time as any other method.
 type Model struct {
 	Problem
-	Signed  bool // whether any weight is negative
-	Skipped int  // events left out because negative weights cancel their risk set
+	Signed  bool    // whether any weight is negative
+	Skipped int     // the number of events left out because negative weights cancel in their risk sets
+	Horizon float64 // the time after which events do not count, which is +∞ unless there is Censoring
 
-	Horizon float64 // past which events do not count
+	// censoringWeights is nil unless the problem has Censoring.
+	censoringWeights *censoringWeights
+	// compacted, if not nil, has the same likelihood on fewer rows, and Solve uses it instead.
+	compacted *Model
 
-	evened *evened // with Censoring
-	// smaller, if not nil, has the same likelihood on fewer rows.
-	smaller *Model
-
-	grid   *riskset.Grid
-	design linalg.Design
-	series riskset.Series // of the columns
-	mass   []float64      // by slot: the weight of its event
-	unsafe []bool         // by slot, if any is skipped
-	// eventSums is Σ W δ x and then Σ W δ offset, kept from the first evaluation.
+	grid   *riskset.Grid  // has a slot for each event
+	design linalg.Design  // the columns, arranged for products with vectors
+	series riskset.Series // the columns, arranged for sums over risk sets
+	mass   []float64      // by slot: the weight of its event, which in a tie is the mean of the tied weights
+	// skippedSlots marks the slots that the Margin rule leaves out. It is nil if that rule is not in use.
+	skippedSlots []bool
+	// eventSums holds Σ W δ x for each column, and then Σ W δ offset. The first evaluation sets it.
 	eventSums []float64
 
-	coef        []float64
-	combination linalg.Combination // of the columns by those
+	// Evaluate sets these.
+	coef        []float64          // the coefficients β
+	combination linalg.Combination // βᵀx
 	risk        []float64          // by row: W e^η
-	inverse     []float64          // by slot: 1 / Σ W e^η, or 0 where that is not used
-	hazard      []float64          // by slot: mass × inverse
+	inverse     []float64          // by slot: 1 / S⁰, where S⁰ = Σ W e^η; or 0 if the risk set is empty, skipped or floored
+	hazard      []float64          // by slot: dΛ = mass × inverse
 
-	// Set by PrepareInference.
-	predictor  []float64
-	atRisk     *riskset.Weighted
-	cumulative *riskset.Integrals // of the hazard
+	// PrepareInference sets these.
+	predictor  []float64          // by row: η
+	atRisk     *riskset.Weighted  // gives Σ W e^η x over each risk set
+	cumulative *riskset.Integrals // gives ∫ dΛ over each row's time at risk
 }
 
-// New prepares a problem for solving.
+// New prepares a problem for solving. The model refers to the problem's slices, and does not change them.
 func New(t *work.Task, problem Problem) *Model {
 	m := &Model{Problem: problem, Horizon: math.Inf(1), grid: riskset.EventGrid(t, problem.Rows)}
 	if m.Censoring != nil {
-		m.evenCensoring(t)
+		m.weighForCensoring(t)
 	}
-	m.Signed, m.series = kernel.AnyNegative(m.Weights), m.grid.Series(t, m.Columns)
+	m.Signed = kernel.AnyNegative(m.Weights)
+	m.series = m.grid.Series(t, m.Columns)
 	m.design = linalg.NewDesign(m.Columns)
 	if m.Signed && m.Floor == nil {
-		m.skipUnsafeEvents(t)
+		m.skipCancellingRiskSets(t)
 	}
 	m.mass = m.grid.ShareTies(t, m.Weights, m.Efron)
 	m.risk = work.Alloc[float64](t, m.Rows.Len())
 	m.inverse, m.hazard = work.Alloc[float64](t, m.grid.Len()), work.Alloc[float64](t, m.grid.Len())
 	if m.compactable() {
-		m.smaller = New(t, m.compact(t))
+		m.compacted = New(t, m.compact(t))
 	}
 	return m
 }
 
-// Events is the number of events that the equation uses.
+// Events returns the number of events that the equation uses.
 func (m *Model) Events() int { return len(m.grid.Events) }
 
-// Point is the equation at one value of the coefficients, for all columns.
+// Point holds the log partial likelihood and its derivatives at one value of the coefficients, for all the columns.
 type Point struct {
 	Coef        []float64
-	LogLik      float64
-	Score       []float64
-	Information linalg.Matrix // -∂Score/∂Coef
-	// The diagonal of Information before the risk sets' means come out, which
-	// sets the size of its rounding error.
-	gross []float64
+	LogLik      float64       // Σ W δ (η − log S⁰)
+	Score       []float64     // Σ W δ (x − x̄)
+	Information linalg.Matrix // −∂Score/∂Coef
+	// uncentredDiagonal is the diagonal of Information before the risk sets' means are subtracted. It sets the size of
+	// the rounding error in Information.
+	uncentredDiagonal []float64
 }
 
-// Evaluate reads the columns twice. It needs no running sum of matrices, since
+// Evaluate returns the Point at some coefficients, one for each column. It reads the columns twice, and needs no
+// running sum of matrices, since
 //
-//	Information = Σ_i W_i e^{η_i} Λ(T_i) x_i x_iᵀ - Σ_events W x̄ x̄ᵀ.
+//	Information = Σ_i W_i e^{η_i} Λ_i x_i x_iᵀ − Σ_events W x̄ x̄ᵀ,
+//
+// where Λ_i is the baseline hazard that accumulates while row i is at risk.
 func (m *Model) Evaluate(t *work.Task, coef []float64) Point {
 	defer t.Release(t.Mark())
-	m.coef, m.combination = slices.Clone(coef), m.design.Combine(coef)
+	m.coef = slices.Clone(coef)
+	m.combination = m.design.Combine(coef)
 	atRisk := m.grid.Weigh(t, m.risk, m.series, func(t *work.Task, rows riskset.Span) {
 		risk := work.Alloc[float64](t, rows.Len())
 		m.predict(t, risk, rows)
@@ -111,10 +115,15 @@ func (m *Model) Evaluate(t *work.Task, coef []float64) Point {
 	})
 	logSums, flooredMass := m.setHazard(t, atRisk)
 
-	k, cumulative, first := len(m.Columns), m.grid.IntegrateOne(t, m.hazard), m.eventSums == nil
-	sums := m.grid.Reduce(t, k*k+2*k+1+m.design.GramSums(), func(t *work.Task, s *riskset.Segment, sums []float64) {
-		overEvents, meanSums, eventSums, overRows := sums, sums[k*k:], sums[k*k+k:], sums[k*k+2*k+1:]
-		means, mass := t.Columns(k, s.Slots.Len()), s.Slots.Of(m.mass)
+	k := len(m.Columns)
+	cumulative := m.grid.IntegrateOne(t, m.hazard)
+	first := m.eventSums == nil
+	// One vector holds four sums in turn: Σ W δ x̄ x̄ᵀ, Σ W δ x̄, the eventSums, and Σ W e^η Λ x xᵀ.
+	meansAt, eventsAt, rowsAt := k*k, k*k+k, k*k+2*k+1
+	sums := m.grid.Reduce(t, rowsAt+m.design.GramSums(), func(t *work.Task, s *riskset.Segment, sums []float64) {
+		overEvents, meanSums, eventSums, overRows := sums, sums[meansAt:], sums[eventsAt:], sums[rowsAt:]
+		means := t.Columns(k, s.Slots.Len())
+		mass := s.Slots.Of(m.mass)
 		for j, mean := range means {
 			atRisk.SumIn(t, s, mean, j)
 			kernel.Mul(mean, mean, s.Slots.Of(m.inverse))
@@ -129,12 +138,12 @@ func (m *Model) Evaluate(t *work.Task, coef []float64) Point {
 		}
 	})
 	if first {
-		m.eventSums = sums[k*k+k:][:k+1]
+		m.eventSums = sums[eventsAt:rowsAt]
 	}
-	p := Point{Coef: m.coef, Score: slices.Clone(m.eventSums[:k]), Information: m.design.GramOf(t, sums[k*k+2*k+1:])}
-	p.gross = p.Information.Diagonal()
+	p := Point{Coef: m.coef, Score: slices.Clone(m.eventSums[:k]), Information: m.design.GramOf(t, sums[rowsAt:])}
+	p.uncentredDiagonal = p.Information.Diagonal()
 	p.Information.Add(linalg.Symmetric(k, sums), -1)
-	kernel.AddScaled(p.Score, sums[k*k:], -1)
+	kernel.AddScaled(p.Score, sums[meansAt:], -1)
 	if m.Floor != nil {
 		kernel.AddScaled(p.Score, m.Floor.Origin, -flooredMass)
 	}
@@ -142,6 +151,7 @@ func (m *Model) Evaluate(t *work.Task, coef []float64) Point {
 	return p
 }
 
+// addEvents adds one segment's part of m.eventSums to sums.
 func (m *Model) addEvents(t *work.Task, s *riskset.Segment, sums []float64) {
 	weights := work.Zeros[float64](t, s.Rows.Len())
 	m.grid.AtEventsIn(t, s, weights, s.Rows.Of(m.Weights), nil)
@@ -151,34 +161,40 @@ func (m *Model) addEvents(t *work.Task, s *riskset.Segment, sums []float64) {
 	}
 }
 
+// predict writes the linear predictor η = βᵀx + offset for a span of rows. The slice holds only those rows.
 func (m *Model) predict(t *work.Task, predictor []float64, rows riskset.Span) {
 	clear(predictor)
 	copy(predictor, rows.Of(m.Offset))
 	m.combination.AddIn(t, predictor, int(rows.Lo))
 }
 
-// maxIdleRisk keeps the terms of a row of weight zero finite, so that it adds zero.
-const maxIdleRisk = 1e100
+// maxZeroWeightRisk caps e^η in a row of weight zero. That keeps the row's terms finite, so that it adds 0 and not NaN.
+const maxZeroWeightRisk = 1e100
 
+// exponentiate sets risk to e^predictor for a span of rows. The two slices hold only those rows, and may be the same.
 func (m *Model) exponentiate(risk, predictor []float64, rows riskset.Span) {
 	kernel.Exp(risk, predictor)
-	if kernel.Sum(risk) > maxIdleRisk {
+	if kernel.Sum(risk) > maxZeroWeightRisk {
 		for i, weight := range rows.Of(m.Weights) {
 			if weight == 0 {
-				risk[i] = min(risk[i], maxIdleRisk)
+				risk[i] = min(risk[i], maxZeroWeightRisk)
 			}
 		}
 	}
 }
 
-// setHazard returns Σ_events W log S⁰, and the weight of the events whose S⁰ is floored.
+// setHazard sets m.inverse and m.hazard from the risk sets' sums S⁰ = Σ W e^η. It returns Σ_events W log S⁰, and the
+// total weight of the events whose S⁰ was raised to the Floor.
 func (m *Model) setHazard(t *work.Task, atRisk *riskset.Weighted) (logSums, flooredMass float64) {
 	sums := m.grid.Reduce(t, 2, func(t *work.Task, s *riskset.Segment, sums []float64) {
-		total, mass, inverse := work.Alloc[float64](t, s.Slots.Len()), s.Slots.Of(m.mass), s.Slots.Of(m.inverse)
+		total := work.Alloc[float64](t, s.Slots.Len())
+		mass, inverse := s.Slots.Of(m.mass), s.Slots.Of(m.inverse)
 		atRisk.SumIn(t, s, total, riskset.Constant)
 		for k, value := range total {
-			if inverse[k] = 1 / value; mass[k] == 0 {
-				if total[k] = 1; value == 0 || m.unsafe != nil && m.unsafe[int(s.Slots.Lo)+k] {
+			inverse[k] = 1 / value
+			if mass[k] == 0 {
+				total[k] = 1 // A slot with no event adds 0 × log 1, whatever its sum.
+				if value == 0 || m.skippedSlots != nil && m.skippedSlots[int(s.Slots.Lo)+k] {
 					inverse[k] = 0
 				}
 			}

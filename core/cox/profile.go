@@ -1,6 +1,7 @@
 package cox
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -9,33 +10,40 @@ import (
 	"ivsurv/core/work"
 )
 
-// Profile follows one equation along one coefficient, while the nuisance
-// coefficients keep solving theirs.
+// Profile follows one equation as one coefficient varies. At each value of that coefficient, the other (nuisance)
+// coefficients are set to solve their own equations.
 type Profile struct {
-	Model                       *Model
-	Column, Equation            int
+	Model *Model
+	// Column is the column whose coefficient varies, and Equation is the column whose score is followed.
+	Column, Equation int
+	// Nuisance and NuisanceEquations are the free coefficients and their equations, as Model.Solve takes them.
 	Nuisance, NuisanceEquations []int
 	Control                     Control
-	Start                       []float64 // of the leading coefficients, for the first stop; may be nil
+	// Start holds starting coefficients for the first point. Those that it lacks at the end start at 0, so it may be nil.
+	Start []float64
 
-	visited []ProfilePoint
+	visited []ProfilePoint // the points solved so far, from which later ones start
 }
 
 // ProfilePoint is the profile at one value of the coefficient.
 type ProfilePoint struct {
-	Solution
-	At           float64
-	Value, Slope float64 // NaN if the nuisance equations have no solution
-	// drift is how the nuisance coefficients move with this one.
+	Solution         // the solution of the nuisance equations
+	At       float64 // the value of the coefficient
+	// Value is the score that the profile follows, and Slope is its derivative with respect to At as the nuisance
+	// coefficients move too. Both are NaN if the nuisance equations have no solution.
+	Value, Slope float64
+	// drift is the derivative of the free nuisance coefficients with respect to At.
 	drift []float64
 }
 
-// At solves the nuisance equations, starting from the nearest earlier stop.
+// At returns the profile where the coefficient is b. It solves the nuisance equations from a start that is extrapolated
+// from the nearest point solved so far.
 func (p *Profile) At(t *work.Task, b float64) ProfilePoint {
 	start := make([]float64, len(p.Model.Columns))
-	if copy(start, p.Start); len(p.visited) > 0 {
+	copy(start, p.Start)
+	if len(p.visited) > 0 {
 		nearest := slices.MinFunc(p.visited, func(x, y ProfilePoint) int {
-			return int(math.Copysign(1, math.Abs(x.At-b)-math.Abs(y.At-b)))
+			return cmp.Compare(math.Abs(x.At-b), math.Abs(y.At-b))
 		})
 		step := slices.Clone(nearest.drift)
 		kernel.Affine(step, step, 0, b-nearest.At)
@@ -47,71 +55,81 @@ func (p *Profile) At(t *work.Task, b float64) ProfilePoint {
 		s.Value, s.Slope = math.NaN(), math.NaN()
 		return s
 	}
-	bread, across := s.Bread(t), linalg.Pick(s.Information.Row(p.Equation), s.Free)
+	bread := s.Bread(t)
+	across := linalg.Pick(s.Information.Row(p.Equation), s.Free) // −∂score/∂(nuisance coefficients)
 	s.drift = bread.Apply(linalg.Pick(s.Information.Row(p.Column), s.Equations))
 	kernel.Affine(s.drift, s.drift, 0, -1)
+	// The score is corrected, to first order, for the Newton step that the nuisance coefficients have yet to take.
 	s.Value = s.Score[p.Equation] - kernel.Dot(across, bread.Apply(linalg.Pick(s.Score, s.Equations)))
 	s.Slope = -s.Information.At(p.Equation, p.Column) - kernel.Dot(across, s.drift)
 	p.visited = append(p.visited, s)
 	return s
 }
 
-// Candidates spans every value at which the coefficient of a standardised
-// column can be told from infinity, most densely near zero.
+// Candidates returns an increasing grid of coefficients for a standardised column, symmetric about zero and densest
+// there. It spans every value that can be told from infinity. twoValued says that the column has just two values.
 func Candidates(column []float64, twoValued bool) []float64 {
 	const (
-		perSide = 16
-		// e^η must stay finite; and past e^20 between two groups, one of them
-		// is the whole risk set.
-		widestPredictor, widestContrast = 600, 20
+		perSide           = 16  // the number of candidates on each side of zero
+		stretch           = 4   // the candidates are in proportion to sinh(u), for u evenly spaced from −stretch to stretch
+		widestCoefficient = 10  // the largest log hazard ratio for one standard deviation
+		widestPredictor   = 600 // the widest range of the linear predictor η, for e^η to stay finite
+		widestContrast    = 20  // the log hazard ratio between two groups past which one of them is the whole risk set
 	)
 	span := slices.Max(column) - slices.Min(column)
-	limit := min(10, widestPredictor/span)
+	limit := min(widestCoefficient, widestPredictor/span)
 	if twoValued {
 		limit = widestContrast / span
 	}
 	values := make([]float64, 2*perSide+1)
 	for k := range values {
-		values[k] = limit * math.Sinh(4*float64(k-perSide)/perSide) / math.Sinh(4)
+		values[k] = limit * math.Sinh(stretch*float64(k-perSide)/perSide) / math.Sinh(stretch)
 	}
 	return values
 }
 
-// Trace visits increasing candidates from the middle outward, so that each
-// starts beside a solved one, and returns those that could be solved.
+// Trace returns the profile at some increasing candidates, without those at which the nuisance equations have no
+// solution. It works from the middle outward, so that each point starts beside one that is solved.
 func (p *Profile) Trace(t *work.Task, candidates []float64) []ProfilePoint {
-	stops, middle := make([]ProfilePoint, len(candidates)), len(candidates)/2
-	for k := middle; k < len(stops); k++ {
-		stops[k] = p.At(t, candidates[k])
+	points := make([]ProfilePoint, len(candidates))
+	middle := len(candidates) / 2
+	for k := middle; k < len(points); k++ {
+		points[k] = p.At(t, candidates[k])
 	}
 	for k := middle - 1; k >= 0; k-- {
-		stops[k] = p.At(t, candidates[k])
+		points[k] = p.At(t, candidates[k])
 	}
-	return slices.DeleteFunc(stops, func(s ProfilePoint) bool { return math.IsNaN(s.Value) })
+	return slices.DeleteFunc(points, func(s ProfilePoint) bool { return math.IsNaN(s.Value) })
 }
 
-// Roots returns every root among the stops: one at each change of sign, and
-// two where the profile dips across zero and back between neighbours.
-func (p *Profile) Roots(t *work.Task, stops []ProfilePoint) (roots []ProfilePoint) {
-	// A profile can fade to zero without crossing it, and then its sign is noise.
-	noise := 1e-11 * kernel.Sum(p.Model.mass)
-	stops = slices.DeleteFunc(slices.Clone(stops), func(s ProfilePoint) bool { return math.Abs(s.Value) < noise })
-	for k := 1; k < len(stops); k++ {
-		left, right := stops[k-1], stops[k]
+// Roots returns the roots of the profile that lie between the points of a Trace, in increasing order. There is one at each
+// change of sign, and two wherever the profile dips across zero and back between neighbouring points.
+func (p *Profile) Roots(t *work.Task, points []ProfilePoint) (roots []ProfilePoint) {
+	// A profile can fade to zero without crossing it, and then its sign is only rounding error.
+	const roundingPerEvent = 1e-11
+	noise := roundingPerEvent * kernel.Sum(p.Model.mass)
+	points = slices.DeleteFunc(slices.Clone(points), func(s ProfilePoint) bool { return math.Abs(s.Value) < noise })
+	for k := 1; k < len(points); k++ {
+		left, right := points[k-1], points[k]
 		if left.Value*right.Value < 0 {
-			roots = append(roots, p.closeIn(t, left, right))
-		} else if dip, crosses := p.dip(t, left, right); crosses {
-			roots = append(roots, p.closeIn(t, left, dip), p.closeIn(t, dip, right))
+			roots = append(roots, p.refineRoot(t, left, right))
+		} else if dip, crosses := p.findDip(t, left, right); crosses {
+			roots = append(roots, p.refineRoot(t, left, dip), p.refineRoot(t, dip, right))
 		}
 	}
 	return slices.DeleteFunc(roots, func(s ProfilePoint) bool { return math.IsNaN(s.Value) })
 }
 
-func (p *Profile) dip(t *work.Task, left, right ProfilePoint) (ProfilePoint, bool) {
-	for range 30 {
+// findDip looks between two points of the same sign for a point of the other sign, and reports whether it found one. It
+// bisects towards the profile's turning point, for as long as the profile heads towards zero at left, heads away from it
+// at right, and is steep enough to reach it.
+func (p *Profile) findDip(t *work.Task, left, right ProfilePoint) (ProfilePoint, bool) {
+	const maxBisections = 30
+	for range maxBisections {
 		width := right.At - left.At
 		turns := left.Value*left.Slope < 0 && right.Value*right.Slope > 0
-		// A convex dip stays above both tangents.
+		// A convex dip stays above both tangents, so it cannot cross zero if the distances in which they reach zero add up
+		// to more than the width. Twice the width allows for a dip that is not convex.
 		if !turns || -left.Value/left.Slope+right.Value/right.Slope > 2*width {
 			break
 		}
@@ -128,17 +146,19 @@ func (p *Profile) dip(t *work.Task, left, right ProfilePoint) (ProfilePoint, boo
 	return ProfilePoint{}, false
 }
 
-// closeIn is Newton's method, kept inside a bracket by bisection. gonum has no root finder.
-func (p *Profile) closeIn(t *work.Task, left, right ProfilePoint) ProfilePoint {
-	const tolerance = 1e-8
+// refineRoot returns the root between two points of opposite signs. It uses Newton's method, and bisects whenever a step
+// would leave the bracket. The result's Value is NaN if the nuisance equations fail on the way. gonum has no root finder.
+func (p *Profile) refineRoot(t *work.Task, left, right ProfilePoint) ProfilePoint {
+	const tolerance, maxSteps = 1e-8, 100
 	s := left
-	for range 100 {
+	for range maxSteps {
 		next := s.At - s.Value/s.Slope
 		if !(left.At < next && next < right.At) {
 			next = (left.At + right.At) / 2
 		}
 		moved := math.Abs(next - s.At)
-		if s = p.At(t, next); moved < tolerance || s.Value == 0 || math.IsNaN(s.Value) {
+		s = p.At(t, next)
+		if moved < tolerance || s.Value == 0 || math.IsNaN(s.Value) {
 			break
 		}
 		if s.Value*left.Value > 0 {

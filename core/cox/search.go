@@ -12,16 +12,21 @@ import (
 	"ivsurv/core/work"
 )
 
-// Search looks for every root of equations in which instruments stand in for some
-// columns. Those are not a likelihood's, so there may be several roots or none.
+// Search looks for every root of equations in which instruments stand in for some columns. Such equations are not the
+// score of a likelihood, so they may have several roots or none.
 type Search struct {
-	*Profile            // along the first such column
-	Instrumented  []int // all of them
-	TwoValued     bool  // whether the first has just two values
-	AcceptAnyRoot bool  // whether to take any root that Newton's method reaches
+	*Profile            // the profile along the coefficient of the first instrumented column
+	Instrumented  []int // all the columns for which instruments stand in
+	TwoValued     bool  // whether the Profile's column has just two values
+	AcceptAnyRoot bool  // whether to take the root that Newton's method reaches from the start, and not look for others
 }
 
-// Solve returns the root to use and, if it searched, the first column's coefficient at each.
+// sameRoot is the distance, in the standardised coefficient of the Profile's column, within which two roots are one.
+const sameRoot = 1e-6
+
+// Solve solves the equations of the given columns for the coefficients of the first len(equations) columns. It returns the
+// root to use, which has not Converged if there is none. If it had to search, it also returns the coefficient of the
+// Profile's column at every root, in increasing order.
 func (s Search) Solve(t *work.Task, start []float64, equations []int) (chosen Solution, found []float64) {
 	solve := func(start []float64) Solution {
 		return s.Model.Solve(t, start, linalg.Range(0, len(equations)), equations, s.Control)
@@ -32,7 +37,7 @@ func (s Search) Solve(t *work.Task, start []float64, equations []int) (chosen So
 	// A root that several starts reach keeps the first one's solution, so that rounding does not choose.
 	var roots []Solution
 	keep := func(root Solution) {
-		same := func(other Solution) bool { return math.Abs(root.Coef[s.Column]-other.Coef[s.Column]) < 1e-6 }
+		same := func(other Solution) bool { return math.Abs(root.Coef[s.Column]-other.Coef[s.Column]) < sameRoot }
 		if root.Converged && !slices.ContainsFunc(roots, same) {
 			roots = append(roots, root)
 		}
@@ -51,9 +56,9 @@ func (s Search) Solve(t *work.Task, start []float64, equations []int) (chosen So
 	return chosen, found
 }
 
-// choose takes the root closest to no effect, among those at which the
-// equation slopes as it did at the start. Where the slope has turned, so has the
-// instrument's relation to the treatment, which is an accident of the sample.
+// choose returns the root closest to no effect, preferring those at which the profile slopes the same way as at the
+// Initial point of start. Where the slope has turned, so has the instrument's relation to the treatment, which is an
+// accident of the sample.
 func (s Search) choose(t *work.Task, roots []Solution, start Solution) Solution {
 	falls := func(root Solution) bool {
 		k := slices.Index(root.Free, s.Column)
@@ -66,8 +71,8 @@ func (s Search) choose(t *work.Task, roots []Solution, start Solution) Solution 
 	})
 }
 
-// starts are, with one instrumented column, the roots of its profile. With
-// several, they only spread over the space.
+// starts returns the coefficients from which to run Newton's method. With one instrumented column they are the roots of
+// its profile. With several, each coefficient in turn is moved away from zero, which can miss a root.
 func (s Search) starts(t *work.Task) (starts [][]float64) {
 	if len(s.Instrumented) == 1 {
 		for _, root := range s.Roots(t, s.Trace(t, s.candidates())) {
@@ -83,23 +88,30 @@ func (s Search) starts(t *work.Task) (starts [][]float64) {
 	return starts
 }
 
+// candidates returns the coefficients at which to trace the profile.
 func (s Search) candidates() []float64 {
 	return Candidates(s.Model.Columns[s.Column].Values, s.TwoValued)
 }
 
+// These govern the subsamples on which a large sample's profile is traced first.
 const (
-	// firstThinning is how many events, and how many other rows, the first
-	// thinned sample keeps.
-	firstThinning = 2000
-	// Past this standardised coefficient a few rows make up each risk set, and a
-	// thinned sample says nothing of the whole.
-	thinnedReach = 3
+	// firstSubsampleSize is how many events, and how many other rows, the first subsample keeps.
+	firstSubsampleSize = 2000
+	// subsampleGrowth is the factor by which each subsample's size exceeds the last. The whole sample must exceed a
+	// subsample's size by the same factor.
+	subsampleGrowth = 8
+	// subsampleReach is the largest standardised coefficient that is tried. Past it a few rows make up each risk set,
+	// and a subsample says nothing of the whole.
+	subsampleReach = 3
+	// clearOfZero is how many standard errors from zero a subsample's score must be for its sign to count.
+	clearOfZero = 3
 )
 
-// clearlyUnique spares a large sample the search for other roots, if a thinned
-// one's profile crosses zero once and is elsewhere well clear of it.
+// clearlyUnique reports whether a large sample can be spared the search for other roots. It can if the profile of some
+// subsample crosses zero once and is elsewhere well clear of it. A large sample with several instrumented columns is
+// always spared, and a small sample never is.
 func (s Search) clearlyUnique(t *work.Task) bool {
-	for kept := firstThinning; 8*kept < s.Model.Rows.Len(); kept *= 8 {
+	for kept := firstSubsampleSize; subsampleGrowth*kept < s.Model.Rows.Len(); kept *= subsampleGrowth {
 		if len(s.Instrumented) > 1 || s.crossesOnce(t, kept) {
 			return true
 		}
@@ -107,16 +119,19 @@ func (s Search) clearlyUnique(t *work.Task) bool {
 	return false
 }
 
+// crossesOnce reports whether the profile of a subsample, of up to kept events and as many other rows, passes just once
+// from clearly on one side of zero to clearly on the other.
 func (s Search) crossesOnce(t *work.Task, kept int) bool {
 	defer t.Release(t.Mark())
-	problem, noise := thin(t, s.Model.Problem, kept)
+	problem, noise := subsample(t, s.Model.Problem, kept)
 	noise /= glm.Standard(problem.Columns[s.Equation].Values).Factor
-	candidates := slices.DeleteFunc(s.candidates(), func(b float64) bool { return math.Abs(b) > thinnedReach })
-	thinned := *s.Profile
-	thinned.Model, thinned.visited = New(t, problem), nil
-	var signs []int
-	for _, stop := range thinned.Trace(t, candidates) {
-		signs = append(signs, kernel.OneIf(stop.Value > 3*noise)-kernel.OneIf(stop.Value < -3*noise))
+	candidates := slices.DeleteFunc(s.candidates(), func(b float64) bool { return math.Abs(b) > subsampleReach })
+	profile := *s.Profile
+	profile.Model = New(t, problem)
+	profile.visited = nil
+	var signs []int // 0 where the sign is not clear
+	for _, point := range profile.Trace(t, candidates) {
+		signs = append(signs, kernel.OneIf(point.Value > clearOfZero*noise)-kernel.OneIf(point.Value < -clearOfZero*noise))
 	}
 	signs = slices.Compact(signs)
 	if len(signs) == 3 && signs[1] == 0 {
@@ -125,8 +140,10 @@ func (s Search) crossesOnce(t *work.Task, kept int) bool {
 	return len(signs) == 2 && signs[0]*signs[1] < 0
 }
 
-// thin applies riskset.Thinning. Its noise is the standard error of a standardised score.
-func thin(t *work.Task, whole Problem, kept int) (part Problem, noise float64) {
+// subsample returns a systematic sample of up to kept events and as many other rows, each weighted by the number of rows
+// that it stands for (see riskset.Thinning). Its ties follow Breslow's rule. The result noise is √(Σ W² δ), which is about
+// the standard error of the subsample's score for a column of variance 1.
+func subsample(t *work.Task, whole Problem, kept int) (part Problem, noise float64) {
 	multiplicity := riskset.Thinning(t, whole.Rows, kept)
 	keep := riskset.Select(t, len(multiplicity), func(i int) bool { return multiplicity[i] > 0 })
 	part = Problem{
@@ -134,7 +151,8 @@ func thin(t *work.Task, whole Problem, kept int) (part Problem, noise float64) {
 		Offset: work.Gather(t, whole.Offset, keep), Columns: whole.Columns.Pick(t, keep),
 	}
 	for i, s := range part.Rows.Status {
-		if part.Weights[i] *= float64(multiplicity[keep[i]]); s == riskset.Event {
+		part.Weights[i] *= float64(multiplicity[keep[i]])
+		if s == riskset.Event {
 			noise += part.Weights[i] * part.Weights[i]
 		}
 	}

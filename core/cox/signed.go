@@ -13,21 +13,29 @@ import (
 	"ivsurv/core/work"
 )
 
-// noNegative is above the rounding error of a count of rows, and below any discounted one.
-const noNegative = 1e-12
+// This file holds what is special to negative weights. They can make a risk set's sum S⁰ = Σ W e^η pass through zero,
+// where the equation has a pole, and the log likelihood need not be concave.
 
-// skipUnsafeEvents leaves out each event time whose risk set holds a negative
-// weight and has Σ W ≤ Margin √(Σ W²). The rule does not involve β, so the equation
-// stays smooth.
-func (m *Model) skipUnsafeEvents(t *work.Task) {
+const (
+	// noNegative is the largest count of negative weights that is taken for none. It is above the rounding error of a
+	// count of rows, and below the count of one row that is discounted for censoring.
+	noNegative = 1e-12
+	// marginSlack widens the margin a little. Equal weights can meet the bound exactly, and rounding must not decide.
+	marginSlack = 1 + 1e-12
+)
+
+// skipCancellingRiskSets leaves out each event time whose risk set holds a negative weight and has Σ W ≤ Margin √(Σ W²).
+// It sets m.skippedSlots and m.Skipped. The rule does not involve the coefficients, so the equation stays smooth in them.
+func (m *Model) skipCancellingRiskSets(t *work.Task) {
 	g := m.grid
-	m.unsafe = work.Alloc[bool](t, g.Len())
+	m.skippedSlots = work.Alloc[bool](t, g.Len())
 	defer t.Release(t.Mark())
 	isNegative := work.Alloc[float64](t, len(m.Weights))
 	for i, weight := range m.Weights {
 		isNegative[i] = kernel.Indicator(weight < 0)
 	}
-	weights, negatives := g.Weigh(t, m.Weights, riskset.Series{}, nil), g.Weigh(t, isNegative, riskset.Series{}, nil)
+	weights := g.Weigh(t, m.Weights, riskset.Series{}, nil)
+	negatives := g.Weigh(t, isNegative, riskset.Series{}, nil)
 	squares := g.WithSquaredDiscounts(t).Weigh(t, m.Weights, g.Series(t, linalg.Plain(m.Weights)), nil)
 	g.Each(t, func(t *work.Task, s *riskset.Segment) {
 		sums := t.Columns(3, s.Slots.Len())
@@ -35,28 +43,30 @@ func (m *Model) skipUnsafeEvents(t *work.Task) {
 		squares.SumIn(t, s, sums[1], 0)
 		negatives.SumIn(t, s, sums[2], riskset.Constant)
 		for k, total := range sums[0] {
-			// Equal weights can meet the bound exactly, and rounding must not decide.
-			m.unsafe[int(s.Slots.Lo)+k] = sums[2][k] > noNegative && total <= m.Margin*math.Sqrt(sums[1][k])*(1+1e-12)
+			sumOfSquares, negativeCount := sums[1][k], sums[2][k]
+			cancels := total <= m.Margin*math.Sqrt(sumOfSquares)*marginSlack
+			m.skippedSlots[int(s.Slots.Lo)+k] = negativeCount > noNegative && cancels
 		}
 	})
 	g.DropEvents(func(i int32) bool {
-		if m.unsafe[g.Last[i]] && m.Weights[i] != 0 {
+		if m.skippedSlots[g.Last[i]] && m.Weights[i] != 0 {
 			m.Skipped++
 		}
-		return m.unsafe[g.Last[i]]
+		return m.skippedSlots[g.Last[i]]
 	})
 }
 
-// Floor is Kianian's rule: a risk set's sum counts as at least Nu.
+// Floor is the rule of Kianian and others (2021) for negative weights: a risk set's sum Σ W e^η counts as at least Nu.
 type Floor struct {
 	Nu float64
-	// Origin is where the caller's zero lies in each standardised column.
-	// The sum, and so the rule, depends on it.
+	// Origin is where the caller's zero lies in each standardised column. The floor applies to the sum on the caller's
+	// scale, which depends on that zero.
 	Origin []float64
 }
 
-// apply floors some sums, and returns the weight of their events. A floored risk
-// set has no hazard, and the origin for its mean.
+// apply raises to the floor each risk set's sum in total that is below it, and returns the weight of the events at those
+// sums. The last three slices are by slot, and mass holds the events' weights. A floored risk set gets an inverse of 0,
+// so that it has no hazard. Callers take Origin for its mean.
 func (f *Floor) apply(coef, total, mass, inverse []float64) (floored float64) {
 	floor := f.Nu * math.Exp(kernel.Dot(coef, f.Origin))
 	for s := range total {
@@ -68,10 +78,11 @@ func (f *Floor) apply(coef, total, mass, inverse []float64) (floored float64) {
 	return floored
 }
 
-// solveSigned takes Newton's root from the start. Failing that, or under the floor
-// rule, it takes the best root from three new starts.
+// solveSigned solves a model that has negative weights. Under the Margin rule it takes the maximum that Newton's method
+// reaches from the point of s. Failing that, and always under the Floor rule, it takes the highest maximum from three new
+// starts: the unweighted estimate, and that with half a unit (see Control.Units) added to or taken from each coefficient.
 func (m *Model) solveSigned(t *work.Task, s Solution, control Control) Solution {
-	attempt := m.climbFloored
+	attempt := m.maximiseFloored
 	if m.Floor == nil {
 		attempt = m.findMaximum
 		if s = attempt(t, s, control); s.Converged || control.MaxIterations <= 1 {
@@ -80,7 +91,8 @@ func (m *Model) solveSigned(t *work.Task, s Solution, control Control) Solution 
 	}
 	unweighted := m.unweightedEstimate(t, s, control)
 	for _, shift := range []float64{0, 0.5, -0.5} {
-		start, coef := s, slices.Clone(unweighted)
+		start := s
+		coef := slices.Clone(unweighted)
 		for _, j := range s.Free {
 			coef[j] += shift * control.unit(j)
 		}
@@ -92,8 +104,9 @@ func (m *Model) solveSigned(t *work.Task, s Solution, control Control) Solution 
 	return s
 }
 
-// findMaximum rejects the roots that lie beside and beyond the poles where a risk
-// set's sum passes zero. There are many, and which is found depends on the start.
+// findMaximum is findRoot, but counts a root as converged only if it is a local maximum of the log likelihood. That rejects
+// the roots beside and beyond the poles where a risk set's sum passes zero. There are many of those, and which is found
+// depends on the start.
 func (m *Model) findMaximum(t *work.Task, s Solution, control Control) Solution {
 	s = m.findRoot(t, s, control)
 	finite := slices.DeleteFunc(slices.Clone(s.Free), func(j int) bool { return slices.Contains(s.diverging, j) })
@@ -101,35 +114,41 @@ func (m *Model) findMaximum(t *work.Task, s Solution, control Control) Solution 
 	return s
 }
 
+// unweightedEstimate returns the coefficients of the ordinary Cox model in which every weight but 0 is replaced by 1.
 func (m *Model) unweightedEstimate(t *work.Task, s Solution, control Control) []float64 {
 	defer t.Release(t.Mark())
 	problem := m.Problem
-	problem.Weights, problem.Floor = work.Alloc[float64](t, len(m.Weights)), nil
+	problem.Floor = nil
+	problem.Weights = work.Alloc[float64](t, len(m.Weights))
 	for i, weight := range m.Weights {
-		if problem.Weights[i] = 1; weight == 0 {
-			problem.Weights[i] = 0
-		}
+		problem.Weights[i] = kernel.Indicator(weight != 0)
 	}
 	return New(t, problem).Solve(t, s.Initial.Coef, s.Free, s.Free, control).Coef
 }
 
-// The paper counts an optimum as a root when every |U| / √n is below this.
-const flooredTolerance = 0.05
+const (
+	// flooredTolerance is the largest |score| / √n at which Kianian and others count an optimum as a root.
+	flooredTolerance = 0.05
+	// polishSlack is how far, for each row, the log likelihood may fall when Newton's method refines an optimum.
+	polishSlack = 1e-9
+)
 
-// climbFloored maximises the floored objective by BFGS.
-func (m *Model) climbFloored(t *work.Task, s Solution, control Control) Solution {
+// maximiseFloored maximises the floored log likelihood by BFGS from the point of s, and refines the optimum by Newton's
+// method. The result has converged if the scores there, without the floor, are within flooredTolerance.
+func (m *Model) maximiseFloored(t *work.Task, s Solution, control Control) Solution {
 	n := float64(m.Rows.Len())
 	var failure *fault.Error
 	moveTo := func(free []float64) {
 		if failure != nil || slices.Equal(free, linalg.Pick(s.Coef, s.Free)) {
 			return
 		}
-		// The optimiser calls from a goroutine of its own.
+		// The optimiser calls from a goroutine of its own, so a panic must be caught here and raised again later.
 		failure = work.Guard(func() { s.Point = m.Evaluate(t, place(s.Coef, s.Free, free)) })
 	}
 	result, _ := optimize.Minimize(optimize.Problem{ // a stalled search still has a best point
 		Func: func(free []float64) float64 {
-			if moveTo(free); !s.finite() {
+			moveTo(free)
+			if !s.finite() {
 				return math.MaxFloat64
 			}
 			return -s.LogLik / n
@@ -154,13 +173,14 @@ func (m *Model) climbFloored(t *work.Task, s Solution, control Control) Solution
 	if failure != nil {
 		panic(failure)
 	}
-	if polished := m.findRoot(t, s, control); polished.Converged && polished.LogLik >= s.LogLik-1e-9*n {
+	if polished := m.findRoot(t, s, control); polished.Converged && polished.LogLik >= s.LogLik-polishSlack*n {
 		s.Point = polished.Point
 	}
 	floor := m.Floor
 	m.Floor = nil
 	score := linalg.Pick(m.Evaluate(t, s.Coef).Score, s.Free)
-	m.Floor, m.coef = floor, nil
+	m.Floor = floor
+	m.coef = nil // The latest evaluation had no floor, so PrepareInference must not reuse it.
 	s.Converged = s.finite() && largest(score) <= flooredTolerance*math.Sqrt(n)
 	return s
 }

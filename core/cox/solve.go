@@ -13,25 +13,30 @@ import (
 
 // Control governs the solvers.
 type Control struct {
+	// MaxIterations bounds the number of Newton steps. If it is 0, the equations are only evaluated at the start.
 	MaxIterations int
-	// Tolerance bounds the relative change in the log likelihood or, where the
-	// equation is not that of a likelihood, the step in standardised coefficients.
-	Tolerance      float64
+	// Tolerance bounds the relative change in the log likelihood at convergence. With instruments or negative weights
+	// it bounds the step in the standardised coefficients instead.
+	Tolerance float64
+	// AliasTolerance is the relative size of a pivot of the information below which its column counts as aliased, that
+	// is, as a linear combination of the earlier columns.
 	AliasTolerance float64
-	// A coefficient is called infinite if it would still move by this share.
+	// A coefficient β is called infinite if the next step would still move it by over InfiniteTolerance × (1 + |β|).
 	InfiniteTolerance float64
-	// CoefficientsOnly says that only the coefficients are wanted, so a last step that is
-	// sure to meet the tolerance is taken without evaluating where it lands.
+	// CoefficientsOnly says that nothing but the coefficients is wanted. A last step that is sure to meet the tolerance
+	// is then taken without evaluating where it lands, so the rest of the Solution's Point is one step behind.
 	CoefficientsOnly bool
-	// StartTolerance, if not 0, is a step so short that a start which needs no more is taken as it is.
+	// If StartTolerance is not 0, a start whose Newton step is no longer than this is accepted as it is.
 	StartTolerance float64
-	// Units are the standardised coefficients that equal 1 on the caller's scale.
+	// Units holds, for each column, the standardised coefficient that equals 1 on the caller's scale. It scales the
+	// shifts between the starts of solveSigned. Nil stands for ones.
 	Units []float64
 	// MayDiverge lists the columns, such as the levels of a factor, whose coefficients may be infinite without
 	// spoiling the others. A level with no events has such a coefficient.
 	MayDiverge []int
 }
 
+// unit returns a column's entry in Units, or 1 if there are none.
 func (c Control) unit(column int) float64 {
 	if c.Units == nil {
 		return 1
@@ -42,9 +47,9 @@ func (c Control) unit(column int) float64 {
 // Solution is where a solver stopped.
 type Solution struct {
 	Point
-	Initial Point
-	// Free is the columns whose coefficients were estimated, less the aliased
-	// ones, and Equations the column whose equation each of them answers.
+	Initial Point // the Point at the start
+	// Free lists the columns whose coefficients were estimated, without the aliased ones. Equations[k] is the column
+	// whose equation goes with the coefficient Free[k].
 	Free, Equations []int
 	Iterations      int
 	Converged       bool
@@ -52,10 +57,12 @@ type Solution struct {
 	diverging []int
 }
 
-// Solve sets the equations' scores to zero by moving the free coefficients.
+// Solve sets the scores of the columns in equations to zero, by moving the coefficients of the columns in free. The two
+// lists have the same length, and are equal unless there are instruments. The start has a coefficient for every column,
+// and those that are not free, or are aliased, keep their starting values.
 func (m *Model) Solve(t *work.Task, start []float64, free, equations []int, control Control) Solution {
-	if m.smaller != nil {
-		return m.smaller.Solve(t, start, free, equations, control)
+	if m.compacted != nil {
+		return m.compacted.Solve(t, start, free, equations, control)
 	}
 	s := Solution{Point: m.Evaluate(t, start), Free: free, Equations: equations}
 	s.Initial = s.Point
@@ -68,7 +75,8 @@ func (m *Model) Solve(t *work.Task, start []float64, free, equations []int, cont
 	case len(kept) == 0:
 		s.Converged = s.finite()
 		return s
-	case control.StartTolerance > 0 && s.finite() && largest(s.Bread(t).Apply(linalg.Pick(s.Score, s.Equations))) <= control.StartTolerance:
+	case control.StartTolerance > 0 && s.finite() &&
+		largest(s.Bread(t).Apply(linalg.Pick(s.Score, s.Equations))) <= control.StartTolerance:
 		s.Converged = true
 		return s
 	case control.MaxIterations == 0:
@@ -81,47 +89,55 @@ func (m *Model) Solve(t *work.Task, start []float64, free, equations []int, cont
 	return m.maximise(t, s, control)
 }
 
-// maximise is Newton's method on a concave log likelihood. It steps and stops
-// as survival's coxph does, so that the two agree at any tolerance.
+// maximise runs Newton's method on a concave log likelihood, from the point of s. A step that does not raise the
+// likelihood is cut to a half, then to a third of that, and so on. It steps and stops as survival's coxph does, so that
+// the two agree at any tolerance.
 func (m *Model) maximise(t *work.Task, s Solution, control Control) Solution {
 	newton := func() []float64 {
 		return s.factorise(t, s.Free, control.AliasTolerance).Solve(linalg.Pick(s.Score, s.Free))
 	}
-	step, retreats := newton(), 0.0
+	step := newton()
+	backtracks := 0.0
 	for s.Iterations < control.MaxIterations {
 		s.Iterations++
-		gain := kernel.Dot(step, linalg.Pick(s.Score, s.Free)) / 2
-		if control.CoefficientsOnly && retreats == 0 && gain <= control.Tolerance*math.Abs(s.LogLik) &&
+		expectedGain := kernel.Dot(step, linalg.Pick(s.Score, s.Free)) / 2
+		if control.CoefficientsOnly && backtracks == 0 && expectedGain <= control.Tolerance*math.Abs(s.LogLik) &&
 			largest(step) <= control.InfiniteTolerance {
 			s.Coef, s.Converged = s.after(step), true
 			return s
 		}
 		next := m.Evaluate(t, s.after(step))
-		switch gain = next.LogLik - s.LogLik; {
+		gain := next.LogLik - s.LogLik
+		switch {
 		case next.finite() && math.Abs(gain) <= control.Tolerance*math.Abs(next.LogLik):
 			s.Point, s.Converged = next, true
 			return s
 		case next.finite() && gain > 0:
 			s.Point = next
-			step, retreats = newton(), 0
+			step = newton()
+			backtracks = 0
 		default:
-			retreats++
-			kernel.Affine(step, step, 0, 1/(retreats+1))
+			backtracks++
+			kernel.Affine(step, step, 0, 1/(backtracks+1))
 		}
 	}
 	return s
 }
 
+// These govern the steps of findRoot. A step's length is its largest change in a standardised coefficient.
 const (
-	longestStep = 2 // in standardised coefficients
+	// longestStep is the length to which a longer step is cut.
+	longestStep = 2
+	// maxHalvings is how often a step is halved before the search gives up.
 	maxHalvings = 10
-	// A step this short is taken on trust, and if the next is no shorter, the
-	// score has reached its rounding error.
+	// A step shorter than trustedStep is taken whether or not the score falls. If such a step is over half as long as
+	// the one before, the score has reached its rounding error.
 	trustedStep = 1e-6
 )
 
-// findRoot is Newton's method for any equation, damped so that |U| falls. gonum's
-// Newton only minimises, and this slope need not be symmetric.
+// findRoot runs Newton's method from the point of s, on equations that need not be those of a concave likelihood. Each
+// step is halved until the sum of the squared scores falls. gonum's Newton method cannot serve, since it only minimises,
+// and the slope of these equations need not be symmetric.
 func (m *Model) findRoot(t *work.Task, s Solution, control Control) Solution {
 	s.Converged, s.diverging = false, nil
 	previous := math.Inf(1)
@@ -182,7 +198,8 @@ func (s Solution) divergingColumns(step []float64, control Control) (columns []i
 	return columns
 }
 
-// Bread returns ∂Coef[Free] / ∂Score[Equations].
+// Bread returns the inverse of Information[Equations, Free], which is the outer factor of a sandwich variance. It has a
+// row for each free coefficient and a column for each equation, and turns the scores into a Newton step.
 func (s Solution) Bread(t *work.Task) linalg.Matrix {
 	if slices.Equal(s.Free, s.Equations) {
 		return s.factorise(t, s.Free, 0).Inverse(t)
@@ -191,8 +208,8 @@ func (s Solution) Bread(t *work.Task) linalg.Matrix {
 	return inverse
 }
 
-// Infinite lists the columns whose coefficients were still growing when the
-// likelihood had stopped.
+// Infinite lists the columns whose coefficients were still growing when the likelihood had stopped rising, or whose
+// information has vanished. It returns nil if the solver did not converge.
 func (s Solution) Infinite(t *work.Task, control Control) (columns []int) {
 	if !s.Converged {
 		return nil
@@ -203,7 +220,7 @@ func (s Solution) Infinite(t *work.Task, control Control) (columns []int) {
 	factor := s.factorise(t, s.Free, 0)
 	for k, step := range factor.Solve(linalg.Pick(s.Score, s.Free)) {
 		j := s.Free[k]
-		vanished := math.Abs(factor.Pivots[k]) <= control.AliasTolerance*math.Abs(s.gross[j])
+		vanished := math.Abs(factor.Pivots[k]) <= control.AliasTolerance*math.Abs(s.uncentredDiagonal[j])
 		if vanished || math.Abs(step) > control.InfiniteTolerance*(1+math.Abs(s.Coef[j])) {
 			columns = append(columns, j)
 		}
@@ -211,21 +228,25 @@ func (s Solution) Infinite(t *work.Task, control Control) (columns []int) {
 	return columns
 }
 
-// ScoreTest is the score statistic for the initial coefficients.
+// ScoreTest returns the score statistic Uᵀ I⁻¹ U for the hypothesis that the free coefficients have their starting
+// values, where U and I are the score and the information there.
 func (s Solution) ScoreTest(t *work.Task) float64 {
 	return s.Initial.factorise(t, s.Free, 0).Quadratic(linalg.Pick(s.Initial.Score, s.Free))
 }
 
+// after returns all the coefficients as they would be after a step in the free ones.
 func (s Solution) after(step []float64) []float64 {
 	free := linalg.Pick(s.Coef, s.Free)
 	kernel.AddScaled(free, step, 1)
 	return place(s.Coef, s.Free, free)
 }
 
+// factorise factorises the information of some columns. The tolerance is as Control.AliasTolerance.
 func (p Point) factorise(t *work.Task, columns []int, tolerance float64) linalg.Factor {
-	return linalg.Factorise(t, p.Information.Select(columns, columns), linalg.Pick(p.gross, columns), tolerance)
+	return linalg.Factorise(t, p.Information.Select(columns, columns), linalg.Pick(p.uncentredDiagonal, columns), tolerance)
 }
 
+// finite reports whether the log likelihood, the score and the information are all finite.
 func (p Point) finite() bool {
 	return linalg.Finite(p.LogLik) && linalg.Finite(p.Score...) && linalg.Finite(p.Information.Data...)
 }
@@ -239,4 +260,5 @@ func place(coef []float64, at []int, values []float64) []float64 {
 	return coef
 }
 
+// largest returns the largest absolute value.
 func largest(values []float64) float64 { return floats.Norm(values, math.Inf(1)) }

@@ -9,14 +9,19 @@ import (
 	"ivsurv/core/work"
 )
 
-// SandwichDerivative differentiates one coefficient's variance aᵀ B a, where aᵀ
-// is its row of the inverse slope A⁻¹ and B = Σ W δ (x - x̄)⊗². With v = A⁻¹ B a,
-// the change is aᵀ dB a - 2 aᵀ dA v. Both a and v have an entry for each column.
+// SandwichDerivative differentiates one coefficient's model-based variance aᵀ B a. It returns the derivatives with respect
+// to each row's weight, with the coefficients held fixed, and with respect to each column's coefficient. It needs
+// PrepareInference.
 //
-// In terms of P = aᵀx and Q = vᵀx, aᵀ B a = Σ W δ (P - P̄)², and aᵀ A v is the
-// sum over events of W Cov(P, Q) in the risk set.
+// Here aᵀ is the coefficient's row of A⁻¹, the inverse of the equations' slope, and B = Σ W δ (x − x̄)(x − x̄)ᵀ. With
+// v = A⁻¹ B a, the change in the variance is aᵀ dB a − 2 aᵀ dA v. Both a and v have an entry for each column: a is zero
+// except in the columns that supply equations, and v except in those that supply coefficients.
+//
+// In terms of P = aᵀx and Q = vᵀx, aᵀ B a = Σ W δ (P − P̄)², and aᵀ A v is the sum over the events of W times the
+// covariance of P and Q in the risk set.
 func (m *Model) SandwichDerivative(t *work.Task, a, v []float64) (byWeight, byCoefficient []float64) {
-	n, g := len(m.risk), m.grid
+	n := len(m.risk)
+	g := m.grid
 	byWeight = work.Alloc[float64](t, n)
 	defer t.Release(t.Mark())
 	p, q := m.design.Combine(a).Whole(t, n), m.design.Combine(v).Whole(t, n)
@@ -29,6 +34,7 @@ func (m *Model) SandwichDerivative(t *work.Task, a, v []float64) (byWeight, byCo
 	}
 	pMean, qMean, pqMean := means[0], means[1], means[2]
 
+	// Find each event's residual P − P̄, and the sums of W (P − P̄) and of W over the events at each time.
 	residual := work.Alloc[float64](t, n)
 	g.AtEvents(t, residual, riskset.Integrand{{Column: riskset.Constant, Time: pMean}}, nil)
 	tieResidual, tieWeight := work.Zeros[float64](t, g.Len()), work.Zeros[float64](t, g.Len())
@@ -38,7 +44,9 @@ func (m *Model) SandwichDerivative(t *work.Task, a, v []float64) (byWeight, byCo
 		tieWeight[g.Last[i]] += m.Weights[i]
 	}
 
-	// Coefficients of PQ, P, Q and 1 in the change that a row's risk makes.
+	// A row's W e^η enters the means and the covariance of every risk set that holds the row. Its effect in a slot is −2
+	// times a combination of its PQ, P, Q and 1, whose coefficients go in the first four of these columns. The fifth
+	// holds the effect that an event's own weight has through A.
 	slots := t.Columns(5, g.Len())
 	meanResidual := 0.0
 	for s, h := range slices.Backward(m.hazard) {

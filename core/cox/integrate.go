@@ -9,19 +9,22 @@ import (
 	"ivsurv/core/work"
 )
 
-// PrepareInference fixes the coefficients at which the methods in this file work.
+// PrepareInference fixes the coefficients at which the model gives residuals, derivatives and predictions. It must be
+// called before the other methods in this file, which make a Model an inference.Model, and again after any later
+// Evaluate or Solve.
 func (m *Model) PrepareInference(t *work.Task, coef []float64) {
 	if m.coef == nil || !slices.Equal(m.coef, coef) {
 		m.Evaluate(t, coef)
 	}
-	m.predictor, m.cumulative = work.Alloc[float64](t, len(m.risk)), m.grid.IntegrateOne(t, m.hazard)
+	m.predictor = work.Alloc[float64](t, len(m.risk))
+	m.cumulative = m.grid.IntegrateOne(t, m.hazard)
 	m.atRisk = m.grid.Weigh(t, m.risk, m.series, func(t *work.Task, rows riskset.Span) {
 		m.predict(t, rows.Of(m.predictor), rows)
 	})
 }
 
-// Combined returns a settled model whose columns are some combinations of this one's, a row for
-// each. It serves only to integrate their equations.
+// Combined returns a model with the same fitted hazards, whose column j is the linear combination of this model's columns
+// in row j of combinations. It serves only to integrate the equations of those columns, and must not be evaluated or solved.
 func (m *Model) Combined(t *work.Task, combinations linalg.Matrix) *Model {
 	combined := *m
 	combined.Columns = make(linalg.Columns, combinations.Rows)
@@ -35,25 +38,27 @@ func (m *Model) Combined(t *work.Task, combinations linalg.Matrix) *Model {
 	return &combined
 }
 
-// Predictor returns η, with the offset.
+// Predictor returns each row's linear predictor η, which includes the offset. The caller must not change it.
 func (m *Model) Predictor() []float64 { return m.predictor }
 
-// Score is the integrand of a column's equation, x_i - x̄(t).
+// Score returns the integrand of a column's equation, x_i − x̄(t).
 func (m *Model) Score(_ *work.Task, column int) riskset.Integrand {
 	return riskset.Integrand{{Column: column, Centred: true}}
 }
 
-// Baseline is Breslow's or Efron's hazard where every column is zero.
+// Baseline returns the increments dΛ of Breslow's or Efron's cumulative hazard for a row whose linear predictor is zero.
 func (m *Model) Baseline() riskset.Baseline {
 	return riskset.Baseline{Grid: m.grid, Increments: [][]float64{m.hazard}}
 }
 
-// Cumulative is the integrand of Σ_s ω_s dΛ_s.
+// Cumulative returns the integrand ω / S⁰ of the sum Σ_s ω_s dΛ_s over the slots s. Here ω is omega[0], and S⁰ is the
+// risk set's Σ W e^η.
 func (m *Model) Cumulative(t *work.Task, omega [][]float64) riskset.Integrand {
 	return riskset.Integrand{{Column: riskset.Constant, Time: linalg.Product(t, omega[0], m.inverse)}}
 }
 
-// Intensity is e^η dΛ.
+// Intensity returns the fitted hazard as the product of e^η, by row, and dΛ, by slot. It returns nil for a model with
+// delayed entry or censoring weights, which a riskset.Intensity cannot describe.
 func (m *Model) Intensity(t *work.Task) *riskset.Intensity {
 	if m.grid.Entry != nil || m.Censoring != nil {
 		return nil
@@ -63,7 +68,8 @@ func (m *Model) Intensity(t *work.Task) *riskset.Intensity {
 		m.exponentiate(s.Rows.Of(risk), s.Rows.Of(m.predictor), s.Rows)
 	})
 	return &riskset.Intensity{
-		Rows: [][]float64{risk}, Slots: [][]float64{m.hazard}, Slopes: [][]float64{m.hazard}, Columns: m.Columns, Coef: m.coef,
+		Rows: [][]float64{risk}, Slots: [][]float64{m.hazard}, Slopes: [][]float64{m.hazard},
+		Columns: m.Columns, Coef: m.coef,
 		Mean: func(t *work.Task, column int) []float64 {
 			means := work.Alloc[float64](t, m.grid.Len())
 			m.atRisk.Sum(t, means, column)
@@ -73,40 +79,48 @@ func (m *Model) Intensity(t *work.Task) *riskset.Intensity {
 	}
 }
 
-// product is x_i φ(t) in integrand number of. If mean is a column, φ has that
-// column's mean in the risk set, negated, as a further factor.
+// product is a term x_i φ(t) of an integrand. A centred term (x_i − x̄(t)) φ(t) becomes two products: x_i φ(t), and 1
+// times −x̄(t) φ(t).
 type product struct {
-	of, column int // x is that column
-	x          linalg.Column
-	phi        []float64
-	mean       int
-	dependent  int // its number among those that depend on time, or -1
+	integrand int           // the number of the integrand to which it belongs
+	column    int           // the index of x among the model's columns, or riskset.Constant
+	x         linalg.Column // the values of that column
+	phi       []float64     // φ by slot, or nil for ones
+	// Unless mean is riskset.Constant, φ has the further factor −x̄(t), the risk set's mean of the column with this index.
+	mean int
+	// dependent is the product's position among those that depend on time, or −1 if it does not.
+	dependent int
 }
 
+// expand writes some integrands as products. It returns all of the products, and those that depend on time.
 func (m *Model) expand(t *work.Task, c riskset.Integrands) (all, dependent []product) {
 	add := func(p product) {
-		if p.dependent = -1; p.phi != nil || p.mean != riskset.Constant {
-			p.dependent, dependent = len(dependent), append(dependent, p)
+		p.dependent = -1
+		if p.phi != nil || p.mean != riskset.Constant {
+			p.dependent = len(dependent)
+			dependent = append(dependent, p)
 		}
 		all = append(all, p)
 	}
 	for j := range c.Count {
 		for _, term := range c.Build(t, j) {
-			if add(product{of: j, column: term.Column, x: term.Of(m.Columns), phi: term.Time, mean: riskset.Constant}); term.Centred {
-				add(product{of: j, column: riskset.Constant, phi: term.Time, mean: term.Column})
+			add(product{integrand: j, column: term.Column, x: term.Of(m.Columns), phi: term.Time, mean: riskset.Constant})
+			if term.Centred {
+				add(product{integrand: j, column: riskset.Constant, phi: term.Time, mean: term.Column})
 			}
 		}
 	}
 	return all, dependent
 }
 
-// timeFactor returns a product's φ in a segment, or nil for ones. Means are
-// scanned again whenever they are needed, which is quicker than storing them.
+// timeFactor returns a product's whole function of time in the slots of a segment, or nil for ones. The risk sets' means
+// are computed again whenever they are needed, which is quicker than storing them.
 func (m *Model) timeFactor(t *work.Task, s *riskset.Segment, p product) []float64 {
 	if p.mean == riskset.Constant {
 		return s.Slots.Of(p.phi)
 	}
-	mean, inverse := work.Alloc[float64](t, s.Slots.Len()), s.Slots.Of(m.inverse)
+	mean := work.Alloc[float64](t, s.Slots.Len())
+	inverse := s.Slots.Of(m.inverse)
 	m.atRisk.SumIn(t, s, mean, p.mean)
 	kernel.Mul(mean, mean, inverse)
 	if m.Floor != nil {
@@ -120,8 +134,12 @@ func (m *Model) timeFactor(t *work.Task, s *riskset.Segment, p product) []float6
 	return linalg.Product(t, mean, s.Slots.Of(p.phi))
 }
 
-// Integrate passes over the segments twice: once for what each adds to the
-// integrals over time, and once to form every row's.
+// Integrate forms each row's integral of each integrand against a measure: the events dN, the compensator −e^η dΛ, or
+// their sum, the martingale residual dM. It passes the integrals to the visitor a segment at a time, and returns the sums
+// that the visitor has gathered.
+//
+// It makes two passes over the segments. The first finds what each segment adds to the integrals over time, and the
+// second forms every row's integral.
 func (m *Model) Integrate(t *work.Task, c riskset.Integrands, against riskset.Measure, visit riskset.Visitor) []float64 {
 	defer t.Release(t.Mark())
 	all, dependent := m.expand(t, c)
@@ -132,10 +150,12 @@ func (m *Model) Integrate(t *work.Task, c riskset.Integrands, against riskset.Me
 		})
 	}
 	return m.grid.Reduce(t, visit.Sums, func(t *work.Task, s *riskset.Segment, sums []float64) {
-		block, hazard := t.Columns(c.Count, s.Rows.Len()), s.Slots.Of(m.hazard)
+		block := t.Columns(c.Count, s.Rows.Len())
+		hazard := s.Slots.Of(m.hazard)
 		for _, column := range block {
 			clear(column)
 		}
+		// minusRisk is each row's −e^η, and constant is its integral of 1 against the measure.
 		minusRisk, constant := work.Zeros[float64](t, s.Rows.Len()), work.Zeros[float64](t, s.Rows.Len())
 		if against != riskset.Events {
 			m.exponentiate(minusRisk, s.Rows.Of(m.predictor), s.Rows)
@@ -146,19 +166,20 @@ func (m *Model) Integrate(t *work.Task, c riskset.Integrands, against riskset.Me
 			m.grid.AtEventsIn(t, s, constant, nil, nil)
 		}
 		for _, p := range all {
-			mark, x := t.Mark(), s.Rows.In(t, p.x)
+			mark := t.Mark()
+			x := s.Rows.In(t, p.x)
 			if p.dependent < 0 {
-				linalg.AddProduct(block[p.of], constant, x)
+				linalg.AddProduct(block[p.integrand], constant, x)
 				t.Release(mark)
 				continue
 			}
 			phi := m.timeFactor(t, s, p)
 			if against != riskset.Events {
-				kernel.MulAdd(block[p.of], integrals.In(t, s, p.dependent, linalg.Product(t, phi, hazard)),
-					linalg.Product(t, minusRisk, x))
+				overTime := integrals.In(t, s, p.dependent, linalg.Product(t, phi, hazard))
+				kernel.MulAdd(block[p.integrand], overTime, linalg.Product(t, minusRisk, x))
 			}
 			if against != riskset.Compensator {
-				m.grid.AtEventsIn(t, s, block[p.of], x, phi)
+				m.grid.AtEventsIn(t, s, block[p.integrand], x, phi)
 			}
 			t.Release(mark)
 		}
@@ -166,7 +187,8 @@ func (m *Model) Integrate(t *work.Task, c riskset.Integrands, against riskset.Me
 	})
 }
 
-// ByColumn sets dst[j] to the derivative of Σ W ∫ c_j dM in each value of a column.
+// ByColumn sets dst[j][i] to the derivative of Σ W ∫ c_j dM with respect to row i's value of a column. The value acts
+// through the row's linear predictor, and also directly if the integrand c_j holds the column.
 func (m *Model) ByColumn(t *work.Task, dst [][]float64, c riskset.Integrands, column int) {
 	defer t.Release(t.Mark())
 	m.Integrate(t, c, riskset.Compensator, riskset.Store(dst, m.Weights, m.coef[column]))
