@@ -64,7 +64,8 @@ type place struct {
 // treatment must be binary, and each subject must be followed from time 0 without a gap or a change of treatment.
 func Check(t *work.Task, s *sample.Sample) error {
 	if !s.BinaryTrial() {
-		return fault.New(fault.Unsupported, "with no model, there must be one binary instrument and one binary treatment that does not change")
+		return fault.Errorf(fault.Unsupported, "not_binary_trial",
+			"an analysis with no model needs one binary instrument, and one binary treatment that does not change within a subject")
 	}
 	return s.CheckUnbroken(t, fault.Phrasef("an analysis with no model"))
 }

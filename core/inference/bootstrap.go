@@ -51,8 +51,9 @@ func (b Bootstrap) Run(
 			}
 			t.Release(mark)
 		}
-		panic(fault.New(fault.Convergence,
-			"the bootstrap gave up after %d samples in a row could not be fitted; use a simpler model, or the analytic variance if it has one", MaxDraws))
+		panic(fault.Errorf(fault.Convergence, "bootstrap_failed",
+			"the bootstrap gave up after %d samples in a row could not be fitted; use a simpler model, or %v if the method has it",
+			MaxDraws, fault.Option("variance", "analytic")))
 	})
 	return replicates, redrawn
 }

@@ -1,6 +1,7 @@
 package sample
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -12,14 +13,15 @@ import (
 // Coverage says when each group of rows, such as a stratum, has somebody at risk. A group's estimated hazard is
 // zero at all other times, whatever its true hazard, so a prediction that spans such a gap understates the risk.
 type Coverage struct {
-	Start, End float64 // the first entry, or 0; and the last exit
-	Rate       float64 // failures from any cause for each unit of time at risk, in all groups together
-	Groups     []GroupCoverage
+	Start  float64 // the first entry; with no entry times, 0 or the first exit if that is negative
+	End    float64 // the last exit
+	Rate   float64 // the failures from any cause for each unit of time at risk, in all groups together and unweighted
+	Groups []GroupCoverage
 }
 
-// GroupCoverage is one group's follow-up.
+// GroupCoverage describes one group's follow-up.
 type GroupCoverage struct {
-	Share float64 // of the subjects' total case weight
+	Share float64 // the group's share of the subjects' total absolute case weight
 	Rate  float64 // its own failure rate, shrunk towards that of all groups
 	Row   int32   // one of its rows in the sample, or -1 if it has none
 	// Gaps are the periods with nobody at risk, latest first. The first of them runs from the group's last exit to
@@ -33,19 +35,22 @@ type Period struct{ From, To float64 }
 // Coverage finds the gaps in each group's follow-up. The zero Groups stands for the strata. Other groups
 // must each lie within one stratum. Rows of weight zero do not count.
 func (s *Sample) Coverage(t *work.Task, groups riskset.Groups) Coverage {
-	// A group's rate is as if it had this many more failures, at the rate of all groups.
+	// A group's rate is estimated as if it had this many more failures, and the time at risk in which all the groups
+	// together would have them.
 	const priorFailures = 2
 	defer t.Release(t.Mark())
 	if groups.Of == nil {
 		groups = s.Rows.Stratum(t)
 	}
 	entries, exits := s.Rows.Entry(t), s.Rows.Time
-	c := Coverage{Start: min(0, slices.Min(exits)), End: slices.Max(exits), Groups: make([]GroupCoverage, max(groups.Count, 1))}
+	c := Coverage{Start: min(0, slices.Min(exits)), End: slices.Max(exits)}
+	c.Groups = make([]GroupCoverage, max(groups.Count, 1))
 	if entries != nil {
 		c.Start = slices.Min(entries)
 	}
-	type tally struct{ earliest, failures, timeAtRisk float64 }
-	tallies, all := slices.Repeat([]tally{{earliest: math.Inf(1)}}, len(c.Groups)), tally{}
+	// totals holds a group's earliest entry, its failures and its time at risk, among the rows seen so far.
+	type totals struct{ earliest, failures, timeAtRisk float64 }
+	byGroup := slices.Repeat([]totals{{earliest: math.Inf(1)}}, len(c.Groups))
 	for k := range c.Groups {
 		c.Groups[k].Row = -1
 	}
@@ -55,33 +60,36 @@ func (s *Sample) Coverage(t *work.Task, groups riskset.Groups) Coverage {
 		if s.Weights[i] == 0 {
 			continue
 		}
-		k, entry := int32(0), c.Start
+		k := int32(0)
 		if groups.Of != nil {
 			k = groups.Of[i]
 		}
+		entry := c.Start
 		if entries != nil {
 			entry = entries[i]
 		}
-		group, own := &c.Groups[k], &tallies[k]
+		group, own := &c.Groups[k], &byGroup[k]
 		if exits[i] < own.earliest {
-			group.Row, group.Gaps = i, append(group.Gaps, Period{exits[i], own.earliest})
+			group.Row = i
+			group.Gaps = append(group.Gaps, Period{exits[i], own.earliest})
 		}
 		own.earliest = min(own.earliest, entry)
 		own.timeAtRisk += exits[i] - entry
 		if s.Rows.Status[i] != riskset.Censored {
 			own.failures++
 		}
-		if s.FirstRows == nil || s.FirstRows[s.Subjects.Of[i]] == i {
+		if s.isFirstRow(i) {
 			group.Share += math.Abs(s.Weights[i])
 			totalWeight += math.Abs(s.Weights[i])
 		}
 	}
-	for _, own := range tallies {
+	var all totals
+	for _, own := range byGroup {
 		all.failures += own.failures
 		all.timeAtRisk += own.timeAtRisk
 	}
 	c.Rate = all.failures / all.timeAtRisk
-	for k, own := range tallies {
+	for k, own := range byGroup {
 		group := &c.Groups[k]
 		group.Share /= totalWeight
 		group.Rate = (own.failures + priorFailures) / (own.timeAtRisk + priorFailures/c.Rate)
@@ -121,7 +129,7 @@ func (c Coverage) Outside(k int, time float64) bool {
 type Shortfall struct {
 	Share        float64 // the risk that is missed, over the whole risk
 	OutsideShare float64 // the part of Share from groups whose follow-up does not span the time
-	Groups       []int   // those that miss any, the greatest loss first
+	Groups       []int   // the groups that miss any, with the greatest loss first if Share is over TrivialShortfall
 }
 
 // TrivialShortfall is the largest share of the risk that may be missed without a warning.
@@ -140,6 +148,7 @@ const (
 // Shortfall estimates what the mean over all subjects misses up to a time. A group that has been observed for the
 // time o and unobserved for u, and fails at the rate r, misses the hazard r u, and so the risk e^{-r o} (1 - e^{-r u}).
 func (c Coverage) Shortfall(time float64, scale Scale) (short Shortfall) {
+	// An area is found by the midpoint rule with this many nodes. The other scales need only the time itself.
 	const areaNodes = 8
 	nodes := []float64{time}
 	if scale == TimeLostScale {
@@ -177,7 +186,7 @@ func (c Coverage) Shortfall(time float64, scale Scale) (short Shortfall) {
 		}
 	}
 	if short.Share > TrivialShortfall {
-		slices.SortStableFunc(short.Groups, func(a, b int) int { return int(math.Copysign(1, losses[b]-losses[a])) })
+		slices.SortStableFunc(short.Groups, func(a, b int) int { return cmp.Compare(losses[b], losses[a]) })
 	}
 	return short
 }
@@ -188,7 +197,8 @@ func (c Coverage) Reference(time float64) float64 {
 	return max(time-c.Start, min(c.End-c.Start, 1/c.Rate)/4)
 }
 
-// GroupsOf names, for a message, the groups that some rows of the sample have in the caller's column of a role.
+// GroupsOf returns a phrase for a message. It names the groups to which some rows of the observed sample belong, by their
+// labels in the caller's column of a role, such as "strata".
 func (s *Sample) GroupsOf(role string, rows ...int32) fault.Phrase {
 	column := s.Input.One(role)
 	labels := make([]float64, len(rows))

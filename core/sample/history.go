@@ -6,53 +6,60 @@ import (
 	"ivsurv/core/work"
 )
 
-// Next returns each row's successor within its subject, or -1; nil if no subject has several.
-// A subject's rows must share a stratum.
+// This file treats a subject's rows as one history through time.
+
+// Next returns, for each row, the next row of its subject, or -1 for the subject's last. It returns nil if every row is
+// a subject of its own. A subject's rows must share a stratum.
 func (s *Sample) Next(t *work.Task) []int32 {
 	if s.FirstRows == nil {
 		return nil
 	}
 	next := work.Alloc[int32](t, s.Len())
 	defer t.Release(t.Mark())
-	later := work.Filled(t, len(s.FirstRows), int32(-1))
+	later := work.Filled(t, len(s.FirstRows), int32(-1)) // by subject: the earliest of its rows seen so far
 	for i := int32(s.Len()) - 1; i >= 0; i-- {
-		next[i], later[s.Subjects.Of[i]] = later[s.Subjects.Of[i]], i
+		subject := s.Subjects.Of[i]
+		next[i] = later[subject]
+		later[subject] = i
 	}
 	return next
 }
 
-// CheckUnbroken refuses, for an estimator, follow-up that does not run from time 0 to a subject's one event without a gap.
-// It also refuses a sample whose events are all at time 0, when the treatment has had no time to act.
+// CheckUnbroken returns an error unless each subject is followed in one stratum from time 0, with no gap or overlap, until
+// its censoring or its first event. It also refuses a sample whose events are all at time 0, when the treatment has had no
+// time to act. The phrase names, for the message, the estimator that needs such data.
 func (s *Sample) CheckUnbroken(t *work.Task, estimator fault.Phrase) error {
 	defer t.Release(t.Mark())
-	refuse := func(what string, row int32) error {
-		return fault.New(fault.Unsupported, "%s, in row %v; %s needs each subject's whole history from time 0, "+
-			"as rows of Surv(start, stop, status) that follow one another and share an `id`", what, fault.Row(row), estimator)
+	refuse := func(code, problem string, row int32) error {
+		return fault.Errorf(fault.Unsupported, code, "%s, in row %v; %v needs each subject's whole history from time 0, %v",
+			problem, fault.Row(row), estimator,
+			fault.Advice("consecutive_rows", `as rows whose "entry" and "time" follow one another and that share an "id"`))
 	}
-	entry, stratum := s.Rows.Entry(t), s.Rows.Stratum(t).Of
-	if stratum != nil {
+	if stratum := s.Rows.Stratum(t).Of; stratum != nil {
 		if row := ChangesWithinSubject(s, stratum); row >= 0 {
-			return fault.New(fault.Unsupported, "`%s` changes within a subject, in row %v, which %s cannot take",
-				s.Name("strata"), fault.Row(row), estimator)
+			return fault.Errorf(fault.Unsupported, "stratum_changes",
+				"%v changes within a subject, in row %v, and %v needs each subject to stay in one stratum",
+				fault.Named(s.Name("strata")), fault.Row(row), estimator)
 		}
 	}
+	entry := s.Rows.Entry(t)
 	for i, next := range s.Next(t) {
 		switch {
 		case next < 0:
 		case entry == nil || entry[next] < s.Rows.Time[i]:
-			return refuse("a subject's intervals overlap", s.order[next])
+			return refuse("history_overlaps", "a subject's intervals overlap", s.order[next])
 		case entry[next] > s.Rows.Time[i]:
-			return refuse("follow-up has a gap", s.order[next])
+			return refuse("history_has_gap", "follow-up has a gap", s.order[next])
 		case s.Rows.Status[i] != riskset.Censored:
-			return refuse("follow-up goes on after an event", s.order[i])
+			return refuse("history_after_event", "follow-up goes on after an event", s.order[i])
 		}
 	}
 	for i, time := range s.Rows.Time {
-		if first := s.FirstRows == nil || s.FirstRows[s.Subjects.Of[i]] == int32(i); first && entry != nil && entry[i] != 0 {
-			return refuse("entry is delayed", s.order[i])
+		if s.isFirstRow(int32(i)) && entry != nil && entry[i] != 0 {
+			return refuse("history_starts_late", "entry is delayed", s.order[i])
 		}
 		if time < 0 {
-			return refuse("a time is negative", s.order[i])
+			return refuse("history_time_negative", "a time is negative", s.order[i])
 		}
 	}
 	for i, time := range s.Rows.Time {
@@ -60,13 +67,15 @@ func (s *Sample) CheckUnbroken(t *work.Task, estimator fault.Phrase) error {
 			return nil
 		}
 	}
-	return fault.Errorf(fault.Data, "events_at_time_zero", "%v is 0 for every event, and %s needs events after time 0",
+	return fault.Errorf(fault.Data, "events_at_time_zero", "%v is 0 for every event, and %v needs events after time 0",
 		fault.Named(s.Name("time")), estimator)
 }
 
-// Integral returns ∫ values dt over each subject's rows, and ∫ dt.
+// Integral takes values by row. It returns, by subject, their integral ∫ values dt over the subject's rows, and the length
+// ∫ dt of those rows. A row with no entry time starts at 0.
 func (s *Sample) Integral(t *work.Task, values []float64) (integral, length []float64) {
-	columns, entry := t.Columns(2, s.Len()), s.Rows.Entry(t)
+	columns := t.Columns(2, s.Len())
+	entry := s.Rows.Entry(t)
 	for i, time := range s.Rows.Time {
 		if entry != nil {
 			time -= entry[i]
@@ -77,7 +86,8 @@ func (s *Sample) Integral(t *work.Task, values []float64) (integral, length []fl
 	return columns[0], columns[1]
 }
 
-// Averaged gives each subject its mean of a variable over its follow-up.
+// Averaged returns a variable in which each row has its subject's mean of v over the time of its follow-up. It returns v
+// itself if that is constant within every subject.
 func (s *Sample) Averaged(t *work.Task, v Variable) Variable {
 	if ChangesWithinSubject(s, v.Values) < 0 {
 		return v
@@ -86,11 +96,12 @@ func (s *Sample) Averaged(t *work.Task, v Variable) Variable {
 	for k := range means {
 		means[k] /= length[k]
 	}
-	v.Values, v.Levels = s.ToRows(t, means), nil
+	v.Values = s.ToRows(t, means)
+	v.Levels = nil
 	return v
 }
 
-// LastRows returns each subject's; they are in the order of the subjects, and not of the rows.
+// LastRows returns each subject's last row in the sorted order. The list is by subject, and so need not increase.
 func (s *Sample) LastRows(t *work.Task) []int32 {
 	if s.FirstRows == nil {
 		return work.Range(t, 0, s.Len())
@@ -102,8 +113,10 @@ func (s *Sample) LastRows(t *work.Task) []int32 {
 	return last
 }
 
-// Regrouped returns the rows and weights alone, sorted into other strata, and where each of those rows is in this sample.
+// Regrouped sorts the rows into other strata. It returns a Sample that has only the Input, Rows, Weights and Horizon, and
+// for each of its rows the index of that row in s.
 func (s *Sample) Regrouped(t *work.Task, strata riskset.Groups) (*Sample, []int32) {
-	rows, order := riskset.Sort(t, riskset.Unsorted{Time: s.Rows.Time, Entry: s.Rows.Entry(t), Status: s.Rows.Status, Strata: strata})
+	unsorted := riskset.Unsorted{Time: s.Rows.Time, Entry: s.Rows.Entry(t), Status: s.Rows.Status, Strata: strata}
+	rows, order := riskset.Sort(t, unsorted)
 	return &Sample{Input: s.Input, Rows: rows, Weights: work.Gather(t, s.Weights, order), Horizon: s.Horizon}, order
 }

@@ -8,38 +8,44 @@ import (
 	"ivsurv/core/work"
 )
 
-// Sample is sorted, standardised data with case weights. The observed data and
-// a replicate are both samples. Once made, it does not change.
+// Sample is sorted, standardised data with case weights. The observed data and a replicate are both samples. Once made,
+// a Sample does not change. Its slices are by row, in the order of Rows, unless their comments say otherwise.
 type Sample struct {
-	Input   *Input // for names, and values as they were given
+	Input   *Input // the caller's columns, for their names and their values as given
 	Rows    *riskset.Rows
-	Weights []float64
-	Horizon float64   // the end of follow-up
-	Times   []float64 // increasing times at which predictions are wanted
+	Weights []float64 // the case weights, which are ones if the caller gave none
+	Horizon float64   // the end of follow-up: the last time, or FollowUp.Tau if that is earlier
+	Times   []float64 // the increasing times at which an additive model's predictions are wanted, or nil
 
-	Terms, Instruments Variables // the terms with constant effects come first
+	// Terms are the columns of the hazard model, of which those with constant effects come first.
+	Terms, Instruments Variables
+	// Offset is the caller's offset less its mean, OffsetCentre. Propensity is the chance that the instrument is 1, if
+	// the caller knows it. Each is nil if it was not given.
 	Offset, Propensity []float64
 	OffsetCentre       float64
-	// PropensityCovariates are for the stages that make weights, and not the hazard model.
+	// These enter the models for the propensity and for censoring, and not the hazard model.
 	PropensityCovariates, CensoringCovariates Variables
 	CensoringStrata                           riskset.Groups
 
-	Clusters riskset.Groups // none if every row is its own
-	Subjects riskset.Groups // likewise; numbered in the order of their first rows
-	// FirstRows, by subject, are the rows that first stages use.
+	// Clusters are the independent units, which by default are the subjects. It is the zero value if the rows are
+	// independent, and in a replicate.
+	Clusters riskset.Groups
+	// Subjects numbers the subjects in the order of their first rows, and FirstRows lists those rows, which are the
+	// ones that first stages use. Both are zero values if every row is a subject of its own.
+	Subjects  riskset.Groups
 	FirstRows []int32
 
-	order []int32 // where each sorted row stood in the input
-	kept  []int32 // in a replicate: which of those rows it has
+	order []int32 // the index in the input of each row of the observed sample, even in a replicate
+	kept  []int32 // the rows of the observed sample that a replicate has, or nil if this is not a replicate
 }
 
-// Len is the number of rows.
+// Len returns the number of rows.
 func (s *Sample) Len() int { return s.Rows.Len() }
 
-// Name is that of the column with a role.
+// Name returns the name of the caller's column with a role, or "" if there is none.
 func (s *Sample) Name(role string) string { return s.Input.One(role).Name }
 
-// Order returns where each row stood in the input.
+// Order returns the index of each row in the caller's columns.
 func (s *Sample) Order(t *work.Task) []int32 {
 	if s.kept == nil {
 		return s.order
@@ -47,24 +53,28 @@ func (s *Sample) Order(t *work.Task) []int32 {
 	return work.Gather(t, s.order, s.kept)
 }
 
-// Given returns a term's or an instrument's values as the caller has them.
+// Given returns a term's or an instrument's values on the caller's scale, by row of the sample. The variable must not be
+// a contrast of a factor.
 func (s *Sample) Given(t *work.Task, v Variable) []float64 {
 	return work.Gather(t, slices.Concat(s.Input.Terms, s.Input.Instruments)[v.Position].Values, s.Order(t))
 }
 
-// Scatter writes columns, times any factors, to dst in the input's order, one after another.
-// Rows that the sample left out get the value absent, and a nil column is zeros.
+// Scatter puts columns that are by row of the sample back in the caller's order, and writes them to dst one after another.
+// Column j is multiplied by factors[j], unless factors is nil. A nil column stands for zeros. Rows that the sample left
+// out get the value absent.
 func (s *Sample) Scatter(t *work.Task, dst []float64, absent float64, columns [][]float64, factors []float64) {
 	defer t.Release(t.Mark())
-	rows, order := s.Input.Rows, s.Order(t)
+	rows := s.Input.Rows
+	order := s.Order(t)
 	t.EachColumn(len(columns), rows, func(t *work.Task, j int) {
-		to, from, factor := dst[j*rows:][:rows], columns[j], 1.0
+		to, from := dst[j*rows:][:rows], columns[j]
 		if from == nil {
 			from = work.Zeros[float64](t, len(order))
 		}
 		if len(order) < rows {
 			copy(to, work.Filled(t, rows, absent))
 		}
+		factor := 1.0
 		if factors != nil {
 			factor = factors[j]
 		}
@@ -74,7 +84,7 @@ func (s *Sample) Scatter(t *work.Task, dst []float64, absent float64, columns []
 	})
 }
 
-// HasEvents reports whether any event counts.
+// HasEvents reports whether there is an event up to the Horizon whose weight is not zero.
 func (s *Sample) HasEvents() bool {
 	for i, status := range s.Rows.Status {
 		if status == riskset.Event && s.Weights[i] != 0 && s.Rows.Time[i] <= s.Horizon {
@@ -84,7 +94,7 @@ func (s *Sample) HasEvents() bool {
 	return false
 }
 
-// ClusterCount is the number of independent units.
+// ClusterCount returns the number of independent units.
 func (s *Sample) ClusterCount() int {
 	if s.Clusters.Of == nil {
 		return s.Len()
@@ -92,13 +102,13 @@ func (s *Sample) ClusterCount() int {
 	return s.Clusters.Count
 }
 
-// Treatments are the endogenous terms that are not interactions.
+// Treatments returns the treatments, without their interactions.
 func (s *Sample) Treatments() Variables { return s.Terms.With(Treatment) }
 
-// Covariates are the exogenous terms.
+// Covariates returns the exogenous terms, which are those that involve no treatment.
 func (s *Sample) Covariates() Variables { return s.Terms.With(Covariate) }
 
-// Confounders are what a propensity is estimated from.
+// Confounders returns the variables from which a propensity is estimated: its own covariates, and then the model's.
 func (s *Sample) Confounders() Variables {
 	return slices.Concat(s.PropensityCovariates, s.Covariates())
 }
@@ -110,21 +120,21 @@ func (s *Sample) BinaryTrial() bool {
 		ChangesWithinSubject(s, treatments[0].Values) < 0
 }
 
-// With returns the sample with other terms and instruments.
+// With returns a shallow copy of the sample with other terms and instruments.
 func (s *Sample) With(terms, instruments Variables) *Sample {
 	changed := *s
 	changed.Terms, changed.Instruments = terms, instruments
 	return &changed
 }
 
-// WithoutPropensity returns the sample in which it is not known.
+// WithoutPropensity returns a shallow copy of the sample with neither a known propensity nor PropensityCovariates.
 func (s *Sample) WithoutPropensity() *Sample {
 	changed := *s
 	changed.Propensity, changed.PropensityCovariates = nil, nil
 	return &changed
 }
 
-// Delayed reports whether any row, or any subject, enters at a time other than 0.
+// Delayed reports whether any row enters at a time other than 0. If bySubject is true, it looks only at first rows.
 func (s *Sample) Delayed(t *work.Task, bySubject bool) bool {
 	defer t.Release(t.Mark())
 	entry := s.Rows.Entry(t)
@@ -134,7 +144,8 @@ func (s *Sample) Delayed(t *work.Task, bySubject bool) bool {
 	return !kernel.Within(entry, 0)
 }
 
-// StratumLabel is the caller's label for a stratum, and false if it has no row of any weight.
+// StratumLabel returns the caller's label for a stratum of the observed sample, which is 1 if there are no strata. The
+// second result is false if the stratum has no row whose weight is not zero.
 func (s *Sample) StratumLabel(stratum int) (float64, bool) {
 	lo, hi := s.Rows.Bounds[stratum], s.Rows.Bounds[stratum+1]
 	if kernel.Within(s.Weights[lo:hi], 0) {
@@ -146,29 +157,38 @@ func (s *Sample) StratumLabel(stratum int) (float64, bool) {
 	return 1, true
 }
 
-// LacksInstrument reports whether a part of a sample has instruments, but none that still varies.
+// LacksInstrument reports whether the sample has instruments but all are constant, as can happen in a replicate.
 func (s *Sample) LacksInstrument() bool {
 	return len(s.Instruments) > 0 && !slices.ContainsFunc(s.Instruments, func(z Variable) bool {
 		return !kernel.Within(z.Values, z.Values[0])
 	})
 }
 
-// Resample returns the sample in which each cluster counts so many times.
+// Resample returns the replicate in which cluster k counts multiplicity[k] times; with no Clusters, k is a row. The weights
+// are multiplied by those counts, and rows whose count is 0 are dropped. The rest keep their order, and the variables keep
+// their scales. The sample s must not itself be a replicate.
 func (s *Sample) Resample(t *work.Task, multiplicity []int32) *Sample {
 	if s.Clusters.Of != nil {
 		multiplicity = work.Gather(t, multiplicity, s.Clusters.Of)
 	}
 	keep := riskset.Select(t, s.Len(), func(i int) bool { return multiplicity[i] > 0 })
 	part := *s
-	part.kept, part.Rows, part.Weights = keep, s.Rows.Subset(t, keep), work.Alloc[float64](t, len(keep))
+	part.kept = keep
+	part.Rows = s.Rows.Subset(t, keep)
+	part.Weights = work.Alloc[float64](t, len(keep))
 	for k, i := range keep {
 		part.Weights[k] = s.Weights[i] * float64(multiplicity[i])
 	}
-	part.Terms, part.Instruments = s.Terms.Pick(t, keep), s.Instruments.Pick(t, keep)
-	part.PropensityCovariates, part.CensoringCovariates = s.PropensityCovariates.Pick(t, keep), s.CensoringCovariates.Pick(t, keep)
-	part.Offset, part.Propensity = work.Pick(t, s.Offset, keep), work.Pick(t, s.Propensity, keep)
-	part.CensoringStrata, part.Clusters = s.CensoringStrata.Subset(t, keep), riskset.Groups{}
+	part.Terms = s.Terms.Pick(t, keep)
+	part.Instruments = s.Instruments.Pick(t, keep)
+	part.PropensityCovariates = s.PropensityCovariates.Pick(t, keep)
+	part.CensoringCovariates = s.CensoringCovariates.Pick(t, keep)
+	part.Offset = work.Pick(t, s.Offset, keep)
+	part.Propensity = work.Pick(t, s.Propensity, keep)
+	part.CensoringStrata = s.CensoringStrata.Subset(t, keep)
+	part.Clusters = riskset.Groups{}
 	if s.FirstRows != nil {
+		// Each subject keeps the first row that it has in the observed sample.
 		part.setSubjects(t, s.Subjects.Subset(t, keep), func(k, _ int32) bool {
 			return s.FirstRows[s.Subjects.Of[keep[k]]] == keep[k]
 		})

@@ -50,10 +50,10 @@ func TestSubjectsHaveTheirEarliestRowsAndAreResampledWhole(t *testing.T) {
 
 func TestBadColumnsAreNamed(t *testing.T) {
 	for words, extra := range map[string]sample.Column{
-		"`w` is missing in row 2":  {Role: "weights", Name: "w", Values: []float64{1, math.NaN()}},
-		"`w` has 1 values":         {Role: "weights", Name: "w", Values: []float64{1}},
-		"plain takes no treatment": {Role: "treatment", Values: []float64{0, 1}},
-		"two columns":              {Role: "time", Values: []float64{0, 1}},
+		"`w` is missing in row 2":               {Role: "weights", Name: "w", Values: []float64{1, math.NaN()}},
+		"`w` has 1 values":                      {Role: "weights", Name: "w", Values: []float64{1}},
+		`the fitter "plain" takes no treatment`: {Role: "treatment", Values: []float64{0, 1}},
+		"two columns":                           {Role: "time", Values: []float64{0, 1}},
 	} {
 		columns := []sample.Column{{Role: "time", Values: []float64{1, 2}}, {Role: "status", Values: []float64{1, 1}}, extra}
 		require.ErrorContains(t, work.Run(work.Settings{}, func(task *work.Task) error {

@@ -77,5 +77,5 @@ func (b *budget) obtain(bytes int) []byte {
 // outOfMemory returns the error for a computation that needs so many bytes and cannot have them.
 func outOfMemory(bytes int64) *fault.Error {
 	const megabyte = 1 << 20
-	return fault.New(fault.Memory, "not enough memory: this fit needs at least %d MB free", bytes/megabyte+1)
+	return fault.Errorf(fault.Memory, "out_of_memory", "not enough memory: this fit needs at least %d MB free", bytes/megabyte+1)
 }

@@ -13,6 +13,7 @@
 package work
 
 import (
+	"fmt"
 	"os"
 	"sync"
 	"sync/atomic"
@@ -103,7 +104,7 @@ func Guard(body func()) (failure *fault.Error) {
 		case *fault.Error:
 			failure = cause
 		default:
-			failure = fault.New(fault.Internal, "internal error, please report it: %v", cause)
+			failure = fault.Errorf(fault.Internal, "internal", "internal error, please report it: %s", fmt.Sprint(cause))
 		}
 	}()
 	body()
@@ -114,7 +115,7 @@ func Guard(body func()) (failure *fault.Error) {
 // Each, Blocks and Sum call it before every job and block. Any other long loop should call it too.
 func (t *Task) Check() {
 	if cancelled := t.settings.Cancelled; cancelled != nil && cancelled() {
-		panic(fault.New(fault.Cancelled, "the computation was cancelled"))
+		panic(fault.Errorf(fault.Cancelled, "cancelled", "the computation was cancelled"))
 	}
 }
 

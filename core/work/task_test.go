@@ -56,7 +56,7 @@ func TestKeptMemoryOutlivesItsComputation(t *testing.T) {
 func TestAFailedComputationKeepsNothing(t *testing.T) {
 	for name, fail := range map[string]func(*Task) error{
 		"error":     func(*Task) error { return errors.New("no root") },
-		"panic":     func(*Task) error { panic(fault.New(fault.Data, "no root")) },
+		"panic":     func(*Task) error { panic(fault.Errorf(fault.Data, "no_root", "no root")) },
 		"job panic": func(task *Task) error { task.Each(8, func(*Task, int) { panic("no root") }); return nil },
 	} {
 		freeSlabs.empty()

@@ -2,6 +2,9 @@
 # takes the fit's `spec` and the names of the columns that the advice concerns.
 library_advice <- list(
   status_codes = function(spec, columns) status_advice(columns, 1, takes_cause = !is.null(spec$fitter)),
+  consecutive_rows = function(spec, columns) {
+    "as rows of Surv(start, stop, status) that follow one another and share an `id`"
+  },
   reverse_coding = function(spec, columns) {
     paste0(
       "Taken as 1 were ", taken_as_one(spec, c(spec$treatments, spec$instruments)), ". ",
