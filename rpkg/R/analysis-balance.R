@@ -1,15 +1,23 @@
+# iv_balance(), which compares the covariates between groups of the instrument and of the treatment.
+
 #' Covariate balance
 #'
-#' Compares the subjects' covariates between the arms of the instrument, where a valid
-#' instrument should leave little difference, and between the treated and the untreated,
-#' where a difference shows selection. An instrument or treatment that is not binary is
-#' split at its median.
+#' Compares the mean of each covariate between two groups of subjects: first groups defined by the instrument, and
+#' then groups defined by the treatment. An instrument that is as good as random should show little difference. A
+#' difference between the treated and the untreated shows that treatment was selective. An instrument or treatment
+#' that is not binary is split at its median.
 #'
 #' @inheritParams iv_diagnostics
-#' @return A data frame of class `iv_balance`, with a row for each covariate and grouping: `by`, the group
-#'   that is compared with the rest; `mean.0` and `mean.1`, the means outside and inside it; the
-#'   standardised difference `std.diff`; the `p.value` of a robust test, which respects weights
-#'   and clusters; and, for a binary treatment and instrument, the `complier.mean`.
+#' @return A data frame of class `iv_balance`, with a row for each covariate and grouping, and these columns:
+#'
+#' * `covariate`, and `role`, which says whether an instrument or a treatment defines the groups;
+#' * `by`, the group that is compared with the other subjects;
+#' * `mean.0` and `mean.1`, the covariate's means outside and inside that group;
+#' * `std.diff`, the standardised difference `(mean.1 - mean.0) / sqrt((var.0 + var.1) / 2)`, where `var.0` and
+#'   `var.1` are the covariate's variances in the two groups;
+#' * `p.value`, from a robust test of equal means, which allows for weights and clusters;
+#' * for a binary treatment and instrument, `complier.mean`, the estimated mean among compliers: the subjects who
+#'   would be treated if the instrument were 1, and untreated if it were 0.
 #' @examples
 #' cancer <- transform(subset(survival::rotterdam, nodes > 0), late = year >= 1990)
 #' iv_balance(ivcox(Surv(dtime, death) ~ age + nodes | hormon | late, cancer))
@@ -22,26 +30,26 @@ iv_balance <- function(fit) {
   groups <- lapply(c(instrument = "instruments", treatment = "treatments"), role_columns, spec = spec)
   role <- rep(names(groups), lengths(groups))
   by <- unlist(lapply(names(groups), function(own) {
-    name_halves(groups[[own]], result$balance_cuts[role == own], coded_labels(spec, paste0(own, "s")))
+    upper_group_labels(groups[[own]], result$balance_cuts[role == own], coded_labels(spec, paste0(own, "s")))
   }))
   covariates <- result$text$balance_terms
   table <- data.frame(
     covariate = covariates, role = rep(role, each = length(covariates)), by = rep(by, each = length(covariates)),
     with_columns(result$balance, c("mean.0", "mean.1", "std.diff", "p.value")), row.names = NULL
   )
-  table$p.value <- 2 * pnorm(-abs(table$p.value))
+  table$p.value <- 2 * pnorm(-abs(table$p.value)) # The library gives the z statistic.
   table$complier.mean <- result$complier_means
   structure(table, columns = describe_columns(fit), class = c("iv_balance", "data.frame"))
 }
 
+# Prints the table, formatting each mean by itself, since the covariates' scales differ.
 #' @export
 print.iv_balance <- function(x, digits = 3, ...) {
   print_heading(x)
   table <- as.data.frame(x)
-  # Each mean has digits of its own, since the covariates' scales differ.
   for (name in names(Filter(is.double, table))) {
     table[[name]] <- switch(name,
-      std.diff = formatC(round(table[[name]], digits) + 0, digits, format = "f"),
+      std.diff = formatC(round(table[[name]], digits) + 0, digits, format = "f"), # Adding 0 turns -0 into 0.
       p.value = vapply(table[[name]], format.pval, "", digits = 2, eps = 1e-3),
       vapply(table[[name]], format, "", digits = digits)
     )
@@ -50,8 +58,9 @@ print.iv_balance <- function(x, digits = 3, ...) {
   invisible(x)
 }
 
-# For each column, those above its cut, in words.
-name_halves <- function(columns, cuts, labels) {
+# A label, such as "z = 1" or "dose > 2.5", for the subjects who are above the cut in each of `columns`. `labels` are
+# the user's own names for the two values of a single binary column, or NULL if it has none.
+upper_group_labels <- function(columns, cuts, labels) {
   if (length(columns) == 1 && !is.null(labels)) {
     return(labels[2])
   }

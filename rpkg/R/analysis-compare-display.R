@@ -1,3 +1,7 @@
+# Printing and plotting the result of iv_compare().
+
+# Prints a table for each subgroup, with the notes as numbered footnotes. If the user has dropped a column that this
+# needs, the rest is printed as a plain data frame.
 #' @export
 print.iv_compare <- function(x, digits = 3, ...) {
   table <- as.data.frame(x)
@@ -21,7 +25,7 @@ print.iv_compare <- function(x, digits = 3, ...) {
 }
 
 #' @rdname iv_compare
-#' @param x The result of `iv_compare()`.
+#' @param x The result of `iv_compare()`, which `plot()` draws as a forest plot.
 #' @param ... Passed to [plot()].
 #' @export
 plot.iv_compare <- function(x, ...) {
@@ -48,11 +52,13 @@ plot.iv_compare <- function(x, ...) {
   invisible(x)
 }
 
+# The label of each row of the forest plot: its method, and also its term if a method has several.
 comparison_labels <- function(x) {
   if (anyDuplicated(x[c("subgroup", "method")])) paste0(x$method, ": ", x$term) else x$method
 }
 
-# An estimate with a warning can be wild, and must not set the scale.
+# The values that the forest plot's axis must span: the confidence limits, and the value for no effect. A row with a
+# note, such as a warning, can have a wild estimate, so it is left out unless every row has a note.
 comparison_limits <- function(x) {
   ratio <- identical(attr(x, "scale"), "Hazard ratio")
   sound <- !nzchar(x$note) | all(nzchar(x$note))
@@ -60,7 +66,8 @@ comparison_limits <- function(x) {
   limits[!ratio | limits > 0]
 }
 
-# What lies past an edge ends in an arrow there, and an estimate that does is written beside it.
+# Draws each row of `table` as a point and an interval at its `height`. An interval that passes an edge of the plot
+# ends in an arrow there. An estimate that lies beyond the edge is written beside the arrow.
 draw_intervals <- function(table, height, style) {
   edges <- sort(graphics::grconvertX(0:1, "npc"))
   inside <- function(x) pmin(pmax(x, edges[1]), edges[2])
@@ -70,7 +77,9 @@ draw_intervals <- function(table, height, style) {
   graphics::points(table$estimate, height, pch = style$pch, col = style$col, cex = style$cex)
   for (side in 1:2) {
     beyond <- function(x) which((x - edges[side]) * c(-1, 1)[side] > 0)
-    cut <- union(beyond(table[[c("conf.low", "conf.high")[side]]]), off <- beyond(table$estimate))
+    off <- beyond(table$estimate)
+    cut <- union(beyond(table[[c("conf.low", "conf.high")[side]]]), off)
+    # The arrow's shaft starts 2% of the plot's width inside the edge.
     shaft <- graphics::grconvertX(graphics::grconvertX(edges[side], to = "npc") * 0.96 + 0.02, "npc")
     if (length(cut)) graphics::arrows(shaft, height[cut], edges[side], length = 0.07, col = style$col[cut], lwd = 2)
     if (length(off)) {

@@ -1,19 +1,35 @@
+# iv_compare(), which sets the as-treated, intention-to-treat and instrumental variable estimates side by side. Its
+# printing and plot are in analysis-compare-display.R.
+
 #' Compare analyses, overall or by subgroup
 #'
-#' Sets the as-treated, intention-to-treat and IV estimates side by side, on the fit's own
-#' rows and covariates. The first ignores confounding, and the second is the effect of the
-#' instrument rather than the treatment. All have robust standard errors, or resampled ones if
-#' the fit has.
+#' Sets three kinds of estimate side by side, all from the fit's own rows and covariates.
+#'
+#' * The *as-treated* estimate (`as_treated`) is from an ordinary regression on the treatment received. It ignores
+#'   unmeasured confounding.
+#' * The *intention-to-treat* estimate (`itt`) is from a regression on the instrument. It is the effect of the
+#'   instrument, not of the treatment.
+#' * The *instrumental variable* estimates are from the fit's own method, or from any that you name in `methods`.
+#'
+#' All have robust standard errors, or bootstrap or jackknife ones if the fit does.
 #'
 #' @inheritParams iv_diagnostics
-#' @param methods IV methods of the fit's function. The default is the fit's own.
-#' @param by Subgroups: a one-sided formula or the names of columns, each of which gives its
-#'   own set. A variable that is not in the model is read from the fit's `data`.
-#' @param exponentiate Whether to give hazard ratios. The default is `TRUE` for a Cox model.
+#' @param methods The instrumental variable methods to compare, as values of `method` in the function that made the
+#'   fit. The default is the fit's own method.
+#' @param by Variables that define subgroups, as a one-sided formula or the names of columns. The analyses are
+#'   repeated at each value of each variable; the variables are not crossed. A variable that is not in the model is
+#'   read from the `data` of the fit's call.
+#' @param exponentiate Whether to give hazard ratios instead of their logarithms. The default is `TRUE`, except for an
+#'   additive model.
 #' @param level The confidence level.
-#' @return A data frame of class `iv_compare`, with each `subgroup`'s `n`, `events` and share
-#'   of `compliers`, and a row for each `method` and `term`. Standard errors stay on the scale of
-#'   the coefficients. `note` holds any warning, or the reason that there is no estimate.
+#' @return A data frame of class `iv_compare`, with a row for each `subgroup`, `method` and `term`.
+#'
+#' * `n` and `events` count the subgroup's rows and events.
+#' * `compliers` is the estimated proportion of the subgroup whose treatment follows the instrument, if both are
+#'   binary.
+#' * `estimate`, `std.error`, `p.value`, `conf.low` and `conf.high` describe the effect. `std.error` is that of the
+#'   coefficient, even when the estimate is a hazard ratio.
+#' * `note` holds any warning, or the reason that there is no estimate.
 #' @examples
 #' set.seed(1)
 #' trial <- simulate_compliers(4000, covariate = "binary")
@@ -39,6 +55,11 @@ iv_compare <- function(fit, methods = fit$method, by = NULL, exponentiate = inhe
   )
 }
 
+# A variable with more values than this is taken to be continuous, and is refused.
+most_subgroups <- 50
+
+# The row numbers of each subgroup that `by` defines, as a list with names such as "sex = 1". Missing values form a
+# subgroup of their own. `caller` is the environment in which to look for a variable that is given by name.
 subgroups <- function(fit, by, caller) {
   expressions <- if (inherits(by, "formula")) variables(terms(by)) else if (is.character(by)) lapply(by, as.name)
   if (!is.null(by) && length(expressions) == 0) {
@@ -48,13 +69,16 @@ subgroups <- function(fit, by, caller) {
     name <- variable_names(list(expression))
     values <- subgroup_values(fit, expression, name, environment(by) %||% caller)
     groups <- split(seq_len(fit$n), addNA(factor(values), ifany = TRUE))
-    if (length(groups) > 50) {
-      abort("argument", backticks(name), " has ", length(groups), " values; group them with cut()")
+    if (length(groups) > most_subgroups) {
+      abort("argument", backticks(name), " has ", length(groups), " values, too many for subgroups; group them with cut()")
     }
     structure(groups, names = paste(name, "=", names(groups)))
   }))
 }
 
+# The values of an expression, whose label is `name`, in the fitted rows and in the user's own coding. It is evaluated
+# in the fit's model frame if that holds its variables. Otherwise it is evaluated in the data that the fit's call
+# names, with `env` for any other variables.
 subgroup_values <- function(fit, expression, name, env) {
   coding <- Filter(function(one) is.numeric(one$values), fit$spec$coding)
   frame <- map_columns(fit$spec$frame, names(coding), function(x, name) coding[[name]]$values[x + 1])
@@ -69,17 +93,21 @@ subgroup_values <- function(fit, expression, name, env) {
   data <- attempt(eval(fit$call$data, home))
   values <- attempt(strip_labels(eval(expression, data, env)))
   rows <- match(row.names(frame), row.names(data) %||% seq_along(values))
-  # The data may have been sorted or cut since the fit, and rows would then be mismatched.
+  # The data may have been sorted or cut since the fit. So the matched rows must still have the fitted times.
   response <- attempt(eval(fit$formula[[2]], data, home))
   aligned <- NROW(response) == length(values) && !anyNA(rows) &&
     identical(response[rows, ncol(response) - 1], frame[[1]][, ncol(response) - 1])
   if (!is.atomic(values) || !aligned) {
-    abort("data", backticks(name), " is neither in the model nor in the fit's data, as they were when it was fitted")
+    abort(
+      "data", backticks(name), " is neither in the model nor in the fit's data, or those data have changed since the fit"
+    )
   }
   values[rows]
 }
 
-# One call sorts the rows once for all the analyses, and the fit itself is not made again.
+# The table of estimates by each of `methods` in some `rows` of the fit. One call of the library makes them all, so
+# the rows are sorted once. The fit's own estimate is reused if `rows` are all its rows and its variance is not
+# model-based. An error becomes a note in the table.
 compare_rows <- function(fit, rows, methods, level) {
   own <- if (length(rows) == fit$n && fit$variance != "model") intersect(methods, fit$method)
   if (length(rows) < fit$n) fit$spec$frame <- frame_rows(fit$spec$frame, rows)
@@ -91,10 +119,13 @@ compare_rows <- function(fit, rows, methods, level) {
   )
   tables <- lapply(methods, function(method) {
     found <- if (is.null(result$rows)) result else results_under(result, method)
-    if (method %in% own) found <- as_compared(fit)
+    if (method %in% own) found <- fit_as_result(fit)
     terms <- found$text$compared %||% spec$treatment_columns
     if ("interaction" %in% spec$roles && !all(terms %in% spec$treatment_columns)) {
-      caveat <- "this is the overall effect, but the others are where the terms that interact with the treatment are 0"
+      caveat <- paste(
+        "this is the overall effect, whereas the other methods give the effect when the variables that interact",
+        "with the treatment are 0"
+      )
       found$text$warning <- c(found$text[["warning"]], caveat)
     }
     data.frame(method, compared_terms(as_hazard_ratio(found), terms, level))
@@ -106,14 +137,16 @@ compare_rows <- function(fit, rows, methods, level) {
   )
 }
 
-as_compared <- function(fit) {
+# A fit's own estimate, in the form in which the library returns that of a compared method.
+fit_as_result <- function(fit) {
   list(
     coefficients = fit$coefficients, variance = fit$var, converged = fit$converged, df = fit$df.residual,
     derived = fit$log.hazard.ratio, text = list(terms = names(fit$coefficients), warning = fit$spec$facts$warnings)
   )
 }
 
-# A model of times stands beside the others by the hazard ratio that it derives.
+# Replaces the coefficient of an ivaft() result, which is on the scale of time, by the log hazard ratio had nobody
+# switched, so that it can be compared with the Cox models. Any other result is returned as it is.
 as_hazard_ratio <- function(result) {
   if (!is.null(result$derived)) {
     result[c("coefficients", "variance")] <- list(result$derived[[1]], result$derived[[2]]^2)
@@ -123,6 +156,8 @@ as_hazard_ratio <- function(result) {
   result
 }
 
+# One method's rows of the table: the estimate, standard error, p-value and limits for each of `terms`, with the
+# result's error or warnings as a `note`.
 compared_terms <- function(result, terms, level) {
   at <- match(terms, result$text$terms)
   estimate <- as.numeric(result$coefficients)[at]
@@ -131,5 +166,5 @@ compared_terms <- function(result, terms, level) {
   said <- result$text$error %||% result$text[["warning"]]
   note <- vapply(reason, function(own) paste(c(own[nzchar(own)], said), collapse = "; "), "")
   table <- wald_table(ifelse(is.na(estimate), NA, estimate), se, level, result$df %||% Inf)
-  data.frame(term = terms, table[-3], note = unname(note))
+  data.frame(term = terms, table[names(table) != "statistic"], note = unname(note))
 }

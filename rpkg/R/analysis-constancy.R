@@ -1,20 +1,26 @@
+# test_constant(), the test that an effect does not change with time, and its plot.
+
 #' Test that effects are constant in time
 #'
-#' If an effect is constant, its estimating equation summed up to each time wanders about
-#' zero. The test compares the largest excursion with those of paths drawn by multiplier
-#' resampling of the influence, which includes every stage. The sums are taken at 50
-#' quantiles of the event times. In an additive model, [tv()] frees an effect that fails.
+#' Tests, for each coefficient, that the effect does not change with time. For a Cox model, with or without an
+#' instrument, this is a test of proportional hazards. For an additive model it tests that the hazard difference is
+#' constant, and [tv()] lets an effect that fails the test vary in time.
 #'
-#' For a Cox fit, with or without an instrument, this is the test of proportional hazards, and on large data
-#' far quicker than [survival::cox.zph()]. It is slower with clusters, entry times or many small strata, and
-#' for a subdistribution hazard.
+#' The test uses the *score process*: the coefficient's estimating equation, summed over follow-up up to time t. If
+#' the effect is constant, this process wanders about zero. The statistic is its largest absolute value, over 50
+#' quantiles of the event times. The p-value compares that with the largest values of paths that are simulated under a
+#' constant effect, by multiplier resampling. The simulation allows for the estimation of every stage of the fit.
+#'
+#' On large data the test is far quicker than [survival::cox.zph()]. It takes longer with clusters, entry times or
+#' many small strata, and for a subdistribution hazard.
 #'
 #' @param fit A fit from [wcoxph()], [ivcox()], [addhaz()] or [ivaddhaz()].
-#' @param replicates The number of paths to draw. [set.seed()] makes them reproducible.
-#' @return A data frame of class `ivsurv_constancy`, with `term`, `statistic` (in units of
-#'   the process's largest standard deviation) and `p.value`. Its plot shows each observed
-#'   path against 50 drawn under a constant effect. For `ivaddhaz(method = "g")` a second row
-#'   tests that there is no effect, and `hypothesis` says which is which.
+#' @param replicates The number of paths to simulate. [set.seed()] makes them reproducible.
+#' @return A data frame of class `ivsurv_constancy`, with `term`, `statistic` and `p.value`. The statistic is in units
+#'   of the process's largest standard deviation. For `ivaddhaz(method = "g")` a second row tests that there is no
+#'   effect at all, and the column `hypothesis` says which row is which.
+#'
+#' `plot()` draws each observed process over 50 of the simulated paths, which are grey.
 #' @examples
 #' set.seed(1)
 #' fit <- addhaz(Surv(time, status) ~ karno + age, survival::veteran, tau = 300)
@@ -42,6 +48,7 @@ test_constant <- function(fit, replicates = 1000) {
   )
 }
 
+# The name of each test in a table: its term, and its hypothesis if a term has two tests.
 test_names <- function(x) if (is.null(x$hypothesis)) x$term else paste0(x$term, ": ", x$hypothesis)
 
 #' @rdname test_constant
@@ -63,6 +70,7 @@ plot.ivsurv_constancy <- function(x, terms = x$term[!is.na(x$p.value)], ...) {
   invisible(x)
 }
 
+# The panels' titles, such as "age, p = 0.31", for the tests whose test_names() are `terms`.
 constancy_titles <- function(x, terms = test_names(x)[!is.na(x$p.value)]) {
   vapply(terms, function(term) paste0(term, ", p = ", format.pval(x$p.value[test_names(x) == term], digits = 2)), "")
 }

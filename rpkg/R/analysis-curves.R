@@ -1,40 +1,57 @@
+# iv_curves(), which gives a population's survival at each value of the treatment, and its plot.
+
 #' Curves with and without treatment
 #'
-#' What would happen if everyone in a population were given each dose. A curve is the mean of the
-#' subjects' predicted curves, each with their own covariates and stratum. After `"2sri"` each subject also keeps
-#' their own first-stage residual, so the curve is not the mean of [predict.ivsurv_fit()], which holds that
-#' residual at 0. The population is the compliers after a kappa method, and otherwise everyone. The pointwise
-#' intervals allow for every stage, and for the covariates being a sample. `"wang"` speaks for everyone
-#' only if no confounder changes how much the instrument moves the treatment; otherwise
-#' its curves are the compliers'.
+#' Estimates the survival curve that a population would have if everyone in it were given the same value of the
+#' treatment, here called a *dose*. There is a curve for each dose, and then their differences.
 #'
-#' A stratum's hazard is unknown while it has nobody at risk. If over 2% of the risk up to a time falls in
-#' such periods, a warning of class `ivsurv_follow_up` names the strata; and if over 10% falls in strata whose
-#' follow-up does not span that time, the curve is `NA` there. At the default `times`, a far tail of this kind
-#' is `NA` with no warning.
+#' The curve at dose d is the mean over subjects of \eqn{S(t \mid d, X_i)}{S(t | d, X_i)}, the survival that the model
+#' predicts from that dose and the subject's own covariates and stratum. The confidence intervals are pointwise. They
+#' allow for the estimation of every stage, and for the covariates being a sample.
 #'
-#' With `model = FALSE` the curves are the compliers', and need no hazard model: they come from the
-#' Kaplan-Meier or Aalen-Johansen curve of each arm and treatment, weighted by the propensity. They hold when
-#' censoring differs by arm and treatment, though not if it depends strongly on the covariates. They can wobble,
-#' and are `NA` once a group's follow-up has run out. The treatment and instrument must be binary, and everyone
-#' followed from time 0. Laid over the model's curves, they are a check of the model.
+#' After `"2sri"`, each subject also keeps their own residual from the first-stage regression of the treatment. So the
+#' curve is not the mean of [predict.ivsurv_fit()], which sets that residual to 0.
+#'
+#' @section The population:
+#' After a kappa method of [ivcox()], the population is the *compliers*: the subjects who would be treated if the
+#' instrument were 1, and untreated if it were 0. After other methods it is everyone. `"wang"` describes everyone only
+#' if no confounder changes how much the instrument moves the treatment; otherwise its curves are the compliers'.
+#'
+#' @section Curves with no hazard model:
+#' With `model = FALSE` the curves are the compliers', and use no hazard model. Drawn over the model's curves, they
+#' are a check of the model. The treatment and instrument must be binary, and everyone must be followed from time 0.
+#'
+#' They are formed from a Kaplan-Meier curve (with competing risks, an Aalen-Johansen curve) for each of the four
+#' combinations of instrument and treatment. Subjects are weighted by the inverse chance of their value of the
+#' instrument, given their covariates. These curves remain valid if censoring differs between the four groups, but not
+#' if it depends strongly on the covariates. They need not be monotone, and they are `NA` once a group's follow-up has
+#' run out.
+#'
+#' @section Strata with gaps in follow-up:
+#' A stratum's hazard is unknown while it has nobody at risk. If over 2% of the risk up to a time falls in such
+#' periods, a warning of class `ivsurv_follow_up` names the strata. If over 10% falls in strata whose follow-up does
+#' not span that time, the curve is `NA` there. At the default `times`, when this affects only the last tenth of the
+#' events, the curve is `NA` there with no warning.
 #'
 #' @inheritParams predict.ivsurv_fit
 #' @param fit A fit from [ivcox()] or [ivaddhaz()].
-#' @param times The times wanted. The default is about 50 that span the events.
-#' @param doses Values of the treatment, or a data frame of them if there are several
-#'   treatments. The default is the values of a binary or factor treatment, and otherwise
-#'   its lower and upper quartiles.
-#' @param type `"survival"`, `"cif"` or `"cumhaz"`. The default is `"cif"` for a
-#'   subdistribution hazard, `"cumhaz"` for a cause-specific hazard or recurrent events,
-#'   which give no probability, and otherwise `"survival"`. `"rmst"` is the restricted mean survival
-#'   up to each time. With no model there is no `"cumhaz"`; with competing risks `"cif"` is then for the cause, and
-#'   `"survival"` and `"rmst"` are free of every cause.
-#' @param model Whether to use the fit's hazard model.
-#' @param band Whether each curve's limits hold at all of `times` at once.
-#' @return A data frame of class `iv_curves`, with `curve`, `time`, `estimate`, `std.error`,
-#'   `conf.low` and `conf.high`. After a curve for each dose come their differences from the
-#'   first, for which `difference` is `TRUE`.
+#' @param times The times at which to estimate. The default is about 50 times that span the events.
+#' @param doses Values of the treatment, or a data frame of them if there are several treatments. The default is the
+#'   values of a binary or factor treatment, and otherwise its lower and upper quartiles.
+#' @param type What to estimate: `"survival"`; `"cif"`, the cumulative incidence; `"cumhaz"`, the cumulative hazard;
+#'   or `"rmst"`, the restricted mean survival time, which is the area under the survival curve up to each time.
+#'
+#' The default is `"cif"` for a subdistribution hazard. It is `"cumhaz"` for a cause-specific hazard or recurrent
+#' events, whose hazards do not determine a probability. Otherwise it is `"survival"`.
+#'
+#' With `model = FALSE` there is no `"cumhaz"`. With competing risks, `"cif"` is then the incidence of the fit's
+#' cause, while `"survival"` and `"rmst"` are for the time to an event of any cause.
+#' @param model Whether to use the fit's hazard model. See the section on curves with no hazard model.
+#' @param band Whether to give a simultaneous confidence band, which covers a curve at all of `times` at once, instead
+#'   of pointwise intervals.
+#' @return A data frame of class `iv_curves`, with `curve`, `time`, `estimate`, `std.error`, `conf.low`, `conf.high`
+#'   and `difference`. The curve for each dose comes first. Then come the differences between each later dose and the
+#'   first, in whose rows `difference` is `TRUE`.
 #' @examples
 #' set.seed(1)
 #' trial <- simulate_compliers(2000)
@@ -48,12 +65,13 @@ iv_curves <- function(fit, times = NULL, doses = NULL, type = NULL, level = 0.95
   chosen <- !is.null(times)
   times <- check_times(times %||% curve_times(fit))
   options <- list(band = check_flag(band), level = check_number(level, above = 0, below = 1))
-  curves <- (if (check_flag(model)) model_curves else complier_curves)(fit, times, doses, type, options)
+  estimate_curves <- if (check_flag(model)) model_curves else complier_curves
+  curves <- estimate_curves(fit, times, doses, type, options)
   curves$value <- within_follow_up(fit, curves$result, curves$output, times, chosen, curves$value)
   curves$se[is.nan(curves$value)] <- NaN
   doses <- curves$labels
   labels <- c(doses, if (length(doses) > 1) paste(doses[-1], "minus", doses[1]))
-  # A band is pointwise intervals at a higher level.
+  # A band is drawn as pointwise intervals at the higher level whose normal quantile is the band's critical value.
   levels <- rep(level, length(labels))
   if (band) levels <- pmax(2 * pnorm(curves$widths) - 1, level, na.rm = TRUE)
   tables <- lapply(seq_along(labels), function(k) {
@@ -74,10 +92,16 @@ iv_curves <- function(fit, times = NULL, doses = NULL, type = NULL, level = 0.95
   )
 }
 
+# The heading and axis label for each `type` of curve.
 curve_labels <- c(
   survival = "Survival", cif = "Cumulative incidence", cumhaz = "Cumulative hazard", rmst = "Restricted mean survival"
 )
 
+# The curves that the fit's hazard model gives at each dose. It returns a list of:
+# - `value` and `se`, for each dose and then each difference, with the times running fastest;
+# - `widths`, each curve's critical value for a band, if one was asked for;
+# - `labels`, which name the doses, and the `type` of curve;
+# - `result`, the library's whole result, and `output`, the name of the curves in it.
 model_curves <- function(fit, times, doses, type, options) {
   type <- curve_type(fit, type, also = "rmst")
   scenarios <- dose_frames(fit, doses)
@@ -86,6 +110,7 @@ model_curves <- function(fit, times, doses, type, options) {
   columns <- list(new = do.call(Map, c(list(c), unname(designs))), new_time = named("times", times))
   result <- query(fit, "curves", columns, c(options, curve = if (type == "cif") "survival" else type), se = TRUE)
   value <- c(result$curves)
+  # An incidence is 1 minus survival, and a difference in incidence is 0 minus that in survival.
   if (type == "cif") value <- (seq_along(value) <= length(scenarios) * length(times)) - value
   list(
     value = value, se = c(result$curves_se), widths = result$curves_band, labels = names(scenarios), type = type,
@@ -93,8 +118,11 @@ model_curves <- function(fit, times, doses, type, options) {
   )
 }
 
+# The compliers' curves untreated and treated, with no hazard model, in the same form as model_curves() returns.
 complier_curves <- function(fit, times, doses, type, options) {
-  if (!is.null(doses)) abort("argument", "with no model there are only the two doses that were seen; leave out `doses`")
+  if (!is.null(doses)) {
+    abort("argument", "with model = FALSE, the curves are for the two values of the treatment; leave out `doses`")
+  }
   competing <- length(attr(fit$spec$frame[[1]], "states")) > 1
   type <- choose_one(type %||% if (competing) "cif" else "survival", c("survival", "cif", "rmst"), "type")
   options <- c(options, curve = type, estimate = FALSE)
@@ -105,15 +133,17 @@ complier_curves <- function(fit, times, doses, type, options) {
   )
 }
 
-# A model's own curve has its limits from the cumulative hazard, which keeps them in range.
+# One curve's estimates, standard errors and limits. If `by_hazard`, as for a hazard model's curve at one dose, the
+# limits are formed on the cumulative hazard, which keeps a probability between 0 and 1. Other curves, and restricted
+# means, get the estimate plus or minus a multiple of its standard error.
 curve_table <- function(fit, value, se, type, level, by_hazard) {
   if (!by_hazard || type == "rmst") {
-    return(wald_table(replace(value, is.nan(value), NA), replace(se, is.nan(se), NA), level, error_df(fit))[-(3:4)])
+    return(wald_table(replace(value, is.nan(value), NA), replace(se, is.nan(se), NA), level, error_df(fit))[-test_columns])
   }
   if (type == "cumhaz") {
     return(from_hazard(fit, list(value = pmax(value, 0), se = se), type, level))
   }
-  # Negative weights can take a mean just outside what its terms allow.
+  # With negative weights, a mean of probabilities can fall just outside 0 to 1.
   survival <- pmin(pmax(if (type == "cif") 1 - value else value, .Machine$double.xmin), 1)
   from_hazard(fit, list(value = -log(survival), se = se / survival), type, level)
 }
@@ -132,14 +162,17 @@ plot.iv_curves <- function(x, difference = FALSE, overlay = NULL, ...) {
   invisible(x)
 }
 
-# The curves to draw, the time and value at which they start, and what they are.
+# What a plot of `x` draws: the `curves` (the differences, if `difference`) and those of any `overlay`, as lists of
+# data frames; the time and value at which they `start`; and the `label` of their axis.
 shown_curves <- function(x, difference, overlay = NULL) {
   if (!is.null(overlay) && !identical(attr(overlay, "type"), attr(x, "type"))) {
     abort("argument", "`overlay` must be curves of the same `type`")
   }
   label <- curve_labels[[attr(x, "type")]]
   shown <- x[x$difference == difference, ]
-  if (all(is.na(shown$estimate))) abort("argument", "there is no such curve to draw")
+  if (all(is.na(shown$estimate))) {
+    abort("argument", "there is no such curve to draw: the table has no estimates with `difference` ", difference)
+  }
   list(
     curves = split(as.data.frame(shown), droplevels(shown$curve)),
     overlay = if (!is.null(overlay)) shown_curves(overlay, difference)$curves,

@@ -1,50 +1,86 @@
-#' Diagnostics of an IV fit
+# iv_diagnostics(), which gathers the evidence on a fit's instruments and weights, and the figures of its checks.
+
+#' Diagnostics of an instrumental variable fit
+#'
+#' Gathers the evidence on whether a fit can be trusted: how strong its instruments are, how its weights behave,
+#' whether the data contradict the instruments' validity, and the figures from the checks that ran with it. Passing a
+#' test does not prove an instrument valid.
+#'
+#' Some tables need a binary treatment and a binary instrument, whose two values are called *arms*. *Compliers* are
+#' the subjects who would be treated in one arm and untreated in the other, as the instrument encourages.
+#' *Always-takers* are treated, and *never-takers* untreated, in either arm. The *propensity* is the chance that the
+#' instrument is 1, given the covariates. The *first stage* is the regression of a treatment on the instruments and
+#' covariates. The methods in quotes, and the kappa methods, are described in [ivcox()].
 #'
 #' @param fit A fit from [ivcox()], [ivaddhaz()] or [ivaft()].
-#' @return A list of data frames, of class `iv_diagnostics`, with those that apply:
+#' @return A list of data frames, of class `iv_diagnostics`. It has those of the following tables that apply to the
+#'   fit, and then those in the section Checks.
 #'
-#' * `strength`: the instruments' partial F statistic for each treatment, classical and with
-#'   the fit's clustering; below 10 is weak. `F.effective` is Montiel Olea and Pflueger's: above `critical`, the
-#'   bias is under a tenth of the worst case. With several treatments each F can be large though the instruments do
-#'   not tell them apart, and `F.conditional`, of Sanderson and Windmeijer, is then small.
-#' * `shares` of compliers, always-takers and never-takers.
-#' * `compliance`: the subjects in each arm of the instrument, and the share treated.
-#' * `overlap`: quantiles of the propensity in each arm.
-#' * `weights`: the range of the method's weights, the shares `clipped` and `negative`, and
-#'   the effective number of subjects, (sum of weights)^2 / sum of squares.
-#' * `events`: how many there are, and how many were `skipped`.
-#' * `overidentification`, for `"marginal"` and `"2sps"` with several instruments: the test that one effect
-#'   agrees with them all. Effects that differ between people also make it reject.
-#' * `inequalities`, for a binary treatment and instrument followed from time 0: the test that incidence
-#'   among compliers never falls. It finds defiers and large direct effects, but has no power against a modest
-#'   direct effect on everyone; for that see [iv_sensitivity()].
+#' * `strength`: how well the instruments predict each treatment; see the section Instrument strength.
+#' * `shares`: the estimated proportions of compliers, always-takers and never-takers.
+#' * `compliance`: the number of subjects in each arm, and the proportion of them who are treated.
+#' * `overlap`: quantiles of the propensity in each arm. Values near 0 or 1 give large weights.
+#' * `weights`: the range of the method's own weights, the proportions of them that were truncated (`clipped`) and
+#'   that are `negative`, and the effective number of subjects, (sum of weights)^2 / (sum of squared weights).
+#' * `events`: the number of events, and how many were `skipped`, that is, left out because the positive and negative
+#'   weights in their risk sets nearly cancel (see `signed` in [iv_control()]).
+#' * `overidentification` and `inequalities`: see the section Tests of validity.
 #'
-#' The clustered F statistics and the test of over-identification need over twice as many clusters as instruments.
-#' Otherwise they are `NA`, and a `note` says why. That test's variance is model-based if an instrument has hardly
-#' any events, such as a rare variant, and a `note` says so too.
+#' @section Instrument strength:
+#' * `F` is the partial F statistic of the instruments in a linear first stage, and `F.clustered` is its robust form,
+#'   with the fit's clusters. An instrument is weak if either is below 10.
+#' * `F.effective` is the effective F statistic of Montiel Olea and Pflueger. If it is above `critical`, the bias from
+#'   weak instruments is under a tenth of its worst case.
+#' * `F.conditional` is the statistic of Sanderson and Windmeijer, for several treatments. It is small if the
+#'   instruments cannot tell the treatments apart, which can happen even when each treatment's `F` is large.
 #'
-#' Passing a test does not prove an instrument valid.
+#' The clustered statistics need more than twice as many clusters as instruments. Otherwise they are `NA`, and a
+#' `note` says why.
 #'
-#' Then come the figures of the checks, which run with the fit unless `iv_control(checks = FALSE)`.
-#' Each has its own class of warning, and is silent about a difference too small to matter.
+#' @section Tests of validity:
+#' `overidentification` is for `"marginal"` and `"2sps"` with several instruments. It tests that all the instruments
+#' estimate the same effect. It rejects if an instrument is invalid, but also if the effect differs between people.
+#' Like the clustered F statistics, it is `NA` with too few clusters. If an instrument has hardly any events, as a
+#' rare genetic variant may, the test uses a model-based variance. A `note` says when either has happened.
 #'
-#' | table and class | for | warns if | cure |
-#' | --- | --- | --- | --- |
-#' | `cross.check`, `ivsurv_cross_check` | projected kappa | plain kappa has no root, or differs | `method = "kappa"` |
-#' | `complier.events`, `ivsurv_few_events` | kappa | either group has under 10 | none |
-#' | `censoring`, `ivsurv_censoring` | kappa, `"wang"` | censoring differs by arm | `censoring = ~ strata(z)` |
-#' | `clusters`, `ivsurv_few_clusters` | all | there are under 40 | `variance = "jackknife"` |
-#' | `strata`, `ivsurv_small_strata` | kappa, `"wang"` | over 10% of events are skipped | fewer strata |
-#' | `drift`, `ivsurv_drift` | additive two-stage | the first stage weakens in time | `method = "g"` |
-#' | `entry`, `ivsurv_entry_time` | delayed entry | an instrument varies with the entry time | adjust for it |
-#' | `curvature`, `ivsurv_curvature` | logistic stages | a spline fits better | `propensity = ~ splines::ns(x, 5)` |
-#' | `lost.rows`, `ivsurv_lost_rows` | all | missing values differ by an instrument | fill in or impute them |
+#' `inequalities` is for a binary treatment and instrument, with everyone followed from time 0. With a valid
+#' instrument, the compliers' cumulative incidence, estimated with no hazard model, can never fall; this tests whether
+#' it does. It can detect *defiers*, who do the opposite of what the instrument encourages, and a large direct effect
+#' of the instrument on the outcome. It has no power against a modest direct effect on everyone; for that, see
+#' [iv_sensitivity()].
 #'
-#' `lost.rows` is there if rows were dropped for missing values. It counts them in the two groups, by one instrument,
-#' whose shares lost differ most clearly. Its `p.value` takes the rows as independent. If that is below 0.001 and the
-#' difference is large enough to matter, `p.adjusted` allows for subjects, clusters, strata and the complete covariates,
-#' and the fit warns if it too is below 0.001. Rows that `subset` removes, or whose instrument is missing, are not
-#' counted.
+#' @section Checks:
+#' These checks run with the fit, unless `iv_control(checks = FALSE)` is given. Each has a table of figures and its
+#' own class of warning. None warns about a difference that is too small to matter.
+#'
+#' * `cross.check` (class `ivsurv_cross_check`), for `"kappa_v"` and `"kappa_vtr"`, whose weights rest on an extra
+#'   model. It gives the estimate of plain `"kappa"`, which does not, and the fit's difference from it. It warns if
+#'   the two differ, or if plain kappa has no estimate. The remedy is `method = "kappa"`.
+#' * `complier.events` (class `ivsurv_few_events`), for the kappa methods. It gives the effective numbers of events
+#'   among untreated and treated compliers, and warns if either is under 10. There is no remedy but more data.
+#' * `censoring` (class `ivsurv_censoring`), for the kappa methods and `"wang"`. It is a log-rank test that censoring
+#'   is the same in both arms, with the `excess` proportion censored in the encouraged arm. If they differ, use
+#'   `censoring = ~ strata(z)`, where `z` is the instrument.
+#' * `clusters` (class `ivsurv_few_clusters`), for all methods. It warns if there are under 40 clusters. The remedy is
+#'   `variance = "jackknife"`.
+#' * `strata` (class `ivsurv_small_strata`), for the kappa methods and `"wang"`. It warns if the strata are so small
+#'   that over 10% of the events are skipped. The remedy is to use fewer strata.
+#' * `drift` (class `ivsurv_drift`), for the two-stage methods of [ivaddhaz()]. Its `ratio` is the first stage's slope
+#'   among those still at risk, divided by that at the start. It warns if the first stage weakens enough to bias the
+#'   estimate. The remedy is `method = "g"`.
+#' * `entry` (class `ivsurv_entry_time`), for delayed entry. It warns if an instrument varies with the entry time. The
+#'   remedy is to add the entry time to the covariates.
+#' * `curvature` (class `ivsurv_curvature`), for a logistic propensity or first stage. It warns if a spline in a
+#'   covariate fits better than a straight line. The remedy is to add the spline, as in
+#'   `propensity = ~ splines::ns(x, 5)`.
+#' * `lost.rows` (class `ivsurv_lost_rows`), for any fit that dropped rows for missing values. It warns if the
+#'   proportion dropped differs by an instrument. The remedy is to fill in or impute the missing values.
+#'
+#' `lost.rows` splits the rows in two by an instrument, choosing the split at which the proportions dropped differ
+#' most clearly, and counts the rows dropped on each side. Its `p.value` takes the rows to be independent. If that is
+#' below 0.001 and the difference is large enough to matter, `p.adjusted` repeats the test allowing for subjects,
+#' clusters, strata and the covariates that have no missing values. The fit warns if `p.adjusted` too is below 0.001.
+#' Rows that `subset` removes, or whose instrument is missing, are not counted.
 #' @examples
 #' set.seed(1)
 #' trial <- simulate_compliers(2000)
@@ -53,21 +89,27 @@
 iv_diagnostics <- function(fit) {
   fit <- checked_fit(fit, instrumented = TRUE)
   result <- query(fit, c("arms", "inequalities"), options = list(estimate = FALSE))
-  table <- function(values, names) if (length(values)) as.data.frame(with_columns(values, names))
   by_arm <- function(columns, names) {
     if (length(result$arms)) {
-      data.frame(arm = binary_labels(fit$spec, "instruments"), table(result$arms[, columns], names))
+      data.frame(arm = binary_labels(fit$spec, "instruments"), table_if_any(result$arms[, columns], names))
     }
   }
   compliance <- by_arm(1:2, c("subjects", "treated"))
   compliance$subjects <- as.integer(compliance$subjects) %or% NULL
-  structure(class = "iv_diagnostics", columns = describe_columns(fit), compact(c(list(
-    strength = noted_strength(fit), shares = table(result$shares, c("compliers", "always.takers", "never.takers")),
-    compliance = compliance, overlap = by_arm(3:7, c("min", "q25", "median", "q75", "max")),
-    weights = table(fit$spec$facts$weights, c("min", "max", "clipped", "negative", "effective.n")),
+  tables <- list(
+    strength = noted_strength(fit),
+    shares = table_if_any(result$shares, c("compliers", "always.takers", "never.takers")),
+    compliance = compliance,
+    overlap = by_arm(3:7, c("min", "q25", "median", "q75", "max")),
+    weights = table_if_any(fit$spec$facts$weights, c("min", "max", "clipped", "negative", "effective.n")),
     events = data.frame(events = fit$nevent, skipped = fit$skipped %||% 0)
-  ), fit$checks, validity_tests(fit, result))))
+  )
+  tables <- compact(c(tables, fit$checks, validity_tests(fit, result)))
+  structure(tables, class = "iv_diagnostics", columns = describe_columns(fit))
 }
+
+# Some of the library's values as a data frame with the column names `names`; NULL if there are no values.
+table_if_any <- function(values, names) if (length(values)) as.data.frame(with_columns(values, names))
 
 # The fit's table of instrument strength, with a `note` if there is no robust F statistic.
 noted_strength <- function(fit) {
@@ -79,7 +121,9 @@ noted_strength <- function(fit) {
   strength
 }
 
-# The tests of the instruments that apply. They cost too much to run with every fit.
+# The tables of the over-identification test and the test of the instrumental inequalities, where they apply. They
+# cost too much to run with every fit. `result` is a result of the library that already holds the inequalities, or
+# NULL to ask for them here.
 validity_tests <- function(fit, result = NULL) {
   instruments <- role_columns(fit$spec, "instruments")
   if (is.null(result) && length(instruments) == 1 && !is.null(coded_labels(fit$spec, "instruments"))) {
@@ -88,45 +132,53 @@ validity_tests <- function(fit, result = NULL) {
   agreement <- if (length(instruments) > 1) {
     tryCatch(query(fit, "overidentification"), ivsurv_convergence = function(error) NULL)
   }
-  table <- function(values, names) if (length(values)) as.data.frame(with_columns(values, names))
-  j <- agreement$overidentification
-  j <- table(replace(j, is.nan(j), NA), c("statistic", "df", "p.value"))
-  if (!is.null(j)) j$note <- robust_test_note(agreement)
+  figures <- agreement$overidentification
+  j_test <- table_if_any(replace(figures, is.nan(figures), NA), c("statistic", "df", "p.value"))
+  if (!is.null(j_test)) j_test$note <- robust_test_note(agreement)
   compact(list(
-    overidentification = j,
-    inequalities = table(result$inequalities, c("statistic", "p.value"))
+    overidentification = j_test,
+    inequalities = table_if_any(result$inequalities, c("statistic", "p.value"))
   ))
 }
 
-no_proof <- "Passing a test does not prove an instrument valid."
+# The sentence that is printed after any test of validity.
+validity_caveat <- "Passing a test does not prove an instrument valid."
 
-# The main columns of the treatments or the instruments.
+# The design columns of the "treatments" or the "instruments", as a named list of numeric vectors. The treatments'
+# interactions with covariates are left out.
 role_columns <- function(spec, role) {
   design <- if (role == "instruments") instrument_design(spec) else outcome_design(spec, chosen = is_endogenous(spec))
   dense_columns(design$values[design$roles %in% c("instrument", "treatment")])
 }
 
-# The two values of the one treatment or instrument, in words; NULL if there are more.
+# Labels for the two values of the one binary treatment or instrument, such as "arm = placebo" and "arm = drug".
+# `role` is "treatments" or "instruments". It returns NULL if there are several, or if the one is not binary.
 coded_labels <- function(spec, role) {
   names <- spec[[role]]
   if (length(names) == 1 && !is.null(spec$coding[[names]])) paste(names, "=", spec$coding[[names]]$labels)
 }
 
+# Like coded_labels(), for a column that is known to be binary. If it has no recorded coding, its values are 0 and 1.
 binary_labels <- function(spec, role) coded_labels(spec, role) %||% paste(names(role_columns(spec, role)), "=", 0:1)
 
+# Prints each table under a heading that says what its figures are.
 #' @export
 print.iv_diagnostics <- function(x, digits = 3, ...) {
   headings <- c(
-    strength = "Instrument strength (weak below 10)", shares = "Shares of the population",
-    compliance = "Treatment by arm", overlap = "Propensity by arm", weights = "Weights", events = "Events",
-    cross.check = "Plain kappa, and this fit's difference from it",
-    complier.events = "Effective events among compliers (too few below 10)",
-    censoring = "Log-rank test of censoring by arm, and the excess share censored when encouraged",
-    clusters = "Clusters (too few below 40, without the jackknife)",
-    strata = "Strata, and the share of events in whose risk sets the weights cancel (too small above 0.1)",
-    drift = "The first stage's slope among survivors, over that at the start",
-    entry = "Association of the instruments with the entry time, and the change that it makes to their slopes",
-    curvature = "Splines against a line, in the logistic stages",
+    strength = "Instrument strength (an F below 10 is weak)",
+    shares = "Estimated proportions of compliers, always-takers and never-takers",
+    compliance = "Subjects in each arm of the instrument, and the proportion treated",
+    overlap = "Propensity (the chance that the instrument is 1) in each arm",
+    weights = "The method's weights: range, proportions truncated and negative, effective size",
+    events = "Events, and those skipped because the weights in their risk sets cancel",
+    cross.check = "Plain kappa's coefficient, and this fit's difference from it",
+    complier.events = "Effective events among compliers (fewer than 10 in a group is too few)",
+    censoring = "Log-rank test of censoring by arm, and the encouraged arm's excess censoring",
+    clusters = "Clusters (fewer than 40 need the jackknife)",
+    strata = "Strata, and the proportion of events skipped (over 0.1 means too many strata)",
+    drift = "The first stage's slope among those at risk, as a ratio to that at the start",
+    entry = "Association of the instruments with the entry time, and its effect on their slopes",
+    curvature = "Splines tested against straight lines, in the logistic regressions",
     lost.rows = "Rows dropped for missing values, by the instrument",
     overidentification = "Test that the instruments agree on one effect",
     inequalities = "Test that the compliers' incidence never falls, as a valid instrument implies"
@@ -136,6 +188,6 @@ print.iv_diagnostics <- function(x, digits = 3, ...) {
     cat(if (name != names(x)[1]) "\n", headings[[name]], "\n", sep = "")
     print(x[[name]], digits = digits, row.names = FALSE, ...)
   }
-  if (any(c("overidentification", "inequalities") %in% names(x))) cat("\n", no_proof, "\n", sep = "")
+  if (any(c("overidentification", "inequalities") %in% names(x))) cat("\n", validity_caveat, "\n", sep = "")
   invisible(x)
 }

@@ -1,7 +1,12 @@
-# A copy of the model frame for each dose, named after it.
+# The data from which iv_curves() predicts: the fitted rows with the treatment set to one value, called a dose. Every
+# term that is made from the treatment, such as log(dose), has to be made again at that value.
+
+# A copy of the model frame for each dose, in a list with names such as "d = 1". `doses` is the argument of
+# iv_curves().
 dose_frames <- function(fit, doses) {
   spec <- fit$spec
   frame <- spec$frame
+  # `symbols` are the user's columns from which the treatments are made, and `changed` the variables that read them.
   changed <- variables_only_in(spec$outcome, is_endogenous(spec))
   expressions <- structure(as.list(attr(terms(fit), "predvars"))[match(changed, names(frame)) + 1], names = changed)
   symbols <- unique(unlist(lapply(expressions[spec$treatments], symbols_in)))
@@ -13,15 +18,17 @@ dose_frames <- function(fit, doses) {
   frames <- lapply(seq_len(nrow(doses)), function(k) {
     dose <- lapply(doses[k, , drop = FALSE], rep, nrow(frame))
     map_columns(frame, changed, function(x, name) {
-      as_fitted(spec, name, dose[[name]] %||% remake(fit, name, expressions[[name]], dose))
+      as_fitted(spec, name, dose[[name]] %||% term_at_dose(fit, name, expressions[[name]], dose))
     })
   })
   words <- function(name, values) paste(name, "=", if (is.numeric(values)) signif(values, 4) else values)
   structure(frames, names = make.unique(do.call(paste, c(unname(Map(words, names(doses), doses)), sep = ", "))))
 }
 
-# Curves would be wrong if a term that reads the treatment stayed as it was fitted.
+# Stops if any variable in `fixed`, which keep their fitted values, reads one of the treatments' columns `symbols`.
+# The curves would then be wrong. That happens in an offset, or when the column is written as data$d.
 refuse_fixed_terms <- function(fit, fixed, symbols) {
+  # Reduces data$d, data[["d"]] and data[, "d"] to d.
   column <- function(symbols) gsub("^.*[$[][[, ]*\"?|\"?]*$", "", symbols)
   for (name in fixed) {
     read <- frozen_variable(fit$spec, match(name, names(fit$spec$frame)))
@@ -29,16 +36,18 @@ refuse_fixed_terms <- function(fit, fixed, symbols) {
   }
 }
 
+# Stops because the variable `name` cannot be made again at a new value of the treatment.
 refuse_dose <- function(name) {
   abort(
-    "unsupported", backticks(name), " cannot be worked out at a dose; it must be a term, not an offset, ",
-    "that is made row by row from columns written by name alone"
+    "unsupported", backticks(name), " cannot be worked out at a dose of the treatment. It must be a term and not an ",
+    "offset, must not depend on other rows, and must name its columns plainly, as `d` and not `data$d`"
   )
 }
 
-# Makes a term such as log(dose) at a dose. The fitted rows go through with it and
-# must come out as they were, which they do not if the term uses, say, a rank.
-remake <- function(fit, name, expression, dose) {
+# The values of a variable such as log(dose), whose label is `name`, with the treatment set to `dose` in every row.
+# The expression is evaluated on the fitted rows followed by the same rows at the dose. The first half must come out
+# as it was fitted. If it does not, the variable depends on other rows, as a rank does, and it is refused.
+term_at_dose <- function(fit, name, expression, dose) {
   spec <- fit$spec
   stacked <- Map(function(source, symbol) {
     stacked <- rep(source, 2)
@@ -54,6 +63,9 @@ remake <- function(fit, name, expression, dose) {
   half(-seq_len(fit$n))
 }
 
+# Checks the user's `doses`, and returns them as a data frame with a row for each dose and a column for each of
+# `symbols`, the columns from which the treatments are made. Dates and time differences are put in the fitted units.
+# NULL gives the default doses.
 dose_table <- function(fit, doses, symbols) {
   if (is.null(doses)) {
     return(default_doses(fit, fit$spec$treatments[1], symbols))
@@ -65,13 +77,14 @@ dose_table <- function(fit, doses, symbols) {
   map_columns(doses, names(Filter(is_temporal, doses)), function(x, name) match_prototype(x, name, fit$spec$specimen))
 }
 
+# The default doses, as a data frame of one column: the values of a binary or factor treatment, and otherwise its
+# lower and upper quartiles, or its range if those are equal. Several treatments, or a matrix, have no default.
 default_doses <- function(fit, treatment, symbols) {
   values <- fit$spec$frame[[treatment]]
   if (is.matrix(values) || (length(fit$spec$treatments) > 1 && !identical(symbols, treatment))) {
-    abort("argument", "give `doses`, as values of ", backticks(symbols))
+    abort("argument", "this treatment has no default doses; give `doses`, as values of ", backticks(symbols))
   }
-  doses <- fit$spec$coding[[treatment]]$values %||% levels(values) %||% unique(
-    quantile(values, c(0.25, 0.75), names = FALSE)
-  )
+  doses <- fit$spec$coding[[treatment]]$values %||% levels(values) %||%
+    unique(quantile(values, c(0.25, 0.75), names = FALSE))
   list2DF(named(treatment, if (length(doses) > 1) doses else range(values)))
 }

@@ -1,10 +1,13 @@
-# What the tables over time do about times at which part of the sample is not observed. The library judges
-# that (core/analysis/followup.go), and here its warnings are raised.
+# The times at which curves and predictions are given, and what is done at times when part of the sample is not
+# observed. The library judges which times those are (core/analysis/followup.go), and its warnings are raised here.
 
-# Raises a result's warning of such times, and returns the values `estimates`, which have the times running fastest.
+# Returns `estimates`, the values of the library's `output` with `times` running fastest, and raises any warning in
+# `result` that part of the sample is not observed at some of those times. `chosen` says whether the user gave the
+# times.
 #
-# Times that the user did not choose run on to the last event, and in that far tail some stratum has usually ended.
-# That is no fault of the data. So if only the last tenth of the events is affected, those estimates are NA with no warning.
+# The default times run on to the last event, and in that far tail some stratum has usually ended. That is no fault of
+# the data. So if the times were not chosen and only the last tenth of the events is affected, the estimates at those
+# times are made NaN with no warning.
 within_follow_up <- function(fit, result, output, times, chosen, estimates = result[[output]]) {
   unobserved <- result[[paste0(output, "_unobserved")]] > 0
   if (chosen || !any(unobserved) || min(times[unobserved]) < event_quantile(fit, 0.9)) {
@@ -14,14 +17,14 @@ within_follow_up <- function(fit, result, output, times, chosen, estimates = res
   replace(estimates, rep_len(unobserved, length(estimates)), NaN)
 }
 
-# Some quantiles of the times of the events that a fit uses.
+# The quantiles, at the probabilities `shares`, of the times of the events that a fit uses: those up to its `tau`.
 event_quantile <- function(fit, shares) {
   y <- unclass(fit$spec$frame[[1]])
   times <- y[is_event(fit$spec), ncol(y) - 1]
   pmin(quantile(times[times <= fit$tau] %or% fit$tau, shares, names = FALSE, type = 1), fit$tau)
 }
 
-# The distinct times among so many evenly spaced quantiles of the event times, the last of which is the last event.
+# The distinct times among `count` evenly spaced quantiles of the event times. The last is the time of the last event.
 event_quantiles <- function(fit, count) unique(event_quantile(fit, seq_len(count) / count))
 
 # The default times of a curve. The quantiles follow the early events, and even steps follow the long tail.
@@ -36,7 +39,8 @@ start_of_follow_up <- function(fit) {
   if (ncol(y) == 3) min(y[, 1]) else 0
 }
 
-# A line for a table's heading if follow-up starts well after time 0, since its curves then hold only for those who get there.
+# A line for a table's heading if follow-up starts well after time 0, that is, after 2% of `tau`; otherwise NULL. The
+# curves are then conditional on reaching that time with no event.
 describe_late_start <- function(fit) {
   start <- start_of_follow_up(fit)
   if (start > 0.02 * fit$tau) paste0("Given no event before time ", signif(start, 4), ", when follow-up starts")

@@ -1,16 +1,25 @@
+# iv_sensitivity(), which shows how the estimate would change if the instrument affected the outcome directly, with
+# its printing and plot.
+
 #' What if the instrument has a direct effect?
 #'
-#' Every method assumes that the instrument reaches the outcome only through the treatment. This
-#' gives the treatment's effect supposing that it does not, and the tipping points: the direct effects
-#' at which the estimate, and each end of its interval, would be no effect.
+#' Every instrumental variable method assumes that the instrument affects the outcome only through the treatment. This
+#' function supposes instead that the instrument also has a *direct effect* of a given size, and estimates the
+#' treatment's effect again for each size.
+#'
+#' It also finds the *tipping points*: the direct effects at which the estimate, and each limit of its confidence
+#' interval, would be zero, which is no effect. A conclusion is robust if direct effects as large as those are
+#' implausible.
 #'
 #' @inheritParams iv_curves
-#' @param fit A fit by a kappa method, `"marginal"` or linear `"2sps"`, with one treatment and one instrument.
-#' @param direct The supposed effects of one unit of the instrument, alike for everyone: log hazard ratios
-#'   or, for [ivaddhaz()], hazard differences. The default grid passes the tipping points.
-#' @return A data frame of class `iv_sensitivity`, with `direct` and the treatment's coefficient as `estimate`,
-#'   `std.error`, `conf.low` and `conf.high`. Its attribute `tipping` has the tipping points, which are `NA`
-#'   where none was found.
+#' @param fit A fit with one treatment and one instrument, by a kappa method, `"marginal"`, or `"2sps"` with a linear
+#'   first stage. See [ivcox()] for these methods.
+#' @param direct The direct effects to suppose, for one unit of the instrument and the same for everyone. They are log
+#'   hazard ratios or, for [ivaddhaz()], hazard differences. The default is a grid that spans the tipping points.
+#' @return A data frame of class `iv_sensitivity`, with a row for each value of `direct`, and the treatment's
+#'   coefficient in `estimate`, `std.error`, `conf.low` and `conf.high`. Its attribute `tipping` holds the three
+#'   tipping points, each of which is `NA` if it was not found. `plot()` draws the coefficient against the direct
+#'   effect, and marks the tipping points.
 #' @examples
 #' set.seed(1)
 #' fit <- ivcox(Surv(time, status) ~ x | d | z, simulate_compliers(2000), method = "kappa")
@@ -27,7 +36,7 @@ iv_sensitivity <- function(fit, direct = NULL, level = 0.95) {
   result <- query(fit, "sensitivity", options = options, se = TRUE)
   table <- with_columns(replace(result$sensitivity, is.nan(result$sensitivity), NA), c("direct", "estimate", "se"))
   structure(
-    data.frame(direct = unname(table[, 1]), wald_table(table[, 2], table[, 3], level, error_df(fit))[-(3:4)]),
+    data.frame(direct = unname(table[, 1]), wald_table(table[, 2], table[, 3], level, error_df(fit))[-test_columns]),
     tipping = structure(
       replace(result$tipping, is.nan(result$tipping), NA), names = c("estimate", "conf.low", "conf.high")
     ),
@@ -36,6 +45,7 @@ iv_sensitivity <- function(fit, direct = NULL, level = 0.95) {
   )
 }
 
+# Prints the table, and then the tipping points in sentences.
 #' @export
 print.iv_sensitivity <- function(x, digits = 3, ...) {
   print_table(x, digits = digits, row.names = FALSE, ...)
@@ -47,15 +57,15 @@ print.iv_sensitivity <- function(x, digits = 3, ...) {
   cat("\n")
   say("Both `direct` and `estimate` are ", attr(x, "scale"), "s.")
   if (is.na(tipping[1])) {
-    say("No direct effect was found that takes the estimate to no effect.")
+    say("No direct effect was found at which the estimate would be zero.")
   } else {
     say("A direct effect of the instrument of ", words(tipping[1]), " would explain the whole estimate.")
   }
   limits <- sort(tipping[2:3])
   if (length(limits) == 2) {
-    say("The interval includes no effect for direct effects from ", words(limits[1]), " to ", words(limits[2]), ".")
+    say("The interval includes zero for direct effects from ", words(limits[1]), " to ", words(limits[2]), ".")
   } else if (length(limits) == 1) {
-    say("One end of the interval reaches no effect at ", words(limits), ".")
+    say("One end of the interval reaches zero at a direct effect of ", words(limits), ".")
   }
   invisible(x)
 }
@@ -75,18 +85,22 @@ plot.iv_sensitivity <- function(x, ...) {
   invisible(x)
 }
 
+# The rows to draw: those with an estimate, in order of the direct effect.
 shown_sensitivity <- function(x) {
   shown <- as.data.frame(x)[!is.na(x$estimate), ]
   if (nrow(shown) == 0) abort("argument", "there is no estimate to draw")
   shown[order(shown$direct), ]
 }
 
+# The labels of the plot's two axes.
 sensitivity_labels <- function(x) {
   scale <- paste0(" (", attr(x, "scale"), ")")
   list(xlab = paste0("Direct effect of the instrument", scale), ylab = paste0("Effect of the treatment", scale))
 }
 
-# The kappa weights take the instrument to have no effect of its own, whatever the Cox model holds.
+# Warns if a fit by a kappa method has an offset that reads the instrument. A user may add one to allow for a direct
+# effect, but the kappa weights assume that there is none, whatever the Cox model holds. `scope` is where the
+# formula's variables are looked up; see new_scope().
 warn_of_instrument_offset <- function(fit, scope) {
   spec <- fit$spec
   offsets <- variables(spec$outcome)[attr(spec$outcome, "offset")]
@@ -97,8 +111,8 @@ warn_of_instrument_offset <- function(fit, scope) {
   instruments <- variables(spec$first)[match(spec$instruments, variable_names(variables(spec$first)))]
   if (any(sources(offsets) %in% sources(instruments))) {
     warn(
-      "bias", "an offset that involves the instrument does not allow for its direct effect in a kappa method, and ",
-      "biases the estimate; use iv_sensitivity() on the fit without it"
+      "bias", "in a kappa method, an offset that involves the instrument biases the estimate, and does not allow for ",
+      "the instrument's direct effect; remove the offset, and use iv_sensitivity() on that fit"
     )
   }
 }

@@ -143,6 +143,9 @@ wald_table <- function(estimate, se, level = NULL, df = Inf) {
   table
 }
 
+# The positions of `statistic` and `p.value` in a wald_table(), which the tables of curves leave out.
+test_columns <- 3:4
+
 coefficient_table <- function(fit, level = NULL) {
   table <- wald_table(coef(fit), standard_errors(fit), level, error_df(fit))
   if (reports_test(fit)) {

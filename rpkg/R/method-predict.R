@@ -197,5 +197,5 @@ cumulative_coef <- function(fit, times = NULL, level = 0.95) {
   result <- query(fit, "cumulative", list(new_time = named("times", times)), se = TRUE)
   estimate <- c(within_follow_up(fit, result, "cumulative", times, chosen))
   table <- wald_table(estimate, replace(c(result$cumulative_se), is.nan(estimate), NaN), level, error_df(fit))
-  data.frame(term = rep(result$text$varying, each = length(times)), time = times, table[-(3:4)])
+  data.frame(term = rep(result$text$varying, each = length(times)), time = times, table[-test_columns])
 }

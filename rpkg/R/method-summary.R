@@ -141,7 +141,7 @@ print_validity <- function(x, digits) {
     say(test, if (!is.null(agreement$note)) paste0(" (", agreement$note, ")"))
   }
   if (length(inequalities)) say("Instrumental inequalities: p = ", format.pval(inequalities$p.value, 2))
-  if (length(x$validity)) say(no_proof)
+  if (length(x$validity)) say(validity_caveat)
 }
 
 #' @export

@@ -72,7 +72,7 @@ subject_table <- function(fit) {
   x <- treatment[[1]]
   cut <- min(median(x), max(x[x < max(x)], -Inf))
   labels <- coded_labels(spec, "treatments")
-  upper <- name_halves(treatment, cut, labels)
+  upper <- upper_group_labels(treatment, cut, labels)
   lower <- labels[1] %||% sub("= 1$", "= 0", sub(" > ", " <= ", upper, fixed = TRUE))
   list(
     rows = rows, weights = case_weights(spec$frame)[rows], group = factor(x > cut, c(FALSE, TRUE), c(lower, upper)),

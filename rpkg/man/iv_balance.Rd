@@ -10,16 +10,23 @@ iv_balance(fit)
 \item{fit}{A fit from \code{\link[=ivcox]{ivcox()}}, \code{\link[=ivaddhaz]{ivaddhaz()}} or \code{\link[=ivaft]{ivaft()}}.}
 }
 \value{
-A data frame of class \code{iv_balance}, with a row for each covariate and grouping: \code{by}, the group
-that is compared with the rest; \code{mean.0} and \code{mean.1}, the means outside and inside it; the
-standardised difference \code{std.diff}; the \code{p.value} of a robust test, which respects weights
-and clusters; and, for a binary treatment and instrument, the \code{complier.mean}.
+A data frame of class \code{iv_balance}, with a row for each covariate and grouping, and these columns:
+\itemize{
+\item \code{covariate}, and \code{role}, which says whether an instrument or a treatment defines the groups;
+\item \code{by}, the group that is compared with the other subjects;
+\item \code{mean.0} and \code{mean.1}, the covariate's means outside and inside that group;
+\item \code{std.diff}, the standardised difference \code{(mean.1 - mean.0) / sqrt((var.0 + var.1) / 2)}, where \code{var.0} and
+\code{var.1} are the covariate's variances in the two groups;
+\item \code{p.value}, from a robust test of equal means, which allows for weights and clusters;
+\item for a binary treatment and instrument, \code{complier.mean}, the estimated mean among compliers: the subjects who
+would be treated if the instrument were 1, and untreated if it were 0.
+}
 }
 \description{
-Compares the subjects' covariates between the arms of the instrument, where a valid
-instrument should leave little difference, and between the treated and the untreated,
-where a difference shows selection. An instrument or treatment that is not binary is
-split at its median.
+Compares the mean of each covariate between two groups of subjects: first groups defined by the instrument, and
+then groups defined by the treatment. An instrument that is as good as random should show little difference. A
+difference between the treated and the untreated shows that treatment was selective. An instrument or treatment
+that is not binary is split at its median.
 }
 \examples{
 cancer <- transform(subset(survival::rotterdam, nodes > 0), late = year >= 1990)

@@ -10,9 +10,10 @@ iv_bounds(fit, times = NULL, level = 0.95)
 \method{plot}{iv_bounds}(x, ..., type = NULL)
 }
 \arguments{
-\item{fit}{A fit with one binary treatment and one binary instrument, followed from time 0.}
+\item{fit}{An instrumental variable fit with one binary treatment and one binary instrument, in which everyone is
+followed from time 0.}
 
-\item{times}{The times wanted. The default is about 50 that span the events.}
+\item{times}{The times at which to estimate. The default is about 50 times that span the events.}
 
 \item{level}{The confidence level.}
 
@@ -20,19 +21,30 @@ iv_bounds(fit, times = NULL, level = 0.95)
 
 \item{...}{Passed to \code{\link[=plot]{plot()}}.}
 
-\item{type}{Which bounds to draw: \code{"survival"}, or \code{"cif"}, which is the default with competing risks.}
+\item{type}{Which bounds to draw: \code{"survival"}, or \code{"cif"} for the cause's cumulative incidence, which is the
+default with competing risks. The bounds are the darker band, and their confidence interval the lighter.}
 }
 \value{
-A data frame of class \code{iv_bounds}, with \code{time}, the \code{lower} and \code{upper} bounds on survival with treatment
-less survival without, \code{conf.low} and \code{conf.high}, and the bounds' standard errors. With competing risks,
-that survival is from all causes. The same columns then follow with the prefix \code{cif.}, for the cumulative
-incidence of the fit's cause with treatment less that without.
+A data frame of class \code{iv_bounds}, with \code{time}; the \code{lower} and \code{upper} bounds on the difference in
+survival; the interval's limits \code{conf.low} and \code{conf.high}; and the bounds' standard errors, \code{std.error.lower}
+and \code{std.error.upper}.
+
+With competing risks, survival means having had no event of any cause. The same columns then follow with the prefix
+\code{cif.}, for the difference in the cumulative incidence of the fit's cause.
 }
 \description{
-An instrument shows the effect among compliers. Nothing is seen of how always-takers would fare
-untreated, or never-takers treated, so for everyone there are only bounds. These assume a valid
-instrument, no defiers and independent censoring within each arm and treatment, but no hazard model.
-The interval, of Imbens and Manski, holds the effect wherever between the bounds it lies.
+Gives the range in which the effect of treating everyone must lie. The effect at each time is the population's
+survival if everyone were treated, minus its survival if nobody were.
+}
+\details{
+A binary instrument identifies the effect only among \emph{compliers}, whose treatment follows the instrument. The data
+never show \emph{always-takers} (who are treated whatever the instrument) without treatment, nor \emph{never-takers} with it.
+The bounds let those unseen chances of survival be anything from 0 to 1. So the distance between the bounds is the
+proportion of subjects who are not compliers.
+
+The bounds need no hazard model. They assume a valid instrument; no \emph{defiers}, who would do the opposite of what
+the instrument encourages; and independent censoring within each combination of instrument and treatment. The
+confidence interval is that of Imbens and Manski, which covers the true effect wherever between the bounds it lies.
 }
 \examples{
 set.seed(1)

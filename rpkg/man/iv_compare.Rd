@@ -17,31 +17,48 @@ iv_compare(
 )
 }
 \arguments{
-\item{x}{The result of \code{iv_compare()}.}
+\item{x}{The result of \code{iv_compare()}, which \code{plot()} draws as a forest plot.}
 
 \item{...}{Passed to \code{\link[=plot]{plot()}}.}
 
 \item{fit}{A fit from \code{\link[=ivcox]{ivcox()}}, \code{\link[=ivaddhaz]{ivaddhaz()}} or \code{\link[=ivaft]{ivaft()}}.}
 
-\item{methods}{IV methods of the fit's function. The default is the fit's own.}
+\item{methods}{The instrumental variable methods to compare, as values of \code{method} in the function that made the
+fit. The default is the fit's own method.}
 
-\item{by}{Subgroups: a one-sided formula or the names of columns, each of which gives its
-own set. A variable that is not in the model is read from the fit's \code{data}.}
+\item{by}{Variables that define subgroups, as a one-sided formula or the names of columns. The analyses are
+repeated at each value of each variable; the variables are not crossed. A variable that is not in the model is
+read from the \code{data} of the fit's call.}
 
-\item{exponentiate}{Whether to give hazard ratios. The default is \code{TRUE} for a Cox model.}
+\item{exponentiate}{Whether to give hazard ratios instead of their logarithms. The default is \code{TRUE}, except for an
+additive model.}
 
 \item{level}{The confidence level.}
 }
 \value{
-A data frame of class \code{iv_compare}, with each \code{subgroup}'s \code{n}, \code{events} and share
-of \code{compliers}, and a row for each \code{method} and \code{term}. Standard errors stay on the scale of
-the coefficients. \code{note} holds any warning, or the reason that there is no estimate.
+A data frame of class \code{iv_compare}, with a row for each \code{subgroup}, \code{method} and \code{term}.
+\itemize{
+\item \code{n} and \code{events} count the subgroup's rows and events.
+\item \code{compliers} is the estimated proportion of the subgroup whose treatment follows the instrument, if both are
+binary.
+\item \code{estimate}, \code{std.error}, \code{p.value}, \code{conf.low} and \code{conf.high} describe the effect. \code{std.error} is that of the
+coefficient, even when the estimate is a hazard ratio.
+\item \code{note} holds any warning, or the reason that there is no estimate.
+}
 }
 \description{
-Sets the as-treated, intention-to-treat and IV estimates side by side, on the fit's own
-rows and covariates. The first ignores confounding, and the second is the effect of the
-instrument rather than the treatment. All have robust standard errors, or resampled ones if
-the fit has.
+Sets three kinds of estimate side by side, all from the fit's own rows and covariates.
+}
+\details{
+\itemize{
+\item The \emph{as-treated} estimate (\code{as_treated}) is from an ordinary regression on the treatment received. It ignores
+unmeasured confounding.
+\item The \emph{intention-to-treat} estimate (\code{itt}) is from a regression on the instrument. It is the effect of the
+instrument, not of the treatment.
+\item The \emph{instrumental variable} estimates are from the fit's own method, or from any that you name in \code{methods}.
+}
+
+All have robust standard errors, or bootstrap or jackknife ones if the fit does.
 }
 \examples{
 set.seed(1)

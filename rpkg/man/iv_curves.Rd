@@ -20,23 +20,26 @@ iv_curves(
 \arguments{
 \item{fit}{A fit from \code{\link[=ivcox]{ivcox()}} or \code{\link[=ivaddhaz]{ivaddhaz()}}.}
 
-\item{times}{The times wanted. The default is about 50 that span the events.}
+\item{times}{The times at which to estimate. The default is about 50 times that span the events.}
 
-\item{doses}{Values of the treatment, or a data frame of them if there are several
-treatments. The default is the values of a binary or factor treatment, and otherwise
-its lower and upper quartiles.}
+\item{doses}{Values of the treatment, or a data frame of them if there are several treatments. The default is the
+values of a binary or factor treatment, and otherwise its lower and upper quartiles.}
 
-\item{type}{\code{"survival"}, \code{"cif"} or \code{"cumhaz"}. The default is \code{"cif"} for a
-subdistribution hazard, \code{"cumhaz"} for a cause-specific hazard or recurrent events,
-which give no probability, and otherwise \code{"survival"}. \code{"rmst"} is the restricted mean survival
-up to each time. With no model there is no \code{"cumhaz"}; with competing risks \code{"cif"} is then for the cause, and
-\code{"survival"} and \code{"rmst"} are free of every cause.}
+\item{type}{What to estimate: \code{"survival"}; \code{"cif"}, the cumulative incidence; \code{"cumhaz"}, the cumulative hazard;
+or \code{"rmst"}, the restricted mean survival time, which is the area under the survival curve up to each time.
+
+The default is \code{"cif"} for a subdistribution hazard. It is \code{"cumhaz"} for a cause-specific hazard or recurrent
+events, whose hazards do not determine a probability. Otherwise it is \code{"survival"}.
+
+With \code{model = FALSE} there is no \code{"cumhaz"}. With competing risks, \code{"cif"} is then the incidence of the fit's
+cause, while \code{"survival"} and \code{"rmst"} are for the time to an event of any cause.}
 
 \item{level}{The confidence level.}
 
-\item{model}{Whether to use the fit's hazard model.}
+\item{model}{Whether to use the fit's hazard model. See the section on curves with no hazard model.}
 
-\item{band}{Whether each curve's limits hold at all of \code{times} at once.}
+\item{band}{Whether to give a simultaneous confidence band, which covers a curve at all of \code{times} at once, instead
+of pointwise intervals.}
 
 \item{x}{The result of \code{iv_curves()}.}
 
@@ -47,31 +50,49 @@ up to each time. With no model there is no \code{"cumhaz"}; with competing risks
 \item{...}{Passed to \code{\link[=plot]{plot()}}.}
 }
 \value{
-A data frame of class \code{iv_curves}, with \code{curve}, \code{time}, \code{estimate}, \code{std.error},
-\code{conf.low} and \code{conf.high}. After a curve for each dose come their differences from the
-first, for which \code{difference} is \code{TRUE}.
+A data frame of class \code{iv_curves}, with \code{curve}, \code{time}, \code{estimate}, \code{std.error}, \code{conf.low}, \code{conf.high}
+and \code{difference}. The curve for each dose comes first. Then come the differences between each later dose and the
+first, in whose rows \code{difference} is \code{TRUE}.
 }
 \description{
-What would happen if everyone in a population were given each dose. A curve is the mean of the
-subjects' predicted curves, each with their own covariates and stratum. After \code{"2sri"} each subject also keeps
-their own first-stage residual, so the curve is not the mean of \code{\link[=predict.ivsurv_fit]{predict.ivsurv_fit()}}, which holds that
-residual at 0. The population is the compliers after a kappa method, and otherwise everyone. The pointwise
-intervals allow for every stage, and for the covariates being a sample. \code{"wang"} speaks for everyone
-only if no confounder changes how much the instrument moves the treatment; otherwise
-its curves are the compliers'.
+Estimates the survival curve that a population would have if everyone in it were given the same value of the
+treatment, here called a \emph{dose}. There is a curve for each dose, and then their differences.
 }
 \details{
-A stratum's hazard is unknown while it has nobody at risk. If over 2\% of the risk up to a time falls in
-such periods, a warning of class \code{ivsurv_follow_up} names the strata; and if over 10\% falls in strata whose
-follow-up does not span that time, the curve is \code{NA} there. At the default \code{times}, a far tail of this kind
-is \code{NA} with no warning.
+The curve at dose d is the mean over subjects of \eqn{S(t \mid d, X_i)}{S(t | d, X_i)}, the survival that the model
+predicts from that dose and the subject's own covariates and stratum. The confidence intervals are pointwise. They
+allow for the estimation of every stage, and for the covariates being a sample.
 
-With \code{model = FALSE} the curves are the compliers', and need no hazard model: they come from the
-Kaplan-Meier or Aalen-Johansen curve of each arm and treatment, weighted by the propensity. They hold when
-censoring differs by arm and treatment, though not if it depends strongly on the covariates. They can wobble,
-and are \code{NA} once a group's follow-up has run out. The treatment and instrument must be binary, and everyone
-followed from time 0. Laid over the model's curves, they are a check of the model.
+After \code{"2sri"}, each subject also keeps their own residual from the first-stage regression of the treatment. So the
+curve is not the mean of \code{\link[=predict.ivsurv_fit]{predict.ivsurv_fit()}}, which sets that residual to 0.
 }
+\section{The population}{
+
+After a kappa method of \code{\link[=ivcox]{ivcox()}}, the population is the \emph{compliers}: the subjects who would be treated if the
+instrument were 1, and untreated if it were 0. After other methods it is everyone. \code{"wang"} describes everyone only
+if no confounder changes how much the instrument moves the treatment; otherwise its curves are the compliers'.
+}
+
+\section{Curves with no hazard model}{
+
+With \code{model = FALSE} the curves are the compliers', and use no hazard model. Drawn over the model's curves, they
+are a check of the model. The treatment and instrument must be binary, and everyone must be followed from time 0.
+
+They are formed from a Kaplan-Meier curve (with competing risks, an Aalen-Johansen curve) for each of the four
+combinations of instrument and treatment. Subjects are weighted by the inverse chance of their value of the
+instrument, given their covariates. These curves remain valid if censoring differs between the four groups, but not
+if it depends strongly on the covariates. They need not be monotone, and they are \code{NA} once a group's follow-up has
+run out.
+}
+
+\section{Strata with gaps in follow-up}{
+
+A stratum's hazard is unknown while it has nobody at risk. If over 2\% of the risk up to a time falls in such
+periods, a warning of class \code{ivsurv_follow_up} names the strata. If over 10\% falls in strata whose follow-up does
+not span that time, the curve is \code{NA} there. At the default \code{times}, when this affects only the last tenth of the
+events, the curve is \code{NA} there with no warning.
+}
+
 \examples{
 set.seed(1)
 trial <- simulate_compliers(2000)

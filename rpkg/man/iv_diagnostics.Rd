@@ -2,7 +2,7 @@
 % Please edit documentation in R/analysis-diagnostics.R
 \name{iv_diagnostics}
 \alias{iv_diagnostics}
-\title{Diagnostics of an IV fit}
+\title{Diagnostics of an instrumental variable fit}
 \usage{
 iv_diagnostics(fit)
 }
@@ -10,55 +10,97 @@ iv_diagnostics(fit)
 \item{fit}{A fit from \code{\link[=ivcox]{ivcox()}}, \code{\link[=ivaddhaz]{ivaddhaz()}} or \code{\link[=ivaft]{ivaft()}}.}
 }
 \value{
-A list of data frames, of class \code{iv_diagnostics}, with those that apply:
+A list of data frames, of class \code{iv_diagnostics}. It has those of the following tables that apply to the
+fit, and then those in the section Checks.
 \itemize{
-\item \code{strength}: the instruments' partial F statistic for each treatment, classical and with
-the fit's clustering; below 10 is weak. \code{F.effective} is Montiel Olea and Pflueger's: above \code{critical}, the
-bias is under a tenth of the worst case. With several treatments each F can be large though the instruments do
-not tell them apart, and \code{F.conditional}, of Sanderson and Windmeijer, is then small.
-\item \code{shares} of compliers, always-takers and never-takers.
-\item \code{compliance}: the subjects in each arm of the instrument, and the share treated.
-\item \code{overlap}: quantiles of the propensity in each arm.
-\item \code{weights}: the range of the method's weights, the shares \code{clipped} and \code{negative}, and
-the effective number of subjects, (sum of weights)^2 / sum of squares.
-\item \code{events}: how many there are, and how many were \code{skipped}.
-\item \code{overidentification}, for \code{"marginal"} and \code{"2sps"} with several instruments: the test that one effect
-agrees with them all. Effects that differ between people also make it reject.
-\item \code{inequalities}, for a binary treatment and instrument followed from time 0: the test that incidence
-among compliers never falls. It finds defiers and large direct effects, but has no power against a modest
-direct effect on everyone; for that see \code{\link[=iv_sensitivity]{iv_sensitivity()}}.
+\item \code{strength}: how well the instruments predict each treatment; see the section Instrument strength.
+\item \code{shares}: the estimated proportions of compliers, always-takers and never-takers.
+\item \code{compliance}: the number of subjects in each arm, and the proportion of them who are treated.
+\item \code{overlap}: quantiles of the propensity in each arm. Values near 0 or 1 give large weights.
+\item \code{weights}: the range of the method's own weights, the proportions of them that were truncated (\code{clipped}) and
+that are \code{negative}, and the effective number of subjects, (sum of weights)^2 / (sum of squared weights).
+\item \code{events}: the number of events, and how many were \code{skipped}, that is, left out because the positive and negative
+weights in their risk sets nearly cancel (see \code{signed} in \code{\link[=iv_control]{iv_control()}}).
+\item \code{overidentification} and \code{inequalities}: see the section Tests of validity.
 }
-
-The clustered F statistics and the test of over-identification need over twice as many clusters as instruments.
-Otherwise they are \code{NA}, and a \code{note} says why. That test's variance is model-based if an instrument has hardly
-any events, such as a rare variant, and a \code{note} says so too.
-
-Passing a test does not prove an instrument valid.
-
-Then come the figures of the checks, which run with the fit unless \code{iv_control(checks = FALSE)}.
-Each has its own class of warning, and is silent about a difference too small to matter.\tabular{llll}{
-   table and class \tab for \tab warns if \tab cure \cr
-   \code{cross.check}, \code{ivsurv_cross_check} \tab projected kappa \tab plain kappa has no root, or differs \tab \code{method = "kappa"} \cr
-   \code{complier.events}, \code{ivsurv_few_events} \tab kappa \tab either group has under 10 \tab none \cr
-   \code{censoring}, \code{ivsurv_censoring} \tab kappa, \code{"wang"} \tab censoring differs by arm \tab \code{censoring = ~ strata(z)} \cr
-   \code{clusters}, \code{ivsurv_few_clusters} \tab all \tab there are under 40 \tab \code{variance = "jackknife"} \cr
-   \code{strata}, \code{ivsurv_small_strata} \tab kappa, \code{"wang"} \tab over 10\% of events are skipped \tab fewer strata \cr
-   \code{drift}, \code{ivsurv_drift} \tab additive two-stage \tab the first stage weakens in time \tab \code{method = "g"} \cr
-   \code{entry}, \code{ivsurv_entry_time} \tab delayed entry \tab an instrument varies with the entry time \tab adjust for it \cr
-   \code{curvature}, \code{ivsurv_curvature} \tab logistic stages \tab a spline fits better \tab \code{propensity = ~ splines::ns(x, 5)} \cr
-   \code{lost.rows}, \code{ivsurv_lost_rows} \tab all \tab missing values differ by an instrument \tab fill in or impute them \cr
-}
-
-
-\code{lost.rows} is there if rows were dropped for missing values. It counts them in the two groups, by one instrument,
-whose shares lost differ most clearly. Its \code{p.value} takes the rows as independent. If that is below 0.001 and the
-difference is large enough to matter, \code{p.adjusted} allows for subjects, clusters, strata and the complete covariates,
-and the fit warns if it too is below 0.001. Rows that \code{subset} removes, or whose instrument is missing, are not
-counted.
 }
 \description{
-Diagnostics of an IV fit
+Gathers the evidence on whether a fit can be trusted: how strong its instruments are, how its weights behave,
+whether the data contradict the instruments' validity, and the figures from the checks that ran with it. Passing a
+test does not prove an instrument valid.
 }
+\details{
+Some tables need a binary treatment and a binary instrument, whose two values are called \emph{arms}. \emph{Compliers} are
+the subjects who would be treated in one arm and untreated in the other, as the instrument encourages.
+\emph{Always-takers} are treated, and \emph{never-takers} untreated, in either arm. The \emph{propensity} is the chance that the
+instrument is 1, given the covariates. The \emph{first stage} is the regression of a treatment on the instruments and
+covariates. The methods in quotes, and the kappa methods, are described in \code{\link[=ivcox]{ivcox()}}.
+}
+\section{Instrument strength}{
+
+\itemize{
+\item \code{F} is the partial F statistic of the instruments in a linear first stage, and \code{F.clustered} is its robust form,
+with the fit's clusters. An instrument is weak if either is below 10.
+\item \code{F.effective} is the effective F statistic of Montiel Olea and Pflueger. If it is above \code{critical}, the bias from
+weak instruments is under a tenth of its worst case.
+\item \code{F.conditional} is the statistic of Sanderson and Windmeijer, for several treatments. It is small if the
+instruments cannot tell the treatments apart, which can happen even when each treatment's \code{F} is large.
+}
+
+The clustered statistics need more than twice as many clusters as instruments. Otherwise they are \code{NA}, and a
+\code{note} says why.
+}
+
+\section{Tests of validity}{
+
+\code{overidentification} is for \code{"marginal"} and \code{"2sps"} with several instruments. It tests that all the instruments
+estimate the same effect. It rejects if an instrument is invalid, but also if the effect differs between people.
+Like the clustered F statistics, it is \code{NA} with too few clusters. If an instrument has hardly any events, as a
+rare genetic variant may, the test uses a model-based variance. A \code{note} says when either has happened.
+
+\code{inequalities} is for a binary treatment and instrument, with everyone followed from time 0. With a valid
+instrument, the compliers' cumulative incidence, estimated with no hazard model, can never fall; this tests whether
+it does. It can detect \emph{defiers}, who do the opposite of what the instrument encourages, and a large direct effect
+of the instrument on the outcome. It has no power against a modest direct effect on everyone; for that, see
+\code{\link[=iv_sensitivity]{iv_sensitivity()}}.
+}
+
+\section{Checks}{
+
+These checks run with the fit, unless \code{iv_control(checks = FALSE)} is given. Each has a table of figures and its
+own class of warning. None warns about a difference that is too small to matter.
+\itemize{
+\item \code{cross.check} (class \code{ivsurv_cross_check}), for \code{"kappa_v"} and \code{"kappa_vtr"}, whose weights rest on an extra
+model. It gives the estimate of plain \code{"kappa"}, which does not, and the fit's difference from it. It warns if
+the two differ, or if plain kappa has no estimate. The remedy is \code{method = "kappa"}.
+\item \code{complier.events} (class \code{ivsurv_few_events}), for the kappa methods. It gives the effective numbers of events
+among untreated and treated compliers, and warns if either is under 10. There is no remedy but more data.
+\item \code{censoring} (class \code{ivsurv_censoring}), for the kappa methods and \code{"wang"}. It is a log-rank test that censoring
+is the same in both arms, with the \code{excess} proportion censored in the encouraged arm. If they differ, use
+\code{censoring = ~ strata(z)}, where \code{z} is the instrument.
+\item \code{clusters} (class \code{ivsurv_few_clusters}), for all methods. It warns if there are under 40 clusters. The remedy is
+\code{variance = "jackknife"}.
+\item \code{strata} (class \code{ivsurv_small_strata}), for the kappa methods and \code{"wang"}. It warns if the strata are so small
+that over 10\% of the events are skipped. The remedy is to use fewer strata.
+\item \code{drift} (class \code{ivsurv_drift}), for the two-stage methods of \code{\link[=ivaddhaz]{ivaddhaz()}}. Its \code{ratio} is the first stage's slope
+among those still at risk, divided by that at the start. It warns if the first stage weakens enough to bias the
+estimate. The remedy is \code{method = "g"}.
+\item \code{entry} (class \code{ivsurv_entry_time}), for delayed entry. It warns if an instrument varies with the entry time. The
+remedy is to add the entry time to the covariates.
+\item \code{curvature} (class \code{ivsurv_curvature}), for a logistic propensity or first stage. It warns if a spline in a
+covariate fits better than a straight line. The remedy is to add the spline, as in
+\code{propensity = ~ splines::ns(x, 5)}.
+\item \code{lost.rows} (class \code{ivsurv_lost_rows}), for any fit that dropped rows for missing values. It warns if the
+proportion dropped differs by an instrument. The remedy is to fill in or impute the missing values.
+}
+
+\code{lost.rows} splits the rows in two by an instrument, choosing the split at which the proportions dropped differ
+most clearly, and counts the rows dropped on each side. Its \code{p.value} takes the rows to be independent. If that is
+below 0.001 and the difference is large enough to matter, \code{p.adjusted} repeats the test allowing for subjects,
+clusters, strata and the covariates that have no missing values. The fit warns if \code{p.adjusted} too is below 0.001.
+Rows that \code{subset} removes, or whose instrument is missing, are not counted.
+}
+
 \examples{
 set.seed(1)
 trial <- simulate_compliers(2000)

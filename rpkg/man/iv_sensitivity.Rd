@@ -10,10 +10,11 @@ iv_sensitivity(fit, direct = NULL, level = 0.95)
 \method{plot}{iv_sensitivity}(x, ...)
 }
 \arguments{
-\item{fit}{A fit by a kappa method, \code{"marginal"} or linear \code{"2sps"}, with one treatment and one instrument.}
+\item{fit}{A fit with one treatment and one instrument, by a kappa method, \code{"marginal"}, or \code{"2sps"} with a linear
+first stage. See \code{\link[=ivcox]{ivcox()}} for these methods.}
 
-\item{direct}{The supposed effects of one unit of the instrument, alike for everyone: log hazard ratios
-or, for \code{\link[=ivaddhaz]{ivaddhaz()}}, hazard differences. The default grid passes the tipping points.}
+\item{direct}{The direct effects to suppose, for one unit of the instrument and the same for everyone. They are log
+hazard ratios or, for \code{\link[=ivaddhaz]{ivaddhaz()}}, hazard differences. The default is a grid that spans the tipping points.}
 
 \item{level}{The confidence level.}
 
@@ -22,14 +23,20 @@ or, for \code{\link[=ivaddhaz]{ivaddhaz()}}, hazard differences. The default gri
 \item{...}{Passed to \code{\link[=plot]{plot()}}.}
 }
 \value{
-A data frame of class \code{iv_sensitivity}, with \code{direct} and the treatment's coefficient as \code{estimate},
-\code{std.error}, \code{conf.low} and \code{conf.high}. Its attribute \code{tipping} has the tipping points, which are \code{NA}
-where none was found.
+A data frame of class \code{iv_sensitivity}, with a row for each value of \code{direct}, and the treatment's
+coefficient in \code{estimate}, \code{std.error}, \code{conf.low} and \code{conf.high}. Its attribute \code{tipping} holds the three
+tipping points, each of which is \code{NA} if it was not found. \code{plot()} draws the coefficient against the direct
+effect, and marks the tipping points.
 }
 \description{
-Every method assumes that the instrument reaches the outcome only through the treatment. This
-gives the treatment's effect supposing that it does not, and the tipping points: the direct effects
-at which the estimate, and each end of its interval, would be no effect.
+Every instrumental variable method assumes that the instrument affects the outcome only through the treatment. This
+function supposes instead that the instrument also has a \emph{direct effect} of a given size, and estimates the
+treatment's effect again for each size.
+}
+\details{
+It also finds the \emph{tipping points}: the direct effects at which the estimate, and each limit of its confidence
+interval, would be zero, which is no effect. A conclusion is robust if direct effects as large as those are
+implausible.
 }
 \examples{
 set.seed(1)

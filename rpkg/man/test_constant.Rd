@@ -12,7 +12,7 @@ test_constant(fit, replicates = 1000)
 \arguments{
 \item{fit}{A fit from \code{\link[=wcoxph]{wcoxph()}}, \code{\link[=ivcox]{ivcox()}}, \code{\link[=addhaz]{addhaz()}} or \code{\link[=ivaddhaz]{ivaddhaz()}}.}
 
-\item{replicates}{The number of paths to draw. \code{\link[=set.seed]{set.seed()}} makes them reproducible.}
+\item{replicates}{The number of paths to simulate. \code{\link[=set.seed]{set.seed()}} makes them reproducible.}
 
 \item{x}{The result of \code{test_constant()}.}
 
@@ -21,21 +21,25 @@ test_constant(fit, replicates = 1000)
 \item{...}{Passed to \code{\link[=plot]{plot()}}.}
 }
 \value{
-A data frame of class \code{ivsurv_constancy}, with \code{term}, \code{statistic} (in units of
-the process's largest standard deviation) and \code{p.value}. Its plot shows each observed
-path against 50 drawn under a constant effect. For \code{ivaddhaz(method = "g")} a second row
-tests that there is no effect, and \code{hypothesis} says which is which.
+A data frame of class \code{ivsurv_constancy}, with \code{term}, \code{statistic} and \code{p.value}. The statistic is in units
+of the process's largest standard deviation. For \code{ivaddhaz(method = "g")} a second row tests that there is no
+effect at all, and the column \code{hypothesis} says which row is which.
+
+\code{plot()} draws each observed process over 50 of the simulated paths, which are grey.
 }
 \description{
-If an effect is constant, its estimating equation summed up to each time wanders about
-zero. The test compares the largest excursion with those of paths drawn by multiplier
-resampling of the influence, which includes every stage. The sums are taken at 50
-quantiles of the event times. In an additive model, \code{\link[=tv]{tv()}} frees an effect that fails.
+Tests, for each coefficient, that the effect does not change with time. For a Cox model, with or without an
+instrument, this is a test of proportional hazards. For an additive model it tests that the hazard difference is
+constant, and \code{\link[=tv]{tv()}} lets an effect that fails the test vary in time.
 }
 \details{
-For a Cox fit, with or without an instrument, this is the test of proportional hazards, and on large data
-far quicker than \code{\link[survival:cox.zph]{survival::cox.zph()}}. It is slower with clusters, entry times or many small strata, and
-for a subdistribution hazard.
+The test uses the \emph{score process}: the coefficient's estimating equation, summed over follow-up up to time t. If
+the effect is constant, this process wanders about zero. The statistic is its largest absolute value, over 50
+quantiles of the event times. The p-value compares that with the largest values of paths that are simulated under a
+constant effect, by multiplier resampling. The simulation allows for the estimation of every stage of the fit.
+
+On large data the test is far quicker than \code{\link[survival:cox.zph]{survival::cox.zph()}}. It takes longer with clusters, entry times or
+many small strata, and for a subdistribution hazard.
 }
 \examples{
 set.seed(1)
