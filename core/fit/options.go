@@ -10,30 +10,41 @@ import (
 	"ivsurv/core/method"
 )
 
-// MaxReplicates keeps a typing slip from running for days.
+// MaxReplicates is the most bootstrap replicates that one call may ask for. It keeps a typing slip from running for days.
 const MaxReplicates = 1_000_000
 
-// Options are described in ivsurv.h. Start from Defaults.
+// Options say what to fit and what to report. docs/c-api.md describes each one. Start from Defaults, since the zero value
+// is not valid.
 type Options struct {
+	// Method names the estimator. If it is empty, the fitter's default is used.
 	Method string
 	method.Options
 	Variance analysis.Variance
 	Request
 
-	Estimate bool // whether to fit at all
-	Checks   bool
-	Flexible []float64 // the positions of terms that need no check of their shape
-	Compare  []string
+	// Estimate says whether to fit the model. Some outputs, such as the bounds, need only the data.
+	Estimate bool
+	// Checks says whether to run the checks of package guard after the fit.
+	Checks bool
+	// Flexible lists the positions of the terms whose functional form needs no check, such as the columns of a spline.
+	Flexible []float64
+	// Compare names the analyses that the output "compare" is to run.
+	Compare []string
 }
 
-// Request holds the options of the outputs.
+// Request names the outputs that a caller wants, and holds their options.
 type Request struct {
 	Output []string
 	analysis.CurveOptions
-	Candidates, Uncentred, Direct []float64
+	// Candidates are the values of the treatment's coefficient at which the output "profile" evaluates its equation.
+	Candidates []float64
+	// Uncentred lists values such that a column which takes no others is left uncentred, as with coxph's nocenter.
+	Uncentred []float64
+	// Direct lists the direct effects of the instrument that a sensitivity analysis is to suppose.
+	Direct []float64
 }
 
-// Defaults leaves empty what depends on the fitter or the data.
+// Defaults returns the default options. Those whose defaults depend on the fitter or on the data are left empty.
 func Defaults() Options {
 	return Options{
 		Options: method.Defaults(), Variance: analysis.Variance{Replicates: 200, Spread: "sd"}, Estimate: true, Checks: true,
@@ -43,7 +54,7 @@ func Defaults() Options {
 
 var outputNames = slices.Sorted(maps.Keys(outputs))
 
-// validate checks what does not depend on the data.
+// validate returns an error for the first option that is wrong whatever the data.
 func (o Options) validate(f method.Fitter) error {
 	return cmp.Or(
 		fault.OneOf("method", o.Method, append(f.Names(), "")...),
@@ -60,7 +71,8 @@ func (o Options) validate(f method.Fitter) error {
 	)
 }
 
-// among stops at the first fault, which in a long list must come early.
+// among returns an error if one of the names is not allowed, or is repeated. Its time is bounded by the number of allowed
+// names, since a longer list must have a fault by then.
 func among(option string, names, allowed []string) error {
 	for k, name := range names {
 		if err := cmp.Or(

@@ -6,7 +6,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"ivsurv/core/fault"
-	"ivsurv/core/inference"
+	"ivsurv/core/firststage"
 	"ivsurv/core/kernel"
 	"ivsurv/core/method"
 	"ivsurv/core/result"
@@ -19,30 +19,29 @@ import (
 // censoring group. (The censoring groups are those whose differences in censoring the fit has already weighted away.)
 // With clusters, the test's variance is the larger of the usual one and the clustered one.
 //
+// If entry times differ and the first stage adjusts for them, the arms may rightly differ in their entry times. Censoring
+// a fixed time after entry then differs too, and does no harm. So the test is run again on the time since entry, and the
+// result with the smaller statistic stands.
+//
 // It writes "censoring_check", with three values: the chi-squared statistic, its p-value, and the excess share censored.
 // The last is how much more of arm 1 than of arm 0 is censored, beyond what their times at risk explain. It warns if
 // p < 0.01 and the excess is over 0.05 in size.
 func Censoring(t *work.Task, s *sample.Sample, c *method.Compliance, out result.Writer) {
 	const testLevel, leastExcess = 0.01, 0.05
-	const negligibleVariance = 1e-12 // relative to Σ w²; below it the variance is only rounding error
 	defer t.Release(t.Mark())
 	test := logRank{
 		rows: s.Rows, weights: s.Weights, z: s.ToRows(t, c.Encouraged), d: s.ToRows(t, c.Treated),
-		groups: s.CensoringStrata, isLast: endsFollowUp(t, s),
+		groups: s.CensoringStrata, clusters: s.Clusters, isLast: endsFollowUp(t, s),
 	}
-	if s.Clusters.Of != nil {
-		test.residuals = work.Zeros[float64](t, s.Len())
+	chiSquared := distuv.ChiSquared{K: 1}
+	score, statistic := test.statistic(t)
+	if chiSquared.Survival(statistic) < testLevel && s.FirstRows == nil && firststage.AdjustsForEntry(t, s) {
+		if otherScore, other := test.sinceEntry(t).statistic(t); other < statistic {
+			score, statistic = otherScore, other
+		}
 	}
-	score, variance := test.run(t)
-	if test.residuals != nil {
-		variance = max(variance, inference.Variances(t, [][]float64{test.residuals}, s.Clusters)[0])
-	}
+	p := chiSquared.Survival(statistic)
 	weights := s.BySubject(t, s.Weights)
-	statistic := 0.0
-	if variance > negligibleVariance*kernel.Dot(weights, weights) {
-		statistic = score * score / variance
-	}
-	p := distuv.ChiSquared{K: 1}.Survival(statistic)
 	encouraged := kernel.Dot(weights, c.Encouraged)
 	excess := score / (encouraged * (1 - encouraged/kernel.Sum(weights)))
 	out.Vector("censoring_check", statistic, p, excess)

@@ -1,6 +1,8 @@
 package guard
 
 import (
+	"ivsurv/core/inference"
+	"ivsurv/core/kernel"
 	"ivsurv/core/riskset"
 	"ivsurv/core/work"
 )
@@ -11,6 +13,7 @@ type logRank struct {
 	rows          *riskset.Rows
 	weights, z, d []float64      // each row's case weight, arm and treatment
 	groups        riskset.Groups // the censoring groups; the zero value stands for one group
+	clusters      riskset.Groups // the zero value stands for independent rows
 	// isLast says whether each row is its subject's last, since only that one can be censored. Nil means that all are.
 	isLast []bool
 	// If residuals is not nil, run adds to it each row's score residual, w ∫ (z - z̄) (dN - Y dΛ), where N counts
@@ -26,6 +29,34 @@ type cell struct {
 	censoredWeight, censoredRows float64
 	// hazard and meanHazard are the sums of dΛ and of z̄ dΛ over the times that the scan has passed.
 	hazard, meanHazard float64
+}
+
+// statistic returns the test's score and its chi-squared statistic. With clusters, the variance is the larger of the
+// usual one and the clustered one.
+func (l logRank) statistic(t *work.Task) (score, statistic float64) {
+	const negligibleVariance = 1e-12 // relative to Σ w²; below it the variance is only rounding error
+	if l.clusters.Of != nil {
+		l.residuals = work.Zeros[float64](t, l.rows.Len())
+	}
+	score, variance := l.run(t)
+	if l.residuals != nil {
+		variance = max(variance, inference.Variances(t, [][]float64{l.residuals}, l.clusters)[0])
+	}
+	if variance <= negligibleVariance*kernel.Dot(l.weights, l.weights) {
+		return score, 0
+	}
+	return score, score * score / variance
+}
+
+// sinceEntry returns the same test with each row's time measured from its entry. Every subject must have one row.
+func (l logRank) sinceEntry(t *work.Task) logRank {
+	elapsed := append(work.Alloc[float64](t, l.rows.Len())[:0], l.rows.Time...)
+	kernel.AddScaled(elapsed, l.rows.Entry(t), -1)
+	rows, order := riskset.Sort(t, riskset.Unsorted{Time: elapsed, Status: l.rows.Status, Strata: l.rows.Stratum(t), MergeTies: true})
+	return logRank{
+		rows: rows, weights: work.Gather(t, l.weights, order), z: work.Gather(t, l.z, order), d: work.Gather(t, l.d, order),
+		groups: l.groups.Subset(t, order), clusters: l.clusters.Subset(t, order),
+	}
 }
 
 // run returns the score, Σ w (z - z̄) over the censored rows, and its variance. With unit weights these are the usual

@@ -117,6 +117,7 @@ test_that("an instrument that varies with the entry time warns, and adjusting fo
     )
     expect_silent(fit_with(call[[1]], Surv(age, exit, status) ~ age | d | z, call[[2]]))
   }
+  expect_silent(ivcox(Surv(age, exit, status) ~ age | d | I(z > 0), cohort, "kappa"))
   adjusted <- expect_silent(ivcox(Surv(age, exit, status) ~ splines::ns(age, 3) | d | z, cohort, "2sps"))
   expect_lt(abs(coef(adjusted)[["d"]] + 0.3), 3 * se(adjusted)[["d"]])
   expect_silent(ivcox(Surv(age, exit, status) ~ d | I(z - (age - 67) / 30), cohort, "2sps"))
