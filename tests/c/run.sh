@@ -20,14 +20,20 @@ else
 fi
 flags="$STRICT -pedantic $linking -pthread -lm"
 
-# The example is taken from the manual, so that the manual cannot go stale.
-sed -n '/^```c$/,/^```$/p' "$root/docs/c-api.md" | sed '/^```/d' > example.c
-cp example.c example.cpp
-$CC -std=c99 example.c -o example-c $flags
-$CXX -std=c++11 example.cpp -o example-cpp $flags
-$RUN ./example-c$exe > output
-$RUN ./example-cpp$exe | cmp - output
-grep -qF "$(grep hazard output | tr -d '\r')" "$root/docs/c-api.md"
+# Every program in the manual is built as C and as C++. It must print what the console block after it shows, and no warning.
+awk '/^```/ { block = substr($0, 4); if (block == "c") count++; next }
+  block == "c" { print > ("example" count ".c") }
+  block == "console" && !/^\$ / { print > ("example" count ".expected") }' "$root/docs/c-api.md"
+for source in example*.c; do
+  example=${source%.c}
+  cp "$source" "$example.cpp"
+  $CC -std=c99 "$source" -o "$example-c" $flags
+  $CXX -std=c++11 "$example.cpp" -o "$example-cpp" $flags
+  for program in "$example-c" "$example-cpp"; do
+    $RUN "./$program$exe" > output 2> messages || { cat messages >&2; exit 1; }
+    { sed -n '/^warning: /p' messages; cat output; } | tr -d '\r' | diff "$example.expected" -
+  done
+done
 
 if [ "$(go env GOOS)" = linux ] && nm -D --defined-only $library | grep -v ' ivsurv_'; then
   echo "these symbols should be hidden" >&2
@@ -61,5 +67,5 @@ printf 'go 1.24\n' > go.work
 (cd "$root" && cp -R DESCRIPTION Makefile go.mod go.sum core cgo $([ ! -d vendor ] || echo vendor) "$awkward/")
 $MAKE -s -C "$awkward" install PREFIX="$awkward/prefix"
 eval "set -- $(PKG_CONFIG_PATH="$awkward/prefix/lib/pkgconfig" pkg-config --cflags --libs ivsurv)"
-$CC -std=c99 example.c -o moved "$@" -lm
-LD_LIBRARY_PATH="$awkward/prefix/lib" DYLD_LIBRARY_PATH="$awkward/prefix/lib" ./moved | cmp - output
+$CC -std=c99 example1.c -o moved "$@" -lm
+LD_LIBRARY_PATH="$awkward/prefix/lib" DYLD_LIBRARY_PATH="$awkward/prefix/lib" ./moved | diff example1.expected -
