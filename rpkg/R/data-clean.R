@@ -1,7 +1,8 @@
-# Columns as users bring them become plain numbers and factors, or an error
-# where they are ambiguous.
+# Turns columns, as users bring them, into plain numbers and factors, and codes binary treatments and instruments. A
+# column whose meaning is ambiguous raises an error or a warning.
 
-# haven's labelled columns are numbers or text, less SPSS's user-defined missing values.
+# Turns one of haven's labelled columns into plain numbers or text, with NA for SPSS's user-defined missing values. Any
+# other column is returned as it is.
 strip_labels <- function(x) {
   if (!inherits(x, "haven_labelled")) {
     return(x)
@@ -12,6 +13,8 @@ strip_labels <- function(x) {
   values
 }
 
+# Returns a column in a form that a model matrix can use. Dates, time differences and 64-bit integers become numbers,
+# and text becomes a factor. `name` is the variable as the formula writes it.
 clean_column <- function(x, name) {
   x <- strip_labels(x)
   if (inherits(x, "coxph.penalty")) beyond_library(paste("penalised terms, such as", backticks(name), "here, are"))
@@ -35,8 +38,13 @@ clean_column <- function(x, name) {
 # What spreadsheets and other packages write in place of a missing number.
 missing_marks <- "^(|[.][a-z]?|-|[?]|na|n/a|nan|null|missing|#[a-z/0]+[!?]?)$"
 
+# Removes white space of every kind from both ends of some text. Invalid bytes are first replaced by their codes, since
+# they would make the matching fail.
 trim <- function(text) trimws(iconv(enc2utf8(text), "UTF-8", "UTF-8", sub = "byte"), whitespace = "[\\h\\v]")
 
+# Stops if the distinct `values` of a text or factor column look like numbers that were read wrongly, such as "1,5", or
+# numbers among marks such as "n/a". For text it also stops if there are many distinct numbers, and warns if there are a
+# few whole ones, which may be categories. `is_text` is FALSE for a factor.
 check_numbers_as_text <- function(name, values, is_text) {
   values <- trim(values)
   # Spreadsheets also write a negative number with a long dash, a final minus or brackets.
@@ -44,6 +52,7 @@ check_numbers_as_text <- function(name, values, is_text) {
     "^[-+(\u2212\u2013]?[0-9]*([.,' \u00a0][0-9]+)*(?<=[0-9])([eE][-+]?[0-9]+)?[-%)]?$", values, perl = TRUE
   )
   marked <- grepl(missing_marks, tolower(values))
+  # So many distinct numbers are unlikely to be the names of categories, whatever the other values are.
   if (is_text && sum(number) > max(10, length(values) / 3)) refuse_text(name, values, TRUE)
   if (!any(number) || mean(number | marked) < 0.9) {
     return()
@@ -57,6 +66,8 @@ check_numbers_as_text <- function(name, values, is_text) {
   }
 }
 
+# Stops because a column that should be numbers is text. The values that are not numbers are shown first. If the column
+# `may_be_factor`, the message also says how to make it one.
 refuse_text <- function(name, values, may_be_factor = FALSE) {
   values <- as.character(unique(values))
   odd_first <- order(!is.na(suppressWarnings(as.numeric(values))))
@@ -68,7 +79,9 @@ refuse_text <- function(name, values, may_be_factor = FALSE) {
   )
 }
 
-# Case alone can matter, as in the genotypes aa and Aa, but not in a yes or a no.
+# Stops if the distinct `values` of a column include a blank, or two spellings of one category. Values that differ only
+# in case are allowed, as in the genotypes aa and Aa, unless they are common words such as yes and no, or one of them
+# has stray spaces.
 check_spelling <- function(name, values) {
   trimmed <- trim(values)
   if (any(trimmed %in% c("", "."))) {
@@ -83,14 +96,15 @@ check_spelling <- function(name, values) {
   }
 }
 
-# Returns a treatment or an instrument with its two values, if it has two, coded
-# so that the model matrix has a 0/1 column; and a record of how.
+# Codes a treatment or an instrument that has two values, so that its column of the model matrix is 0 or 1. `x` is the
+# cleaned column, and `original` is the column before cleaning. Returns the new `x` and its `coding`: the two `values`
+# that stand for 0 and 1, and their `labels`. The coding is NULL if x is not binary.
 code_binary <- function(x, original) {
   if (is.logical(x)) {
     return(list(x = x, coding = list(values = c(FALSE, TRUE), labels = c("FALSE", "TRUE"))))
   }
   if (is.factor(x) && nlevels(x) == 2) {
-    # Alphabetical order depends on the locale, unless case is set aside.
+    # Text is sorted in lower case and by its bytes, so that the value taken as 1 does not depend on the locale.
     values <- if (is.character(strip_labels(original))) {
       levels(x)[order(tolower(trim(levels(x))), method = "radix")]
     } else {
@@ -101,6 +115,9 @@ code_binary <- function(x, original) {
   if (is.numeric(x) && !is.matrix(x)) code_numbers(x, attr(original, "labels")) else list(x = x)
 }
 
+# Does code_binary()'s work for numbers. They are recoded as 0 and 1 if their only values are 1 and 2, or two values
+# that both have `value_labels`. Numbers that run from 0 to 1 are left as they are but get a coding, which new_fit()
+# drops if they prove not to be binary.
 code_numbers <- function(x, value_labels) {
   ends <- c(min(x), max(x))
   recoded <- (identical(as.numeric(ends), c(1, 2)) || all(ends %in% value_labels)) &&
@@ -114,4 +131,6 @@ code_numbers <- function(x, value_labels) {
   list(x = if (recoded) recode(x, coding) else x, coding = coding)
 }
 
+# Maps the two numeric values of a coding to 0 and 1, and any other number along the same line. With no numeric coding,
+# x is unchanged.
 recode <- function(x, coding) if (is.numeric(coding$values)) (x - coding$values[1]) / diff(coding$values) else x

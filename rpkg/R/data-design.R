@@ -1,5 +1,11 @@
-# The model matrix of some terms, as a list of columns with the term of each. A plain
-# numeric variable is its own column, and is not copied. A factor's are `coded`.
+# Builds model matrices. A "design" is a model matrix held as a list of columns, so that the data need not be copied.
+
+# The design of the chosen terms in a model frame, with no intercept. Returns `values`, the named list of columns;
+# `assign`, the number of each column's term; and the `contrasts` of any factors.
+#
+# A numeric variable that is a term by itself is its own column, and is not copied. A factor or logical that is a term
+# by itself gives factor columns (data-factors.R). Only the remaining terms, such as interactions and splines, are
+# expanded for every row by model.matrix().
 design_columns <- function(terms, frame, chosen = !is_special_term(terms), contrasts = NULL) {
   labels <- attr(terms, "term.labels")
   holds <- term_variables(terms)
@@ -20,13 +26,13 @@ design_columns <- function(terms, frame, chosen = !is_special_term(terms), contr
     needed <- which(rowSums(holds[, chosen, drop = FALSE]) > 0)
     expand_terms(terms_subset(terms, needed, chosen), columns[names[needed]], contrasts, chosen)
   }
-  levelled <- vapply(values, function(x) (is.factor(x) || is.logical(x)) && is.null(dim(x)), NA)
-  factors <- if (any(levelled)) expand(single[levelled], level_examples(values[levelled]))
-  for (k in which(levelled)) {
+  categorical <- vapply(values, function(x) (is.factor(x) || is.logical(x)) && is.null(dim(x)), NA)
+  factors <- if (any(categorical)) expand(single[categorical], level_examples(values[categorical]))
+  for (k in which(categorical)) {
     own <- factors$assign == single[k]
     factors$values[own] <- factor_columns(factors$values[own], values[[k]], names(values)[k])
   }
-  rest <- which(replace(chosen, single[plain | levelled], FALSE))
+  rest <- which(replace(chosen, single[plain | categorical], FALSE))
   others <- if (length(rest)) expand(rest, columns)
   assign <- c(design$assign, factors$assign, others$assign)
   contrasts <- c(factors$contrasts, others$contrasts)
@@ -36,6 +42,8 @@ design_columns <- function(terms, frame, chosen = !is_special_term(terms), contr
   )
 }
 
+# Calls model.matrix() on a list of columns, and returns the result as a design. `numbers` gives the number that each of
+# these terms has in the whole model.
 expand_terms <- function(terms, columns, contrasts, numbers) {
   data <- structure(columns, class = "data.frame", row.names = c(NA, -NROW(columns[[1]])), terms = terms)
   x <- with_data_errors(model.matrix(terms, data, contrasts.arg = compact(contrasts[names(columns)]) %or% NULL))
@@ -46,9 +54,11 @@ expand_terms <- function(terms, columns, contrasts, numbers) {
   )
 }
 
+# Returns x, or y if x is empty.
 `%or%` <- function(x, y) if (length(x)) x else y
 
-# Unlike `[.terms`, this keeps the coding that each factor has in the whole model.
+# A terms object with only the chosen terms and the given variables, both by number. Unlike `[.terms`, it keeps the
+# choice between contrasts and indicators that each factor has in the whole model.
 terms_subset <- function(terms, variables, chosen) {
   attr(terms, "variables") <- attr(terms, "variables")[c(1, variables + 1)]
   attr(terms, "factors") <- attr(terms, "factors")[variables, chosen, drop = FALSE]
@@ -59,6 +69,7 @@ terms_subset <- function(terms, variables, chosen) {
   terms
 }
 
+# A design's list of columns as an ordinary matrix with `rows` rows.
 as_matrix <- function(columns, rows) {
   matrix(
     as.numeric(unlist(dense_columns(columns), use.names = FALSE)), rows, length(columns),
@@ -66,7 +77,7 @@ as_matrix <- function(columns, rows) {
   )
 }
 
-# The library's array, whatever its shape, as a matrix.
+# Shapes one of the library's arrays, which may have arrived as a vector, into a matrix whose columns have these names.
 with_columns <- function(values, names, row_names = NULL) {
   dim(values) <- c(if (length(names)) length(values) / length(names) else NROW(values), length(names))
   dimnames(values) <- list(row_names, names)

@@ -1,54 +1,70 @@
-# One model frame serves every stage, so `subset` and missing values remove the
-# same rows everywhere. A large frame shares the caller's columns unless rows must go.
+# Builds the model frame, and reads from it the columns that all fitters share. One frame serves every stage, so
+# `subset` and missing values remove the same rows everywhere. A large frame shares its columns with the caller's data
+# unless rows have to be dropped.
+#
+# A `scope` says where a formula's names are looked up (formula-sources.R). The "extras" are the arguments that are
+# evaluated in the data beside the formula, such as `weights`, `subset` and `cluster`, as a list of expressions.
 
-# Returns the frame, how its status is coded, a specimen of the columns that it was made
-# from, and the ids of its incomplete rows. `extras` holds the unevaluated weights, subset, cluster and so on.
-# If rows are dropped, `check_losses` is called with the whole frame and a mark for each dropped row, and its value is
-# returned as `losses`.
+# Returns the model `frame`, the coding of its `status`, a prototype of the columns that it was made from (`specimen`),
+# and the ids of the rows that were dropped for missing values (`omitted_ids`). `cause` and `takes_cause` are as in
+# as_status(). If rows are dropped and `check_losses` is a function, it is called with the whole frame and a mark for
+# each dropped row, and its value is returned as `losses`.
+#
+# model.frame() does the work, but with two changes. Surv() and strata() are replaced by the faster versions in
+# data-response.R, and `na_action` is wrapped in the hook of data-missing.R. Those functions cannot return anything
+# extra through model.frame(), so they leave what they learn in the environment `captured`.
 read_data <- function(terms, scope, extras, na_action, cause = NULL, takes_cause = FALSE, check_losses = NULL) {
   data <- scope$data
-  seen <- new.env()
-  stand_ins <- list(Surv = surv_replacement(cause, takes_cause, seen), strata = quick_strata)
-  genuine <- vapply(names(stand_ins), function(name) {
+  captured <- new.env()
+  replacements <- list(Surv = surv_replacement(cause, takes_cause, captured), strata = quick_strata)
+  # The replacements go in an environment between the data and the formula's own, and only for this call, so the fit's
+  # terms never hold them. A user's own function named Surv or strata is not replaced.
+  is_original <- vapply(names(replacements), function(name) {
     identical(get0(name, scope$env, mode = "function"), special_functions()[[name]])
   }, NA)
-  environment(terms) <- list2env(stand_ins[genuine], parent = scope$env)
-  hook <- missing_value_hook(na_action, seen) # nolint: object_usage_linter. The call below uses it.
+  environment(terms) <- list2env(replacements[is_original], parent = scope$env)
+  hook <- missing_value_hook(na_action, captured) # nolint: object_usage_linter. The call below uses it.
   call <- as.call(
     c(quote(model.frame), formula = quote(terms), data = quote(data), na.action = quote(hook), compact(extras))
   )
   frame <- withCallingHandlers(
     eval(call), simpleError = function(error) explain_frame_error(error, c(variables(terms), extras), scope)
   )
-  if (!is.null(seen$omission) && !is.null(seen$lost)) frame <- omit_rows(frame, seen$lost, seen$omission)
+  omitting <- !is.null(captured$omission) && !is.null(captured$lost)
+  if (omitting) frame <- omit_rows(frame, captured$lost, captured$omission)
   environment(attr(frame, "terms")) <- scope$env
   if (attr(terms, "response") == 0) check_response(NULL)
   check_response(frame[[1]])
   if (nrow(frame) == 0) abort("data", "no rows are left after `subset` and missing values")
   attr(attr(frame, "terms"), "predvars") <- freeze_variables(frame, scope)
-  if (is.null(seen$omission) || is.null(seen$lost)) frame <- unshare_columns(frame, data)
+  # omit_rows() has already copied the columns, if it was called.
+  if (!omitting) frame <- unshare_columns(frame, data)
   read <- list(
-    frame = frame, status = status_coding(frame, seen), specimen = take_prototype(terms, scope),
-    omitted_ids = seen$whole[["(id)"]][attr(frame, "na.action")]
+    frame = frame, status = status_coding(frame, captured), specimen = take_prototype(terms, scope),
+    omitted_ids = captured$whole[["(id)"]][attr(frame, "na.action")]
   )
-  if (!is.null(check_losses) && any(seen$lost)) read$losses <- check_losses(seen$whole, seen$lost)
+  if (!is.null(check_losses) && any(captured$lost)) read$losses <- check_losses(captured$whole, captured$lost)
   read
 }
 
+# Raises an error from model.frame() again with a class, and names the missing columns if they are its cause.
+# `expressions` lists all that was being evaluated.
 explain_frame_error <- function(error, expressions, scope) {
   names <- setdiff(as.character(Filter(is.name, unlist(lapply(expressions, references_in)))), "")
   if (any(grepl("^[.][.][0-9]", names))) {
     abort("argument", "a column cannot be passed on through `...`; use do.call(), with the column's name in quotes")
   }
   values <- lapply(lapply(names, as.name), value_in, scope = scope)
-  # A missing `time` is found as a function, but a function can also be meant.
+  # If the data lack a column such as `time`, R finds the function of that name. A term may also name a function on
+  # purpose, so one counts as absent only if another name is absent too, or the error speaks of a closure.
   absent <- vapply(values, is.null, NA)
   absent <- absent | (vapply(values, is.function, NA) & (any(absent) || grepl("closure", conditionMessage(error))))
   if (any(absent)) refuse_missing_column(conditionMessage(error), names[absent], scope$data)
   abort("data", conditionMessage(error))
 }
 
-# weights = "w" and cluster = ~g can only mean those columns.
+# Rewrites extras such as weights = "w" and cluster = ~g as the bare names w and g, since they can only mean those
+# columns.
 named_columns <- function(extras, scope) {
   for (k in which(names(extras) != "subset")) {
     given <- extras[[k]]
@@ -62,7 +78,8 @@ named_columns <- function(extras, scope) {
   extras
 }
 
-# Replaces columns without the checks and copies of `[<-.data.frame`.
+# Replaces each column of a frame that is in `which`, by name or number, with change(column, name). It avoids the checks
+# and copies of `[<-.data.frame`.
 map_columns <- function(frame, which, change) {
   columns <- unclass(frame)
   for (k in which) columns[[k]] <- change(columns[[k]], if (is.numeric(k)) names(columns)[k] else k)
@@ -73,24 +90,28 @@ map_columns <- function(frame, which, change) {
 # Cleans the variables that become columns of a model matrix.
 clean_frame <- function(frame, names) map_columns(frame, intersect(names, names(frame)[!is_plain(frame)]), clean_column)
 
+# Whether each column of a frame is numeric and has no class, and so needs no cleaning.
 is_plain <- function(frame) vapply(unclass(frame), is.numeric, NA) & !vapply(unclass(frame), is.object, NA)
 
-# A factor with one level has no contrasts. As zeros, its coefficient is NA.
+# Replaces each of the named factors that has only one level by zeros. Such a factor has no contrasts, so model.matrix()
+# would fail; as zeros it gets the coefficient NA.
 flatten_constant_factors <- function(frame, names) {
   constant <- vapply(unclass(frame), function(x) is.factor(x) && nlevels(x) < 2, NA)
   map_columns(frame, intersect(names, names(frame)[constant]), function(x, name) numeric(length(x)))
 }
 
-# The variables of some terms, other than the response and the specials.
+# The names of the variables in some terms, other than the response, offsets, strata() and cluster().
 regressor_names <- function(terms) {
   used <- rowSums(term_variables(terms)) > 0
   used[unlist(attr(terms, "specials"))] <- FALSE
   variable_names(variables(terms)[used])
 }
 
+# The levels of each of the named variables that is a factor.
 factor_levels <- function(frame, names) compact(lapply(unclass(frame)[names], levels))
 
-# Numbers that are equal where the labels are.
+# Turns labels of any type, such as cluster ids, into numbers that are equal exactly where the labels are. NULL stays
+# NULL.
 label_codes <- function(labels) {
   if (is.factor(labels)) {
     return(`attributes<-`(labels, NULL))
@@ -98,32 +119,40 @@ label_codes <- function(labels) {
   if (is.null(labels) || (is.numeric(labels) && !is.object(labels))) labels else match(labels, unique(labels))
 }
 
+# The frame's names for the strata() variables in one or two terms objects.
 strata_names <- function(outcome, first = NULL) {
   names <- variable_names(c(special_variables(outcome, "strata"), special_variables(first, "strata")))
   if (length(names) > 1) unique(names) else names
 }
 
+# One factor for all combinations of the named strata() variables, or NULL if there are none.
 strata_factor <- function(frame, names) {
   if (length(names) > 1) survival::strata(frame[names], shortlabel = TRUE) else if (length(names)) frame[[names]]
 }
 
+# The codes of the strata as a named column for the library, or NULL if there are no strata.
 strata_column <- function(frame, names) {
   if (length(names)) named(toString(names), label_codes(strata_factor(frame, names)))
 }
 
+# The sum of the formula's offsets in each row, or NULL if it has none.
 frame_offset <- function(frame) {
   if (length(attr(attr(frame, "terms"), "offset"))) as.vector(model.offset(frame))
 }
 
+# The frame's column for an extra such as "weights", as plain numbers, or NULL if it was not given. `name` is what an
+# error calls it.
 numeric_extra <- function(frame, extra, name) {
   values <- strip_labels(.subset2(frame, paste0("(", extra, ")")))
   if (is.character(values) || is.factor(values)) refuse_text(name, values)
   if (is.object(values)) as.numeric(values) else values
 }
 
+# The weight of each row, which is 1 if no weights were given.
 case_weights <- function(frame) numeric_extra(frame, "weights", "weights") %||% rep(1, nrow(frame))
 
-# The columns that every fitter takes, under the names that the user gave them.
+# The columns that every fitter sends to the library: the response, weights, offset, strata, cluster and id. `strata`
+# comes from strata_names(), and `labels` from extra_labels().
 common_columns <- function(frame, strata, labels) {
   c(response_columns(frame), compact(list(
     weights = named(labels$weights, numeric_extra(frame, "weights", labels$weights)),
@@ -134,7 +163,8 @@ common_columns <- function(frame, strata, labels) {
   )))
 }
 
-# A value passed in place of an expression, as by do.call(), goes by its argument's name.
+# The text that names each extra in messages, which is the expression that the user wrote. If a value was passed in
+# place of an expression, as do.call() does, it is the argument's name.
 extra_labels <- function(extras) {
   labels <- compact(extras)
   written <- vapply(labels, is.language, NA)

@@ -1,7 +1,20 @@
-# The check that rows are not lost to missing values more often at some values of an instrument than at others.
-# The library never sees those rows, so the check is made here. docs/methods.md gives its formulas.
+# The check that rows are not lost to missing values more often at some values of an instrument than at others. The
+# library never sees those rows, so the check is made here. docs/methods.md gives its formulas.
+#
+# A "split" divides the rows in two by one instrument. The rows "inside" it have one level of a factor, or a number
+# above a cut, and the others are "outside". Each split is tested, with a Bonferroni correction for their number.
 
+# The significance level at which the check warns.
 lost_rows_level <- 0.001
+
+# The largest number of splits that are tested again with adjustment for covariates and clusters.
+most_adjusted_splits <- 5
+
+# The largest number of rows from which an instrument's quartiles are estimated.
+quartile_rows <- 1000
+
+# A factor with more levels than this is not given indicators in the adjusted test.
+most_indicator_levels <- 100
 
 # `frame` is the model frame with all of its rows, and `lost` marks those that are about to be dropped. Warns if the
 # losses differ by an instrument, and returns the table `lost.rows` of the fit's checks.
@@ -22,9 +35,9 @@ check_lost_rows <- function(frame, lost, spec) {
   }
   p_values <- pmin(nrow(splits) * fisher_p_values(splits), 1)
   suspects <- which(p_values < lost_rows_level & is_material_loss(splits))
-  # The adjusted test is much dearer, so it is made only of the clearest splits that would otherwise warn.
+  # The adjusted test is much slower, so it is run only on the most significant splits that would otherwise warn.
   adjusted <- rep(NA_real_, nrow(splits))
-  for (k in utils::head(suspects[order(p_values[suspects])], 5)) {
+  for (k in utils::head(suspects[order(p_values[suspects])], most_adjusted_splits)) {
     inside <- is_inside(instruments[[splits[k, "instrument"]]], splits[k, "cut"])
     adjusted[k] <- min(nrow(splits) * adjusted_p_value(splits[k, , drop = FALSE], inside, lost, frame, spec), 1)
     if (adjusted[k] < lost_rows_level) break
@@ -62,26 +75,29 @@ instrument_columns <- function(frame, spec) {
   }))
 }
 
+# Some rows of one entry of instrument_columns(), as a bare vector. A factor gives its codes.
 instrument_values <- function(instrument, rows = seq_len(NROW(instrument$x))) {
   .subset(instrument$x, rows + (instrument$column - 1) * NROW(instrument$x))
 }
 
-# The quartiles of up to 1,000 rows. Steps of the golden ratio spread the rows evenly, and follow no period in the data.
-# A quartile that is the largest value gives way to the next value down, so that some rows lie above it.
+# The cuts of a numeric instrument, which are the quartiles of a sample of its rows. Steps of the golden ratio spread
+# the sample evenly, and follow no period in the data. A quartile that equals the largest value is replaced by the next
+# value down, so that some rows lie above it. If the sample is constant, the one cut is the minimum of all rows.
 quartile_cuts <- function(instrument) {
   n <- NROW(instrument$x)
-  rows <- if (n <= 1000) seq_len(n) else ceiling(n * (seq_len(1000) * (sqrt(5) - 1) / 2) %% 1)
+  rows <- if (n <= quartile_rows) seq_len(n) else ceiling(n * (seq_len(quartile_rows) * (sqrt(5) - 1) / 2) %% 1)
   values <- as.double(instrument_values(instrument, rows))
   values <- sort.int(values[!is.na(values)], method = "quick")
   below_top <- sum(values < values[length(values)])
-  if (below_top == 0 && n > 1000) {
+  if (below_top == 0 && n > quartile_rows) {
     return(min(instrument_values(instrument), Inf, na.rm = TRUE))
   }
   unique(values[pmin(ceiling(length(values) * 1:3 / 4), below_top)])
 }
 
-# A row for each split of an instrument: how many rows are inside the group and outside it, and how many of each are
-# lost. Rows in which the instrument itself is missing are in neither.
+# A matrix with a row for each split of an instrument: the instrument's `number`, the cut, how many rows are inside and
+# outside, and how many of each are lost. Rows in which the instrument itself is missing are in neither. It is NULL if
+# no split has rows on both sides.
 count_splits <- function(instrument, number, lost) {
   counts <- .Call(c_count_between, instrument$x, instrument$column, as.double(instrument$cuts), lost)
   totals <- colSums(counts)
@@ -102,6 +118,7 @@ count_splits <- function(instrument, number, lost) {
   }
 }
 
+# Whether each row is inside the split at `cut`. It is NA where the instrument is missing.
 is_inside <- function(instrument, cut) {
   if (is.factor(instrument$x)) instrument_values(instrument) == cut else instrument_values(instrument) > cut
 }
@@ -113,10 +130,12 @@ fisher_p_values <- function(splits, design_effect = 1) {
   2 * pmin(tail(n[, "lost_inside"], TRUE), tail(n[, "lost_inside"] - 1, FALSE))
 }
 
-# Cohen's h between two shares. It is 0.1 for 0 against 0.25%, 3% against 5%, and 50% against 55%.
+# Whether two proportions differ by more than 0.1 in Cohen's h = 2 |asin(sqrt(a)) - asin(sqrt(b))|. That is about the
+# difference between 0 and 0.25%, between 3% and 5%, or between 50% and 55%.
 shares_differ <- function(a, b) 2 * abs(asin(sqrt(a)) - asin(sqrt(b))) > 0.1
 
-# A difference matters if the shares differ, or if 50 or more rows are lost on one side and hardly any on the other.
+# Whether the difference at each split is large enough to matter. It is if shares_differ() says so, or if one side loses
+# 50 or more rows and more than ten times the other's share.
 is_material_loss <- function(splits) {
   inside <- splits[, "lost_inside"] / splits[, "inside"]
   outside <- splits[, "lost_outside"] / splits[, "outside"]
@@ -162,7 +181,7 @@ covariate_residuals <- function(y, frame, rows, spec) {
   groups <- if (length(absorbed)) do.call(paste, unname(lapply(columns[absorbed], label_codes))) else rep(1, nrow(y))
   groups <- match(groups, unique(groups))
   centred <- function(x) x - (rowsum(x, groups) / tabulate(groups))[groups, , drop = FALSE]
-  x <- lapply(columns[setdiff(names(columns)[levels <= 100], absorbed)], function(x) {
+  x <- lapply(columns[setdiff(names(columns)[levels <= most_indicator_levels], absorbed)], function(x) {
     if (is.factor(x) || is.character(x)) outer(x, unique(x)[-1], "==") else unclass(x)
   })
   x <- do.call(cbind, c(list(numeric(nrow(y))), Filter(function(x) all(is.finite(x)), x)))
@@ -208,12 +227,13 @@ describe_split <- function(instrument, split, lost) {
   paste(instrument$name, if (is_binary) paste("=", rev(ends)) else paste(c(">", "<="), signif(split$cut, 6)))
 }
 
-# `rows` are the lost rows whose instrument is known, out of `total` lost rows.
+# Raises the warning for the split in `table`, and names the columns that have the missing values. `rows` are the lost
+# rows whose instrument is known, out of `total` lost rows.
 warn_of_lost_rows <- function(table, frame, rows, total, labels) {
   y <- unclass(frame[[1]])[rows, , drop = FALSE]
-  holed <- vapply(unclass(frame)[-1], function(x) anyNA(take_rows(x, rows)), NA)
+  has_na <- vapply(unclass(frame)[-1], function(x) anyNA(take_rows(x, rows)), NA)
   response <- vapply(response_columns(frame), names, "")[colSums(is.na(y)) > 0]
-  missing <- c(response, column_labels(setdiff(names(which(holed)), "(row)"), labels))
+  missing <- c(response, column_labels(setdiff(names(which(has_na)), "(row)"), labels))
   shares <- sprintf(
     "%s%% (%.0f of %.0f) where %s", as.character(signif(100 * table$share, 3)), table$lost, table$rows, table$group
   )

@@ -1,5 +1,8 @@
-# The fit's variables, evaluated in new data with the fitted bases, factor levels
-# and coding. Rows with missing values stay.
+# Evaluates a fit's variables in new data, for predictions. It uses the frozen variables and the prototype of the fitted
+# data, which data-prototype.R explains. Variables are numbered as the columns of the fit's model frame.
+
+# A data frame of the named variables of a fit, evaluated in new data with the fitted bases, factor levels and coding.
+# Rows with missing values are kept.
 new_frame <- function(fit, newdata, names) {
   spec <- fit$spec
   newdata <- as_newdata(newdata)
@@ -12,6 +15,7 @@ new_frame <- function(fit, newdata, names) {
   structure(columns, names = names, class = "data.frame", row.names = .row_names_info(newdata, 0L))
 }
 
+# Turns new data that were given as a list, a named vector or a matrix into a data frame.
 as_newdata <- function(newdata) {
   if (is.data.frame(newdata)) {
     return(newdata)
@@ -19,7 +23,8 @@ as_newdata <- function(newdata) {
   with_data_errors(as.data.frame(if (is.vector(newdata)) as.list(newdata) else newdata, optional = TRUE))
 }
 
-# The frame's variable number k, from new data.
+# Evaluates variable k, or another `expression` on its behalf, in new data. A column that `newdata` lacks is taken from
+# the formula's environment, with a warning, if it is there and has the right length. Otherwise it is an error.
 new_variable <- function(spec, newdata, k, expression = frozen_variable(spec, k)) {
   env <- environment(attr(spec$frame, "terms"))
   sources <- needed_sources(spec, expression)
@@ -28,8 +33,9 @@ new_variable <- function(spec, newdata, k, expression = frozen_variable(spec, k)
   refuse <- function(names) {
     abort("data", backticks(names), " is not in `newdata`, which has ", backticks(names(newdata)))
   }
-  stand_in <- function(name) is_column(list(rows = nrow(newdata)), get0(name, env))
-  if (length(unfound <- Filter(Negate(stand_in), intersect(absent, sources)))) refuse(unfound)
+  is_in_workspace <- function(name) is_column(list(rows = nrow(newdata)), get0(name, env))
+  unfound <- Filter(Negate(is_in_workspace), intersect(absent, sources))
+  if (length(unfound)) refuse(unfound)
   columns <- map_columns(newdata, given, function(x, name) match_prototype(x, name, spec$specimen))
   values <- withCallingHandlers(
     eval(expression, columns, list2env(list(Surv = surv_replacement(1)), parent = env)),
@@ -57,6 +63,7 @@ new_follow_up <- function(spec, newdata) {
       time <- as_times(list(new_variable(spec, newdata, 1, response$time)), variable_names(list(response$time)))
       return(list(time = .Call(c_end_to_end, time)))
     }
+    # The new data need not have a status, so Surv() is given one that is all FALSE.
     response[status] <- list(call("logical", nrow(newdata)))
   }
   y <- new_variable(spec, newdata, 1, response)
@@ -67,6 +74,8 @@ new_follow_up <- function(spec, newdata) {
   compact(list(entry = if (ncol(y) == 3) y[, 1], time = y[, ncol(y) - 1]))
 }
 
+# Codes new values of the variable `name` as the fitted ones were coded: with the same factor levels, or the same map to
+# 0 and 1. A factor that had only one level becomes zeros, as it did in the fit.
 as_fitted <- function(spec, name, values) {
   values <- strip_labels(values)
   fitted <- spec$frame[[name]]
@@ -79,6 +88,7 @@ as_fitted <- function(spec, name, values) {
   if (is.logical(fitted)) fitted_logical(name, values) else fitted_numbers(name, values, spec$coding[[name]])
 }
 
+# New values of a variable that was logical in the fit. They may also be given as 0 and 1.
 fitted_logical <- function(name, values) {
   if (!is.logical(values) && !all(as.vector(values) %in% c(0, 1, NA))) {
     abort("data", backticks(name), " must be TRUE or FALSE, as in the fit")
@@ -86,6 +96,8 @@ fitted_logical <- function(name, values) {
   as.logical(values)
 }
 
+# New values of a numeric variable, recoded by its `coding`, which may be NULL. A variable that was recoded, say from 1
+# and 2, may take only those two values, unless allow_any_number() has lifted that rule.
 fitted_numbers <- function(name, values, coding) {
   restricted <- !is.null(coding) && !identical(coding$values, c(0, 1)) && !isTRUE(coding$any_number)
   if (restricted && !all(as.vector(values) %in% c(coding$values, NA))) {
@@ -95,8 +107,9 @@ fitted_numbers <- function(name, values, coding) {
   recode(if (is_bare || is.matrix(values)) values else as.numeric(values), coding)
 }
 
+# The position of each new value among the fitted `levels`. It stops at a value that the fit did not have.
 fitted_codes <- function(name, values, levels) {
-  labels <- if (startsWith(name, "strata(")) unpadded else as.character
+  labels <- if (startsWith(name, "strata(")) without_padding else as.character
   if (is.factor(values) && identical(levels(values), levels)) {
     return(label_codes(values))
   }
@@ -109,24 +122,31 @@ fitted_codes <- function(name, values, levels) {
   codes
 }
 
-# strata() pads its labels to the widest among the rows at hand.
-unpadded <- function(labels) gsub(" +(,|$)", "\\1", labels)
+# Removes the spaces with which strata() pads its labels. The padding depends on the widest label among the rows at
+# hand, so it can differ in new data.
+without_padding <- function(labels) gsub(" +(,|$)", "\\1", labels)
 
+# The names of the offset() variables in a fit's frame.
 offset_names <- function(fit) names(fit$spec$frame)[attr(attr(fit$spec$frame, "terms"), "offset")]
 
+# The sum of the fit's offsets in each row of `frame`, or NULL if it has none.
 total_offset <- function(fit, frame) Reduce(`+`, unclass(frame)[offset_names(fit)])
 
+# Whether each row of a frame has no missing value.
 is_complete <- function(frame) {
-  if (any(holed <- has_missing(frame))) complete.cases(unclass(frame)[holed]) else rep(TRUE, nrow(frame))
+  has_na <- has_missing(frame)
+  if (any(has_na)) complete.cases(unclass(frame)[has_na]) else rep(TRUE, nrow(frame))
 }
 
-# The strata of new rows, in the codes that the fit's rows have; NA for one that it lacks.
+# The strata of new rows, in the codes that the library was given for the fitted rows. `names` are the strata()
+# variables. A combination that the fit did not have is NA.
 new_strata <- function(fit, frame, names) {
   key <- function(data) Reduce(function(key, x) key * nlevels(x) + as.integer(x), unclass(data)[names], 0)
   label_codes(strata_factor(fit$spec$frame, names))[match(key(frame), key(fit$spec$frame))]
 }
 
-# The library's columns for some rows of a frame; TRUE is all.
+# The library's columns for new data: the `design` of a new frame, its strata and its offset. `rows` gives the numbers
+# of the rows to send, or is TRUE for all. `strata` names the strata() variables.
 new_columns <- function(fit, frame, design, rows, strata) {
   codes <- if (length(strata)) new_strata(fit, frame, strata)[rows]
   if (anyNA(codes)) {

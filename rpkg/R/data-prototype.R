@@ -1,21 +1,33 @@
-# What a fit keeps so that a term means in new data what it meant in the old: the
-# values of the term's summaries and constants, and a few rows of its columns.
+# What a fit keeps so that a term means the same in new data as it did in the fitted data. There are two things.
+#
+# Frozen variables. In a term such as I(x - mean(x)) or I(x > cutoff), the mean would be computed again from the new
+# rows, and the cutoff may have changed in the workspace. So each summary and constant is replaced by the value that it
+# had at the time of the fit. The results are stored in the "predvars" attribute of the frame's terms, where R already
+# keeps the knots of a spline.
+#
+# The prototype. It holds the class, levels and units of each column that the formula reads, and a few rows of some. New
+# columns are converted to match it, and its rows reveal terms such as rank(x), which cannot be frozen. It is stored as
+# `spec$specimen`. A `scope` says where a formula's names are looked up (formula-sources.R).
 
-# These work row by row.
+# Functions whose result in one row depends on that row alone.
 rowwise_functions <- c(
   "(", "I", "+", "-", "*", "/", "^", "%%", "%/%", "%in%", "<", ">", "<=", ">=", "==", "!=", "!", "&", "|", "abs", "exp",
   "log", "log2", "log10", "log1p", "sqrt", "floor", "ceiling", "round", "pmin", "pmax", "ifelse", "is.na", "offset"
 )
 
-# The frame's `predvars`, with the value of mean(x) or of a constant in its place.
+# Returns the frame's "predvars", a call to list() with an argument for each variable, with the summaries and constants
+# inside each variable frozen.
 freeze_variables <- function(frame, scope) {
   variables <- attr(attr(frame, "terms"), "predvars")
   for (k in seq_along(variables)[-1]) {
     if (is.name(variables[[k]])) next
-    variables[[k]] <- written <- resolve_get_and_eval(variables[[k]], scope)
+    written <- resolve_get_and_eval(variables[[k]], scope)
+    variables[[k]] <- written
     if (is.name(written) || all(all.names(written)[-1] %in% names(scope$data))) next
-    variables[[k]] <- frozen <- freeze_arguments(written, scope)
-    # strata() labels its levels by the words of its arguments.
+    frozen <- freeze_arguments(written, scope)
+    variables[[k]] <- frozen
+    # strata() labels its levels with the text of its arguments, which freezing has changed. Naming the arguments by
+    # their old text keeps the labels as they were.
     if (head_name(written) == "strata" && is.null(names(written)) && !identical(frozen, written)) {
       labels <- as.character(written)[-1]
       if (startsWith(levels(frame[[k - 1]])[1], paste0(labels[1], "="))) names(variables[[k]]) <- c("", labels)
@@ -24,6 +36,7 @@ freeze_variables <- function(frame, scope) {
   variables
 }
 
+# Freezes each argument of a call, unless the function is one that does not evaluate its arguments in the usual way.
 freeze_arguments <- function(call, scope) {
   if (!head_name(call) %in% c("$", "function", "~", "quote", "with", "::", ":::")) {
     for (k in seq_along(call)[-1]) if (is.language(call[[k]])) call[[k]] <- freeze(call[[k]], scope)
@@ -31,16 +44,19 @@ freeze_arguments <- function(call, scope) {
   call
 }
 
+# Returns the value of an expression if it is a constant, or a summary of columns such as mean(x). Otherwise returns the
+# expression with its parts frozen, and with the parameters of an inner call such as scale(x) written in by
+# makepredictcall().
 freeze <- function(expression, scope) {
   if (is.name(expression)) {
     value <- value_in(scope, expression)
     return(if (is_summary(scope, value)) value else expression)
   }
   read <- lapply(references_in(expression), value_in, scope = scope)
-  # A difference of times chooses its units by its values.
-  timed <- head_name(expression) == "-" && any(vapply(read, inherits, NA, "POSIXt"))
-  idle <- head_name(expression) %in% c(rowwise_functions, "factor", "as.factor") && !timed
-  if (idle || !(is_extraction(expression) || any(vapply(read, is_column, NA, scope = scope)))) {
+  # A difference of date-times chooses its units from its values, so it must be evaluated and its units fixed.
+  subtracts_times <- head_name(expression) == "-" && any(vapply(read, inherits, NA, "POSIXt"))
+  rowwise <- head_name(expression) %in% c(rowwise_functions, "factor", "as.factor") && !subtracts_times
+  if (rowwise || !(is_extraction(expression) || any(vapply(read, is_column, NA, scope = scope)))) {
     return(freeze_arguments(expression, scope))
   }
   value <- value_in(scope, expression)
@@ -51,37 +67,48 @@ freeze <- function(expression, scope) {
   if (inherits(value, "difftime")) call("units<-", frozen, units(value)) else frozen
 }
 
+# Whether a value is short enough to be a summary or a constant: an atomic vector with at most half as many rows as the
+# data.
 is_summary <- function(scope, value) is.atomic(value) && !is.null(value) && NROW(value) <= scope$rows / 2
 
+# The frozen expression for column k of the fit's frame.
 frozen_variable <- function(spec, k) attr(attr(spec$frame, "terms"), "predvars")[[k + 1]]
 
-# A column that is a variable by itself needs no rows, only its class.
+# The number of evenly spaced rows that a prototype keeps.
+prototype_rows <- 32
+
+# Returns the prototype: a named list with an element for each column that the terms read. A column that is used inside
+# a call on the right side, as in log(x), keeps a few rows. Any other keeps no rows, only its class and attributes. A
+# data frame that the formula names, as in other$x, is an empty list.
 take_prototype <- function(terms, scope) {
   variables <- resolve_get_and_eval(attr(terms, "variables"), scope)
   right <- as.list(variables)[-(1:2)]
   made <- all.vars(as.expression(right[vapply(right, is.call, NA)]))
   names <- all.vars(variables)
   given <- names %in% names(scope$data)
-  specimen <- structure(vector("list", length(names)), names = names)
-  specimen[given] <- lapply(names[given], function(name) .subset2(scope$data, name))
-  specimen[!given] <- lapply(names[!given], get0, scope$env)
-  rows <- round(seq.int(1, scope$rows, length.out = min(scope$rows, 32)))
-  # A function may treat missing values by the other rows.
-  for (x in specimen[made]) {
+  prototype <- structure(vector("list", length(names)), names = names)
+  prototype[given] <- lapply(names[given], function(name) .subset2(scope$data, name))
+  prototype[!given] <- lapply(names[!given], get0, scope$env)
+  rows <- round(seq.int(1, scope$rows, length.out = min(scope$rows, prototype_rows)))
+  # Include a row with a missing value, since a term may fill that in from the other rows.
+  for (x in prototype[made]) {
     if (is.atomic(x) && length(x) == scope$rows && anyNA(x)) rows <- union(which.max(is.na(x)), rows)
   }
-  bare <- lengths(specimen) == scope$rows & lengths(lapply(specimen, attributes)) == 0 & !names %in% made &
-    vapply(specimen, is.atomic, NA)
-  specimen[bare] <- lapply(specimen[bare], `[`, 0)
-  specimen[!bare] <- lapply(names[!bare], function(name) {
-    x <- specimen[[name]]
+  # Vectors with no attributes are the common case, and are emptied without a call to take_rows().
+  bare <- lengths(prototype) == scope$rows & lengths(lapply(prototype, attributes)) == 0 & !names %in% made &
+    vapply(prototype, is.atomic, NA)
+  prototype[bare] <- lapply(prototype[bare], `[`, 0)
+  prototype[!bare] <- lapply(names[!bare], function(name) {
+    x <- prototype[[name]]
     if (is_column(scope, x)) if (is.data.frame(x)) list() else take_rows(x, if (name %in% made) rows else 0)
   })
-  specimen[!vapply(specimen, is.null, NA)]
+  prototype[!vapply(prototype, is.null, NA)]
 }
 
+# Some rows of a vector, a matrix or a data frame.
 take_rows <- function(x, rows) if (length(dim(x)) < 2) x[rows] else x[rows, , drop = FALSE]
 
+# The columns that new data must have for an expression to be evaluated. For other$x that is `other`.
 needed_sources <- function(spec, expression) {
   if (is.name(expression)) {
     return(as.character(expression))
@@ -90,15 +117,18 @@ needed_sources <- function(spec, expression) {
   intersect(all.vars(roots), names(spec$specimen))
 }
 
+# Whether x is a date, a date-time or a time difference.
 is_temporal <- function(x) inherits(x, c("difftime", "Date", "POSIXt"))
 
+# Says for a message whether x is a time difference, a date or a plain number.
 describe_temporal <- function(x) {
   if (inherits(x, "difftime")) paste("a time difference in", units(x)) else if (is_temporal(x)) "a date" else "a number"
 }
 
-# A new column in the units, or with the levels, that the fitted one had.
-match_prototype <- function(x, name, specimen) {
-  fitted <- specimen[[name]]
+# Gives the new column x, called `name`, the factor levels or the units of time that it has in the prototype. New levels
+# go after the fitted ones.
+match_prototype <- function(x, name, prototype) {
+  fitted <- prototype[[name]]
   if (is.factor(x) && identical(attributes(x), attributes(fitted))) {
     return(x)
   }
@@ -111,17 +141,22 @@ match_prototype <- function(x, name, specimen) {
   if (is_temporal(x) || (is_temporal(fitted) && is.numeric(x))) in_fitted_units(x, name, fitted) else x
 }
 
+# Converts a new date or time difference x to the class, units and time zone of the `fitted` one. If only one of the two
+# is a date or time difference, it warns and returns x as it is.
 in_fitted_units <- function(x, name, fitted) {
   if (!is_temporal(x) || !is_temporal(fitted)) {
+    was <- paste("was", describe_temporal(fitted), "in the fit")
     warn(
       "data", backticks(name), " is ", describe_temporal(x), " here, but ",
-      if (is.null(fitted)) "the fit does not record its form" else paste("was", describe_temporal(fitted), "in the fit"),
+      if (is.null(fitted)) "the fit does not record its form" else was,
       ". Its bare value is used; give it in the form that was fitted"
     )
     return(x)
   }
   if (inherits(x, "difftime") != inherits(fitted, "difftime")) {
-    abort("data", backticks(name), " is ", describe_temporal(x), " here, but was ", describe_temporal(fitted), " in the fit")
+    abort(
+      "data", backticks(name), " is ", describe_temporal(x), " here, but was ", describe_temporal(fitted), " in the fit"
+    )
   }
   if (inherits(fitted, "difftime")) {
     return(`units<-`(x, units(fitted)))
@@ -133,7 +168,8 @@ in_fitted_units <- function(x, name, fitted) {
   structure(as.POSIXct(x), tzone = attr(fitted, "tzone")[1])
 }
 
-# A term such as rank(x) has no value of its own for a new row.
+# Warns if variable k depends on other rows, as rank(x) does, so that its new `values` are not comparable with the
+# fitted ones. It does not warn if the new data, matched by `row_names`, reproduce all the fitted values.
 warn_of_other_rows <- function(spec, k, values, row_names) {
   if (!reads_other_rows(frozen_variable(spec, k), spec$specimen, environment(attr(spec$frame, "terms")))) {
     return()
@@ -147,31 +183,37 @@ warn_of_other_rows <- function(spec, k, values, row_names) {
   }
 }
 
-# Tries the specimen's rows in other company. Without one, any unknown function is doubted.
-reads_other_rows <- function(expression, specimen, env) {
+# Whether an expression's value in one row depends on other rows. It is evaluated again on subsets of the prototype's
+# rows, and with more rows added, to see whether any value changes. A fit in format 1 has no prototype, and then any
+# inner function that is not known to work row by row is assumed to depend on them.
+reads_other_rows <- function(expression, prototype, env) {
   unknown <- setdiff(all.names(expression), c(all.vars(expression), rowwise_functions))
-  if (is.null(specimen)) {
+  if (is.null(prototype)) {
     return(length(setdiff(unknown, c(head_name(expression), "::", "splines"))) > 0)
   }
-  columns <- compact(specimen[intersect(all.vars(expression), names(specimen))])
+  columns <- compact(prototype[intersect(all.vars(expression), names(prototype))])
   if (length(unknown) == 0 || length(columns) == 0) {
     return(FALSE)
   }
   all <- seq_len(NROW(columns[[1]]))
-  among <- function(company, rows) {
-    x <- tryCatch(suppressWarnings(take_rows(eval(expression, company, env), rows)), error = function(error) NULL)
-    if (is.factor(x)) unpadded(x) else as.vector(x)
+  # Some rows of the expression's value when it is evaluated in `data`, or NULL if that fails.
+  evaluate <- function(data, rows) {
+    x <- tryCatch(suppressWarnings(take_rows(eval(expression, data, env), rows)), error = function(error) NULL)
+    if (is.factor(x)) without_padding(x) else as.vector(x)
   }
-  differs <- function(company, at, rows) {
-    values <- among(company, at)
-    !is.null(values) && !isTRUE(all.equal(values, among(columns, rows)))
+  # Whether rows `at` of its value in `data` differ from the same rows, numbered `rows`, in the whole prototype.
+  differs <- function(data, at, rows) {
+    values <- evaluate(data, at)
+    !is.null(values) && !isTRUE(all.equal(values, evaluate(columns, rows)))
   }
-  alone <- function(rows) differs(lapply(columns, take_rows, rows), seq_along(rows), rows)
-  mixed <- function(j) {
-    twice <- function(x, turned) take_rows(x, c(all, if (turned) rev(all) else all))
+  # Whether some rows change when the others are removed.
+  changes_in_subset <- function(rows) differs(lapply(columns, take_rows, rows), seq_along(rows), rows)
+  # Whether the rows change when a copy of them is added in which column j is reversed. A group's mean would.
+  changes_with_more_rows <- function(j) {
+    twice <- function(x, reversed) take_rows(x, c(all, if (reversed) rev(all) else all))
     differs(Map(twice, columns, names(columns) == j), all, all)
   }
-  extremes <- order(among(columns, all)[all] %||% all)[range(all)]
-  any(vapply(c(as.list(extremes), split(all, all %% 2), list(utils::head(all, 3))), alone, NA)) ||
-    any(vapply(names(columns), mixed, NA))
+  extremes <- order(evaluate(columns, all)[all] %||% all)[range(all)]
+  subsets <- c(as.list(extremes), split(all, all %% 2), list(utils::head(all, 3)))
+  any(vapply(subsets, changes_in_subset, NA)) || any(vapply(names(columns), changes_with_more_rows, NA))
 }

@@ -1,13 +1,19 @@
-# Which values of the status are events, and which are censoring.
+# Decides which values of the status are events and which is censoring, warns where that may not be what the user meant,
+# and describes it in print. Throughout, a `label` is the status as the user wrote it in Surv(), and `labels` are the
+# value labels of a column read by haven.
 
+# Checks a status column, and returns it as logicals, as numbers with 0 for censoring, or as a factor whose first level
+# is censoring. `cause` is the event that the user chose, or NULL. `takes_cause` says whether the fitter has that
+# argument, so that an error may recommend it.
 as_status <- function(status, label, cause, takes_cause) {
   labels <- attr(status, "labels")
   status <- strip_labels(status)
   if (!is.atomic(status)) abort("data", backticks(label), " is not a column of the data")
   if (is.character(status) || is.factor(status)) check_spelling(label, levels(as.factor(status)))
   if (is.character(status)) {
+    values <- sort(unique(status))
     abort(
-      "data", backticks(label), " is text, with the values ", show_values(values <- sort(unique(status))),
+      "data", backticks(label), " is text, with the values ", show_values(values),
       status_advice(label, show_values(c(values[may_be_event(values)], "...")[1]), takes_cause)
     )
   }
@@ -17,6 +23,9 @@ as_status <- function(status, label, cause, takes_cause) {
   if (is.numeric(status)) numeric_status(status, label, labels, cause, takes_cause) else status
 }
 
+# Does as_status()'s work for numbers. If a `cause` is given, they become a factor of competing risks, provided that
+# they have value labels, or that the lowest is 0 and the cause is among them. Otherwise 1 and 2 become 0 and 1, as in
+# Surv(), and a mixture of 0 and 2 is an error.
 numeric_status <- function(status, label, labels, cause, takes_cause) {
   if (!is.null(cause)) {
     codes <- sort(unique(status))
@@ -28,11 +37,13 @@ numeric_status <- function(status, label, labels, cause, takes_cause) {
     return(status)
   }
   if (min(status, na.rm = TRUE) < 1) {
-    abort("data", backticks(label), " has both 0 and 2", status_advice(label, 1 - name_suggests_censoring(label), takes_cause))
+    likely_event <- if (name_suggests_censoring(label)) 0 else 1
+    abort("data", backticks(label), " has both 0 and 2", status_advice(label, likely_event, takes_cause))
   }
   status - 1
 }
 
+# The end of an error message, which shows how to say that the value `example` is the event.
 status_advice <- function(label, example, takes_cause) {
   paste0(
     "; say which value is the event, as in Surv(..., ", label, " == ", example, ")",
@@ -40,18 +51,21 @@ status_advice <- function(label, example, takes_cause) {
   )
 }
 
+# The value label of each code, or the code itself as text if it has no label.
 value_words <- function(codes, labels) {
   words <- names(labels)[match(codes, labels)] %||% rep(NA, length(codes))
   ifelse(is.na(words), as.character(codes), words)
 }
 
-# The status's `words` and `codes`, censoring first; NULL for plain 0 and 1.
-status_coding <- function(frame, seen) {
+# The value of `spec$status`, or NULL for a status of plain 0 and 1. `captured` holds what surv_replacement() recorded.
+# The result has the status's `kind` ("factor", "labelled" or "plain"), its `label`, the `words` that name its values
+# with censoring first, and the user's `codes` for those values, which are NULL for a factor or a logical.
+status_coding <- function(frame, captured) {
   y <- frame[[1]]
   # A response that was made beforehand keeps its status's attributes.
-  kept <- attributes(seen$status) %||% attr(y, "inputAttributes")$event
-  label <- seen$label %||% paste("the status of", names(frame)[1])
-  status <- strip_labels(seen$status)
+  kept <- attributes(captured$status) %||% attr(y, "inputAttributes")$event
+  label <- captured$label %||% paste("the status of", names(frame)[1])
+  status <- strip_labels(captured$status)
   if (!is.null(attr(y, "states"))) {
     codes <- if (is.numeric(status) || is.character(status)) sort(unique(status))
     first <- if (is.null(codes)) kept$levels[1] %||% "0" else value_words(codes[1], kept$labels)
@@ -67,7 +81,8 @@ status_coding <- function(frame, seen) {
   }
 }
 
-# The status code of the chosen cause; NULL without competing risks.
+# The number of the chosen cause among the status's events, which is its code in the response. `cause` may be its name
+# or the user's own code. The result is NULL if the status is not a factor and no cause is given.
 cause_code <- function(spec, cause) {
   states <- attr(spec$frame[[1]], "states")
   if (is.null(states)) {
@@ -93,9 +108,12 @@ cause_code <- function(spec, cause) {
   code
 }
 
-plain_words <- function(words) trimws(gsub("^[0-9]+ *[-=:.)] *(?=.)|[-_. ]+", " ", tolower(trim(words)), perl = TRUE))
+# Prepares the names of values for matching: lower case, spaces for punctuation, and no leading code such as "1 = ".
+normalise_words <- function(words) {
+  trimws(gsub("^[0-9]+ *[-=:.)] *(?=.)|[-_. ]+", " ", tolower(trim(words)), perl = TRUE))
+}
 
-# Whole words that can only mean that no event was seen.
+# Whether each name, taken whole, can only mean that no event was observed.
 is_censoring <- function(words) {
   known <- c(
     "0", "no", "n", "false", "none", "(right |administrative(ly)? |admin )?cens(or|ored|oring|ure.*|ur.*)?", "zensiert",
@@ -103,18 +121,22 @@ is_censoring <- function(words) {
     "lebend", "(no|without) (event|failure|relapse|recurrence|progression)s?", "(event|disease|relapse) ?free",
     "(lost|loss) to (follow ?up|fu)", "ltfu", "withdr(awn|ew)", "at risk", "ongoing", "end of (study|follow ?up)"
   )
-  grepl(paste0("^(", paste(known, collapse = "|"), ")$"), plain_words(words))
+  grepl(paste0("^(", paste(known, collapse = "|"), ")$"), normalise_words(words))
 }
 
+# Whether each name means censoring, or contains a word that suggests it.
 may_be_censoring <- function(words) {
-  is_censoring(words) | grepl("(^| )([cz]ens|alive|surviv|lost|living)|free$|^(no|not) ", plain_words(words))
+  is_censoring(words) | grepl("(^| )([cz]ens|alive|surviv|lost|living)|free$|^(no|not) ", normalise_words(words))
 }
 
+# Whether each name suggests an event, and does not suggest censoring.
 may_be_event <- function(words) {
-  grepl("dea(d|th)|died|mort|relaps|recur|progress|fail|event", plain_words(words)) & !may_be_censoring(words)
+  grepl("dea(d|th)|died|mort|relaps|recur|progress|fail|event", normalise_words(words)) & !may_be_censoring(words)
 }
 
-# No list of words covers every language, so whatever is not recognised is doubted.
+# Warns if the first value of a factor or labelled status, which is taken as censoring, may not mean that, or if another
+# value may mean it too. `status` comes from status_coding(). No list of words covers every language, so a first value
+# that is not recognised also warns, unless the user has named the `cause`.
 warn_of_ambiguous_status <- function(status, cause = NULL) {
   if (is.null(status) || status$kind == "plain") {
     return()
@@ -122,11 +144,12 @@ warn_of_ambiguous_status <- function(status, cause = NULL) {
   first <- status$words[1]
   others <- status$words[-1]
   # In a column named `censored`, "no" is an event.
-  negated <- plain_words(first) %in% c("no", "n", "false") &&
+  negated <- normalise_words(first) %in% c("no", "n", "false") &&
     grepl("cens|cnsr|alive|living|surviv(ed|al|or)\\b|free", tolower(status$label))
   recognised <- !negated && (is_censoring(first) || (status$kind == "labelled" && first == status$codes[1]))
-  rivals <- may_be_censoring(others) & !(recognised & others %in% cause)
-  confirmable <- !any(rivals) && !may_be_event(first)
+  censoring_like <- may_be_censoring(others) & !(recognised & others %in% cause)
+  # Naming the `cause` confirms the coding, unless the words themselves suggest that it is wrong.
+  confirmable <- !any(censoring_like) && !may_be_event(first)
   if (confirmable && (recognised || !is.null(cause))) {
     return()
   }
@@ -137,9 +160,9 @@ warn_of_ambiguous_status <- function(status, cause = NULL) {
       paste0(". Say which is the event by writing ", paste(status$label, "==", status$codes, collapse = " or "))
     } else if (recognised) {
       paste0(
-        ". If ", show_values(others[rivals]), " is censoring too, write factor(replace(", status$label, ", ",
-        status$label, " %in% ", deparse1(others[rivals]), ", ", deparse1(first), "), ",
-        deparse1(c(first, others[!rivals])), ") in its place"
+        ". If ", show_values(others[censoring_like]), " is censoring too, write factor(replace(", status$label, ", ",
+        status$label, " %in% ", deparse1(others[censoring_like]), ", ", deparse1(first), "), ",
+        deparse1(c(first, others[!censoring_like])), ") in its place"
       )[is.null(status$codes)]
     } else {
       paste0(relevel_advice(status), if (confirmable) ". If it is right, name the event with `cause`")
@@ -175,7 +198,8 @@ status_column <- function(response) {
   if (is.name(status) || is_extraction(status)) status
 }
 
-# Surv() takes the higher of two values as the event, whatever the column is called.
+# Warns if the status is a binary column whose name suggests that it marks the censored rows. Surv() takes the higher of
+# its two values as the event, whatever the column is called.
 warn_of_censoring_indicator <- function(formula, scope) {
   column <- if (length(formula) == 3) status_column(formula[[2]])
   if (is.null(column)) {
@@ -202,6 +226,8 @@ warn_of_censoring_indicator <- function(formula, scope) {
   }
 }
 
+# The end of a message, which shows the call to factor() that puts first the value most likely to mean censoring.
+# `status` comes from status_coding().
 relevel_advice <- function(status) {
   others <- status$words[-1]
   first <- c(which(is_censoring(others)), which(may_be_censoring(others)), which(!may_be_event(others)), 1)[1] + 1
@@ -213,6 +239,9 @@ relevel_advice <- function(status) {
   )
 }
 
+# The printed line that names the event, such as "Event: relapse. Competing: death." It is NULL for a status of plain 0
+# and 1. If the values are only codes, such as 2 or "yes", the line names the column too. It names the value that is
+# taken as censoring, unless that value's own name says so.
 describe_event <- function(spec) {
   status <- spec$status
   if (is.null(status)) {
@@ -221,8 +250,10 @@ describe_event <- function(spec) {
   words <- status$words
   if (!is.null(status$codes)) words <- ifelse(words == status$codes, words, paste0(status$codes, " (", words, ")"))
   event <- 1 + (spec$options$cause %||% 1)
+  only_codes <- is.numeric(status$codes) || any(grepl("^([-0-9.]+|.|yes|no|true|false)$", tolower(words)))
   paste0(
-    "Event: ", status$label, " is ", words[event], "; censored: ", words[1],
-    if (length(words) > 2) paste0("; competing: ", toString(words[-c(1, event)]))
+    "Event: ", if (only_codes) paste(status$label, "is "), words[event], ".",
+    if (length(words) > 2) paste0(" Competing: ", toString(words[-c(1, event)]), "."),
+    if (only_codes || !is_censoring(words[1])) paste0(" Censored: ", words[1], ".")
   )
 }

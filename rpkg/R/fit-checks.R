@@ -1,4 +1,6 @@
-# The figures of the checks that ran with a fit, as tables.
+# The checks that the library runs with a fit: what it must be told for them, and their results as tables.
+
+# The fit's `checks`: a named list with a data frame for each check that the library ran.
 check_tables <- function(result) {
   table <- function(values, names, ...) {
     if (length(values)) list2DF(c(list(...), lapply(asplit(with_columns(values, names), 2), as.vector)))
@@ -20,13 +22,16 @@ check_tables <- function(result) {
   ))
 }
 
-# The columns, from 0, whose curvature is not checked: a basis has its own, and a product is no one covariate.
+# The columns of the design, numbered from 0, that the check of linearity skips. They are the columns of a basis such as
+# a spline, which can already bend, and those of an interaction, which is not a single covariate.
 flexible_columns <- function(spec, design) {
   holds <- term_variables(spec$outcome)
   basis <- vapply(variable_names(variables(spec$outcome)), function(name) NCOL(spec$frame[[name]]) > 1, NA)
   which((colSums(holds) > 1 | colSums(holds[basis, , drop = FALSE]) > 0)[design$assign]) - 1
 }
 
+# The printed sentence that compares the estimate with the one from plain kappa weights. `check` is the table
+# `cross.check`.
 describe_cross_check <- function(check, digits) {
   if (is.na(check$kappa)) {
     return("Cross-check: the plain kappa equation has no root.")

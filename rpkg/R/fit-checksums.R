@@ -4,8 +4,9 @@
 # A frame with more values than this shares its columns, since a copy would add noticeably to the cost of the fit.
 most_values_copied <- 1e5
 
-# Copies the columns that a fit should not share with `data`. Text and the response have no checksum, so they are always
-# copied, unless the response has just been made by Surv().
+# Copies the columns that a fit should not share with `data`, which is all of them if the frame is small or `data` is a
+# data.table. Text and the response have no checksum, so they are always copied, unless the response has just been made
+# by Surv().
 unshare_columns <- function(frame, data) {
   columns <- unclass(frame)
   whole <- inherits(data, "data.table") || sum(lengths(columns)) <= most_values_copied
@@ -15,9 +16,11 @@ unshare_columns <- function(frame, data) {
   `oldClass<-`(columns, "data.frame")
 }
 
+# A copy of x that shares no memory with it.
 copy_of <- function(x) .Call(c_deep_copy, x)
 
-# saveRDS(ascii = TRUE) rounds numbers to 16 digits, which changes their checksums. It changes this number too.
+# saveRDS(ascii = TRUE) rounds numbers to 16 digits, which changes their checksums. It changes this number too, so the
+# number is stored beside the checksums, and they are not verified if it has changed.
 needs_17_digits <- 1 + .Machine$double.eps
 
 # The value of `spec$checksums`. Fits saved by versions 0.1.0 and 0.2.0 have none.

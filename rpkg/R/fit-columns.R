@@ -1,12 +1,16 @@
-# From a model's `spec` to the library's columns.
+# Turns a model's `spec` (fit-spec.R) into the columns that the library takes. A "design" is a model matrix held as a
+# list of columns (data-design.R).
 
-# A binary treatment or instrument is 0 or 1 whatever the session's contrasts.
+# The contrasts to use for each factor: those of the fit, and treatment contrasts for a binary treatment or instrument.
+# The latter is then 0 or 1 whatever options("contrasts") says.
 fixed_contrasts <- function(spec) {
   binary <- names(Filter(function(coding) !is.numeric(coding$values), spec$coding))
   indicators <- structure(rep(list("contr.treatment"), length(binary)), names = binary)
   utils::modifyList(spec$contrasts %||% list(), indicators[vapply(spec$frame[binary], Negate(is.numeric), NA)])
 }
 
+# The design of the chosen terms of the hazard model, in the fit's frame or another. It also has each column's role
+# (`roles`), and whether its effect changes with time (`varying`).
 outcome_design <- function(spec, frame = spec$frame, chosen = spec$roles != "special") {
   design <- design_columns(spec$outcome, frame, chosen, fixed_contrasts(spec))
   design$roles <- spec$roles[design$assign]
@@ -14,7 +18,9 @@ outcome_design <- function(spec, frame = spec$frame, chosen = spec$roles != "spe
   design
 }
 
-# A term such as z:x is there for the sake of d:x, and a method that needs no instrument for that ignores it.
+# The design of the instruments, with each column's role. When the model has a term such as d:x, an instrument such as
+# z:x is there only to identify it. It gets the role "interaction_instrument", so that a method that needs no instrument
+# for d:x can ignore it.
 instrument_design <- function(spec) {
   design <- design_columns(spec$first, spec$frame, spec$excluded, fixed_contrasts(spec))
   accompanying <- spec$interacting & any(spec$excluded & !spec$interacting) & "interaction" %in% spec$roles
@@ -22,11 +28,13 @@ instrument_design <- function(spec) {
   design
 }
 
+# All the columns of a model, in the form that call_library() takes.
 model_columns <- function(spec, design = outcome_design(spec)) {
   frame <- spec$frame
   instruments <- if (any(spec$excluded)) instrument_design(spec)
   roles <- design$roles
   roles[design$varying] <- paste0("varying_", sub("interaction", "treatment", roles[design$varying]))
+  # A propensity or a censoring time is either one number in `spec` or a column of the frame.
   known <- function(name) {
     named(spec$labels[[name]] %||% name, spec[[name]] %||% numeric_extra(frame, name, spec$labels[[name]]))
   }

@@ -1,7 +1,13 @@
-# Adds to a model's `spec` the rows that it uses, and how their columns are coded.
+# Reads the data of an IV or additive model into its `spec` (fit-spec.R). A `scope` says where the formula's names are
+# looked up, and the "sources" of a term are the columns that it reads (both in formula-sources.R).
+
+# Returns `spec` with the model frame of all its formulas, and a record of how the columns are coded. `call` is the
+# user's call, from which `subset`, `weights` and the like are taken unevaluated. `checks` says whether to test the rows
+# that are lost to missing values.
 attach_data <- function(spec, formula, scope, call, na_action, cause, checks) {
   extras <- named_columns(as.list(call)[names(call) %in% c("subset", "weights", "id", "cluster")], scope)
-  # These may be one number, or a column.
+  # Each of these may be one number, which `spec` holds, or a column or its name, which joins the model frame.
+  # The propensity may also be a formula.
   for (name in intersect(c("propensity", "censor_time"), names(call))) {
     known <- with_data_errors(eval(call[[name]], scope$data, scope$env))
     if (is_temporal(known)) {
@@ -10,7 +16,7 @@ attach_data <- function(spec, formula, scope, call, na_action, cause, checks) {
       known <- as.numeric(known, units = unit)
     }
     if (inherits(known, "formula") && name == "propensity") {
-      spec$weighting <- read_weighting(known, spec, scope)
+      spec$weighting <- read_propensity_formula(known, spec, scope)
     } else if (is.character(known) && length(known) == 1) {
       extras[[name]] <- as.name(known)
     } else if (length(known) <= 1) {
@@ -25,6 +31,7 @@ attach_data <- function(spec, formula, scope, call, na_action, cause, checks) {
   extras$cluster <- cluster_expression(terms, extras$cluster)
   spec$labels <- extra_labels(extras)
   sources <- treatment_sources(spec, scope)
+  # The frame's column "(row)" records which rows of those sources survive `subset` and missing values.
   if (length(sources)) extras$row <- seq_along(sources[[1]])
   check_losses <- if (checks) function(frame, lost) check_lost_rows(frame, lost, spec)
   read <- read_data(terms, scope, extras, na_action, cause, takes_cause = TRUE, check_losses)
@@ -38,7 +45,7 @@ attach_data <- function(spec, formula, scope, call, na_action, cause, checks) {
     warn_of_broken_histories(frame, read$omitted_ids, spec$labels)
   }
 
-  # Rows of weight zero go as `subset` would take them, with any level that they empty.
+  # Rows of weight zero are removed as if by `subset`, and so is any factor level that only they had.
   weights <- numeric_extra(frame, "weights", spec$labels$weights)
   if (has_zeros(weights)) {
     if (all(weights == 0)) abort("data", backticks(spec$labels$weights), " is zero in every row")
@@ -49,10 +56,11 @@ attach_data <- function(spec, formula, scope, call, na_action, cause, checks) {
   code_variables(spec, frame, unique(unlist(lapply(parts, regressor_names))))
 }
 
-# The minimum is tested first because it needs no memory.
+# Whether any weight is zero. The minimum is tested first because that allocates no memory.
 has_zeros <- function(weights) length(weights) > 0 && min(weights, na.rm = TRUE) <= 0 && 0 %in% weights
 
-# That of the response's times, into which a time difference can be converted.
+# The units, such as "days", of the response's times, into which `value` is to be converted. It stops unless both are
+# time differences. `name` is the argument that gave `value`.
 time_unit <- function(value, name, formula, scope) {
   given <- if (head_name(formula[[2]]) == "Surv") as.list(match.call(survival::Surv, formula[[2]]))
   times <- Filter(is_temporal, lapply(given[intersect(c("time2", "time"), names(given))], value_in, scope = scope))
@@ -62,8 +70,9 @@ time_unit <- function(value, name, formula, scope) {
   units(times[[1]])
 }
 
-# Terms that the propensity has beyond the model's covariates.
-read_weighting <- function(formula, spec, scope) {
+# The terms of a formula given as `propensity`. The model of the instrument's propensity has these terms as well as the
+# hazard model's covariates.
+read_propensity_formula <- function(formula, spec, scope) {
   terms <- if (!"." %in% all.vars(formula)) read_terms(plain_formula(formula, scope$env), NULL)
   if (length(formula) != 2 || is.null(terms) || any(is_special_term(terms)) || length(attr(terms, "offset"))) {
     abort(
@@ -71,14 +80,14 @@ read_weighting <- function(formula, spec, scope) {
       "offset() or `.`"
     )
   }
-  made <- function(terms, chosen) unlist(term_sources(terms, scope)[chosen])
-  confounded <- setdiff(made(spec$outcome, spec$roles == "treatment"), made(spec$outcome, spec$roles == "covariate"))
+  sources_of <- function(role) unlist(term_sources(spec$outcome, scope)[spec$roles == role])
+  confounded <- setdiff(sources_of("treatment"), sources_of("covariate"))
   refuse_made_from_treatment(terms, overlaps(term_sources(terms, scope), confounded), "covariate of the propensity")
   terms
 }
 
-# The columns from which terms such as log(dose) or I(d * x) are made, since
-# iv_curves() must make those terms again.
+# The columns from which endogenous variables such as log(dose) or I(d * x) are computed, as a named list with all rows
+# of the data. iv_curves() needs them to compute those variables at other doses.
 treatment_sources <- function(spec, scope) {
   made <- Filter(is.call, variables(spec$outcome)[held_by(spec$outcome, is_endogenous(spec))])
   symbols <- as.character(Filter(is.name, unique(unlist(lapply(made, references_in)))))
@@ -86,7 +95,7 @@ treatment_sources <- function(spec, scope) {
   lapply(Filter(function(x) is.atomic(x) && length(x) == scope$rows, sources), strip_labels)
 }
 
-# Plain indexing would drop a column's labels.
+# Some rows of a model frame. The columns keep their attributes, such as value labels, which plain indexing would drop.
 frame_rows <- function(frame, rows) {
   map_columns(frame[rows, , drop = FALSE], seq_along(frame)[-1], function(x, name) {
     whole <- attributes(frame[[name]])
@@ -95,6 +104,9 @@ frame_rows <- function(frame, rows) {
   })
 }
 
+# Cleans the variables named in `regressors`, drops their unused levels, and codes binary treatments and instruments as
+# 0 and 1. `original` is the model frame as it was read. Returns `spec` with the finished `frame` and the fields that
+# describe it.
 code_variables <- function(spec, original, regressors) {
   frame <- map_columns(original, regressors, function(x, name) {
     if (is.factor(x) && any(tabulate(x, nlevels(x)) == 0)) droplevels(x) else x

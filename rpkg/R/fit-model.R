@@ -1,6 +1,9 @@
-# What ivcox(), addhaz() and ivaddhaz() share: from a call to a fit. A fit's `spec`
-# holds all that is needed to run it again.
+# The steps from a call to a fit, which ivcox(), ivaft(), addhaz() and ivaddhaz() share. A fit's `spec` holds all that
+# is needed to run it again, and fit-spec.R describes its fields.
 
+# Reads the formula and the data, calls the library, and returns the fit. `fitter` is the name of the function that the
+# user called, `call` is its matched call, and `caller` is the environment that it was called from. `options` holds the
+# library's options that come from the fitter's own arguments.
 fit_model <- function(fitter, call, caller, formula, data, na_action, options, control, cause, censoring = ~1) {
   if (missing(formula)) abort("argument", "`formula` is needed")
   if (missing(na_action)) na_action <- default_na_action(data)
@@ -15,7 +18,9 @@ fit_model <- function(fitter, call, caller, formula, data, na_action, options, c
 
   spec$options <- compact(c(options, control_options(control), list(cause = cause_code(spec, cause))))
   warn_of_ambiguous_status(spec$status, cause)
+  # The default variance is the bootstrap when the model of censoring has covariates.
   if (is.null(options$variance) && !all(is_special_term(spec$censoring))) spec$options$variance <- "bootstrap"
+  # The library accepts "none", but a fit needs a variance. choose_one() raises the usual error for a wrong choice.
   if (identical(spec$options$variance, "none")) {
     choose_one("none", c("analytic", "bootstrap", "jackknife", "model"), "variance")
   }
@@ -34,18 +39,22 @@ fit_model <- function(fitter, call, caller, formula, data, na_action, options, c
   fit
 }
 
+# Builds the fit object from the library's `result`. `design` is the hazard model's design, from outcome_design().
 new_fit <- function(result, spec, design, call, formula) {
   text <- result$text
   terms <- text$terms %||% character()
+  # The library gives NaN for a coefficient that cannot be estimated, where R's custom is NA.
   result$coefficients[is.na(result$coefficients)] <- NA
   variance <- with_columns(result$variance, terms, terms)
-  variance[is.na(result$coefficients), ] <- variance[, is.na(result$coefficients)] <- NA
+  variance[is.na(result$coefficients), ] <- NA
+  variance[, is.na(result$coefficients)] <- NA
   spec$options$method <- if (nzchar(text$method)) text$method
   if (endsWith(spec$fitter, "addhaz")) spec$options$hazard <- text$hazard
   spec$facts <- method_facts(result)
   spec$solution <- result$solution
-  spec$coding <- spec$coding[!vapply(spec$coding, function(coding) identical(coding$values, c(0, 1)), NA) |
-    names(spec$coding) %in% gsub("`", "", text$binary, fixed = TRUE)]
+  # Numbers that run from 0 to 1 may have other values between, so their coding stays only if the library found none.
+  from_0_to_1 <- vapply(spec$coding, function(coding) identical(coding$values, c(0, 1)), NA)
+  spec$coding <- spec$coding[!from_0_to_1 | names(spec$coding) %in% gsub("`", "", text$binary, fixed = TRUE)]
   spec$treatment_columns <- names(design$values)[design$roles == "treatment"]
   checks <- check_tables(result)
   checks$lost.rows <- spec$losses
@@ -68,10 +77,11 @@ new_fit <- function(result, spec, design, call, formula) {
     quartiles = if (!is.null(result$quartiles)) as.data.frame(with_columns(result$quartiles, c("time", "estimate")))
   )
   fit <- c(fit, failure_time_results(result))
+  # Empty components are dropped, except the coefficients and their variance.
   structure(c(fit[1:2], compact(fit[-(1:2)])), class = c(spec$fitter, "ivsurv_fit"))
 }
 
-# What the library says of the method, so that R need keep no list of them.
+# The value of `spec$facts`: what the library says about the method, so that R needs no list of methods of its own.
 method_facts <- function(result) {
   c(result$text[c("effect", "estimand", "population")], compact(list(
     plot = setdiff(result$text$plot, ""), comparable = result$text$comparable, weights = result$weight_summary,
@@ -79,6 +89,8 @@ method_facts <- function(result) {
   )))
 }
 
+# The measures of instrument strength, as a data frame with a row for each treatment. It is NULL if the model has no
+# instrument.
 strength_table <- function(result) {
   if (!is.null(result$strength)) {
     values <- cbind(result$strength, result$effective_strength)
@@ -89,6 +101,7 @@ strength_table <- function(result) {
   }
 }
 
+# Names the estimated shares of the three compliance types. It is NULL if the library gave none.
 name_shares <- function(shares) {
   if (!is.null(shares)) structure(shares, names = c("compliers", "always.takers", "never.takers"))
 }

@@ -1,5 +1,8 @@
-# Fits again, for an output that the fit does not keep. The same data and options
-# give the same bits, so a fit needs no pointer into the library.
+# Asks the library for further outputs of an existing fit, and holds the small helpers that a fit's methods share.
+
+# Runs a fit again for the outputs named in `output`, and returns what call_library() does. The same data and options
+# give the same result to the last bit, so a fit needs no pointer into the library. `columns` and `options` are added to
+# the fit's own. Variances are computed only if `se` is TRUE, and then a bootstrap's replicates are reused.
 query <- function(fit, output, columns = NULL, options = NULL, se = FALSE) {
   fit <- checked_fit(fit)
   spec <- fit$spec
@@ -10,6 +13,8 @@ query <- function(fit, output, columns = NULL, options = NULL, se = FALSE) {
   call_library(spec$fitter, columns, options, spec, quiet = TRUE)
 }
 
+# Returns a fit ready for use, as upgraded() does. It stops unless the fit comes from ivcox(), ivaddhaz() or ivaft(), or
+# from addhaz() if it need not be `instrumented`.
 checked_fit <- function(fit, instrumented = FALSE) {
   if (!inherits(fit, if (instrumented) c("ivcox", "ivaddhaz", "ivaft") else "ivsurv_fit")) {
     abort("argument", "the fit must come from ivcox(), ivaddhaz(), ivaft()", if (!instrumented) " or addhaz()")
@@ -17,6 +22,7 @@ checked_fit <- function(fit, instrumented = FALSE) {
   upgraded(fit)
 }
 
+# Whether a fit is of an additive hazards model.
 is_additive <- function(fit) inherits(fit, c("addhaz", "ivaddhaz"))
 
 # Whether each row ends in the event that is modelled.
@@ -25,8 +31,8 @@ is_event <- function(spec) {
   y[, ncol(y)] == (spec$options$cause %||% 1)
 }
 
-# Gives values by row their names, and puts back the rows that had weight zero
-# and, under na.exclude, missing values.
+# Takes values for the fitted rows, and returns them as a matrix with row names. It puts back the rows of weight zero,
+# with the value `unweighted`, and under na.exclude the rows that had missing values, with NA.
 pad_rows <- function(fit, values, unweighted = NA) {
   weighted <- fit$spec$weighted
   values <- as.matrix(values)

@@ -1,3 +1,5 @@
+# Converts fits that were saved by earlier releases to the current format. fit-spec.R says what each format holds.
+
 # Prepares a fit for use. One that was saved in an earlier format is converted to today's. If the caller `reads_rows` of
 # the model frame, it is an error for them to have changed since the fit.
 upgraded <- function(fit, reads_rows = TRUE) {
@@ -9,13 +11,15 @@ upgraded <- function(fit, reads_rows = TRUE) {
   if (reads_rows) verified(fit) else fit
 }
 
-# Format 1 has no specimen, no word for censoring, and none of the method's facts or newer measures of strength.
+# Converts a fit from format 1 to format 2. Format 1 lacks the name of the censoring level, the method's `facts` and the
+# newer measures of strength; the last two are got by fitting again. It also lacks the prototype of the data
+# (`spec$specimen`), which cannot be recovered and stays NULL.
 from_format_1 <- function(fit) {
   frame <- fit$spec$frame
   states <- attr(frame[[1]], "states")
   if (!is.null(states)) {
     label <- names(response_columns(frame)$status)
-    fit$spec$status <- list(kind = "factor", label = label, words = c("its first level", states))
+    fit$spec$status <- list(kind = "factor", label = label, words = c("the first level of the status", states))
   }
   fit$format_version <- 2L
   if (inherits(fit, "wcoxph")) {

@@ -1,19 +1,25 @@
 # Warnings about how a model uses its rows and columns, which the library cannot see.
 
-# Weights that depend on what follows the instrument bring back the confounding.
+# Warns if the model of the propensity or of censoring reads the outcome or, for ivcox(), the treatment. Weights that
+# depend on what happens after the instrument is assigned bring the confounding back.
 warn_of_outcomes_in_weights <- function(spec, formula, scope) {
   models <- compact(list(propensity = spec$weighting, censoring = spec$censoring))
   sources <- function(terms, chosen = TRUE) unlist(term_sources(terms, scope)[chosen])
   for (name in names(Filter(function(terms) length(labels(terms)) > 0, models))) {
     treatments <- if (spec$fitter == "ivcox") sources(spec$outcome, spec$roles == "treatment")
     later <- setdiff(c(sources_in(formula[[2]], scope), treatments), sources(spec$outcome, spec$roles == "covariate"))
-    if (length(both <- setdiff(intersect(later, sources(models[[name]])), entry_sources(formula[[2]], scope)))) {
-      warn("bias", "`", name, "` uses ", backticks(both), ", which comes after the start and so biases the weights")
+    both <- setdiff(intersect(later, sources(models[[name]])), entry_sources(formula[[2]], scope))
+    if (length(both)) {
+      warn(
+        "bias", "`", name, "` uses ", backticks(both), ", which comes after the start of follow-up and so biases the ",
+        "weights; use only variables that are known at the start"
+      )
     }
   }
 }
 
-# In coxph, `cluster` is enough to tie a subject's rows together. Here it is not.
+# Warns if there is no `id`, but one row of a cluster starts when another stops, as a subject's rows do. In coxph(),
+# `cluster` is enough to tie such rows together. Here the first stage needs `id` to count each subject once.
 warn_of_split_rows <- function(frame, labels) {
   y <- frame[[1]]
   if (ncol(y) < 3 || !is.null(labels$id) || is.null(labels$cluster)) {
@@ -31,7 +37,8 @@ warn_of_split_rows <- function(frame, labels) {
   }
 }
 
-# Losing a subject's later rows censors them at a time that may depend on their treatment.
+# Warns if a subject loses some rows to missing values but keeps others. That censors the subject at a time that may
+# depend on the treatment. `omitted_ids` holds the id of each dropped row.
 warn_of_broken_histories <- function(frame, omitted_ids, labels) {
   broken <- unique(omitted_ids[omitted_ids %in% frame$`(id)`])
   if (length(broken)) {

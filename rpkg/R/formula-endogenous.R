@@ -1,4 +1,14 @@
-# Any term that is a function of a treatment is confounded with it, wherever it is written.
+# Finds the endogenous terms of an IV formula, and refuses instruments and strata that are made from the treatment. Any
+# term that is a function of a treatment shares its confounders, on whichever side of the bar it is written.
+#
+# The "sources" of a term are the data columns that it reads, and a `scope` says where a formula's names are looked up
+# (both in formula-sources.R). The fields of `spec` are described in fit-spec.R.
+
+# Returns `spec` with the role "treatment" or "interaction" given to each endogenous term, and with `interacting` set
+# for the first-stage terms that involve a covariate. `declared` marks the terms of the hazard model that the formula
+# itself makes endogenous. A declared main effect that reads only treatment columns is a treatment, and any other term
+# that is declared or reads a treatment is an interaction. If there is no such main effect, every declared term is a
+# treatment.
 instrument_roles <- function(spec, declared, scope) {
   if (!any(declared)) abort("argument", "the formula has no treatment: every term before the bar is also after it")
   if (!any(spec$excluded)) {
@@ -6,46 +16,52 @@ instrument_roles <- function(spec, declared, scope) {
   }
   sources <- term_sources(spec$outcome, scope)
   first_sources <- term_sources(spec$first, scope)
+  # The treatments are defined by the declared main effects, or by the declared interactions if there are none.
   main <- declared & attr(spec$outcome, "order") == 1
   leading <- if (any(main)) main else declared
-  own <- lapply(sources[leading], own_sources, c(sources[!declared], first_sources[spec$excluded]))
-  treated <- function(used) {
+  own <- lapply(sources[leading], defining_sources, c(sources[!declared], first_sources[spec$excluded]))
+  reads_treatment <- function(used) {
     any(used %in% unlist(own)) || any(vapply(sources[leading], function(whole) is_among(whole, used), NA))
   }
-  pure <- main & vapply(sources, function(used) all(used %in% unlist(own)), NA)
-  involved <- vapply(sources, treated, NA)
+  treatment_only <- main & vapply(sources, function(used) all(used %in% unlist(own)), NA)
+  involved <- vapply(sources, reads_treatment, NA)
   refuse_made_from_treatment(spec$outcome, involved & spec$roles == "special", "stratum or cluster")
   spec$roles[declared | involved] <- "interaction"
-  spec$roles[if (any(pure)) pure else declared] <- "treatment"
+  spec$roles[if (any(treatment_only)) treatment_only else declared] <- "treatment"
 
-  derived <- vapply(first_sources, treated, NA)
-  # The treatment as its own instrument is the as-treated analysis, and the fit says so.
-  itself <- vapply(seq_along(derived), function(k) derived[k] && spec$excluded[k] && is_rescaled(spec, k, scope), NA)
-  # So may a covariate be that is written in two ways, as in d + log(age) | z + age.
+  # The terms of the first stage that are derived from a treatment.
+  derived <- vapply(first_sources, reads_treatment, NA)
+  # A treatment may be its own instrument. That is the as-treated analysis, and the fit says so.
+  is_own_instrument <- vapply(seq_along(derived), function(k) {
+    derived[k] && spec$excluded[k] && is_rescaled_treatment(spec, k, scope)
+  }, NA)
+  # A covariate that is written in two ways, as in d + log(age) | z + age, looks like a second treatment that is its
+  # own instrument. That is allowed, with a warning.
   touched <- overlaps(own, unlist(first_sources[derived]))
-  twice <- derived & spec$excluded & !itself & lengths(first_sources) == 1 & !all(touched)
-  if (any(twice)) {
+  written_twice <- derived & spec$excluded & !is_own_instrument & lengths(first_sources) == 1 & !all(touched)
+  if (any(written_twice)) {
     warn(
-      "argument", backticks(unlist(first_sources[twice])), " makes both a treatment and an instrument, which is ",
-      "valid only if it is not confounded. Write a covariate in the same way on both sides of the bar"
+      "argument", backticks(unlist(first_sources[written_twice])), " makes both a treatment and an ",
+      "instrument, which is valid only if it is not confounded. If it is meant as a covariate, write it in the same ",
+      "way on both sides of the bar"
     )
   }
-  itself <- itself | twice
-  derived <- derived & !itself
+  is_own_instrument <- is_own_instrument | written_twice
+  derived <- derived & !is_own_instrument
   refuse_made_from_treatment(spec$first, derived & spec$excluded, "instrument")
   refuse_made_from_treatment(spec$first, derived & is_special_term(spec$first), "stratum or cluster")
   covariates <- unlist(sources[spec$roles == "covariate"])
   if (any(main)) {
-    warn_of_shared_sources(
-      setdiff(unlist(sources[spec$roles == "treatment"]), covariates), unlist(first_sources[spec$excluded & !itself])
-    )
+    treatments <- setdiff(unlist(sources[spec$roles == "treatment"]), covariates)
+    warn_of_shared_sources(treatments, unlist(first_sources[spec$excluded & !is_own_instrument]))
   }
   spec$interacting <- spec$interacting | overlaps(first_sources, covariates)
   spec
 }
 
-# Whether the first stage's term k is a treatment term, but for its units.
-is_rescaled <- function(spec, k, scope) {
+# Whether term k of the first stage is an endogenous term in other units, which means that their correlation is 1 or -1.
+# It is FALSE if the terms cannot be evaluated as numbers.
+is_rescaled_treatment <- function(spec, k, scope) {
   values <- function(terms, k) {
     factors <- lapply(variables(terms)[term_variables(terms)[, k]], function(x) xtfrm(value_in(scope, x)))
     Reduce(`*`, lapply(factors, as.numeric))
@@ -56,15 +72,18 @@ is_rescaled <- function(spec, k, scope) {
   }, NA))
 }
 
+# Whether `few` has some elements, and all of them are in `many`.
 is_among <- function(few, many) length(few) > 0 && all(few %in% many)
 
-# The columns that make a term a treatment. In dose / weight that is dose alone, if
-# weight also serves without it among the other terms.
-own_sources <- function(treatment, others) {
+# The sources of a treatment term that make it a treatment. For dose / weight that is dose alone, if some other term
+# reads weight without dose. `others` lists the sources of each covariate and instrument. If those use up all of the
+# treatment's sources, only the terms that read a single column are counted.
+defining_sources <- function(treatment, others) {
   others <- Filter(function(used) !is_among(treatment, used), others)
   setdiff(treatment, unlist(others)) %or% setdiff(treatment, unlist(others[lengths(others) == 1]))
 }
 
+# Stops if any of the terms is marked as `derived` from the treatment. `what` is the role that it cannot have.
 refuse_made_from_treatment <- function(terms, derived, what) {
   if (any(derived)) {
     abort(
@@ -74,6 +93,7 @@ refuse_made_from_treatment <- function(terms, derived, what) {
   }
 }
 
+# Warns if a column is among the sources of both the treatments and the instruments.
 warn_of_shared_sources <- function(treatments, instruments) {
   shared <- intersect(treatments, instruments)
   if (length(shared)) {

@@ -1,11 +1,14 @@
-# Gives each term of an IV or additive formula its role. Roles come from the
-# formula alone, never from the data.
+# Gives each term of an IV or additive formula its role. Roles come from the formula alone, never from the data. The
+# results are fields of the fit's `spec`, which fit-spec.R describes. A `scope` says where the formula's names are
+# looked up (formula-sources.R).
 
+# Splits the right side of a formula at its bars: a | b | c gives list(a, b, c).
 split_bars <- function(right) {
   if (head_name(right) == "|") c(split_bars(right[[2]]), right[[3]]) else list(right)
 }
 
-# A term's variables in a fixed order, so that d:x and x:d match.
+# A key for each term by which it can be found in another formula. It lists the term's variables in a fixed order, so
+# that d:x and x:d have the same key.
 term_keys <- function(terms) {
   names <- variable_names(variables(terms))
   holds <- term_variables(terms)
@@ -15,17 +18,21 @@ term_keys <- function(terms) {
   }, "")
 }
 
+# The names that an expression refers to, as text. An extraction such as data$x counts as one name.
 symbols_in <- function(expression) variable_names(references_in(expression))
 
+# For each term, the names of the data columns that it reads.
 term_sources <- function(terms, scope) {
   holds <- term_variables(terms)
   sources <- lapply(variables(terms), sources_in, scope)
   lapply(seq_len(ncol(holds)), function(k) unique(unlist(sources[holds[, k]])))
 }
 
+# For each vector of names in the list `symbols`, whether any of them is in `with`.
 overlaps <- function(symbols, with) vapply(symbols, function(own) any(own %in% with), NA)
 
-# Returns the parts without their tv() wrappers, and the keys of what was wrapped.
+# Removes the tv() wrappers from the parts of a formula. Returns the `parts`, and as `varying` the keys of the terms
+# that were wrapped, which is NULL if there were none.
 unwrap_tv <- function(parts, env) {
   if (!"tv" %in% all.names(as.expression(parts))) {
     return(list(parts = parts))
@@ -48,7 +55,9 @@ unwrap_tv <- function(parts, env) {
   list(parts = parts, varying = term_keys(terms(new_formula(NULL, sum_of(wrapped), env))))
 }
 
-# Returns the terms of the hazard model and of the first stage, with each one's role.
+# Returns the first fields of a `spec`: the terms of the hazard model and of the first stage, with each term's role. If
+# the model is `instrumented`, the right side is either treatments + covariates | instruments + covariates, or
+# covariates | treatments | instruments. Otherwise it has no bar.
 assign_roles <- function(formula, scope, instrumented) {
   if (length(formula) != 3) abort("argument", "the formula needs a response, such as Surv(time, status)")
   env <- environment(formula)
@@ -60,6 +69,7 @@ assign_roles <- function(formula, scope, instrumented) {
   read <- function(...) delete.response(read_terms(new_formula(formula[[2]], sum_of(list(...)), env), scope$data))
 
   if (length(parts) == 3) {
+    # A dot among the covariates leaves out the columns that the treatments and instruments use.
     if ("." %in% all.vars(parts[[1]])) {
       parts[[1]] <- call("-", parts[[1]], call("(", sum_of(lapply(all.vars(sum_of(parts[2:3])), as.name))))
     }
@@ -81,7 +91,8 @@ assign_roles <- function(formula, scope, instrumented) {
   if (instrumented) instrument_roles(spec, endogenous & spec$roles != "special", scope) else spec
 }
 
-# As in ivreg, a dot in the second part stands for the first, unless that has one too.
+# Returns the second part of a two-part formula. As in ivreg, a dot in it stands for the first part. If the first part
+# has a dot too, both dots stand for the columns of the data.
 expand_dot <- function(parts, env) {
   if (!"." %in% all.vars(parts[[2]]) || "." %in% all.vars(parts[[1]])) {
     return(parts[[2]])
@@ -89,6 +100,8 @@ expand_dot <- function(parts, env) {
   update(new_formula(NULL, parts[[1]], env), new_formula(NULL, parts[[2]], env))[[2]]
 }
 
+# Stops unless a right side with `count` parts suits the fitter: two or three if it is `instrumented`, and otherwise
+# one.
 check_parts <- function(count, instrumented) {
   if (instrumented && !count %in% 2:3) {
     abort("argument", "the formula must name an instrument: Surv(time, status) ~ d + x | z + x, or ~ x | d | z")
@@ -96,17 +109,22 @@ check_parts <- function(count, instrumented) {
   if (!instrumented && count > 1) abort("argument", "the formula has an instrument part; use ivcox() or ivaddhaz()")
 }
 
+# Whether each term of the hazard model is a treatment or involves one.
 is_endogenous <- function(spec) spec$roles %in% c("treatment", "interaction")
 
 # Whether each variable is in any of the chosen terms.
 held_by <- function(terms, chosen) rowSums(term_variables(terms)[, chosen, drop = FALSE]) > 0
 
+# The names of the variables that are in any of the chosen terms.
 variables_in <- function(terms, chosen) variable_names(variables(terms))[held_by(terms, chosen)]
 
+# The names of the variables that are in the chosen terms and in no other term.
 variables_only_in <- function(terms, chosen) setdiff(variables_in(terms, chosen), variables_in(terms, !chosen))
 
+# The terms of ~ 1, made once because that is the default model of censoring.
 no_terms <- terms(`environment<-`(~1, baseenv()), specials = c("strata", "cluster"))
 
+# The terms of the `censoring` argument. With `only_strata`, it may contain strata() but no covariates.
 read_censoring <- function(censoring, env, only_strata) {
   if (!inherits(censoring, "formula") || length(censoring) != 2) {
     abort("argument", "`censoring` must be a one-sided formula, such as ~ 1, ~ strata(g) or ~ x")

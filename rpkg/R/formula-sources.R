@@ -1,17 +1,22 @@
-# Which columns an expression reads, however they are written. A scope is where
-# a formula's names are found, and how long a column is.
+# Finds the "sources" of an expression: the data columns that it reads, however they are written. For example, log(x),
+# data$x and get("x") all have the source x. The checks on a formula compare sources, so that they do not depend on how
+# a term is spelt.
 
+# Returns the scope of a formula, which says where its names are looked up: first in `data`, which may be NULL, and then
+# in the formula's environment `env`. Its `rows` is the length of the response's columns before any row is dropped, by
+# which a column is told from a constant.
 new_scope <- function(formula, data) {
   if (!is.null(data) && !is.list(data) && !is.environment(data)) {
     abort("argument", "`data` must be a data frame, not a ", class(data)[1], "; try as.data.frame()")
   }
   scope <- list(data = data, env = environment(formula))
   response <- if (length(formula) == 3) references_in(formula[[2]])
-  scope$rows <- max(vapply(response, function(piece) NROW(value_in(scope, piece)), 0), 1)
+  scope$rows <- max(vapply(response, function(reference) NROW(value_in(scope, reference)), 0), 1)
   scope
 }
 
-# NULL if it cannot be evaluated. Building the model frame then says why.
+# The value of an expression in a scope, or NULL if it cannot be evaluated. No error is raised here, because building
+# the model frame will report it.
 value_in <- function(scope, expression) {
   if (is.name(expression)) {
     name <- as.character(expression)
@@ -20,11 +25,14 @@ value_in <- function(scope, expression) {
   tryCatch(suppressWarnings(eval(expression, scope$data, scope$env)), error = function(error) NULL)
 }
 
+# Whether a value is long enough to be a column of the data, and so is not a constant.
 is_column <- function(scope, value) !is.null(value) && !is.function(value) && NROW(value) >= scope$rows
 
+# Whether an expression has the form a$b, a[[b]] or a[b].
 is_extraction <- function(expression) head_name(expression) %in% c("$", "[[", "[")
 
-# The names in an expression, with data$x as one piece.
+# Lists the names that an expression refers to, other than the functions that it calls. An extraction such as data$x is
+# kept whole, as one reference.
 references_in <- function(expression) {
   if (is.name(expression) || is_extraction(expression)) {
     return(list(expression))
@@ -32,7 +40,7 @@ references_in <- function(expression) {
   if (is.call(expression)) unlist(lapply(unname(as.list(expression)[-1]), references_in))
 }
 
-# get(name) and eval(term) give way to what they stand for.
+# Replaces get(name) and eval(term) in an expression by the name or the term that they stand for.
 resolve_get_and_eval <- function(expression, scope) {
   if (!any(c("get", "eval") %in% all.names(expression))) {
     return(expression)
@@ -44,33 +52,38 @@ resolve_get_and_eval <- function(expression, scope) {
   })
 }
 
-# Constants are left out, and x, data$x and data[, "x"] have one name.
+# The names of the columns that an expression reads. Constants are left out, and x, data$x and data[, "x"] all give "x".
+# A name that cannot be found is taken to be a column.
 sources_in <- function(expression, scope) {
-  unique(unlist(lapply(references_in(resolve_get_and_eval(expression, scope)), function(piece) {
-    if (is.call(piece)) {
-      return(extracted_sources(piece, scope))
+  unique(unlist(lapply(references_in(resolve_get_and_eval(expression, scope)), function(reference) {
+    if (is.call(reference)) {
+      return(extracted_sources(reference, scope))
     }
-    value <- value_in(scope, piece)
-    unknown <- is.null(value) && nzchar(as.character(piece))
-    if (unknown || (is_column(scope, value) && !is.data.frame(value))) as.character(piece)
+    value <- value_in(scope, reference)
+    unknown <- is.null(value) && nzchar(as.character(reference))
+    if (unknown || (is_column(scope, value) && !is.data.frame(value))) as.character(reference)
   })))
 }
 
-extracted_sources <- function(piece, scope) {
-  whole <- value_in(scope, piece[[2]])
+# The sources of an extraction such as data$x or x[rows]. A column of some table other than the scope's data is named
+# with its table, as in "other$x".
+extracted_sources <- function(reference, scope) {
+  whole <- value_in(scope, reference[[2]])
   if (is.atomic(whole) && !is.matrix(whole)) {
-    # Either some rows of a column, or a look-up by one.
-    return(sources_in(if (is_column(scope, whole)) piece[[2]] else piece[-2], scope))
+    # In x[rows], where x is a column, the source is x. In a look-up such as doses[arm], it is the index.
+    return(sources_in(if (is_column(scope, whole)) reference[[2]] else reference[-2], scope))
   }
-  if (!is_column(scope, value_in(scope, piece))) {
+  if (!is_column(scope, value_in(scope, reference))) {
     return(NULL)
   }
-  index <- if (head_name(piece) == "$") as.character(piece[[3]]) else value_in(scope, piece[[length(piece)]])
+  last <- length(reference)
+  index <- if (head_name(reference) == "$") as.character(reference[[last]]) else value_in(scope, reference[[last]])
   if (is.numeric(index)) index <- colnames(whole)[index] %||% index
-  paste0(if (!identical(whole, scope$data)) paste0(deparse1(piece[[2]]), "$"), index)
+  paste0(if (!identical(whole, scope$data)) paste0(deparse1(reference[[2]]), "$"), index)
 }
 
-# The columns that say when a response's follow-up starts.
+# The columns that say when follow-up starts: the first argument of Surv(start, stop, status), and whatever is
+# subtracted in a time such as exit - entry.
 entry_sources <- function(response, scope) {
   known <- if (head_name(response) == "Surv" && length(response) > 3) sources_in(response[[2]], scope)
   rewrite_calls(response, function(call) {
@@ -89,7 +102,8 @@ warn_of_response_on_right <- function(formula, scope, as_coxph = FALSE) {
   terms <- terms(new_formula(NULL, sum_of(split_bars(formula[[3]])), scope$env), allowDotAsName = TRUE)
   right <- as.call(c(quote(list), used_variables(terms)))
   both <- intersect(sources_in(formula[[2]], scope), sources_in(right, scope))
-  both <- setdiff(both, setdiff(entry_sources(formula[[2]], scope), if (as_coxph) variable_names(used_variables(terms))))
+  allowed <- setdiff(entry_sources(formula[[2]], scope), if (as_coxph) variable_names(used_variables(terms)))
+  both <- setdiff(both, allowed)
   if (length(both)) {
     warn(
       "argument", "a variable appears on both the left and right sides of the formula: ", backticks(both), ". ",
@@ -99,7 +113,8 @@ warn_of_response_on_right <- function(formula, scope, as_coxph = FALSE) {
   }
 }
 
-# Says which columns there are, since a missing one is often a file read wrongly.
+# Stops because the columns `names` are not in the data. `message` is R's own error. The columns that are there are
+# listed, since a column is often missing because a file was read with the wrong separator.
 refuse_missing_column <- function(message, names, data) {
   columns <- names(data)
   unsplit <- length(columns) == 1 && any(vapply(names, grepl, NA, columns, fixed = TRUE))

@@ -1,14 +1,22 @@
+# The one route from R to the C library: it sends columns and options, and receives results, errors and warnings.
+
+# What the package keeps for the length of the R session, such as the path of the `library`.
 session <- new.env()
 
+# Only the library's path is recorded here. The library is loaded on first use, since Go's runtime does not survive a
+# fork.
 .onLoad <- function(libname, pkgname) { # nolint: object_name_linter.
   file <- file.path(libname, pkgname, "lib", paste0("libivsurv", .Platform$dynlib.ext))
   session$library <- normalizePath(file, mustWork = FALSE)
   register_with_packages()
 }
 
-# Calls ivsurv_fit, which ivsurv.h describes. `columns` has an element for each
-# role, which may repeat, and that is a list of columns under the user's names.
-# Returns the arrays, with the texts as `text`. With a `spec`, messages are put in its terms.
+# Calls ivsurv_fit, which ivsurv.h describes, and raises its error or its warnings. Returns a list of the result's
+# arrays, with the list of its texts as `text`.
+#
+# `columns` has an element for each role, such as "time" or "covariate", and a role may be repeated. Each element is a
+# list of columns under the user's names for them. Given the fit's `spec`, messages use its row names and labels.
+# `progress` shows a progress line, and `quiet` holds back the warnings.
 call_library <- function(fitter, columns, options, spec = NULL, progress = interactive(), quiet = FALSE) {
   options$threads <- options$threads %||% getOption("ivsurv.threads") %||% if (.Call(c_in_forked_child)) 1
   options$max_threads <- future_worker_cores()
@@ -18,7 +26,9 @@ call_library <- function(fitter, columns, options, spec = NULL, progress = inter
   }
   on.exit(if (progress) meter(NULL))
   options$error_result <- TRUE
-  result <- .Call(c_fit, session$library, fitter, given$values, given$roles, names(given$values), to_json(options), meter)
+  json <- to_json(options)
+  result <- .Call(c_fit, session$library, fitter, given$values, given$roles, names(given$values), json, meter)
+  # A failure that left no result, such as a library that cannot be loaded, comes back as c(kind, message).
   if (is.character(result)) abort(result[1], result[2])
   text <- worded_texts(result[[2]], spec)
   if (!is.null(text[["error"]])) stop(condition(text$error_kind, "error", text[["error"]], text$error_code))
@@ -47,10 +57,11 @@ is_in_future <- function() {
   isNamespaceLoaded("future") && any(vapply(sys.frames(), exists, NA, x = "...future.conditions", inherits = FALSE))
 }
 
-# The results whose names begin with a prefix and a dot, without those.
+# The part of a result whose names begin with a prefix and a dot, such as "itt.", named without those.
 results_under <- function(result, prefix) c(names_under(result, prefix), list(text = names_under(result$text, prefix)))
 
-# Returns a function of the work done, which stays silent for the first second. NULL wipes its line.
+# Returns a function(done, total) that shows the progress of a task on one line. It is silent for the first second, and
+# then updates at most five times a second. Calling it with NULL erases the line.
 progress_meter <- function(task) {
   start <- proc.time()[["elapsed"]]
   shown <- 0
@@ -70,8 +81,10 @@ progress_meter <- function(task) {
   }
 }
 
+# The options that the library reads as JSON arrays, even when they have only one value.
 list_options <- c("output", "compare", "init", "nocenter", "truncate", "candidates", "flexible", "direct")
 
+# Writes a named list of options as a JSON object, leaving out those that are empty.
 to_json <- function(options) {
   options <- compact(options)
   values <- character(length(options))
@@ -84,6 +97,8 @@ to_json <- function(options) {
   paste0("{", paste0('"', names(options), '":', values, collapse = ","), "}")
 }
 
+# Writes each element of a vector as a JSON value. A finite number has 17 digits, so that it arrives exactly. JSON has
+# no infinite or missing numbers, so those are sent as strings.
 json_values <- function(x) {
   if (is.numeric(x)) {
     sprintf(c('"%g"', "%.17g")[is.finite(x) + 1], as.double(x))
@@ -94,10 +109,13 @@ json_values <- function(x) {
   }
 }
 
-# One role's entry in `columns`; nothing if there are no values.
+# A list of one column under its name, which is one element of call_library()'s `columns`. It is NULL if `values` is
+# NULL.
 named <- function(name, values) if (!is.null(values)) `names<-`(list(values), name)
 
-# An entry for each column, so that the roles can interleave.
+# Makes elements of call_library()'s `columns` from a named list of columns and the role of each. Every column gets an
+# element of its own, so the columns keep their order however their roles alternate.
 by_role <- function(roles, values) `names<-`(lapply(seq_along(values), function(j) values[j]), roles)
 
+# A seed for the library, drawn from R's generator so that set.seed() makes its results reproducible.
 new_seed <- function() sample.int(.Machine$integer.max, 1)

@@ -1,4 +1,8 @@
-/* R's vectors in, R's vectors out: the package's one call to the library. */
+/* The package's one call to the library. It passes R's vectors as columns, waits for a worker thread to make the call,
+ * and copies the result into R's vectors. This file also registers every C routine that R calls.
+ *
+ * Any function of R's API may raise an error, which leaves by a long jump. So whatever must be freed or stopped is
+ * acquired only after the arguments have been read, and is released by finish(), which runs even after a jump. */
 #include "host.h"
 
 #include "columns.h"
@@ -8,25 +12,30 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* The state of one call to the library. */
 typedef struct {
-  job work;
-  SEXP progress;
-  double *converted; /* outside R's heap, whose growth would set off a collection */
+  job work;          /* the arguments and the result, which the worker thread shares */
+  SEXP progress;     /* an R function(done, total), or R's NULL */
+  double *converted; /* the integer columns as doubles; from malloc, since growing R's heap would start a collection */
 } call;
 
+/* Returns element k of a character vector, in UTF-8. */
 static const char *utf8(SEXP strings, R_xlen_t k) { return Rf_translateCharUTF8(STRING_ELT(strings, k)); }
 
+/* Makes an element for a character vector from text in UTF-8. */
 static SEXP new_string(const char *text) { return Rf_mkCharCE(text, CE_UTF8); }
 
-/* A value is a vector, or list(matrix, j) for a column of a matrix. One that is neither double
- * nor integer is converted, and the copy held in keep. Integers are left for convert_integers. */
+/* Describes R's vectors as the library's columns, without copying those that are doubles. Each of `values` is a vector,
+ * or list(matrix, j) for column j of a matrix. Integer and logical vectors are left with no values, for
+ * convert_integers to fill in. Any other type is converted to double, and the list `keep` protects the copy from the
+ * garbage collector. */
 static ivsurv_column *view_columns(SEXP values, SEXP roles, SEXP names, SEXP keep) {
   ivsurv_column *columns = (ivsurv_column *)R_alloc(XLENGTH(values), sizeof *columns);
   for (R_xlen_t k = 0; k < XLENGTH(values); k++) {
     SEXP value = VECTOR_ELT(values, k);
     columns[k] = (ivsurv_column){utf8(roles, k), utf8(names, k), NULL, XLENGTH(value)};
     if (is_integer(value)) {
-      DATAPTR_RO(value); /* a compact sequence is expanded now, while R may still jump */
+      DATAPTR_RO(value); /* expands an ALTREP sequence such as 1:n now, while an R error would leak nothing */
       continue;
     }
     const int is_slice = TYPEOF(value) == VECSXP;
@@ -37,12 +46,14 @@ static ivsurv_column *view_columns(SEXP values, SEXP roles, SEXP names, SEXP kee
   return columns;
 }
 
-/* Returns the memory that they now take, or NULL if there is not enough. */
+/* Copies the integer and logical columns, as doubles, into one block, and points `columns` at the copies. Returns the
+ * block, which the caller must free, or NULL if there is not enough memory. */
 static double *convert_integers(SEXP values, ivsurv_column *columns) {
   size_t count = 1;
   for (R_xlen_t k = 0; k < XLENGTH(values); k++) count += is_integer(VECTOR_ELT(values, k)) ? columns[k].length : 0;
-  double *converted = malloc(count * sizeof *converted), *next = converted;
+  double *converted = malloc(count * sizeof *converted);
   if (!converted) return NULL;
+  double *next = converted;
   advise_huge_pages(converted, count * sizeof *converted);
   for (R_xlen_t k = 0; k < XLENGTH(values); k++) {
     SEXP value = VECTOR_ELT(values, k);
@@ -55,7 +66,7 @@ static double *convert_integers(SEXP values, ivsurv_column *columns) {
   return converted;
 }
 
-/* An array of one column becomes a vector. */
+/* Returns a result's arrays, as a named list of matrices. An array with one column becomes a vector. */
 static SEXP copy_arrays(const job *work) {
   R_xlen_t count = 0;
   while (work->api->name(work->result, count)) count++;
@@ -93,6 +104,7 @@ static SEXP copy_texts(const job *work) {
   return texts;
 }
 
+/* Returns an error as the character vector c(kind, message). */
 static SEXP describe_error(const ivsurv_error *error) {
   SEXP description = PROTECT(Rf_allocVector(STRSXP, 2));
   SET_STRING_ELT(description, 0, new_string(error->kind));
@@ -101,6 +113,7 @@ static SEXP describe_error(const ivsurv_error *error) {
   return description;
 }
 
+/* Calls the R function that shows progress, if there is one, with the counts that the library is updating. */
 static void show_progress(const call *c) {
   if (c->progress == R_NilValue) return;
   SEXP done = PROTECT(Rf_ScalarInteger(__atomic_load_n(&c->work.control.done, __ATOMIC_SEQ_CST)));
@@ -109,7 +122,8 @@ static void show_progress(const call *c) {
   UNPROTECT(3);
 }
 
-/* Any R call in here may jump away, and finish then still runs. */
+/* Waits for the worker, checking for interrupts and showing progress, and then returns what fit() does. `data` is the
+ * call. Any R function here may jump away, so this runs under R_UnwindProtect. */
 static SEXP await_result(void *data) {
   call *c = data;
   while (!worker_wait(&c->work)) {
@@ -124,6 +138,8 @@ static SEXP await_result(void *data) {
   return result;
 }
 
+/* Cancels the worker if it is still running, waits for it, and frees the call's memory. It runs whether await_result
+ * returned or jumped. */
 static void finish(void *data, Rboolean jumped) {
   job *work = &((call *)data)->work;
   (void)jumped;
@@ -132,7 +148,8 @@ static void finish(void *data, Rboolean jumped) {
   free(((call *)data)->converted);
 }
 
-/* Returns list(arrays, texts), or c(kind, message) for an error. */
+/* Calls ivsurv_fit in the library at `path`. `values`, `roles` and `names` have an element for each column, and
+ * `options` is JSON. Returns list(arrays, texts), or c(kind, message) for an error that left no result. */
 static SEXP fit(SEXP path, SEXP fitter, SEXP values, SEXP roles, SEXP names, SEXP options, SEXP progress) {
   SEXP keep = PROTECT(Rf_allocVector(VECSXP, XLENGTH(values))), unwinding = PROTECT(R_MakeUnwindCont());
   call c = {.progress = progress};
@@ -143,8 +160,9 @@ static SEXP fit(SEXP path, SEXP fitter, SEXP values, SEXP roles, SEXP names, SEX
   c.work.n_columns = XLENGTH(values);
   c.work.control.size = sizeof c.work.control;
   c.work.api = loader_open(Rf_translateChar(STRING_ELT(path, 0)), &c.work.error);
-  if (c.work.api && !(c.converted = convert_integers(values, columns))) {
-    c.work.error = (ivsurv_error){"memory", "not enough memory for the columns"};
+  if (c.work.api) {
+    c.converted = convert_integers(values, columns);
+    if (!c.converted) c.work.error = (ivsurv_error){"memory", "not enough memory for the columns"};
   }
   const int started = c.converted && worker_start(&c.work);
   if (!started) free(c.converted);
@@ -153,6 +171,7 @@ static SEXP fit(SEXP path, SEXP fitter, SEXP values, SEXP roles, SEXP names, SEX
   return result;
 }
 
+/* Returns whether this process is a forked copy of another, as the workers of mclapply() are. */
 static SEXP in_forked_child(void) { return Rf_ScalarLogical(loader_in_forked_child()); }
 
 /* The library's limits, so that R can refuse an input before it expands it. */
@@ -164,9 +183,11 @@ static SEXP limits(void) {
   return values;
 }
 
-/* The cast through void (*)(void) is C's way to say that the types differ on purpose. */
+/* An entry in R's table of routines. The cast through void (*)(void) tells the compiler that the types differ on
+ * purpose. */
 #define ROUTINE(name, arguments) {#name, (DL_FUNC)(void (*)(void))name, arguments}
 
+/* R calls this when it loads the package. R code calls each routine by its name with the prefix c_. */
 attribute_visible void R_init_ivsurv(DllInfo *dll) {
   static const R_CallMethodDef routines[] = {
       ROUTINE(fit, 7), ROUTINE(end_to_end, 1), ROUTINE(rows_of, 2), ROUTINE(count_between, 4),

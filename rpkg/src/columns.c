@@ -1,3 +1,4 @@
+/* Copies, counts and checksums of R's columns. columns.h says what each public function does. */
 #define _GNU_SOURCE
 #include "columns.h"
 
@@ -9,7 +10,10 @@
 
 void advise_huge_pages(void *start, size_t bytes) {
 #ifdef MADV_HUGEPAGE
-  const uintptr_t page = 2 << 20, first = ((uintptr_t)start + page - 1) / page * page, end = (uintptr_t)start + bytes;
+  /* The advice covers the whole huge pages, of 2 MiB each, that lie inside the block. */
+  const uintptr_t page = 2 << 20;
+  const uintptr_t first = ((uintptr_t)start + page - 1) / page * page;
+  const uintptr_t end = (uintptr_t)start + bytes;
   if (first + page <= end) madvise((void *)first, (end - first) / page * page, MADV_HUGEPAGE);
 #else
   (void)start, (void)bytes;
@@ -24,9 +28,11 @@ void copy_as_doubles(double *to, SEXP value, int less) {
     if (length > 0) memcpy(to, REAL_RO(value), (size_t)length * sizeof *to);
     return;
   }
-  const int *integers = DATAPTR_RO(value), missing = NA_INTEGER;
-  const double gap = NA_REAL;
-  for (R_xlen_t i = 0; i < length; i++) to[i] = integers[i] == missing ? gap : integers[i] - less;
+  const int *integers = DATAPTR_RO(value);
+  /* R's missing values are global variables. Local copies save reading them again for each element. */
+  const int na_integer = NA_INTEGER;
+  const double na_real = NA_REAL;
+  for (R_xlen_t i = 0; i < length; i++) to[i] = integers[i] == na_integer ? na_real : integers[i] - less;
 }
 
 SEXP end_to_end(SEXP columns) {
@@ -79,10 +85,14 @@ static R_xlen_t cuts_below(const double *cuts, R_xlen_t count, double value) {
 }
 
 SEXP count_between(SEXP x, SEXP column, SEXP cuts, SEXP marked) {
-  const R_xlen_t height = XLENGTH(marked), first = (Rf_asInteger(column) - 1) * height, count = XLENGTH(cuts);
+  const R_xlen_t height = XLENGTH(marked), count = XLENGTH(cuts);
+  const R_xlen_t first = (Rf_asInteger(column) - 1) * height;
   if (first < 0 || first + height > XLENGTH(x)) Rf_error("internal error, please report it: a column is out of range");
-  const int *integers = is_integer(x) ? DATAPTR_RO(x) : NULL, *mark = LOGICAL_RO(marked), missing = NA_INTEGER;
-  const double *doubles = integers ? NULL : REAL_RO(x), *cut = REAL_RO(cuts);
+  const int *integers = is_integer(x) ? DATAPTR_RO(x) : NULL;
+  const double *doubles = integers ? NULL : REAL_RO(x);
+  const double *cut = REAL_RO(cuts);
+  const int *mark = LOGICAL_RO(marked);
+  const int missing = NA_INTEGER;
   SEXP counts = PROTECT(Rf_allocMatrix(INTSXP, (int)count + 1, 2));
   int *all = INTEGER(counts), *of_marked = all + count + 1;
   memset(all, 0, (size_t)XLENGTH(counts) * sizeof *all);
@@ -112,7 +122,8 @@ static inline uint64_t word_at(const void *values, int integers, R_xlen_t i) {
   return bits;
 }
 
-/* Each quarter of the words has a state of its own, so that the processor can fetch and mix all four at once. */
+/* Returns the checksum of `count` words. Each quarter of them has a state of its own, so that the processor can fetch
+ * and mix all four at once. */
 static inline uint64_t mix_words(const void *values, int integers, R_xlen_t count) {
   const R_xlen_t quarter = count / 4;
   uint64_t a = 1, b = 2, c = 3, d = 4;
@@ -127,7 +138,8 @@ static inline uint64_t mix_words(const void *values, int integers, R_xlen_t coun
   return state;
 }
 
-/* Only ASCII characters count, because readRDS() may give the others a different encoding. */
+/* Mixes a factor's levels into a checksum, with the value 128 to end each level. Only ASCII characters count, because
+ * readRDS() may give the others a different encoding. */
 static uint64_t mix_levels(uint64_t state, SEXP levels) {
   for (R_xlen_t k = 0; TYPEOF(levels) == STRSXP && k < XLENGTH(levels); k++) {
     for (const unsigned char *c = (const unsigned char *)CHAR(STRING_ELT(levels, k)); *c; c++) {
@@ -138,6 +150,7 @@ static uint64_t mix_levels(uint64_t state, SEXP levels) {
   return state;
 }
 
+/* Returns the 64-bit checksum of one column, or 0 if it is not logical, numeric or a factor. */
 static uint64_t checksum(SEXP x) {
   if (TYPEOF(x) == REALSXP) return mix_words(REAL_RO(x), 0, XLENGTH(x));
   if (!is_integer(x)) return 0;
@@ -150,6 +163,7 @@ static uint64_t checksum(SEXP x) {
 SEXP checksums(SEXP columns) {
   SEXP sums = PROTECT(Rf_allocVector(REALSXP, XLENGTH(columns)));
   for (R_xlen_t k = 0; k < XLENGTH(columns); k++) {
+    /* Only the top 48 bits are kept, so that a double holds the checksum exactly. */
     REAL(sums)[k] = (double)(mix(checksum(VECTOR_ELT(columns, k)), 0) >> 16);
   }
   Rf_setAttrib(sums, R_NamesSymbol, Rf_getAttrib(columns, R_NamesSymbol));

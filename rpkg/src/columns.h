@@ -5,18 +5,22 @@
 #define R_NO_REMAP
 #include <Rinternals.h>
 
-/* Fresh pages cost more than filling them does, unless they are huge. */
+/* Asks Linux to back a newly allocated block with huge pages, and does nothing on other systems. With ordinary pages,
+ * the page faults take longer than filling the block does. */
 void advise_huge_pages(void *start, size_t bytes);
 
+/* Returns whether R stores a vector as ints, as it does integers, factors and logicals. */
 int is_integer(SEXP value);
 
-/* `less` comes off an integer. */
+/* Copies an integer, logical or double vector to `to`, keeping missing values. `less` is subtracted from each integer
+ * or logical, but not from doubles. */
 void copy_as_doubles(double *to, SEXP value, int less);
 
-/* as.double(unlist(columns)). A factor's codes start at 0, as a status's do. */
+/* Joins a list of columns into one double vector, as as.double(unlist(columns)) does. A factor gives its codes less 1,
+ * so that the first level of a status is 0. */
 SEXP end_to_end(SEXP columns);
 
-/* x[rows] or x[rows, ] with no attributes, for logicals, numbers or text. */
+/* Returns x[rows] or x[rows, ] with no attributes. x is logical, numeric or text, and `rows` are integers from 1. */
 SEXP rows_of(SEXP x, SEXP rows);
 
 /* Counts the values of x[, column] in the intervals (-Inf, cuts[1]], ..., (cuts[k], Inf), skipping missing values.

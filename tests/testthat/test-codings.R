@@ -43,7 +43,7 @@ test_that("so is a labelled status", {
   every <- c(fitters, function(status, ...) wcoxph(eval(bquote(Surv(time, .(status)) ~ d + x)), data))
   for (fitter in every) {
     data$fate <<- haven::labelled(data$status + 1, c(alive = 1, dead = 2))
-    expect_output(print(expect_silent(fitter(quote(fate)))), "Event: fate is 2 \\(dead\\); censored: 1 \\(alive\\)")
+    expect_output(print(expect_silent(fitter(quote(fate)))), "Event: fate is 2 \\(dead\\)\\. Censored: 1 \\(alive\\)")
     data$fate <<- haven::labelled(2 - data$status, c(dead = 1, alive = 2))
     expect_same_fit(fitter(advised(said(fitter(quote(fate))), "writing (.*) or")), fitter(quote(status)))
     data$fate <<- haven::labelled(1 - data$status, c(alive = 1))
@@ -62,9 +62,9 @@ test_that("every print names the event, the treatments and the instruments", {
     confint(fit, method = "anderson_rubin")
   )
   for (output in outputs) {
-    expect_output(print(output), "event is death; censored: censored; competing: relapse.Treatment: dose.*s: z, z2")
+    expect_output(print(output), "Event: death\\. Competing: relapse\\..Treatment: dose.*s: z, z2")
   }
-  expect_output(print(fitters$addhaz(quote(status + 1))), "Event: status \\+ 1 is 2; censored: 1")
+  expect_output(print(fitters$addhaz(quote(status + 1))), "Event: status \\+ 1 is 2\\. Censored: 1")
   expect_false(any(grepl("Event:", capture.output(fitters$ivcox(quote(status))))))
   expect_false(any(grepl("[1-9][0-9]{4}|[0-9]e-", capture.output(iv_balance(fit)))))
 })
@@ -149,4 +149,14 @@ test_that("a weak instrument's warning advises a set that can be had", {
     fit <- quietly(fitter(Surv(time, status) ~ d | noise, data, advised(message, "with method = (\"\\w+\")")))
     expect_s3_class(eval(advised(message, "(confint\\(.*\\))")), "ivsurv_set")
   }
+})
+
+test_that("the printed event names the censoring value and the column where the values do not explain themselves", {
+  printed <- function(levels) {
+    data$fate <- factor(levels[as.integer(data$event)], levels)
+    grep("^Event", capture.output(addhaz(Surv(time, fate) ~ x, data, cause = levels[2])), value = TRUE)
+  }
+  expect_equal(printed(c("alive", "crc", "death")), "Event: crc. Competing: death.")
+  expect_equal(printed(c("moved", "crc", "death")), "Event: crc. Competing: death. Censored: moved.")
+  expect_equal(printed(c("0", "1", "2")), "Event: fate is 1. Competing: 2. Censored: 0.")
 })

@@ -111,3 +111,12 @@ test_that("in a registry a trivial difference is quiet, and a small share that i
   expect_lt(fit$checks$lost.rows$p.value[1], 1e-6)
   expect_match(loss_warning(ivcox(model, blank(registry, "x", which(registry$z == 1)[1:100]), "2sps")), "100 of")
 })
+
+test_that("an na.action that recurses without end on the response gets an error that says what to do", {
+  # This is how vctrs, and so tidyr::drop_na(), takes a matrix column apart.
+  flatten <- function(x) if (is.matrix(x)) lapply(as.data.frame(x), flatten) else x
+  recursive <- function(frame) frame[complete.cases(as.data.frame(lapply(frame, flatten))), ]
+  data <- blank(trial, "x", seq(1, 3000, 12))
+  expect_error(ivcox(model, data, na.action = recursive), "apply the function to the data", class = "ivsurv_argument")
+  expect_equal(coef(ivcox(model, recursive(data))), coef(ivcox(model, data, na.action = na.omit)))
+})
