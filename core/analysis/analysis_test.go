@@ -24,7 +24,8 @@ func eight(extra sampletest.Columns) sampletest.Columns {
 }
 
 func analyse(
-	t *testing.T, fitter string, columns sampletest.Columns, body func(*work.Task, *sample.Sample, method.Estimator, result.Writer),
+	t *testing.T, fitter string, columns sampletest.Columns,
+	body func(*work.Task, *sample.Sample, method.Estimator, result.Writer),
 ) map[string][]float64 {
 	f, _ := estimator.Find(fitter)
 	memory := result.NewMemory()

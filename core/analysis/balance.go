@@ -15,22 +15,31 @@ import (
 	"ivsurv/core/work"
 )
 
-// Balance compares the covariates between the upper and lower halves of each
-// instrument, and then of each treatment. A nil Compliance gives no compliers' means.
+// Balance compares the covariates between the subjects with low and high values of each instrument, and then of each
+// treatment. Subjects have their case weights, and the covariates of their first rows. It writes:
+//
+//   - "balance_cuts", with the value of each instrument and treatment above which a subject is in the high group.
+//   - "balance", with a block of rows for each instrument and treatment, and in each block a row for each covariate that
+//     the text "balance_terms" names. The columns are those that compareMeans returns.
+//   - "complier_means", with each covariate's mean under the weights w κ, if the sample is a binary trial and c is not nil.
 func Balance(t *work.Task, s *sample.Sample, c *method.Compliance, out result.Writer) error {
-	covariates, groupings := byPosition(s.Covariates()),
-		slices.Concat(s.Instruments.With(sample.Instrument), byPosition(s.Treatments()))
+	covariates := sortByPosition(s.Covariates())
+	groupings := slices.Concat(s.Instruments.With(sample.Instrument), sortByPosition(s.Treatments()))
 	if len(covariates) == 0 || len(groupings) == 0 {
-		return fault.New(fault.Unsupported, "balance needs covariates to compare, a treatment and an instrument")
+		return fault.Errorf(fault.Unsupported, "nothing_to_balance",
+			"a table of balance needs covariates to compare, a treatment and an instrument")
 	}
-	x, weights, clusters := s.Baseline(t, covariates), s.BySubject(t, s.Weights), s.GroupsBySubject(t, s.Clusters)
+	x := s.Baseline(t, covariates)
+	weights := s.BySubject(t, s.Weights)
+	clusters := s.GroupsBySubject(t, s.Clusters)
 	rows := len(groupings) * len(x)
 	table, cuts := out.Array("balance", rows, 4), out.Array("balance_cuts", len(groupings), 1)
 	for k, grouping := range groupings {
 		t.Progress(k, len(groupings))
 		mark := t.Mark()
 		values := s.BySubject(t, s.Given(t, grouping))
-		cuts[k] = halve(t, grouping, values)
+		cuts[k] = cutPoint(t, grouping, values)
+		// shares[0] holds each subject's share of the low group's weight, and shares[1] of the high group's.
 		shares := t.Columns(2, len(values))
 		for i, value := range values {
 			shares[1][i] = weights[i] * kernel.Indicator(value > cuts[k])
@@ -60,13 +69,15 @@ func Balance(t *work.Task, s *sample.Sample, c *method.Compliance, out result.Wr
 	return nil
 }
 
-func byPosition(variables sample.Variables) sample.Variables {
+// sortByPosition sorts variables, in place, into the order in which the caller gave them, and returns them.
+func sortByPosition(variables sample.Variables) sample.Variables {
 	slices.SortFunc(variables, func(a, b sample.Variable) int { return a.Position - b.Position })
 	return variables
 }
 
-// halve returns the median or, if nothing is above that, the next value down.
-func halve(t *work.Task, v sample.Variable, values []float64) float64 {
+// cutPoint returns the value of v at which to split the subjects in two. For a variable with two values it is the lower
+// one. Otherwise it is the median or, if no value is above the median, the next value down. It is -∞ for a constant.
+func cutPoint(t *work.Task, v sample.Variable, values []float64) float64 {
 	if v.Levels != nil {
 		return v.Levels[0]
 	}
@@ -78,7 +89,9 @@ func halve(t *work.Task, v sample.Variable, values []float64) float64 {
 	return math.Inf(-1)
 }
 
-// compareMeans returns both groups' means, their standardised difference and its robust z.
+// compareMeans returns four numbers: the means m₀ and m₁ of x in the low and high groups, on the caller's scale; the
+// standardised difference (m₁ - m₀) / √{(v₀ + v₁) / 2}, where v is the variance within a group; and m₁ - m₀ over its
+// robust standard error. Each group's shares are weights that add up to 1.
 func compareMeans(t *work.Task, x sample.Variable, shares [][]float64, clusters riskset.Groups) []float64 {
 	var means [2]float64
 	var variance float64
@@ -86,7 +99,8 @@ func compareMeans(t *work.Task, x sample.Variable, shares [][]float64, clusters 
 	centred, influence := work.Alloc[float64](t, len(values)), t.ZeroColumns(1, len(values))
 	for group, share := range shares {
 		means[group] = kernel.Dot(values, share)
-		kernel.Affine(centred, values, means[group], float64(2*group-1))
+		sign := float64(2*group - 1) // that of the group's mean in the difference
+		kernel.Affine(centred, values, means[group], sign)
 		kernel.MulAdd(influence[0], centred, share)
 		kernel.Mul(centred, centred, centred)
 		variance += kernel.Dot(centred, share) / 2

@@ -2,14 +2,10 @@ package analysis
 
 import (
 	"math"
-	"slices"
-
-	"gonum.org/v1/gonum/floats"
 
 	"ivsurv/core/fault"
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
-	"ivsurv/core/linalg"
 	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/riskset"
@@ -17,9 +13,11 @@ import (
 	"ivsurv/core/work"
 )
 
-// Shares writes those of compliers, always-takers and never-takers, and warns of
-// subjects whose arm was never in doubt.
+// Shares estimates the shares of the population that are compliers, always-takers and never-takers. If the treatment is
+// binary, it writes those three values as "shares"; and "reversed", which is 1 if it is the instrument's value 0 that
+// encourages treatment. It warns of subjects whose propensity P(Z = 1 | X) is practically 0 or 1.
 func Shares(t *work.Task, s *sample.Sample, c *method.Compliance, out result.Writer) {
+	const extremePropensity = 1e-6 // the distance from 0 or 1
 	defer t.Release(t.Mark())
 	weights := s.BySubject(t, s.Weights)
 	sums := t.Sum(len(weights), 4, func(_ *work.Task, lo, hi int, sums []float64) {
@@ -28,73 +26,54 @@ func Shares(t *work.Task, s *sample.Sample, c *method.Compliance, out result.Wri
 			total += weights[i]
 			always += weights[i] * c.AlwaysTaker(i, c.Encouraged[i])
 			never += weights[i] * c.NeverTaker(i, c.Encouraged[i])
-			extreme += kernel.Indicator(math.Abs(c.Propensity[i]-0.5) > 0.5-1e-6)
+			extreme += kernel.Indicator(math.Abs(c.Propensity[i]-0.5) > 0.5-extremePropensity)
 		}
 		kernel.AddScaled(sums, []float64{total, always, never, extreme}, 1)
 	})
+	total, always, never, extreme := sums[0], sums[1], sums[2], sums[3]
 	if s.Treatments()[0].Binary() {
-		out.Vector("shares", 1-(sums[1]+sums[2])/sums[0], sums[1]/sums[0], sums[2]/sums[0])
+		out.Vector("shares", 1-(always+never)/total, always/total, never/total)
 		out.Vector("reversed", kernel.Indicator(c.Reversed))
 	}
-	if sums[3] > 0 {
-		out.Warn(fault.Overlap, "the covariates and strata determine %s for %g subjects, whose propensity is 0 or 1; "+
-			"the instrument says nothing about them", s.Instruments, sums[3])
+	if extreme > 0 {
+		out.Warnf(fault.Overlap, "propensity_extreme", "the covariates and strata determine %v for %g subjects, whose "+
+			"propensity is 0 or 1; the instrument says nothing about them", s.Instruments, extreme)
 	}
 }
 
-// Compliance writes each row's propensity and κ.
+// Compliance writes two arrays by row: "propensity", which is ψ = P(Z = 1 | X), and "kappa", which is Abadie's weight
+// 1 - D(1-Z)/(1-ψ) - (1-D)Z/ψ. It returns an error if c is nil or the sample is not a binary trial.
 func Compliance(t *work.Task, s *sample.Sample, c *method.Compliance, out result.Writer) error {
 	if c == nil || !s.BinaryTrial() {
-		return fault.New(fault.Unsupported, "compliers are defined for one binary treatment and one binary instrument")
+		return fault.Errorf(fault.Unsupported, "compliers_undefined",
+			"compliers are defined only for one binary treatment and one binary instrument")
 	}
-	byRow(t, s, out, "propensity", nan, s.ToRows(t, c.Propensity))
-	byRow(t, s, out, "kappa", nan, s.ToRows(t, c.Kappas(t)))
+	writeByRow(t, s, out, "propensity", s.ToRows(t, c.Propensity))
+	writeByRow(t, s, out, "kappa", s.ToRows(t, c.Kappas(t)))
 	return nil
 }
 
-// Arms writes, for each arm of a binary trial, its subjects, the share treated, and the
-// propensity's extremes and quartiles.
+// Arms writes "arms", with a row for Z = 0 and a row for Z = 1. The seven columns are the number of subjects, the weighted
+// share of them who are treated, and the minimum, the three quartiles and the maximum of their propensities. It writes
+// nothing if c is nil or the sample is not a binary trial.
 func Arms(t *work.Task, s *sample.Sample, c *method.Compliance, out result.Writer) {
 	if c == nil || !s.BinaryTrial() {
 		return
 	}
-	table, weights := out.Array("arms", 2, 7), s.BySubject(t, s.Weights)
-	for arm := range 2 {
-		rows := riskset.Select(t, len(weights), func(i int) bool { return c.Encouraged[i] == float64(arm) })
-		own, sorted := work.Pick(t, weights, rows), riskset.Sorted(t, work.Pick(t, c.Propensity, rows))
-		table[arm], table[2+arm] = float64(len(rows)), kernel.Dot(own, work.Pick(t, c.Treated, rows))/kernel.Sum(own)
-		for k := range 5 {
-			table[4+2*k+arm] = inference.Quantile(sorted, float64(k)/4)
+	const arms, columns = 2, 7
+	table := out.Array("arms", arms, columns)
+	weights := s.BySubject(t, s.Weights)
+	for arm := range arms {
+		subjects := riskset.Select(t, len(weights), func(i int) bool { return c.Encouraged[i] == float64(arm) })
+		armWeights := work.Pick(t, weights, subjects)
+		treated := kernel.Dot(armWeights, work.Pick(t, c.Treated, subjects)) / kernel.Sum(armWeights)
+		row := []float64{float64(len(subjects)), treated}
+		propensities := riskset.Sorted(t, work.Pick(t, c.Propensity, subjects))
+		for _, share := range []float64{0, 0.25, 0.5, 0.75, 1} {
+			row = append(row, inference.Quantile(propensities, share))
+		}
+		for j, value := range row {
+			table[j*arms+arm] = value
 		}
 	}
-}
-
-// Weights writes the estimator's own.
-func Weights(t *work.Task, s *sample.Sample, e *method.Estimate, out result.Writer) error {
-	if !e.Is(method.Reweighted) {
-		return fault.New(fault.Unsupported, "this method has no weights of its own")
-	}
-	byRow(t, s, out, "weights", nan, e.Weighting.Factor)
-	return nil
-}
-
-// SummariseWeights writes their range by subject, the shares clipped and negative, and the effective number of subjects.
-func SummariseWeights(t *work.Task, s *sample.Sample, e *method.Estimate, out result.Writer) {
-	defer t.Release(t.Mark())
-	own, weights := s.BySubject(t, e.Weighting.Factor), s.BySubject(t, s.Weights)
-	ends := t.Columns(2, (len(own)+work.BlockRows-1)/work.BlockRows)
-	sums := t.Sum(len(own), 4, func(t *work.Task, lo, hi int, sums []float64) {
-		ends[0][lo/work.BlockRows], ends[1][lo/work.BlockRows] = floats.Min(own[lo:hi]), floats.Max(own[lo:hi])
-		clipped, negative := 0, 0
-		for _, w := range own[lo:hi] {
-			negative += kernel.OneIf(w < 0)
-			for _, bound := range e.Weighting.Bounds {
-				clipped += kernel.OneIf(w == bound)
-			}
-		}
-		total, squares := kernel.Moments(linalg.Product(t, own[lo:hi], weights[lo:hi]), 0)
-		kernel.AddScaled(sums, []float64{float64(clipped), float64(negative), total, squares}, 1)
-	})
-	n := float64(len(own))
-	out.Vector("weight_summary", slices.Min(ends[0]), slices.Max(ends[1]), sums[0]/n, sums[1]/n, sums[2]*sums[2]/sums[3])
 }

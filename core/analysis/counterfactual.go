@@ -7,32 +7,27 @@ import (
 	"ivsurv/core/work"
 )
 
-// Counterfactual writes each arm's Kaplan-Meier curve with nobody treated, and then with nobody switching.
+// Counterfactual gives each arm's Kaplan-Meier curve of the times that a failure time model says would have been seen. It
+// writes "untreated", for the times had nobody been treated, and "unswitched", for those had everyone in arm 1 always been
+// treated and nobody in arm 0. Each has a row for every distinct time in arm 0 and then in arm 1, and its columns are the
+// arm, the time and the survival.
 func Counterfactual(t *work.Task, e *method.Inference, out result.Writer) error {
 	if !e.Can(method.GiveCounterfactuals) {
-		return fault.New(fault.Unsupported, "counterfactual times come from ivaft only")
+		return fault.Errorf(fault.Unsupported, "counterfactual_needs_ivaft",
+			"counterfactual times are available only from %v", fault.Fitter("ivaft"))
 	}
-	for k, name := range []string{"untreated", "unswitched"} {
-		life := e.Counterfactual(t, k == 1)
-		columns := t.Columns(2, len(life.Time))
+	for _, name := range []string{"untreated", "unswitched"} {
+		life := e.Counterfactual(t, name == "unswitched")
+		arms, curve := work.Alloc[float64](t, len(life.Time)), work.Alloc[float64](t, len(life.Time))
 		for arm := range life.Rows {
 			survival := 1.0
 			for line := life.Bounds[arm]; line < life.Bounds[arm+1]; line++ {
 				survival *= max(1-life.Events[line]/life.AtRisk[line], 0)
-				columns[0][line], columns[1][line] = float64(arm), survival
+				arms[line] = float64(arm)
+				curve[line] = survival
 			}
 		}
-		out.Matrix(name, columns[0], life.Time, columns[1])
+		out.Matrix(name, arms, life.Time, curve)
 	}
-	return nil
-}
-
-// TestBased writes the interval from the test that an estimator solves.
-func TestBased(t *work.Task, e *method.Estimate, level float64, out result.Writer) error {
-	if !e.Can(method.InvertOwnTest) {
-		return fault.New(fault.Unsupported, "a test-based interval comes from ivaft only; others have an Anderson-Rubin set")
-	}
-	limits := e.Equation.Interval(t, level)
-	out.Vector("interval", limits.Lower, limits.Upper)
 	return nil
 }

@@ -32,9 +32,11 @@ func newFollowUp(t *work.Task, s *sample.Sample, h *method.Hazard, output string
 	defer t.Release(t.Mark())
 	f := followUp{sample: s, output: output, ownHazards: h != nil && len(h.Baseline().Bounds) == len(s.Rows.Bounds)}
 	var groups riskset.Groups
-	if varying := s.Terms.Filter(func(v sample.Variable) bool { return v.Varying && v.Levels != nil }); len(varying) > 0 {
-		f.ownHazards, f.varying = false, varying[:min(len(varying), mostTerms)]
-		patterns := work.Zeros[float64](t, s.Len())
+	varying := s.Terms.Filter(func(v sample.Variable) bool { return v.Varying && v.Levels != nil })
+	if len(varying) > 0 {
+		f.ownHazards = false
+		f.varying = varying[:min(len(varying), mostTerms)]
+		patterns := work.Zeros[float64](t, s.Len()) // each row's values of those terms, as the bits of a number
 		for _, v := range f.varying {
 			for i, value := range v.Values {
 				patterns[i] = 2*patterns[i] + kernel.Indicator(value > 0)
@@ -47,13 +49,15 @@ func newFollowUp(t *work.Task, s *sample.Sample, h *method.Hazard, output string
 }
 
 // checkMeans judges a mean over all subjects at each of some times, up to a horizon past which it is NaN anyway. It warns
-// if more than a trivial share of the risk falls in the groups' gaps, and writes those shares as the array output_unobserved.
+// if more than a trivial share of the risk, measured on the given scale, falls in gaps in which a group has nobody at risk.
+// It writes the array f.output + "_unobserved", which has that share for each time, or 0 where it is trivial.
+//
 // It returns, for each time, whether the mean rests so much on predictions from outside the follow-up that it must be NaN.
 func (f followUp) checkMeans(times []float64, horizon float64, scale sample.Scale, out result.Writer) (unknown []bool) {
-	const mostOutside = 0.1
+	const mostOutside = 0.1 // the share of the risk that may come from groups whose follow-up does not span the time
 	unknown = make([]bool, len(times))
 	shares := out.Array(f.output+"_unobserved", len(times), 1)
-	var first sample.Shortfall
+	var first sample.Shortfall // at the earliest time at which it is not trivial
 	firstTime := horizon
 	for k, time := range times {
 		shares[k] = 0
@@ -61,14 +65,15 @@ func (f followUp) checkMeans(times []float64, horizon float64, scale sample.Scal
 			continue
 		}
 		if time < f.Start {
-			unknown[k] = time > 0 && f.Start-time > sample.TrivialShortfall*f.Reference(time)
+			unknown[k] = f.beforeStart(time)
 			continue
 		}
 		short := f.Shortfall(time, scale)
 		if short.Share <= sample.TrivialShortfall {
 			continue
 		}
-		shares[k], unknown[k] = short.Share, f.ownHazards && short.OutsideShare > mostOutside
+		shares[k] = short.Share
+		unknown[k] = f.ownHazards && short.OutsideShare > mostOutside
 		if time <= firstTime {
 			first, firstTime = short, time
 		}
@@ -91,12 +96,15 @@ func (f followUp) checkMeans(times []float64, horizon float64, scale sample.Scal
 
 // checkSubjects judges a prediction for each of some subjects, given their strata and times. It returns whether each lies
 // outside its own stratum's follow-up, and so must be NaN. It warns of any other that comes after a gap in that follow-up.
+//
+// If the groups have no hazards of their own, it calls checkMeans for the latest time, which then writes one value, and
+// only a time before the start of all follow-up is outside.
 func (f followUp) checkSubjects(strata []int32, times []float64, horizon float64, out result.Writer) (unknown []bool) {
 	unknown = make([]bool, len(times))
 	if !f.ownHazards {
 		f.checkMeans([]float64{min(slices.Max(times), horizon)}, horizon, sample.RiskScale, out)
 		for i, time := range times {
-			unknown[i] = time > 0 && f.Start-time > sample.TrivialShortfall*f.Reference(time)
+			unknown[i] = f.beforeStart(time)
 		}
 		return unknown
 	}
@@ -114,6 +122,11 @@ func (f followUp) checkSubjects(strata []int32, times []float64, horizon float64
 			f.where(slices.Sorted(maps.Keys(withGaps))))
 	}
 	return unknown
+}
+
+// beforeStart reports whether a positive time comes more than trivially before the first subject's entry.
+func (f followUp) beforeStart(time float64) bool {
+	return time > 0 && f.Start-time > sample.TrivialShortfall*f.Reference(time)
 }
 
 // where names some of the groups, for a message.

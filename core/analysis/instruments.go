@@ -19,6 +19,7 @@ const weakF = 10
 
 // Instruments is what a sample's instruments say about each of its treatments.
 type Instruments struct {
+	// Strengths has the first stage's F statistics for each treatment.
 	Strengths []firststage.Strength
 	// Sample is the sample without the instruments that add nothing to the covariates and the other instruments.
 	Sample *sample.Sample
@@ -55,7 +56,8 @@ func JudgeInstruments(t *work.Task, s *sample.Sample, m method.Estimator) (Instr
 				s.Instruments, letterS(len(s.Instruments) == 1), len(f.Kept))
 		case f.Explained < firststage.PerfectFit*firststage.PerfectFit || f.Explained+f.Residual < firststage.PerfectFit:
 			return judged, fault.Errorf(fault.Data, "instrument_irrelevant",
-				"the effect of %v is not identified: given the covariates and strata, it does not vary with %v", treatment, s.Instruments)
+				"the effect of %v is not identified: given the covariates and strata, it does not vary with %v",
+				treatment, s.Instruments)
 		case m.Needs.Encouragement && f.Slopes[0] < 0:
 			return judged, fault.Errorf(fault.Data, "instrument_reversed",
 				"the instrument %v is reversed: %v is less common when it is 1 than when it is 0. %v", s.Instruments, treatment,
@@ -78,31 +80,40 @@ func (judged Instruments) TooFewClusters() bool {
 		slices.ContainsFunc(judged.Strengths, func(f firststage.Strength) bool { return f.Unreliable })
 }
 
-// Report writes "strength", "effective_strength" and "treatments". It warns of an instrument that is weak, with
-// the given advice; of one that is perfect; and of a robust F statistic that cannot be estimated.
+// Report writes two arrays, with a row for each treatment that the text "treatments" names:
+//
+//   - "strength", whose columns are the instruments' classical and robust F statistics, and the numerator's and the
+//     denominator's degrees of freedom.
+//   - "effective_strength", whose columns are the effective F statistic, its critical value, and the conditional F.
+//
+// It warns of an instrument that is weak, with the given advice; of one that is perfect; and of a robust F statistic that
+// cannot be estimated.
 func (judged Instruments) Report(t *work.Task, advice fault.Phrase, out result.Writer) {
-	count, instruments := len(judged.Strengths), judged.Sample.Instruments
-	table, more := out.Array("strength", count, 4), out.Array("effective_strength", count, 3)
+	count := len(judged.Strengths)
+	instruments := judged.Sample.Instruments
+	table, effective := out.Array("strength", count, 4), out.Array("effective_strength", count, 3)
 	for k, f := range judged.Strengths {
 		for j, value := range []float64{f.Classical, f.Robust, float64(len(f.Kept)), f.ResidualDegrees} {
 			table[j*count+k] = value
 		}
 		conditional := firststage.Conditional(t, judged.Sample, judged.Strengths, k)
-		more[k], more[count+k] = f.EffectiveF(t)
-		more[2*count+k] = conditional.Classical
+		effective[k], effective[count+k] = f.EffectiveF(t)
+		effective[2*count+k] = conditional.Classical
 		out.Text("treatments", f.Treatment.Name)
 		switch {
 		case f.Residual < firststage.PerfectFit:
-			more[k] = math.Inf(1)
+			effective[k] = math.Inf(1)
 			out.Warnf(fault.PerfectInstrument, "instrument_perfect", "%v is predicted perfectly by %v, so the instrument removes "+
 				"no confounding: this is the as-treated analysis", f.Treatment, instruments)
 		case f.Weakest() < weakF:
 			out.Warnf(fault.WeakInstrument, "instrument_weak", "weak instrument: the F statistic of %v for %v is %v, and below %d "+
-				"the estimate may be biased and its Wald interval too short; %v", instruments, f.Treatment, bothF(f), weakF, advice)
+				"the estimate may be biased and its Wald interval too short; %v",
+				instruments, f.Treatment, bothF(f), weakF, advice)
 		case conditional.Weakest() < weakF:
 			out.Warnf(fault.WeakInstrument, "instruments_conditionally_weak", "weak instruments: %v do not tell %v apart from the "+
 				"other treatments. Its conditional F is %v, and below %d its estimate may be biased and its interval wrong; drop a "+
-				"treatment, or find an instrument that moves this one alone", instruments, f.Treatment, bothF(conditional), weakF)
+				"treatment, or find an instrument that moves this one alone",
+				instruments, f.Treatment, bothF(conditional), weakF)
 		}
 	}
 	if judged.TooFewClusters() {
@@ -125,9 +136,9 @@ func bothF(f firststage.Strength) fault.Phrase {
 
 // warnOfTooFewClusters explains why the instruments have no clustered test, and says what is lost by that.
 func warnOfTooFewClusters(s *sample.Sample, code, consequence string, out result.Writer) {
-	out.Warnf(fault.FewClusters, code, "the %d clusters of %v are too few to estimate the variance of the effects of %v (%d in all). "+
-		"That takes over twice as many clusters as instruments, and several clusters at each value of an instrument. %s. "+
-		"To have a clustered test, combine the instruments into one score",
+	out.Warnf(fault.FewClusters, code, "the %d clusters of %v are too few to estimate the variance of the effects of %v "+
+		"(%d in all). That takes over twice as many clusters as instruments, and several clusters at each value of an "+
+		"instrument. %s. To have a clustered test, combine the instruments into one score",
 		s.ClusterCount(), fault.Named(s.Name("cluster")), s.Instruments, len(s.Instruments), consequence)
 }
 

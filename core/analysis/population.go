@@ -12,32 +12,36 @@ import (
 	"ivsurv/core/work"
 )
 
-// countDoses checks that there is a "new" column for each endogenous term, which holds
-// its value in every row at the first dose, then at the second, and so on.
+// countDoses returns the number of doses for which curves are wanted. It checks that there is a "new" column for each
+// treatment and interaction, which holds that term's value in every row at the first dose, then at the second, and so on.
 func countDoses(s *sample.Sample) (int, error) {
-	given, rows := s.Input.All("new"), s.Input.Rows
+	given := s.Input.All("new")
+	rows := s.Input.Rows
 	misshapen := func(column sample.Column) bool {
 		return column.Len() != given[0].Len() || column.Len()%rows != 0
 	}
 	if len(given) == 0 || len(given) != len(s.Terms.Endogenous()) || slices.ContainsFunc(given, misshapen) {
-		return 0, fault.New(fault.Argument,
-			"curves need a \"new\" column for each treatment and interaction, with every row at every dose")
+		return 0, fault.Errorf(fault.Argument, "doses_misshapen", `curves need a column with the role "new" for each treatment `+
+			"and interaction, which holds every row at the first dose, then every row at the second, and so on")
 	}
 	return given[0].Len() / rows, nil
 }
 
-// population is the subjects over whom predictions are averaged, at each dose.
+// population is the subjects over whom a hazard model's predictions are averaged, at each dose of the treatments. The
+// mean is Σ W f / Σ W over the subjects' first rows, where f is a prediction and W a weight from Hazard.Weights.
 type population struct {
 	*sample.Sample
 	hazard   *method.Hazard
 	path     *forecast.Path
-	survival bool
-	// By row: 1 over the total weight for a subject's first row, else 0; and that times its weight.
+	survival bool // whether f is the survival exp(-H), and not the cumulative hazard H
+	// member is 1 / Σ W in each subject's first row, and 0 in its other rows. share is member times W, so it adds up to 1.
 	member, share []float64
-	columns       []linalg.Columns // by dose
-	predictors    [][]float64      // by dose
+	columns       []linalg.Columns // for each dose, the model's standardised columns with everyone at that dose
+	predictors    [][]float64      // for each dose, every row's linear predictor, with the offset
 }
 
+// newPopulation sets the treatments and interactions to each dose in the "new" columns. The other columns stay as they were
+// fitted, so each subject keeps its own covariates and its own first-stage residual.
 func newPopulation(t *work.Task, s *sample.Sample, h *method.Hazard, doses int, survival bool) *population {
 	p := &population{Sample: s, hazard: h, path: forecast.NewPath(t, h.Baseline()), survival: survival}
 	p.member = work.Filled(t, s.Len(), kernel.Indicator(s.FirstRows == nil))
@@ -47,29 +51,33 @@ func newPopulation(t *work.Task, s *sample.Sample, h *method.Hazard, doses int, 
 	kernel.Affine(p.member, p.member, 0, 1/kernel.Dot(p.member, h.Weights))
 	p.share = linalg.Product(t, p.member, h.Weights)
 
-	var positions []int
+	var positions []int // among the caller's terms, of those that the "new" columns stand for
 	for _, v := range s.Terms.Endogenous() {
 		positions = append(positions, v.Position)
 	}
 	slices.Sort(positions)
 	order := s.Order(t)
 	for dose := range doses {
-		columns := h.Columns.Columns() // so each subject keeps its own first-stage residual
+		columns := h.Columns.Columns()
 		for j, v := range h.Columns {
 			if v.Endogenous() {
 				columns[j].Values = work.Alloc[float64](t, s.Len())
-				s.Input.All("new")[slices.Index(positions, v.Position)].From(dose*s.Input.Rows).Gather(columns[j].Values, order)
+				given := s.Input.All("new")[slices.Index(positions, v.Position)]
+				given.From(dose*s.Input.Rows).Gather(columns[j].Values, order)
 				v.Apply(columns[j].Values)
 			}
 		}
 		predictor := linalg.NewDesign(columns).Combine(h.Coef).Whole(t, s.Len())
 		kernel.AddScaled(predictor[:len(s.Offset)], s.Offset, 1)
-		p.columns, p.predictors = append(p.columns, columns), append(p.predictors, predictor)
+		p.columns = append(p.columns, columns)
+		p.predictors = append(p.predictors, predictor)
 	}
 	return p
 }
 
-// means returns one for each dose and sum over times, the sums running fastest.
+// means applies each of the sums to each dose's mean curve. It returns all the results for the first dose, then all those
+// for the second, and so on. If differentiate is true, it also returns their derivatives, which Hazard.Influence turns into
+// their influence.
 func (p *population) means(t *work.Task, sums []quadrature, differentiate bool) (means []float64, f method.Functionals) {
 	means = make([]float64, len(p.columns)*len(sums))
 	h := p.hazard
@@ -88,26 +96,28 @@ func (p *population) means(t *work.Task, sums []quadrature, differentiate bool) 
 		}
 	}
 	t.EachColumn(len(means), p.Len(), func(t *work.Task, k int) {
-		dose, nodes := k/len(sums), sums[k%len(sums)]
+		dose := k / len(sums)
 		var visit visitor
 		if differentiate {
 			clear(f.ByWeight[k])
 			visit = p.differentiate(t, f, k, dose)
 		}
-		for _, at := range nodes {
+		for _, at := range sums[k%len(sums)] {
 			means[k] += p.mean(t, dose, at, visit)
 		}
-		if differentiate {
+		if differentiate { // the derivative in a subject's W is (f - mean) / Σ W, of which visit has added the first part
 			kernel.AddScaled(f.ByWeight[k], p.member, -means[k])
 		}
 	})
 	return means, f
 }
 
-// visitor is shown a block of rows with their weighted predictions, and the mean's derivative in their cumulative hazards.
+// visitor is called with the rows lo to hi-1 and their cumulative hazards at a node. For each row, value is its prediction
+// times the node's weight, and slope is the derivative of the node's weighted mean in the row's cumulative hazard.
 type visitor func(lo, hi int, at forecast.Hazards, value, slope []float64)
 
-// differentiate adds to functional k.
+// differentiate returns a visitor that adds each block's part of the derivatives of statistic k, which is a mean at the
+// given dose, to f. It applies the chain rule through the rows' cumulative hazards.
 func (p *population) differentiate(t *work.Task, f method.Functionals, k, dose int) visitor {
 	coef := p.hazard.Coef
 	design := linalg.NewDesign(p.columns[dose][:len(coef)])
@@ -117,25 +127,30 @@ func (p *population) differentiate(t *work.Task, f method.Functionals, k, dose i
 		design.AddDots(t, f.ByCoefficient.Row(k), lo, byPredictor)
 		at.AddByBaseline(f.ByBaseline[k], slope)
 		for j, dst := range f.ByResidual {
-			if to := dst[k][lo:hi]; j < len(coef) {
+			to := dst[k][lo:hi]
+			if j < len(coef) {
 				kernel.AddScaled(to, byPredictor, coef[j])
-			} else {
+			} else { // the residual's effect varies in time, so its multiplier is the cumulative coefficient
 				kernel.MulAdd(to, work.Gather(t, p.path.Coordinates[1+j-len(coef)], at.Slots), slope)
 			}
 		}
 	}
 }
 
-// mean is that at a node, times its weight.
+// mean returns the population's mean prediction at a dose and at a node's time, multiplied by the node's weight. It calls
+// visit for each block of rows, unless that is nil.
 func (p *population) mean(t *work.Task, dose int, of node, visit visitor) (mean float64) {
 	f := p.path.BulkForecaster()
 	for stratum := range p.Rows.Strata() {
-		last, end := p.path.Slot(stratum, of.time), int(p.Rows.Bounds[stratum+1])
+		last := p.path.Slot(stratum, of.time)
+		end := int(p.Rows.Bounds[stratum+1])
 		for lo := int(p.Rows.Bounds[stratum]); lo < end; lo += work.BlockRows {
 			t.Check()
-			mark, hi := t.Mark(), min(lo+work.BlockRows, end)
+			mark := t.Mark()
+			hi := min(lo+work.BlockRows, end)
 			subjects := forecast.Subjects{
-				Stratum: stratum, Predictor: p.predictors[dose][lo:hi], Varying: p.columns[dose][len(p.hazard.Coef):].In(t, lo, hi),
+				Stratum: stratum, Predictor: p.predictors[dose][lo:hi],
+				Varying: p.columns[dose][len(p.hazard.Coef):].In(t, lo, hi),
 			}
 			at := f.At(t, subjects, last)
 			value, slope := work.Alloc[float64](t, hi-lo), work.Alloc[float64](t, hi-lo)
@@ -149,7 +164,8 @@ func (p *population) mean(t *work.Task, dose int, of node, visit visitor) (mean 
 				kernel.Affine(value, at.Value, 0, of.weight)
 				kernel.Affine(slope, p.share[lo:], 0, of.weight)
 			}
-			if mean += kernel.Dot(value, p.share[lo:]); visit != nil {
+			mean += kernel.Dot(value, p.share[lo:])
+			if visit != nil {
 				visit(lo, hi, at, value, slope)
 			}
 			t.Release(mark)

@@ -10,74 +10,96 @@ import (
 	"ivsurv/core/work"
 )
 
-// prediction is some numbers computed from an estimate's Hazard. If it is given the
-// influence on the coefficients, which may be empty, evaluate also returns their variances.
+// prediction is a table of numbers that are computed from an estimate and need standard errors.
 type prediction struct {
-	name       string
+	name       string // of the array to write
 	rows, cols int
-	// Whether evaluate needs the influence whatever the variance.
-	differentiate bool
-	// ownInfluence says that evaluate finds its variances without the influence on the coefficients.
+	// alwaysDifferentiate asks evaluate for analytic variances even if the standard errors come from resampling or are
+	// not wanted. A confidence band needs that, since it takes its correlations from the influence.
+	alwaysDifferentiate bool
+	// ownInfluence says that evaluate finds its variances by itself, and ignores its varianceRequest.
 	ownInfluence bool
-	evaluate     func(t *work.Task, s *sample.Sample, e *method.Inference, onCoefficients *[][]float64) (values, variances []float64)
+	evaluate     evaluator
 }
 
-// predict writes a prediction and its standard errors.
+// evaluator computes a prediction's values, column after column, from a sample and its estimate. It is called once for
+// the observed sample and, with resampling, once for each replicate, from several goroutines. If the request says that
+// they are wanted, it also returns the values' analytic variances.
+type evaluator func(t *work.Task, s *sample.Sample, e *method.Inference, request varianceRequest) (values, variances []float64)
+
+// varianceRequest tells an evaluator whether to find analytic variances. The zero value asks for the values alone.
+type varianceRequest struct {
+	wanted bool
+	// coefficientInfluence, if variances are wanted, has a column for each free coefficient, with each row's influence
+	// on it. It is empty for a model that has no coefficients.
+	coefficientInfluence [][]float64
+}
+
+// predict writes a prediction as the array p.name, and its standard errors in the same shape as p.name + "_se".
 func (v Variance) predict(t *work.Task, s *sample.Sample, e *method.Inference, p prediction, out result.Writer) error {
-	values, errors, err := v.measure(t, s, e, p)
-	if err == nil {
-		copy(out.Array(p.name, p.rows, p.cols), values)
-		copy(out.Array(p.name+"_se", p.rows, p.cols), errors)
+	values, se, err := v.withStandardErrors(t, s, e, p)
+	if err != nil {
+		return err
 	}
-	return err
+	copy(out.Array(p.name, p.rows, p.cols), values)
+	copy(out.Array(p.name+"_se", p.rows, p.cols), se)
+	return nil
 }
 
-// measure gives standard errors by resampling if the fit's are, and otherwise from the influence.
-func (v Variance) measure(t *work.Task, s *sample.Sample, e *method.Inference, p prediction) (values, errors []float64, err error) {
-	var onCoefficients *[][]float64
-	if (v.FromInfluence() || p.differentiate) && !p.ownInfluence {
+// withStandardErrors returns a prediction's values and their standard errors. Those come from resampling if the
+// coefficients' do, and otherwise from the influence. They are NaN where the value is, or if the variance is "none".
+func (v Variance) withStandardErrors(
+	t *work.Task, s *sample.Sample, e *method.Inference, p prediction,
+) (values, se []float64, err error) {
+	var request varianceRequest
+	if (v.FromInfluence() || p.alwaysDifferentiate) && !p.ownInfluence {
 		if err := needInfluence(e.Estimate); err != nil {
 			return nil, nil, err
 		}
-		influence := e.Influence(t)
-		onCoefficients = &influence
+		request = varianceRequest{wanted: true, coefficientInfluence: e.Influence(t)}
 	}
-	values, variances := p.evaluate(t, s, e, onCoefficients)
+	values, variances := p.evaluate(t, s, e, request)
+
 	var replicates [][]float64
 	if v.Resamples() {
-		replicates, _ = v.resample(t, s, e.Estimate, len(values), func(t *work.Task, s *sample.Sample, e *method.Estimate) []float64 {
-			values, _ := p.evaluate(t, s, e.PrepareInference(t, s.Clusters), nil)
+		valuesOnly := func(t *work.Task, s *sample.Sample, e *method.Estimate) []float64 {
+			values, _ := p.evaluate(t, s, e.PrepareInference(t, s.Clusters), varianceRequest{})
 			return values
-		})
+		}
+		replicates, _ = v.resample(t, s, e.Estimate, len(values), valuesOnly)
 	}
-	errors = work.Alloc[float64](t, len(values))
-	for k := range errors {
+	se = work.Alloc[float64](t, len(values))
+	for k := range se {
 		switch {
 		case math.IsNaN(values[k]) || v.Method == "none":
-			errors[k] = nan
+			se[k] = nan
 		case v.FromInfluence():
-			errors[k] = math.Sqrt(max(variances[k], 0))
+			se[k] = math.Sqrt(max(variances[k], 0))
 		default:
-			errors[k] = v.spread(t, replicates[k], values[k])
+			se[k] = v.standardError(t, replicates[k], values[k])
 		}
 	}
-	return values, errors, nil
+	return values, se, nil
 }
 
-func wantedTimes(in *sample.Input, output string) ([]float64, error) {
-	times := in.One("new_time").Values
-	if times == nil {
-		return nil, fault.New(fault.Argument, "the output %q needs a column with the role \"new_time\"", output)
+// needHazard returns an error if an estimate has no hazard model to predict from.
+func needHazard(e *method.Inference) error {
+	if e.Can(method.Predict) {
+		return nil
 	}
-	return times, nil
+	return fault.Errorf(fault.Unsupported, "no_hazard_model", "this method has no hazard model to predict from. For survival "+
+		"curves, use %v or %v; or, after %v, use %v", fault.Output("complier_curves"),
+		fault.Fitter("ivaddhaz", "method", "g"), fault.Fitter("ivaft"), fault.Output("counterfactual"))
 }
 
-// baselineInfluence returns the influence on each cumulative increment at a slot.
-func baselineInfluence(t *work.Task, h *method.Hazard, slot int32, onCoefficients [][]float64) [][]float64 {
-	baseline, f := h.Baseline(), method.Functionals{}
+// baselineInfluence returns each row's influence on the baseline at a slot. It has a column for the cumulative baseline
+// hazard, and then one for each cumulative time-varying coefficient.
+func baselineInfluence(t *work.Task, h *method.Hazard, slot int32, coefficientInfluence [][]float64) [][]float64 {
+	baseline := h.Baseline()
+	var f method.Functionals
 	for a := range baseline.Increments {
 		f.ByBaseline = append(f.ByBaseline, t.ZeroColumns(len(baseline.Increments), baseline.Len()))
 		f.ByBaseline[a][a][slot] = 1
 	}
-	return h.Influence(t, f, onCoefficients)
+	return h.Influence(t, f, coefficientInfluence)
 }

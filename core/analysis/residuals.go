@@ -1,12 +1,9 @@
 package analysis
 
 import (
-	"math"
 	"slices"
 
-	"ivsurv/core/cox"
 	"ivsurv/core/fault"
-	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
 	"ivsurv/core/method"
@@ -16,16 +13,23 @@ import (
 	"ivsurv/core/work"
 )
 
-// Residuals writes a plain Cox model's linear predictors and martingale residuals.
-// A column of the uncentred values alone has its zero for a mean.
+// Residuals writes these arrays for a Cox model with no instrument:
+//
+//   - "means", with the value of each term at which the linear predictor is centred; see coxphMeans.
+//   - "linear_predictor" and "martingale", the martingale residual, both by row.
+//   - "merged", with a row for each time that was moved onto a nearly equal one. The columns are the caller's row, multipliers
+//     from 0; 1 for an entry time or 0 for an exit; and the new time.
 func Residuals(t *work.Task, s *sample.Sample, l *method.Likelihood, uncentred []float64, out result.Writer) {
-	means, centre := coxphMeans(t, s, l, uncentred), 0.0
+	means := coxphMeans(t, s, l, uncentred)
+	centre := 0.0
 	for j, v := range s.Terms {
 		centre += l.Solution.Coef[j] * v.Standard(means[j])
 	}
 	out.Vector("means", means...)
+	// A row's martingale residual is the integral of 1 against its residual process, dN - Y e^η dΛ.
 	columns := [][]float64{l.Predictor(), work.Alloc[float64](t, s.Len())}
-	l.Integrate(t, riskset.Integrand{{Column: riskset.Constant}}.Alone(), riskset.Residual, riskset.Store(columns[1:], nil, 1))
+	one := riskset.Integrand{{Column: riskset.Constant}}.Alone()
+	l.Integrate(t, one, riskset.Residual, riskset.Store(columns[1:], nil, 1))
 	results := [][]float64{out.Array("linear_predictor", s.Input.Rows, 1), out.Array("martingale", s.Input.Rows, 1)}
 	t.EachColumn(2, s.Len(), func(t *work.Task, j int) { s.Scatter(t, results[j], nan, columns[j:j+1], nil) })
 	kernel.Affine(results[0], results[0], centre, 1)
@@ -33,13 +37,17 @@ func Residuals(t *work.Task, s *sample.Sample, l *method.Likelihood, uncentred [
 	count := len(s.Rows.Moves)
 	merged := out.Array("merged", count, 3)
 	for k, move := range s.Rows.Moves {
-		merged[k], merged[count+k], merged[2*count+k] = float64(move.Row), kernel.Indicator(move.Entry), move.To
+		merged[k] = float64(move.Row)
+		merged[count+k] = kernel.Indicator(move.Entry)
+		merged[2*count+k] = move.To
 	}
 }
 
-// coxphMeans are where it centres its linear predictor: weighted for right-censored data only.
+// coxphMeans returns the value of each term at which coxph centres its linear predictor. That is the term's mean, weighted
+// by the sizes of the case weights unless there are entry times. But it is 0 for a term whose values are all among
+// uncentred, as an indicator's are by default.
 func coxphMeans(t *work.Task, s *sample.Sample, l *method.Likelihood, uncentred []float64) []float64 {
-	means := make([]float64, len(s.Terms))
+	means := make([]float64, len(s.Terms)) // a standardised term's unweighted mean is 0
 	if !s.Input.Has("entry") {
 		defer t.Release(t.Mark())
 		sizes := s.Weights
@@ -57,58 +65,69 @@ func coxphMeans(t *work.Task, s *sample.Sample, l *method.Likelihood, uncentred 
 	return means
 }
 
-// ResidualsByRow writes the score residuals or, against the events alone, Schoenfeld's.
+// ResidualsByRow writes the array name, by row, with a column for each term of a Cox model with no instrument. It holds the
+// unweighted integrals of x - x̄ against a measure. For riskset.Residual these are the score residuals. For riskset.Events
+// they are Schoenfeld's, which are NaN in a row with no event. They are transformed as eachResidual says.
 func ResidualsByRow(
 	t *work.Task, s *sample.Sample, l *method.Likelihood, name string, against riskset.Measure, out result.Writer,
 ) error {
-	var counted []float64
+	var multipliers []float64 // by row; nil stands for ones
 	if against == riskset.Events {
-		counted = work.Filled(t, s.Len(), nan)
+		multipliers = work.Filled(t, s.Len(), nan)
 		for _, i := range l.Baseline().Events {
-			counted[i] = 1
+			multipliers[i] = 1
 		}
 	}
 	columns := t.Columns(len(s.Terms), s.Len())
-	err := eachResidual(t, s, l, against, riskset.Store(columns, counted, 1))
-	if err == nil {
-		byRow(t, s, out, name, nan, columns...)
+	if err := eachResidual(t, s, l, against, riskset.Store(columns, multipliers, 1)); err != nil {
+		return err
 	}
-	return err
+	writeByRow(t, s, out, name, columns...)
+	return nil
 }
 
-// ResidualsByEvent writes Schoenfeld's residuals for the events of some weight alone, by stratum and time.
+// ResidualsByEvent writes "event_residuals", which holds Schoenfeld's residuals, transformed as eachResidual says. It has a
+// column for each term, and a row for each event whose weight is not zero, sorted by stratum and time. It also writes
+// "event_rows", with the same rows, whose columns are the caller's row, counted from 0, and the time.
 func ResidualsByEvent(t *work.Task, s *sample.Sample, l *method.Likelihood, out result.Writer) error {
 	all := l.Baseline().Events
 	events := work.Gather(t, all, riskset.Select(t, len(all), func(k int) bool { return s.Weights[all[k]] != 0 }))
-	residuals, rows := out.Array("event_residuals", len(events), len(s.Terms)), out.Array("event_rows", len(events), 2)
+	residuals := out.Array("event_residuals", len(events), len(s.Terms))
+	table := out.Array("event_rows", len(events), 2)
 	for k, row := range work.Gather(t, s.Order(t), events) {
-		rows[k], rows[len(events)+k] = float64(row), s.Rows.Time[events[k]]
+		table[k] = float64(row)
+		table[len(events)+k] = s.Rows.Time[events[k]]
 	}
-	return eachResidual(t, s, l, riskset.Events, riskset.Visitor{Block: func(_ *work.Task, rows riskset.Span,
-		block [][]float64, _ []float64) {
+	keepEvents := func(_ *work.Task, rows riskset.Span, block [][]float64, _ []float64) {
 		first, _ := slices.BinarySearch(events, rows.Lo)
 		end, _ := slices.BinarySearch(events, rows.Hi)
 		for j, column := range block {
 			kernel.Pick(residuals[j*len(events):][first:end], column, events[first:end], rows.Lo)
 		}
-	}})
+	}
+	return eachResidual(t, s, l, riskset.Events, riskset.Visitor{Block: keepEvents})
 }
 
-// eachResidual shows them on the caller's scale, times the caller's "transform" if there is one.
+// eachResidual integrates each term's x - x̄ against a measure, and passes the results to visit, a block of rows at a time,
+// on the caller's scale. If the caller gave a p × p matrix in a column with the role "transform", each row of results is
+// first multiplied by that matrix on the right.
 func eachResidual(t *work.Task, s *sample.Sample, l *method.Likelihood, against riskset.Measure, visit riskset.Visitor) error {
-	size, given, show := len(s.Terms), s.Input.One("transform").Values, visit.Block
+	size := len(s.Terms)
+	given := s.Input.One("transform").Values
 	if given != nil && len(given) != size*size {
-		return fault.New(fault.Argument, "the transform must have %d x %d values", size, size)
+		return fault.Errorf(fault.Argument, "transform_misshapen", "the transform must have %d x %d values", size, size)
 	}
-	units, transform := work.Filled(t, size, 1.0), t.Columns(len(given)/max(size, 1), size)
+	units := work.Filled(t, size, 1.0) // what takes each standardised term back to the caller's scale
 	for j, v := range s.Terms {
 		if !v.Constant() {
 			units[j] /= v.Factor
 		}
 	}
+	transform := t.Columns(len(given)/max(size, 1), size) // it has no columns if none was given
 	for j, column := range transform {
 		kernel.Mul(column, given[j*size:], units)
 	}
+	show := visit.Block
 	visit.Block = func(t *work.Task, rows riskset.Span, block [][]float64, sums []float64) {
 		if given == nil {
 			for j, column := range block {
@@ -122,22 +141,5 @@ func eachResidual(t *work.Task, s *sample.Sample, l *method.Likelihood, against 
 		show(t, rows, transformed, sums)
 	}
 	l.Integrate(t, l.Chain.Equations(linalg.Range(0, size)).Integrands, against, visit)
-	return nil
-}
-
-// RobustScore tests the coefficients as they stand, so it is asked for with no iterations.
-func RobustScore(t *work.Task, s *sample.Sample, l *method.Likelihood, aliasTolerance float64) float64 {
-	meat := linalg.Factorise(t, l.Chain.Covariance(t, l.Solution.Free, s.Clusters), nil, aliasTolerance)
-	return meat.Quadratic(linalg.Pick(l.Solution.Score, l.Solution.Free))
-}
-
-// Concordance writes the weights of the five kinds of pair, Harrell's C and its standard error.
-func Concordance(t *work.Task, s *sample.Sample, l *method.Likelihood, out result.Writer) error {
-	if l.Signed {
-		return fault.New(fault.Unsupported, "concordance is not defined with negative weights")
-	}
-	p, c, influence := cox.Concordance(t, s.Rows, l.Predictor(), s.Weights)
-	se := math.Sqrt(inference.Variances(t, [][]float64{influence}, s.Clusters)[0])
-	out.Vector("concordance", p.Concordant, p.Discordant, p.TiedPredictor, p.TiedTime, p.TiedBoth, c, se)
 	return nil
 }

@@ -26,20 +26,24 @@ func Roots(s *sample.Sample, e *method.Estimate, advice fault.Phrase, out result
 	}
 }
 
-// Profile writes "profile": the treatment's estimating function, and an objective, at each of some candidates for
-// its coefficient. The other coefficients are estimated anew at each.
+// Profile writes "profile", with a row for each of some candidates for the treatment's coefficient, on the caller's scale.
+// The columns are the treatment's estimating function, and the objective of which that is the slope, or NaN if there is
+// none. The other coefficients are estimated anew at each candidate.
 func Profile(t *work.Task, e *method.Estimate, candidates []float64, out result.Writer) error {
 	if !e.Can(method.ProfileEquation) {
-		return fault.Errorf(fault.Unsupported, "no_profile", "a profile needs a treatment with a constant effect and one equation")
+		return fault.Errorf(fault.Unsupported, "no_profile",
+			"a profile needs a treatment with a constant effect, and a method that solves a single estimating equation for it")
 	}
 	if len(candidates) == 0 {
-		return fault.Errorf(fault.Argument, "candidates_needed", "the output \"profile\" needs `candidates`")
+		return fault.Errorf(fault.Argument, "candidates_needed", `the output "profile" needs %v`, fault.Named("candidates"))
 	}
-	at, factor, table := e.Equation.Profile(t), e.Terms[e.Treatment()].Factor, t.Columns(2, len(candidates))
+	at := e.Equation.Profile(t)
+	factor := e.Terms[e.Treatment()].Factor // the equation is in the standardised coefficient, b / factor
+	equation, objective := work.Alloc[float64](t, len(candidates)), work.Alloc[float64](t, len(candidates))
 	for k, b := range candidates {
-		table[0][k], table[1][k] = at(b / factor)
-		table[0][k] /= factor
+		equation[k], objective[k] = at(b / factor)
+		equation[k] /= factor
 	}
-	out.Matrix("profile", table...)
+	out.Matrix("profile", equation, objective)
 	return nil
 }

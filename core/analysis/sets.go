@@ -51,7 +51,7 @@ func (v Inversion) Advice(s *sample.Sample, e *method.Estimate) fault.Phrase {
 	case v.Supported:
 		return set
 	case s.Propensity != nil:
-		return fault.Phrasef("with %v and no `propensity`, %v", v.Methods, set)
+		return fault.Phrasef("with %v and no %v, %v", v.Methods, fault.Named("propensity"), set)
 	}
 	return fault.Phrasef("with %v, %v", v.Methods, set)
 }
@@ -66,8 +66,9 @@ func nullTest(t *work.Task, s *sample.Sample, e *method.Estimate, out result.Wri
 	return e.Equation.NullTest(t, rare != nil)
 }
 
-// AndersonRubin writes "anderson_rubin": the values of the treatment's coefficient that the test does not reject, with
-// a row for each piece of that set. With too few clusters it writes one row of NaN, and a warning that says why.
+// AndersonRubin writes "anderson_rubin": the values of the treatment's coefficient that the test does not reject at the
+// given confidence level. It has a row for each piece of that set, with the piece's lower and upper ends, which may be
+// infinite. With too few clusters it writes one row of NaN, and a warning that says why.
 func (v Inversion) AndersonRubin(t *work.Task, s *sample.Sample, e *method.Estimate, level float64, out result.Writer) error {
 	if err := v.refuse(s, e); err != nil {
 		return err
@@ -81,7 +82,8 @@ func (v Inversion) AndersonRubin(t *work.Task, s *sample.Sample, e *method.Estim
 	if err != nil {
 		return err
 	}
-	set, factor := test.Invert(level), s.Treatments()[0].Factor
+	set := test.Invert(level)
+	factor := s.Treatments()[0].Factor
 	dst := out.Array("anderson_rubin", len(set), 2)
 	for k, piece := range set {
 		dst[k], dst[len(set)+k] = piece.Lower*factor, piece.Upper*factor
@@ -106,10 +108,23 @@ func (v Inversion) Overidentification(t *work.Task, s *sample.Sample, e *method.
 	if err != nil {
 		return err
 	}
-	least, p := test.Least(), nan
+	least := test.Least()
+	p := nan
 	if !math.IsNaN(least) {
 		p = distuv.ChiSquared{K: degrees}.Survival(max(least, 0))
 	}
 	out.Vector("overidentification", least, degrees, p)
+	return nil
+}
+
+// TestBased writes "interval", for an estimator that finds its estimate by inverting a test. Its two values are the lower
+// and upper limits of the coefficients that this test does not reject at the given confidence level.
+func TestBased(t *work.Task, e *method.Estimate, level float64, out result.Writer) error {
+	if !e.Can(method.InvertOwnTest) {
+		return fault.Errorf(fault.Unsupported, "interval_needs_ivaft", "a test-based interval is available only from %v; "+
+			"for other fits, see %v", fault.Fitter("ivaft"), fault.Output("anderson_rubin"))
+	}
+	limits := e.Equation.Interval(t, level)
+	out.Vector("interval", limits.Lower, limits.Upper)
 	return nil
 }

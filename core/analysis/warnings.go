@@ -13,29 +13,37 @@ import (
 	"ivsurv/core/work"
 )
 
-// WarnOfOverlappingRows warns of a subject who is at risk twice at once.
+// WarnOfOverlappingRows warns if two rows of one subject overlap in time, so that the subject is at risk twice at once.
 func WarnOfOverlappingRows(t *work.Task, s *sample.Sample, out result.Writer) {
-	if row, id := s.Overlap(t), s.Name("id"); row >= 0 {
-		out.Warn(fault.Data, "a subject of `%s` has intervals that overlap, in row %v, and so is at risk twice at once. "+
-			"Start each of its rows where the last ended, as in Surv(start, stop, status), and remove any that repeat; "+
-			"if the rows are separate units, give `%s` as the cluster and not the id", id, fault.Row(row), id)
+	row := s.Overlap(t)
+	if row < 0 {
+		return
 	}
+	id := fault.Named(s.Name("id"))
+	out.Warnf(fault.Data, "intervals_overlap", "a subject of %v has intervals that overlap, in row %v, and so is at risk "+
+		"twice at once. Start each of its rows where the last ended, %v, and remove any that repeat; if the rows are separate "+
+		"units, give %v as the cluster and not the id",
+		id, fault.Row(row), fault.Advice("consecutive_rows", `in a column with the role "entry"`), id)
 }
 
-// WarnOfWrongPropensity compares a known propensity with the arms' sizes: in all, and
-// where it is low and high, since 1 - ψ can have the same mean as ψ.
+// WarnOfWrongPropensity warns if the arms' sizes contradict a propensity ψ = P(Z = 1) that the caller gave. It compares
+// Σ w Z with Σ w ψ among all subjects, and then among those whose ψ is below and above its mean. The last two catch a
+// caller who gave 1 - ψ, which can have the same mean as ψ.
 func WarnOfWrongPropensity(t *work.Task, s *sample.Sample, out result.Writer) {
-	// A gap must be beyond chance, at 0.1%, and large enough to matter.
+	// A gap must be significant at the 0.1% level, and be over 1% of the subjects' weight.
 	const leastZ, leastGap = 3.29, 0.01
 	if s.Propensity == nil {
 		return
 	}
 	defer t.Release(t.Mark())
-	z, known, weights := s.Indicator(t, s.Instruments[0]), s.BySubject(t, s.Propensity), s.BySubject(t, s.Weights)
-	mean, clusters, delayed := kernel.Dot(known, weights)/kernel.Sum(weights), s.GroupsBySubject(t, s.Clusters), s.Delayed(t, true)
+	z := s.Indicator(t, s.Instruments[0])
+	known, weights := s.BySubject(t, s.Propensity), s.BySubject(t, s.Weights)
+	mean := kernel.Dot(known, weights) / kernel.Sum(weights)
+	clusters := s.GroupsBySubject(t, s.Clusters)
+	delayed := s.Delayed(t, true)
 	groups := []struct {
-		words  string
-		lo, hi float64
+		words  string  // how the message names the group
+		lo, hi float64 // the group has lo < ψ ≤ hi
 	}{{"", 0, 1}, {" for whom it is below its mean", 0, mean}, {" for whom it is above its mean", mean, 1}}
 	if slices.Min(known) == slices.Max(known) {
 		groups = groups[:1]
@@ -45,7 +53,10 @@ func WarnOfWrongPropensity(t *work.Task, s *sample.Sample, out result.Writer) {
 		var total, observed, expected, binomial float64
 		for i, p := range known {
 			w := weights[i] * kernel.Indicator(group.lo < p && p <= group.hi)
-			total, observed, expected, binomial = total+w, observed+w*z[i], expected+w*p, binomial+w*w*p*(1-p)
+			total += w
+			observed += w * z[i]
+			expected += w * p
+			binomial += w * w * p * (1 - p)
 			residuals[i] = w * (z[i] - p)
 		}
 		variance := binomial
@@ -53,17 +64,20 @@ func WarnOfWrongPropensity(t *work.Task, s *sample.Sample, out result.Writer) {
 			variance = max(binomial, inference.Covariance(t, [][]float64{residuals}, clusters).At(0, 0))
 		}
 		gap := math.Abs(observed - expected)
-		// Delayed entry may itself unbalance the arms, so there only a reversal is doubted.
-		if gap > leastZ*math.Sqrt(variance) && gap > leastGap*total && (!delayed || math.Abs(observed+expected-total) < gap/2) {
-			out.Warn(fault.Propensity, "the arms' sizes contradict `%s`: %s is 1 for %.1f%% of the subjects%s, where it says %.1f%%. %v",
-				s.Name("propensity"), s.Instruments, 100*observed/total, group.words, 100*expected/total,
+		// Delayed entry may itself unbalance the arms. So then the warning is given only if 1 - ψ fits much better than ψ.
+		looksReversed := math.Abs(observed+expected-total) < gap/2
+		if gap > leastZ*math.Sqrt(variance) && gap > leastGap*total && (!delayed || looksReversed) {
+			out.Warnf(fault.Propensity, "propensity_contradicted",
+				"the arms' sizes contradict %v: %v is 1 for %.1f%% of the subjects%s, where it says %.1f%%. %v",
+				fault.Named(s.Name("propensity")), s.Instruments, 100*observed/total, group.words, 100*expected/total,
 				fault.Advice("propensity_coding", "It must be the chance that the instrument is 1"))
 			return
 		}
 	}
 }
 
-// WarnOfLevelsWithoutEvents names the binary covariates that have events at only one value, and so can cost an equation its root.
+// WarnOfLevelsWithoutEvents warns of the two-valued covariates that have events at only one value. Such a covariate has an
+// infinite coefficient, which can leave an estimating equation with no root.
 func WarnOfLevelsWithoutEvents(t *work.Task, s *sample.Sample, out result.Writer) {
 	defer t.Release(t.Mark())
 	events := s.Rows.With(t, riskset.Event)
@@ -76,7 +90,7 @@ func WarnOfLevelsWithoutEvents(t *work.Task, s *sample.Sample, out result.Writer
 		return kernel.Within(values, values[0])
 	})
 	if len(empty) > 0 {
-		out.Warn(fault.InfiniteCoefficient, "there are no events at one value of %s. Its coefficient is infinite, which may be why there is "+
-			"no estimate; merge that level with another, or leave out its rows", empty)
+		out.Warnf(fault.InfiniteCoefficient, "level_without_events", "there are no events at one value of %v. Its coefficient "+
+			"is infinite, which may be why there is no estimate; merge that level with another, or leave out its rows", empty)
 	}
 }
