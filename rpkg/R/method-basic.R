@@ -1,9 +1,19 @@
-#' Methods for IV and additive fits
+# The help page for a fit's methods, and the methods that return a part of a fit, such as vcov() and weights().
+
+#' Methods for instrumental variable and additive fits
 #'
-#' Fits from [ivcox()], [addhaz()], [ivaddhaz()] and [ivaft()] also work with `coef()`, `vcov()`,
-#' `update()`, `formula()` and `model.frame()`. As for `coxph`, `nobs()` is the number of events.
-#' To add or drop a covariate in `d + x | z + x`, update both parts: `. ~ . - x | . - x`.
+#' These methods work on fits from [ivcox()], [addhaz()], [ivaddhaz()] and [ivaft()].
 #'
+#' * `summary()` gives the coefficients with their intervals and tests, and the evidence on the instruments that
+#'   [iv_diagnostics()] explains.
+#' * `confint()` gives confidence intervals, including a kind that stays valid with a weak instrument.
+#' * `weights()` gives each row's weight, and `residuals()` its influence on the coefficients.
+#' * `drop1()` gives a Wald test of each term, without fitting again.
+#' * `tidy()`, `glance()` and `augment()` give the coefficients, a one-row summary and the predictions as data frames.
+#'
+#' The fits also work with `coef()`, `vcov()`, `update()`, `formula()` and `model.frame()`. As for `coxph`, `nobs()`
+#' is the number of events. In a formula of the form `d + x | z + x`, a covariate is on both sides of the bar, so
+#' `update()` must add or drop it on both: `. ~ . - x | . - x`.
 #' @section Other packages:
 #' These packages take a fit, and their standard errors allow for every stage: broom, broom.helpers (which
 #' builds gtsummary's tables), car, emmeans, ggeffects, [ggplot2][ivsurv_autoplot], insight, lmtest,
@@ -27,26 +37,36 @@
 #' `ggeffects::ggaverage()` takes only its default `type`; use `marginaleffects::avg_predictions()` for the others.
 #'
 #' @param object,x A fit.
-#' @param type For `weights()`: `"iv"`, the method's own weights (kappa, Wang's, or inverse
-#'   probabilities), or `"case"`. The default is `"iv"` if the method has any. For
-#'   `residuals()`: `"dfbeta"`, each row's influence on the coefficients through every stage.
-#' @param collapse Groups within which to sum the residuals.
+#' @param type For `weights()`: `"case"`, the weights that you gave; or `"iv"`, the weights that the method computes,
+#'   such as the kappa weights, Wang's weights or inverse probabilities (see [ivcox()]). The default is `"iv"` if the
+#'   method has any.
+#'
+#' For `residuals()`: only `"dfbeta"`, each row's influence on the coefficients through every stage of the fit. It
+#' approximates the estimate with the row minus the estimate without it.
+#' @param collapse A group for each row. The residuals are summed within these groups.
 #' @param parm The coefficients wanted, by name or position.
 #' @param level,conf.level The confidence level.
-#' @param method `"wald"`; `"percentile"`, after `variance = "bootstrap"`; or
-#'   `"anderson_rubin"`, for the treatment's coefficient in the methods `"marginal"` and
-#'   `"2sps"`. The last stays valid with a weak instrument. It may be unbounded, in pieces
-#'   or, when several instruments disagree, empty. For `"2sps"` it always uses a linear
-#'   first stage. `"test"` is the test-based interval of [ivaft()], and its default.
-#' @param conf.int For `summary()`, the confidence level. For `tidy()`, whether to add intervals.
-#' @param conf.method `"wald"` or `"percentile"`.
+#' @param method The kind of confidence interval.
+#'
+#' * `"wald"` is the estimate plus or minus a multiple of its standard error.
+#' * `"percentile"` takes quantiles of the replicates, after `variance = "bootstrap"`.
+#' * `"anderson_rubin"` is for the treatment's coefficient in the methods `"marginal"` and `"2sps"`. It is the set of
+#'   effects that are not rejected by a test whose level holds however weak the instrument is. The set may be
+#'   unbounded, in several pieces or, when several instruments disagree, empty. For `"2sps"` it always uses a linear
+#'   first stage.
+#' * `"test"` is for [ivaft()], and is its default. It is the set of effects that the log-rank test does not reject.
+#' @param conf.int For `summary()`, the confidence level. For `tidy()`, whether to add confidence intervals.
+#' @param conf.method The kind of interval for `tidy()`: `"wald"` or `"percentile"`, as in `method`.
 #' @param exponentiate Whether to give hazard ratios rather than their logarithms.
-#' @param data,newdata,type.predict For `augment()`: the fitted data or new rows, and the `type` of [predict()].
-#' @param scope,test For `drop1()`: the terms, and `"Chisq"` for their Wald tests or `"none"`.
+#' @param data,newdata,type.predict For `augment()`: the data that were fitted, or new rows, to which the predictions
+#'   are added; and the `type` of [predict.ivsurv_fit()].
+#' @param scope,test For `drop1()`: the terms to test; and `"Chisq"` to give the p-values of their Wald tests, or
+#'   `"none"` to leave those out.
 #' @param ... Not used.
-#' @return `confint()` returns a matrix, which for an Anderson-Rubin set has a row for each
-#'   piece. `tidy()` and `glance()` return data frames. In `glance()`, `n` counts rows, `nsubject`
-#'   subjects, and both `nevent` and `nobs` events.
+#' @return `confint()` returns a matrix with a row for each coefficient or, for an Anderson-Rubin set, for each piece.
+#'   `weights()` returns a vector, and `residuals()` a matrix with a column for each coefficient. `tidy()`, `glance()`
+#'   and `augment()` return data frames. In `glance()`, `n` counts rows, `nsubject` counts subjects, and both `nevent`
+#'   and `nobs` count events.
 #' @examples
 #' set.seed(1)
 #' trial <- simulate_compliers(2000)
@@ -71,22 +91,27 @@ nobs.ivsurv_fit <- function(object, ...) object$nevent
 
 #' @export
 formula.ivsurv_fit <- function(x, ...) {
-  # sandwich finds its clusters through this function, which cannot read a bar.
+  # This method looks at its caller. sandwich finds a cluster variable through stats::expand.model.frame(), which
+  # cannot read a formula with a bar. So that caller alone gets a plain formula with all the fit's variables.
   if (identical(sys.function(sys.parent()), expand.model.frame)) {
     return(formula(terms(x)))
   }
   if (inherits(x, "addhaz")) x$formula else Formula::Formula(x$formula)
 }
 
-# This method and the next look at their caller, for the reason given in with-multcomp.R.
+# This method and model.matrix() look at their caller; see asked_by(). multcomp pairs the terms, the model matrix's
+# columns and the coefficients by position, so it gets only the terms that have a coefficient. Any other caller gets
+# the terms of the whole model frame, which include the instruments.
 #' @export
 terms.ivsurv_fit <- function(x, ...) {
   if (asked_by(parent.frame(), "multcomp")) constant_terms(x) else attr(x$spec$frame, "terms")
 }
 
+# The generic calls its first argument `formula`, but here it is the fit.
 #' @export
 model.frame.ivsurv_fit <- function(formula, ...) verified(formula)$spec$frame
 
+# The columns of the treatments and covariates. multcomp gets exactly one for each coefficient; see terms() above.
 #' @export
 model.matrix.ivsurv_fit <- function(object, ...) {
   if (asked_by(parent.frame(), "multcomp")) {
@@ -110,7 +135,8 @@ weights.ivsurv_fit <- function(object, type = NULL, ...) {
 #' @export
 residuals.ivsurv_fit <- function(object, type = "dfbeta", collapse = NULL, ...) {
   choose_one(type, "dfbeta")
-  # mice takes the length of the residuals for the number of rows, and reads nothing else of them.
+  # This method looks at its caller; see asked_by(). mice counts the rows by the length of the residuals, and reads
+  # none of their values. A matrix would give the wrong count, so mice gets a vector with an NA for each row.
   if (asked_by(parent.frame(), "mice")) {
     return(rep(NA_real_, object$n))
   }
@@ -124,107 +150,4 @@ residuals.ivsurv_fit <- function(object, type = "dfbeta", collapse = NULL, ...) 
   rowsum(influence, collapse, na.rm = TRUE)
 }
 
-standard_errors <- function(fit) sqrt(diag(fit$var))
-
-# The jackknife's degrees of freedom; otherwise statistics are normal.
-error_df <- function(fit) .subset2(fit, "df.residual") %||% Inf
-
-critical_value <- function(level, df = Inf) qt((1 + check_number(level, above = 0, below = 1)) / 2, df)
-
-# The columns that every table of estimates has.
-wald_table <- function(estimate, se, level = NULL, df = Inf) {
-  estimate <- unname(estimate)
-  se <- unname(se)
-  table <- data.frame(estimate, std.error = se, statistic = estimate / se, p.value = 2 * pt(-abs(estimate / se), df))
-  if (!is.null(level)) {
-    table$conf.low <- estimate - critical_value(level, df) * se
-    table$conf.high <- estimate + critical_value(level, df) * se
-  }
-  table
-}
-
-# The positions of `statistic` and `p.value` in a wald_table(), which the tables of curves leave out.
-test_columns <- 3:4
-
-coefficient_table <- function(fit, level = NULL) {
-  table <- wald_table(coef(fit), standard_errors(fit), level, error_df(fit))
-  if (reports_test(fit)) {
-    table[c("statistic", "p.value")] <- fit[c("statistic", "p.value")]
-    if (!is.null(level)) table[c("conf.low", "conf.high")] <- as.list(test_based_interval(fit, level))
-  }
-  table
-}
-
-# A Wald statistic over its degrees of freedom is F; with no jackknife, that is the chi-squared test.
-wald_p_value <- function(statistic, df, fit) pf(statistic / df, df, error_df(fit), lower.tail = FALSE)
-
-check_ratio_scale <- function(fit) {
-  if (is_additive(fit)) abort("argument", "additive coefficients are hazard differences, and have no exponential")
-}
-
-exponentiated <- function(table) {
-  ratios <- intersect(c("estimate", "conf.low", "conf.high"), names(table))
-  table[ratios] <- exp(table[ratios])
-  table
-}
-
-#' @rdname ivsurv_fit
-#' @export
-tidy.ivsurv_fit <- function(x, exponentiate = FALSE, conf.int = FALSE, conf.level = 0.95, conf.method = "wald", ...) {
-  if (exponentiate) check_ratio_scale(x)
-  table <- data.frame(term = names(x$coefficients), coefficient_table(x, if (conf.int) conf.level))
-  if (conf.int && !missing(conf.method)) {
-    method <- choose_one(conf.method, c("wald", "percentile"))
-    table[c("conf.low", "conf.high")] <- confint(x, level = conf.level, method = method)
-  }
-  if (exponentiate) exponentiated(table) else table
-}
-
-#' @rdname ivsurv_fit
-#' @export
-glance.ivsurv_fit <- function(x, ...) {
-  wald <- wald_test(x)
-  table <- data.frame(
-    method = x$method %||% NA_character_, variance = x$variance, n = x$n, nevent = x$nevent, ncluster = x$ncluster,
-    statistic.wald = wald[["test"]], p.value.wald = wald[["pvalue"]],
-    statistic.f = min(x$strength$F %||% NA_real_), compliers = unname(x$shares[1]) %||% NA_real_,
-    converged = x$converged, nobs = nobs(x)
-  )
-  table$df.residual <- x$df.residual
-  table$nsubject <- x$nsubject
-  table
-}
-
-#' @rdname ivsurv_fit
-#' @export
-augment.ivsurv_fit <- function(x, data = NULL, newdata = NULL, type.predict = "lp", ...) {
-  predicted <- predict(x, newdata, type = type.predict, se.fit = TRUE)
-  if (is.data.frame(predicted)) abort("unsupported", "this `type.predict` needs times; use predict()")
-  table <- newdata %||% data %||% model_data(x)
-  rows <- if (is.null(newdata)) match(row.names(table), names(predicted$fit)) else seq_along(predicted$fit)
-  if (is.null(newdata) && nrow(table) == length(predicted$fit)) rows <- seq_len(nrow(table))
-  if (sum(!is.na(rows)) < min(x$n, length(predicted$fit))) abort("argument", "`data` must be the data that were fitted")
-  cbind(table, .fitted = unname(predicted$fit)[rows], .se.fit = unname(predicted$se.fit)[rows])
-}
-
-#' @rdname ivsurv_fit
-#' @export
-drop1.ivsurv_fit <- function(object, scope = NULL, test = c("Chisq", "Wald", "none"), ...) {
-  test <- choose_one(test, c("Chisq", "Wald", "none"))
-  table <- term_tests(object, marginal = FALSE)
-  droppable <- intersect(row.names(table), drop.scope(constant_terms(object)))
-  if (inherits(scope, "formula")) scope <- labels(terms(update.formula(constant_terms(object), scope)))
-  if (!all(scope %in% row.names(table))) abort("argument", "`scope` must be among ", backticks(row.names(table)))
-  anova_table(
-    table[scope %||% droppable, if (test == "none") 1:2 else 1:3], object, "Single term deletions, by Wald tests"
-  )
-}
-
-wald_test <- function(fit) {
-  df <- sum(!is.na(fit$coefficients))
-  if (reports_test(fit)) {
-    return(c(test = fit$statistic^2, df = 1, pvalue = fit$p.value))
-  }
-  c(test = fit$wald.test, df = df, pvalue = if (df > 0) wald_p_value(fit$wald.test, df, fit) else 1)
-}
 # nolint end

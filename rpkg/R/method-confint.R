@@ -1,3 +1,5 @@
+# confint() for a fit, and the class of the Anderson-Rubin confidence sets that it can return.
+
 #' @rdname ivsurv_fit
 #' @export
 confint.ivsurv_fit <- function(object, parm = NULL, level = 0.95,
@@ -26,6 +28,9 @@ confint.ivsurv_fit <- function(object, parm = NULL, level = 0.95,
   with_columns(limits, headings, terms)[chosen, , drop = FALSE]
 }
 
+# The Anderson-Rubin set for the treatment's coefficient: the values that a test which is valid with weak instruments
+# does not reject. It is a matrix of class `ivsurv_set`, with a row for each interval in the set and the column names
+# `headings`. `terms` are the coefficients that the user asked for, or NULL if they named none.
 anderson_rubin <- function(fit, terms, level, headings) {
   treatment <- fit$spec$treatment_columns
   if (!all(terms %in% treatment)) abort("argument", "an Anderson-Rubin set is for the treatment's coefficient only")
@@ -46,11 +51,13 @@ robust_test_note <- function(result) {
   }
   rare <- result$text$rare_instruments
   if (length(rare)) {
-    paste0("model-based variance, since few events bear on ", toString(utils::head(rare, 3)), if (length(rare) > 3) ", ...")
+    shown <- toString(c(utils::head(rare, 3), if (length(rare) > 3) "..."))
+    paste0("model-based variance, since few events bear on ", shown)
   }
 }
 
-# Arithmetic, such as exp(), leaves plain limits: the printed words describe the coefficient.
+# Functions and operators, as in exp(set), return a plain matrix of limits. The class is dropped because its print
+# method would describe the new values as coefficients.
 #' @export
 Math.ivsurv_set <- function(x, ...) get(.Generic)(x[, , drop = FALSE], ...) # nolint: object_usage_linter.
 
@@ -60,6 +67,7 @@ Ops.ivsurv_set <- function(e1, e2) {
   if (missing(e2)) get(.Generic)(plain(e1)) else get(.Generic)(plain(e1), plain(e2)) # nolint: object_usage_linter.
 }
 
+# Prints the set as a union of intervals, and says what it means if the set is missing, empty or unbounded.
 #' @export
 print.ivsurv_set <- function(x, digits = max(getOption("digits") - 3, 3), ...) {
   describe <- function(limits) {
@@ -72,12 +80,12 @@ print.ivsurv_set <- function(x, digits = max(getOption("digits") - 3, 3), ...) {
   print_heading(x)
   cat(100 * attr(x, "level"), "% Anderson-Rubin confidence set for ", attr(x, "term"), "\n", sep = "")
   if (anyNA(x[, ])) {
-    say("  There is none: ", attr(x, "note"), ".")
+    say("  The set cannot be computed: ", attr(x, "note"), ".")
     return(invisible(x))
   }
   if (!is.null(attr(x, "note"))) cat("  (", attr(x, "note"), ")\n", sep = "")
   if (nrow(x) == 0) {
-    cat("  It is empty: no effect agrees with the data, which speaks against the model or an instrument.\n")
+    cat("  It is empty: every value of the effect is rejected, so the model or an instrument may be invalid.\n")
     return(invisible(x))
   }
   cat("  coefficient:  ", describe(x[, ]), "\n", sep = "")

@@ -1,40 +1,56 @@
-#' Predictions from an IV or additive fit
+# predict() for a fit, and the conversion of cumulative hazards to probabilities, which iv_curves() shares.
+
+#' Predictions from an instrumental variable or additive fit
 #'
-#' Predictions are causal: they are for a subject with the given covariates who is set to
-#' the given treatment. After a kappa method the subject is a complier. After `"2sri"` the
-#' first stage's residual is held at 0, its mean. The instrument is not needed.
+#' Predicts the linear predictor, survival, cumulative incidence or cumulative hazard of each row. After an
+#' instrumental variable fit the predictions are causal: each is for a subject with the row's covariates whose
+#' treatment is set to the row's value. The instrument is not needed.
 #'
-#' An additive model, or negative weights, can make an estimated cumulative hazard fall.
-#' Its running maximum is used, so curves are monotone and probabilities lie in \[0, 1\].
-#' A prediction is `NA` past `tau`, and outside the follow-up of the subject's own stratum: before its
-#' first entry or after its last exit. One that comes after a period with nobody of that stratum at risk takes the hazard
-#' to be zero then, and warns with the class `ivsurv_follow_up`.
+#' After a kappa method of [ivcox()], the subject is a *complier*: one who would be treated if the instrument were 1,
+#' and untreated if it were 0. After `"2sri"`, the residual from the first-stage regression of the treatment is set to
+#' 0, its mean.
 #'
-#' Standard errors include every stage, by resampling if the fit's are. Intervals are
-#' formed on the cumulative hazard, or on its logarithm for a Cox model. A cause-specific
-#' hazard alone does not give a probability, so such a fit has only `"cumhaz"`.
+#' For a subject with covariates and treatment x, the cumulative hazard H(t) is
+#' \eqn{H_0(t) \exp(\beta^T x)}{H0(t) exp(beta'x)} in a Cox model, and \eqn{H_0(t) + t \beta^T x}{H0(t) + t beta'x} in
+#' an additive one. Survival is exp(-H(t)), and the cumulative incidence is 1 minus that. A cause-specific hazard does
+#' not determine a probability, and nor does the hazard of recurrent events, so such fits give only `"cumhaz"` over
+#' time.
+#'
+#' An additive model, or negative weights, can make the estimate of H(t) fall. Its running maximum is used, so curves
+#' are monotone and probabilities lie between 0 and 1.
+#'
+#' Standard errors allow for the estimation of every stage, and come from resampling if the fit's do. Confidence
+#' limits are formed on H(t), or on its logarithm for a Cox model, and then transformed.
+#'
+#' @section Times outside follow-up:
+#' A prediction is `NA` after the fit's `tau`, the end of the period that it analysed. It is also `NA` outside the
+#' follow-up of the subject's own stratum, that is, before the stratum's first entry or after its last exit. If the
+#' stratum had nobody at risk for some earlier period, its hazard is taken to be zero in that period, and there is a
+#' warning of class `ivsurv_follow_up`.
 #'
 #' @section New data:
-#' A term means what it meant in the fit. A summary or constant in it, as in
-#' `I(x > median(x))`, keeps its fitted value; a time difference is put in the fitted units;
-#' and a `Date` and a `POSIXct` stand for each other. There is a warning for a term that
-#' depends on the other rows, such as `rank(x)`, for a time whose units cannot be known, and for
-#' a column that is found in the workspace and not in `newdata`.
+#' A term keeps the meaning that it had in the fit. A summary or constant in it, such as the median in
+#' `I(x > median(x))`, keeps its fitted value. A time difference is converted to the fitted units, and a `Date` may
+#' stand for a `POSIXct` or the reverse.
+#'
+#' There is a warning for a term that depends on the other rows, such as `rank(x)`; for a time whose units cannot be
+#' known; and for a column that is missing from `newdata` but is found in the workspace.
 #'
 #' @param object A fit from [ivcox()], [addhaz()] or [ivaddhaz()].
-#' @param newdata A data frame. The default is the rows that were fitted.
-#' @param times The times at which to predict. Without them, a Cox model predicts at each
-#'   row's own follow-up time, as `coxph` does, and an additive model at the deciles of the
-#'   event times.
-#' @param type `"lp"`, the linear predictor, which is not centred; `"risk"`, its exponential,
-#'   for a Cox model; `"survival"`; `"cif"`, the cumulative incidence; or `"cumhaz"`. The
-#'   default is `"lp"` for a Cox model without `times`, and otherwise what [iv_curves()] gives.
-#' @param se.fit Whether to give standard errors. The default is `TRUE` for a data frame.
+#' @param newdata A data frame of the subjects for whom to predict. The default is the rows that were fitted.
+#' @param times The times at which to predict. Without them, a Cox model predicts at each row's own follow-up time, as
+#'   `coxph` does, and an additive model at the deciles of the event times.
+#' @param type What to predict: `"lp"`, the linear predictor, which is not centred; `"risk"`, its exponential, for a
+#'   Cox model; `"survival"`; `"cif"`, the cumulative incidence; or `"cumhaz"`, the cumulative hazard. The default is
+#'   `"lp"` for a Cox model without `times`. Otherwise it is `"cif"` for a subdistribution hazard, `"cumhaz"` for a
+#'   cause-specific hazard or recurrent events, and `"survival"` for the rest.
+#' @param se.fit Whether to give standard errors. The default is `TRUE` when the result is a data frame, and `FALSE`
+#'   when it is a vector.
 #' @param level The confidence level.
 #' @param ... Not used.
-#' @return For predictions at `times`, a data frame with a row for each subject and time:
-#'   `row`, `time`, `estimate`, `std.error`, `conf.low` and `conf.high`. Otherwise a vector
-#'   or, with `se.fit`, a list of `fit` and `se.fit`.
+#' @return For predictions at `times`, a data frame with a row for each subject and time, and the columns `row`,
+#'   `time`, `estimate`, `std.error`, `conf.low` and `conf.high`. Otherwise a vector with a value for each row or,
+#'   with `se.fit = TRUE`, a list of the vectors `fit` and `se.fit`.
 #' @examples
 #' set.seed(1)
 #' trial <- simulate_compliers(2000)
@@ -77,6 +93,7 @@ predict.ivsurv_fit <- function(object, newdata = NULL, times = NULL, type = NULL
   }
 }
 
+# Returns the user's `times` as plain numbers, or stops if they are not finite numbers.
 check_times <- function(times) {
   if (!is.numeric(times) || length(times) == 0 || !all(is.finite(times))) {
     abort("argument", "`times` must be finite numbers, in the units of the response")
@@ -84,8 +101,9 @@ check_times <- function(times) {
   as.numeric(times)
 }
 
-# A hazard gives a probability only if nothing else ends the time at risk, or
-# the model is of the subdistribution; and only for a first event.
+# Checks the `type` of a prediction or curve, and returns it or, for NULL, the fit's default. `also` lists further
+# types that the caller allows. A hazard determines a probability only if the event happens at most once, and either
+# nothing competes with it or the hazard is that of the subdistribution. Other fits are refused a probability.
 curve_type <- function(fit, type, also = NULL) {
   y <- fit$spec$frame[[1]]
   competing <- length(attr(y, "states")) > 1
@@ -108,7 +126,8 @@ curve_type <- function(fit, type, also = NULL) {
   type
 }
 
-# Weighting methods leave the covariates out of the model.
+# Whether each term of the outcome's formula is in the hazard model. Terms such as strata() never are. Nor are the
+# covariates, for a method that uses them only in its weights or to model the instrument.
 modelled_terms <- function(fit) {
   spec <- fit$spec
   all <- spec$roles != "special"
@@ -116,6 +135,8 @@ modelled_terms <- function(fit) {
   if (only_treatments && !any(spec$varying)) spec$roles == "treatment" else all
 }
 
+# The linear predictor of each row of `frame`, with any offset, or its exponential if `type` is "risk". It returns a
+# list of `estimate` and `std.error`, which is NULL unless `se`. A coefficient that is NA counts as 0.
 linear_predictor <- function(fit, frame, type, se) {
   design <- outcome_design(fit$spec, frame, modelled_terms(fit))
   if (any(design$varying)) {
@@ -133,6 +154,8 @@ linear_predictor <- function(fit, frame, type, se) {
   }
 }
 
+# Predictions for each row of `frame` at its own follow-up time, which is read from `newdata` or, if that is NULL,
+# from the fitted response. It returns a table as from_hazard() does.
 at_own_times <- function(fit, frame, newdata, type, se) {
   y <- fit$spec$frame[[1]]
   advice <- "give `times`, unless the data hold each row's follow-up time from 0"
@@ -148,7 +171,8 @@ at_own_times <- function(fit, frame, newdata, type, se) {
   from_hazard(fit, cumulative_hazard(fit, frame, seq_len(nrow(frame)), times, se), type, 0.95)
 }
 
-# For some rows of a frame, each at its own time.
+# The cumulative hazard of row `rows[i]` of `frame` at time `times[i]`, for each i. It returns a list of `value` and
+# `se`, which are NA where the row or its time has a missing value.
 cumulative_hazard <- function(fit, frame, rows, times, se) {
   complete <- is_complete(frame)[rows] & !is.na(times)
   hazard <- list(value = rep(NA_real_, length(rows)), se = rep(NA_real_, length(rows)))
@@ -156,6 +180,7 @@ cumulative_hazard <- function(fit, frame, rows, times, se) {
     return(hazard)
   }
   strata <- strata_names(fit$spec$outcome, fit$spec$first)
+  # The library needs every column of the design. Those that the model does not use take the first fitted row's values.
   unmodelled <- setdiff(variables_in(fit$spec$outcome, fit$spec$roles != "special"), names(frame))
   frame[unmodelled] <- lapply(unclass(fit$spec$frame)[unmodelled], take_rows, rep(1, nrow(frame)))
   columns <- new_columns(fit, frame, outcome_design(fit$spec, frame), rows[complete], strata)
@@ -165,37 +190,18 @@ cumulative_hazard <- function(fit, frame, rows, times, se) {
   hazard
 }
 
-# Takes a cumulative hazard and its standard error to the scale that is wanted.
+# Turns `hazard`, a list of cumulative hazards H (`value`) and their `se`, into a table of estimates, standard errors
+# and limits on the scale of `type`. With the critical value c, the limits of H are H +/- c se (but not below 0) for an
+# additive model, and H exp(+/- c se / H) for a Cox model.
 from_hazard <- function(fit, hazard, type, level) {
   value <- ifelse(is.nan(hazard$value), NA, hazard$value)
   se <- ifelse(is.nan(hazard$se), NA, hazard$se)
-  reach <- outer(critical_value(level, error_df(fit)) * se, c(-1, 1))
-  limits <- if (is_additive(fit)) pmax(value + reach, 0) else value * exp(reach / ifelse(value > 0, value, Inf))
+  half_width <- outer(critical_value(level, error_df(fit)) * se, c(-1, 1))
+  limits <- if (is_additive(fit)) pmax(value + half_width, 0) else value * exp(half_width / ifelse(value > 0, value, Inf))
   table <- switch(type,
     cumhaz = cbind(value, se, limits),
     survival = cbind(exp(-value), exp(-value) * se, exp(-limits[, 2:1, drop = FALSE])),
     cif = cbind(-expm1(-value), exp(-value) * se, -expm1(-limits))
   )
   as.data.frame(with_columns(table, c("estimate", "std.error", "conf.low", "conf.high")))
-}
-
-#' Cumulative time-varying coefficients
-#'
-#' The integral of each [tv()] term's effect up to some times. Its slope is the effect on
-#' the hazard, so a straight line means a constant effect.
-#'
-#' @inheritParams predict.ivsurv_fit
-#' @param fit A fit from [addhaz()] or [ivaddhaz()] with [tv()] terms.
-#' @param times The times wanted. The default is about 50 that span the events.
-#' @return A data frame with `term`, `time`, `estimate`, `std.error`, `conf.low` and `conf.high`.
-#' @inherit tv examples
-#' @export
-cumulative_coef <- function(fit, times = NULL, level = 0.95) {
-  fit <- checked_fit(fit)
-  chosen <- !is.null(times)
-  times <- check_times(times %||% curve_times(fit))
-  result <- query(fit, "cumulative", list(new_time = named("times", times)), se = TRUE)
-  estimate <- c(within_follow_up(fit, result, "cumulative", times, chosen))
-  table <- wald_table(estimate, replace(c(result$cumulative_se), is.nan(estimate), NaN), level, error_df(fit))
-  data.frame(term = rep(result$text$varying, each = length(times)), time = times, table[-test_columns])
 }

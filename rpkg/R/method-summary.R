@@ -1,3 +1,5 @@
+# summary() and print() for a fit.
+
 #' @rdname ivsurv_fit
 #' @export
 summary.ivsurv_fit <- function(object, conf.int = 0.95, ...) {
@@ -7,6 +9,9 @@ summary.ivsurv_fit <- function(object, conf.int = 0.95, ...) {
   summary
 }
 
+# The summary of a fit, except for the tests of validity, which need the library again. print() uses it too. The
+# tables `coefficients` and `conf.int` have the columns of summary.coxph(), less the exponentials for an additive
+# model.
 summarise_estimates <- function(object, conf.int) { # nolint: object_name_linter.
   table <- coefficient_table(object, conf.int)
   test <- if (is.finite(error_df(object))) c("t", "Pr(>|t|)") else c("z", "Pr(>|z|)")
@@ -34,34 +39,19 @@ summarise_estimates <- function(object, conf.int) { # nolint: object_name_linter
   )))
 }
 
+# Pastes its arguments together and prints them as a paragraph, wrapped to the console's width.
 say <- function(...) writeLines(strwrap(paste0(...), exdent = 2))
 
-# A table says which fit it is of.
-print_heading <- function(x) {
-  for (line in attr(x, "columns")) say(line)
-  if (length(attr(x, "columns"))) cat("\n")
-}
-
-print_table <- function(x, ...) {
-  print_heading(x)
-  print(as.data.frame(x), ...)
-  invisible(x)
-}
-
-#' @export
-print.iv_curves <- print_table
-
-#' @export
-print.ivsurv_constancy <- print_table
-
-# After do.call(), a call holds all of the data.
+# Prints the first 12 lines of a call. A call that was made by do.call() holds all of the data, and can be very long.
 print_call <- function(call) {
   lines <- deparse(call, nlines = 13)
   cat("Call:\n", paste(c(utils::head(lines, 12), if (length(lines) > 12) "    ..."), collapse = "\n"), "\n\n", sep = "")
 }
 
+# Prints how many rows were dropped for missing values, if any were.
 print_missing <- function(na_action) if (length(na_action)) cat("   (", naprint(na_action), ")\n", sep = "")
 
+# A line such as "Wald test = 4.21 on 2 df, p=0.12". `test` has the elements `test`, `df` and `pvalue`.
 format_test <- function(name, test) {
   if (is.na(test[["test"]])) {
     return(paste0(name, ": none, since its variance cannot be estimated"))
@@ -70,8 +60,11 @@ format_test <- function(name, test) {
   sprintf("%s = %.2f on %d df, p%s", name, test[["test"]], as.integer(test[["df"]]), p_value)
 }
 
+# A count in full, as 100000 and not 1e+05.
 format_count <- function(count) format(count, scientific = FALSE)
 
+# Prints what a fit and its summary share: the call, the estimand, the counts, the coefficients and any remarks on
+# them. `x` is from summarise_estimates(), and `...` goes to printCoefmat().
 print_estimates <- function(x, digits, ...) {
   print_call(x$call)
   say("Estimand", if (!is.null(x$method)) paste0(" (", x$method, ")"), ": ", x$estimand)
@@ -80,7 +73,7 @@ print_estimates <- function(x, digits, ...) {
     "\n  n= ", format_count(x$n), if (x$nsubject < x$n) paste0(" rows of ", format_count(x$nsubject), " subjects"),
     ", number of events= ", format_count(x$nevent),
     if (!is.null(x$tau)) paste0(" up to time ", format(x$tau, digits = digits)),
-    if (isTRUE(x$skipped > 0)) paste0(" (", x$skipped, " skipped: their risk sets' weights cancel)"), "\n",
+    if (isTRUE(x$skipped > 0)) paste0(" (", x$skipped, " skipped, as the weights in their risk sets cancel)"), "\n",
     sep = ""
   )
   print_missing(x$na.action)
@@ -97,16 +90,19 @@ print_estimates <- function(x, digits, ...) {
   if (length(x$time.ratio) && x$converged) print_ratios(x, digits)
   if (length(x$quartiles)) {
     say(
-      "From survival at time ", format(x$at, digits = digits), ". At the quartiles of the event times (",
-      toString(signif(x$quartiles$time, digits)), ") the coefficient is ",
+      "The estimate is from survival at time ", format(x$at, digits = digits),
+      ". From survival at the quartiles of the event times (", toString(signif(x$quartiles$time, digits)),
+      "), it would be ",
       toString(signif(x$quartiles$estimate, digits)), "."
     )
   }
   if (length(x$dose.origin)) say(x$dose.origin)
   if (length(x$roots)) say("The estimating equation has several roots: ", toString(signif(x$roots, digits)), ".")
-  if (length(x$varying)) say("Time-varying effects, in cumulative_coef(): ", toString(x$varying))
+  if (length(x$varying)) say("Effects that vary with time (see cumulative_coef()): ", toString(x$varying))
 }
 
+# Prints a line for each treatment, with the instruments' classical and robust F statistics. `strength` is from
+# noted_strength(), and is NULL for a fit with no instrument.
 print_strength <- function(strength, digits) {
   for (k in seq_len(NROW(strength))) {
     one <- strength[k, ]
@@ -124,6 +120,8 @@ print_strength <- function(strength, digits) {
   }
 }
 
+# Prints the rest of a summary's evidence on the instruments: the conditional F statistics if there are several
+# treatments, or else the effective F statistic, and then any tests of validity.
 print_validity <- function(x, digits) {
   number <- function(values) toString(vapply(values, format, "", digits = digits))
   strength <- x$strength
@@ -140,7 +138,9 @@ print_validity <- function(x, digits) {
     test <- format_test("Over-identification: J", setNames(agreement[1:3], c("test", "df", "pvalue")))
     say(test, if (!is.null(agreement$note)) paste0(" (", agreement$note, ")"))
   }
-  if (length(inequalities)) say("Instrumental inequalities: p = ", format.pval(inequalities$p.value, 2))
+  if (length(inequalities)) {
+    say("Instrumental inequalities (a test of the instrument's validity): p = ", format.pval(inequalities$p.value, 2))
+  }
   if (length(x$validity)) say(validity_caveat)
 }
 
@@ -161,11 +161,8 @@ print.summary.ivsurv_fit <- function(x, digits = max(getOption("digits") - 3, 3)
     cat("\n", format_test(if (isTRUE(x$test.based)) "Log-rank test" else "Wald test", x$waldtest), "\n", sep = "")
   }
   if (!is.null(x$shares)) {
-    say(
-      do.call(
-        sprintf, c("Compliers: %.1f%% (always-takers %.1f%%, never-takers %.1f%%)", as.list(100 * unname(x$shares)))
-      )
-    )
+    percent <- 100 * x$shares
+    say(sprintf("Compliers: %.1f%% (always-takers %.1f%%, never-takers %.1f%%)", percent[1], percent[2], percent[3]))
   }
   print_strength(x$strength, digits)
   print_validity(x, digits)

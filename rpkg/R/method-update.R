@@ -1,10 +1,15 @@
+# update() for a fit. It is R's default method, with a warning for a change that would alter a term's role.
+
 #' @export
 update.ivsurv_fit <- function(object, formula., ...) { # nolint: object_name_linter.
   if (!missing(formula.)) warn_of_new_roles(object, as.formula(formula.))
   NextMethod()
 }
 
-# In d + x | z + x, a change with no bar reaches only the first part, and so can change a term's role.
+# Warns if the formula `change` would turn a covariate into a treatment or an instrument. In d + x | z + x, a
+# covariate is written on both sides of the bar, but a change with no bar reaches only the left side. So . ~ . - x
+# leaves x as an instrument, and . ~ . + w adds w as a treatment. A new term that reads a treatment, such as d:x, is
+# meant to be one.
 warn_of_new_roles <- function(fit, change) {
   parts <- split_bars(fit$formula[[3]])
   if (length(parts) != 2 || head_name(change[[length(change)]]) == "|" || "." %in% all.vars(sum_of(parts))) {
@@ -21,15 +26,15 @@ warn_of_new_roles <- function(fit, change) {
   reads <- function(terms) lapply(lapply(terms, str2lang), all.vars)
   added <- setdiff(after, c(before, exogenous))
   treatments <- setdiff(unlist(reads(setdiff(before, exogenous))), unlist(reads(exogenous)))
-  speak <- function(terms, role, sign) {
-    cure <- paste(sign, terms, collapse = " ")
+  warn_of_role <- function(terms, role, sign) {
+    edit <- paste(sign, terms, collapse = " ")
     if (length(terms)) {
       warn(
         "argument", "update() changed only the part before the bar, which makes ", backticks(terms), " ", role,
-        ". For a covariate, change both parts: . ~ . ", cure, " | . ", cure
+        ". For a covariate, change both parts: . ~ . ", edit, " | . ", edit
       )
     }
   }
-  speak(intersect(setdiff(before, after), exogenous), "an instrument", "-")
-  speak(added[!overlaps(reads(added), treatments)], "a treatment", "+")
+  warn_of_role(intersect(setdiff(before, after), exogenous), "an instrument", "-")
+  warn_of_role(added[!overlaps(reads(added), treatments)], "a treatment", "+")
 }

@@ -6,58 +6,93 @@
 \alias{ivsurv-package}
 \title{ivsurv: instrumental variable analysis of time-to-event outcomes}
 \description{
-\code{\link[=ivcox]{ivcox()}} estimates hazard ratios and \code{\link[=ivaddhaz]{ivaddhaz()}} hazard differences from an
-instrument, and \code{\link[=ivaft]{ivaft()}} time ratios when patients switch. \code{\link[=wcoxph]{wcoxph()}} and \code{\link[=addhaz]{addhaz()}} are the regressions under them.
+Estimates the causal effect of a treatment on a time to an event when some confounders are not measured. This needs
+an \emph{instrument}: a variable that changes who is treated, shares no unmeasured cause with the outcome, and affects
+the outcome only through the treatment. Examples are the randomised arm of a trial and a genetic variant.
+}
+\details{
+\itemize{
+\item \code{\link[=ivcox]{ivcox()}} estimates hazard ratios.
+\item \code{\link[=ivaddhaz]{ivaddhaz()}} estimates hazard differences.
+\item \code{\link[=ivaft]{ivaft()}} estimates time ratios, in a trial in which patients switch treatment.
+\item \code{\link[=wcoxph]{wcoxph()}} and \code{\link[=addhaz]{addhaz()}} are the Cox and additive hazards regressions on which those are built. They take no
+instrument.
+}
+
 \code{vignette("ivsurv")} says which method answers which question.
 }
 \section{Data}{
 
-A binary treatment or instrument may be 0/1, 1/2, logical, a factor with two
-levels in use, text with two values, or a labelled column from haven. The
-higher value, or the later level or word, counts as treated, and the output
-says which that is. The kappa methods and \code{\link[=ivaft]{ivaft()}} need the instrument's higher value to encourage treatment; the
-rest take either direction. Dates and time differences count as numbers.
+\strong{Treatments and instruments.} A binary one may be 0/1, 1/2, logical, a factor with two levels in use, text with
+two values, or a labelled column from haven. The higher value, or the later level or word, counts as 1, and the
+printed fit says which that is. The kappa methods of \code{\link[=ivcox]{ivcox()}}, and \code{\link[=ivaft]{ivaft()}}, need the instrument's higher value
+to be the one that encourages treatment. The other methods accept either direction. Dates and time differences
+count as numbers.
 
-A status may be 0/1, 1/2, logical, labelled, or a factor whose first level is
-censoring. With \code{cause} it may also be whole numbers, of which 0 is censoring. A factor
-or labelled status warns unless its censoring has a name such as "censored", "alive"
-or "no", or \code{cause} is given and no other level looks like censoring.
+\strong{The status} may be 0/1, 1/2, logical, labelled, or a factor whose first level is censoring. With \code{cause} it may
+also be whole numbers, of which 0 is censoring. For a factor or labelled status, the fit warns unless it can tell
+that the first level is censoring. It can tell if that level has a name such as "censored", "alive" or "no"; or if
+\code{cause} is given and no other level has such a name.
 
-The higher value of a status is the event, whatever the column is called. So a name that says the opposite, such as
-\code{CNSR}, \code{censored} or \code{alive}, gives a warning; \code{Surv(time, CNSR == 0)} or \code{Surv(time, CNSR == 1)} says which is
-meant. The name \code{cens} gives none, because in several well-known data sets its 1 is the event.
+The higher value of a status is the event, whatever the column is called. So a name that suggests the opposite,
+such as \code{CNSR}, \code{censored} or \code{alive}, gives a warning. Write \code{Surv(time, CNSR == 0)} or \code{Surv(time, CNSR == 1)} to
+say which value is the event. The name \code{cens} gives no warning, because in several well-known data sets its 1 is
+the event.
 
-Rows with missing values are dropped from every stage. An IV fit warns if the share that is dropped differs by an
-instrument, since the rows that remain are then not a randomised comparison; see \code{\link[=iv_diagnostics]{iv_diagnostics()}}.
+\strong{Missing values.} A row that has one is dropped from every stage of the fit. An instrumental variable fit warns
+if the proportion dropped differs by an instrument, since the remaining rows are then not a randomised comparison;
+see \code{\link[=iv_diagnostics]{iv_diagnostics()}}.
 
-\code{weights}, \code{id} and \code{cluster} may be a column or its name in quotes.
+\strong{Text} whose meaning is unclear is an error that lists the values at fault. This applies to blank entries, values
+that differ only by spaces, and numbers that were read as text.
 
-Text that is ambiguous is an error that lists the values: blank entries,
-values that differ only by spaces, and numbers that were read as text.
+The arguments \code{weights}, \code{id} and \code{cluster} may each be a column or its name in quotes.
 }
 
 \section{Conditions}{
 
-Errors have the class \code{ivsurv_error} and one of \code{ivsurv_argument},
-\code{ivsurv_data}, \code{ivsurv_unsupported}, \code{ivsurv_convergence}, \code{ivsurv_limit},
-\code{ivsurv_memory} and \code{ivsurv_internal}.
+Errors and warnings have classes, so that \code{\link[=tryCatch]{tryCatch()}} or \code{\link[=withCallingHandlers]{withCallingHandlers()}} can handle one kind alone. Every
+error has the class \code{ivsurv_error}, and one of these:\tabular{ll}{
+   class \tab cause \cr
+   \code{ivsurv_argument} \tab An argument is invalid. \cr
+   \code{ivsurv_data} \tab The data cannot be used as they are. \cr
+   \code{ivsurv_unsupported} \tab The method cannot do what was asked. \cr
+   \code{ivsurv_convergence} \tab An estimate that was needed was not found. \cr
+   \code{ivsurv_limit} \tab The input is too large; see the section Limits. \cr
+   \code{ivsurv_memory} \tab There is not enough memory. \cr
+   \code{ivsurv_internal} \tab The package has a fault. \cr
+}
 
-Warnings have the class \code{ivsurv_warning} and one of \code{ivsurv_weak_instrument},
-\code{ivsurv_perfect_instrument}, \code{ivsurv_overlap}, \code{ivsurv_bias}, \code{ivsurv_propensity},
-\code{ivsurv_no_root}, \code{ivsurv_several_roots}, \code{ivsurv_convergence},
-\code{ivsurv_infinite_coefficient}, \code{ivsurv_stopped}, \code{ivsurv_follow_up},
-\code{ivsurv_rare_instrument}, \code{ivsurv_data}, \code{ivsurv_argument}, \code{ivsurv_lost_rows} and
-those of the other checks in \code{\link[=iv_diagnostics]{iv_diagnostics()}}.
+
+Every warning has the class \code{ivsurv_warning}, and either a class from the checks in \code{\link[=iv_diagnostics]{iv_diagnostics()}}, such as
+\code{ivsurv_lost_rows}, or one of these:\tabular{ll}{
+   class \tab cause \cr
+   \code{ivsurv_weak_instrument} \tab The instrument predicts the treatment poorly. \cr
+   \code{ivsurv_perfect_instrument} \tab The instrument determines the treatment. \cr
+   \code{ivsurv_overlap} \tab For some covariates, one value of the instrument is almost certain. \cr
+   \code{ivsurv_bias} \tab The chosen method or option is known to be biased here. \cr
+   \code{ivsurv_propensity} \tab The sizes of the arms contradict the \code{propensity} that was given. \cr
+   \code{ivsurv_no_root} \tab The estimating equation has no solution. \cr
+   \code{ivsurv_several_roots} \tab The estimating equation has several solutions. \cr
+   \code{ivsurv_convergence} \tab The fit, or some of its replicates, had trouble converging. \cr
+   \code{ivsurv_infinite_coefficient} \tab A coefficient may be infinite. \cr
+   \code{ivsurv_stopped} \tab The method cut the follow-up short. \cr
+   \code{ivsurv_follow_up} \tab Part of the sample is not observed at a time that was asked for. \cr
+   \code{ivsurv_rare_instrument} \tab An instrument has too few events for a robust test. \cr
+   \code{ivsurv_data}, \code{ivsurv_argument} \tab The data or an argument may not mean what was intended. \cr
+}
 }
 
 \section{Threads and workers}{
 
-A fit uses every core that the process is given, by its affinity, its container's quota, \code{OMP_THREAD_LIMIT}
-or a scheduler's variable such as \code{SLURM_CPUS_PER_TASK}. It uses one in a forked child such as that of
-\code{\link[parallel:mclapply]{parallel::mclapply()}}. In a \code{future} worker it also uses no more than \code{getOption("mc.cores")}; elsewhere that option
-has no effect. \code{options(ivsurv.threads = n)} or \code{\link[=iv_control]{iv_control()}} sets the number whatever those limits are, and no
-result depends on it. Under a \code{future::plan()} with several workers, the bootstrap is spread over them and gives the
-same replicates.
+By default a fit uses every core that is available to the R process. That number respects the process's CPU
+affinity, its container's quota, \code{OMP_THREAD_LIMIT}, and a scheduler's variable such as \code{SLURM_CPUS_PER_TASK}. In a
+forked child, such as one from \code{\link[parallel:mclapply]{parallel::mclapply()}}, a fit uses one core. In a \code{future} worker it uses no more
+than \code{getOption("mc.cores")}; elsewhere that option has no effect.
+
+\code{options(ivsurv.threads = n)} or \code{\link[=iv_control]{iv_control()}} sets the number of threads, whatever those limits are. No result
+depends on that number. Under a \code{future::plan()} with several workers, the bootstrap is spread over the workers,
+and gives the same replicates as it does without them.
 
 On macOS a fit cannot run in a forked copy of a session that has already fitted one. Use \code{future::multisession} or
 \code{\link[parallel:makeCluster]{parallel::makeCluster()}} there.
@@ -65,20 +100,24 @@ On macOS a fit cannot run in a forked copy of a session that has already fitted 
 
 \section{Limits}{
 
-A fit takes at most 500 million rows, 5,000 columns, 1,024 threads and a million bootstrap replicates. One that
-would not fit in memory is an error, and so is a \code{ulimit -v} or \code{ulimit -u} that leaves the library no room to start.
-If the limit on threads is reached later, Go ends the session. So on a large node with a low limit, set the
-environment variable \code{GOMAXPROCS} to the cores that you were given before you start R.
+A fit takes at most 500 million rows, 5,000 columns, 1,024 threads and a million bootstrap replicates. A fit that
+would not fit in memory is an error.
+
+The computations run in a library that is written in Go. It is an error if \code{ulimit -v} or \code{ulimit -u} leaves that
+library too little memory, or too few threads, to start. If the limit on threads is reached later, Go ends the R
+session. So on a machine with many cores and a low limit, set the environment variable \code{GOMAXPROCS} to the number
+of cores that you were given, before you start R.
 }
 
 \section{Saved fits}{
 
-A fit holds the columns that it used, so after \code{\link[=saveRDS]{saveRDS()}} it prints, predicts
-and plots without the original data. Treat a saved fit as you would the data.
+A fit holds the columns that it used, so after \code{\link[=saveRDS]{saveRDS()}} it prints, predicts and plots without the original data.
+A saved fit is therefore as confidential as the data.
 
-To save memory, a fit to more than 100,000 values in a plain data frame shares its columns with that data frame.
-Ordinary R code cannot change them, but \code{data.table::setDT()} followed by \code{setkey()} or \code{set()} can. Whatever needs
-the changed columns is then an error of class \code{ivsurv_data}. Smaller data, and a \code{data.table}, are copied.
+To save memory, a fit to more than 100,000 values in a plain data frame shares its columns with that data frame
+instead of copying them. Ordinary R code cannot change the fit's columns, but \code{data.table::setDT()} followed by
+\code{setkey()} or \code{set()} can. Any later call that needs the changed columns is then an error of class \code{ivsurv_data}.
+Smaller data, and a \code{data.table}, are always copied.
 }
 
 \author{

@@ -7,33 +7,39 @@
 \method{plot}{ivsurv_fit}(x, which = NULL, ...)
 }
 \arguments{
-\item{x}{A fit from \code{\link[=ivcox]{ivcox()}}, \code{\link[=addhaz]{addhaz()}} or \code{\link[=ivaddhaz]{ivaddhaz()}}.}
+\item{x}{A fit from \code{\link[=ivcox]{ivcox()}}, \code{\link[=addhaz]{addhaz()}}, \code{\link[=ivaddhaz]{ivaddhaz()}} or \code{\link[=ivaft]{ivaft()}}.}
 
-\item{which}{What to draw; several give a panel each.
+\item{which}{What to draw. Several choices give a panel each.
 \itemize{
-\item \code{"curves"}, the default for most IV fits: the result of \code{\link[=iv_curves]{iv_curves()}}.
-\item \code{"model_free"}: those, with the compliers' curves from no model dashed over them. If the model gives no
-such curves, as a cause-specific hazard gives no incidence, the compliers' are drawn alone.
-\item \code{"weights"}: the method's own weights against follow-up time.
-\item \code{"instrument"}: the instrument's distribution by treatment.
-\item \code{"profile"}: the estimating function and the objective along the treatment's coefficient,
-with the others estimated anew. \code{"marginal"} has no objective, so minus half its
-Anderson-Rubin statistic is drawn.
-\item \code{"bootstrap"}: the replicates of the treatment's coefficient, or of the first.
-\item \code{"cumulative"}: the result of \code{\link[=cumulative_coef]{cumulative_coef()}}, the default for \code{\link[=addhaz]{addhaz()}} with \code{\link[=tv]{tv()}} terms
-and for \code{ivaddhaz(method = "g")}.
-\item \code{"counterfactual"}: each arm's survival had nobody been treated, and had nobody switched; the default for
+\item \code{"curves"}: the curves with and without treatment, from \code{\link[=iv_curves]{iv_curves()}}. It is the default for most instrumental
+variable fits.
+\item \code{"model_free"}: those curves, with dashed lines over them for the curves that \code{\link[=iv_curves]{iv_curves()}} estimates with no
+hazard model. The dashed curves are for \emph{compliers}, whose treatment follows the instrument. If the model gives
+no curves of the same kind, as a cause-specific hazard gives no incidence, the model-free curves are drawn alone.
+\item \code{"weights"}: the method's own weight for each subject, such as kappa, against their follow-up time.
+\item \code{"instrument"}: the distribution of the (first) instrument among the treated and among the untreated. A treatment
+that is not binary is split at its median.
+\item \code{"profile"}: the estimating function, whose zero is the estimate, and the objective that the fit maximises. Both
+are drawn against the treatment's coefficient, with the other coefficients estimated again at each value.
+\code{"marginal"} has no objective, so minus half its Anderson-Rubin statistic (see \code{\link[=confint.ivsurv_fit]{confint.ivsurv_fit()}}) is drawn.
+\item \code{"bootstrap"}: a histogram of the bootstrap replicates of the treatment's coefficient or, if there is no
+treatment, of the first coefficient.
+\item \code{"cumulative"}: the cumulative coefficients from \code{\link[=cumulative_coef]{cumulative_coef()}}. It is the default for \code{\link[=addhaz]{addhaz()}} with
+\code{\link[=tv]{tv()}} terms, and for \code{ivaddhaz(method = "g")}.
+\item \code{"counterfactual"}: each arm's survival had nobody been treated, and had nobody switched. It is the default for
 \code{\link[=ivaft]{ivaft()}}.
-\item \code{"constancy"}: the result of \code{\link[=test_constant]{test_constant()}}, the default for \code{\link[=addhaz]{addhaz()}} without them.
+\item \code{"constancy"}: the test that effects are constant in time, from \code{\link[=test_constant]{test_constant()}}. It is the default for
+\code{\link[=addhaz]{addhaz()}} without \code{\link[=tv]{tv()}} terms.
 }}
 
 \item{...}{Passed to \code{\link[=plot]{plot()}}. \code{col}, \code{lty}, \code{lwd}, \code{pch} and \code{cex} may have a value for each curve or group.}
 }
 \value{
-What was drawn, invisibly.
+The values that were drawn, invisibly; a list of them if \code{which} has several choices.
 }
 \description{
-Plot a fit
+Draws the survival curves that a fit implies, or one of several diagnostic plots. \code{\link[=ivcox]{ivcox()}} describes the methods
+and weights that are named here.
 }
 \examples{
 set.seed(1)

@@ -2,7 +2,7 @@
 % Please edit documentation in R/method-predict.R
 \name{predict.ivsurv_fit}
 \alias{predict.ivsurv_fit}
-\title{Predictions from an IV or additive fit}
+\title{Predictions from an instrumental variable or additive fit}
 \usage{
 \method{predict}{ivsurv_fit}(
   object,
@@ -17,50 +17,66 @@
 \arguments{
 \item{object}{A fit from \code{\link[=ivcox]{ivcox()}}, \code{\link[=addhaz]{addhaz()}} or \code{\link[=ivaddhaz]{ivaddhaz()}}.}
 
-\item{newdata}{A data frame. The default is the rows that were fitted.}
+\item{newdata}{A data frame of the subjects for whom to predict. The default is the rows that were fitted.}
 
-\item{times}{The times at which to predict. Without them, a Cox model predicts at each
-row's own follow-up time, as \code{coxph} does, and an additive model at the deciles of the
-event times.}
+\item{times}{The times at which to predict. Without them, a Cox model predicts at each row's own follow-up time, as
+\code{coxph} does, and an additive model at the deciles of the event times.}
 
-\item{type}{\code{"lp"}, the linear predictor, which is not centred; \code{"risk"}, its exponential,
-for a Cox model; \code{"survival"}; \code{"cif"}, the cumulative incidence; or \code{"cumhaz"}. The
-default is \code{"lp"} for a Cox model without \code{times}, and otherwise what \code{\link[=iv_curves]{iv_curves()}} gives.}
+\item{type}{What to predict: \code{"lp"}, the linear predictor, which is not centred; \code{"risk"}, its exponential, for a
+Cox model; \code{"survival"}; \code{"cif"}, the cumulative incidence; or \code{"cumhaz"}, the cumulative hazard. The default is
+\code{"lp"} for a Cox model without \code{times}. Otherwise it is \code{"cif"} for a subdistribution hazard, \code{"cumhaz"} for a
+cause-specific hazard or recurrent events, and \code{"survival"} for the rest.}
 
-\item{se.fit}{Whether to give standard errors. The default is \code{TRUE} for a data frame.}
+\item{se.fit}{Whether to give standard errors. The default is \code{TRUE} when the result is a data frame, and \code{FALSE}
+when it is a vector.}
 
 \item{level}{The confidence level.}
 
 \item{...}{Not used.}
 }
 \value{
-For predictions at \code{times}, a data frame with a row for each subject and time:
-\code{row}, \code{time}, \code{estimate}, \code{std.error}, \code{conf.low} and \code{conf.high}. Otherwise a vector
-or, with \code{se.fit}, a list of \code{fit} and \code{se.fit}.
+For predictions at \code{times}, a data frame with a row for each subject and time, and the columns \code{row},
+\code{time}, \code{estimate}, \code{std.error}, \code{conf.low} and \code{conf.high}. Otherwise a vector with a value for each row or,
+with \code{se.fit = TRUE}, a list of the vectors \code{fit} and \code{se.fit}.
 }
 \description{
-Predictions are causal: they are for a subject with the given covariates who is set to
-the given treatment. After a kappa method the subject is a complier. After \code{"2sri"} the
-first stage's residual is held at 0, its mean. The instrument is not needed.
+Predicts the linear predictor, survival, cumulative incidence or cumulative hazard of each row. After an
+instrumental variable fit the predictions are causal: each is for a subject with the row's covariates whose
+treatment is set to the row's value. The instrument is not needed.
 }
 \details{
-An additive model, or negative weights, can make an estimated cumulative hazard fall.
-Its running maximum is used, so curves are monotone and probabilities lie in [0, 1].
-A prediction is \code{NA} past \code{tau}, and outside the follow-up of the subject's own stratum: before its
-first entry or after its last exit. One that comes after a period with nobody of that stratum at risk takes the hazard
-to be zero then, and warns with the class \code{ivsurv_follow_up}.
+After a kappa method of \code{\link[=ivcox]{ivcox()}}, the subject is a \emph{complier}: one who would be treated if the instrument were 1,
+and untreated if it were 0. After \code{"2sri"}, the residual from the first-stage regression of the treatment is set to
+0, its mean.
 
-Standard errors include every stage, by resampling if the fit's are. Intervals are
-formed on the cumulative hazard, or on its logarithm for a Cox model. A cause-specific
-hazard alone does not give a probability, so such a fit has only \code{"cumhaz"}.
+For a subject with covariates and treatment x, the cumulative hazard H(t) is
+\eqn{H_0(t) \exp(\beta^T x)}{H0(t) exp(beta'x)} in a Cox model, and \eqn{H_0(t) + t \beta^T x}{H0(t) + t beta'x} in
+an additive one. Survival is exp(-H(t)), and the cumulative incidence is 1 minus that. A cause-specific hazard does
+not determine a probability, and nor does the hazard of recurrent events, so such fits give only \code{"cumhaz"} over
+time.
+
+An additive model, or negative weights, can make the estimate of H(t) fall. Its running maximum is used, so curves
+are monotone and probabilities lie between 0 and 1.
+
+Standard errors allow for the estimation of every stage, and come from resampling if the fit's do. Confidence
+limits are formed on H(t), or on its logarithm for a Cox model, and then transformed.
 }
+\section{Times outside follow-up}{
+
+A prediction is \code{NA} after the fit's \code{tau}, the end of the period that it analysed. It is also \code{NA} outside the
+follow-up of the subject's own stratum, that is, before the stratum's first entry or after its last exit. If the
+stratum had nobody at risk for some earlier period, its hazard is taken to be zero in that period, and there is a
+warning of class \code{ivsurv_follow_up}.
+}
+
 \section{New data}{
 
-A term means what it meant in the fit. A summary or constant in it, as in
-\code{I(x > median(x))}, keeps its fitted value; a time difference is put in the fitted units;
-and a \code{Date} and a \code{POSIXct} stand for each other. There is a warning for a term that
-depends on the other rows, such as \code{rank(x)}, for a time whose units cannot be known, and for
-a column that is found in the workspace and not in \code{newdata}.
+A term keeps the meaning that it had in the fit. A summary or constant in it, such as the median in
+\code{I(x > median(x))}, keeps its fitted value. A time difference is converted to the fitted units, and a \code{Date} may
+stand for a \code{POSIXct} or the reverse.
+
+There is a warning for a term that depends on the other rows, such as \code{rank(x)}; for a time whose units cannot be
+known; and for a column that is missing from \code{newdata} but is found in the workspace.
 }
 
 \examples{
