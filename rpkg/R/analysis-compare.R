@@ -70,7 +70,9 @@ subgroups <- function(fit, by, caller) {
     values <- subgroup_values(fit, expression, name, environment(by) %||% caller)
     groups <- split(seq_len(fit$n), addNA(factor(values), ifany = TRUE))
     if (length(groups) > most_subgroups) {
-      abort("argument", backticks(name), " has ", length(groups), " values, too many for subgroups; group them with cut()")
+      abort(
+        "argument", backticks(name), " has ", length(groups), " values, too many for subgroups; group them with cut()"
+      )
     }
     structure(groups, names = paste(name, "=", names(groups)))
   }))
@@ -98,9 +100,7 @@ subgroup_values <- function(fit, expression, name, env) {
   aligned <- NROW(response) == length(values) && !anyNA(rows) &&
     identical(response[rows, ncol(response) - 1], frame[[1]][, ncol(response) - 1])
   if (!is.atomic(values) || !aligned) {
-    abort(
-      "data", backticks(name), " is neither in the model nor in the fit's data, or those data have changed since the fit"
-    )
+    abort("data", backticks(name), " is neither in the model nor in the fit's data, as they were when it was fitted")
   }
   values[rows]
 }

@@ -138,7 +138,8 @@ complier_curves <- function(fit, times, doses, type, options) {
 # means, get the estimate plus or minus a multiple of its standard error.
 curve_table <- function(fit, value, se, type, level, by_hazard) {
   if (!by_hazard || type == "rmst") {
-    return(wald_table(replace(value, is.nan(value), NA), replace(se, is.nan(se), NA), level, error_df(fit))[-test_columns])
+    table <- wald_table(replace(value, is.nan(value), NA), replace(se, is.nan(se), NA), level, error_df(fit))
+    return(table[-test_columns])
   }
   if (type == "cumhaz") {
     return(from_hazard(fit, list(value = pmax(value, 0), se = se), type, level))

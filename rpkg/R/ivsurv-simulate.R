@@ -112,7 +112,8 @@ simulate_marginal <- function(n = 1000, hazard_ratio = 1.5, confounding = 1, str
   # The sum is gamma with shape 4, so minus the log of its survival function is unit exponential.
   untreated <- -pgamma(u + rgamma(n, 3), 4, lower.tail = FALSE, log.p = TRUE)
   speed <- check_number(hazard_ratio, above = 0)^d
-  structure(data.frame(apply_censoring(untreated / speed, rexp(n) / speed), d, z), truth = c(d = log(unname(hazard_ratio))))
+  seen <- apply_censoring(untreated / speed, rexp(n) / speed)
+  structure(data.frame(seen, d, z), truth = c(d = log(unname(hazard_ratio))))
 }
 
 #' Simulate a trial in which controls cross over

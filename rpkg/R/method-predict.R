@@ -197,7 +197,11 @@ from_hazard <- function(fit, hazard, type, level) {
   value <- ifelse(is.nan(hazard$value), NA, hazard$value)
   se <- ifelse(is.nan(hazard$se), NA, hazard$se)
   half_width <- outer(critical_value(level, error_df(fit)) * se, c(-1, 1))
-  limits <- if (is_additive(fit)) pmax(value + half_width, 0) else value * exp(half_width / ifelse(value > 0, value, Inf))
+  limits <- if (is_additive(fit)) {
+    pmax(value + half_width, 0)
+  } else {
+    value * exp(half_width / ifelse(value > 0, value, Inf))
+  }
   table <- switch(type,
     cumhaz = cbind(value, se, limits),
     survival = cbind(exp(-value), exp(-value) * se, exp(-limits[, 2:1, drop = FALSE])),
