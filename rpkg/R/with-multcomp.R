@@ -1,5 +1,5 @@
 # multcomp's mcp() has no generic. It pairs terms(), model.matrix() and coef() by position, but an IV fit's terms()
-# include the instruments. So when multcomp is their caller, those two methods in methods.R give only the terms and
+# include the instruments. So when multcomp is their caller, those two methods in method-basic.R give only the terms and
 # columns that have coefficients; see asked_by().
 
 # The coefficients that were estimated and their variance. To multcomp, 0 degrees of freedom means a normal statistic.
