@@ -219,20 +219,25 @@ static unsigned long mapped_bytes(void) {
   return bytes;
 }
 
-/* Results are malloc's and workspaces are mapped. Each round, a leak of either
- * would be hundreds of bytes and megabytes. */
+/* Results come from malloc, and workspaces are mapped. A leak of either would add hundreds of bytes, or megabytes, in
+ * every round. Go also takes some of both whenever it starts a thread, but that soon stops. So the rounds run in
+ * batches, and it is the batch that grew least that must not have grown. */
 static void test_leaks(void) {
-  enum { ROUNDS = 300 };
-  const unsigned long mapped = mapped_bytes();
-  const size_t bytes = mallinfo2().uordblks;
-  int behaved = 1;
-  for (int k = 0; k < ROUNDS; k++) {
-    behaved &= isfinite(Z("ivcox", trial, "{\"output\":[\"weights\"]}"));
-    behaved &= refuses(IVSURV_BAD_ARGUMENT, "\"new\"", "ivcox", trial, 5, "{\"output\":[\"curves\"]}");
+  enum { BATCHES = 4, ROUNDS = 150 };
+  int behaved = 1, heap_steady = 0, maps_steady = 0;
+  for (int batch = 0; batch < BATCHES; batch++) {
+    const unsigned long mapped = mapped_bytes();
+    const size_t bytes = mallinfo2().uordblks;
+    for (int k = 0; k < ROUNDS; k++) {
+      behaved &= isfinite(Z("ivcox", trial, "{\"output\":[\"weights\"]}"));
+      behaved &= refuses(IVSURV_BAD_ARGUMENT, "\"new\"", "ivcox", trial, 5, "{\"output\":[\"curves\"]}");
+    }
+    heap_steady |= mallinfo2().uordblks < bytes + 16 * ROUNDS;
+    maps_steady |= mapped_bytes() < mapped + ((unsigned long)ROUNDS << 20);
   }
   CHECK(behaved);
-  CHECK(mallinfo2().uordblks < bytes + 16 * ROUNDS);
-  CHECK(mapped_bytes() < mapped + ((unsigned long)ROUNDS << 20));
+  CHECK(heap_steady);
+  CHECK(maps_steady);
 }
 #else
 static void test_leaks(void) {}
