@@ -22,12 +22,15 @@ export R_LIBS := $(CURDIR)/build/R$(if $(R_LIBS),:$(R_LIBS))
 # The tests of reference values skip without this folder.
 export IVSURV_REFERENCE_DATA ?= $(abspath ../shared/data)
 
+# Where `make platforms` and `make bench-current` keep the systems that they build.
+export SYSTEMS ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/ivsurv
+
 NEED := sh .ci/need.sh
 GO_SOURCES := go.mod go.sum $(shell find core cgo -type f ! -name '*_test.go')
 STRICT := -Wall -Wextra -Werror
 TARBALL := build/ivsurv_$(VERSION).tar.gz
 
-.PHONY: library install package demo dist test test-go test-c test-r lint docs bench studies platforms clean
+.PHONY: library install package demo dist test test-go test-c test-r lint docs bench bench-current studies platforms clean
 .NOTPARALLEL:
 
 library: build/$(LIBRARY)
@@ -105,6 +108,10 @@ docs:
 bench: package
 	@$(NEED) bench
 	Rscript tests/bench/run.R $(if $(ONLY),'$(ONLY)')
+
+# The same benchmark on a current R with current survival and mets. It needs micromamba.
+bench-current: dist
+	sh tests/platforms/conda-r.sh $(TARBALL) "$(SYSTEMS)/bench" 'mets callr' tests/bench/run.R $(if $(ONLY),'$(ONLY)')
 
 studies: package
 	@$(NEED) studies

@@ -19,4 +19,16 @@ groups$additive <- function() {
   report("cost of competing risks", "that `ivaddhaz`", seconds$competing, seconds$ours, at_most = 1.5)
 }
 
+groups$additive_cohort <- function() {
+  data <- cohort()
+  plain <- model(data)
+  instrumented <- iv_model(data)
+  seconds <- race(
+    cox = wcoxph(plain, data, weights = w, robust = TRUE), plain = addhaz(plain, data, weights = w),
+    instrumented = ivaddhaz(instrumented, data, weights = w)
+  )
+  report("`addhaz`, cohort", "`wcoxph` with its robust variance", seconds$cox, seconds$plain, at_least = 1.7)
+  report("`ivaddhaz`, cohort", "the same", seconds$cox, seconds$instrumented, at_least = 1.25)
+}
+
 # nolint end

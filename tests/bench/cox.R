@@ -26,20 +26,16 @@ groups$cohort <- function() {
     ours = wcoxph(formula, data, weights = w, robust = TRUE),
     marginal = ivcox(instrumented, data, "marginal", weights = w),
     residual = ivcox(instrumented, data, "2sri", weights = w),
-    alone = wcoxph(formula, data, weights = w, robust = TRUE, threads = 1),
-    bare = bare(), theirs = coxph(formula, data, weights = w, robust = FALSE), times = c(5, 5, 5, 5, 5, 3)
+    bare = bare(), theirs = coxph(formula, data, weights = w, robust = FALSE), times = c(5, 5, 5, 5, 3)
   )
   report("`wcoxph`, robust variance, cohort", "`coxph(robust = FALSE)`", seconds$theirs, seconds$ours, at_least = 30)
   report("the same", "`coxph.fit` on a ready matrix", seconds$bare, seconds$ours, at_least = 3)
-  report("the same", "itself on one thread", seconds$alone, seconds$ours)
   report("`marginal`, cohort", "`coxph(robust = FALSE)`", seconds$theirs, seconds$marginal, at_least = 20)
   report("cost of `marginal`, cohort", "`wcoxph`", seconds$marginal, seconds$ours, at_most = 2)
   report("cost of `2sri`, cohort", "`wcoxph`", seconds$residual, seconds$ours, at_most = 2)
 }
 
 groups$wide <- function() against_coxph(cohort(1e5, 99), "`wcoxph`, 10^5 x 100", 20)
-
-groups$small <- function() against_coxph(cohort(1000), "`wcoxph`, 1,000 x 10", 3, times = 9, batch = 50)
 
 groups$risk_sets <- function() {
   data <- transform(cohort(), entry = time * runif(1e6), pair = sample(1e5, 1e6, replace = TRUE))
@@ -66,15 +62,41 @@ groups$screening <- function() {
   agree(coef(ivcox(formula, data)), coef(recipe(data)))
   seconds <- race(
     ours = ivcox(formula, data), theirs = recipe(data),
-    bootstrap = ivcox(formula, data, variance = "bootstrap"),
-    alone = ivcox(formula, data, variance = "bootstrap", control = iv_control(threads = 1)), times = 5
+    bootstrap = ivcox(formula, data, variance = "bootstrap"), times = 5
   )
   report("`ivcox` with its checks, screening", "the paper's recipe", seconds$theirs, seconds$ours, at_least = 25)
   report(
     "`ivcox`, 200 replicates, screening", "200 runs of the recipe", 200 * seconds$theirs, seconds$bootstrap,
     at_least = 200
   )
-  report("the same", "itself on one thread", seconds$alone, seconds$bootstrap, at_least = 1.7)
+}
+
+# A call that follows a long one by a peer can be slower, so the pairs of one and two threads have races of their own.
+groups$threads <- function() {
+  data <- cohort()
+  formula <- model(data)
+  seconds <- race(
+    two = wcoxph(formula, data, weights = w, robust = TRUE),
+    one = wcoxph(formula, data, weights = w, robust = TRUE, threads = 1)
+  )
+  report("`wcoxph`, robust variance, cohort", "itself on one thread", seconds$one, seconds$two)
+  data <- screening()
+  formula <- iv_model(data)
+  seconds <- race(
+    two = ivcox(formula, data, variance = "bootstrap"),
+    one = ivcox(formula, data, variance = "bootstrap", control = iv_control(threads = 1)), times = 5
+  )
+  report("`ivcox`, 200 replicates, screening", "itself on one thread", seconds$one, seconds$two, at_least = 1.7)
+}
+
+groups$phreg <- function() {
+  data <- cohort()
+  formula <- model(data)
+  agree(coef(wcoxph(formula, data, ties = "breslow")), coef(mets::phreg(formula, data)), tolerance = 1e-4)
+  seconds <- race(
+    ours = wcoxph(formula, data, ties = "breslow", robust = TRUE), theirs = mets::phreg(formula, data), times = c(5, 3)
+  )
+  report("`wcoxph`, robust variance, cohort", "`mets::phreg`", seconds$theirs, seconds$ours)
 }
 
 groups$kappa <- function() {

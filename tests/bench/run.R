@@ -56,7 +56,7 @@ in_new_process <- function(measure, ..., kernels = "") {
 }
 
 groups <- list()
-for (file in c("scripts.R", "cox.R", "additive.R", "g-estimation.R", "scale.R")) source(file.path("tests/bench", file))
+for (file in setdiff(dir("tests/bench", "[.]R$"), c("run.R", "data.R"))) source(file.path("tests/bench", file))
 
 cat(
   R.version.string, "; survival ", format(packageVersion("survival")), "; mets ", format(packageVersion("mets")), "\n",

@@ -16,15 +16,18 @@ race_cox_script <- function(formula, data, name, target) {
 groups$registry <- function() {
   data <- registry()
   by_site <- Surv(time, status) ~ age + marker + sex + stage + smoker + region + strata(site) | d | z
+  clustered_ivcox <- function(formula, data) ivcox(formula, data, cluster = site)
   seconds <- race(
     ours = ours <- wcoxph(registry_model, data), theirs = theirs <- coxph(registry_model, data),
     ivcox = run_script(iv_script, ivcox, registry_iv_model, data),
     ivaddhaz = run_script(iv_script, ivaddhaz, registry_iv_model, data),
-    pooled = ivcox(registry_iv_model, data), by_site = ivcox(by_site, data), times = c(7, 3, 3, 3, 5, 5)
+    clustered = run_script(iv_script, clustered_ivcox, registry_iv_model, data),
+    pooled = ivcox(registry_iv_model, data), by_site = ivcox(by_site, data), times = c(7, 3, 3, 3, 3, 5, 5)
   )
   agree(coef(ours), coef(theirs))
   report("`wcoxph`, registry", "`coxph`", seconds$theirs, seconds$ours, at_least = 25)
-  report("the IV analysis, registry", "one `coxph` fit", seconds$theirs, seconds$ivcox, at_least = 1.5)
+  report("the IV analysis, registry", "one `coxph` fit", seconds$theirs, seconds$ivcox, at_least = 3)
+  report("the same with `cluster = site`", "one `coxph` fit", seconds$theirs, seconds$clustered, at_least = 2)
   report("the same with `ivaddhaz`", "one `coxph` fit", seconds$theirs, seconds$ivaddhaz, at_least = 1.5)
   report("cost of `ivcox` with `strata(site)`, registry", "no strata", seconds$by_site, seconds$pooled, at_most = 3)
 }

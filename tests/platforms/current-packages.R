@@ -1,12 +1,13 @@
-# Runs the tests in the folder named. A test of another package that skips is a failure here, since this is the only
-# platform that has current versions of them.
+# Runs the R suite, or only the test files whose names match $FILTER. A test of another package that skips is a failure
+# here, since this is the only platform that has current versions of them.
 library(testthat)
 library(ivsurv)
 cat(R.version.string, "with survival", format(packageVersion("survival")), "\n")
 
 results <- test_dir(
-  commandArgs(TRUE), filter = if (nzchar(Sys.getenv("FILTER"))) Sys.getenv("FILTER"), reporter = "check",
-  package = "ivsurv", load_package = "installed"
+  file.path(Sys.getenv("IVSURV_SOURCE"), "tests", "testthat"),
+  filter = if (nzchar(Sys.getenv("FILTER"))) Sys.getenv("FILTER"), reporter = "check", package = "ivsurv",
+  load_package = "installed"
 )
 
 wrongly_skipped <- unlist(lapply(results, function(test) {

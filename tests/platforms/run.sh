@@ -5,7 +5,6 @@
 set -eu
 tarball=$1
 shift
-: "${SYSTEMS:=${XDG_CACHE_HOME:-$HOME/.cache}/ivsurv}"
 
 # The R packages that DESCRIPTION suggests, in lower case, less those that come with R.
 suggests=$(sed -n '/^Suggests:/,/^[A-Z]/s/^  *\([A-Za-z][A-Za-z0-9.]*\).*/\1/p' DESCRIPTION |
@@ -15,8 +14,9 @@ on_debian=""
 for platform in "$@"; do
   if [ "$platform" = current-packages ]; then
     echo "== $platform"
-    # shellcheck disable=SC2086
-    sh tests/platforms/current-packages.sh "$tarball" "$SYSTEMS/conda" $suggests
+    # conda-forge lacks sjPlot, and only the vignette needs rmarkdown.
+    packages=$(echo "$suggests" | grep -vxE 'sjplot|rmarkdown')
+    NOT_CRAN=true sh tests/platforms/conda-r.sh "$tarball" "$SYSTEMS/conda" "$packages" tests/platforms/current-packages.R
   else
     on_debian="$on_debian $platform"
   fi
