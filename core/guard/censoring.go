@@ -54,9 +54,9 @@ func Censoring(t *work.Task, s *sample.Sample, c *method.Compliance, out result.
 		remedy = fault.Phrasef("for data like these use %v, which such censoring does not bias if the treatment has no effect",
 			fault.Option("method", "marginal"))
 	}
-	out.Warnf(fault.Censoring, "censoring_depends_on_instrument", "censoring depends on %v (log-rank chi-squared %.1f), which "+
-		"biases this method: %v. This warning also appears if dropout differs only between compliers and the others, which "+
-		"does no harm", s.Instruments, statistic, remedy)
+	out.Warnf(fault.Censoring, "censoring_depends_on_instrument", "censoring depends on %v (log-rank chi-squared %.1f), "+
+		"which biases this method: %v. The test also detects dropout that differs only between compliers and the others, "+
+		"which does no harm", s.Instruments, statistic, remedy)
 }
 
 // endsFollowUp returns, for each row, whether it is its subject's last. It returns nil if every subject has one row.
