@@ -154,3 +154,17 @@ func TestCovarianceOfGivenReplicates(t *testing.T) {
 	})
 	require.Equal(t, []string{"many_replicates_redrawn"}, found.Texts["warning_code"])
 }
+
+// The coefficient is the difference between two risks, 1/4 and 1/2, each among four subjects. Leaving out a subject moves
+// it by a third of that subject's residual, and the squared residuals add up to 3/4 + 1.
+func TestJackknifeCovariance(t *testing.T) {
+	columns := sampletest.Columns{
+		"covariate": {1, 1, 1, 1, 0, 0, 0, 0}, "status": {1, 0, 0, 0, 0, 1, 1, 0}, "time": {1, 1, 1, 1, 1, 1, 1, 1},
+	}
+	found := afterFit(t, "addhaz", "jackknife", columns, func(f fitted) error {
+		covariance, err := f.v.Covariance(f.task, f.s, f.e.Estimate, nil, f.out)
+		require.InDeltaSlice(t, []float64{7.0 / 8 * 1.75 / 9}, covariance.Data, 1e-12)
+		return err
+	})
+	require.Equal(t, []float64{7}, found.Arrays["df"])
+}

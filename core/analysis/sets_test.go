@@ -81,3 +81,25 @@ func TestRootsWarnsOfNoneOrSeveral(t *testing.T) {
 	require.Equal(t, []float64{-1, 2.5}, report(-1, 2.5).Arrays["roots"])
 	require.Contains(t, report(-1, 2.5).Texts["warning"][0], "2 roots, with the coefficient of `d` at -1, 2.5; beware")
 }
+
+// The log-rank statistic, which the profile gives, passes ±1.96 at each limit.
+func TestTestBasedIntervalEndsWhereTheTestRejects(t *testing.T) {
+	columns := sampletest.Columns{}
+	for i := range 60 {
+		arm := float64(i % 2)
+		row := map[string]float64{"instrument": arm, "treatment": arm, "time": (1 + arm) * float64(1+i), "status": 1, "censor_time": 200}
+		for role, value := range row {
+			columns[role] = append(columns[role], value)
+		}
+	}
+	found := afterFit(t, "ivaft rpsft", "", columns, func(f fitted) error {
+		require.NoError(t, TestBased(f.task, f.e.Estimate, 0.95, f.out))
+		limits := f.out.Sink.(result.Memory).Arrays["interval"]
+		const step = 1e-4
+		return Profile(f.task, f.e.Estimate, []float64{limits[0] - step, limits[0] + step, limits[1] + step, limits[1] - step}, f.out)
+	}).Arrays["profile"]
+	for pair := range slices.Chunk(found[:4], 2) {
+		require.Greater(t, math.Abs(pair[0]), z95)
+		require.Less(t, math.Abs(pair[1]), z95)
+	}
+}
