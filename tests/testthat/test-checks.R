@@ -3,7 +3,7 @@ trial <- function(...) withr::with_seed(1, guard_trial(...))
 cure <- function(expression, class) {
   message <- tryCatch(suppressWarnings(expression, classes = setdiff(checks, class)), ivsurv_warning = conditionMessage)
   expect_type(message, "character")
-  eval(str2lang(paste0("list(", sub("^.*use (.*?)([.] This warning.*)?$", "\\1", message, perl = TRUE), ")")))
+  eval(str2lang(paste0("list(", sub("^.*use (.*?)([.] The test.*)?$", "\\1", message, perl = TRUE), ")")))
 }
 checks <- paste0(
   "ivsurv_", c("cross_check", "few_events", "censoring", "few_clusters", "small_strata", "drift", "curvature")
