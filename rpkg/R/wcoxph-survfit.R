@@ -19,7 +19,7 @@ survfit.wcoxph <- function(formula, newdata, se.fit = TRUE, conf.int = 0.95, ind
     if (!missing(ctype)) fit$spec$options$ties <- c("breslow", "efron")[check_number(ctype, 0, 3, whole = TRUE)]
     curves <- library_curves(fit, frame, se.fit, censor, if (!missing(start.time)) check_number(start.time))
     if (conf.type != "none") {
-      limits <- curve_limits(curves$surv, qnorm((1 + conf.int) / 2) * curves$std.err, conf.type)
+      limits <- curve_limits(curves$surv, curves$std.err, conf.int, conf.type)
       curves <- c(curves, limits, list(conf.type = conf.type, conf.int = conf.int))
     }
     if (!missing(start.time)) curves$start.time <- start.time
@@ -99,18 +99,34 @@ curve_columns <- function(fit, frame, strata) {
   compact(list(new = as.list(fit$means), new_offset = named("offset", centre)))
 }
 
-# `reach` is the half-width of the interval for the cumulative hazard.
-curve_limits <- function(surv, reach, type) {
-  if (type != "plain" && any(surv == 0, na.rm = TRUE)) surv[surv == 0] <- NA
-  if (type == "log-log") surv[surv == 1] <- NA
+# Pointwise confidence limits for the survival S, as a list of `lower` and `upper`. `se` is the standard error of the
+# cumulative hazard, -log S. The limits are symmetric on the scale that `type` names, by the delta method, and are
+# missing where that scale is undefined. A `level` of 0 gives limits equal to S.
+curve_limits <- function(surv, se, level, type) {
+  if (!isTRUE(all(level >= 0 & level <= 1))) abort("argument", "`conf.int` must be between 0 and 1, such as 0.95")
+  s <- surv
+  if (type != "plain" && any(s == 0, na.rm = TRUE)) s[s == 0] <- NA
+  if (type == "log-log") s[s == 1] <- NA
+  # Each function gives the limit that corresponds to a change of `by` in log S.
   limit <- switch(type,
-    log = function(by) pmin(surv * exp(by), 1),
-    plain = function(by) pmin(pmax(surv * (1 + by), 0), 1),
-    `log-log` = function(by) surv^exp(by / log(surv)),
-    logit = function(by) plogis(qlogis(surv) + by / (1 - surv)),
-    arcsin = function(by) sin(pmin(pmax(asin(sqrt(surv)) + by / 2 * sqrt(surv / (1 - surv)), 0), pi / 2))^2
+    log = function(by) pmin(s * exp(by), 1),
+    plain = function(by) pmin(pmax(s * (1 + by), 0), 1),
+    `log-log` = function(by) s^exp(by / log(s)),
+    logit = function(by) plogis(qlogis(s) + by / (1 - s)),
+    arcsin = function(by) sin(pmin(pmax(asin(sqrt(s)) + by / 2 * sqrt(s / (1 - s)), 0), pi / 2))^2
   )
-  list(lower = limit(-reach), upper = limit(reach))
+  half_width <- qnorm((1 + level) / 2) * se
+  limits <- list(lower = limit(-half_width), upper = limit(half_width))
+  if (type %in% c("plain", "arcsin")) {
+    return(limits)
+  }
+  # Versions of survival differ over the limits on the other three scales.
+  certain <- if (survival_does("close_limits")) which(se == 0)
+  for (side in names(limits)) {
+    limits[[side]][certain] <- surv[certain]
+    if (!survival_does("name_limits")) dimnames(limits[[side]]) <- NULL
+  }
+  limits
 }
 
 # The product-limit curve, and a subject's curve over several rows, are survival's own. It

@@ -45,11 +45,21 @@ test_that("curves are coxph's, under every option", {
   }
   expect_as_coxph(without_call(survfit(fitter(Surv(time, status) ~ strata(g), data))))
   expect_as_coxph(without_call(survfit(fitter(Surv(time, status) ~ 1, data))))
-  expect_as_coxph(without_call(survfit(fitter(Surv(time, status) ~ x + strata(g), data), data[1:5, ], conf.int = 0)))
+  expect_as_coxph(without_call(survfit(fitter(Surv(time, status) ~ x + strata(g), data), data[1:5, ])))
   expect_as_coxph(without_call(survfit(fitter(Surv(time, status) ~ x + strata(z2 > 0), data), patients)))
   expect_as_coxph(predict(fitter(Surv(time, status) ~ x + strata(k), data, subset = k != 0), data[1:9, ]))
   course <- data.frame(entry = c(0, 0.5, 0), time = c(0.5, 2, 1), status = 0, d = c(0, 1, 1), x = 0, who = c(1, 1, 2))
   expect_as_coxph(without_call(survfit(fitter(Surv(entry, time, status) ~ d + x, data), course, id = who)))
+})
+
+# Recent versions of survival refuse a level of 0, so it cannot be compared with theirs.
+test_that("a confidence level of 0 gives limits on the curve, and a level outside 0 to 1 is refused", {
+  fit <- wcoxph(Surv(time, status) ~ x + strata(g), data)
+  curves <- survfit(fit, data[1:5, ], conf.int = 0)
+  expect_equal(curves$surv, survfit(coxph(Surv(time, status) ~ x + strata(g), data), data[1:5, ])$surv)
+  expect_equal(curves$lower, curves$surv)
+  expect_equal(curves$upper, curves$surv)
+  for (level in c(95, -0.95, NA)) expect_refusal(survfit(fit, conf.int = level), "between 0 and 1", "argument")
 })
 
 test_that("an offset counts in new rows as it does in the fitted ones", {
