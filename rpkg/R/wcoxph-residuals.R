@@ -1,3 +1,7 @@
+# residuals() for a wcoxph fit. The library computes the score and Schoenfeld residuals and their scaled forms.
+# survival's method computes the types that follow from the martingale residuals, which the fit holds.
+
+# The arguments and the shapes of the results are those of survival's residuals.coxph().
 #' @export
 residuals.wcoxph <- function(object, type = "martingale", collapse = FALSE,
                              weighted = type %in% c("dfbeta", "dfbetas"), ...) {
@@ -8,12 +12,14 @@ residuals.wcoxph <- function(object, type = "martingale", collapse = FALSE,
   if (type == "deviance") refuse_signed(object, "a deviance residual")
   groups <- collapse_groups(object, collapse)
   if (is.null(object$coefficients) || type %in% c("martingale", "deviance", "partial")) {
-    return(plain_residuals(object, type, groups, weighted))
+    return(residuals_by_survival(object, type, groups, weighted))
   }
   weights <- if (weighted) object$weights
   if (type %in% c("schoenfeld", "scaledsch")) {
     return(schoenfeld_residuals(object, type == "scaledsch", weights))
   }
+  # dfbeta is the score residual times the inverse information, and dfbetas divides that by each coefficient's standard
+  # error. That error is the model-based one, except with negative weights, where only the robust one is valid.
   inverse <- object$naive.var %||% object$var
   scale <- sqrt(diag(if (is_signed(object)) object$var else inverse))
   transform <- switch(type, dfbeta = inverse, dfbetas = sweep(inverse, 2, ifelse(scale > 0, scale, 1), "/"))
@@ -26,7 +32,8 @@ residuals.wcoxph <- function(object, type = "martingale", collapse = FALSE,
   if (is.null(groups)) residuals else drop(rowsum(residuals, groups))
 }
 
-# TRUE stands for the clusters or, failing those, the subjects.
+# The groups within which to sum the residuals, or NULL for no summing. `collapse` is FALSE; a value for each residual;
+# or TRUE, which means the fit's clusters or, if it has none, its `id`.
 collapse_groups <- function(fit, collapse) {
   if (isTRUE(collapse)) {
     groups <- fit$spec$frame[["(cluster)"]] %||% fit$spec$frame[["(id)"]]
@@ -38,8 +45,10 @@ collapse_groups <- function(fit, collapse) {
   if (!isFALSE(collapse)) collapse
 }
 
-# survival makes these from the martingale residuals.
-plain_residuals <- function(fit, type, groups, weighted) {
+# The residuals that survival's method makes from the martingale residuals: martingale, deviance and partial ones, and
+# any type for a model with no covariates. A partial residual adds each term's prediction, which comes from
+# predict.wcoxph().
+residuals_by_survival <- function(fit, type, groups, weighted) {
   plain <- structure(fit, class = setdiff(class(fit), "wcoxph"))
   plain$model <- fit$spec$frame
   if (type != "partial" || is.null(fit$coefficients)) {
@@ -49,17 +58,19 @@ plain_residuals <- function(fit, type, groups, weighted) {
   if (is.null(groups)) partial else drop(rowsum(partial, groups))
 }
 
-# One row for each event, by stratum and time. Tied events are in the order of the data.
+# Schoenfeld residuals, with a row for each event whose weight is not zero, ordered by stratum, time and row of the
+# data. If `scaled`, each residual r becomes b + d V r, for the coefficients b, the number of events d and the
+# model-based variance V. `weights` has the weight of each row of the data, or is NULL for unweighted residuals.
 schoenfeld_residuals <- function(fit, scaled, weights) {
   if (scaled) refuse_signed(fit, "a scaled Schoenfeld residual")
   transform <- if (scaled) fit$naive.var %||% fit$var
   result <- query_wcoxph(fit, "event_residuals", columns = transform_columns(transform))
-  events <- with_columns(result$event_rows, c("row", "time"))
-  residuals <- with_columns(result$event_residuals, names(fit$coefficients), events[, "time"])
-  times <- events[, "time"]
-  events <- events[, "row"] + 1
+  event_rows <- with_columns(result$event_rows, c("row", "time"))
+  times <- event_rows[, "time"]
+  events <- event_rows[, "row"] + 1 # The library counts rows from 0.
+  residuals <- with_columns(result$event_residuals, names(fit$coefficients), times)
   strata <- strata_factor(fit$spec$frame, strata_names(fit$terms))
-  # The library leaves near ties in the order that their times had before they were merged.
+  # The library orders nearly tied events by the times that they had before merging. Put them in the data's order.
   if (any(diff(times) == 0 & diff(events) < 0)) {
     sorted <- order(strata[events] %||% numeric(length(events)), times, events)
     residuals <- residuals[sorted, , drop = FALSE]
@@ -72,4 +83,6 @@ schoenfeld_residuals <- function(fit, scaled, weights) {
   residuals
 }
 
+# A square matrix, as the column by which the library multiplies each row of residuals. NULL gives an empty list, and
+# the residuals are then left as they are.
 transform_columns <- function(matrix) compact(list(transform = named("variance", c(matrix))))

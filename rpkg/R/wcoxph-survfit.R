@@ -1,3 +1,8 @@
+# survfit() for a wcoxph fit. The library computes the usual curves, exp(-cumulative hazard), and survival's method
+# computes the rarer kinds. Throughout this file, `frame` is the model frame of the new data, with a curve for each row,
+# or NULL for one curve at the means of the covariates.
+
+# The arguments and the result are those of survival's survfit.coxph(). The generic calls the fit `formula`.
 #' @importFrom survival survfit
 #' @export
 survfit.wcoxph <- function(formula, newdata, se.fit = TRUE, conf.int = 0.95, individual = FALSE, stype = 2, ctype,
@@ -11,13 +16,17 @@ survfit.wcoxph <- function(formula, newdata, se.fit = TRUE, conf.int = 0.95, ind
   conf.type <- if (se.fit) choose_one(conf.type, eval(formals()$conf.type)) else "none"
   frame <- curve_frame(fit, newdata, if (missing(na.action)) default_na_action(newdata) else na.action)
 
-  if (any(c("individual", "id", "type") %in% names(call)) || !identical(stype + 0, 2) || ...length() > 0) {
-    arguments <- c(mget(setdiff(intersect(names(call), names(formals())), c("formula", "newdata", "id"))), list(...))
+  # Adding 0 makes an integer `stype` a double, so that 2L counts as 2.
+  needs_survival <- any(c("individual", "id", "type") %in% names(call)) || !identical(stype + 0, 2) || ...length() > 0
+  if (needs_survival) {
+    # Pass on only the arguments that the user gave, since survival's method asks which are missing.
+    given <- setdiff(intersect(names(call), names(formals())), c("formula", "newdata", "id"))
+    arguments <- c(mget(given), list(...))
     subjects <- if (!missing(id)) eval(substitute(id), newdata, parent.frame())
-    curves <- survival_curves(fit, frame, newdata, subjects, arguments)
+    curves <- curves_by_survival(fit, frame, newdata, subjects, arguments)
   } else {
     if (!missing(ctype)) fit$spec$options$ties <- c("breslow", "efron")[check_number(ctype, 0, 3, whole = TRUE)]
-    curves <- library_curves(fit, frame, se.fit, censor, if (!missing(start.time)) check_number(start.time))
+    curves <- curves_by_library(fit, frame, se.fit, censor, if (!missing(start.time)) check_number(start.time))
     if (conf.type != "none") {
       limits <- curve_limits(curves$surv, curves$std.err, conf.int, conf.type)
       curves <- c(curves, limits, list(conf.type = conf.type, conf.int = conf.int))
@@ -29,40 +38,54 @@ survfit.wcoxph <- function(formula, newdata, se.fit = TRUE, conf.int = 0.95, ind
   structure(curves, class = c("survfitcox", "survfit"))
 }
 
-# The rows to draw curves for, with their strata if `newdata` has them. NULL stands for the means.
+# The model frame of the rows of `newdata`, with their strata if `newdata` has the variables for them. If `newdata` is
+# NULL it returns NULL, after checking that a curve at the means makes sense for this model.
 curve_frame <- function(fit, newdata, na_action) {
   strata <- strata_names(fit$terms)
   if (!is.null(newdata)) {
-    # As in survival, a stratum made by a function does not count as given.
-    sources <- variable_names(unlist(lapply(special_variables(fit$terms, "strata"), function(call) {
+    # The arguments of each strata() term, less its options. As in survival, they count as given only if each is itself
+    # a column of `newdata`, so an expression such as strata(age > 60) does not.
+    arguments <- lapply(special_variables(fit$terms, "strata"), function(call) {
       as.list(call)[-1][!(names(call)[-1] %||% FALSE) %in% names(formals(survival::strata))]
-    })))
+    })
+    sources <- variable_names(unlist(arguments))
     return(match.fun(na_action)(wcoxph_frame(fit, newdata, strata = all(sources %in% names(newdata)))))
   }
   if (any(strata %in% variables_in(fit$terms, !is_special_term(fit$terms)))) {
     abort("argument", "a covariate is crossed with the strata, so the curves need `newdata`")
   }
   if (any(attr(fit$terms, "order") > 1)) {
-    warn("argument", "the model has interactions, so the curve at the columns' means is nobody's; give `newdata`")
+    warn(
+      "argument", "the model has interactions, so the curve at the means of its columns may describe no possible ",
+      "subject; give the covariates' values in `newdata`"
+    )
   }
   NULL
 }
 
-library_curves <- function(fit, frame, se, censor, start) {
+# The components of a `survfit` object, other than its confidence limits, from the library. If `frame` has the strata,
+# each row gets one curve, in its own stratum, and the curves are joined end to end. Otherwise each row gets a curve in
+# every stratum, and `surv` has a column for each row. `se` asks for standard errors, and `censor` keeps the times that
+# have no event. `start` is the time at which the curves begin, or NULL for the start of follow-up.
+curves_by_library <- function(fit, frame, se, censor, start) {
   strata <- strata_names(fit$terms)
   own_strata <- is_among(strata, names(frame))
   columns <- curve_columns(fit, frame, if (own_strata) strata)
+  # The library takes no missing values, so it gets 0 for them, and those rows' curves are set to NA below.
   incomplete <- if (!is.null(frame)) which(!is_complete(frame))
   if (length(incomplete)) columns <- rapply(columns, function(x) replace(x, is.na(x), 0), how = "replace")
-  if (!is.null(start)) fit$spec <- starting_at(fit, start)
+  if (!is.null(start)) fit$spec <- spec_from_time(fit, start)
   result <- query_wcoxph(fit, "survfit", columns = c(columns, if (se) covariance_columns(fit)))
 
+  # The life table has a row for each time of each curve. Its columns are these.
   table <- result$survfit
-  shown <- if (!censor) which(table[, 4] > 0)
-  column <- function(j) if (censor) table[, j] else table[shown, j]
+  position <- c(curve = 1, time = 2, at_risk = 3, events = 4, censored = 5)
+  shown <- if (!censor) which(table[, position[["events"]]] > 0)
+  column <- function(name) if (censor) table[, position[[name]]] else table[shown, position[[name]]]
+  # Blanks the incomplete rows' curves in a vector or matrix of results, and keeps the times that are shown.
   values <- function(x) {
     if (length(incomplete) && is.matrix(x)) x[, incomplete] <- NA
-    if (length(incomplete) && !is.matrix(x)) x[!own_strata | table[, 1] %in% incomplete] <- NA
+    if (length(incomplete) && !is.matrix(x)) x[!own_strata | table[, position[["curve"]]] %in% incomplete] <- NA
     if (censor) x else take_rows(x, shown)
   }
   cumhaz <- values(result$survfit_cumhaz)
@@ -70,26 +93,33 @@ library_curves <- function(fit, frame, se, censor, start) {
   if (is.matrix(surv)) colnames(surv) <- row.names(frame)
   error <- if (se) values(result$survfit_se)
   stratum <- strata_factor(fit$spec$frame, strata)
+  # This has a row for each curve, with the code of its stratum and the number of fitted rows in that stratum.
   curves <- result$survfit_curves
-  counts <- tabulate(column(1), nrow(curves))
+  counts <- tabulate(column("curve"), nrow(curves))
   names(counts) <- if (own_strata) row.names(frame) else levels(stratum)[curves[, 1]]
   compact(list(
-    n = as.integer(curves[, 2]), time = column(2), n.risk = column(3), n.event = column(4), n.censor = column(5),
-    strata = if (own_strata || length(counts) > 1) counts, surv = surv, cumhaz = cumhaz, std.err = error,
-    logse = if (se) TRUE, std.chaz = error
+    n = as.integer(curves[, 2]), time = column("time"), n.risk = column("at_risk"), n.event = column("events"),
+    n.censor = column("censored"), strata = if (own_strata || length(counts) > 1) counts,
+    surv = surv, cumhaz = cumhaz, std.err = error, logse = if (se) TRUE, std.chaz = error
   ))
 }
 
-# Rows that end before the curves start have no part in them.
-starting_at <- function(fit, start) {
+# The fit's `spec` for curves that begin at the time `start`. Rows whose follow-up ends before then get a weight of
+# zero, so that they have no part in the curves.
+spec_from_time <- function(fit, start) {
   spec <- fit$spec
   y <- unclass(fitted_response(fit))
-  if (!any(y[, ncol(y)] == 1 & y[, ncol(y) - 1] >= start)) abort("argument", "`start.time` is after the last event")
-  spec$frame$`(weights)` <- case_weights(spec$frame) * (y[, ncol(y) - 1] >= start)
+  is_event <- y[, ncol(y)] == 1
+  reaches_start <- y[, ncol(y) - 1] >= start
+  if (!any(is_event & reaches_start)) abort("argument", "`start.time` is after the last event")
+  spec$frame$`(weights)` <- case_weights(spec$frame) * reaches_start
   spec$labels$weights <- "start.time"
   spec
 }
 
+# The library's columns that describe the subject of each curve: the rows of `frame` or, if that is NULL, the fit's
+# means and the weighted mean of the offset. `strata` names the frame's strata variables, or is NULL for curves in every
+# stratum.
 curve_columns <- function(fit, frame, strata) {
   if (!is.null(frame)) {
     return(new_columns(fit, frame, list(values = dense_columns(wcoxph_design(fit, frame)$values)), TRUE, strata))
@@ -129,12 +159,16 @@ curve_limits <- function(surv, se, level, type) {
   limits
 }
 
-# The product-limit curve, and a subject's curve over several rows, are survival's own. It
-# is given the model as one matrix, since it would not always build the new rows' alike.
-survival_curves <- function(fit, frame, newdata, subjects, arguments) {
+# The components of a `survfit` object from survival's method, for what the library does not compute, such as the
+# product-limit curve (stype = 1) and the curve of a subject whose covariates change over several rows. `subjects` is
+# the `id` of each row of `newdata`, or NULL, and `arguments` lists the user's other arguments to survfit().
+#
+# survival would not always code new rows as it coded the fitted ones. So it is given an equivalent coxph fit whose only
+# covariate is the finished model matrix, made with no iterations from this fit's coefficients.
+curves_by_survival <- function(fit, frame, newdata, subjects, arguments) {
   strata <- strata_names(fit$terms)
   stratum <- strata_factor(fit$spec$frame, strata)
-  # The offset is one more column, whose coefficient is known to be 1.
+  # A data frame of the model matrix `x` and the `stratum`. The offset is x's last column, with a coefficient of 1.
   flatten <- function(frame, codes) {
     data <- data.frame(row.names = row.names(frame))
     data$x <- cbind(as_matrix(wcoxph_design(fit, frame)$values, nrow(frame)), total_offset(fit, frame) %||% 0)
@@ -148,6 +182,7 @@ survival_curves <- function(fit, frame, newdata, subjects, arguments) {
     init = c(known_coefficients(fit), 1), iter.max = 0, ties = fit$method, robust = FALSE, model = TRUE,
     timefix = fit$timefix
   ))
+  # Give it this fit's means and variance. The offset's coefficient is known, so its variance is 0.
   size <- length(fit$means)
   plain$means[] <- c(fit$means, weighted.mean(data$x[, size + 1], data$w))
   plain$var[] <- 0
@@ -156,13 +191,15 @@ survival_curves <- function(fit, frame, newdata, subjects, arguments) {
     arguments$newdata <- flatten(frame, if (is_among(strata, names(frame))) new_strata(fit, frame, strata))
     kept <- match(row.names(frame), row.names(newdata))
     if (!is.null(subjects) || isTRUE(arguments$individual)) {
+      # survival reads each row's interval from a response. It ignores the status, which is set to 0.
       follow_up <- new_follow_up(fit$spec, newdata)
       arguments$newdata$y <- do.call(Surv, unname(c(follow_up, list(0 * follow_up$time))))[kept]
       arguments$id <- subjects[kept]
     }
   }
   curves <- do.call(survival::survfit, c(list(plain), arguments))
-  # The curve at the means can underflow where a new row's does not.
+  # survival raises the curve at the means to a power, and that curve can underflow to 0 where a new row's would not.
+  # A survival of 0 beside a small cumulative hazard reveals this, and the cure is to centre on the new rows instead.
   if (!is.null(frame) && any(curves$surv == 0 & curves$cumhaz < 0.1, na.rm = TRUE)) {
     plain$means[] <- colMeans(arguments$newdata$x, na.rm = TRUE)
     curves <- do.call(survival::survfit, c(list(plain), arguments))

@@ -1,60 +1,79 @@
+# wcoxph() reads coxph()'s arguments, builds the model frame and calls the library. wcoxph-object.R lays out the
+# result and lists the fields of its `spec`. wcoxph-fallback.R passes to coxph() the models that the library lacks.
+
 #' Cox regression with weights of either sign
 #'
-#' A faster replacement for [survival::coxph()], with its arguments, defaults and
-#' results, that also accepts zero and negative weights.
+#' Fits the Cox proportional hazards model. It is a faster replacement for
+#' [survival::coxph()], with the same arguments, defaults and results, and it also
+#' accepts zero and negative weights.
 #'
 #' The fit inherits from `coxph`, so `summary()`, `anova()`, `predict()`,
 #' `residuals()`, `survfit()`, `cox.zph()`, `concordance()` and broom work as usual.
-#' Its `concordance` and `rscore` are computed when they are read. Where versions of survival
-#' differ, as over the mean offset in `linear.predictors`, it follows the installed one.
+#' The components `concordance` and `rscore` (the robust score test) are computed each
+#' time that they are read, so `str()` shows them as `NULL`.
 #'
-#' Exact ties, `tt()`, `frailty()`, `pspline()`, `ridge()`, multi-state responses and `Surv2()` are
-#' handed to [survival::coxph()], whose fit is returned. These run at survival's speed, and a message of class
-#' `ivsurv_survival` says so once in a session. With zero or negative weights they are errors.
+#' Versions of survival differ in some details, such as whether `linear.predictors`
+#' includes the mean of the offset. In these, `wcoxph()` follows the installed version.
+#'
+#' @section Models that coxph fits instead:
+#' A model with exact ties, a `tt()`, `frailty()`, `pspline()` or `ridge()` term, or a
+#' multi-state or `Surv2()` response is passed to [survival::coxph()], and that function's
+#' fit is returned. Such a model runs at survival's speed, and zero or negative weights are
+#' an error. The first time that this happens in a session, a message of class
+#' `ivsurv_survival` says so.
 #'
 #' @section Zero and negative weights:
-#' A row of weight zero counts for nothing, but has residuals and predictions.
-#' `cox.zph()` cannot take such rows; remove them with `subset`.
+#' A row of weight zero has no effect on the estimates, but it has residuals and predictions.
+#' `cox.zph()` cannot take such rows, so leave them out with `subset` before using it.
 #'
-#' With negative weights the variance is always robust, and events whose risk set
-#' nearly cancels are left out and counted in `skipped`; see `signed` in
-#' [iv_control()]. Coefficients, Wald tests, the robust score test, linear
-#' predictors and most residuals are valid. What needs a likelihood or positive
-#' weights is an error: `logLik()`, `anova()`, `survfit()`, `cox.zph()`,
-#' `concordance()`, expected counts and deviance residuals.
+#' With negative weights the variance is always the robust one. Positive and negative
+#' weights can nearly cancel in the sum over a risk set. The events at such times are left
+#' out and counted in `skipped`; see `signed` in [iv_control()].
+#'
+#' The coefficients, Wald tests, robust score test, linear predictors and most residuals
+#' remain valid with negative weights. Anything that needs a likelihood or positive
+#' weights is an error: `logLik()`, `anova()`, `survfit()`, `cox.zph()`, `concordance()`,
+#' expected numbers of events, and deviance and scaled Schoenfeld residuals.
 #'
 #' @section Differences from coxph:
-#' Data without events, a single cluster, invalid status codes and ambiguous text
-#' (see [ivsurv]) are errors, and a labelled status is named in the print. New data
-#' are read as [predict.ivsurv_fit()] describes. These results differ from those of
-#' survival 3.5-3 on purpose:
+#' It is an error for the data to have no events, a single cluster, invalid status codes or
+#' ambiguous text (see [ivsurv]). If the status has labels, the printed fit says which
+#' label is the event. New data are read as [predict.ivsurv_fit()] describes.
+#'
+#' These results differ from those of survival 3.5-3 on purpose:
 #'
 #' * `anova()` of one fit uses the weights in every submodel.
 #' * The robust score test uses the offset.
-#' * Weighted Schoenfeld residuals take each event's own weight in unsorted data.
+#' * Weighted Schoenfeld residuals use each event's own weight, even if the data are not
+#'   sorted by time.
 #' * An offset counts in `newdata` exactly as it does in the fitted rows.
-#' * The standard error of a `"risk"` is the delta method's, the risk times that of `"lp"`.
-#' * That of an `"expected"` count or a `"survival"` over (start, stop] is of the hazard
-#'   in that interval, and not a difference of two variances.
-#' * An aliased coefficient counts as 0 in expected counts, where survival gives `NA`.
-#' * Predictions and curves keep each factor's fitted contrasts, and take a factor
-#'   crossed with `strata()` and an interaction without its main effects.
-#' * A curve's survival is `exp(-cumhaz)`, which does not underflow with the baseline's, and
-#'   its arcsine limits keep their shape.
+#' * The standard error of a `"risk"` prediction comes from the delta method: it is the risk
+#'   times the standard error of the linear predictor.
+#' * For (start, stop] data, the standard error of an `"expected"` or `"survival"` prediction
+#'   comes from the variance of the hazard accumulated in that interval, and not from the
+#'   difference between the variances at its two ends.
+#' * An aliased coefficient counts as 0 in expected numbers of events, where survival gives `NA`.
+#' * Predictions and curves use the contrasts with which each factor was fitted. They also work
+#'   for a factor that is crossed with `strata()`, and for an interaction without its main effects.
+#' * A curve's survival is computed as `exp(-cumhaz)`, so it stays accurate even where the
+#'   baseline survival underflows to 0.
+#' * Arcsine confidence limits have the same dimensions as the survival.
 #' * `parameters::standard_error()` gives the robust standard error if the fit has one.
 #'
 #' @param formula,data,subset,na.action,init,singular.ok,model,x,y,id,cluster As in
 #'   [survival::coxph()].
-#' @param weights Case weights, of any sign.
-#' @param control From [survival::coxph.control()] or [iv_control()].
-#' @param ties `"efron"`, `"breslow"` or `"exact"`.
-#' @param robust Whether the variance is the robust one. By default it is if there
-#'   are clusters, weights that are negative or not whole, or an `id` with more than
-#'   one event.
-#' @param ... Arguments of [survival::coxph.control()]; `threads`, `signed` and `nu`
-#'   of [iv_control()]; and `coxph`'s `method` and `nocenter`.
-#' @return An object of class `wcoxph` and `coxph`; see [survival::coxph.object]. It
-#'   also has `converged` and `skipped`.
+#' @param weights Case weights, which may be positive, zero or negative.
+#' @param control Settings for the iteration, from [survival::coxph.control()] or [iv_control()].
+#' @param ties The method for tied event times: `"efron"`, `"breslow"` or `"exact"`.
+#' @param robust Whether to use the robust (sandwich) variance. By default it is used if there
+#'   are clusters, if any weight is negative or not a whole number, or if any `id` has more
+#'   than one event.
+#' @param ... Any argument of [survival::coxph.control()]; the arguments `threads`, `signed`
+#'   and `nu` of [iv_control()]; and the arguments `method` and `nocenter` of [survival::coxph()].
+#' @return An object of class `wcoxph` and `coxph`, with the components that
+#'   [survival::coxph.object] describes. It also has `converged`, which says whether the
+#'   iteration converged, and `skipped`, the number of events that were left out because
+#'   negative weights nearly cancelled their risk set.
 #' @examples
 #' fit <- wcoxph(Surv(time, status) ~ age + ph.ecog + strata(sex), survival::lung)
 #' summary(fit)
@@ -66,6 +85,7 @@ wcoxph <- function(formula, data, weights, subset, na.action, init, control, tie
   caller <- parent.frame()
   if (missing(formula)) abort("argument", "`formula` is needed")
   if (missing(data)) data <- NULL
+  # Any step in here may find a feature that only coxph() has, and signal that with beyond_library().
   fit <- tryCatch(
     {
       formula <- plain_formula(formula, caller, as_coxph = TRUE)
@@ -89,30 +109,36 @@ wcoxph <- function(formula, data, weights, subset, na.action, init, control, tie
   keep_components(fit, model, x, y)
 }
 
+# Reads the data and fits the model. `call` is the user's matched call, from which the expressions for `subset`,
+# `weights`, `cluster` and `id` are taken. `options` is from wcoxph_options(). `robust` is NULL if the user left it out.
 fit_wcoxph <- function(call, formula, data, na_action, options, robust) {
   scope <- new_scope(formula, data)
   extras <- named_columns(as.list(call)[names(call) %in% c("subset", "weights", "cluster", "id")], scope)
   terms <- wcoxph_terms(formula, data, extras$cluster)
+  # As in coxph(), a cluster() term moves from the recorded call's formula to its `cluster` argument.
   if (!is.null(attr(terms, "cluster"))) {
     extras$cluster <- attr(terms, "cluster")
     attr(terms, "cluster") <- NULL
     call$formula <- stats::formula(terms)
   }
-  # survival's methods read these from the call.
+  # survival's methods evaluate these arguments from the call, so weights = "w" must be recorded as weights = w.
   for (name in names(compact(extras))) call[[name]] <- extras[[name]]
   spec <- read_data(terms, scope, extras, na_action)
   frame <- spec$frame
   if (!is.null(attr(frame[[1]], "states"))) beyond_library("multi-state models are")
   warn_of_response_on_right(formula, scope, as_coxph = TRUE)
   warn_of_ambiguous_status(spec$status)
+  # Columns that are not plain numbers, such as text and factors, are checked and their levels recorded.
   if (!all(is_plain(frame)[-1])) {
     regressors <- regressor_names(terms)
     frame <- clean_frame(frame, regressors)
     spec$xlevels <- factor_levels(frame, c(regressors, strata_names(terms)))
-    spec$frame <- frame <- flatten_constant_factors(frame, regressors)
+    frame <- flatten_constant_factors(frame, regressors)
+    spec$frame <- frame
   }
 
-  spec[c("options", "labels")] <- list(options, extra_labels(extras))
+  spec$options <- options
+  spec$labels <- extra_labels(extras)
   spec$robust <- is_robust(frame, robust, spec$labels)
   check_model_size(frame, list(terms))
   design <- design_columns(terms, frame)
@@ -121,18 +147,24 @@ fit_wcoxph <- function(call, formula, data, na_action, options, robust) {
   new_wcoxph(result, spec, design, call)
 }
 
-own_dots <- c("method", "nocenter", "threads", "signed", "nu")
+# The arguments that wcoxph() takes through `...`, besides those of coxph.control().
+wcoxph_dots <- c("method", "nocenter", "threads", "signed", "nu")
 
+# Checks the names of the arguments in `...`. Those that ask for a model that only coxph() fits start the hand-over to
+# it, and unknown ones are an error. Arguments of coxph.control() may be abbreviated.
 check_wcoxph_dots <- function(names) {
   if ("tt" %in% names) beyond_library("tt() terms are")
   if (any(c("istate", "statedata") %in% names)) beyond_library("multi-state models are")
-  refuse_names(names[!names %in% own_dots & is.na(pmatch(names, names(formals(survival::coxph.control))))])
+  refuse_names(names[!names %in% wcoxph_dots & is.na(pmatch(names, names(formals(survival::coxph.control))))])
 }
 
+# Translates `control`, `ties` and the list of arguments in `...` into the library's options. `control` is NULL if the
+# user gave none, and only then are the arguments of coxph.control() read from `dots`. `method` is a synonym of `ties`.
 wcoxph_options <- function(control, ties, dots) {
   ties <- dots[["method"]] %||% ties
+  # "efron" is listed so that the ambiguous abbreviation "e" does not count as "exact".
   if (length(ties) == 1 && identical(pmatch(ties, c("efron", "exact")), 2L)) beyond_library("exact ties are")
-  ours <- names(dots) %in% own_dots
+  ours <- names(dots) %in% wcoxph_dots
   options <- if (inherits(control, "iv_control")) {
     control[c("threads", "signed", "nu", "max_iter", "tolerance", "timefix", intersect("margin", names(control)))]
   } else {
@@ -147,14 +179,16 @@ wcoxph_options <- function(control, ties, dots) {
     )
   }
   options[names(dots)[ours]] <- dots[ours]
-  # The library's default is coxph's, so "none" must be a value that no column has.
+  # A column is not centred if all its values are in `nocenter`. Leaving the option out would give the default,
+  # c(-1, 0, 1), so nocenter = NULL, which centres every column, is sent as a value that no column has.
   if ("nocenter" %in% names(dots)) options$nocenter <- dots$nocenter %||% .Machine$double.xmax
   options$method <- NULL
   options$ties <- choose_one(ties, c("efron", "breslow"))
   options
 }
 
-# As in coxph, a cluster() term leaves the formula and becomes the argument.
+# The terms of the formula, without any cluster() term. That term's expression is returned in the attribute "cluster".
+# `cluster_argument` is the expression that the user gave as `cluster`, or NULL. Instruments and tv() terms are errors.
 wcoxph_terms <- function(formula, data, cluster_argument) {
   if (head_name(formula[[length(formula)]]) == "|") check_parts(2, instrumented = FALSE)
   terms <- read_terms(formula, data)
@@ -167,10 +201,13 @@ wcoxph_terms <- function(formula, data, cluster_argument) {
   structure(read_terms(without, data), cluster = cluster_expression(terms, cluster_argument))
 }
 
+# Stops because a Cox model has a tv() term, which asks for a coefficient that varies with time.
 refuse_tv <- function() {
   abort("unsupported", "tv() terms are for addhaz() and ivaddhaz(); in a Cox model, split the follow-up instead")
 }
 
+# Whether the fit uses the robust variance. If the user's `robust` is NULL, it does when there are clusters, sampling
+# weights, or an `id` with more than one event. Otherwise the user's choice is checked against the data and returned.
 is_robust <- function(frame, robust, labels) {
   y <- frame[[1]]
   has_cluster <- !is.null(frame$`(cluster)`)
@@ -186,11 +223,15 @@ is_robust <- function(frame, robust, labels) {
   robust
 }
 
+# Whether any weight is fractional or negative, so that the weights cannot be counts of identical rows. NULL, for no
+# weights, gives FALSE. The first weight is tried alone because it usually decides without a pass over all the rows.
 is_sampling_weight <- function(weights) {
   fractional <- function(w) any(w != floor(w) | w < 0)
   !is.null(weights) && (fractional(weights[1]) || fractional(weights))
 }
 
+# The columns to send to the library, listed by role. `design` holds the model matrix's columns in `values`.
+# The library needs `id` only to group rows for the robust variance, so it is sent as the cluster if there is no other.
 wcoxph_columns <- function(spec, design) {
   columns <- common_columns(spec$frame, strata_names(attr(spec$frame, "terms")), spec$labels)
   columns$cluster <- columns$cluster %||% columns$id

@@ -27,69 +27,87 @@ wcoxph(
 \item{formula, data, subset, na.action, init, singular.ok, model, x, y, id, cluster}{As in
 \code{\link[survival:coxph]{survival::coxph()}}.}
 
-\item{weights}{Case weights, of any sign.}
+\item{weights}{Case weights, which may be positive, zero or negative.}
 
-\item{control}{From \code{\link[survival:coxph.control]{survival::coxph.control()}} or \code{\link[=iv_control]{iv_control()}}.}
+\item{control}{Settings for the iteration, from \code{\link[survival:coxph.control]{survival::coxph.control()}} or \code{\link[=iv_control]{iv_control()}}.}
 
-\item{ties}{\code{"efron"}, \code{"breslow"} or \code{"exact"}.}
+\item{ties}{The method for tied event times: \code{"efron"}, \code{"breslow"} or \code{"exact"}.}
 
-\item{robust}{Whether the variance is the robust one. By default it is if there
-are clusters, weights that are negative or not whole, or an \code{id} with more than
-one event.}
+\item{robust}{Whether to use the robust (sandwich) variance. By default it is used if there
+are clusters, if any weight is negative or not a whole number, or if any \code{id} has more
+than one event.}
 
-\item{...}{Arguments of \code{\link[survival:coxph.control]{survival::coxph.control()}}; \code{threads}, \code{signed} and \code{nu}
-of \code{\link[=iv_control]{iv_control()}}; and \code{coxph}'s \code{method} and \code{nocenter}.}
+\item{...}{Any argument of \code{\link[survival:coxph.control]{survival::coxph.control()}}; the arguments \code{threads}, \code{signed}
+and \code{nu} of \code{\link[=iv_control]{iv_control()}}; and the arguments \code{method} and \code{nocenter} of \code{\link[survival:coxph]{survival::coxph()}}.}
 }
 \value{
-An object of class \code{wcoxph} and \code{coxph}; see \link[survival:coxph.object]{survival::coxph.object}. It
-also has \code{converged} and \code{skipped}.
+An object of class \code{wcoxph} and \code{coxph}, with the components that
+\link[survival:coxph.object]{survival::coxph.object} describes. It also has \code{converged}, which says whether the
+iteration converged, and \code{skipped}, the number of events that were left out because
+negative weights nearly cancelled their risk set.
 }
 \description{
-A faster replacement for \code{\link[survival:coxph]{survival::coxph()}}, with its arguments, defaults and
-results, that also accepts zero and negative weights.
+Fits the Cox proportional hazards model. It is a faster replacement for
+\code{\link[survival:coxph]{survival::coxph()}}, with the same arguments, defaults and results, and it also
+accepts zero and negative weights.
 }
 \details{
 The fit inherits from \code{coxph}, so \code{summary()}, \code{anova()}, \code{predict()},
 \code{residuals()}, \code{survfit()}, \code{cox.zph()}, \code{concordance()} and broom work as usual.
-Its \code{concordance} and \code{rscore} are computed when they are read. Where versions of survival
-differ, as over the mean offset in \code{linear.predictors}, it follows the installed one.
+The components \code{concordance} and \code{rscore} (the robust score test) are computed each
+time that they are read, so \code{str()} shows them as \code{NULL}.
 
-Exact ties, \code{tt()}, \code{frailty()}, \code{pspline()}, \code{ridge()}, multi-state responses and \code{Surv2()} are
-handed to \code{\link[survival:coxph]{survival::coxph()}}, whose fit is returned. These run at survival's speed, and a message of class
-\code{ivsurv_survival} says so once in a session. With zero or negative weights they are errors.
+Versions of survival differ in some details, such as whether \code{linear.predictors}
+includes the mean of the offset. In these, \code{wcoxph()} follows the installed version.
 }
+\section{Models that coxph fits instead}{
+
+A model with exact ties, a \code{tt()}, \code{frailty()}, \code{pspline()} or \code{ridge()} term, or a
+multi-state or \code{Surv2()} response is passed to \code{\link[survival:coxph]{survival::coxph()}}, and that function's
+fit is returned. Such a model runs at survival's speed, and zero or negative weights are
+an error. The first time that this happens in a session, a message of class
+\code{ivsurv_survival} says so.
+}
+
 \section{Zero and negative weights}{
 
-A row of weight zero counts for nothing, but has residuals and predictions.
-\code{cox.zph()} cannot take such rows; remove them with \code{subset}.
+A row of weight zero has no effect on the estimates, but it has residuals and predictions.
+\code{cox.zph()} cannot take such rows, so leave them out with \code{subset} before using it.
 
-With negative weights the variance is always robust, and events whose risk set
-nearly cancels are left out and counted in \code{skipped}; see \code{signed} in
-\code{\link[=iv_control]{iv_control()}}. Coefficients, Wald tests, the robust score test, linear
-predictors and most residuals are valid. What needs a likelihood or positive
-weights is an error: \code{logLik()}, \code{anova()}, \code{survfit()}, \code{cox.zph()},
-\code{concordance()}, expected counts and deviance residuals.
+With negative weights the variance is always the robust one. Positive and negative
+weights can nearly cancel in the sum over a risk set. The events at such times are left
+out and counted in \code{skipped}; see \code{signed} in \code{\link[=iv_control]{iv_control()}}.
+
+The coefficients, Wald tests, robust score test, linear predictors and most residuals
+remain valid with negative weights. Anything that needs a likelihood or positive
+weights is an error: \code{logLik()}, \code{anova()}, \code{survfit()}, \code{cox.zph()}, \code{concordance()},
+expected numbers of events, and deviance and scaled Schoenfeld residuals.
 }
 
 \section{Differences from coxph}{
 
-Data without events, a single cluster, invalid status codes and ambiguous text
-(see \link{ivsurv}) are errors, and a labelled status is named in the print. New data
-are read as \code{\link[=predict.ivsurv_fit]{predict.ivsurv_fit()}} describes. These results differ from those of
-survival 3.5-3 on purpose:
+It is an error for the data to have no events, a single cluster, invalid status codes or
+ambiguous text (see \link{ivsurv}). If the status has labels, the printed fit says which
+label is the event. New data are read as \code{\link[=predict.ivsurv_fit]{predict.ivsurv_fit()}} describes.
+
+These results differ from those of survival 3.5-3 on purpose:
 \itemize{
 \item \code{anova()} of one fit uses the weights in every submodel.
 \item The robust score test uses the offset.
-\item Weighted Schoenfeld residuals take each event's own weight in unsorted data.
+\item Weighted Schoenfeld residuals use each event's own weight, even if the data are not
+sorted by time.
 \item An offset counts in \code{newdata} exactly as it does in the fitted rows.
-\item The standard error of a \code{"risk"} is the delta method's, the risk times that of \code{"lp"}.
-\item That of an \code{"expected"} count or a \code{"survival"} over (start, stop] is of the hazard
-in that interval, and not a difference of two variances.
-\item An aliased coefficient counts as 0 in expected counts, where survival gives \code{NA}.
-\item Predictions and curves keep each factor's fitted contrasts, and take a factor
-crossed with \code{strata()} and an interaction without its main effects.
-\item A curve's survival is \code{exp(-cumhaz)}, which does not underflow with the baseline's, and
-its arcsine limits keep their shape.
+\item The standard error of a \code{"risk"} prediction comes from the delta method: it is the risk
+times the standard error of the linear predictor.
+\item For (start, stop] data, the standard error of an \code{"expected"} or \code{"survival"} prediction
+comes from the variance of the hazard accumulated in that interval, and not from the
+difference between the variances at its two ends.
+\item An aliased coefficient counts as 0 in expected numbers of events, where survival gives \code{NA}.
+\item Predictions and curves use the contrasts with which each factor was fitted. They also work
+for a factor that is crossed with \code{strata()}, and for an interaction without its main effects.
+\item A curve's survival is computed as \code{exp(-cumhaz)}, so it stays accurate even where the
+baseline survival underflows to 0.
+\item Arcsine confidence limits have the same dimensions as the survival.
 \item \code{parameters::standard_error()} gives the robust standard error if the fit has one.
 }
 }
