@@ -6,6 +6,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"ivsurv/core/fault"
 	"ivsurv/core/sample"
 	"ivsurv/core/sample/sampletest"
 	"ivsurv/core/work"
@@ -42,10 +43,42 @@ func TestSubjectsHaveTheirEarliestRowsAndAreResampledWhole(t *testing.T) {
 		require.Equal(t, []float64{2, 4, 4, 2}, part.ToRows(task, part.BySubject(task, part.Rows.Time)))
 	})
 	columns["entry"][4] = 3
-	sampletest.Run(t, sample.Rules{}, columns, func(task *work.Task,
-		s *sample.Sample) {
+	sampletest.Run(t, sample.Rules{}, columns, func(task *work.Task, s *sample.Sample) {
 		require.Equal(t, int32(4), s.Overlap(task))
 	})
+}
+
+// A factor's indicators must be standardised just as the same columns are when they are given as numbers.
+func TestAFactorIsItsIndicators(t *testing.T) {
+	columns := sampletest.Columns{
+		"time": {5, 4, 3, 2, 1}, "status": {1, 1, 1, 1, 1}, "weights": {1, 0, -1, 1, 1},
+		"covariate a": {0, 1, 0, 1, 0}, "covariate b": {0, 0, 1, 0, 1}, "factor site": {1, 2, 3, 2, 3},
+	}
+	sampletest.Run(t, sample.Rules{SignedWeights: true}, columns, func(task *work.Task, s *sample.Sample) {
+		require.Equal(t, []string{"a", "b", "site2", "site3"}, s.Terms.Names())
+		// The row of weight zero stays, but does not count in the mean or the variance.
+		require.InDeltaSlice(t, []float64{1, -1, 1, -1, -1}, s.Terms[3].Whole(task), 1e-12)
+		for j, numeric := range s.Terms[:2] {
+			require.InDeltaSlice(t, numeric.Values, s.Terms[2+j].Whole(task), 1e-12)
+			require.True(t, s.Terms[2+j].Binary())
+		}
+		got := make([]float64, 3)
+		s.Input.Terms[3].From(2).Gather(got, []int32{1, 0, 2})
+		require.Equal(t, []float64{0, 1, 1}, got)
+	})
+}
+
+// R words a row by its name in the data, which it can do only if the message marks the number as a row.
+func TestANegativeTimeIsReportedAsARow(t *testing.T) {
+	columns := []sample.Column{{Role: "time", Values: []float64{1, -2}}, {Role: "status", Values: []float64{1, 1}}}
+	rules := sample.Rules{Fitter: "addhaz", FromZero: true}
+	err := work.Run(work.Settings{}, func(task *work.Task) error {
+		in, err := sample.Read(task, columns, rules)
+		require.NoError(t, err)
+		_, err = sample.New(task, in, rules, sample.FollowUp{Tau: math.Inf(1)})
+		return err
+	})
+	require.Contains(t, fault.From(err).Message, fault.Row(1)[0])
 }
 
 func TestBadColumnsAreNamed(t *testing.T) {
