@@ -61,7 +61,8 @@ func checkFinite(column Column) error {
 	const smallest, largest = 1e-200, 1e200
 	switch squares := kernel.Dot(column.Values, column.Values); {
 	case squares < smallest && !kernel.Within(column.Values, 0):
-		return fault.Errorf(fault.Data, "values_too_small", "%v has values too small to square; rescale it", fault.Named(column.Name))
+		return fault.Errorf(fault.Data, "values_too_small",
+			"%v has values too small to square; rescale it", fault.Named(column.Name))
 	case squares < largest:
 		return nil
 	}
@@ -70,8 +71,10 @@ func checkFinite(column Column) error {
 			return fault.Errorf(fault.Data, "value_missing", "%v is missing in row %v", fault.Named(column.Name), fault.Row(i))
 		}
 		if math.IsInf(value, 0) {
-			return fault.Errorf(fault.Data, "value_infinite", "%v is infinite in row %v", fault.Named(column.Name), fault.Row(i))
+			return fault.Errorf(fault.Data, "value_infinite",
+				"%v is infinite in row %v", fault.Named(column.Name), fault.Row(i))
 		}
 	}
-	return fault.Errorf(fault.Data, "values_too_large", "%v has values too large to square; rescale it", fault.Named(column.Name))
+	return fault.Errorf(fault.Data, "values_too_large",
+		"%v has values too large to square; rescale it", fault.Named(column.Name))
 }

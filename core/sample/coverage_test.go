@@ -43,7 +43,8 @@ func TestCoverageByHand(t *testing.T) {
 		require.InDelta(t, 0.7*(5./4)/(9./6), hazard.Share, 1e-12)
 		require.Equal(t, hazard.Share, hazard.OutsideShare)
 		require.Zero(t, c.Shortfall(6, sample.HazardScale).OutsideShare)
-		require.InDelta(t, 0.7*(math.Exp(-1)-math.Exp(-9./4))/(1-math.Exp(-9./6)), c.Shortfall(9, sample.RiskScale).Share, 1e-12)
+		missedRisk := math.Exp(-4./4) - math.Exp(-9./4)
+		require.InDelta(t, 0.7*missedRisk/(1-math.Exp(-9./6)), c.Shortfall(9, sample.RiskScale).Share, 1e-12)
 
 		// Up to time 8, the area's nodes are 0.5, 1.5, ..., 7.5.
 		var missed, all float64

@@ -61,7 +61,8 @@ func Read(t *work.Task, columns []Column, rules Rules) (*Input, error) {
 	variables := int64(len(in.Terms) + len(in.Instruments) +
 		len(in.All("censoring_covariate")) + len(in.All("propensity_covariate")))
 	if variables > MaxColumns {
-		return nil, fault.Errorf(fault.Limit, "too_many_columns", "the model has %d columns; the limit is %d", variables, MaxColumns)
+		return nil, fault.Errorf(fault.Limit, "too_many_columns",
+			"the model has %d columns; the limit is %d", variables, MaxColumns)
 	}
 	// Fail now if the fit cannot have even its least memory: two copies of each column that is not a factor's, eight
 	// further columns, and twelve square matrices, all of 8-byte numbers.
@@ -131,7 +132,8 @@ func (in *Input) add(column Column, rules Rules) error {
 	rule, known := roles[column.Role]
 	switch {
 	case !known:
-		return fault.Errorf(fault.Argument, "role_unknown", "%v has the unknown role %q", fault.Named(column.Name), column.Role)
+		return fault.Errorf(fault.Argument, "role_unknown",
+			"%v has the unknown role %q", fault.Named(column.Name), column.Role)
 	case !rule.common && !slices.Contains(rules.Roles, column.Role):
 		return fault.Errorf(fault.Unsupported, "role_not_taken", "%v takes no %s, so it cannot use %v",
 			fault.Fitter(rules.Fitter), column.Role, fault.Named(column.Name))

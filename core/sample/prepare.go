@@ -152,7 +152,8 @@ func (s *Sample) checkFollowUp(t *work.Task, rules Rules, tau float64) error {
 	r := s.Rows
 	for i, entry := range r.Entry(t) {
 		if entry >= r.Time[i] {
-			return fault.Errorf(fault.Data, "exit_not_after_entry", "%v is not after %v in row %v, or only by a rounding error",
+			return fault.Errorf(fault.Data, "exit_not_after_entry",
+				"%v is not after %v in row %v, or only by a rounding error",
 				fault.Named(s.Name("time")), fault.Named(s.Name("entry")), fault.Row(s.order[i]))
 		}
 	}
@@ -161,7 +162,8 @@ func (s *Sample) checkFollowUp(t *work.Task, rules Rules, tau float64) error {
 		if first, end := r.Bounds[k], r.Bounds[k+1]; first < end {
 			s.Horizon = max(s.Horizon, r.Time[end-1])
 			if rules.FromZero && r.Time[first] < 0 && !s.Input.Has("entry") {
-				return fault.Errorf(fault.Data, "time_negative", "%v is negative in row %v, and the model of %v starts at time 0",
+				return fault.Errorf(fault.Data, "time_negative",
+					"%v is negative in row %v, and the model of %v starts at time 0",
 					fault.Named(s.Name("time")), fault.Row(s.order[first]), fault.Fitter(rules.Fitter))
 			}
 		}
@@ -187,7 +189,8 @@ func (s *Sample) checkFollowUp(t *work.Task, rules Rules, tau float64) error {
 func (s *Sample) readPropensity(t *work.Task) error {
 	known := s.Input.One("propensity")
 	if i := slices.IndexFunc(known.Values, func(p float64) bool { return p <= 0 || p >= 1 }); i >= 0 {
-		return fault.Errorf(fault.Data, "propensity_out_of_range", "%v must lie strictly between 0 and 1, but has the value %g",
+		return fault.Errorf(fault.Data, "propensity_out_of_range",
+			"%v must lie strictly between 0 and 1, but has the value %g",
 			fault.Named(known.Name), known.Values[i])
 	}
 	switch len(known.Values) {

@@ -11,7 +11,8 @@ import (
 )
 
 // findSubjects groups the rows by their id, and picks each subject's first row: the earliest to begin or, with no entry
-// times, the first in the input. If no clusters were given, the subjects become the clusters. It does nothing if no id repeats.
+// times, the first in the input. If no clusters were given, the subjects become the clusters. It does nothing if no id
+// repeats.
 func (s *Sample) findSubjects(t *work.Task, rules Rules) error {
 	subjects := s.groupBy(t, "id")
 	if subjects.Of == nil || subjects.Count == s.Len() {
