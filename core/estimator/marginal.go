@@ -113,13 +113,14 @@ func (m marginalEquation) fit(t *work.Task, s *sample.Sample, from method.Start)
 	last.routines.DirectEffect = func(*work.Task) (method.UnderDirectEffect, error) { return m.direct(stages, terms, e), nil }
 	e.Equation.NullTest = func(t *work.Task, modelBased bool) (inference.Test, error) {
 		test := m.nullTest(t, stages, e, modelBased)
-		test.Far = screenByThinning(t, s, func(part *sample.Sample) inference.Test {
+		byThinning := screenByThinning(t, s, func(part *sample.Sample) inference.Test {
 			thinned := newStages(part, method.Start{})
 			if m.weighted() {
 				m.weigh(t, thinned)
 			}
 			return m.nullTest(t, thinned, e, false)
 		})
+		test.Screens = slices.Insert(test.Screens, 0, byThinning)
 		return test, nil
 	}
 	return last.complete(), nil
@@ -147,8 +148,7 @@ func (m marginalEquation) nullTest(t *work.Task, s *stages, e *method.Estimate, 
 	if m.weighted() {
 		terms = s.Treatments()
 	}
-	weighting := &stages{Stages: *s.WeightsOnly()}
-	return scoreTest(t, weighting.newCox(t, m.iteration, slices.Concat(terms, s.Instruments), len(terms)), e, modelBased)
+	return newScoreTest(t, &stages{Stages: *s.WeightsOnly()}, m.iteration, e, terms, modelBased)
 }
 
 // combine returns one instrument for each endogenous term. These are the caller's own if there are just enough.

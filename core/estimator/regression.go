@@ -71,12 +71,17 @@ func (r *regression) modelBasedCovariance(t *work.Task, information, robust lina
 	}
 	model := information.Copy()
 	kernel.Affine(model.Data, model.Data, 0, factor)
-	if r.clusters.Of == nil && kernel.Within(r.weights, r.weights[0]) {
+	if !r.hasDesignEffect() {
 		return model
 	}
 	designEffect := kernel.Dot(linalg.Factorise(t, model, nil, 1e-14).Inverse(t).Data, robust.Data) / float64(model.Rows)
 	kernel.Affine(model.Data, model.Data, 0, max(1, designEffect))
 	return model
+}
+
+// hasDesignEffect reports whether the rows are clustered or unequally weighted.
+func (r *regression) hasDesignEffect() bool {
+	return r.clusters.Of != nil || !kernel.Within(r.weights, r.weights[0])
 }
 
 // influence returns each row's influence on each free coefficient, through every stage. It is the bread times the row's

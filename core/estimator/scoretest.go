@@ -1,8 +1,11 @@
 package estimator
 
 import (
+	"cmp"
 	"math"
 	"slices"
+
+	"gonum.org/v1/gonum/stat/distuv"
 
 	"ivsurv/core/cox"
 	"ivsurv/core/inference"
@@ -16,66 +19,145 @@ import (
 // singularCovariance is the tolerance at which a test treats a direction of its covariance as having no variance.
 const singularCovariance = 1e-12
 
-// scoreTest returns the Anderson-Rubin test of the marginal estimator. For a value b of the treatment's standardised
+// scoreTest is the Anderson-Rubin test of the marginal estimator. For a value b of the treatment's standardised
 // coefficient, it solves the covariates' equations, and tests that the instruments' equations U are zero too. The
-// statistic Uᵀ V⁻¹ U is χ², with a degree of freedom for each instrument. The covariance V is the robust one unless
-// modelBased is set. The unsolved model null has the terms of the estimate e, followed by every instrument.
-func scoreTest(t *work.Task, null *coxRegression, e *method.Estimate, modelBased bool) inference.Test {
-	const negligibleStep = 1e-8 // a start that needs no longer a Newton step is taken as the solution
-	instruments := linalg.Range(null.size, len(null.columns))
-	profile := null.profile(null.model)
-	profile.Control.StartTolerance = negligibleStep
-	if e.Converged {
-		profile.Start = e.Coef
-	}
-	statistic := func(b float64) (statistic, spread float64) {
-		defer t.Release(t.Mark())
-		point := profile.At(t, b)
-		if !point.Converged {
-			return math.NaN(), 0
-		}
-		null.model.PrepareInference(t, point.Coef)
-		// Row k of efficient gives instrument k's efficient score: its equation, less the combination of the
-		// covariates' equations that cancels the effect of estimating their coefficients.
-		bread := point.Bread(t)
-		efficient := linalg.New(len(instruments), len(null.columns))
-		for k, column := range instruments {
-			for f, slope := range bread.Apply(linalg.Pick(point.Information.Row(column), point.Free)) {
-				efficient.Row(k)[point.Free[f]] = -slope
-			}
-			efficient.Row(k)[column] = 1
-		}
-		chain := null.Chain
-		chain.Model = null.model.Combined(t, efficient)
-		covariance := chain.Covariance(t, linalg.Range(0, len(instruments)), null.clusters)
-		if modelBased {
-			covariance = null.modelBasedCovariance(t, efficient.Sandwich(t, point.Information), covariance)
-		}
-		if len(instruments) == 1 {
-			spread = math.Sqrt(covariance.At(0, 0)) / math.Abs(point.Slope)
-		}
-		return linalg.Factorise(t, covariance, nil, singularCovariance).Quadratic(efficient.Apply(point.Score)), spread
-	}
-	// The confidence set can be far narrower than a step of the grid. It lies around the roots, so those are tried too.
-	treatment := e.Terms[e.Treatment()]
-	candidates := cox.Candidates(treatment.Values, treatment.Levels != nil)
-	for _, root := range e.Roots {
-		candidates = append(candidates, root/treatment.Factor)
-	}
-	if e.Converged {
-		candidates = append(candidates, e.Coef[e.Treatment()])
-	}
-	slices.Sort(candidates)
-	return inference.Test{Statistic: statistic, Degrees: len(instruments), Candidates: slices.Compact(candidates)}
+// statistic Uᵀ V⁻¹ U is χ², with a degree of freedom for each instrument.
+type scoreTest struct {
+	// newModel sets up a Cox model on the terms, followed by some instruments.
+	newModel   func(t *work.Task, instruments sample.Variables) *coxRegression
+	modelBased bool // whether V is the model-based covariance, and not the robust one
+
+	// full has every instrument. The covariates' equations are solved in nuisance, which has none unless there is just one.
+	full, nuisance *coxRegression
+	profile        *cox.Profile // of nuisance
+	// known holds V at each value whose statistic has been computed.
+	known []knownCovariance
 }
 
-// screenByThinning returns the Far function of an inference.Test, which saves testing a value b on the whole of a large
-// sample. It reports whether the statistic on some thinned sample, which holds less information, is already several
-// times the value above. The function testOn builds the test for a thinned sample. A small or clustered sample is not
-// thinned, and the answer is then always false.
-func screenByThinning(
-	t *work.Task, s *sample.Sample, testOn func(part *sample.Sample) inference.Test,
-) func(b, above float64) bool {
+// knownCovariance is the covariance V of the instruments' equations, factorised, at one value of the coefficient.
+type knownCovariance struct {
+	at float64
+	linalg.Factor
+}
+
+// newScoreTest returns the test of some instruments, for the terms of the estimate e and the weights that the stages have made.
+func newScoreTest(
+	t *work.Task, s *stages, o method.Iteration, e *method.Estimate, terms sample.Variables, modelBased bool,
+) inference.Test {
+	const negligibleStep = 1e-8 // a start that needs no longer a Newton step is taken as the solution
+	test := &scoreTest{modelBased: modelBased, newModel: func(t *work.Task, instruments sample.Variables) *coxRegression {
+		return s.newCox(t, o, slices.Concat(terms, instruments), len(terms))
+	}}
+	test.full = test.newModel(t, s.Instruments)
+	test.nuisance = test.full
+	if len(s.Instruments) > 1 {
+		test.nuisance = test.newModel(t, nil)
+	}
+	test.profile = test.nuisance.profile(test.nuisance.model)
+	test.profile.Control.StartTolerance = negligibleStep
+
+	// The confidence set can be far narrower than a step of the grid. It lies around the roots, so those are tried too.
+	treatment := e.Terms[e.Treatment()]
+	result := inference.Test{
+		Statistic: func(b float64) (float64, float64) { return test.statistic(t, b) },
+		Degrees:   len(s.Instruments), Candidates: cox.Candidates(treatment.Values, treatment.Levels != nil),
+	}
+	for _, root := range e.Roots {
+		result.Candidates = append(result.Candidates, root/treatment.Factor)
+	}
+	if e.Converged {
+		test.profile.Start = e.Coef
+		result.Centre = e.Coef[e.Treatment()]
+		result.Candidates = append(result.Candidates, result.Centre)
+	}
+	slices.Sort(result.Candidates)
+	result.Candidates = slices.Compact(result.Candidates)
+	// A design effect depends on every instrument, so with one the bound would not hold.
+	if len(s.Instruments) > 1 && !(modelBased && test.full.hasDesignEffect()) {
+		result.Screens = append(result.Screens, func(b, _ float64) float64 { return test.lowerBound(t, b) })
+	}
+	return result
+}
+
+// statistic is the inference.Test.Statistic of the test.
+func (test *scoreTest) statistic(t *work.Task, b float64) (statistic, scale float64) {
+	point := test.profile.At(t, b)
+	if !point.Converged {
+		return math.NaN(), 0
+	}
+	scores, covariance := test.efficientScores(t, test.full, point.Solution)
+	if len(scores) == 1 {
+		scale = math.Sqrt(covariance.At(0, 0)) / math.Abs(point.Slope)
+	}
+	factor := linalg.Factorise(t, covariance, nil, singularCovariance)
+	test.known = append(test.known, knownCovariance{b, factor})
+	return factor.Quadratic(scores), scale
+}
+
+// lowerBound returns a value that the statistic at b is sure to reach. For any vector a,
+//
+//	(aᵀU)² / aᵀVa ≤ Uᵀ V⁻¹ U,
+//
+// with equality if a = V⁻¹U. The left side is the statistic of the single instrument aᵀZ, so with k instruments it costs
+// k operations for each row, where V costs k². V changes slowly with b, so the bound is close if a uses a V from nearby.
+func (test *scoreTest) lowerBound(t *work.Task, b float64) float64 {
+	defer t.Release(t.Mark())
+	point := test.profile.At(t, b)
+	if len(test.known) == 0 || !point.Converged {
+		return 0
+	}
+	// U is Σ W Z M, where M is a row's martingale residual.
+	model, residuals := test.nuisance.model, t.Columns(1, len(test.nuisance.weights))
+	model.PrepareInference(t, point.Coef)
+	one := riskset.Integrand{{Column: riskset.Constant}}
+	model.Integrate(t, one.Alone(), riskset.Residual, riskset.Store(residuals, test.nuisance.weights, 1))
+	instruments := linalg.NewDesign(test.full.columns[test.full.size:].Columns())
+	nearest := slices.MinFunc(test.known, func(x, y knownCovariance) int { return cmp.Compare(math.Abs(x.at-b), math.Abs(y.at-b)) })
+	a := nearest.Solve(instruments.Dots(t, residuals[0]))
+
+	combined := sample.Variable{Role: sample.Instrument}
+	combined.Values = instruments.Combine(a).Whole(t, len(residuals[0]))
+	score, variance := test.efficientScores(t, test.newModel(t, sample.Variables{combined}), point.Solution)
+	return linalg.Factorise(t, variance, nil, singularCovariance).Quadratic(score)
+}
+
+// efficientScores returns the efficient scores of a model's instruments, and their covariance, at a solution of the
+// covariates' equations. An efficient score is the instrument's equation, less the combination of the covariates' equations
+// that cancels the effect of estimating their coefficients.
+func (test *scoreTest) efficientScores(t *work.Task, r *coxRegression, at cox.Solution) ([]float64, linalg.Matrix) {
+	defer t.Release(t.Mark())
+	if r != test.nuisance {
+		at.Point = r.model.Evaluate(t, append(slices.Clone(at.Coef), make([]float64, len(r.columns)-r.size)...))
+	}
+	r.model.PrepareInference(t, at.Coef)
+	bread := at.Bread(t)
+	efficient := linalg.New(len(r.columns)-r.size, len(r.columns)) // a row for each instrument's combination of equations
+	for k := range efficient.Rows {
+		for f, slope := range bread.Apply(linalg.Pick(at.Information.Row(r.size+k), at.Free)) {
+			efficient.Row(k)[at.Free[f]] = -slope
+		}
+		efficient.Row(k)[r.size+k] = 1
+	}
+	// Where the instruments are most of the columns, it is quicker to combine the covariance than the columns.
+	var covariance linalg.Matrix
+	if efficient.Rows > r.size {
+		covariance = efficient.Sandwich(t, r.Covariance(t, linalg.Range(0, efficient.Cols), r.clusters))
+	} else {
+		chain := r.Chain
+		chain.Model = r.model.Combined(t, efficient)
+		covariance = chain.Covariance(t, linalg.Range(0, efficient.Rows), r.clusters)
+	}
+	if test.modelBased {
+		covariance = r.modelBasedCovariance(t, efficient.Sandwich(t, at.Information), covariance)
+	}
+	return efficient.Apply(at.Score), covariance
+}
+
+// screenByThinning returns a screen that saves testing a value b on the whole of a large sample. It rules b out if the
+// statistic on some thinned sample, which holds less information, is already several times both the threshold and what
+// chance could give. The function testOn builds the test for a thinned sample. A small or clustered sample is not thinned,
+// and then nothing is ruled out.
+func screenByThinning(t *work.Task, s *sample.Sample, testOn func(part *sample.Sample) inference.Test) inference.Screen {
 	const (
 		firstThinning = 1000 // the events, and the other rows, that the smallest thinned sample keeps
 		growth        = 8    // each thinned sample keeps this many times as many as the last
@@ -86,10 +168,13 @@ func screenByThinning(
 	for kept := firstThinning; leastSaving*kept < s.Len() && s.Clusters.Of == nil; kept *= growth {
 		tests = append(tests, testOn(s.Resample(t, riskset.Thinning(t, s.Rows, kept))))
 	}
-	return func(b, above float64) bool {
-		return slices.ContainsFunc(tests, func(test inference.Test) bool {
-			statistic, _ := test.Statistic(b)
-			return statistic > timesOver*above
-		})
+	byChance := distuv.ChiSquared{K: float64(len(s.Instruments))}.Quantile(0.95)
+	return func(b, threshold float64) float64 {
+		for _, test := range tests {
+			if statistic, _ := test.Statistic(b); statistic > timesOver*max(threshold, byChance) {
+				return math.Inf(1)
+			}
+		}
+		return 0
 	}
 }

@@ -23,142 +23,148 @@ type Test struct {
 	// Candidates are the values at which a search starts, in increasing order. They must span the range over which the
 	// statistic changes: if the first or the last is accepted, then so is every value beyond it.
 	Candidates []float64
-	// Far is an optional shortcut. It reports, at less cost than Statistic, that the statistic for b is far above a
-	// critical value. It may return false when it is unsure.
-	Far func(b, critical float64) bool
+	// Centre is the value from which the candidates are tried, such as the estimate.
+	Centre float64
+	// Screens, if there are any, are tried in turn before Statistic is computed for a candidate.
+	Screens []Screen
 }
 
-// point is a value of the coefficient at which the test has been evaluated.
+// Screen returns, at less cost than the statistic for b, a value that the statistic reaches. That may be 0 if the screen
+// cannot tell, or +∞ if it can tell only that the statistic is far above the threshold.
+type Screen func(b, threshold float64) float64
+
+// point is a value of the coefficient at which the test has been tried.
 type point struct {
-	at float64
-	// excess is √statistic − √critical value, which is at most 0 where the test accepts. The square root is nearly
-	// linear in the coefficient, which suits the secant method.
-	excess float64
-	scale  float64 // as Test.Statistic returns it
+	at, statistic float64
+	scale         float64 // as Test.Statistic returns it
+	screened      bool    // whether statistic is only a Screen's lower bound
+}
+
+// evaluate returns the point at b.
+func (test Test) evaluate(b float64) point {
+	statistic, scale := test.Statistic(b)
+	return point{at: b, statistic: statistic, scale: scale}
 }
 
 // Invert returns the confidence set at the given level, such as 0.95: the values that the test does not reject, as
 // disjoint intervals in increasing order. The set may be empty or unbounded.
 func (test Test) Invert(level float64) (set []Interval) {
 	critical := distuv.ChiSquared{K: float64(test.Degrees)}.Quantile(level)
-	at, points := test.scan(critical)
+	points := test.scan(func(float64) float64 { return critical })
 	// With several degrees of freedom the set need not hold the estimate, and may lie wholly between two candidates.
 	if test.Degrees > 1 && len(points) > 0 {
-		if least := descend(at, points, 0); least.excess <= 0 {
+		if least := test.descend(points, critical); least.statistic <= critical {
 			k, _ := slices.BinarySearchFunc(points, least.at, func(p point, at float64) int { return cmp.Compare(p.at, at) })
 			points = slices.Insert(points, k, least)
 		}
 	}
+	// The statistic's square root is nearly linear in the coefficient, which suits the secant method.
+	excess := func(p point) knot { return knot{p.at, math.Sqrt(p.statistic) - math.Sqrt(critical)} }
+	edge := func(accepted, rejected point) float64 {
+		f := func(b float64) float64 { return excess(test.evaluate(b)).y }
+		return crossing(f, excess(accepted), excess(rejected), accepted.scale)
+	}
 	for k, p := range points {
-		switch accepted := p.excess <= 0; {
+		switch accepted := p.statistic <= critical; {
 		case k == 0 && accepted:
 			set = append(set, Interval{math.Inf(-1), math.Inf(1)})
-		case k == 0 || accepted == (points[k-1].excess <= 0):
+		case k == 0 || accepted == (points[k-1].statistic <= critical):
 		case accepted:
-			set = append(set, Interval{crossing(at, p, points[k-1]), math.Inf(1)})
+			set = append(set, Interval{edge(p, points[k-1]), math.Inf(1)})
 		default:
-			set[len(set)-1].Upper = crossing(at, points[k-1], p)
+			set[len(set)-1].Upper = edge(points[k-1], p)
 		}
 	}
 	return set
 }
 
-// scan evaluates the test at its candidates, and leaves out those where it has no statistic. A candidate that Far rules
-// out gets an infinite excess. scan also returns the function that evaluates the test at any other value.
-func (test Test) scan(critical float64) (at func(float64) point, points []point) {
-	at = func(b float64) point {
-		statistic, scale := test.Statistic(b)
-		return point{b, math.Sqrt(statistic) - math.Sqrt(critical), scale}
+// Least returns the minimum of the statistic over the coefficient, or NaN if no candidate has a statistic.
+func (test Test) Least() float64 {
+	points := test.scan(func(least float64) float64 { return least })
+	if len(points) == 0 {
+		return math.NaN()
 	}
-	// Take the candidates from the middle outward, so that a statistic that refits the model can start from a neighbour's fit.
-	points = make([]point, len(test.Candidates))
-	middle := len(points) / 2
+	return test.descend(points, math.Inf(-1)).statistic
+}
+
+// scan tries the candidates, and returns a point for each one that has a statistic. The statistic is not computed where a
+// screen shows that it is above a threshold, which is a function of the least statistic so far. The scan goes outward from
+// the Centre, so that a statistic that refits the model can start from a neighbour's fit.
+func (test Test) scan(threshold func(least float64) float64) []point {
+	points := make([]point, len(test.Candidates))
+	centre, _ := slices.BinarySearch(test.Candidates, test.Centre)
+	least := math.Inf(1)
 	for step := range points {
-		k := middle + step
+		k := centre + step
 		if k >= len(points) {
 			k = len(points) - 1 - step
 		}
-		if b := test.Candidates[k]; test.Far != nil && test.Far(b, critical) {
-			points[k] = point{at: b, excess: math.Inf(1)}
-		} else {
-			points[k] = at(b)
+		points[k] = test.screenOrEvaluate(test.Candidates[k], threshold(least))
+		if points[k].statistic < least {
+			least = points[k].statistic
 		}
 	}
-	return at, slices.DeleteFunc(points, func(p point) bool { return math.IsNaN(p.excess) })
+	return slices.DeleteFunc(points, func(p point) bool { return math.IsNaN(p.statistic) })
 }
 
-// Least returns the minimum of the statistic over the coefficient, or NaN if no candidate has a statistic.
-func (test Test) Least() float64 {
-	critical := distuv.ChiSquared{K: float64(test.Degrees)}.Quantile(0.95)
-	at, points := test.scan(critical)
-	if !slices.ContainsFunc(points, func(p point) bool { return !math.IsInf(p.excess, 1) }) {
-		test.Far = nil
-		at, points = test.scan(critical)
-		if len(points) == 0 {
-			return math.NaN()
+// screenOrEvaluate returns the point at b, from the first screen that puts it above the threshold if there is one.
+func (test Test) screenOrEvaluate(b, threshold float64) point {
+	for _, screen := range test.Screens {
+		if bound := screen(b, threshold); bound > threshold {
+			return point{at: b, statistic: bound, screened: true}
 		}
 	}
-	root := descend(at, points, math.Inf(-1)).excess + math.Sqrt(critical)
-	return root * root
+	return test.evaluate(b)
 }
 
-// descend looks for the least excess between the two neighbours of the best of some points, by golden-section search.
-// It stops early if the excess falls to enough. (gonum's line searches need a derivative, or take no bracket.)
-func descend(at func(float64) point, points []point, enough float64) point {
-	const steps, section = 26, 2 - math.Phi
-	k := slices.Index(points, slices.MinFunc(points, func(p, q point) int { return cmp.Compare(p.excess, q.excess) }))
-	best, ends := points[max(k, 0)], [2]float64{points[max(k-1, 0)].at, points[min(k+1, len(points)-1)].at}
-	for step := 0; step < steps && best.excess > enough && !math.IsInf(best.excess, 1); step++ {
-		wider := kernel.OneIf(ends[1]-best.at > best.at-ends[0])
-		if next := at(best.at + section*(ends[wider]-best.at)); next.excess < best.excess {
-			ends[1-wider], best = best.at, next
-		} else {
-			ends[wider] = next.at
-		}
+// descend returns the least statistic between the two neighbours of the best of some points, or the first that is no more
+// than enough. This is Brent's method: each step goes to the vertex of the parabola through the three best points, or is a
+// golden section if that makes too little progress. (gonum's line searches need a derivative, or take no bracket.)
+func (test Test) descend(points []point, enough float64) point {
+	const maxSteps, section = 50, 2 - math.Phi
+	const negligibleGain, narrowest = 1e-10, 1e-6 // relative to 1 + the statistic, and to the first bracket
+	byStatistic := func(p, q point) int { return cmp.Compare(p.statistic, q.statistic) }
+	k := slices.Index(points, slices.MinFunc(points, byStatistic))
+	if math.IsInf(points[k].statistic, 1) {
+		return points[k]
 	}
-	return best
-}
-
-// crossing returns the value between an accepted and a rejected point at which the excess is 0. It takes secant steps,
-// and bisects instead when a step would leave the bracket or is not half as long as the last. (gonum has no root finder.)
-func crossing(at func(float64) point, accepted, rejected point) float64 {
-	start, latest, moved := accepted.at, accepted, math.Inf(1)
-	slope := (rejected.excess - accepted.excess) / (rejected.at - accepted.at)
-	if accepted.scale > 0 {
-		slope = math.Copysign(1/accepted.scale, slope)
+	best := []point{points[k], points[max(k-1, 0)], points[min(k+1, len(points)-1)]}
+	ends := [2]float64{best[1].at, best[2].at}
+	if best[0].screened {
+		best[0] = test.evaluate(best[0].at)
 	}
-	for range 200 {
-		b, tolerance := latest.at-latest.excess/slope, 1e-7 // the error that a secant step leaves is far less than the step
-		if !((b-accepted.at)*(b-rejected.at) < 0 && math.Abs(b-latest.at) < moved/2) {
-			b, tolerance = (accepted.at+rejected.at)/2, 1e-11
-		}
-		moved = math.Abs(b - latest.at)
-		if moved <= tolerance*math.Abs(latest.at-start) {
-			return b
-		}
-		next := at(b)
-		if math.IsNaN(next.excess) {
+	smallest := narrowest * (ends[1] - ends[0])
+	last, beforeLast := math.Inf(1), math.Inf(1) // the lengths of the steps
+	for step := 0; step < maxSteps && best[0].statistic > enough && ends[1]-ends[0] > smallest; step++ {
+		from := best[0].at
+		b, gain := vertex(best)
+		if gain < negligibleGain*(1+best[0].statistic) && !best[1].screened && !best[2].screened {
 			break
 		}
-		if math.Abs(next.excess) < 1e-10 {
-			return b
+		if !(ends[0] < b && b < ends[1] && b != from && math.Abs(b-from) < beforeLast/2) {
+			b = from + section*(ends[kernel.OneIf(ends[1]-from > from-ends[0])]-from)
 		}
-		slope, latest = (next.excess-latest.excess)/(b-latest.at), next
-		if next.excess < 0 {
-			accepted = next
+		last, beforeLast = math.Abs(b-from), last
+		next, side := test.evaluate(b), kernel.OneIf(b > from)
+		// The new point takes the place of a screened one if there is one, and otherwise of the worst.
+		worst := 1 + kernel.OneIf(best[2].screened || !best[1].screened && best[2].statistic > best[1].statistic)
+		if next.statistic < best[0].statistic {
+			ends[1-side], best[0], best[worst] = from, next, best[0]
 		} else {
-			rejected = next
+			ends[side], best[worst] = b, next
 		}
 	}
-	return latest.at
+	return best[0]
 }
 
-// Root returns a root of f between a and b, at which f must have opposite signs.
-func Root(f func(float64) float64, a, b float64) float64 {
-	at := func(x float64) point { return point{at: x, excess: f(x)} }
-	below, above := at(a), at(b)
-	if below.excess > above.excess {
-		below, above = above, below
+// vertex returns where the parabola through three points is least, and how far it lies there below the first point. Both
+// are NaN if it has no minimum.
+func vertex(p []point) (at, gain float64) {
+	slope := func(k int) float64 { return (p[k].statistic - p[0].statistic) / (p[k].at - p[0].at) }
+	curvature := (slope(2) - slope(1)) / (p[2].at - p[1].at)
+	if !(curvature > 0) {
+		return math.NaN(), math.NaN()
 	}
-	return crossing(at, below, above)
+	step := (p[1].at - p[0].at - slope(1)/curvature) / 2
+	return p[0].at + step, curvature * step * step
 }
