@@ -103,7 +103,11 @@ type Point struct {
 //	Information = Σ_i W_i e^{η_i} Λ_i x_i x_iᵀ − Σ_events W x̄ x̄ᵀ,
 //
 // where Λ_i is the baseline hazard that accumulates while row i is at risk.
-func (m *Model) Evaluate(t *work.Task, coef []float64) Point {
+func (m *Model) Evaluate(t *work.Task, coef []float64) Point { return m.evaluate(t, coef, false) }
+
+// evaluate is Evaluate, with a saving for a search that has no use for a point whose log likelihood is not finite. If
+// finiteOnly is set, it returns such a point without its derivatives.
+func (m *Model) evaluate(t *work.Task, coef []float64, finiteOnly bool) Point {
 	defer t.Release(t.Mark())
 	m.coef = slices.Clone(coef)
 	m.combination = m.design.Combine(coef)
@@ -114,6 +118,9 @@ func (m *Model) Evaluate(t *work.Task, coef []float64) Point {
 		kernel.Mul(rows.Of(m.risk), risk, rows.Of(m.Weights))
 	})
 	logSums, flooredMass := m.setHazard(t, atRisk)
+	if finiteOnly && !linalg.Finite(logSums) {
+		return Point{Coef: m.coef, LogLik: math.NaN()}
+	}
 
 	k := len(m.Columns)
 	cumulative := m.grid.IntegrateOne(t, m.hazard)

@@ -78,14 +78,25 @@ func (f *Floor) apply(coef, total, mass, inverse []float64) (floored float64) {
 	return floored
 }
 
+// givesUpEarly reports whether a failing search is to be cut short. That is so for a large sample under the Margin rule,
+// where a failure is nearly always due to a pole that lies before the root. No start passes such a pole, and shorter
+// steps only creep along it, whereas a wider margin removes it.
+func (m *Model) givesUpEarly() bool {
+	const largeSample = 10_000 // rows
+	return m.Signed && m.Floor == nil && m.Rows.Len() > largeSample
+}
+
 // solveSigned solves a model that has negative weights. Under the Margin rule it takes the maximum that Newton's method
 // reaches from the point of s. Failing that, and always under the Floor rule, it takes the highest maximum from three new
 // starts: the unweighted estimate, and that with half a unit (see Control.Units) added to or taken from each coefficient.
+// A search that givesUpEarly tries only the unweighted estimate, and only if every risk set's sum is positive there.
 func (m *Model) solveSigned(t *work.Task, s Solution, control Control) Solution {
+	bounded := m.givesUpEarly()
 	attempt := m.maximiseFloored
 	if m.Floor == nil {
 		attempt = m.findMaximum
-		if s = attempt(t, s, control); s.Converged || control.MaxIterations <= 1 {
+		s = attempt(t, s, control)
+		if s.Converged || control.MaxIterations <= 1 {
 			return s
 		}
 	}
@@ -96,9 +107,15 @@ func (m *Model) solveSigned(t *work.Task, s Solution, control Control) Solution 
 		for _, j := range s.Free {
 			coef[j] += shift * control.unit(j)
 		}
-		start.Point = m.Evaluate(t, coef)
+		start.Point = m.evaluate(t, coef, bounded)
+		if bounded && !start.finite() {
+			break
+		}
 		if next := attempt(t, start, control); next.Converged && (!s.Converged || next.LogLik > s.LogLik) {
 			s = next
+		}
+		if bounded {
+			break
 		}
 	}
 	return s

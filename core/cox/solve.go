@@ -128,8 +128,9 @@ func (m *Model) maximise(t *work.Task, s Solution, control Control) Solution {
 const (
 	// longestStep is the length to which a longer step is cut.
 	longestStep = 2
-	// maxHalvings is how often a step is halved before the search gives up.
-	maxHalvings = 10
+	// maxHalvings is how often a step is halved before the search gives up, and fewHalvings is that number for a
+	// model that givesUpEarly.
+	maxHalvings, fewHalvings = 10, 6
 	// A step shorter than trustedStep is taken whether or not the score falls. If such a step is over half as long as
 	// the one before, the score has reached its rounding error.
 	trustedStep = 1e-6
@@ -140,14 +141,17 @@ const (
 // and the slope of these equations need not be symmetric.
 func (m *Model) findRoot(t *work.Task, s Solution, control Control) Solution {
 	s.Converged, s.diverging = false, nil
+	squaredScore := func(p Point) float64 {
+		score := linalg.Pick(p.Score, s.Equations)
+		return kernel.Dot(score, score)
+	}
 	previous := math.Inf(1)
 	for s.Iterations = 0; linalg.Finite(s.Score...); s.Iterations++ {
 		inverse, ok := s.Information.Select(s.Equations, s.Free).Inverse(t)
 		if !ok {
 			break
 		}
-		score := linalg.Pick(s.Score, s.Equations)
-		step := inverse.Apply(score)
+		step := inverse.Apply(linalg.Pick(s.Score, s.Equations))
 		length := largest(step)
 		arrived := length <= control.Tolerance || length < trustedStep && length > previous/2
 		if !arrived && length > previous/2 {
@@ -161,13 +165,11 @@ func (m *Model) findRoot(t *work.Task, s Solution, control Control) Solution {
 		previous = length
 		kernel.Affine(step, step, 0, min(1, longestStep/length))
 		for halvings := 0; ; halvings++ {
-			if halvings > maxHalvings {
+			if halvings > maxHalvings || halvings > fewHalvings && m.givesUpEarly() {
 				return s
 			}
-			next := m.Evaluate(t, s.after(step))
-			nextScore := linalg.Pick(next.Score, s.Equations)
-			if (next.finite() || !s.finite()) &&
-				(length < trustedStep || kernel.Dot(nextScore, nextScore) < kernel.Dot(score, score)) {
+			next := m.evaluate(t, s.after(step), s.finite())
+			if (next.finite() || !s.finite()) && (length < trustedStep || squaredScore(next) < squaredScore(s.Point)) {
 				s.Point = next
 				break
 			}

@@ -98,13 +98,13 @@ call_on_coxph <- function(generic, call, env, fits) {
   eval(call, fits, env)
 }
 
-# survival's concordance of one or more fits. If the first has rows of weight zero, the fits go through as_coxph().
+# survival's concordance of one or more fits. If any has rows of weight zero, the fits go through as_coxph().
 #' @importFrom survival concordance
 #' @export
 concordance.wcoxph <- function(object, ...) {
   fits <- Filter(function(x) inherits(x, "coxph"), list(object, ...))
   for (fit in fits) refuse_signed(fit, "concordance")
-  if (object$spec$least_weight > 0) {
+  if (all(unlist(lapply(fits, function(fit) fit$spec$least_weight)) > 0)) {
     return(NextMethod())
   }
   call_on_coxph(quote(survival::concordance), sys.call(), parent.frame(), fits)
