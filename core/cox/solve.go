@@ -128,9 +128,10 @@ func (m *Model) maximise(t *work.Task, s Solution, control Control) Solution {
 const (
 	// longestStep is the length to which a longer step is cut.
 	longestStep = 2
-	// maxHalvings is how often a step is halved before the search gives up, and fewHalvings is that number for a
-	// model that givesUpEarly.
-	maxHalvings, fewHalvings = 10, 6
+	// maxHalvings is how often a step is halved before the search gives up.
+	maxHalvings = 10
+	// A model that givesUpEarly may halve a step only fewHalvings times, and may halve all its steps only halvingsInAll times.
+	fewHalvings, halvingsInAll = 6, 50
 	// A step shorter than trustedStep is taken whether or not the score falls. If such a step is over half as long as
 	// the one before, the score has reached its rounding error.
 	trustedStep = 1e-6
@@ -145,7 +146,7 @@ func (m *Model) findRoot(t *work.Task, s Solution, control Control) Solution {
 		score := linalg.Pick(p.Score, s.Equations)
 		return kernel.Dot(score, score)
 	}
-	previous := math.Inf(1)
+	previous, halved := math.Inf(1), 0 // the length of the last Newton step, and the halvings of all steps so far
 	for s.Iterations = 0; linalg.Finite(s.Score...); s.Iterations++ {
 		inverse, ok := s.Information.Select(s.Equations, s.Free).Inverse(t)
 		if !ok {
@@ -165,7 +166,7 @@ func (m *Model) findRoot(t *work.Task, s Solution, control Control) Solution {
 		previous = length
 		kernel.Affine(step, step, 0, min(1, longestStep/length))
 		for halvings := 0; ; halvings++ {
-			if halvings > maxHalvings || halvings > fewHalvings && m.givesUpEarly() {
+			if halvings > maxHalvings || m.givesUpEarly() && (halvings > fewHalvings || halved > halvingsInAll) {
 				return s
 			}
 			next := m.evaluate(t, s.after(step), s.finite())
@@ -174,6 +175,7 @@ func (m *Model) findRoot(t *work.Task, s Solution, control Control) Solution {
 				break
 			}
 			kernel.Affine(step, step, 0, 0.5)
+			halved++
 		}
 	}
 	return s
