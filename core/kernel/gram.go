@@ -53,12 +53,17 @@ func addTile(sums []float64, stride int, left, right [][]float64) {
 				sums[a*stride+b] += Dot(x, y)
 			}
 		}
-	case wide:
+	case vectorised:
 		var x, y [Tile]*float64
 		for a := range Tile {
 			x[a], y[a] = &orLast(left, a)[:rows][0], &orLast(right, a)[:rows][0]
 		}
-		wideTileVector(&sums[:(height-1)*stride+width][0], stride, &x, &y, height, width, rows)
+		corner := &sums[:(height-1)*stride+width][0]
+		if wide {
+			wideTileVector(corner, stride, &x, &y, height, width, rows)
+		} else {
+			tileVector(corner, stride, &x, &y, height, width, rows)
+		}
 	default:
 		tile := dotTile(left, right)
 		for a := range height {
@@ -74,22 +79,13 @@ func addTile(sums []float64, stride int, left, right [][]float64) {
 func orLast(columns [][]float64, j int) []float64 { return columns[min(j, len(columns)-1)] }
 
 // dotTile returns the dot product of left[a] and right[b] in tile[a*narrowTile+b], for up to narrowTile columns on each
-// side. The entries for columns that do not exist have no meaning.
-func dotTile(left, right [][]float64) (tile [narrowTile * narrowTile]float64) {
+// side, in portable Go. The entries for columns that do not exist have no meaning.
+func dotTile(left, right [][]float64) [narrowTile * narrowTile]float64 {
 	rows := len(left[0])
 	x0, x1, x2 := left[0], orLast(left, 1)[:rows], orLast(left, 2)[:rows]
 	y0, y1, y2 := right[0][:rows], orLast(right, 1)[:rows], orLast(right, 2)[:rows]
-	n := head(rows)
-	if n > 0 {
-		tileVector(&tile, &x0[0], &x1[0], &x2[0], &y0[0], &y1[0], &y2[0], n)
-	}
-	if n == rows {
-		return tile
-	}
-	s00, s01, s02 := tile[0], tile[1], tile[2]
-	s10, s11, s12 := tile[3], tile[4], tile[5]
-	s20, s21, s22 := tile[6], tile[7], tile[8]
-	for i := n; i < rows; i++ {
+	var s00, s01, s02, s10, s11, s12, s20, s21, s22 float64
+	for i := range rows {
 		a, b, c := y0[i], y1[i], y2[i]
 		s00, s01, s02 = s00+x0[i]*a, s01+x0[i]*b, s02+x0[i]*c
 		s10, s11, s12 = s10+x1[i]*a, s11+x1[i]*b, s12+x1[i]*c

@@ -4,51 +4,93 @@
 #include "textflag.h"
 #include "loop_amd64.h"
 
+// LOAD_WHOLE loads four elements of column x into y. LOAD_PART loads only those in the mask Y13, and zeros for the rest.
+#define LOAD_WHOLE(x, y) VMOVUPD AT(x), y
+#define LOAD_PART(x, y) VMASKMOVPD AT(x), Y13, y
+
 // TILE_ROW adds the products of column x with Y9, Y10 and Y11 to the running sums a, b and c.
-#define TILE_ROW(x, a, b, c) \
-	VMOVUPD     AT(x), Y12; \
+#define TILE_ROW(LOAD, x, a, b, c) \
+	LOAD(x, Y12); \
 	VFMADD231PD Y9, Y12, a; \
 	VFMADD231PD Y10, Y12, b; \
 	VFMADD231PD Y11, Y12, c
 
-// STORE_TOTAL stores the sum of the lanes of y, whose lower half is x, as entry k of the tile.
-#define STORE_TOTAL(y, x, k) \
-	TOTAL(y, x); \
-	VMOVSD x, (8*k)(DI)
+// TILE_STEP adds four rows of the data to all nine running sums. LOAD is LOAD_WHOLE or LOAD_PART.
+#define TILE_STEP(LOAD) \
+	LOAD(R11, Y9); \
+	LOAD(R12, Y10); \
+	LOAD(R13, Y11); \
+	TILE_ROW(LOAD, R8, Y0, Y1, Y2); \
+	TILE_ROW(LOAD, R9, Y3, Y4, Y5); \
+	TILE_ROW(LOAD, R10, Y6, Y7, Y8)
 
-// tileVector sets a 3 × 3 tile to the dot products of x0, x1 and x2 with y0, y1 and y2. Updating nine running sums from
-// six loads keeps both multiply-add units busy.
-TEXT ·tileVector(SB), NOSPLIT, $0-64
-	MOVQ tile+0(FP), DI
-	MOVQ x0+8(FP), R8
-	MOVQ x1+16(FP), R9
-	MOVQ x2+24(FP), R10
-	MOVQ y0+32(FP), R11
-	MOVQ y1+40(FP), R12
-	MOVQ y2+48(FP), R13
-	MOVQ n+56(FP), CX
+// ADD_TOTALS adds the totals of the lanes of a and b to two consecutive sums at DI, and that of c to a third if the width
+// in DX is 3. It then moves DI to the next row of sums, which is SI elements on, and jumps to done if BX says that no row
+// is left. Each use needs its own name for the label next.
+#define ADD_TOTALS(a, b, c, next) \
+	VHADDPD      b, a, Y9; \
+	VEXTRACTF128 $1, Y9, X10; \
+	VADDPD       X10, X9, X9; \
+	VADDPD       (DI), X9, X9; \
+	VMOVUPD      X9, (DI); \
+	CMPQ         DX, $3; \
+	JNE          next; \
+	VHADDPD      c, c, Y9; \
+	VEXTRACTF128 $1, Y9, X10; \
+	VADDSD       X10, X9, X9; \
+	VADDSD       16(DI), X9, X9; \
+	VMOVSD       X9, 16(DI); \
+next: \
+	LEAQ         (DI)(SI*8), DI; \
+	DECQ         BX; \
+	JEQ          done
+
+// tileVector adds the dot products of up to three columns with two or three others to a tile of sums. Updating nine
+// running sums from six loads keeps both multiply-add units busy.
+TEXT ·tileVector(SB), NOSPLIT, $0-56
+	MOVQ left+16(FP), AX
+	MOVQ 0(AX), R8
+	MOVQ 8(AX), R9
+	MOVQ 16(AX), R10
+	MOVQ right+24(FP), AX
+	MOVQ 0(AX), R11
+	MOVQ 8(AX), R12
+	MOVQ 16(AX), R13
 	ZERO(Y0, Y1, Y2)
 	ZERO(Y3, Y4, Y5)
 	ZERO(Y6, Y7, Y8)
 	XORQ AX, AX
+	MOVQ n+48(FP), CX
+	ANDQ $~3, CX
+	JEQ  rest
 
 loop:
-	VMOVUPD AT(R11), Y9
-	VMOVUPD AT(R12), Y10
-	VMOVUPD AT(R13), Y11
-	TILE_ROW(R8, Y0, Y1, Y2)
-	TILE_ROW(R9, Y3, Y4, Y5)
-	TILE_ROW(R10, Y6, Y7, Y8)
+	TILE_STEP(LOAD_WHOLE)
 	NEXT(loop)
-	STORE_TOTAL(Y0, X0, 0)
-	STORE_TOTAL(Y1, X1, 1)
-	STORE_TOTAL(Y2, X2, 2)
-	STORE_TOTAL(Y3, X3, 3)
-	STORE_TOTAL(Y4, X4, 4)
-	STORE_TOTAL(Y5, X5, 5)
-	STORE_TOTAL(Y6, X6, 6)
-	STORE_TOTAL(Y7, X7, 7)
-	STORE_TOTAL(Y8, X8, 8)
+
+rest:
+	// The mask selects the lanes, numbered 0 to 3, that are below the number of rows left.
+	MOVQ         n+48(FP), CX
+	ANDQ         $3, CX
+	JEQ          totals
+	VMOVQ        CX, X13
+	VPBROADCASTQ X13, Y13
+	MOVL         $0x03020100, CX
+	VMOVQ        CX, X12
+	VPMOVZXBQ    X12, Y12
+	VPCMPGTQ     Y12, Y13, Y13
+	TILE_STEP(LOAD_PART)
+
+totals:
+	MOVQ sums+0(FP), DI
+	MOVQ stride+8(FP), SI
+	MOVQ height+32(FP), BX
+	MOVQ width+40(FP), DX
+	ADD_TOTALS(Y0, Y1, Y2, second)
+	ADD_TOTALS(Y3, Y4, Y5, third)
+	ADD_TOTALS(Y6, Y7, Y8, last)
+
+done:
 	VZEROUPPER
 	RET
 

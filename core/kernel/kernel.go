@@ -242,6 +242,10 @@ func Above(dst, x []float64, level float64) {
 // Within reports whether every one of the values equals one of a few candidates. For example, Within(x, 0, 1) reports
 // whether x is binary. It does not branch on which candidate matches.
 func Within(values []float64, few ...float64) bool {
+	if n := head(len(values)); n > 0 && len(few) > 0 {
+		// Most calls have one or two candidates. With more, the loop below starts where neither of these two matches.
+		values = values[eitherVector(&values[0], few[0], few[len(few)-1], n):]
+	}
 	for _, value := range values {
 		matches := 0
 		for _, candidate := range few {

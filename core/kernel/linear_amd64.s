@@ -9,20 +9,45 @@
 	PREFETCHT1 (NEXT_BLOCK+offset)AT(SI); \
 	PREFETCHT1 (NEXT_BLOCK+offset)AT(DX)
 
-// MUL is the step of mulVector.
-#define MUL(V0, V1, V2, V3, V4, V5, V6, V7, V8) \
-	FETCH(0); \
-	VMOVUPD AT(SI), V0; \
-	VMULPD  AT(DX), V0, V0; \
-	VMOVUPD V0, AT(DI)
+// MUL multiplies one vector of elements, offset bytes past the current row, in register V.
+#define MUL(offset, V) \
+	VMOVUPD offset AT(SI), V; \
+	VMULPD  offset AT(DX), V, V; \
+	VMOVUPD V, offset AT(DI)
 
-// mulVector sets dst[i] = x[i] * y[i].
+// mulVector sets dst[i] = x[i] * y[i]. It takes a whole cache line in each step, so that it prefetches each line once.
 TEXT ·mulVector(SB), NOSPLIT, $0-32
 	MOVQ dst+0(FP), DI
 	MOVQ x+8(FP), SI
 	MOVQ y+16(FP), DX
 	MOVQ n+24(FP), CX
-	EACH(MUL)
+	XORQ AX, AX
+	MOVQ CX, R12
+	ANDQ $~7, R12
+	JEQ  rest
+	CMPB ·wide(SB), $0
+	JEQ  byTwoFours
+
+byEights:
+	FETCH(0)
+	MUL(0, Z0)
+	NEXT_WIDE(8, byEights)
+	JMP rest
+
+byTwoFours:
+	FETCH(0)
+	MUL(0, Y0)
+	MUL(32, Y1)
+	NEXT_WIDE(8, byTwoFours)
+
+rest:
+	CMPQ AX, CX
+	JEQ  done
+	MUL(0, Y0)
+
+done:
+	VZEROUPPER
+	RET
 
 // MUL_ADD is the step of mulAddVector.
 #define MUL_ADD(V0, V1, V2, V3, V4, V5, V6, V7, V8) \
@@ -218,5 +243,27 @@ done:
 	TOTAL(Y1, X1)
 	VMOVSD X0, sum+24(FP)
 	VMOVSD X1, squares+32(FP)
+	VZEROUPPER
+	RET
+
+// eitherVector returns how many leading elements, in whole vectors, are each equal to a or to b.
+TEXT ·eitherVector(SB), NOSPLIT, $0-40
+	MOVQ         x+0(FP), SI
+	VBROADCASTSD a+8(FP), Y2
+	VBROADCASTSD b+16(FP), Y3
+	MOVQ         n+24(FP), CX
+	XORQ         AX, AX
+
+loop:
+	VCMPPD    $0, AT(SI), Y2, Y0 // 0 selects the test for equality
+	VCMPPD    $0, AT(SI), Y3, Y1
+	VORPD     Y1, Y0, Y0
+	VMOVMSKPD Y0, BX
+	CMPL      BX, $0xf
+	JNE       done
+	NEXT(loop)
+
+done:
+	MOVQ AX, ret+32(FP)
 	VZEROUPPER
 	RET

@@ -12,60 +12,74 @@
 // PREVIOUS steps back by so many elements, and sets product to x * y for those elements. DX points to the current
 // element of y, and BX is minus the number of bytes from one element of y to the next.
 #define PREVIOUS(elements, product) \
-	SUBQ       $elements, AX; \
-	LEAQ       (DX)(BX*elements), DX; \
+	SUBQ    $elements, AX; \
+	LEAQ    (DX)(BX*elements), DX; \
+	VMOVUPD AT(SI), product; \
+	VMULPD  (DX), product, product
+
+// FETCH_BOTH prefetches a cache line, which holds eight elements, from the next block of x and of y.
+#define FETCH_BOTH \
 	PREFETCHT1 NEXT_BLOCK(DX); \
-	PREFETCHT1 NEXT_BLOCK AT(SI); \
-	VMOVUPD    AT(SI), product; \
-	VMULPD     (DX), product, product
+	PREFETCHT1 NEXT_BLOCK AT(SI)
+
+// SUM_FOUR forms the running sums of the previous four elements. Only one of its steps crosses between the halves of a
+// vector, since that is slow on some processors. After the first addition Y0 is (a+b, b, c+d, d). Then Y4 is
+// (a+b, a+b, c+d, c+d), and Y1 is the same with its halves exchanged.
+#define SUM_FOUR \
+	PREVIOUS(4, Y0); \
+	VPSRLDQ    $8, Y0, Y1; \
+	VADDPD     Y1, Y0, Y0; \
+	VMOVDDUP   Y0, Y4; \
+	VPERM2F128 $1, Y4, Y4, Y1; \
+	VADDPD     Y1, Y4, Y4; \
+	VBLENDPD   $0xc, Y3, Y1, Y1; \
+	VADDPD     Y1, Y0, Y0; \
+	VADDPD     Y2, Y0, Y0; \
+	VMOVUPD    Y0, AT(DI); \
+	VADDPD     Y4, Y2, Y2
 
 // ADD_SHIFTED adds to each lane of Z0 the one that is so many lanes above it, if there is one.
 #define ADD_SHIFTED(lanes) \
 	VALIGNQ $lanes, Z0, Z3, Z1; \
 	VADDPD  Z1, Z0, Z0
 
-// sumFromVector sets dst[i] = carry + Σ_{k ≥ i} x[k] * y[k]. It works backwards, four elements at a time down to
-// index R12, and from there eight at a time. R12 is 0 if AVX-512 is not in use.
+// sumFromVector sets dst[i] = carry + Σ_{k ≥ i} x[k] * y[k]. It works backwards, eight elements at a time, after a
+// step of four if n is not a multiple of eight.
 TEXT ·sumFromVector(SB), NOSPLIT, $0-48
 	MOVQ         dst+0(FP), DI
 	MOVQ         x+8(FP), SI
 	MOVQ         step+24(FP), BX
 	VBROADCASTSD carry+32(FP), Y2
-	MOVQ         n+40(FP), CX
-	MOVQ         CX, DX
+	MOVQ         n+40(FP), AX
+	MOVQ         AX, DX
 	IMULQ        BX, DX
 	ADDQ         y+16(FP), DX
 	NEGQ         BX
 	VXORPD       Y3, Y3, Y3
-	XORQ         R12, R12
-	IF_NARROW(8, start)
+	TESTQ        $4, AX
+	JEQ          choose
+	SUM_FOUR
+	TESTQ        AX, AX
+	JEQ          done
 
-start:
-	MOVQ CX, AX
-	CMPQ AX, R12
-	JEQ  wide
+choose:
+	CMPB ·wide(SB), $0
+	JNE  wide
 
-byFours:
-	PREVIOUS(4, Y0)
-	VPSRLDQ  $8, Y0, Y1
-	VADDPD   Y1, Y0, Y0       // a+b, b, c+d, d
-	VPERMPD  $0xaa, Y0, Y1
-	VBLENDPD $0xc, Y3, Y1, Y1
-	VADDPD   Y1, Y0, Y0
-	VADDPD   Y2, Y0, Y1
-	VMOVUPD  Y1, AT(DI)
-	VPERMPD  $0, Y0, Y0
-	VADDPD   Y0, Y2, Y2
-	CMPQ     AX, R12
-	JGT      byFours
-	TESTQ    AX, AX
-	JEQ      done
+byTwoFours:
+	SUM_FOUR
+	SUM_FOUR
+	FETCH_BOTH
+	TESTQ AX, AX
+	JNE   byTwoFours
+	JMP   done
 
 wide:
 	VBROADCASTSD X2, Z2
 
 byEights:
 	PREVIOUS(8, Z0)
+	FETCH_BOTH
 	ADD_SHIFTED(1)
 	ADD_SHIFTED(2)
 	ADD_SHIFTED(4)
@@ -143,11 +157,15 @@ loop:
 	VZEROUPPER
 	RET
 
-// PICK copies x[at[i]-base] to dst[i], for i = AX + k. SI must point base elements before x.
-#define PICK(k) \
-	MOVL (4*k)(DX)(AX*4), R8; \
-	MOVQ (SI)(R8*8), R8; \
-	MOVQ R8, (8*k)(DI)(AX*8)
+// PICK_TWO copies x[at[i]-base] to dst[i], for i = AX + k and the next i. It reads both indices with one load and writes
+// both values with one store. SI must point base elements before x.
+#define PICK_TWO(k) \
+	MOVQ    (4*k)(DX)(AX*4), R8; \
+	MOVL    R8, R9; \
+	SHRQ    $32, R8; \
+	VMOVSD  (SI)(R9*8), X0; \
+	VMOVHPD (SI)(R8*8), X0, X0; \
+	VMOVUPD X0, (8*k)(DI)(AX*8)
 
 // pickVector sets dst[i] = x[at[i]-base]. The indices take 4 bytes each, so their next block is half as far away.
 TEXT ·pickVector(SB), NOSPLIT, $0-40
@@ -162,10 +180,8 @@ TEXT ·pickVector(SB), NOSPLIT, $0-40
 
 loop:
 	PREFETCHT1 (NEXT_BLOCK/2)(DX)(AX*4)
-	PICK(0)
-	PICK(1)
-	PICK(2)
-	PICK(3)
+	PICK_TWO(0)
+	PICK_TWO(2)
 	NEXT(loop)
 	RET
 

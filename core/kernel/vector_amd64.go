@@ -114,10 +114,16 @@ func dotVector(x, y *float64, n int) float64
 //go:noescape
 func momentsVector(x *float64, centre float64, n int) (sum, squares float64)
 
-// tileVector sets tile[a*narrowTile+b] to the dot product of the columns xa and yb, for a and b from 0 to 2.
+// eitherVector returns how many leading elements, in whole vectors, are each equal to a or to b.
 //
 //go:noescape
-func tileVector(tile *[narrowTile * narrowTile]float64, x0, x1, x2, y0, y1, y2 *float64, n int)
+func eitherVector(x *float64, a, b float64, n int) int
+
+// tileVector does what wideTileVector does, with AVX2. The height must be at most narrowTile, and the width must be 2
+// or narrowTile.
+//
+//go:noescape
+func tileVector(sums *float64, stride int, left, right *[Tile]*float64, height, width, n int)
 
 // wideTileVector adds the dot product of the columns left[a] and right[b] to sums[a*stride+b], for a < height and
 // b < width. All the pointers in left and right must be valid. It needs AVX-512, and takes any positive n.

@@ -15,6 +15,7 @@ func addScaledVector(dst, x *float64, factor float64, n int)                    
 func combineVector(dst, a, b, c, d, coef *float64, n int)                             {}
 func dotVector(x, y *float64, n int) (sum float64)                                    { return }
 func momentsVector(x *float64, centre float64, n int) (sum, squares float64)          { return }
+func eitherVector(x *float64, a, b float64, n int) (taken int)                        { return }
 func expVector(dst, x *float64, n int)                                                {}
 func logisticVector(mean, variance, logit *float64, n int)                            {}
 func logVector(dst, x *float64, n int) (taken int)                                    { return }
@@ -30,6 +31,6 @@ func indicateVector(dst *float64, codes *int32, level int, own, other float64, n
 func timesVector(dst0, dst1, dst2 *float64, x *[]float64, coef0, coef1, coef2 *float64, count, from, n int) {
 }
 
-func tileVector(tile *[narrowTile * narrowTile]float64, x0, x1, x2, y0, y1, y2 *float64, n int) {}
+func tileVector(sums *float64, stride int, left, right *[Tile]*float64, height, width, n int) {}
 
 func wideTileVector(sums *float64, stride int, left, right *[Tile]*float64, height, width, n int) {}
