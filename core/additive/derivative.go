@@ -121,17 +121,17 @@ func (m *Model) varyingIntegrand(slopes [][]float64) riskset.Integrand {
 	return c
 }
 
-// Intensity returns the fitted hazard as two parts, βᵀx_i × dt and 1 × dA, each a function of the row times a
-// function of time. It returns nil if there are entry times or time-varying effects, or if subjects stay at risk
-// after competing events, since a riskset.Intensity cannot describe those.
+// Intensity returns the fitted hazard as the parts βᵀx_i × dt and v_ia × dA_a, each a function of the row times a
+// function of time. It returns nil if subjects stay at risk after competing events, which a riskset.Intensity
+// cannot describe.
 func (m *Model) Intensity(t *work.Task) *riskset.Intensity {
-	if m.grid.Entry != nil || m.competing != nil || len(m.varying) > 1 {
+	if m.competing != nil {
 		return nil
 	}
 	n := m.Rows.Len()
 	return &riskset.Intensity{
-		Rows:    [][]float64{linalg.NewDesign(m.Columns).Combine(m.Coef).Whole(t, n), work.Filled(t, n, 1.0)},
-		Slots:   [][]float64{m.exposure, m.increments[0]},
+		Rows:    append([][]float64{m.hazard[0].row, work.Filled(t, n, 1.0)}, m.varying[1:]...),
+		Slots:   append([][]float64{m.exposure}, m.increments...),
 		Slopes:  [][]float64{nil, m.exposure},
 		Columns: m.Columns,
 		Coef:    m.Coef,

@@ -6,6 +6,7 @@ import (
 	"ivsurv/core/forecast"
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
+	"ivsurv/core/linalg"
 	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/riskset"
@@ -34,14 +35,15 @@ func CumulativeHazards(t *work.Task, s *sample.Sample, e *method.Inference, v Va
 	unknown := newFollowUp(t, s, e.Hazard, "cumhaz").checkSubjects(data.strata, times, e.Horizon, out)
 	evaluate := func(t *work.Task, s *sample.Sample, e *method.Inference, request varianceRequest) (values, variances []float64) {
 		p := newHazardPredictor(t, e, data, times)
-		values, peakSlots := p.values(t)
+		peaks := p.peaks(t)
+		values = peaks.values
 		for i, time := range times {
 			if time > e.Horizon || unknown[i] {
 				values[i] = nan
 			}
 		}
 		if request.wanted {
-			variances = p.variances(t, peakSlots, request.coefficientInfluence, s.Clusters)
+			variances = p.variances(t, peaks, request.coefficientInfluence, s.Clusters)
 		}
 		return values, variances
 	}
@@ -73,70 +75,80 @@ func newHazardPredictor(t *work.Task, e *method.Inference, data newData, times [
 	return p
 }
 
-// at returns the model's columns and the cumulative hazards for some new rows, which must share their last slot.
-func (p *hazardPredictor) at(t *work.Task, f *forecast.Forecaster, rows []int32) ([][]float64, forecast.Hazards) {
-	x, predictor := p.data.block(t, p.hazard.Columns, rows)
-	kernel.Combine(predictor, x, p.hazard.Coef)
-	subjects := forecast.Subjects{Stratum: int(p.data.strata[rows[0]]), Predictor: predictor, Varying: x[len(p.hazard.Coef):]}
-	return x, f.At(t, subjects, int32(p.lastSlots[rows[0]]))
+// peaks holds, for each new row, its cumulative hazard at its running maximum.
+type peaks struct {
+	values, slots []float64 // the maximum, and the slot at which it was reached
+	// These are the value's derivatives in the linear predictor, and in each coordinate of the baseline at that slot.
+	byPredictor []float64
+	byBaseline  [][]float64
 }
 
-// values returns each new row's cumulative hazard, and the slot at which that running maximum was reached.
-func (p *hazardPredictor) values(t *work.Task) (values, peakSlots []float64) {
-	values, peakSlots = work.Alloc[float64](t, len(p.lastSlots)), work.Alloc[float64](t, len(p.lastSlots))
+// peaks returns the new rows' cumulative hazards. The rows that have the same last slot are taken together.
+func (p *hazardPredictor) peaks(t *work.Task) peaks {
+	columns := t.Columns(3+len(p.path.Increments), len(p.lastSlots))
+	found := peaks{values: columns[0], slots: columns[1], byPredictor: columns[2], byBaseline: columns[3:]}
+	constant := len(p.hazard.Coef)
 	eachGroup(t, p.lastSlots, func(t *work.Task, group []int32) {
 		f := p.path.Forecaster()
 		for rows := range slices.Chunk(group, work.BlockRows) {
 			mark := t.Mark()
-			_, hazards := p.at(t, f, rows)
+			x, predictor := p.data.block(t, p.hazard.Columns, rows)
+			kernel.Combine(predictor, x, p.hazard.Coef)
+			subjects := forecast.Subjects{Stratum: int(p.data.strata[rows[0]]), Predictor: predictor, Varying: x[constant:]}
+			hazards := f.At(t, subjects, int32(p.lastSlots[rows[0]]))
 			for k, i := range rows {
-				values[i] = hazards.Value[k]
-				peakSlots[i] = float64(hazards.Slot(k))
+				found.values[i] = hazards.Value[k]
+				found.slots[i] = float64(hazards.Slot(k))
+				found.byPredictor[i] = hazards.ByPredictor[k]
+				for a, derivative := range hazards.ByBaseline {
+					found.byBaseline[a][i] = 1 // which a nil derivative stands for
+					if derivative != nil {
+						found.byBaseline[a][i] = derivative[k]
+					}
+				}
 			}
 			t.Release(mark)
 		}
 	})
-	return values, peakSlots
+	return found
 }
 
 // variances returns each new row's variance gᵀ V g by the delta method. V is the covariance of the baseline at the row's
-// peak and the coefficients, and g is the prediction's gradient in those. Finding V takes a pass over the data, which the
-// rows that have the same peak share.
-func (p *hazardPredictor) variances(
-	t *work.Task, peakSlots []float64, coefficientInfluence [][]float64, clusters riskset.Groups,
-) []float64 {
-	variances := work.Alloc[float64](t, len(peakSlots))
-	eachGroup(t, peakSlots, func(t *work.Task, group []int32) {
-		influence := baselineInfluence(t, p.hazard, int32(peakSlots[group[0]]), coefficientInfluence)
-		covariance := inference.Covariance(t, slices.Concat(influence, coefficientInfluence), clusters)
-		f := p.path.Forecaster()
-		for k, i := range group {
-			mark := t.Mark()
-			x, hazards := p.at(t, f, group[k:k+1])
-			gradient := hazardGradient(hazards, x[:len(p.hazard.Coef)], p.free)
-			variances[i] = kernel.Dot(gradient, covariance.Apply(gradient))
-			t.Release(mark)
+// peak and the coefficients, and g is the prediction's gradient in those.
+func (p *hazardPredictor) variances(t *work.Task, at peaks, coefficientInfluence [][]float64, clusters riskset.Groups) []float64 {
+	variances := work.Zeros[float64](t, len(at.slots))
+	defer t.Release(t.Mark())
+	ofBaseline, positions := baselineCovariance(t, p.hazard, at.slots, coefficientInfluence, clusters)
+	ofCoefficients := inference.Covariance(t, coefficientInfluence, clusters)
+	t.Blocks(len(variances), func(t *work.Task, lo, hi int) {
+		x, _ := p.data.block(t, p.hazard.Columns, work.Range(t, lo, hi))
+		byCoefficient := t.ZeroColumns(len(coefficientInfluence), hi-lo)
+		for f, j := range p.free {
+			if j < len(p.hazard.Coef) {
+				kernel.Mul(byCoefficient[f], x[j], at.byPredictor[lo:])
+			}
+		}
+		linalg.AddQuadratic(t, variances[lo:hi], byCoefficient, ofCoefficients)
+		term := work.Alloc[float64](t, hi-lo)
+		// add adds count times the product of two derivatives and their covariance at each row's peak.
+		add := func(count float64, first, second, covariance []float64) {
+			kernel.Gather(term, covariance, positions[lo:])
+			kernel.Mul(term, term, first)
+			kernel.Mul(term, term, second)
+			kernel.AddScaled(variances[lo:hi], term, count)
+		}
+		byBaseline := t.Slice(at.byBaseline, lo, hi)
+		for a, derivative := range byBaseline {
+			add(1, derivative, derivative, ofBaseline.Own[a][a])
+			for b := range a {
+				add(2, derivative, byBaseline[b], ofBaseline.Own[a][b])
+			}
+			for f, covariance := range ofBaseline.WithCoefficients[a] {
+				add(2, derivative, byCoefficient[f], covariance)
+			}
 		}
 	})
 	return variances
-}
-
-// hazardGradient returns the derivatives of one subject's cumulative hazard h: in the cumulative baseline, in any
-// cumulative time-varying coefficients, and then in the free coefficients. The subject's columns with constant effects are x.
-func hazardGradient(h forecast.Hazards, x [][]float64, free []int) []float64 {
-	gradient := make([]float64, len(h.ByBaseline)+len(free))
-	for a, derivative := range h.ByBaseline {
-		gradient[a] = 1 // which a nil derivative stands for
-		if derivative != nil {
-			gradient[a] = derivative[0]
-		}
-	}
-	for f, j := range free {
-		if j < len(x) {
-			gradient[len(h.ByBaseline)+f] = h.ByPredictor[0] * x[j][0]
-		}
-	}
-	return gradient
 }
 
 // eachGroup calls visit, in parallel, once for each distinct key, with the positions that hold that key.

@@ -3,7 +3,6 @@ package analysis
 import (
 	"ivsurv/core/fault"
 	"ivsurv/core/forecast"
-	"ivsurv/core/inference"
 	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/sample"
@@ -28,23 +27,27 @@ func CumulativeCoefficients(t *work.Task, s *sample.Sample, e *method.Inference,
 	evaluate := func(t *work.Task, s *sample.Sample, e *method.Inference, request varianceRequest) (values, variances []float64) {
 		path := forecast.NewPath(t, e.Hazard.Baseline())
 		values, variances = work.Alloc[float64](t, len(times)*len(varying)), work.Alloc[float64](t, len(times)*len(varying))
-		t.Each(len(times), func(t *work.Task, k int) {
-			slot := path.Slot(0, times[k])
-			// Coordinate 0 of the path is the baseline hazard, and coordinate a+1 is varying term a.
-			coordinateVariances := make([]float64, 1+len(varying))
-			if request.wanted {
-				influence := baselineInfluence(t, e.Hazard, slot, request.coefficientInfluence)
-				coordinateVariances = inference.Variances(t, influence, s.Clusters)
-			}
-			for a, term := range varying {
-				at := a*len(times) + k
-				values[at] = path.Coordinates[a+1][slot] * term.Factor
-				variances[at] = coordinateVariances[a+1] * term.Factor * term.Factor
-				if times[k] > e.Horizon || unknown[k] {
-					values[at] = nan
+		slots := work.Alloc[float64](t, len(times))
+		for k, time := range times {
+			slots[k] = float64(path.Slot(0, time))
+		}
+		// Coordinate 0 of the path is the baseline hazard, and coordinate a+1 is varying term a.
+		for a, term := range varying {
+			for k, time := range times {
+				values[a*len(times)+k] = path.Coordinates[a+1][int(slots[k])] * term.Factor
+				if time > e.Horizon || unknown[k] {
+					values[a*len(times)+k] = nan
 				}
 			}
-		})
+		}
+		if request.wanted {
+			covariance, positions := baselineCovariance(t, e.Hazard, slots, request.coefficientInfluence, s.Clusters)
+			for a, term := range varying {
+				for k, position := range positions {
+					variances[a*len(times)+k] = covariance.Own[a+1][a+1][position] * term.Factor * term.Factor
+				}
+			}
+		}
 		return values, variances
 	}
 	return v.predict(t, s, e, prediction{name: "cumulative", rows: len(times), cols: len(varying), evaluate: evaluate}, out)

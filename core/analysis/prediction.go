@@ -2,10 +2,14 @@ package analysis
 
 import (
 	"math"
+	"slices"
 
 	"ivsurv/core/fault"
+	"ivsurv/core/inference"
+	"ivsurv/core/linalg"
 	"ivsurv/core/method"
 	"ivsurv/core/result"
+	"ivsurv/core/riskset"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
 )
@@ -92,14 +96,40 @@ func needHazard(e *method.Inference) error {
 		fault.Fitter("ivaddhaz", "method", "g"), fault.Fitter("ivaft"), fault.Output("counterfactual"))
 }
 
-// baselineInfluence returns each row's influence on the baseline at a slot. It has a column for the cumulative baseline
-// hazard, and then one for each cumulative time-varying coefficient.
-func baselineInfluence(t *work.Task, h *method.Hazard, slot int32, coefficientInfluence [][]float64) [][]float64 {
-	baseline := h.Baseline()
-	var f method.Functionals
-	for a := range baseline.Increments {
-		f.ByBaseline = append(f.ByBaseline, t.ZeroColumns(len(baseline.Increments), baseline.Len()))
-		f.ByBaseline[a][a][slot] = 1
+// baselineCovariance returns the covariances of the baseline in the distinct ones among some slots, and the position among
+// those of each slot that it was given. A model that cannot find them by running sums takes a pass over the data for each.
+func baselineCovariance(
+	t *work.Task, h *method.Hazard, slots []float64, coefficientInfluence [][]float64, clusters riskset.Groups,
+) (v inference.BaselineCovariance, positions []int32) {
+	groups := riskset.GroupBy(t, slots)
+	distinct := work.Alloc[int32](t, groups.Count)
+	for i, k := range groups.Of {
+		distinct[k] = int32(slots[i])
 	}
-	return h.Influence(t, f, coefficientInfluence)
+	baseline := h.Baseline()
+	coordinates := len(baseline.Increments)
+	v = inference.NewBaselineCovariance(t, coordinates, len(coefficientInfluence), len(distinct))
+	if h.SumCovariance != nil && h.SumCovariance(t, v, distinct, coefficientInfluence) {
+		return v, groups.Of
+	}
+	defer t.Release(t.Mark())
+	coefficientTotals := clusters.Totals(t, coefficientInfluence)
+	t.EachWithProgress(len(distinct), func(t *work.Task, k int) {
+		var f method.Functionals
+		for a := range coordinates {
+			f.ByBaseline = append(f.ByBaseline, t.ZeroColumns(coordinates, baseline.Len()))
+			f.ByBaseline[a][a][distinct[k]] = 1
+		}
+		totals := clusters.Totals(t, h.Influence(t, f, coefficientInfluence))
+		covariance := linalg.Cross(t, totals, slices.Concat(totals, coefficientTotals), nil)
+		for a := range coordinates {
+			for b, column := range v.Own[a] {
+				column[k] = covariance.At(a, b)
+			}
+			for j, column := range v.WithCoefficients[a] {
+				column[k] = covariance.At(a, coordinates+j)
+			}
+		}
+	})
+	return v, groups.Of
 }

@@ -58,9 +58,9 @@ func (m *Model) Cumulative(t *work.Task, omega [][]float64) riskset.Integrand {
 }
 
 // Intensity returns the fitted hazard as the product of e^η, by row, and dΛ, by slot. It returns nil for a model with
-// delayed entry or censoring weights, which a riskset.Intensity cannot describe.
+// censoring weights, which a riskset.Intensity cannot describe.
 func (m *Model) Intensity(t *work.Task) *riskset.Intensity {
-	if m.grid.Entry != nil || m.Censoring != nil {
+	if m.Censoring != nil {
 		return nil
 	}
 	risk := work.Alloc[float64](t, len(m.risk))

@@ -136,6 +136,9 @@ func (r *regression) hazard(population method.Population) *method.Hazard {
 		})
 		return influence
 	}
+	h.SumCovariance = func(t *work.Task, v inference.BaselineCovariance, slots []int32, onCoefficients [][]float64) bool {
+		return r.SumBaselineCovariance(t, v, slots, r.free, onCoefficients, r.clusters)
+	}
 	return h
 }
 

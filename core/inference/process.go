@@ -41,13 +41,15 @@ const rowsPerStratum = 300
 
 // Processes returns the score process of each equation at some increasing times, with a covariance that allows for
 // the estimation of the coefficients and of the first stages. The rows must be independent. It returns nil if the
-// model has no Intensity or the strata are small, and the caller must then form each row's influence instead.
+// model has no Intensity, has entry times or time-varying effects, or has small strata. The caller must then form each
+// row's influence instead.
 func (c *Chain) Processes(t *work.Task, e Solved, times []float64) []Process {
 	const passes = 3 // over the strata
 	defer t.Release(t.Mark())
-	rows := c.Model.Baseline().Rows
+	baseline := c.Model.Baseline()
+	rows := baseline.Rows
 	intensity := c.Model.Intensity(t)
-	if intensity == nil || rows.Len() < rowsPerStratum*rows.Strata() {
+	if intensity == nil || baseline.Entry != nil || len(baseline.Increments) > 1 || rows.Len() < rowsPerStratum*rows.Strata() {
 		return nil
 	}
 	p := processes{Chain: c, Solved: e, weights: linalg.Product(t, c.Weights, c.Factor), times: len(times) + 1}

@@ -126,6 +126,9 @@ type Hazard struct {
 	// Influence returns each row's influence on some statistics of the model, a column for each. It takes
 	// the statistics' derivatives, and each row's influence on the coefficients.
 	Influence func(t *work.Task, f Functionals, onCoefficients [][]float64) [][]float64
+	// SumCovariance, if it is given, tries to fill in v for some increasing slots by running sums, and reports whether it
+	// has. That is quicker than finding the Influence on the baseline in each slot.
+	SumCovariance func(t *work.Task, v inference.BaselineCovariance, slots []int32, onCoefficients [][]float64) bool
 }
 
 // Functionals holds the derivatives of some statistics, such as mean survival at a time, in the parts

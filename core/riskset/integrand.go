@@ -121,16 +121,17 @@ type Baseline struct {
 //	λ_i dt = Σ_h Rows[h][i] Slots[h][s].
 //
 // A Cox model has the one product exp(η_i) dΛ, and an additive model has the two η_i dt + 1 dΛ,
-// where η is the linear predictor. A model has an Intensity only if every row is at risk from the
-// origin to its exit, and the integrand of each estimating equation is x_i − x̄(t).
+// where η is the linear predictor. Each time-varying effect adds one more. A model has an Intensity
+// only if every row is wholly at risk from its entry to its exit, and at no other time.
 type Intensity struct {
 	Rows, Slots [][]float64
 	// Slopes gives the derivative ∂(λ_i dt)/∂η_i = Σ_h Rows[h][i] Slopes[h][s]. A nil
-	// Slopes[h] stands for zeros.
+	// or missing Slopes[h] stands for zeros.
 	Slopes [][]float64
 	// Columns and Coef are the model's columns x and their coefficients.
 	Columns linalg.Columns
 	Coef    []float64
-	// Mean returns a column's risk-set mean x̄, by slot.
+	// Mean returns a column's risk-set mean x̄, by slot. Unless some effect varies in time, the
+	// integrand of the column's estimating equation is x_i − x̄(t).
 	Mean func(t *work.Task, column int) []float64
 }
