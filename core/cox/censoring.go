@@ -22,53 +22,67 @@ type Censoring struct {
 	Weights []float64 // the case weights, from which G is estimated
 }
 
-// censoringWeights records how the weights of Censoring were formed, so that they can be differentiated.
+// censoringWeights records how the weights of Censoring were formed, so that they can be differentiated. The discount's
+// common factor is min_h G_h, and a group's levels are the values of 1 / G_g: first 1, and then one after each censoring.
 type censoringWeights struct {
 	*censoring.KaplanMeier
-	before [][]int32 // before[g][s] is the number of group g's censorings before the time of slot s
-	least  []int32   // least[s] is the group whose G is least just before that time
+	riskset.Discount
+	least []int32 // least[s] is the level whose G is the least of all the groups' just before the time of slot s
 }
 
 // weighForCensoring estimates the censoring curves, and applies the weights of m.Censoring to the grid. It sets
 // m.Horizon, and drops the events after it.
 func (m *Model) weighForCensoring(t *work.Task) {
 	g, groups := m.grid, m.Censoring.Groups
-	w := &censoringWeights{
-		KaplanMeier: censoring.Estimate(t, m.Rows, m.Censoring.Weights, groups),
-		least:       work.Zeros[int32](t, g.Len()),
-	}
-	// factors[g][s] is first G_g(t−) at the time of slot s, and then the group's weight there.
-	factors := t.Columns(groups.Count, g.Len())
-	for group := range factors {
+	w := &censoringWeights{KaplanMeier: censoring.Estimate(t, m.Rows, m.Censoring.Weights, groups)}
+	levels := groups.Count + w.Len()
+	w.Groups, w.Bounds = groups, work.Zeros[int32](t, groups.Count+1)
+	w.Since, w.Levels = work.Alloc[float64](t, levels)[:0], work.Alloc[float64](t, levels)
+	survival := w.Levels[:0] // G, which is inverted below
+	for group := range groups.Count {
+		mark := t.Mark()
 		curve := w.Curve(t, group)
 		m.Horizon = min(m.Horizon, curve.End)
-		w.before = append(w.before, work.Alloc[int32](t, g.Len()))
-		t.Blocks(g.Len(), func(_ *work.Task, lo, hi int) {
-			for s := lo; s < hi; s++ {
-				count := kernel.CountUpTo(curve.Times, math.Nextafter(g.Time[s], math.Inf(-1)))
-				w.before[group][s] = int32(count)
-				factors[group][s] = 1
-				if count > 0 {
-					factors[group][s] = curve.Values[count-1]
-				}
-				if factors[group][s] < factors[w.least[s]][s] {
-					w.least[s] = int32(group)
-				}
-			}
-		})
+		w.Since = append(append(w.Since, math.Inf(-1)), curve.Times...)
+		survival = append(append(survival, 1), curve.Values...)
+		w.Bounds[group+1] = int32(len(survival))
+		t.Release(mark)
 	}
+	w.least = leastBefore(t, g.Time, w.Since, survival)
+	w.Common = work.Gather(t, survival, w.least)
 	for s, time := range g.Time {
-		least := factors[w.least[s]][s]
-		for _, factor := range factors {
-			factor[s] = least / factor[s]
-			if time > m.Horizon {
-				factor[s] = 0
-			}
+		if time > m.Horizon {
+			w.Common[s] = 0
 		}
 	}
+	for level, value := range survival {
+		w.Levels[level] = 1 / value // G is 0 only after a group's last row, where the level is never used.
+	}
 	g.DropEvents(func(i int32) bool { return m.Rows.Time[i] > m.Horizon })
-	g.Discount(t, groups, factors)
+	g.Discount(t, w.Discount)
 	m.censoringWeights = w
+}
+
+// leastBefore returns, for each time, the position of the least of the values whose since is before that time. Of equal
+// values it takes the first, and if there is none it gives 0. Since no G ever rises, that is the least of the groups' G.
+func leastBefore(t *work.Task, times, since, values []float64) []int32 {
+	least := work.Alloc[int32](t, len(times))
+	defer t.Release(t.Mark())
+	_, order := riskset.GroupBy(t, since).Members(t)
+	sorted := work.Gather(t, since, order)
+	// Each element of order is replaced by the position of the least value so far.
+	for k := 1; k < len(order); k++ {
+		best, next := order[k-1], order[k]
+		if values[best] < values[next] || values[best] == values[next] && best < next {
+			order[k] = best
+		}
+	}
+	t.Blocks(len(times), func(_ *work.Task, lo, hi int) {
+		for s := lo; s < hi; s++ {
+			least[s] = order[kernel.CountUpTo(sorted, math.Nextafter(times[s], math.Inf(-1)))-1]
+		}
+	})
+	return least
 }
 
 // AddByCensoring adds to dst[j][i] the influence that row i has on Σ W ∫ c_j dM through the censoring curves, where M
@@ -78,23 +92,15 @@ func (m *Model) AddByCensoring(t *work.Task, dst [][]float64, c riskset.Integran
 	w := m.censoringWeights
 	n := m.Rows.Len()
 	t.EachColumn(c.Count, n, func(t *work.Task, j int) {
-		byGroup := m.byDiscount(t, c.Build(t, j))
-		// Each censoring gives one factor to its group's G. byFactor is the derivative with respect to that factor's log.
+		// The log of a row's discount is the least log G minus its own group's. So the derivative in a value of log G is
+		// the total of the slots in which that value is the least, minus the part of the sum in which it is the row's own.
+		bySlot, byLevel := m.splitResiduals(t, c.Build(t, j))
+		kernel.Affine(byLevel, byLevel, 0, -1)
+		kernel.AddByCode(byLevel, bySlot, w.least)
+		// Each censoring gives one factor to all its group's later values of G. byFactor is the derivative in its log.
 		byFactor := work.Alloc[float64](t, w.Len())
-		// The log of a group's discount is the least log G minus the group's own. So the group whose G is least acts
-		// on the total of all the groups' parts, and each group acts against its own part.
-		total := work.Zeros[float64](t, m.grid.Len())
-		for _, own := range byGroup {
-			kernel.AddScaled(total, own, 1)
-		}
-		for group, before := range w.before {
-			own := w.Censorings(group).Of(byFactor)
-			// byCount[k] sums the derivatives with respect to log G over the slots that follow just k censorings.
-			byCount := work.Zeros[float64](t, len(own)+1)
-			for s, count := range before {
-				byCount[count] += total[s]*kernel.Indicator(int(w.least[s]) == group) - byGroup[group][s]
-			}
-			kernel.SumFrom(own, byCount[1:], nil, 0)
+		for group := range w.Groups.Count {
+			kernel.SumFrom(w.Censorings(group).Of(byFactor), byLevel[w.Bounds[group]+1:], nil, 0)
 		}
 		byWeight := work.Zeros[float64](t, n)
 		w.AddByWeight(t, byWeight, byFactor)
@@ -102,29 +108,26 @@ func (m *Model) AddByCensoring(t *work.Task, dst [][]float64, c riskset.Integran
 	})
 }
 
-// byDiscount returns, by group and slot, the group's part of Σ W c dM. That is also the derivative of the whole sum
-// with respect to the log of the group's discount in the slot.
-func (m *Model) byDiscount(t *work.Task, c riskset.Integrand) [][]float64 {
-	groups, g := m.Censoring.Groups, m.grid
-	parts := t.ZeroColumns(groups.Count, g.Len())
+// splitResiduals returns the parts of Σ W ∫ c dM by slot, and by the level of the discount that the row has in the slot.
+func (m *Model) splitResiduals(t *work.Task, c riskset.Integrand) (bySlot, byLevel []float64) {
+	g := m.grid
+	bySlot, byLevel = work.Zeros[float64](t, g.Len()), work.Zeros[float64](t, len(m.censoringWeights.Levels))
+	defer t.Release(t.Mark())
 	all, _ := m.expand(t, c.Alone())
-	g.Each(t, func(t *work.Task, s *riskset.Segment) {
-		events := work.Zeros[float64](t, s.Rows.Len())
-		for _, p := range all {
+	events, hazard := work.Alloc[float64](t, m.Rows.Len()), work.Alloc[float64](t, g.Len())
+	for _, p := range all {
+		// For the product x φ, events holds W x φ dN by row, and hazard holds φ dΛ by slot.
+		g.Each(t, func(t *work.Task, s *riskset.Segment) {
 			phi := m.timeFactor(t, s, p)
-			g.AtEventsIn(t, s, events, s.Rows.In(t, p.x), phi)
-			for group, part := range parts {
-				atRisk := work.Zeros[float64](t, s.Slots.Len())
-				m.atRisk.AddGroupIn(t, s, atRisk, p.column, group)
-				expected := linalg.Product(t, linalg.Product(t, atRisk, phi), s.Slots.Of(m.hazard))
-				kernel.AddScaled(s.Slots.Of(part), expected, -1)
-			}
-		}
-		for i := s.Rows.Lo; i < s.Rows.Hi; i++ {
-			if m.Rows.Status[i] == riskset.Event {
-				parts[groups.Of[i]][g.Last[i]] += m.Weights[i] * events[i-s.Rows.Lo]
-			}
-		}
-	})
-	return parts
+			clear(s.Rows.Of(events))
+			g.AtEventsIn(t, s, s.Rows.Of(events), linalg.Product(t, s.Rows.Of(m.Weights), s.Rows.In(t, p.x)), phi)
+			copy(s.Slots.Of(hazard), linalg.Product(t, s.Slots.Of(m.hazard), phi))
+			atRisk := work.Alloc[float64](t, s.Slots.Len())
+			m.atRisk.SumIn(t, s, atRisk, p.column)
+			kernel.AddScaled(s.Slots.Of(bySlot), linalg.Product(t, atRisk, s.Slots.Of(hazard)), -1)
+		})
+		kernel.AddByCode(bySlot, events, g.Last)
+		g.AddByLevel(t, byLevel, events, linalg.Product(t, m.risk, p.x.Whole(t)), hazard)
+	}
+	return bySlot, byLevel
 }

@@ -22,9 +22,9 @@ type Integrals struct {
 	carries []float64
 	// entrySums is nil unless the rows have entry times.
 	entrySums *entrySums
-	// If the grid has a discount, groups holds an Integrals for each group, and the three
+	// If the grid has a discount, discounted[k] holds every row's sum of function k, and the three
 	// fields above are not used.
-	groups []*Integrals
+	discounted [][]float64
 }
 
 // Integrate makes one pass over the slots, and returns the Integrals of count functions. The
@@ -32,7 +32,7 @@ type Integrals struct {
 // be zero at the origin of each stratum. The calls are made in parallel, and not for every segment.
 func (g *Grid) Integrate(t *work.Task, count int, h func(t *work.Task, s *Segment, k int) []float64) *Integrals {
 	if g.discount != nil {
-		return g.integrateGroups(t, count, h)
+		return g.integrateDiscounted(t, count, h)
 	}
 	in := &Integrals{grid: g, count: count}
 	in.carries = work.Zeros[float64](t, (len(g.segments)+1)*count)
@@ -73,11 +73,12 @@ func (g *Grid) IntegrateOne(t *work.Task, h []float64) *Integrals {
 // slots in which the row is at risk. The slice h must hold the function's values in the segment's
 // slots, the same that Integrate was given.
 func (in *Integrals) In(t *work.Task, s *Segment, k int, h []float64) []float64 {
-	if in.groups != nil {
-		return in.inGroups(t, s, k, h)
-	}
 	g := in.grid
 	sums := work.Alloc[float64](t, s.Rows.Len())
+	if in.discounted != nil {
+		copy(sums, s.Rows.Of(in.discounted[k]))
+		return sums
+	}
 	last := g.Last[s.Rows.Lo:s.Rows.Hi]
 	mark := t.Mark()
 	// running[1+j] is the running sum at the segment's jth slot, and running[0] is that at the slot

@@ -123,36 +123,54 @@ func TestAHugeTermBeforeEntryLeavesNoError(t *testing.T) {
 
 // A discount must multiply each term of both scans by the factor of the row's group at the slot's time.
 func TestDiscountedScansEqualTheirDefinitions(t *testing.T) {
-	const groupCount = 3
-	factorAt := func(group int32, time float64) float64 { return 1 / (1 + float64(group)*math.Log1p(max(time, 0))) }
 	rapid.Check(t, func(t *rapid.T) {
 		inTask(t, func(task *work.Task) {
 			r, rng := drawRows(t, task)
+			r, _ = Sort(task, Unsorted{Time: r.Time, Status: r.Status, Strata: r.Stratum(task)}) // with no entry times
+			groupCount := rapid.SampledFrom([]int32{1, 3, 200}).Draw(t, "groups")
 			g := EventGrid(task, r)
-			groups := Groups{Of: make([]int32, r.Len()), Count: groupCount}
+			groups := Groups{Of: make([]int32, r.Len()), Count: int(groupCount)}
 			w, x := make([]float64, r.Len()), make([]float64, r.Len())
 			for i := range w {
 				groups.Of[i] = rng.Int32N(groupCount)
 				w[i], x[i] = 1+rng.Float64(), 1+rng.Float64()
 			}
-			factors := task.Columns(groupCount, g.Len())
-			for group, factor := range factors {
-				for s, time := range g.Time {
-					factor[s] = factorAt(int32(group), time)
+			// A group's level changes at the exit times of a third of its rows.
+			d := Discount{Groups: groups, Bounds: []int32{0}}
+			for group := range groupCount {
+				since := []float64{math.Inf(-1)}
+				for i, time := range r.Time {
+					if groups.Of[i] == group && rng.IntN(3) == 0 {
+						since = append(since, time)
+					}
 				}
+				slices.Sort(since)
+				for _, time := range since {
+					d.Since, d.Levels = append(d.Since, time), append(d.Levels, 1+rng.Float64())
+				}
+				d.Bounds = append(d.Bounds, int32(len(d.Since)))
 			}
-			g.Discount(task, groups, factors)
+			for _, time := range g.Time {
+				d.Common = append(d.Common, 1/(1+math.Log1p(max(time, 0))))
+			}
+			levelAt := func(i, s int32) int32 {
+				first := d.Bounds[groups.Of[i]]
+				earlier, _ := slices.BinarySearch(d.Since[first:d.Bounds[groups.Of[i]+1]], g.Time[s])
+				return first + int32(earlier) - 1
+			}
+			g.Discount(task, d)
 
 			h := make([]float64, g.Len())
 			expectedSums, expectedSquares := make([]float64, g.Len()), make([]float64, g.Len())
 			expectedIntegrals, expectedEvents := make([]float64, r.Len()), make([]float64, r.Len())
-			entries := r.Entry(task)
+			expectedParts, parts := make([]float64, len(d.Levels)), make([]float64, len(d.Levels))
 			for k := range r.Strata() {
 				for s := g.Bounds[k] + 1; s < g.Bounds[k+1]; s++ {
 					h[s] = 1 + rng.Float64()
 					for i := r.Bounds[k]; i < r.Bounds[k+1]; i++ {
-						if r.Time[i] >= g.Time[s] && (entries == nil || entries[i] < g.Time[s]) {
-							factor := factors[groups.Of[i]][s]
+						if r.Time[i] >= g.Time[s] {
+							factor := d.Common[s] * d.Levels[levelAt(i, s)]
+							expectedParts[levelAt(i, s)] -= factor * w[i] * h[s]
 							expectedSums[s] += factor * w[i] * x[i]
 							expectedSquares[s] += factor * factor * w[i]
 							expectedIntegrals[i] += factor * h[s]
@@ -161,7 +179,7 @@ func TestDiscountedScansEqualTheirDefinitions(t *testing.T) {
 				}
 			}
 			for _, i := range r.With(task, Event) {
-				expectedEvents[i] = x[i] * factorAt(groups.Of[i], r.Time[i])
+				expectedEvents[i] = x[i] * d.Common[g.Last[i]] * d.Levels[levelAt(i, g.Last[i])]
 			}
 
 			sums, squares := make([]float64, g.Len()), make([]float64, g.Len())
@@ -176,6 +194,8 @@ func TestDiscountedScansEqualTheirDefinitions(t *testing.T) {
 			requireClose(t, "sums with squared factors", expectedSquares, squares)
 			requireClose(t, "integrals", expectedIntegrals, integrals)
 			requireClose(t, "events", expectedEvents, events)
+			g.AddByLevel(task, parts, make([]float64, r.Len()), w, h)
+			requireClose(t, "parts by level", expectedParts, parts)
 		})
 	})
 }

@@ -43,9 +43,9 @@ type Weighted struct {
 	carries [2][]float64
 	// exact holds the sums that the subtraction would lose to rounding. It is nil without delayed entry.
 	exact *exactSums
-	// If the grid has a discount, groups holds a Weighted for each group's rows, and the four
-	// fields above are not used.
-	groups []*Weighted
+	// If the grid has a discount, discounted[j] holds the sums of column j in every slot, and
+	// weights, carries and exact are not used.
+	discounted [][]float64
 }
 
 // Weigh makes one pass over the rows, and returns the Weighted that gives the risk-set sums of
@@ -57,7 +57,7 @@ type Weighted struct {
 // columns are in the cache anyway.
 func (g *Grid) Weigh(t *work.Task, weights []float64, columns Series, fill func(t *work.Task, rows Span)) *Weighted {
 	if g.discount != nil {
-		return g.weighGroups(t, weights, columns, fill)
+		return g.weighDiscounted(t, weights, columns, fill)
 	}
 	w := &Weighted{Grid: g, Weights: weights, columns: columns}
 	w.weights[exit] = weights
@@ -115,18 +115,15 @@ func (w *Weighted) Sum(t *work.Task, dst []float64, column int) {
 
 // SumIn is Sum for one segment. The slice dst has an element for each of the segment's slots.
 func (w *Weighted) SumIn(t *work.Task, s *Segment, dst []float64, column int) {
-	if w.groups != nil {
-		clear(dst)
-		for group := range w.groups {
-			w.AddGroupIn(t, s, dst, column, group)
-		}
-		return
-	}
-	defer t.Release(t.Mark())
 	j := column
 	if column == Constant {
 		j = w.width() - 1
 	}
+	if w.discounted != nil {
+		copy(dst, s.Slots.Of(w.discounted[j]))
+		return
+	}
+	defer t.Release(t.Mark())
 	x := w.scan(t, s, dst, exit, j)
 	if w.Entry != nil {
 		waiting := work.Alloc[float64](t, len(dst))
