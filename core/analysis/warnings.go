@@ -23,7 +23,7 @@ func WarnOfOverlappingRows(t *work.Task, s *sample.Sample, out result.Writer) {
 	out.Warnf(fault.Data, "intervals_overlap", "a subject of %v has intervals that overlap, in row %v, and so is at risk "+
 		"twice at once. Start each of its rows where the last ended, %v, and remove any that repeat; if the rows are separate "+
 		"units, give %v as the cluster and not the id",
-		id, fault.Row(row), fault.Advice("consecutive_rows", `in a column with the role "entry"`), id)
+		id, fault.Row(row), fault.Advice("entry_column", `in a column with the role "entry"`), id)
 }
 
 // WarnOfWrongPropensity warns if the arms' sizes contradict a propensity ψ = P(Z = 1) that the caller gave. It compares

@@ -69,9 +69,6 @@ func Errorf(kind Kind, code, format string, args ...any) *Error {
 	return &Error{kind, code, Phrasef(format, args...)}
 }
 
-// New returns an Error that has no code.
-func New(kind Kind, format string, args ...any) *Error { return Errorf(kind, "", format, args...) }
-
 // From returns err as an Error. An error from outside this library is of the kind Internal.
 func From(err error) *Error {
 	var known *Error

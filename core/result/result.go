@@ -39,9 +39,6 @@ func (w Writer) Warnf(kind fault.Kind, code, format string, args ...any) {
 	w.message("warning", fault.Errorf(kind, code, format, args...))
 }
 
-// Warn writes a warning that has no code.
-func (w Writer) Warn(kind fault.Kind, format string, args ...any) { w.Warnf(kind, "", format, args...) }
-
 // Error writes an error as a result, for a host that words it anew or for a call that goes on without that analysis.
 func (w Writer) Error(err error) { w.message("error", fault.From(err)) }
 

@@ -19,7 +19,7 @@ library_advice <- list(
     )
   },
   compare_with_itt = function(spec, columns) "iv_compare()",
-  consecutive_rows = function(spec, columns) "as in Surv(start, stop, status)",
+  entry_column = function(spec, columns) "as in Surv(start, stop, status)",
   treatment_or_covariate = function(spec, columns) {
     "If one of those is a covariate, write covariates | treatment | instrument"
   },
