@@ -31,11 +31,8 @@ func (r *regression) processes(t *work.Task) (times []float64, processes []infer
 	defer t.Release(t.Mark())
 	grid := r.Model.Baseline().Grid
 	times = quantilesOf(riskset.Sorted(t, work.Pick(t, grid.Rows.Time, grid.Events)))
-	if r.clusters.Of == nil {
-		// Independent rows have a quicker method, which returns nil where it does not apply.
-		processes = r.Processes(t, inference.Solved{Columns: r.equations, Free: r.free, Bread: r.bread}, times)
-	}
-	if processes == nil {
+	processes = r.Processes(t, inference.Solved{Columns: r.equations, Free: r.free, Bread: r.bread}, times, r.clusters)
+	if processes == nil { // that quicker method does not apply
 		processes = r.processesByRow(t, grid, times)
 	}
 	return times, processes

@@ -1,10 +1,15 @@
 package estimator
 
 import (
+	"maps"
+	"math"
+	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
+	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
 	"ivsurv/core/method"
 	"ivsurv/core/riskset"
@@ -49,4 +54,64 @@ func TestTheScoreProcessIsTheEquationUpToEachTime(t *testing.T) {
 			}
 		}
 	})
+}
+
+// A cluster's influence on a process is the derivative of the observed process in a factor on the cluster's weights.
+func TestTheCovarianceOfProcessesIsThatOfTheirDerivatives(t *testing.T) {
+	const n, clusters, step = 400, 20, 1e-5
+	random := rand.New(rand.NewPCG(1, 2))
+	columns := sampletest.Columns{}
+	for i := range n {
+		x, z := random.NormFloat64(), float64(random.IntN(2))
+		d := z
+		if random.Float64() < 0.4 {
+			d = float64(random.IntN(2))
+		}
+		time := math.Ceil(20*random.ExpFloat64()*math.Exp(d/2-x/3)) / 20
+		for role, value := range map[string]float64{
+			"time": time, "status": kernel.Indicator(random.Float64() < 0.6), "covariate": x, "treatment": d, "instrument": z,
+			"weights": 0.5 + random.Float64(), "cluster": float64(i % clusters), "strata": float64(random.IntN(2)),
+			"entry": math.Floor(20*time*max(0, random.Float64()-0.5)) / 20,
+		} {
+			columns[role] = append(columns[role], value)
+		}
+	}
+	for _, c := range []struct {
+		fitter, name string
+		without      []string
+	}{
+		{"wcoxph", "", []string{"treatment", "instrument"}}, {"addhaz", "", []string{"treatment", "instrument"}},
+		{"ivcox", "kappa_vtr", []string{"entry"}}, {"ivcox", "kappa", nil}, {"ivcox", "2sri", nil},
+		{"ivcox", "marginal", []string{"strata"}}, {"ivaddhaz", "2sps", []string{"entry"}}, {"ivaddhaz", "2sri", nil},
+	} {
+		t.Run(c.fitter+" "+c.name, func(t *testing.T) {
+			processesWith := func(cluster int, factor float64) (processes []inference.Process) {
+				changed := maps.Clone(columns)
+				maps.DeleteFunc(changed, func(role string, _ []float64) bool { return slices.Contains(c.without, role) })
+				changed["weights"] = slices.Clone(columns["weights"])
+				for i := cluster; i < n; i += clusters {
+					changed["weights"][i] *= factor
+				}
+				efron := func(o *method.Options) { o.Ties = "efron" }
+				fitTo(t, changed, c.fitter, c.name, efron, func(task *work.Task, e *method.Estimate) {
+					_, processes = e.PrepareInference(task, riskset.Groups{}).Processes(task)
+				})
+				return processes
+			}
+			processes := processesWith(0, 1)
+			for cluster := range clusters {
+				above, below := processesWith(cluster, 1+step), processesWith(cluster, 1-step)
+				for j, p := range processes {
+					influence := above[j].Observed
+					kernel.AddScaled(influence, below[j].Observed, -1)
+					for k, value := range influence {
+						kernel.AddScaled(p.Covariance.Row(k), influence, -value/(4*step*step))
+					}
+				}
+			}
+			for _, p := range processes {
+				require.InDeltaSlice(t, make([]float64, len(p.Covariance.Data)), p.Covariance.Data, 1e-4)
+			}
+		})
+	}
 }

@@ -89,7 +89,7 @@ func TestAMisshapenFactorIsRefused(t *testing.T) {
 	}
 }
 
-// With clusters, even of one row, each row's influence on each process is formed.
+// With clusters, even of one row, each cluster's influence on each process is formed.
 func TestProcessesBySumsAreThoseByRow(t *testing.T) {
 	const n = 2400
 	eachEstimator(t, func(t *testing.T, e trial) {

@@ -28,6 +28,25 @@ func (m *Model) blockOf(lo, hi int) block {
 	return block{lo, size, rows[:size]}
 }
 
+// among returns the regression's rows among some increasing rows of the data, and their positions in that list.
+func (m *Model) among(t *work.Task, rows []int32) (own, positions []int32) {
+	positions = work.Range(t, 0, len(rows))
+	if m.Rows == nil {
+		return rows, positions
+	}
+	own = work.Alloc[int32](t, len(rows))
+	count := 0
+	// passed is the number of the regression's rows up to the previous row. It cannot grow by more than the row's number.
+	passed, previous := 0, int32(-1)
+	for k, i := range rows {
+		passed += kernel.CountUpTo(m.Rows[passed:min(passed+int(i-previous), len(m.Rows))], i)
+		previous = i
+		own[count], positions[count] = i, int32(k)
+		count += kernel.OneIf(passed > 0 && m.Rows[passed-1] == i)
+	}
+	return own[:count], positions[:count]
+}
+
 // row returns the number in the data of the block's kth row.
 func (b block) row(k int) int {
 	if b.rows != nil {

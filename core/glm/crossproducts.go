@@ -91,17 +91,60 @@ func (a Adjoint) Add(statistic, group int, gradient []float64, factor float64) {
 	}
 }
 
-// Directions solves for the adjoint's present gradients, and returns a function that sets dst to the
-// vector d of a statistic and a group. The influence of a row of that group on the statistic is then dᵀu_i.
-func (a Adjoint) Directions(t *work.Task) func(dst []float64, statistic, group int) {
-	directions := a.directions(t)
-	local := a.model.Groups.Local
-	return func(dst []float64, statistic, group int) {
-		copy(dst, directions[statistic].common)
-		if a.byGroup != nil {
-			for k, term := range local {
-				dst[term] += directions[statistic].byGroup[group*len(local)+k]
-			}
-		}
+// Directions holds the vector d of each of an Adjoint's statistics. A row's influence on the statistic is dᵀu_i. With
+// groups, d is the sum of a part that is common to all rows and a part, in the local terms, for the row's own group.
+type Directions struct {
+	local       []int
+	byStatistic []direction
+}
+
+// Directions solves for the adjoint's present gradients.
+func (a Adjoint) Directions(t *work.Task) Directions {
+	if a.byGroup == nil {
+		return Directions{byStatistic: a.directions(t)}
 	}
+	return Directions{a.model.Groups.Local, a.directions(t)}
+}
+
+// LocalTerms returns the terms in which d differs between groups. There are none without groups.
+func (d Directions) LocalTerms() []int { return d.local }
+
+// Common returns the part of a statistic's d that all groups share, with an element for each term.
+func (d Directions) Common(statistic int) []float64 { return d.byStatistic[statistic].common }
+
+// Local returns the groups' own parts of a statistic's d, ordered by group and then by the LocalTerms.
+func (d Directions) Local(statistic int) []float64 { return d.byStatistic[statistic].byGroup }
+
+// Set sets dst to the whole of d, for a statistic and a group.
+func (d Directions) Set(dst []float64, statistic, group int) {
+	copy(dst, d.Common(statistic))
+	for k, term := range d.local {
+		dst[term] += d.Local(statistic)[group*len(d.local)+k]
+	}
+}
+
+// ScoreTotals sums the scores of some rows within sets, such as clusters. The rows must be in increasing order, and
+// rows[k] is in the set numbered of[k], out of count. The result has a column for each of the listed terms, with an
+// element for each set. Rows that the regression lacks add nothing, and if it lacks them all the result is nil.
+func (m *Model) ScoreTotals(t *work.Task, rows, of []int32, count int, terms []int) [][]float64 {
+	own, positions := m.among(t, rows)
+	if len(own) == 0 || len(terms) == 0 {
+		return nil
+	}
+	totals := t.ZeroColumns(len(terms), count)
+	for lo := 0; lo < len(own); lo += work.BlockRows {
+		t.Check()
+		mark := t.Mark()
+		hi := min(lo+work.BlockRows, len(own))
+		b := block{size: hi - lo, rows: own[lo:hi]}
+		sets := work.Gather(t, of, positions[lo:hi])
+		x, residuals := m.modelMatrix(t, b), m.weightedResiduals(t, b)
+		score := work.Alloc[float64](t, b.size)
+		for k, term := range terms {
+			kernel.Mul(score, x[term], residuals)
+			kernel.AddByCode(totals[k], score, sets)
+		}
+		t.Release(mark)
+	}
+	return totals
 }

@@ -13,6 +13,7 @@ package inference
 // its score in each first-stage regression (each of the Chain's Links). The direction d(t) says how U(t) moves with
 // those scores, through the coefficients that they determine, and is the same for all rows of a stratum. So the
 // covariance needs only sums of products of a and u, and running.go gives those without forming every a_i(t).
+// That needs independent rows. For clusters, clusters.go forms each cluster's sums of a and u instead.
 
 import (
 	"math"
@@ -35,21 +36,26 @@ type Solved struct {
 	Bread linalg.Matrix
 }
 
-// rowsPerStratum is the mean size of a stratum at which the matrices that each stratum needs here begin to cost less
-// than forming the influence of its rows.
-const rowsPerStratum = 300
+// Each stratum needs matrices whose size does not depend on its rows. These are the mean sizes of a stratum at which
+// that begins to cost less than the alternative.
+const (
+	fewestPerStratum   = 40  // for the directions d, against forming each row's influence through the Chain
+	fewestForRowsApart = 300 // for addCovariances, against treating each row as a cluster
+)
 
 // Processes returns the score process of each equation at some increasing times, with a covariance that allows for
-// the estimation of the coefficients and of the first stages. The rows must be independent. It returns nil if the
-// model has no Intensity, has entry times or time-varying effects, or has small strata. The caller must then form each
-// row's influence instead.
-func (c *Chain) Processes(t *work.Task, e Solved, times []float64) []Process {
+// the estimation of the coefficients and of the first stages. It returns nil if the model has no Intensity, or has
+// entry times, time-varying effects or tiny strata, or if the first stages' subjects have several rows. The caller must
+// then form each row's influence instead.
+func (c *Chain) Processes(t *work.Task, e Solved, times []float64, clusters riskset.Groups) []Process {
 	const passes = 3 // over the strata
 	defer t.Release(t.Mark())
 	baseline := c.Model.Baseline()
 	rows := baseline.Rows
 	intensity := c.Model.Intensity(t)
-	if intensity == nil || baseline.Entry != nil || len(baseline.Increments) > 1 || rows.Len() < rowsPerStratum*rows.Strata() {
+	tinyStrata := rows.Len() < fewestPerStratum*(rows.Strata()-1)
+	severalRows := c.FirstRows != nil && len(c.Links) > 0
+	if intensity == nil || baseline.Entry != nil || len(baseline.Increments) > 1 || tinyStrata || severalRows {
 		return nil
 	}
 	p := processes{Chain: c, Solved: e, weights: linalg.Product(t, c.Weights, c.Factor), times: len(times) + 1}
@@ -81,7 +87,11 @@ func (c *Chain) Processes(t *work.Task, e Solved, times []float64) []Process {
 	for j := range found {
 		found[j] = Process{make([]float64, len(times)), linalg.New(len(times), len(times))}
 	}
-	eachStratum(2, func(r running, stratum int) { p.addCovariances(t, r, stratum, found) })
+	if clusters.Of == nil && rows.Len() >= fewestForRowsApart*rows.Strata() {
+		eachStratum(2, func(r running, stratum int) { p.addCovariances(t, r, stratum, found) })
+	} else {
+		p.addByCluster(t, in, clusters, found)
+	}
 	return found
 }
 
@@ -94,9 +104,9 @@ type processes struct {
 	times   int       // the number of times, with the infinite one
 	// adjoints holds, for each link, the statistics' derivatives in the coefficients of its regression.
 	adjoints []glm.Adjoint
-	// directions holds, for each link, a function that sets dst to the part of d for its regression's score, with the
-	// hazard model's coefficients held fixed. The group is the stratum.
-	directions []func(dst []float64, statistic, group int)
+	// directions holds, for each link, the part of d for its regression's score, with the hazard model's coefficients
+	// held fixed. The regression's groups are the strata.
+	directions []glm.Directions
 	// byEquation holds the derivatives of the statistics (in its rows) in the whole equations (in its columns), through
 	// the hazard model's coefficients.
 	byEquation linalg.Matrix
@@ -248,7 +258,7 @@ func (p *processes) directionsIn(t *work.Task, stratum, width int) linalg.Matrix
 	for s := range d.Rows {
 		offset := equations
 		for l, direction := range p.directions {
-			direction(d.Row(s)[offset:], s, stratum)
+			direction.Set(d.Row(s)[offset:], s, stratum)
 			offset += p.Links[l].Regression.Size()
 		}
 	}

@@ -247,3 +247,9 @@ func (r running) addSquares(t *work.Task, dst []linalg.Matrix, weights []float64
 		}
 	}
 }
+
+// firstFrom returns the number of the first of the times that is not before a given time.
+func (in *integrals) firstFrom(time float64) int32 {
+	k, _ := slices.BinarySearch(in.times, time)
+	return int32(k)
+}
