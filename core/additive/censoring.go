@@ -2,7 +2,6 @@ package additive
 
 import (
 	"math"
-	"slices"
 
 	"ivsurv/core/censoring"
 	"ivsurv/core/cox"
@@ -27,10 +26,9 @@ type Censoring struct {
 // distribution is an estimate of G.
 type distribution struct {
 	strata riskset.Groups
-	curves int // the number of censoring strata, which is at least 1
-	// curve returns a stratum's censoring times with the value of G after each. Under a Cox model the values are
-	// instead the cumulative baseline hazard Λ, and row i has G = exp(-risk[i] Λ).
-	curve func(t *work.Task, stratum int) censoring.Curve
+	// curves[k] holds the censoring times of stratum k with the value of G after each. Under a Cox model the values
+	// are instead the cumulative baseline hazard Λ, and row i has G = exp(-risk[i] Λ).
+	curves []censoring.Curve
 	// Exactly one of the last two fields is set.
 	kaplanMeier *censoring.KaplanMeier
 	risk        []float64 // each row's relative hazard of censoring, under a Cox model
@@ -38,17 +36,21 @@ type distribution struct {
 
 // estimate fits the model to the rows, with their case weights. Only a Cox model can fail to converge.
 func (c *Censoring) estimate(t *work.Task, rows *riskset.Rows, weights []float64) (d *distribution, converged bool) {
-	d = &distribution{strata: c.Strata, curves: max(c.Strata.Count, 1)}
+	d = &distribution{strata: c.Strata, curves: make([]censoring.Curve, max(c.Strata.Count, 1))}
 	if len(c.Covariates) > 0 {
 		return d, d.fitCox(t, c, rows, weights)
 	}
 	d.kaplanMeier = censoring.Estimate(t, rows, weights, c.Strata)
-	d.curve = d.kaplanMeier.Curve
+	for k := range d.curves {
+		if d.kaplanMeier.Censorings(k).Len() > 0 {
+			d.curves[k] = d.kaplanMeier.Curve(t, k)
+		}
+	}
 	return d, true
 }
 
 // fitCox fits a Cox model in which censoring is the event and a failure of any cause is a censoring. It sets
-// d.risk and d.curve.
+// d.risk and d.curves.
 func (d *distribution) fitCox(t *work.Task, c *Censoring, rows *riskset.Rows, weights []float64) (converged bool) {
 	n := rows.Len()
 	reversed := riskset.Unsorted{
@@ -72,70 +74,45 @@ func (d *distribution) fitCox(t *work.Task, c *Censoring, rows *riskset.Rows, we
 	kernel.Exp(d.risk, d.risk)
 	baseline := model.Baseline()
 	cumulative := baseline.Cumulate(t, baseline.Increments[0])
-	d.curve = func(_ *work.Task, k int) censoring.Curve {
+	for k := range d.curves {
 		lo, hi := baseline.Bounds[k]+1, baseline.Bounds[k+1] // A stratum's first time is its origin, and no censoring.
-		return censoring.Curve{Times: baseline.Time[lo:hi], Values: cumulative[lo:hi]}
+		d.curves[k] = censoring.Curve{Times: baseline.Time[lo:hi], Values: cumulative[lo:hi]}
 	}
 	return solution.Converged
 }
 
-// changeTimes returns a function that lists the times that a stratum of the hazard model needs besides those of its
-// own rows. They are the wanted times, which must increase. A stratum with a competing event also needs the times
-// at which such a subject's weight can change or end: every censoring time, and the horizon.
-func (d *distribution) changeTimes(
-	t *work.Task, rows *riskset.Rows, horizon float64, wanted []float64,
-) func(stratum int) []float64 {
-	times := append(work.Alloc[float64](t, rows.Len()+len(wanted)+1)[:0], wanted...)
-	for k := range d.curves {
-		times = append(times, d.curve(t, k).Times...)
+// curveOf returns the number of a row's curve.
+func (d *distribution) curveOf(row int32) int32 {
+	if d.strata.Of == nil {
+		return 0
 	}
-	times = append(times, horizon)
-	slices.Sort(times)
-	times = slices.Compact(times)
-	return func(k int) []float64 {
-		if slices.Contains(rows.Status[rows.Bounds[k]:rows.Bounds[k+1]], riskset.Competing) {
-			return times
-		}
-		return wanted
-	}
+	return d.strata.Of[row]
 }
 
-// censorings is a run of consecutive censorings in one Kaplan-Meier curve, placed among a list of times.
-type censorings struct {
-	numbers riskset.Span // their numbers in the censoring.KaplanMeier
-	slots   []int32      // for each, the position in the list of the last time that is not after it
+// countBefore returns how many of some increasing times are before a time, given that the first known of them are.
+func countBefore(times []float64, known int, time float64) int {
+	// The answer is most often known or known + 1.
+	if known+1 < len(times) && times[known+1] < time {
+		return known + kernel.CountUpTo(times[known:], math.Nextafter(time, math.Inf(-1)))
+	}
+	return known + kernel.OneIf(known < len(times) && times[known] < time)
 }
 
-// valuesBefore returns the values of one stratum's curve just before each of some increasing times: G(t-) or, under
-// a Cox model, Λ(t-). For a Kaplan-Meier curve it also returns the censorings that lie at or after the first of the
-// times and before the last.
-func (d *distribution) valuesBefore(t *work.Task, stratum int, times []float64) (values []float64, among censorings) {
-	values = work.Alloc[float64](t, len(times))
-	if d.kaplanMeier != nil {
-		among.numbers = d.kaplanMeier.Censorings(stratum)
-	}
-	slots := work.Alloc[int32](t, among.numbers.Len())
-	defer t.Release(t.Mark())
-	c := d.curve(t, stratum)
-	countBefore := func(time float64) int { return kernel.CountUpTo(c.Times, math.Nextafter(time, math.Inf(-1))) }
+// valuesBefore returns the values of one curve just before each of some increasing times: G(t-) or, under a Cox
+// model, Λ(t-). It also returns how many of the curve's censorings come before each time.
+func (d *distribution) valuesBefore(t *work.Task, curve int32, times []float64) (values []float64, counts []int32) {
+	values, counts = work.Alloc[float64](t, len(times)), work.Alloc[int32](t, len(times))
+	c := d.curves[curve]
 	t.Blocks(len(times), func(_ *work.Task, lo, hi int) {
-		next := countBefore(times[max(lo-1, 0)])
+		count := 0
 		for s := lo; s < hi; s++ {
-			for ; next < len(c.Times) && c.Times[next] < times[s]; next++ {
-				if d.kaplanMeier != nil {
-					slots[next] = int32(s - 1)
-				}
-			}
+			count = countBefore(c.Times, count, times[s])
+			counts[s] = int32(count)
 			values[s] = kernel.Indicator(d.kaplanMeier != nil) // Before any censoring, G is 1 and Λ is 0.
-			if next > 0 {
-				values[s] = c.Values[next-1]
+			if count > 0 {
+				values[s] = c.Values[count-1]
 			}
 		}
 	})
-	if d.kaplanMeier != nil {
-		lo, hi := int32(countBefore(times[0])), int32(countBefore(times[len(times)-1]))
-		among.slots = slots[lo:hi]
-		among.numbers = riskset.Span{Lo: among.numbers.Lo + lo, Hi: among.numbers.Lo + hi}
-	}
-	return values, among
+	return values, counts
 }

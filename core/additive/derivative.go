@@ -15,76 +15,12 @@ import (
 	"ivsurv/core/work"
 )
 
-// measure is something to integrate against, such as dt or βᵀx_i dt. It puts the mass factor × row[i] × slot[s]
-// on row i in slot s. A nil row stands for ones.
-type measure struct {
-	factor    float64
-	row, slot []float64
-	// The remaining fields keep sums that every estimating equation needs. Either may be nil.
-	// total[i] is Σ_s Y_i(s) slot[s], including the time after a competing event.
-	total []float64
-	// tails is what subdistributionRiskSet.tails returns for slot.
-	tails []tail
-}
-
-// newMeasure returns the measure that puts the mass slot[s] on every row in slot s, with its total for each row.
-func (m *Model) newMeasure(t *work.Task, slot []float64) measure {
-	d := measure{factor: 1, slot: slot}
-	total := t.ZeroColumns(1, m.Rows.Len())[0]
-	m.accumulate(t, total, riskset.Term{Column: riskset.Constant}, d, nil)
-	d.total = total
-	return d
-}
-
-// scaled returns the measure multiplied by a factor. The two share their slices.
-func (d measure) scaled(factor float64) measure {
-	d.factor *= factor
-	return d
-}
-
-// accumulate adds ∫ Y_i c_i dμ_i to dst[i] for every row, where c is one term of an integrand and μ is the measure.
-//
-// Unless byCensoring is nil, it has an element for each censoring in the Kaplan-Meier estimate of the censoring
-// distribution. To each is added the derivative of Σ_i w_i ∫ Y_i c_i dμ_i with respect to the log of that
-// censoring's factor in the Kaplan-Meier product.
-func (m *Model) accumulate(t *work.Task, dst []float64, term riskset.Term, against measure, byCensoring []float64) {
-	x := term.Of(m.Columns)
-	if term.Time == nil && against.total != nil {
-		t.Blocks(len(dst), func(t *work.Task, lo, hi int) {
-			product := linalg.Product(t, x.In(t, lo, hi), linalg.Part(against.row, lo, hi))
-			kernel.AddScaled(dst[lo:hi], linalg.Product(t, against.total[lo:hi], product), against.factor)
-		})
-		dst = nil // The total includes the time after competing events, which must not be added again.
-	} else {
-		m.grid.Accumulate(t, dst, term.Time, against.slot, x, against.row, against.factor)
-	}
-	if m.competing != nil {
-		m.competing.accumulate(t, dst, term.Time, x, against, m.Weights, byCensoring)
-	}
-}
-
-// addIntegral calls accumulate for every term of the integrand c.
-func (m *Model) addIntegral(t *work.Task, dst []float64, c riskset.Integrand, against measure, byCensoring []float64) {
-	for _, term := range c {
-		m.accumulate(t, dst, term, against, byCensoring)
-	}
-}
-
-// residual sets dst[i] = ∫ c_i dM_i for every row. It adds to byCensoring, which may be nil, as accumulate does.
-func (m *Model) residual(t *work.Task, dst []float64, c riskset.Integrand, byCensoring []float64) {
-	m.grid.AtEvents(t, dst, c, m.Columns)
-	for _, part := range m.hazard {
-		m.addIntegral(t, dst, c, part.scaled(-1), byCensoring)
-	}
-}
-
 // PrepareInference stores the fitted hazard of every row in the model. It must be called before Integrate or
 // ByColumn, and the memory that it takes from t must last for as long as they are used.
 func (m *Model) PrepareInference(t *work.Task) {
-	m.hazard = []measure{m.timeAtRisk}
-	m.hazard[0].row = linalg.NewDesign(m.Columns).Combine(m.Coef).Whole(t, m.Rows.Len())
+	m.hazard = []measure{{factor: -1, row: m.predictor, slot: m.exposure}}
 	for a, v := range m.varying {
-		m.hazard = append(m.hazard, measure{factor: 1, row: v, slot: m.increments[a]})
+		m.hazard = append(m.hazard, measure{factor: -1, row: v, slot: m.increments[a], rate: m.drift})
 	}
 	if m.competing != nil {
 		for k, part := range m.hazard {
@@ -94,8 +30,12 @@ func (m *Model) PrepareInference(t *work.Task) {
 }
 
 // Score returns the integrand of the estimating equation of one of m.Columns. It is x_i - x̄_i(t), the residual
-// from the regression of that column on v in the risk set.
+// from the regression of that column on v in the risk set. In a simple model x̄ is the risk set's mean, which is
+// quicker to form again in each segment than to store.
 func (m *Model) Score(t *work.Task, column int) riskset.Integrand {
+	if m.isSimple() {
+		return riskset.Integrand{{Column: column, Centred: true}}
+	}
 	slopes := t.Columns(len(m.varying), m.grid.Len())
 	for a := range slopes {
 		m.setSums(t, slopes[a:a+1], a, []int{column})
@@ -128,9 +68,8 @@ func (m *Model) Intensity(t *work.Task) *riskset.Intensity {
 	if m.competing != nil {
 		return nil
 	}
-	n := m.Rows.Len()
 	return &riskset.Intensity{
-		Rows:    append([][]float64{m.hazard[0].row, work.Filled(t, n, 1.0)}, m.varying[1:]...),
+		Rows:    append([][]float64{m.predictor, work.Filled(t, m.Rows.Len(), 1.0)}, m.varying[1:]...),
 		Slots:   append([][]float64{m.exposure}, m.increments...),
 		Slopes:  [][]float64{nil, m.exposure},
 		Columns: m.Columns,
@@ -153,36 +92,40 @@ func (m *Model) Intensity(t *work.Task) *riskset.Intensity {
 // The last also includes the effect that the row's weight has on Σ w ∫ c dM through a Kaplan-Meier estimate of the
 // censoring distribution. The effect through a Cox model for censoring is left out.
 //
-// Whole columns are formed before any is visited, since a row that stays at risk after a competing event reaches
-// across all later segments of the grid. They overwrite visit.Scratch unless that is nil.
+// A simple model forms the integrals of all the integrands together, a segment at a time. In any other, an integrand
+// takes memory in proportion to the grid, so they are taken one at a time. Their integrals then wait in whole columns,
+// which overwrite visit.Scratch unless that is nil.
 func (m *Model) Integrate(t *work.Task, c riskset.Integrands, against riskset.Measure, visit riskset.Visitor) []float64 {
 	defer t.Release(t.Mark())
+	d := integrator{events: true}
+	switch against {
+	case riskset.Compensator:
+		d = integrator{measures: []measure{m.overTime(-1)}}
+	case riskset.Residual:
+		d = m.martingale()
+		d.throughCensoring = true
+	}
+	if m.isSimple() {
+		return m.integrateFollowed(t, buildAll(t, c), d, visit)
+	}
 	n := m.Rows.Len()
 	columns := visit.Scratch
 	if columns == nil {
 		columns = t.Columns(c.Count, n)
 	}
-	t.InTurn(c.Count, func(t *work.Task, j int) {
-		integrand := c.Build(t, j)
-		dst := columns[j]
-		switch {
-		case against == riskset.Events:
-			m.grid.AtEvents(t, dst, integrand, m.Columns)
-		case against == riskset.Compensator:
-			t.Clear(dst)
-			m.addIntegral(t, dst, integrand, m.timeAtRisk.scaled(-1), nil)
-		case m.competing == nil || m.competing.distribution.kaplanMeier == nil:
-			m.residual(t, dst, integrand, nil)
-		default:
-			kaplanMeier := m.competing.distribution.kaplanMeier
-			byCensoring := t.ZeroColumns(1, kaplanMeier.Len())[0]
-			m.residual(t, dst, integrand, byCensoring)
-			kaplanMeier.AddByWeight(t, dst, byCensoring)
-		}
-	})
+	t.InTurn(c.Count, func(t *work.Task, j int) { m.integrateWhole(t, columns[j], c.Build(t, j), d) })
 	return t.Sum(n, visit.Sums, func(t *work.Task, lo, hi int, sums []float64) {
 		visit.Block(t, riskset.SpanOf(lo, hi), t.Slice(columns, lo, hi), sums)
 	})
+}
+
+// buildAll builds every one of some integrands.
+func buildAll(t *work.Task, c riskset.Integrands) []riskset.Integrand {
+	built := make([]riskset.Integrand, c.Count)
+	for j := range built {
+		built[j] = c.Build(t, j)
+	}
+	return built
 }
 
 // ByColumn sets dst[j][i] to the derivative of Σ w ∫ c dM, for integrand j, with respect to row i's value of one
@@ -192,16 +135,31 @@ func (m *Model) Integrate(t *work.Task, c riskset.Integrands, against riskset.Me
 //
 // where dB is the column's effect on the hazard: β dt if that is constant, and its dA if it varies in time.
 func (m *Model) ByColumn(t *work.Task, dst [][]float64, c riskset.Integrands, column int) {
+	defer t.Release(t.Mark())
 	var minusEffect measure
 	if column < m.Constant {
-		minusEffect = m.timeAtRisk.scaled(-m.Coef[column])
+		minusEffect = m.overTime(-m.Coef[column])
 	} else {
 		minusEffect = measure{factor: -1, slot: m.increments[1+column-m.Constant]}
 	}
+	throughHazard := integrator{measures: []measure{minusEffect}}
+	addThroughIntegrand := func(t *work.Task, dst []float64, c riskset.Integrand) {
+		if derivative := c.Derivative(column); derivative != nil {
+			residuals := work.Alloc[float64](t, len(dst))
+			m.integrateWhole(t, residuals, derivative, m.martingale())
+			t.Blocks(len(dst), func(_ *work.Task, lo, hi int) { kernel.MulAdd(dst[lo:hi], residuals[lo:], m.Weights[lo:]) })
+		}
+	}
+	if m.isSimple() {
+		built := buildAll(t, c)
+		m.integrateFollowed(t, built, throughHazard, riskset.Store(dst, m.Weights, 1))
+		t.InTurn(c.Count, func(t *work.Task, j int) { addThroughIntegrand(t, dst[j], built[j]) })
+		return
+	}
 	t.InTurn(c.Count, func(t *work.Task, j int) {
 		integrand := c.Build(t, j)
-		m.residual(t, dst[j], integrand.Derivative(column), nil)
-		m.addIntegral(t, dst[j], integrand, minusEffect, nil)
+		m.integrateWhole(t, dst[j], integrand, throughHazard)
 		linalg.Multiply(t, dst[j], dst[j], m.Weights)
+		addThroughIntegrand(t, dst[j], integrand)
 	})
 }

@@ -30,7 +30,7 @@ type Problem struct {
 	// Rows holds the times, statuses and strata, sorted. Columns and Weights are in the same order.
 	Rows *riskset.Rows
 	// Columns holds the standardised covariates. The first Constant of them are x, whose effects are constant,
-	// and the rest have time-varying effects.
+	// and the rest have time-varying effects, which cannot be combined with strata.
 	Columns  linalg.Columns
 	Constant int
 	// Weights holds the case weights. It must not be nil.
@@ -66,10 +66,14 @@ type Model struct {
 	inverse [][][]float64
 	// increments[a][s] is the rise of A_a from slot s-1 to slot s.
 	increments [][]float64
+	// drift[s] is -βᵀx̄, the slope of the cumulative baseline hazard just before slot s. It is nil unless there are
+	// strata and subjects stay at risk after competing events. No effect may then vary in time.
+	drift []float64
 
-	// timeAtRisk is the measure dt.
-	timeAtRisk measure
-	// hazard holds the measures that add up to λ_i dt: βᵀx_i dt, and then each v_ia dA_a. PrepareInference sets it.
+	// predictor[i] is βᵀx_i, and timeAtRisk[i] is ∫ Y_i dt.
+	predictor, timeAtRisk []float64
+
+	// hazard holds the measures that add up to -λ_i dt: -βᵀx_i dt, and then each -v_ia dA_a. PrepareInference sets it.
 	hazard []measure
 }
 
@@ -89,41 +93,33 @@ func Fit(t *work.Task, problem Problem) (m *Model, converged bool) {
 		return nil, false
 	}
 	m.invertRiskSets(t)
-	m.timeAtRisk = m.newMeasure(t, m.exposure)
-	m.increments = t.Columns(len(m.varying), m.grid.Len())
-
-	// The score and the information are formed without x̄, and then centred. With sums = Σ w Y v xᵀ in each slot,
-	// centring takes sumsᵀ × the jumps from the score, and ∫ sumsᵀ (Σ w Y v vᵀ)⁻¹ sums dt from the information.
-	defer t.Release(t.Mark())
+	m.setTimeAtRisk(t)
 	m.setJumps(t)
-	score, information := m.sumOverRows(t)
-	uncentred := information.Diagonal()
-	sums := make([][][]float64, len(m.varying))
-	for a := range sums {
-		sums[a] = m.sums(t, a, linalg.Range(0, m.Constant))
-		kernel.AddScaled(score, linalg.Dots(t, sums[a], m.increments[a]), -1)
-	}
-	weights := work.Alloc[float64](t, m.grid.Len())
-	for a := range sums {
-		for b := range sums {
-			linalg.Multiply(t, weights, m.exposure, m.inverse[a][b])
-			if b == a {
-				information.Add(linalg.Gram(t, sums[a], weights), -1)
-			} else {
-				information.Add(linalg.Cross(t, sums[a], sums[b], weights), -1)
-			}
-		}
-	}
-	m.Information = linalg.Factorise(t, information, uncentred, aliasTolerance)
-	m.Coef = m.Information.Solve(score)
-	m.subtractConstantEffects(t, sums)
+	m.solve(t)
+	m.predictor = linalg.NewDesign(m.Columns[:m.Constant]).Combine(m.Coef).Whole(t, m.Rows.Len())
+	m.subtractConstantEffects(t)
 	return m, true
+}
+
+// isSimple reports whether every row is at risk from the origin to its exit and no longer, and no effect varies in time.
+func (m *Model) isSimple() bool {
+	return m.grid.Entry == nil && m.competing == nil && len(m.varying) == 1
+}
+
+// setTimeAtRisk sets m.timeAtRisk.
+func (m *Model) setTimeAtRisk(t *work.Task) {
+	m.timeAtRisk = t.ZeroColumns(1, m.Rows.Len())[0]
+	m.grid.Accumulate(t, m.timeAtRisk, nil, m.exposure, linalg.Column{}, nil, 1)
+	if m.competing != nil {
+		overTime := product{measure: measure{factor: 1, slot: m.exposure}}
+		m.competing.integrate(t, m.timeAtRisk, []product{overTime}, m.Weights, m.exposure, false)
+	}
 }
 
 // setJumps sets the increments of A to the part that the events give, (Σ w Y v vᵀ)⁻¹ Σ w v dN.
 func (m *Model) setJumps(t *work.Task) {
+	m.increments = t.ZeroColumns(len(m.varying), m.grid.Len())
 	for a, sums := range m.increments {
-		t.Clear(sums)
 		for _, i := range m.grid.Events {
 			sums[m.grid.Last[i]] += m.atRisk[a].Weights[i]
 		}
@@ -131,38 +127,81 @@ func (m *Model) setJumps(t *work.Task) {
 	m.regress(t, m.increments, m.increments, 1)
 }
 
-// sumOverRows returns the uncentred score, Σ w ∫ x dN, and the uncentred information, Σ w ∫ Y x xᵀ dt.
-func (m *Model) sumOverRows(t *work.Task) (score []float64, information linalg.Matrix) {
-	x := linalg.NewDesign(m.Columns[:m.Constant])
-	sums := m.grid.Reduce(t, m.Constant+x.GramSums(), func(t *work.Task, s *riskset.Segment, sums []float64) {
+// solve sets β and the information in one pass over the grid's segments. The increments of A must hold the jumps alone.
+//
+// The score and the information are formed without x̄, and then centred. With S = Σ w Y v xᵀ in each slot, centring
+// takes Σ Sᵀ × the jumps from the score, and ∫ Sᵀ (Σ w Y v vᵀ)⁻¹ S dt from the information.
+func (m *Model) solve(t *work.Task) {
+	p := m.Constant
+	defer t.Release(t.Mark())
+	x := linalg.NewDesign(m.Columns[:p])
+	afterCompeting := make([][][]float64, len(m.varying))
+	for a := range afterCompeting {
+		afterCompeting[a] = m.sumsAfterCompeting(t, a, m.Columns[:p])
+	}
+	// The totals are the score, the part of the information that centring removes, and the uncentred information.
+	totals := m.grid.Reduce(t, p+p*p+x.GramSums(), func(t *work.Task, s *riskset.Segment, totals []float64) {
+		score, centring, uncentred := totals[:p], totals[p:p+p*p], totals[p+p*p:]
 		weights := s.Rows.Of(m.Weights)
 		atEvents := work.Zeros[float64](t, s.Rows.Len())
 		m.grid.AtEventsIn(t, s, atEvents, weights, nil)
-		x.AddDots(t, sums, int(s.Rows.Lo), atEvents)
-		x.AddGram(t, sums[m.Constant:], int(s.Rows.Lo), linalg.Product(t, weights, s.Rows.Of(m.timeAtRisk.total)))
+		x.AddDots(t, score, int(s.Rows.Lo), atEvents)
+		x.AddGram(t, uncentred, int(s.Rows.Lo), linalg.Product(t, weights, s.Rows.Of(m.timeAtRisk)))
+
+		sums := make([][][]float64, len(m.varying))
+		for a := range sums {
+			sums[a] = m.sumsIn(t, s, m.atRisk[a], p, afterCompeting[a])
+			for j, sum := range sums[a] {
+				score[j] -= kernel.Dot(sum, s.Slots.Of(m.increments[a]))
+			}
+		}
+		for a := range sums {
+			for b := range sums {
+				weights := linalg.Product(t, s.Slots.Of(m.exposure), s.Slots.Of(m.inverse[a][b]))
+				if b == a {
+					linalg.AddGram(t, centring, sums[a], weights)
+				} else {
+					linalg.AddCross(t, centring, sums[a], sums[b], weights)
+				}
+			}
+		}
 	})
-	return sums[:m.Constant], x.GramOf(t, sums[m.Constant:])
+	information := x.GramOf(t, totals[p+p*p:])
+	uncentred := information.Diagonal()
+	information.Add(linalg.Symmetric(p, totals[p:]), -1)
+	m.Information = linalg.Factorise(t, information, uncentred, aliasTolerance)
+	m.Coef = m.Information.Solve(totals[:p])
 }
 
 // subtractConstantEffects takes from the increments of A the hazard that β explains,
-// (Σ w Y v vᵀ)⁻¹ Σ w Y v βᵀx dt. The argument sums[b][j] holds Σ w Y v_b x_j in each slot.
-func (m *Model) subtractConstantEffects(t *work.Task, sums [][][]float64) {
-	t.Blocks(m.grid.Len(), func(t *work.Task, lo, hi int) {
-		for b := range sums {
-			explained := work.Zeros[float64](t, hi-lo)
-			kernel.Combine(explained, t.Slice(sums[b], lo, hi), m.Coef)
-			kernel.Mul(explained, explained, m.exposure[lo:])
+// (Σ w Y v vᵀ)⁻¹ Σ w Y v βᵀx dt. It also sets m.drift.
+func (m *Model) subtractConstantEffects(t *work.Task) {
+	if m.competing != nil && m.Rows.Strata() > 1 {
+		m.drift = work.Alloc[float64](t, m.grid.Len())
+	}
+	defer t.Release(t.Mark())
+	predictor := linalg.Plain(m.predictor)
+	series := m.grid.Series(t, predictor)
+	t.InTurn(len(m.varying), func(t *work.Task, b int) {
+		atRisk := m.grid.Weigh(t, m.atRisk[b].Weights, series, nil)
+		afterCompeting := m.sumsAfterCompeting(t, b, predictor)
+		m.grid.Each(t, func(t *work.Task, s *riskset.Segment) {
+			explained := m.sumsIn(t, s, atRisk, 1, afterCompeting)[0]
 			kernel.Affine(explained, explained, 0, -1)
-			for a, increment := range m.increments {
-				kernel.MulAdd(increment[lo:hi], m.inverse[a][b][lo:], explained)
+			if m.drift != nil {
+				kernel.Mul(s.Slots.Of(m.drift), explained, s.Slots.Of(m.inverse[0][0]))
 			}
-		}
+			kernel.Mul(explained, explained, s.Slots.Of(m.exposure))
+			for a, increment := range m.increments {
+				kernel.MulAdd(s.Slots.Of(increment), s.Slots.Of(m.inverse[a][b]), explained)
+			}
+		})
 	})
 }
 
 // TimeAtRisk returns ∫ Y_i dt up to the horizon for each row, which includes any weighted time after a competing
 // event. The slice is the model's own, and must not be changed.
-func (m *Model) TimeAtRisk() []float64 { return m.timeAtRisk.total }
+func (m *Model) TimeAtRisk() []float64 { return m.timeAtRisk }
 
 // Baseline returns the increments of A in each slot: those of the cumulative hazard where every column is zero, and
 // then those of each time-varying effect. The slices are the model's own, and must not be changed.

@@ -21,22 +21,15 @@ const pivotTolerance = 10 * aliasTolerance
 // at risk after competing events, it also estimates the censoring distribution and sets m.competing. It returns
 // false if the Cox model for censoring does not converge.
 func (m *Model) layOutRiskSets(t *work.Task) (converged bool) {
-	extraTimes := func(int) []float64 { return m.Times }
 	if m.Censoring == nil || m.Rows.Count(riskset.Competing) == 0 {
-		m.grid = riskset.TimeGrid(t, m.Rows, m.Horizon, extraTimes)
+		m.grid = riskset.TimeGrid(t, m.Rows, m.Horizon, func(int) []float64 { return m.Times })
 		return true
 	}
 	distribution, converged := m.Censoring.estimate(t, m.Rows, m.Weights)
-	if !converged {
-		return false
+	if converged {
+		m.competing, m.grid = newSubdistributionRiskSet(t, &m.Problem, distribution)
 	}
-	if m.Rows.Strata() > 1 {
-		// The weights in one stratum change when a row of any other is censored.
-		extraTimes = distribution.changeTimes(t, m.Rows, m.Horizon, m.Times)
-	}
-	m.grid = riskset.TimeGrid(t, m.Rows, m.Horizon, extraTimes)
-	m.competing = newSubdistributionRiskSet(t, m.grid, distribution, m.Horizon)
-	return true
+	return converged
 }
 
 // sums returns Σ w Y v_a x in each slot, for each x among the listed columns of m.Columns. The list may
@@ -61,6 +54,32 @@ func (m *Model) setSums(t *work.Task, dst [][]float64, a int, columns []int) {
 		}
 		m.competing.addSums(t, dst, values, m.atRisk[a].Weights)
 	}
+}
+
+// sumsAfterCompeting returns Σ w Y v_a x in each slot for each of some columns x, over the rows that stay at risk after
+// a competing event. It returns nil if there are no such rows.
+func (m *Model) sumsAfterCompeting(t *work.Task, a int, columns linalg.Columns) [][]float64 {
+	if m.competing == nil {
+		return nil
+	}
+	sums := t.ZeroColumns(len(columns), m.grid.Len())
+	m.competing.addSums(t, sums, columns, m.atRisk[a].Weights)
+	return sums
+}
+
+// sumsIn returns the risk sets' sums in the slots of one segment, for the first count columns of atRisk. The argument
+// afterCompeting is what sumsAfterCompeting returns for the same columns and weights.
+func (m *Model) sumsIn(
+	t *work.Task, s *riskset.Segment, atRisk *riskset.Weighted, count int, afterCompeting [][]float64,
+) [][]float64 {
+	sums := t.Columns(count, s.Slots.Len())
+	for j, sum := range sums {
+		atRisk.SumIn(t, s, sum, j)
+		if afterCompeting != nil {
+			kernel.AddScaled(sum, s.Slots.Of(afterCompeting[j]), 1)
+		}
+	}
+	return sums
 }
 
 // invertRiskSets sets m.inverse to (Σ w Y v vᵀ)⁻¹ in each slot. On the way it sets m.atRisk, which forms such

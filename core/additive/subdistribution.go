@@ -19,6 +19,8 @@ import (
 type subdistributionRiskSet struct {
 	distribution *distribution
 	classes      []class
+	// stepFunctions[k] is curve k of the distribution. It is nil unless some class of that curve has a quadrature.
+	stepFunctions []*stepFunction
 }
 
 // class holds the rows with competing events that share a stratum of the hazard model and a curve G. Its slots, which
@@ -32,36 +34,81 @@ type class struct {
 	values []float64
 	// risk is the rows' relative hazard of censoring under a Cox model, and otherwise 0.
 	risk float64
-	// censorings holds those that change the rows' weights. It is empty under a Cox model.
-	censorings censorings
-	// These find the rows and the censorings that fall in each block of slots.
-	rowsByBlock, censoringsByBlock blockIndex
+	// curve is the number of the class's curve, and censorings[s] counts that curve's censorings before slot s.
+	curve      int32
+	censorings []int32
+	// quadratures lists, in order, the intervals in which three slots stand for many censorings. See quadrature.go.
+	quadratures []quadrature
+	// rowsByBlock finds the rows that fall in each block of slots.
+	rowsByBlock blockIndex
 }
 
-// newSubdistributionRiskSet divides into classes the grid's rows that have a competing event by the horizon.
-// The censoring distribution d gives their weights.
-func newSubdistributionRiskSet(t *work.Task, g *riskset.Grid, d *distribution, horizon float64) *subdistributionRiskSet {
-	set := &subdistributionRiskSet{distribution: d}
-	r := g.Rows
-	competing := r.UpTo(r.With(t, riskset.Competing), horizon)
-	curveOf := func(i int32) int32 {
-		if d.strata.Of == nil {
-			return 0
-		}
-		return d.strata.Of[i]
+// newSubdistributionRiskSet divides into classes the rows that have a competing event by the horizon. The censoring
+// distribution d gives their weights. It also returns the problem's grid, which has the slots that those weights need.
+func newSubdistributionRiskSet(t *work.Task, p *Problem, d *distribution) (*subdistributionRiskSet, *riskset.Grid) {
+	set := &subdistributionRiskSet{distribution: d, stepFunctions: make([]*stepFunction, len(d.curves))}
+	strata := make([]stratum, p.Rows.Strata())
+	competing := p.Rows.UpTo(p.Rows.With(t, riskset.Competing), p.Horizon)
+	for k := range strata {
+		t.Check()
+		count := kernel.CountUpTo(competing, p.Rows.Bounds[k+1]-1)
+		strata[k] = set.newStratum(t, p, k, competing[:count])
+		competing = competing[count:]
 	}
-	for k := range r.Strata() {
-		inStratum := kernel.CountUpTo(competing, r.Bounds[k+1]-1)
-		for _, rows := range split(competing[:inStratum], d.strata.Of != nil, curveOf) {
+	g := riskset.TimeGrid(t, p.Rows, p.Horizon, func(k int) []float64 { return strata[k].times })
+	for k, s := range strata {
+		for _, rows := range s.byCurve {
 			first := g.Last[rows[0]]
-			values, changes := d.valuesBefore(t, int(curveOf(rows[0])), g.Time[first:g.Bounds[k+1]])
+			times := g.Time[first:g.Bounds[k+1]]
+			values, censorings := d.valuesBefore(t, d.curveOf(rows[0]), times)
+			placeQuadratures(s.quadratures, times, values)
 			for _, rows := range split(rows, d.risk != nil, func(i int32) float64 { return d.risk[i] }) {
-				set.classes = append(set.classes, set.newClass(t, g, rows, values[g.Last[rows[0]]-first:], changes))
+				later := g.Last[rows[0]] - first
+				c := set.newClass(t, g, rows, values[later:])
+				c.censorings, c.quadratures = censorings[later:], s.quadratures
+				set.classes = append(set.classes, c)
 			}
 		}
-		competing = competing[inStratum:]
 	}
-	return set
+	return set, g
+}
+
+// stratum holds what one stratum of the hazard model needs for the time after its competing events.
+type stratum struct {
+	byCurve [][]int32 // the rows with competing events, in a group for each curve G
+	// times lists, in increasing order, the times at which the stratum needs slots besides those of its own rows.
+	times       []float64
+	quadratures []quadrature
+}
+
+// newStratum returns stratum k, given its rows with competing events, which it may reorder. Their weights change
+// whenever a row of their curve is censored, in any stratum, and they stay at risk until the horizon.
+func (set *subdistributionRiskSet) newStratum(t *work.Task, p *Problem, k int, competing []int32) stratum {
+	d := set.distribution
+	s := stratum{byCurve: split(competing, d.strata.Of != nil, d.curveOf), times: p.Times}
+	if len(competing) == 0 || p.Rows.Strata() == 1 {
+		return s
+	}
+	if len(s.byCurve) == 1 && d.kaplanMeier != nil {
+		curve := d.curveOf(competing[0])
+		if set.stepFunctions[curve] == nil {
+			set.stepFunctions[curve] = newStepFunction(t, d.curves[curve])
+		}
+		s.times, s.quadratures = set.stepFunctions[curve].divide(t, p, k)
+		return s
+	}
+	// The risk set's means depend on several curves, so each of their censorings needs a slot.
+	count := len(p.Times) + 1
+	for _, rows := range s.byCurve {
+		count += len(d.curves[d.curveOf(rows[0])].Times)
+	}
+	s.times = append(work.Alloc[float64](t, count)[:0], p.Times...)
+	for _, rows := range s.byCurve {
+		s.times = append(s.times, d.curves[d.curveOf(rows[0])].Times...)
+	}
+	s.times = append(s.times, p.Horizon)
+	slices.Sort(s.times)
+	return s
 }
 
 // split sorts the rows in place by a key, and returns the groups that share one. Each group keeps its rows in their
@@ -84,15 +131,13 @@ func split[K cmp.Ordered](rows []int32, mayDiffer bool, key func(int32) K) (grou
 	return groups
 }
 
-// newClass returns the class of some rows, which are in order of time. The values and the changes become its
-// fields values and censorings, so they must start at the slot of the first row.
-func (set *subdistributionRiskSet) newClass(
-	t *work.Task, g *riskset.Grid, rows []int32, values []float64, changes censorings,
-) class {
+// newClass returns the class of some rows, which are in order of time. The values become its field of that name, so
+// they must start at the slot of the first row.
+func (set *subdistributionRiskSet) newClass(t *work.Task, g *riskset.Grid, rows []int32, values []float64) class {
 	first := g.Last[rows[0]]
 	c := class{
 		rows: rows, slots: work.Alloc[int32](t, len(rows)), inverseG: work.Alloc[float64](t, len(rows)),
-		first: first, end: first + int32(len(values)), values: values, censorings: changes,
+		first: first, end: first + int32(len(values)), values: values, curve: set.distribution.curveOf(rows[0]),
 	}
 	if set.distribution.risk != nil {
 		c.risk = set.distribution.risk[rows[0]]
@@ -101,7 +146,6 @@ func (set *subdistributionRiskSet) newClass(
 		c.slots[k] = g.Last[i] - first
 	}
 	c.rowsByBlock = newBlockIndex(t, c.slots, len(values))
-	c.censoringsByBlock = newBlockIndex(t, c.censorings.slots, len(values))
 	defer t.Release(t.Mark())
 	survival := c.survival(t)
 	for k, slot := range c.slots {
@@ -138,11 +182,4 @@ func newBlockIndex(t *work.Task, sorted []int32, count int) blockIndex {
 // in returns the positions in the list of the slots that fall in the block that starts at slot lo.
 func (index blockIndex) in(lo int) riskset.Span {
 	return riskset.Span{Lo: index[lo/work.BlockRows], Hi: index[lo/work.BlockRows+1]}
-}
-
-// pick returns block[s-lo] for each slot s of the sorted list that falls in the block that starts at slot lo.
-func (index blockIndex) pick(t *work.Task, block []float64, sorted []int32, lo int) []float64 {
-	picked := work.Alloc[float64](t, index.in(lo).Len())
-	kernel.Pick(picked, block, sorted[index.in(lo).Lo:], int32(lo))
-	return picked
 }

@@ -1,7 +1,7 @@
 package additive
 
 // This file has the two scans of package riskset, for the time after competing events: a sum over rows for each slot
-// (addSums), and a sum over slots for each row (accumulate). A slot is one of the grid's times. A row whose competing
+// (addSums), and a sum over slots for each row (integrate). A slot is one of the grid's times. A row whose competing
 // event is at T has the weight Y(t) = G(t-) / G(T-) for t > T, and a class is a set of such rows that share G, the
 // probability of not being censored; see subdistribution.go. Slots are taken in blocks of work.BlockRows, and a
 // block is named by its slots lo to hi-1, numbered within the class.
@@ -71,103 +71,156 @@ func (r runningSum) before(t *work.Task, lo, hi int) []float64 {
 	return sums
 }
 
-// tail holds sums Σ G(t-) φ(t) h(t) for two functions of time, φ and h. Each is over the slots t that come after one
-// of a class's competing events (byRow) or after one of its censorings (byCensoring).
-type tail struct{ byRow, byCensoring []float64 }
-
-// in takes the tail of the whole class c, and returns the part for the block that starts at slot lo, without copying.
-func (all tail) in(c *class, lo int) tail {
-	return tail{c.rowsByBlock.in(lo).Of(all.byRow), c.censoringsByBlock.in(lo).Of(all.byCensoring)}
-}
-
-// eachTail calls visit, in parallel, for each block of slots that holds a competing event or a censoring, with the
-// tail of those in the block. The tail lasts only until visit returns. Both phi and h cover all the grid's slots,
-// and a nil phi stands for ones.
-func (c *class) eachTail(t *work.Task, phi, h []float64, visit func(t *work.Task, lo, hi int, own tail)) {
+// tail returns, for each of the class's rows, Σ G(t-) φ(t) h(t) over the slots t after its competing event. Both phi
+// and h cover all the grid's slots, and a nil phi stands for ones.
+func (c *class) tail(t *work.Task, phi, h []float64) []float64 {
+	byRow := work.Alloc[float64](t, len(c.rows))
 	defer t.Release(t.Mark())
 	survival := c.survival(t)
-	mass := func(t *work.Task, lo, hi int) []float64 {
-		slots := riskset.SpanOf(int(c.first)+lo, int(c.first)+hi)
-		return linalg.Product(t, slots.Of(phi), slots.Of(h))
-	}
-	// fromBlock[b] becomes the sum over block b and all later ones, and fromSlot is the same for a block's slots.
+	// Each row first gets the sum over the rest of its block, and then that over the later blocks.
 	fromBlock := work.Zeros[float64](t, len(c.rowsByBlock))
 	t.Blocks(len(survival), func(t *work.Task, lo, hi int) {
-		fromBlock[lo/work.BlockRows] = kernel.Dot(survival[lo:hi], mass(t, lo, hi))
+		mass := linalg.Product(t, c.span(lo, hi).Of(phi), c.span(lo, hi).Of(h))
+		own := c.rowsByBlock.in(lo)
+		if own.Len() == 0 {
+			fromBlock[lo/work.BlockRows] = kernel.Dot(survival[lo:hi], mass)
+			return
+		}
+		fromSlot := work.Alloc[float64](t, hi-lo+1)
+		fromSlot[hi-lo] = 0
+		kernel.SumFrom(fromSlot[:hi-lo], survival[lo:], mass, 0)
+		kernel.Pick(own.Of(byRow), fromSlot[1:], c.slots[own.Lo:], int32(lo))
+		fromBlock[lo/work.BlockRows] = fromSlot[0]
 	})
 	kernel.SumFrom(fromBlock, fromBlock, nil, 0)
-	c.eachOccupiedBlock(t, func(t *work.Task, lo, hi int) {
-		fromSlot := work.Alloc[float64](t, hi-lo+1)
-		later := fromBlock[lo/work.BlockRows+1]
-		fromSlot[hi-lo] = later
-		kernel.SumFrom(fromSlot[:hi-lo], survival[lo:], mass(t, lo, hi), later)
-		visit(t, lo, hi, tail{
-			byRow:       c.rowsByBlock.pick(t, fromSlot[1:], c.slots, lo),
-			byCensoring: c.censoringsByBlock.pick(t, fromSlot[1:], c.censorings.slots, lo),
-		})
-	})
+	for block, later := range fromBlock[1:] {
+		own := c.rowsByBlock.in(block * work.BlockRows).Of(byRow)
+		kernel.Affine(own, own, -later, 1)
+	}
+	return byRow
 }
 
-// eachOccupiedBlock calls body, in parallel, for each block of slots that holds a competing event or a censoring.
-func (c *class) eachOccupiedBlock(t *work.Task, body func(t *work.Task, lo, hi int)) {
-	t.Blocks(len(c.values), func(t *work.Task, lo, hi int) {
-		if c.rowsByBlock.in(lo).Len()+c.censoringsByBlock.in(lo).Len() > 0 {
-			body(t, lo, hi)
-		}
-	})
+// span returns the grid's numbers for the class's slots lo to hi-1.
+func (c *class) span(lo, hi int) riskset.Span {
+	return riskset.SpanOf(int(c.first)+lo, int(c.first)+hi)
 }
 
-// tails returns the whole tail of each class, for φ = 1 and a function h that covers all the grid's slots.
-func (set *subdistributionRiskSet) tails(t *work.Task, h []float64) (tails []tail) {
-	for k := range set.classes {
-		c := &set.classes[k]
-		all := tail{work.Alloc[float64](t, len(c.rows)), work.Alloc[float64](t, len(c.censorings.slots))}
-		c.eachTail(t, nil, h, func(_ *work.Task, lo, _ int, own tail) {
-			copy(all.in(c, lo).byRow, own.byRow)
-			copy(all.in(c, lo).byCensoring, own.byCensoring)
-		})
-		tails = append(tails, all)
+// tails returns the tail of each class, for φ = 1 and a function h that covers all the grid's slots.
+func (set *subdistributionRiskSet) tails(t *work.Task, h []float64) [][]float64 {
+	tails := make([][]float64, len(set.classes))
+	for k := range tails {
+		tails[k] = set.classes[k].tail(t, nil, h)
 	}
 	return tails
 }
 
-// accumulate is the share of Model.accumulate for the time after competing events. For each row i that has one, it
-// adds to dst[i] the integral
+// product is one term x_i φ(t) of an integrand, with one measure to integrate it against. A nil phi stands for ones.
+type product struct {
+	x   linalg.Column
+	phi []float64
+	measure
+}
+
+// integrate adds to dst[i], for each row i that has a competing event at a time T_i, the sum over the products of
 //
 //	I_i = ∫ Y_i(t) x_i φ(t) dμ_i(t)  over t > T_i,
 //
-// where μ is the measure, and a nil phi stands for ones. To byCensoring it adds the derivative of Σ w_i I_i with
-// respect to the log of each censoring's factor in the Kaplan-Meier product. Either of dst and byCensoring may be nil.
-func (set *subdistributionRiskSet) accumulate(
-	t *work.Task, dst, phi []float64, x linalg.Column, against measure, w, byCensoring []float64,
+// where μ is the product's measure. If throughCensoring is true, it also adds to every row the derivative of Σ w_i I_i
+// in that row's weight through the Kaplan-Meier estimate of G. The slice exposure holds the time that each slot stands for.
+//
+// The factor that a censoring at u gives to G multiplies Y_i(t) whenever T_i ≤ u < t. So the derivative in the log of
+// that factor is the part of Σ w_i I_i that falls after u, less the whole w_i I_i of each row with T_i > u.
+func (set *subdistributionRiskSet) integrate(
+	t *work.Task, dst []float64, products []product, w, exposure []float64, throughCensoring bool,
 ) {
-	if dst == nil && byCensoring == nil {
+	kaplanMeier := set.distribution.kaplanMeier
+	if !throughCensoring || kaplanMeier == nil {
+		t.InTurn(len(set.classes), func(t *work.Task, k int) { set.addIntegrals(t, k, dst, products) })
 		return
+	}
+	defer t.Release(t.Mark())
+	// byCensoring first gathers what falls between each censoring and the next, and is then summed from the end.
+	byCensoring := t.ZeroColumns(1, kaplanMeier.Len())[0]
+	spreads := make([]spread, len(set.stepFunctions))
+	for curve, g := range set.stepFunctions {
+		if g != nil {
+			spreads[curve] = g.newSpread(t, kaplanMeier.Censorings(curve).Of(byCensoring))
+		}
 	}
 	t.InTurn(len(set.classes), func(t *work.Task, k int) {
 		c := &set.classes[k]
-		var failed runningSum
-		if byCensoring != nil {
-			failed = c.newRunningSum(t, w, x, against.row)
+		mass, density := c.masses(t, products, w)
+		for position, integral := range set.addIntegrals(t, k, dst, products) {
+			mass[c.slots[position]] -= w[c.rows[position]] * integral
 		}
-		add := func(t *work.Task, lo, hi int, after tail) {
-			if own := c.rowsByBlock.in(lo); dst != nil && own.Len() > 0 {
-				for k, sum := range linalg.Product(t, after.byRow, c.overG(t, own, x, against.row)) {
-					dst[c.rows[int(own.Lo)+k]] += against.factor * sum
-				}
+		for _, q := range c.quadratures {
+			for s := q.slot; s < q.slot+3; s++ {
+				mass[s] -= density[s] * c.values[s] * exposure[c.first+s]
 			}
-			if byCensoring != nil {
-				// The factor of a censoring at u multiplies Y_i(t) whenever T_i ≤ u < t. So the derivative is
-				// the sum over the rows that have failed by u, times the tail after u.
-				scaled := c.censoringsByBlock.pick(t, failed.before(t, lo, hi)[1:], c.censorings.slots, lo)
-				kernel.Mul(scaled, scaled, after.byCensoring)
-				kernel.AddScaled(c.censoringsByBlock.in(lo).Of(c.censorings.numbers.Of(byCensoring)), scaled, against.factor)
-			}
+			spreads[c.curve].add(q, density[q.slot:])
 		}
-		if phi != nil || against.tails == nil {
-			c.eachTail(t, phi, against.slot, add)
-			return
+		own := kaplanMeier.Censorings(int(c.curve)).Of(byCensoring)
+		for s := kernel.CountUpTo(c.censorings, 0); s < len(mass); s++ {
+			own[c.censorings[s]-1] += mass[s]
 		}
-		c.eachOccupiedBlock(t, func(t *work.Task, lo, hi int) { add(t, lo, hi, against.tails[k].in(c, lo)) })
 	})
+	for curve, g := range set.stepFunctions {
+		if g != nil {
+			spreads[curve].finish()
+		}
+		own := kaplanMeier.Censorings(curve).Of(byCensoring)
+		kernel.SumFrom(own, own, nil, 0)
+	}
+	kaplanMeier.AddByWeight(t, dst, byCensoring)
+}
+
+// addIntegrals adds I_i, as integrate defines it, to dst[i] for the rows of class k. It also returns those integrals,
+// in the order of the class's rows.
+func (set *subdistributionRiskSet) addIntegrals(t *work.Task, k int, dst []float64, products []product) []float64 {
+	c := &set.classes[k]
+	integrals := work.Zeros[float64](t, len(c.rows))
+	t.InTurn(len(products), func(t *work.Task, j int) {
+		p := products[j]
+		var tail []float64
+		if p.phi == nil && p.tails != nil {
+			tail = p.tails[k]
+		} else {
+			tail = c.tail(t, p.phi, p.slot)
+		}
+		t.Blocks(len(c.rows), func(t *work.Task, lo, hi int) {
+			overG := c.overG(t, riskset.SpanOf(lo, hi), p.x, p.row)
+			kernel.AddScaled(integrals[lo:hi], linalg.Product(t, tail[lo:hi], overG), p.factor)
+		})
+	})
+	t.Blocks(len(c.rows), func(_ *work.Task, lo, hi int) { kernel.AddByCode(dst, integrals[lo:hi], c.rows[lo:]) })
+	return integrals
+}
+
+// masses returns the part of Σ w_i I_i, as integrate defines it, that falls in each of the class's slots. If the class
+// has quadratures, it also returns the density: the part that accrues in continuous time, divided by G(t-) dt.
+func (c *class) masses(t *work.Task, products []product, w []float64) (mass, density []float64) {
+	mass = work.Alloc[float64](t, len(c.values))
+	if len(c.quadratures) > 0 {
+		density = work.Zeros[float64](t, len(c.values))
+	}
+	defer t.Release(t.Mark())
+	failed := make([]runningSum, len(products))
+	for j, p := range products {
+		failed[j] = c.newRunningSum(t, w, p.x, p.row)
+	}
+	t.Blocks(len(mass), func(t *work.Task, lo, hi int) {
+		slots := c.span(lo, hi)
+		clear(mass[lo:hi])
+		for j, p := range products {
+			sums := failed[j].before(t, lo, hi)[:hi-lo]
+			kernel.Affine(sums, sums, 0, p.factor)
+			sums = linalg.Product(t, sums, slots.Of(p.phi))
+			kernel.MulAdd(mass[lo:hi], sums, slots.Of(p.slot))
+			if density != nil {
+				linalg.AddProduct(density[lo:hi], sums, slots.Of(p.rate))
+			}
+		}
+		kernel.Mul(mass[lo:hi], mass[lo:], c.values[lo:])
+	})
+	return mass, density
 }

@@ -34,24 +34,24 @@ func (g *Grid) Integrate(t *work.Task, count int, h func(t *work.Task, s *Segmen
 	if g.discount != nil {
 		return g.integrateDiscounted(t, count, h)
 	}
+	return g.IntegrateTogether(t, count, func(t *work.Task, s *Segment, in *Integrals) {
+		for k := 0; k < count && !g.pieces[s.pieces.Hi-1].endsStratum; k++ {
+			mark := t.Mark()
+			in.Record(t, s, k, h(t, s, k), nil)
+			t.Release(mark)
+		}
+	})
+}
+
+// IntegrateTogether is Integrate for functions that share some of their work, on a grid with no discount. It calls
+// body on every segment in parallel, and body must call [Integrals.Record] once for each function.
+func (g *Grid) IntegrateTogether(t *work.Task, count int, body func(t *work.Task, s *Segment, in *Integrals)) *Integrals {
 	in := &Integrals{grid: g, count: count}
 	in.carries = work.Zeros[float64](t, (len(g.segments)+1)*count)
 	if g.Entry != nil {
 		in.entrySums = newEntrySums(t, g, count)
 	}
-	// If a segment ends within a stratum, its slots of that stratum go to the carry of the next segment.
-	g.Each(t, func(t *work.Task, s *Segment) {
-		p := g.pieces[s.pieces.Hi-1]
-		for k := 0; k < count && !p.endsStratum; k++ {
-			mark := t.Mark()
-			values := p.slots.relativeTo(s.Slots).Of(h(t, s, k))
-			in.carries[(s.number+1)*count+k] = kernel.Sum(values)
-			if g.Entry != nil {
-				in.entrySums.record(t, s.number, p.slots, k, values)
-			}
-			t.Release(mark)
-		}
-	})
+	g.Each(t, func(t *work.Task, s *Segment) { body(t, s, in) })
 	// If the stratum also began before the segment, the segment's own carry is passed on too.
 	for number := range g.segments {
 		if g.passesThrough(number) {
@@ -62,6 +62,25 @@ func (g *Grid) Integrate(t *work.Task, count int, h func(t *work.Task, s *Segmen
 		in.entrySums.finish()
 	}
 	return in
+}
+
+// Record takes the values of function k in the slots of segment s, as the products of h and phi. A nil phi stands for
+// ones. If the segment ends within a stratum, its slots of that stratum go to the carry of the next segment.
+func (in *Integrals) Record(t *work.Task, s *Segment, k int, h, phi []float64) {
+	p := in.grid.pieces[s.pieces.Hi-1]
+	if p.endsStratum {
+		return
+	}
+	slots := p.slots.relativeTo(s.Slots)
+	h, phi = slots.Of(h), slots.Of(phi)
+	if carry := &in.carries[(s.number+1)*in.count+k]; phi == nil {
+		*carry = kernel.Sum(h)
+	} else {
+		*carry = kernel.Dot(h, phi)
+	}
+	if in.entrySums != nil {
+		in.entrySums.record(t, s.number, p.slots, k, linalg.Product(t, h, phi))
+	}
 }
 
 // IntegrateOne is Integrate for a single function, whose value in every slot is given in h.

@@ -24,7 +24,7 @@ type Term struct {
 	Column int
 	// Time holds φ by slot. Nil stands for ones.
 	Time []float64
-	// Centred replaces x_i by x_i − x̄(t), where x̄ is the mean in the risk set. Only a Cox model sets it.
+	// Centred replaces x_i by x_i − x̄(t), where x̄ is the mean in the risk set.
 	Centred bool
 }
 

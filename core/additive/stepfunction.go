@@ -1,0 +1,180 @@
+package additive
+
+// This file integrates a smooth function f of G(t), the probability of not being censored, over any run of G's steps
+// without visiting them. The range of log G is cut into cells. Within a cell, f is replaced by the polynomial in log G
+// that agrees with it at some nodes G_k. With ℓ_k the Lagrange polynomial of node k,
+//
+//	∫ f(G) dt = Σ_k f(G_k) ∫ ℓ_k(log G) dt,
+//
+// and the last integrals are differences of running sums, which serve every f and every stratum.
+
+import (
+	"math"
+
+	"ivsurv/core/censoring"
+	"ivsurv/core/work"
+)
+
+// The functions f are rational in G, with poles only where G ≤ 0, which is at least π away from any real log G. So the
+// error of interpolation at Chebyshev's nodes is of the order of (cellWidth / 4π)^cellNodes, which is below rounding.
+const (
+	cellWidth = 0.5
+	cellNodes = 12
+)
+
+// byNode holds a number for each node of a cell.
+type byNode [cellNodes]float64
+
+// chebyshev holds the nodes as shares of a cell's width, and the constant factor of each one's Lagrange polynomial.
+var chebyshev = func() (c struct{ nodes, factors byNode }) {
+	for k := range c.nodes {
+		c.nodes[k] = (1 - math.Cos(math.Pi*(float64(k)+0.5)/cellNodes)) / 2
+	}
+	for k, own := range c.nodes {
+		c.factors[k] = 1
+		for j, other := range c.nodes {
+			if j != k {
+				c.factors[k] /= own - other
+			}
+		}
+	}
+	return c
+}()
+
+// lagrange returns the value of each node's Lagrange polynomial, at a point given as a share of the cell's width.
+func lagrange(x float64) byNode {
+	values := chebyshev.factors
+	before, after := 1.0, 1.0 // the products of x - node over the earlier and the later nodes
+	for k := range cellNodes {
+		j := cellNodes - 1 - k
+		values[k] *= before
+		values[j] *= after
+		before *= x - chebyshev.nodes[k]
+		after *= x - chebyshev.nodes[j]
+	}
+	return values
+}
+
+// stepFunction is a Kaplan-Meier curve G. Its step j begins at times[j], and has the value values[j].
+type stepFunction struct {
+	times, values []float64
+	// censoring[j] is the number, within the curve, of the last censoring at times[j].
+	censoring []int32
+	// The last step has no end, and the other fields leave it out. Step j lies in cells[cellOf[j]], and
+	// running[j][k] is ∫ ℓ_k dt over the steps of that cell up to and including j.
+	cells   []cell
+	cellOf  []int32
+	running []byNode
+}
+
+// cell holds the steps first to last, in which -log G lies between two consecutive multiples of cellWidth.
+type cell struct {
+	first, last int
+	nodes       byNode // the value of G at each node
+}
+
+// newStepFunction returns the stepFunction of a curve.
+func newStepFunction(t *work.Task, curve censoring.Curve) *stepFunction {
+	n := len(curve.Times)
+	g := &stepFunction{censoring: work.Alloc[int32](t, n)[:0]}
+	for k, time := range curve.Times {
+		if k == n-1 || curve.Times[k+1] > time {
+			g.censoring = append(g.censoring, int32(k))
+		}
+	}
+	g.times, g.values = work.Pick(t, curve.Times, g.censoring), work.Pick(t, curve.Values, g.censoring)
+	steps := max(len(g.times)-1, 0)
+	g.cellOf, g.running = work.Alloc[int32](t, steps), work.Alloc[byNode](t, steps)
+	var sums byNode
+	previous := -1.0
+	for j := range steps {
+		whole, share := math.Modf(-math.Log(g.values[j]) / cellWidth)
+		if whole != previous {
+			c := cell{first: j}
+			for k, node := range chebyshev.nodes {
+				c.nodes[k] = math.Exp(-(whole + node) * cellWidth)
+			}
+			g.cells = append(g.cells, c)
+			sums, previous = byNode{}, whole
+		}
+		for k, value := range lagrange(share) {
+			sums[k] += value * (g.times[j+1] - g.times[j])
+		}
+		g.cells[len(g.cells)-1].last = j
+		g.cellOf[j], g.running[j] = int32(len(g.cells)-1), sums
+	}
+	return g
+}
+
+// valueBefore returns G just before a step begins. The step may be one past the last.
+func (g *stepFunction) valueBefore(step int) float64 {
+	if step == 0 {
+		return 1
+	}
+	return g.values[step-1]
+}
+
+// eachCell divides the steps first to last among the cells, and calls visit with each cell's part of them.
+func (g *stepFunction) eachCell(first, last int, visit func(c *cell, first, last int)) {
+	for k := g.cellOf[first]; first <= last; k++ {
+		c := &g.cells[k]
+		visit(c, first, min(last, c.last))
+		first = c.last + 1
+	}
+}
+
+// lengths returns ∫ ℓ_k dt for each node k, over the steps first to last of one cell.
+func (g *stepFunction) lengths(c *cell, first, last int) byNode {
+	lengths := g.running[last]
+	if first > c.first {
+		for k, earlier := range &g.running[first-1] {
+			lengths[k] -= earlier
+		}
+	}
+	return lengths
+}
+
+// spread finds Σ ∫ f(G) dt over each step of a stepFunction, for many functions f that each cover a run of steps.
+type spread struct {
+	*stepFunction
+	// dst has an element for each of the curve's censorings. A step's integral is added to that of its last censoring.
+	dst []float64
+	// changes[j] is Σ f at the nodes for step j, less the same for the next step of its cell.
+	changes []byNode
+}
+
+// newSpread returns a spread that has no functions yet, and will add to dst.
+func (g *stepFunction) newSpread(t *work.Task, dst []float64) spread {
+	return spread{g, dst, work.Zeros[byNode](t, len(g.running))}
+}
+
+// addToStep adds an integral over one step, or over part of it.
+func (s spread) addToStep(step int, integral float64) { s.dst[s.censoring[step]] += integral }
+
+// addToSteps adds a function that covers the steps first to last of one cell, given its values at the cell's nodes.
+func (s spread) addToSteps(c *cell, first, last int, values *byNode) {
+	for k, value := range values {
+		s.changes[last][k] += value
+	}
+	if first > c.first {
+		for k, value := range values {
+			s.changes[first-1][k] -= value
+		}
+	}
+}
+
+// finish adds to s.dst the integrals of the functions that addToSteps was given.
+func (s spread) finish() {
+	for number := range s.cells {
+		c := &s.cells[number]
+		var values byNode
+		for j := c.last; j >= c.first; j-- {
+			integral := 0.0
+			for k, length := range s.lengths(c, j, j) {
+				values[k] += s.changes[j][k]
+				integral += values[k] * length
+			}
+			s.addToStep(j, integral)
+		}
+	}
+}
