@@ -13,14 +13,13 @@ import (
 // called before the other methods in this file, which make a Model an inference.Model, and again after any later
 // Evaluate or Solve.
 func (m *Model) PrepareInference(t *work.Task, coef []float64) {
-	if m.coef == nil || !slices.Equal(m.coef, coef) {
-		m.Evaluate(t, coef)
-	}
+	hasHazard := m.coef != nil && slices.Equal(m.coef, coef)
 	m.predictor = work.Alloc[float64](t, len(m.risk))
+	m.atRisk = m.setRisks(t, coef, m.predictor)
+	if !hasHazard {
+		m.setHazard(t, m.atRisk)
+	}
 	m.cumulative = m.grid.IntegrateOne(t, m.hazard)
-	m.atRisk = m.grid.Weigh(t, m.risk, m.series, func(t *work.Task, rows riskset.Span) {
-		m.predict(t, rows.Of(m.predictor), rows)
-	})
 }
 
 // Combined returns a model with the same fitted hazards, whose column j is the linear combination of this model's columns

@@ -49,14 +49,14 @@ type Model struct {
 	// eventSums holds Σ W δ x for each column, and then Σ W δ offset. The first evaluation sets it.
 	eventSums []float64
 
-	// Evaluate sets these.
+	// Evaluate and PrepareInference set these.
 	coef        []float64          // the coefficients β
 	combination linalg.Combination // βᵀx
 	risk        []float64          // by row: W e^η
 	inverse     []float64          // by slot: 1 / S⁰, where S⁰ = Σ W e^η; or 0 if the risk set is empty, skipped or floored
 	hazard      []float64          // by slot: dΛ = mass × inverse
 
-	// PrepareInference sets these.
+	// Only PrepareInference sets these.
 	predictor  []float64          // by row: η
 	atRisk     *riskset.Weighted  // gives Σ W e^η x over each risk set
 	cumulative *riskset.Integrals // gives ∫ dΛ over each row's time at risk
@@ -109,14 +109,7 @@ func (m *Model) Evaluate(t *work.Task, coef []float64) Point { return m.evaluate
 // finiteOnly is set, it returns such a point without its derivatives.
 func (m *Model) evaluate(t *work.Task, coef []float64, finiteOnly bool) Point {
 	defer t.Release(t.Mark())
-	m.coef = slices.Clone(coef)
-	m.combination = m.design.Combine(coef)
-	atRisk := m.grid.Weigh(t, m.risk, m.series, func(t *work.Task, rows riskset.Span) {
-		risk := work.Alloc[float64](t, rows.Len())
-		m.predict(t, risk, rows)
-		m.exponentiate(risk, risk, rows)
-		kernel.Mul(rows.Of(m.risk), risk, rows.Of(m.Weights))
-	})
+	atRisk := m.setRisks(t, coef, nil)
 	logSums, flooredMass := m.setHazard(t, atRisk)
 	if finiteOnly && !linalg.Finite(logSums) {
 		return Point{Coef: m.coef, LogLik: math.NaN()}
@@ -156,6 +149,20 @@ func (m *Model) evaluate(t *work.Task, coef []float64, finiteOnly bool) Point {
 	}
 	p.LogLik = kernel.Dot(coef, m.eventSums) + m.eventSums[k] - logSums
 	return p
+}
+
+// setRisks moves the model to some coefficients, and sets each row's risk W e^η. It returns the sums over the risk sets
+// under those risks. Unless predictor is nil, it also writes each row's η there.
+func (m *Model) setRisks(t *work.Task, coef, predictor []float64) *riskset.Weighted {
+	m.coef = slices.Clone(coef)
+	m.combination = m.design.Combine(coef)
+	return m.grid.Weigh(t, m.risk, m.series, func(t *work.Task, rows riskset.Span) {
+		risk := work.Alloc[float64](t, rows.Len())
+		m.predict(t, risk, rows)
+		copy(rows.Of(predictor), risk)
+		m.exponentiate(risk, risk, rows)
+		kernel.Mul(rows.Of(m.risk), risk, rows.Of(m.Weights))
+	})
 }
 
 // addEvents adds one segment's part of m.eventSums to sums.

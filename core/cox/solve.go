@@ -163,6 +163,13 @@ func (m *Model) findRoot(t *work.Task, s Solution, control Control) Solution {
 			s.Converged = arrived && s.finite()
 			break
 		}
+		// Near a root, each step is a constant times the square of the step before. The constant is taken to be at least 1.
+		nextLength := length * length * max(1, length/(previous*previous))
+		if control.CoefficientsOnly && s.Iterations > 0 && nextLength <= control.Tolerance && s.finite() {
+			s.Coef, s.Converged = s.after(step), true
+			s.Iterations++
+			break
+		}
 		previous = length
 		kernel.Affine(step, step, 0, min(1, longestStep/length))
 		for halvings := 0; ; halvings++ {
