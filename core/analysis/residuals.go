@@ -27,12 +27,17 @@ func Residuals(t *work.Task, s *sample.Sample, l *method.Likelihood, uncentred [
 	}
 	out.Vector("means", means...)
 	// A row's martingale residual is the integral of 1 against its residual process, dN - Y e^η dΛ.
-	columns := [][]float64{l.Predictor(), work.Alloc[float64](t, s.Len())}
+	// The residuals go straight to the caller's rows, which are all in the sample, so that no column is needed to hold them.
 	one := riskset.Integrand{{Column: riskset.Constant}}.Alone()
-	l.Integrate(t, one, riskset.Residual, riskset.Store(columns[1:], nil, 1))
-	results := [][]float64{out.Array("linear_predictor", s.Input.Rows, 1), out.Array("martingale", s.Input.Rows, 1)}
-	t.EachColumn(2, s.Len(), func(t *work.Task, j int) { s.Scatter(t, results[j], nan, columns[j:j+1], nil) })
-	kernel.Affine(results[0], results[0], centre, 1)
+	predictors, martingales := out.Array("linear_predictor", s.Input.Rows, 1), out.Array("martingale", s.Input.Rows, 1)
+	order := s.Order(t)
+	store := func(_ *work.Task, rows riskset.Span, block [][]float64, _ []float64) {
+		predictor := rows.Of(l.Predictor())
+		for k, row := range order[rows.Lo:rows.Hi] {
+			predictors[row], martingales[row] = predictor[k]-centre, block[0][k]
+		}
+	}
+	l.Integrate(t, one, riskset.Residual, riskset.Visitor{Block: store})
 
 	count := len(s.Rows.Moves)
 	merged := out.Array("merged", count, 3)
