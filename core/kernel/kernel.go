@@ -116,6 +116,9 @@ func Sum(x []float64) float64 {
 
 // AnyNegative reports whether any element is below zero.
 func AnyNegative(x []float64) bool {
+	if n := head(len(x)); n > 0 {
+		x = x[notNegativeVector(&x[0], n):]
+	}
 	for _, value := range x {
 		if value < 0 {
 			return true

@@ -122,6 +122,28 @@ func TestPredicatesByHand(t *testing.T) {
 	require.Equal(t, []float64{0, 1}, []float64{Indicator(false), Indicator(true)})
 }
 
+func TestPredicatesFindOneExceptionAnywhere(t *testing.T) {
+	for n := 1; n < 20; n++ {
+		x := make([]float64, n)
+		for i := range x {
+			x[i] = []float64{0, 1, math.Copysign(0, -1)}[i%3]
+		}
+		require.True(t, Within(x, 0, 1))
+		require.False(t, Within(x))
+		require.False(t, AnyNegative(x))
+		for i := range x {
+			changed := slices.Clone(x)
+			changed[i] = -2
+			require.True(t, AnyNegative(changed))
+			require.False(t, Within(changed, 0, 1))
+			require.True(t, Within(changed, 0, -2, 1))
+			changed[i] = math.NaN()
+			require.False(t, AnyNegative(changed))
+			require.False(t, Within(changed, 0, 1))
+		}
+	}
+}
+
 func TestCountUpToIncludesTies(t *testing.T) {
 	for x, count := range []int{0, 1, 4, 4, 5, 5} {
 		require.Equal(t, count, CountUpTo([]int32{1, 2, 2, 2, 4}, int32(x)), x)

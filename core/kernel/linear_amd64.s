@@ -267,3 +267,21 @@ done:
 	MOVQ AX, ret+32(FP)
 	VZEROUPPER
 	RET
+
+// notNegativeVector returns how many leading elements, in whole vectors, are not below zero.
+TEXT ·notNegativeVector(SB), NOSPLIT, $0-24
+	MOVQ   x+0(FP), SI
+	MOVQ   n+8(FP), CX
+	VXORPD Y2, Y2, Y2
+	XORQ   AX, AX
+
+loop:
+	VCMPPD $0x1e, AT(SI), Y2, Y0 // 0x1e selects the test 0 > x, which a NaN fails
+	VPTEST Y0, Y0
+	JNE    done
+	NEXT(loop)
+
+done:
+	MOVQ AX, ret+16(FP)
+	VZEROUPPER
+	RET

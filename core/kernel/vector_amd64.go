@@ -119,6 +119,11 @@ func momentsVector(x *float64, centre float64, n int) (sum, squares float64)
 //go:noescape
 func eitherVector(x *float64, a, b float64, n int) int
 
+// notNegativeVector returns how many leading elements, in whole vectors, are not below zero.
+//
+//go:noescape
+func notNegativeVector(x *float64, n int) int
+
 // tileVector does what wideTileVector does, with AVX2. The height must be at most narrowTile, and the width must be 2
 // or narrowTile.
 //

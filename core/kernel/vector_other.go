@@ -16,6 +16,7 @@ func combineVector(dst, a, b, c, d, coef *float64, n int)                       
 func dotVector(x, y *float64, n int) (sum float64)                                    { return }
 func momentsVector(x *float64, centre float64, n int) (sum, squares float64)          { return }
 func eitherVector(x *float64, a, b float64, n int) (taken int)                        { return }
+func notNegativeVector(x *float64, n int) (taken int)                                 { return }
 func expVector(dst, x *float64, n int)                                                {}
 func logisticVector(mean, variance, logit *float64, n int)                            {}
 func logVector(dst, x *float64, n int) (taken int)                                    { return }

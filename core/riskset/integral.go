@@ -196,18 +196,7 @@ func (g *Grid) AtEventsIn(t *work.Task, s *Segment, dst, x, phi []float64) {
 // addEvents adds x_i φ(T_i) to dst[i] for each event i of a segment. The slices dst and x begin at
 // the segment's first row, and phi begins at slot firstSlot. A nil x or phi stands for ones.
 func (g *Grid) addEvents(s *Segment, dst, x, phi []float64, firstSlot int32) {
-	last := g.Last
-	firstRow := s.Rows.Lo
-	for _, i := range g.Events[s.events.Lo:s.events.Hi] {
-		value := 1.0
-		if x != nil {
-			value = x[i-firstRow]
-		}
-		if phi != nil {
-			value *= phi[last[i]-firstSlot]
-		}
-		dst[i-firstRow] += value
-	}
+	addAtEvents(dst, x, phi, g.Events[s.events.Lo:s.events.Hi], g.Last[s.Rows.Lo:s.Rows.Hi], s.Rows.Lo, firstSlot)
 	if phi == nil {
 		return
 	}
@@ -223,6 +212,29 @@ func (g *Grid) addEvents(s *Segment, dst, x, phi []float64, firstSlot int32) {
 			} else {
 				dst[i] += change * x[i]
 			}
+		}
+	}
+}
+
+// addAtEvents is the loop of addEvents, without the correction for ties. The slices dst, x and last begin at row firstRow.
+// Each case has a loop of its own, since a variance runs through here once for every column.
+func addAtEvents(dst, x, phi []float64, events, last []int32, firstRow, firstSlot int32) {
+	switch {
+	case x == nil && phi == nil:
+		for _, i := range events {
+			dst[i-firstRow]++
+		}
+	case phi == nil:
+		for _, i := range events {
+			dst[i-firstRow] += x[i-firstRow]
+		}
+	case x == nil:
+		for _, i := range events {
+			dst[i-firstRow] += phi[last[i-firstRow]-firstSlot]
+		}
+	default:
+		for _, i := range events {
+			dst[i-firstRow] += x[i-firstRow] * phi[last[i-firstRow]-firstSlot]
 		}
 	}
 }

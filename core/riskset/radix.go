@@ -23,8 +23,9 @@ func Sorted(t *work.Task, values []float64) []float64 {
 
 // item is one value to be sorted.
 type item struct {
-	key   uint64 // the value, encoded so that the integers have the order of the floats
-	index int32  // where the value came from
+	key    uint64 // the value, encoded so that the integers have the order of the floats
+	index  int32  // where the value came from
+	status Status // the status of a row that ends at this time; it travels in what would otherwise be padding
 }
 
 // signBit is the sign bit of a float64.
@@ -32,9 +33,9 @@ const signBit = 1 << 63
 
 // newItem encodes a value as a key. It flips every bit of a negative value, and
 // only the sign bit of any other.
-func newItem(value float64, index int) item {
+func newItem(value float64, index int, status Status) item {
 	pattern := math.Float64bits(value + 0) // Adding 0 turns -0 into 0.
-	return item{pattern ^ (uint64(int64(pattern)>>63) | signBit), int32(index)}
+	return item{pattern ^ (uint64(int64(pattern)>>63) | signBit), int32(index), status}
 }
 
 // value decodes the item's key.
@@ -46,7 +47,7 @@ func (it item) value() float64 {
 func itemsOf(t *work.Task, values []float64) []item {
 	items := work.Alloc[item](t, len(values))
 	for i, value := range values {
-		items[i] = newItem(value, i)
+		items[i] = newItem(value, i, Censored)
 	}
 	return items
 }

@@ -37,10 +37,11 @@ func Sort(t *work.Task, in Unsorted) (r *Rows, order []int32) {
 	if in.Include != nil {
 		n = len(in.Include)
 	}
-	// These two hold the n exits and then the n entries, if any, so that one pass can place both.
+	// These three hold the n exits and then the n entries, if any, so that one pass can place both.
 	times := work.Alloc[float64](t, in.ends()*n)
 	rows := work.Alloc[int32](t, in.ends()*n)
-	r = &Rows{Time: times[:n:n], Status: work.Alloc[Status](t, n)}
+	status := work.Alloc[Status](t, in.ends()*n)
+	r = &Rows{Time: times[:n:n], Status: status[:n:n]}
 	order = rows[:n:n]
 	if in.Entry != nil {
 		r.entries, r.byEntry = times[n:], rows[n:]
@@ -51,8 +52,7 @@ func Sort(t *work.Task, in Unsorted) (r *Rows, order []int32) {
 	if in.MergeTies {
 		r.Moves = mergeNearTies(t, items)
 	}
-	copy(r.Bounds, in.distribute(t, times, rows, items))
-	copy(r.Status, work.Gather(t, in.Status, order))
+	copy(r.Bounds, in.distribute(t, times, rows, status, items))
 	t.Check()
 	r.orderTies(t, order)
 	if in.Entry != nil {
@@ -63,7 +63,11 @@ func Sort(t *work.Task, in Unsorted) (r *Rows, order []int32) {
 				position[order[i]] = int32(i)
 			}
 		})
-		copy(r.byEntry, work.Gather(t, position, r.byEntry))
+		t.Blocks(n, func(_ *work.Task, lo, hi int) {
+			for k := lo; k < hi; k++ {
+				r.byEntry[k] = position[r.byEntry[k]]
+			}
+		})
 	}
 	// The moves must outlast the scratch space in which they were found, so they are copied out of it.
 	t.Release(mark)
@@ -98,9 +102,9 @@ func (in *Unsorted) items(t *work.Task, n int) []item {
 	t.Blocks(n, func(_ *work.Task, lo, hi int) {
 		for k := lo; k < hi; k++ {
 			i := in.row(k)
-			items[k] = newItem(in.Time[i], i)
+			items[k] = newItem(in.Time[i], i, in.Status[i])
 			if in.Entry != nil {
-				items[n+k] = newItem(in.Entry[i], ^i)
+				items[n+k] = newItem(in.Entry[i], ^i, Censored)
 			}
 		}
 	})
@@ -153,14 +157,14 @@ func mergeNearTies(t *work.Task, items []item) []Move {
 	}
 }
 
-// distribute takes items in order of time, and writes their times and input rows to times
-// and rows by a stable counting sort. The buckets are the exits of each stratum, and then
-// the entries of each stratum. It returns the bounds of the buckets.
-func (in *Unsorted) distribute(t *work.Task, times []float64, rows []int32, items []item) (bounds []int32) {
+// distribute takes items in order of time, and writes their times, input rows and statuses
+// to the three slices by a stable counting sort. The buckets are the exits of each stratum, and
+// then the entries of each stratum. It returns the bounds of the buckets.
+func (in *Unsorted) distribute(t *work.Task, times []float64, rows []int32, status []Status, items []item) (bounds []int32) {
 	if in.Entry == nil && in.Strata.Of == nil {
 		t.Blocks(len(items), func(_ *work.Task, lo, hi int) {
 			for k := lo; k < hi; k++ {
-				times[k], rows[k] = items[k].value(), items[k].index
+				times[k], rows[k], status[k] = items[k].value(), items[k].index, items[k].status
 			}
 		})
 		return []int32{0, int32(len(items))}
@@ -181,7 +185,7 @@ func (in *Unsorted) distribute(t *work.Task, times []float64, rows []int32, item
 	}, func(next []int32, lo, hi int) {
 		for k := lo; k < hi; k++ {
 			place := &next[buckets[k]]
-			times[*place], rows[*place] = items[k].value(), items[k].row()
+			times[*place], rows[*place], status[*place] = items[k].value(), items[k].row(), items[k].status
 			*place++
 		}
 	})

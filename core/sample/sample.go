@@ -171,14 +171,18 @@ func (s *Sample) Resample(t *work.Task, multiplicity []int32) *Sample {
 	if s.Clusters.Of != nil {
 		multiplicity = work.Gather(t, multiplicity, s.Clusters.Of)
 	}
-	keep := riskset.Select(t, s.Len(), func(i int) bool { return multiplicity[i] > 0 })
+	// To avoid a branch, every row is written, and the next overwrites it unless it was drawn.
+	keep, weights := work.Alloc[int32](t, s.Len()), work.Alloc[float64](t, s.Len())
+	count := 0
+	for i, weight := range s.Weights {
+		keep[count], weights[count] = int32(i), weight*float64(multiplicity[i])
+		count += kernel.OneIf(multiplicity[i] > 0)
+	}
+	keep = keep[:count]
 	part := *s
 	part.kept = keep
 	part.Rows = s.Rows.Subset(t, keep)
-	part.Weights = work.Alloc[float64](t, len(keep))
-	for k, i := range keep {
-		part.Weights[k] = s.Weights[i] * float64(multiplicity[i])
-	}
+	part.Weights = weights[:count]
 	part.Terms = s.Terms.Pick(t, keep)
 	part.Instruments = s.Instruments.Pick(t, keep)
 	part.PropensityCovariates = s.PropensityCovariates.Pick(t, keep)
