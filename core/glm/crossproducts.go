@@ -11,46 +11,65 @@ import (
 // the row's score and d = H⁻¹ g is the inverse information times the statistic's gradient. So
 // the statistics' covariances need only d, and sums of products with u_i.
 //
-// Each sum here is over the regression's rows among the rows lo to hi-1, which may be at most
-// work.BlockRows. It has one element for each term of the design, so with groups the caller
+// Each sum here is over the regression's rows among some increasing rows of the data, which may be at
+// most work.BlockRows. It has one element for each term of the design, so with groups the caller
 // keeps separate sums for each group's rows.
 
-// AddGradient adds Σ_i weights[i] s_i ∂q_i/∂γ to row j of sums, for each column s = block[j]. Here q is
+// AddGradient adds Σ_i weights[i] s_i ∂q_i/∂γ to row j of sums, for each column s = columns[j]. Here q is
 // the quantity that depends on the regression, and γ is the regression's coefficients. The columns
-// of block hold only the rows lo to hi-1, but weights is a whole column. The matrix sums is stored by rows.
-func (d Dependence) AddGradient(t *work.Task, sums []float64, lo, hi int, block [][]float64, weights []float64) {
-	defer t.Release(t.Mark())
-	b := d.Regression.blockOf(lo, hi)
-	d.Regression.addProducts(t, sums, b, block, linalg.Product(t, d.predictorSlopes(t, b), b.of(t, weights)))
+// hold only the listed rows, but weights is a whole column. The matrix sums is stored by rows.
+func (d Dependence) AddGradient(t *work.Task, sums []float64, rows []int32, columns [][]float64, weights []float64) {
+	d.Regression.addProducts(t, sums, rows, columns, weights, d.predictorSlopes)
 }
 
-// AddScores adds Σ_i weights[i] s_i u_i to row j of sums, for each column s = block[j], where u_i is
+// AddScores adds Σ_i weights[i] s_i u_i to row j of sums, for each column s = columns[j], where u_i is
 // the score of row i. The arguments are as in [Dependence.AddGradient].
-func (m *Model) AddScores(t *work.Task, sums []float64, lo, hi int, block [][]float64, weights []float64) {
+func (m *Model) AddScores(t *work.Task, sums []float64, rows []int32, columns [][]float64, weights []float64) {
+	m.addProducts(t, sums, rows, columns, weights, m.weightedResiduals)
+}
+
+// addProducts adds Σ_i weights[i] f_i s_i x_i to row j of sums, for each s = columns[j]. The function
+// factors gives f for a block, and the other arguments are as in [Dependence.AddGradient].
+func (m *Model) addProducts(
+	t *work.Task, sums []float64, rows []int32, columns [][]float64, weights []float64,
+	factors func(*work.Task, block) []float64,
+) {
 	defer t.Release(t.Mark())
-	b := m.blockOf(lo, hi)
-	m.addProducts(t, sums, b, block, linalg.Product(t, m.weightedResiduals(t, b), b.of(t, weights)))
-}
-
-// addProducts adds Σ_i weight_i s_i x_i over the rows of b to row j of sums, for each s = columns[j].
-// The columns hold every row of the data from b.lo on, but weights holds only the rows of b.
-func (m *Model) addProducts(t *work.Task, sums []float64, b block, columns [][]float64, weights []float64) {
-	picked := t.Views(len(columns))
-	for j, column := range columns {
-		picked[j] = column
-		if b.rows != nil {
-			picked[j] = work.Alloc[float64](t, b.size)
-			kernel.Pick(picked[j], column, b.rows, int32(b.lo))
-		}
+	var b block
+	if first, last := int(rows[0]), int(rows[len(rows)-1]); last-first < len(rows) { // consecutive rows need no search
+		b = m.blockOf(first, last+1)
+		columns = pickAll(t, columns, b.rows, rows[0])
+	} else {
+		own, positions := m.among(t, rows)
+		b = block{size: len(own), rows: own}
+		columns = pickAll(t, columns, positions, 0)
 	}
-	linalg.AddCross(t, sums, picked, m.modelMatrix(t, b), weights)
+	linalg.AddCross(t, sums, columns, m.modelMatrix(t, b), linalg.Product(t, factors(t, b), b.of(t, weights)))
 }
 
-// AddScoreProducts adds Σ_i u_i v_iᵀ to sums, where u_i is the score of row i in m, and v_i is its score
-// in the other regression. The matrix sums is stored by rows, and has a row for each term of m.
+// pickAll returns the elements at[k] - base of each column, or the columns themselves if at is nil.
+func pickAll(t *work.Task, columns [][]float64, at []int32, base int32) [][]float64 {
+	if at == nil {
+		return columns
+	}
+	picked := t.Columns(len(columns), len(at))
+	for j, column := range columns {
+		kernel.Pick(picked[j], column, at, base)
+	}
+	return picked
+}
+
+// AddScoreProducts adds Σ_i u_i v_iᵀ over the rows lo to hi-1 to sums, where u_i is the score of row i in m,
+// and v_i is its score in the other regression. The matrix sums is stored by rows, and has a row for each
+// term of m. If the other regression is m itself, only the lower triangle is valid.
 func (m *Model) AddScoreProducts(t *work.Task, sums []float64, lo, hi int, other *Model) {
 	defer t.Release(t.Mark())
 	b, otherBlock := m.blockOf(lo, hi), other.blockOf(lo, hi)
+	if other == m {
+		residuals := m.weightedResiduals(t, b)
+		linalg.AddGram(t, sums, m.modelMatrix(t, b), linalg.Product(t, residuals, residuals))
+		return
+	}
 	otherResiduals := work.Zeros[float64](t, hi-lo) // zero for the rows that the other regression lacks
 	for k, residual := range other.weightedResiduals(t, otherBlock) {
 		otherResiduals[otherBlock.row(k)-lo] = residual

@@ -5,6 +5,8 @@ package inference
 // for each time, so the work is in proportion to the rows plus the clusters times the times.
 
 import (
+	"slices"
+
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
 	"ivsurv/core/riskset"
@@ -86,25 +88,27 @@ func (p *processes) alikeTogether(t *work.Task, clusters riskset.Groups) riskset
 // batch holds the rows of some consecutive clusters, which it numbers from 0.
 type batch struct {
 	*processes
-	in   *integrals
-	rows []int32 // in increasing order; the slices below that are by row follow this list
-	// A cell is the rows that share a cluster and a stratum. Cell c has the rows at members[bounds[c]:bounds[c+1]].
-	cells           []cell
-	bounds, members []int32
-	exits           []int32     // by row, the number of the first time at which the row has exited
-	weights         []float64   // by row, W
-	risks           [][]float64 // by row, W times each of the intensity's Rows
+	in    *integrals
+	rows  []int32 // in increasing order; the slices below that are by row follow this list
+	cells []cell
+	// members lists the rows by cell. For each of the integrals' ends, cell c has the rows at members[e][bounds[c]:bounds[c+1]],
+	// in the order in which they reach that end.
+	bounds  []int32
+	members [][]int32
+	reached [][]int32   // by end and row, the number of the first time at which the row has reached the end
+	weights []float64   // by row, W
+	risks   [][]float64 // by row, W times each of the intensity's Rows
 	// For each link, scores holds the sums of its scores by cluster, and localScores those in its local terms by cell.
 	// Both are nil for a regression that has none of the rows.
 	scores, localScores [][][]float64
 }
 
-// cell names a cluster of a batch, and a stratum.
+// cell stands for the rows that share a cluster of a batch and a stratum.
 type cell struct{ cluster, stratum int }
 
 // newBatch returns the batch of the clusters lo to hi-1, given their rows in increasing order and every row's cluster.
 func (p *processes) newBatch(t *work.Task, in *integrals, rows, clusterOf []int32, lo, hi int) *batch {
-	b := &batch{processes: p, in: in, rows: rows, exits: work.Alloc[int32](t, len(rows))}
+	b := &batch{processes: p, in: in, rows: rows}
 	b.cells = work.Alloc[cell](t, len(rows))[:0]
 	clusters, cells := work.Alloc[int32](t, len(rows)), work.Alloc[int32](t, len(rows))
 	latest := work.Filled(t, hi-lo, int32(-1)) // each cluster's latest cell
@@ -116,9 +120,15 @@ func (p *processes) newBatch(t *work.Task, in *integrals, rows, clusterOf []int3
 			b.cells = append(b.cells, own)
 		}
 		clusters[k], cells[k] = int32(own.cluster), latest[own.cluster]
-		b.exits[k] = in.firstFrom(all.Time[i])
 	}
-	b.bounds, b.members = riskset.Groups{Of: cells, Count: len(b.cells)}.Members(t)
+	for _, e := range in.ends {
+		reached := work.Gather(t, e.reached, rows)
+		_, byTime := riskset.Groups{Of: reached, Count: p.times}.Members(t)
+		bounds, byCell := riskset.Groups{Of: work.Gather(t, cells, byTime), Count: len(b.cells)}.Members(t)
+		b.bounds = bounds
+		b.members = append(b.members, work.Gather(t, byTime, byCell))
+		b.reached = append(b.reached, reached)
+	}
 	b.weights = work.Pick(t, p.weights, rows)
 	for _, part := range in.Rows {
 		b.risks = append(b.risks, linalg.Product(t, b.weights, work.Pick(t, part, rows)))
@@ -134,40 +144,48 @@ func (p *processes) newBatch(t *work.Task, in *integrals, rows, clusterOf []int3
 // setPaths sets dst[k][c] to Σ W a(t) over the rows of cluster c, for equation j at each finite time k.
 func (b *batch) setPaths(t *work.Task, dst [][]float64, j int) {
 	defer t.Release(t.Mark())
-	in := b.in
-	x := in.Columns[in.equations[j]].At(t, b.rows)
-	finals := work.Pick(t, in.finals[j], b.rows)
 	for _, column := range dst {
 		clear(column)
 	}
-	// First dst holds the steps that the paths take as rows exit, and then the running sums of those.
-	for c, own := range b.cells {
-		for _, i := range b.members[b.bounds[c]:b.bounds[c+1]] {
-			if k := int(b.exits[i]); k < len(dst) {
-				dst[k][own.cluster] += b.weights[i] * finals[i]
+	// Rows that have exited add their final integrals. First dst holds those steps, and then their running sums.
+	for e, end := range b.in.ends {
+		finals := work.Pick(t, end.finals[j], b.rows)
+		for c, own := range b.cells {
+			for _, i := range b.members[e][b.bounds[c]:b.bounds[c+1]] {
+				if k := int(b.reached[e][i]); k < len(dst) {
+					dst[k][own.cluster] += end.sign * b.weights[i] * finals[i]
+				}
 			}
 		}
 	}
 	for k := 1; k < len(dst); k++ {
 		kernel.AddScaled(dst[k], dst[k-1], 1)
 	}
-	// Rows that have yet to exit add Rows[h] {b_h(t) - x a_h(t)}. Going back in time, they join in the reverse of
-	// their order.
-	for h, risks := range b.risks {
-		for c, own := range b.cells {
-			bSums, aSums := in.sums[h][j][own.stratum*b.times:], in.sums[h][len(in.equations)-1][own.stratum*b.times:]
-			members := b.members[b.bounds[c]:b.bounds[c+1]]
-			var risk, riskTimesX float64
-			for m := len(members) - 1; m >= 0; m-- {
-				i, from := members[m], int32(0)
-				risk += risks[i]
-				riskTimesX += risks[i] * x[i]
-				if m > 0 {
-					from = b.exits[members[m-1]]
-				}
-				for k := from; k < b.exits[i]; k++ {
-					dst[k][own.cluster] += risk*bSums[k] - riskTimesX*aSums[k]
-				}
+	x := b.in.Columns[b.Columns[j]].At(t, b.rows)
+	for e := range b.in.ends {
+		for h := range b.risks {
+			b.addStaying(dst, x, j, e, h)
+		}
+	}
+}
+
+// addStaying adds to dst[k][c] the sum of W Rows[h] {b_h(t) - x a_h(t)}, for equation j at time k, over the rows of
+// cluster c that have yet to reach end e. It subtracts the sum if that end is the entry.
+func (b *batch) addStaying(dst [][]float64, x []float64, j, e, h int) {
+	sums, sign, reached := b.in.sums[h], b.in.ends[e].sign, b.reached[e]
+	for c, own := range b.cells {
+		bSums, aSums := sums[j][own.stratum*b.times:], sums[len(sums)-1][own.stratum*b.times:]
+		members := b.members[e][b.bounds[c]:b.bounds[c+1]]
+		var risk, riskTimesX float64
+		for m, i := range slices.Backward(members) { // going back in time, the rows join one by one
+			risk += sign * b.risks[h][i]
+			riskTimesX += sign * b.risks[h][i] * x[i]
+			from := int32(0)
+			if m > 0 {
+				from = reached[members[m-1]]
+			}
+			for k := from; k < reached[i]; k++ {
+				dst[k][own.cluster] += risk*bSums[k] - riskTimesX*aSums[k]
 			}
 		}
 	}

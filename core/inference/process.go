@@ -13,7 +13,7 @@ package inference
 // its score in each first-stage regression (each of the Chain's Links). The direction d(t) says how U(t) moves with
 // those scores, through the coefficients that they determine, and is the same for all rows of a stratum. So the
 // covariance needs only sums of products of a and u, and running.go gives those without forming every a_i(t).
-// That needs independent rows. For clusters, clusters.go forms each cluster's sums of a and u instead.
+// That needs independent rows that are all at risk from the origin. Otherwise clusters.go forms each cluster's sums.
 
 import (
 	"math"
@@ -45,8 +45,8 @@ const (
 
 // Processes returns the score process of each equation at some increasing times, with a covariance that allows for
 // the estimation of the coefficients and of the first stages. It returns nil if the model has no Intensity, or has
-// entry times, time-varying effects or tiny strata, or if the first stages' subjects have several rows. The caller must
-// then form each row's influence instead.
+// time-varying effects or tiny strata, or if the first stages' subjects have several rows. The caller must then
+// form each row's influence instead.
 func (c *Chain) Processes(t *work.Task, e Solved, times []float64, clusters riskset.Groups) []Process {
 	const passes = 3 // over the strata
 	defer t.Release(t.Mark())
@@ -55,7 +55,7 @@ func (c *Chain) Processes(t *work.Task, e Solved, times []float64, clusters risk
 	intensity := c.Model.Intensity(t)
 	tinyStrata := rows.Len() < fewestPerStratum*(rows.Strata()-1)
 	severalRows := c.FirstRows != nil && len(c.Links) > 0
-	if intensity == nil || baseline.Entry != nil || len(baseline.Increments) > 1 || tinyStrata || severalRows {
+	if intensity == nil || len(baseline.Increments) > 1 || tinyStrata || severalRows {
 		return nil
 	}
 	p := processes{Chain: c, Solved: e, weights: linalg.Product(t, c.Weights, c.Factor), times: len(times) + 1}
@@ -87,7 +87,7 @@ func (c *Chain) Processes(t *work.Task, e Solved, times []float64, clusters risk
 	for j := range found {
 		found[j] = Process{make([]float64, len(times)), linalg.New(len(times), len(times))}
 	}
-	if clusters.Of == nil && rows.Len() >= fewestForRowsApart*rows.Strata() {
+	if clusters.Of == nil && baseline.Entry == nil && rows.Len() >= fewestForRowsApart*rows.Strata() {
 		eachStratum(2, func(r running, stratum int) { p.addCovariances(t, r, stratum, found) })
 	} else {
 		p.addByCluster(t, in, clusters, found)
@@ -115,15 +115,15 @@ type processes struct {
 // gradientMultiplier returns the multiplier weights_i × ∂q_i/∂γ, where q is the link's input to the hazard model and
 // γ holds the coefficients of its regression.
 func gradientMultiplier(link Link, weights []float64) multiplier {
-	return multiplier{link.Regression.Size(), func(t *work.Task, sums []float64, lo, hi int, block [][]float64) {
-		link.AddGradient(t, sums, lo, hi, block, weights)
+	return multiplier{link.Regression.Size(), func(t *work.Task, sums []float64, rows []int32, block [][]float64) {
+		link.AddGradient(t, sums, rows, block, weights)
 	}}
 }
 
-// columnMultiplier returns the multiplier weights_i × x_i, where x holds the columns.
+// columnMultiplier returns the multiplier weights_i × x_i, where x holds the columns. Nil weights stand for ones.
 func columnMultiplier(columns linalg.Columns, weights []float64) multiplier {
-	return multiplier{len(columns), func(t *work.Task, sums []float64, lo, hi int, block [][]float64) {
-		linalg.AddCross(t, sums, block, columns.In(t, lo, hi), weights[lo:hi])
+	return multiplier{len(columns), func(t *work.Task, sums []float64, rows []int32, block [][]float64) {
+		linalg.AddCross(t, sums, block, pick(t, columns, rows), pick(t, linalg.Plain(weights), rows)[0])
 	}}
 }
 
@@ -181,24 +181,19 @@ func (p *processes) addGradients(t *work.Task, r running, stratum int) {
 // to its covariance at every two times s and t. The integrals r must be against riskset.Residual.
 func (p *processes) addCovariances(t *work.Task, r running, stratum int, found []Process) {
 	equations := len(p.Columns)
-	rows := riskset.Span{Lo: r.exits[0].Lo, Hi: r.exits[p.times-1].Hi}
+	rows := r.rows
 	squaredWeights := work.Alloc[float64](t, len(p.weights))
 	kernel.Mul(rows.Of(squaredWeights), rows.Of(p.weights), rows.Of(p.weights))
 
 	// Each row of products holds Σ W a(t) uᵀ for one statistic, and then Σ W a(t).
-	multipliers := []multiplier{columnMultiplier(linalg.Plain(r.finals[:equations]...), squaredWeights)}
+	multipliers := []multiplier{columnMultiplier(linalg.Plain(r.ends[0].finals[:equations]...), squaredWeights)}
 	for _, link := range p.Links {
-		addScores := func(t *work.Task, sums []float64, lo, hi int, block [][]float64) {
-			link.Regression.AddScores(t, sums, lo, hi, block, p.weights)
+		addScores := func(t *work.Task, sums []float64, rows []int32, block [][]float64) {
+			link.Regression.AddScores(t, sums, rows, block, p.weights)
 		}
 		multipliers = append(multipliers, multiplier{link.Regression.Size(), addScores})
 	}
-	addWeighted := func(_ *work.Task, sums []float64, lo, _ int, block [][]float64) {
-		for j, column := range block {
-			sums[j] += kernel.Dot(column, p.weights[lo:])
-		}
-	}
-	products := r.products(t, append(multipliers, multiplier{1, addWeighted})...)
+	products := r.products(t, append(multipliers, columnMultiplier(linalg.Plain(p.weights), nil))...)
 
 	// The terms that involve d are H + Hᵀ, where H(s, t) = {Σ W a(s) uᵀ + ½ d(s)ᵀ Σ u uᵀ} d(t).
 	scores := p.scoreProducts(t, r, products)
@@ -232,18 +227,20 @@ func (p *processes) scoreProducts(t *work.Task, r running, products linalg.Matri
 			set(j, k, products.At((j+1)*p.times-1, k))
 		}
 	}
-	first := int(r.exits[0].Lo)
+	first := int(r.rows.Lo)
 	starts := []int{equations} // where each link's score begins in u
 	for l, link := range p.Links {
 		m := link.Regression
 		starts = append(starts, starts[l]+m.Size())
 		for earlier, other := range p.Links[:l+1] {
 			cols := other.Regression.Size()
-			sums := t.Sum(int(r.exits[p.times-1].Hi)-first, m.Size()*cols, func(t *work.Task, lo, hi int, sums []float64) {
+			sums := t.Sum(r.rows.Len(), m.Size()*cols, func(t *work.Task, lo, hi int, sums []float64) {
 				m.AddScoreProducts(t, sums, first+lo, first+hi, other.Regression)
 			})
 			for at, value := range sums {
-				set(starts[l]+at/cols, starts[earlier]+at%cols, value)
+				if j, k := starts[l]+at/cols, starts[earlier]+at%cols; k <= j {
+					set(j, k, value)
+				}
 			}
 		}
 	}

@@ -10,6 +10,9 @@ package inference
 //
 // with both sums over the slots up to t. Either way, it is a combination of a few columns that do not depend on t, the
 // basis. Sums of those over the rows that exit between each two times give the integrals' products with anything.
+//
+// A row that enters late counts as two rows that are at risk from the origin: one that exits when the row does, less one
+// that exits when the row enters.
 
 import (
 	"slices"
@@ -28,22 +31,45 @@ type integrals struct {
 	equations []int
 	// times are increasing, and the last is infinite.
 	times []float64
-	// finals[j][i] is row i's final integral for equation j.
-	finals [][]float64
+	// ends holds the rows' exits and then, with delayed entry, their entries.
+	ends []end
 	// sums[h][j] holds b_h for equation j, by stratum and then by time. For the constant it holds a_h instead.
 	sums [][][]float64
+}
+
+// end describes one end of every row's time at risk.
+type end struct {
+	sign float64 // 1 for the exits, and -1 for the entries
+	// reached[i] is the number of the first time at which row i has reached this end.
+	reached []int32
+	// finals[j][i] is row i's integral for equation j, from the origin to this end.
+	finals [][]float64
 }
 
 // newIntegrals returns room for the integrals of the equations of some columns, and of the constant. The times must
 // increase and end with +Inf. Call integrate to fill it.
 func newIntegrals(t *work.Task, m Model, in *riskset.Intensity, equations []int, times []float64) *integrals {
+	g := m.Baseline().Grid
+	newEnd := func(sign float64, timeOf func(i int) float64) end {
+		e := end{sign, work.Alloc[int32](t, g.Rows.Len()), t.Columns(len(equations)+1, g.Rows.Len())}
+		t.Blocks(len(e.reached), func(_ *work.Task, lo, hi int) {
+			for i := lo; i < hi; i++ {
+				k, _ := slices.BinarySearch(times, timeOf(i))
+				e.reached[i] = int32(k)
+			}
+		})
+		return e
+	}
+	ends := []end{newEnd(1, func(i int) float64 { return g.Rows.Time[i] })}
+	if g.Entry != nil {
+		ends = append(ends, newEnd(-1, func(i int) float64 { return g.Time[g.Entry[i]] }))
+	}
 	return &integrals{
-		Intensity: in, grid: m.Baseline().Grid, equations: append(slices.Clone(equations), riskset.Constant), times: times,
-		finals: t.Columns(len(equations)+1, m.Baseline().Rows.Len()),
+		Intensity: in, grid: g, equations: append(slices.Clone(equations), riskset.Constant), times: times, ends: ends,
 	}
 }
 
-// integrate overwrites in.finals and in.sums with those against a measure. For riskset.Residual, slots must be the
+// integrate overwrites the final integrals and in.sums with those against a measure. For riskset.Residual, slots must be the
 // intensity's Slots. For riskset.Compensator, which gives the integrals' derivatives in the linear predictor, it must
 // be the Slopes. A nil element of slots stands for zeros.
 func (in *integrals) integrate(t *work.Task, m Model, against riskset.Measure, slots [][]float64) {
@@ -55,7 +81,7 @@ func (in *integrals) integrate(t *work.Task, m Model, against riskset.Measure, s
 		}
 		return m.Score(t, in.equations[j])
 	}}
-	m.Integrate(t, integrands, against, riskset.Store(in.finals, nil, 1))
+	m.Integrate(t, integrands, against, riskset.Store(in.ends[0].finals, nil, 1))
 	in.sums = nil
 	for range slots {
 		in.sums = append(in.sums, t.ZeroColumns(len(in.equations), g.Rows.Strata()*len(in.times)))
@@ -75,31 +101,44 @@ func (in *integrals) integrate(t *work.Task, m Model, against riskset.Measure, s
 			}
 		}
 	})
+	if g.Entry != nil {
+		in.integrateToEntry(t, slots)
+	}
+}
+
+// integrateToEntry sets the final integrals of the entries, and adds them to those of the exits, which then run from the
+// origin too. The slots are as for integrate.
+func (in *integrals) integrateToEntry(t *work.Task, slots [][]float64) {
+	g := in.grid
+	atEntry := func(t *work.Task, bySlot []float64) []float64 { return work.Gather(t, g.Cumulate(t, bySlot), g.Entry) }
+	t.EachColumn(len(in.equations), len(g.Entry), func(t *work.Task, j int) {
+		column, dst := in.equations[j], in.ends[1].finals[j]
+		x := riskset.Term{Column: column}.Of(in.Columns).Whole(t)
+		clear(dst)
+		for h, part := range slots {
+			if part == nil {
+				continue
+			}
+			kernel.AddScaled(dst, linalg.Product(t, linalg.Product(t, in.Rows[h], x), atEntry(t, part)), -1)
+			if column != riskset.Constant {
+				kernel.MulAdd(dst, in.Rows[h], atEntry(t, linalg.Product(t, part, in.Mean(t, column))))
+			}
+		}
+		kernel.AddScaled(in.ends[0].finals[j], dst, 1)
+	})
 }
 
 // running holds the running integrals in one stratum.
 type running struct {
-	*riskset.Intensity
-	// equations and finals are those of the integrals, and finals covers the rows of all strata.
-	equations []int
-	finals    [][]float64
-	// exits[k] is the stratum's rows that exit after time k-1 and no later than time k. The last time is infinite.
-	exits []riskset.Span
-	a     [][]float64   // a[h][k] is a_h at time k
-	b     [][][]float64 // b[h][j][k] is b_h for equation j at time k; 0 for the constant
+	*integrals
+	rows riskset.Span  // the stratum's
+	a    [][]float64   // a[h][k] is a_h at time k
+	b    [][][]float64 // b[h][j][k] is b_h for equation j at time k; 0 for the constant
 }
 
 // inStratum returns one stratum's part of the integrals, which shares their memory.
 func (in *integrals) inStratum(stratum int) running {
-	r := running{Intensity: in.Intensity, equations: in.equations, finals: in.finals}
-	rows := in.grid.Rows
-	first := rows.Bounds[stratum]
-	from := first
-	for _, time := range in.times {
-		to := first + int32(kernel.CountUpTo(rows.Time[first:rows.Bounds[stratum+1]], time))
-		r.exits = append(r.exits, riskset.Span{Lo: from, Hi: to})
-		from = to
-	}
+	r := running{integrals: in, rows: in.grid.Rows.Span(stratum)}
 	constant := len(in.equations) - 1
 	for _, sums := range in.sums {
 		var b [][]float64
@@ -113,15 +152,25 @@ func (in *integrals) inStratum(stratum int) running {
 	return r
 }
 
-// basis returns the basis columns for the rows lo to hi-1. With E equations, counting the constant, column j is the
+// pick returns the columns' values in some increasing rows, without copying any that it need not. They must not be changed.
+func pick(t *work.Task, columns linalg.Columns, rows []int32) [][]float64 {
+	if first, last := int(rows[0]), int(rows[len(rows)-1]); last-first < len(rows) {
+		return columns.In(t, first, last+1)
+	}
+	return columns.At(t, rows)
+}
+
+// basis returns the basis columns for one end of some rows. With E equations, counting the constant, column j is the
 // final integral of equation j, and column (h+1)E + j is Rows[h] times that equation's x. So column (h+2)E - 1, the
 // constant's, is Rows[h] itself. The columns must not be changed.
-func (r running) basis(t *work.Task, lo, hi int) [][]float64 {
-	basis := append(t.Views(r.basisSize())[:0], t.Slice(r.finals, lo, hi)...)
-	for _, row := range r.Rows {
-		for _, column := range r.equations {
-			basis = append(basis, linalg.Product(t, row[lo:hi], riskset.Term{Column: column}.Of(r.Columns).In(t, lo, hi)))
+func (r running) basis(t *work.Task, e end, rows []int32) [][]float64 {
+	basis := append(t.Views(r.basisSize())[:0], pick(t, linalg.Plain(e.finals...), rows)...)
+	columns := pick(t, linalg.Pick(r.Columns, r.equations[:len(r.equations)-1]), rows)
+	for _, part := range pick(t, linalg.Plain(r.Rows...), rows) {
+		for _, x := range columns {
+			basis = append(basis, linalg.Product(t, part, x))
 		}
+		basis = append(basis, part)
 	}
 	return basis
 }
@@ -129,18 +178,29 @@ func (r running) basis(t *work.Task, lo, hi int) [][]float64 {
 // basisSize returns the number of columns in the basis.
 func (r running) basisSize() int { return len(r.equations) * (1 + len(r.Rows)) }
 
-// sumByExit returns a vector of size sums for each of r.exits. It calls add, from several goroutines, to add the
-// share of the rows lo to hi-1 to the vector of the span that they lie in.
-func (r running) sumByExit(t *work.Task, size int, add func(t *work.Task, sums []float64, lo, hi int)) [][]float64 {
-	sums := t.ZeroColumns(len(r.exits), size)
-	t.EachColumn(len(sums), int(r.exits[len(sums)-1].Hi-r.exits[0].Lo), func(t *work.Task, k int) {
-		for lo, end := int(r.exits[k].Lo), int(r.exits[k].Hi); lo < end; lo += work.BlockRows {
-			t.Check()
-			mark := t.Mark()
-			add(t, sums[k], lo, min(lo+work.BlockRows, end))
-			t.Release(mark)
-		}
-	})
+// sumByExit returns a vector of size sums for each time, over the rows that exit after the time before and no later than
+// that time. It calls add, from several goroutines, to add the share of some increasing rows, whose basis it gives.
+func (r running) sumByExit(
+	t *work.Task, size int, add func(t *work.Task, sums []float64, rows []int32, basis [][]float64),
+) [][]float64 {
+	sums := t.ZeroColumns(len(r.times), size)
+	for _, e := range slices.Backward(r.ends) {
+		bounds, members := riskset.Groups{Of: e.reached[r.rows.Lo:r.rows.Hi], Count: len(r.times)}.Members(t)
+		t.EachColumn(len(sums), len(members), func(t *work.Task, k int) {
+			for rows := range slices.Chunk(members[bounds[k]:bounds[k+1]], work.BlockRows) {
+				t.Check()
+				mark := t.Mark()
+				for at := range rows {
+					rows[at] += r.rows.Lo
+				}
+				add(t, sums[k], rows, r.basis(t, e, rows))
+				t.Release(mark)
+			}
+			if e.sign < 0 { // the entries come first, so the sums hold nothing else yet
+				kernel.Affine(sums[k], sums[k], 0, -1)
+			}
+		})
+	}
 	return sums
 }
 
@@ -148,24 +208,23 @@ func (r running) sumByExit(t *work.Task, size int, add func(t *work.Task, sums [
 type multiplier struct {
 	// width is the length of m_i.
 	width int
-	// add adds Σ_i block[j][i-lo] m_i[c], over the rows lo to hi-1, to sums[j×width + c].
-	add func(t *work.Task, sums []float64, lo, hi int, block [][]float64)
+	// add adds Σ_k block[j][k] m_i[c], where i is rows[k], to sums[j×width + c].
+	add func(t *work.Task, sums []float64, rows []int32, block [][]float64)
 }
 
 // products returns the sums, over the stratum's rows, of each running integral times each element of the multipliers.
-// Row j × len(r.exits) + k of the result is for equation j at time k, and the multipliers' columns stand side by side.
+// Row j × len(r.times) + k of the result is for equation j at time k, and the multipliers' columns stand side by side.
 func (r running) products(t *work.Task, multipliers ...multiplier) linalg.Matrix {
-	equations, times := len(r.equations), len(r.exits)
+	equations, times := len(r.equations), len(r.times)
 	width := 0
 	for _, m := range multipliers {
 		width += m.width
 	}
 	products := linalg.Zeros(t, equations*times, width)
 	defer t.Release(t.Mark())
-	sums := r.sumByExit(t, r.basisSize()*width, func(t *work.Task, sums []float64, lo, hi int) {
-		basis := r.basis(t, lo, hi)
+	sums := r.sumByExit(t, r.basisSize()*width, func(t *work.Task, sums []float64, rows []int32, basis [][]float64) {
 		for _, m := range multipliers {
-			m.add(t, sums, lo, hi, basis)
+			m.add(t, sums, rows, basis)
 			sums = sums[r.basisSize()*m.width:]
 		}
 	})
@@ -203,20 +262,20 @@ func sumsOfLater(t *work.Task, vectors [][]float64) [][]float64 {
 
 // addSquares adds to entry (k, l) of dst[j] the sum, over the stratum's rows, of the weight times the product of
 // equation j's running integrals at the times k and l. The matrices leave out the constant and the infinite time.
+// There must be no delayed entry.
 func (r running) addSquares(t *work.Task, dst []linalg.Matrix, weights []float64) {
 	defer t.Release(t.Mark())
 	equations := len(r.equations)
 	// An equation uses size columns of the basis: its final integral and then, for each part, Rows[h] x and Rows[h].
 	// The sums hold the lower triangle of their Gram matrix, for one equation after another.
 	size := 1 + 2*len(r.Rows)
-	sums := r.sumByExit(t, len(dst)*size*size, func(t *work.Task, sums []float64, lo, hi int) {
-		basis := r.basis(t, lo, hi)
+	sums := r.sumByExit(t, len(dst)*size*size, func(t *work.Task, sums []float64, rows []int32, basis [][]float64) {
 		for j := range dst {
 			own := append(t.Views(size)[:0], basis[j])
 			for h := range r.Rows {
 				own = append(own, basis[(h+1)*equations+j], basis[(h+2)*equations-1])
 			}
-			linalg.AddGram(t, sums[j*size*size:], own, weights[lo:hi])
+			linalg.AddGram(t, sums[j*size*size:], own, weights[rows[0]:][:len(rows)])
 		}
 	})
 	staying := sumsOfLater(t, sums)
@@ -246,10 +305,4 @@ func (r running) addSquares(t *work.Task, dst []linalg.Matrix, weights []float64
 			}
 		}
 	}
-}
-
-// firstFrom returns the number of the first of the times that is not before a given time.
-func (in *integrals) firstFrom(time float64) int32 {
-	k, _ := slices.BinarySearch(in.times, time)
-	return int32(k)
 }
