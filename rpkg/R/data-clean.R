@@ -4,7 +4,7 @@
 # Turns one of haven's labelled columns into plain numbers or text, with NA for SPSS's user-defined missing values. Any
 # other column is returned as it is.
 strip_labels <- function(x) {
-  if (!inherits(x, "haven_labelled")) {
+  if (!is.object(x) || !inherits(x, "haven_labelled")) {
     return(x)
   }
   values <- as.vector(unclass(x))
@@ -22,10 +22,11 @@ clean_column <- function(x, name) {
     return(as.numeric(x))
   }
   if (is.character(x) || is.factor(x)) {
-    values <- if (is.factor(x)) levels(x)[tabulate(x, nlevels(x)) > 0] else unique(x[!is.na(x)])
+    values <- if (is.factor(x)) used_levels(x) else unique(x[!is.na(x)])
     check_level_count(x, name, values)
     if (is.character(x)) values <- sort(values)
-    if (!grepl("^(as[.])?(factor|ordered)\\(", name)) check_numbers_as_text(name, values, is.character(x))
+    is_declared <- any(startsWith(name, c("factor(", "as.factor(", "ordered(", "as.ordered(")))
+    if (!is_declared) check_numbers_as_text(name, values, is.character(x))
     check_spelling(name, values)
     return(if (is.character(x)) factor(x, values) else x)
   }
@@ -35,18 +36,32 @@ clean_column <- function(x, name) {
   x
 }
 
+# The levels of a factor that occur in it.
+used_levels <- function(x) {
+  levels <- attr(x, "levels")
+  levels[tabulate(x, length(levels)) > 0]
+}
+
 # What spreadsheets and other packages write in place of a missing number.
 missing_marks <- "^(|[.][a-z]?|-|[?]|na|n/a|nan|null|missing|#[a-z/0]+[!?]?)$"
 
 # Removes white space of every kind from both ends of some text. Invalid bytes are first replaced by their codes, since
 # they would make the matching fail.
-trim <- function(text) trimws(iconv(enc2utf8(text), "UTF-8", "UTF-8", sub = "byte"), whitespace = "[\\h\\v]")
+trim <- function(text) {
+  if (is.character(text) && .Call(c_is_trimmed_ascii, text)) {
+    return(text)
+  }
+  trimws(iconv(enc2utf8(text), "UTF-8", "UTF-8", sub = "byte"), whitespace = "[\\h\\v]")
+}
 
 # Stops if the distinct `values` of a text or factor column look like numbers that were read wrongly, such as "1,5", or
 # numbers among marks such as "n/a". For text it also stops if there are many distinct numbers, and warns if there are a
 # few whole ones, which may be categories. `is_text` is FALSE for a factor.
 check_numbers_as_text <- function(name, values, is_text) {
   values <- trim(values)
+  if (!.Call(c_contains_any, values, c("0", "1", "2", "3", "4", "5", "6", "7", "8", "9"))) {
+    return()
+  }
   # Spreadsheets also write a negative number with a long dash, a final minus or brackets.
   number <- grepl(
     "^[-+(\u2212\u2013]?[0-9]*([.,' \u00a0][0-9]+)*(?<=[0-9])([eE][-+]?[0-9]+)?[-%)]?$", values, perl = TRUE
@@ -91,7 +106,9 @@ check_spelling <- function(name, values) {
   }
   folded <- tolower(trimmed)
   words <- c("yes", "no", "y", "n", "true", "false", "male", "female")
-  if (anyDuplicated(ifelse(folded %in% words | folded %in% folded[trimmed != values], folded, trimmed))) {
+  ignores_case <- folded %in% c(words, folded[trimmed != values])
+  trimmed[ignores_case] <- folded[ignores_case]
+  if (anyDuplicated.default(trimmed)) {
     abort("data", backticks(name), " has values that differ only by spaces or case: ", show_values(values))
   }
 }

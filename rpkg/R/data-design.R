@@ -8,50 +8,47 @@
 # expanded for every row by model.matrix().
 design_columns <- function(terms, frame, chosen = !is_special_term(terms), contrasts = NULL) {
   labels <- attr(terms, "term.labels")
-  holds <- term_variables(terms)
-  names <- character(nrow(holds))
-  used <- rowSums(holds) > 0
-  names[used] <- variable_names(variables(terms)[used])
-  columns <- unclass(frame)
-  chosen <- unname(chosen)
-  single <- which(chosen & attr(terms, "order") == 1)
-  values <- columns[names[row(holds)[, single][holds[, single]]]]
-  plain <- vapply(values, function(x) is.numeric(x) && is.null(dim(x)), NA)
-  design <- list(values = structure(values[plain], names = labels[single[plain]]), assign = single[plain])
-  if (length(design$assign) == sum(chosen)) {
-    return(design)
+  main <- main_variables(terms)
+  variable_names <- variable_names(variables(terms))
+  # Each chosen term has a list of columns in `by_term`, and each factor has its contrasts in `used`.
+  by_term <- vector("list", length(labels))
+  used <- NULL
+  rest <- NULL
+  for (k in seq_along(labels)[chosen]) {
+    name <- variable_names[main[k]]
+    x <- if (!is.na(name)) .subset2(frame, name)
+    if (is.null(dim(x)) && is.numeric(x)) {
+      by_term[[k]] <- `names<-`(list(x), labels[k])
+    } else if (is.null(dim(x)) && (is.logical(x) || is.factor(x))) {
+      used[name] <- list(factor_contrasts(x, contrasts[[name]]))
+      by_term[[k]] <- factor_columns(x, name, labels[k], used[[name]])
+    } else {
+      rest <- c(rest, k)
+    }
   }
-
-  expand <- function(chosen, columns) {
-    needed <- which(rowSums(holds[, chosen, drop = FALSE]) > 0)
-    expand_terms(terms_subset(terms, needed, chosen), columns[names[needed]], contrasts, chosen)
+  if (length(rest)) {
+    needed <- which(held_by(terms, seq_along(labels) %in% rest))
+    others <- expand_terms(terms_subset(terms, needed, rest), .subset(frame, variable_names[needed]), contrasts)
+    by_term[rest] <- split(others$values, factor(others$assign, seq_along(rest)))
+    used[names(others$contrasts)] <- others$contrasts
   }
-  categorical <- vapply(values, function(x) (is.factor(x) || is.logical(x)) && is.null(dim(x)), NA)
-  factors <- if (any(categorical)) expand(single[categorical], level_examples(values[categorical]))
-  for (k in which(categorical)) {
-    own <- factors$assign == single[k]
-    factors$values[own] <- factor_columns(factors$values[own], values[[k]], names(values)[k])
-  }
-  rest <- which(replace(chosen, single[plain | categorical], FALSE))
-  others <- if (length(rest)) expand(rest, columns)
-  assign <- c(design$assign, factors$assign, others$assign)
-  contrasts <- c(factors$contrasts, others$contrasts)
   list(
-    values = c(design$values, factors$values, others$values)[order(assign)], assign = sort(assign),
-    contrasts = contrasts[intersect(names, names(contrasts))]
+    values = unlist(by_term, recursive = FALSE) %||% empty_named_list,
+    assign = rep(seq_along(labels), lengths(by_term)),
+    contrasts = used[variable_names[variable_names %in% names(used)]]
   )
 }
 
-# Calls model.matrix() on a list of columns, and returns the result as a design. `numbers` gives the number that each of
-# these terms has in the whole model.
-expand_terms <- function(terms, columns, contrasts, numbers) {
+# A list whose names() are character(0) and not NULL.
+empty_named_list <- structure(list(), names = character())
+
+# Calls model.matrix() on a list of columns, and returns the result as a design.
+expand_terms <- function(terms, columns, contrasts) {
   data <- structure(columns, class = "data.frame", row.names = c(NA, -NROW(columns[[1]])), terms = terms)
   x <- with_data_errors(model.matrix(terms, data, contrasts.arg = compact(contrasts[names(columns)]) %or% NULL))
   expanded <- structure(seq_len(ncol(x))[-1], names = colnames(x)[-1])
   dimnames(x) <- NULL
-  list(
-    values = lapply(expanded, function(j) x[, j]), assign = numbers[attr(x, "assign")], contrasts = attr(x, "contrasts")
-  )
+  list(values = lapply(expanded, function(j) x[, j]), assign = attr(x, "assign")[-1], contrasts = attr(x, "contrasts"))
 }
 
 # Returns x, or y if x is empty.

@@ -5,30 +5,31 @@
 # `table` of the column's value at each level, so the column itself is table[x]. The columns of one factor are adjacent,
 # and `is_first` marks the first of them. Any other column is an ordinary, or dense, vector.
 
-# For each factor or logical in a list, a short one that runs through its levels in order. All have the same length.
-# Their model matrix gives the value of each column at each level.
-level_examples <- function(factors) {
-  rows <- max(2, vapply(factors, nlevels, 0))
-  lapply(factors, function(x) {
-    if (is.logical(x)) {
-      return(rep_len(c(FALSE, TRUE), rows))
-    }
-    `attributes<-`(rep_len(seq_len(nlevels(x)), rows), attributes(x)[names(attributes(x)) != "names"])
-  })
+# The contrasts of a factor or logical x, as model.matrix() records them: a matrix, or the name of a function. They are
+# those that are `given`, or else the factor's own, or else those of options("contrasts").
+factor_contrasts <- function(x, given) {
+  if (is.factor(x) && length(attr(x, "levels")) < 2) {
+    abort("data", "contrasts can be applied only to factors with 2 or more levels")
+  }
+  given %||% attr(x, "contrasts") %||% as.character(getOption("contrasts"))[1 + inherits(x, "ordered")]
 }
 
-# Makes the factor columns of the variable x. `columns` is its part of the model matrix of level_examples().
-factor_columns <- function(columns, x, name) {
-  lapply(seq_along(columns), function(j) {
-    table <- columns[[j]][seq_len(if (is.logical(x)) 2 else nlevels(x))]
-    structure(list(table = table, x = x, name = name, is_first = j == 1), class = "factor_column")
-  })
-}
-
-# Whether each of a list of columns is a factor column. is.object() is tried first because it is quicker.
-is_factor_column <- function(columns) {
-  objects <- vapply(columns, is.object, NA)
-  if (any(objects)) vapply(columns, inherits, NA, "factor_column") else objects
+# Makes the factor columns of the variable x, named as model.matrix() names them. `label` is the label of its term, and
+# `contrasts` is from factor_contrasts().
+factor_columns <- function(x, name, label, contrasts) {
+  levels <- if (is.logical(x)) c("FALSE", "TRUE") else attr(x, "levels")
+  if (is.character(contrasts)) {
+    # model.matrix() looks for the function in stats first, and then in the workspace.
+    contrasts <- with_data_errors(get(contrasts, environment(model.matrix), mode = "function")(levels, contrasts = TRUE))
+  }
+  if (!is.matrix(contrasts)) contrasts <- as.matrix(contrasts)
+  if (dim(contrasts)[1] != length(levels)) abort("data", "wrong number of contrast matrix rows")
+  columns <- vector("list", dim(contrasts)[2])
+  for (j in seq_along(columns)) {
+    column <- list(table = as.double(contrasts[, j]), x = x, name = name, is_first = j == 1)
+    columns[[j]] <- `oldClass<-`(column, "factor_column")
+  }
+  `names<-`(columns, sprintf("%s%s", label, dimnames(contrasts)[[2]] %||% seq_along(columns)))
 }
 
 # The position of each row's level in a factor column's table. The result is for use as an index, and may be the factor
@@ -78,17 +79,31 @@ factor_roles <- c(covariate = "factor", new = "new_factor")
 # `factor_roles`, a factor is sent once, followed by the table of each of its columns in the role "contrast". In other
 # roles its columns are expanded.
 library_columns <- function(values, roles) {
-  from_factor <- is_factor_column(values)
-  if (!any(from_factor)) {
+  # The columns before which a factor goes, with the factors and their roles.
+  firsts <- NULL
+  factors <- NULL
+  own_roles <- NULL
+  for (k in seq_along(values)) {
+    if (!is.object(values[[k]]) || !inherits(values[[k]], "factor_column")) next
+    column <- unclass(values[[k]])
+    role <- factor_roles[roles[k]]
+    if (is.na(role)) {
+      values[[k]] <- column$table[factor_codes(column)]
+      next
+    }
+    values[[k]] <- column$table
+    roles[k] <- "contrast"
+    if (column$is_first) {
+      firsts <- c(firsts, k)
+      factors <- c(factors, named(column$name, column$x))
+      own_roles <- c(own_roles, role[[1]])
+    }
+  }
+  if (is.null(firsts)) {
     return(list(values = values, roles = roles))
   }
-  as_table <- from_factor & roles %in% names(factor_roles)
-  is_first <- replace(as_table, as_table, vapply(values[as_table], `[[`, NA, "is_first"))
-  factors <- structure(lapply(values[is_first], `[[`, "x"), names = vapply(values[is_first], `[[`, "", "name"))
-  values[as_table] <- lapply(values[as_table], `[[`, "table")
-  order <- order(c(which(is_first), seq_along(values)))
-  list(
-    values = c(factors, dense_columns(values))[order],
-    roles = unname(c(factor_roles[roles[is_first]], replace(roles, as_table, "contrast"))[order])
-  )
+  # Make room by repeating each of those columns, and put the factor in place of the first copy.
+  order <- rep(seq_along(values), 1 + seq_along(values) %in% firsts)
+  order[firsts + seq_along(firsts) - 1] <- length(values) + seq_along(firsts)
+  list(values = c(values, factors)[order], roles = c(roles, own_roles)[order])
 }

@@ -10,44 +10,57 @@
 # as_status(). If rows are dropped and `check_losses` is a function, it is called with the whole frame and a mark for
 # each dropped row, and its value is returned as `losses`.
 #
-# model.frame() does the work, but with two changes. Surv() and strata() are replaced by the faster versions in
-# data-response.R, and `na_action` is wrapped in the hook of data-missing.R. Those functions cannot return anything
-# extra through model.frame(), so they leave what they learn in the environment `captured`.
+# The frame is the one that model.frame() would give. It is built here because that takes less time and fewer copies,
+# and because the check of lost rows must see the frame before they are dropped.
 read_data <- function(terms, scope, extras, na_action, cause = NULL, takes_cause = FALSE, check_losses = NULL) {
-  data <- scope$data
   captured <- new.env()
-  replacements <- list(Surv = surv_replacement(cause, takes_cause, captured), strata = quick_strata)
-  # The replacements go in an environment between the data and the formula's own, and only for this call, so the fit's
-  # terms never hold them. A user's own function named Surv or strata is not replaced.
-  is_original <- vapply(names(replacements), function(name) {
-    identical(get0(name, scope$env, mode = "function"), special_functions()[[name]])
-  }, NA)
-  environment(terms) <- list2env(replacements[is_original], parent = scope$env)
-  hook <- missing_value_hook(na_action, captured) # nolint: object_usage_linter. The call below uses it.
-  call <- as.call(
-    c(quote(model.frame), formula = quote(terms), data = quote(data), na.action = quote(hook), compact(extras))
+  env <- with_replacements(scope$env, surv_replacement(cause, takes_cause, captured))
+  rows <- withCallingHandlers(
+    drop_missing(whole_frame(terms, scope$data, env, extras), na_action),
+    simpleError = function(error) explain_frame_error(error, c(variables(terms), extras), scope)
   )
-  frame <- withCallingHandlers(
-    eval(call), simpleError = function(error) explain_frame_error(error, c(variables(terms), extras), scope)
-  )
-  omitting <- !is.null(captured$omission) && !is.null(captured$lost)
-  if (omitting) frame <- omit_rows(frame, captured$lost, captured$omission)
-  environment(attr(frame, "terms")) <- scope$env
-  if (attr(terms, "response") == 0) check_response(NULL)
-  check_response(frame[[1]])
-  if (nrow(frame) == 0) abort("data", "no rows are left after `subset` and missing values")
-  attr(attr(frame, "terms"), "predvars") <- freeze_variables(frame, scope)
-  # omit_rows() has already copied the columns, if it was called.
-  if (!omitting) frame <- unshare_columns(frame, data)
+  frame <- rows$frame
+  check_response(if (attr(terms, "response") > 0) .subset2(frame, 1))
+  if (row_count(frame) == 0) abort("data", "no rows are left after `subset` and missing values")
+  attr(terms, "predvars") <- freeze_variables(frame, scope)
+  attr(terms, "dataClasses") <- .Call(c_data_classes, frame)
+  attr(frame, "terms") <- terms
+  if (!rows$copied) frame <- unshare_columns(frame, scope$data)
   read <- list(
     frame = frame, status = status_coding(frame, captured), specimen = take_prototype(terms, scope),
-    omitted_ids = captured$whole[["(id)"]][attr(frame, "na.action")]
+    omitted_ids = .subset2(rows$whole, "(id)")[attr(frame, "na.action")]
   )
-  if (!is.null(check_losses) && any(captured$lost)) read$losses <- check_losses(captured$whole, captured$lost)
+  if (!is.null(check_losses) && any(rows$lost)) read$losses <- check_losses(rows$whole, rows$lost)
   read
 }
 
-# Raises an error from model.frame() again with a class, and names the missing columns if they are its cause.
+# The model frame of the rows in `subset`, with their missing values. The variables and extras are evaluated in `data`,
+# and then in `env`. The frame's terms have "predvars", in which a call such as poly(x, 2) records its parameters.
+whole_frame <- function(terms, data, env, extras) {
+  if (is.object(data) && !inherits(data, "data.frame") && !is.environment(data)) data <- as.data.frame(data)
+  predvars <- attr(terms, "variables")
+  columns <- eval(predvars, data, env)
+  written <- variables(terms)
+  for (k in seq_along(written)) {
+    if (is.call(written[[k]])) predvars[[k + 1]] <- makepredictcall(columns[[k]], written[[k]])
+  }
+  attr(terms, "predvars") <- predvars
+  names(columns) <- variable_names(written)
+  for (name in names(extras)[names(extras) != "subset"]) {
+    columns[[paste0("(", name, ")")]] <- eval(extras[[name]], data, env)
+  }
+  subset <- if (!is.null(extras$subset)) eval(extras$subset, data, env)
+  response <- if (attr(terms, "response") > 0) columns[[1]]
+  row_names <- .row_names_info(data, 0L) %||% if (is.matrix(response)) rownames(response) else names(response)
+  frame <- .Call(c_new_frame, columns, row_names)
+  if (!is.null(subset)) frame <- frame[subset, , drop = FALSE]
+  `attr<-`(frame, "terms", terms)
+}
+
+# The number of rows in a data frame. nrow() takes several times as long.
+row_count <- function(frame) .row_names_info(frame, 2L)
+
+# Raises an error from building the frame again with a class, and names the missing columns if they are its cause.
 # `expressions` lists all that was being evaluated.
 explain_frame_error <- function(error, expressions, scope) {
   names <- setdiff(as.character(Filter(is.name, unlist(lapply(expressions, references_in)))), "")
@@ -66,7 +79,7 @@ explain_frame_error <- function(error, expressions, scope) {
 # Rewrites extras such as weights = "w" and cluster = ~g as the bare names w and g, since they can only mean those
 # columns.
 named_columns <- function(extras, scope) {
-  for (k in which(names(extras) != "subset")) {
+  for (k in seq_along(extras)[names(extras) != "subset"]) {
     given <- extras[[k]]
     if (is.name(given) && !as.character(given) %in% names(scope$data)) given <- value_in(scope, given)
     if (head_name(given) == "~" && length(given) == 2 && is.name(given[[2]])) extras[[k]] <- given[[2]]
@@ -88,35 +101,39 @@ map_columns <- function(frame, which, change) {
 }
 
 # Cleans the variables that become columns of a model matrix.
-clean_frame <- function(frame, names) map_columns(frame, intersect(names, names(frame)[!is_plain(frame)]), clean_column)
+clean_frame <- function(frame, names) map_columns(frame, names[!is_plain(.subset(frame, names))], clean_column)
 
 # Whether each column of a frame is numeric and has no class, and so needs no cleaning.
-is_plain <- function(frame) vapply(unclass(frame), is.numeric, NA) & !vapply(unclass(frame), is.object, NA)
+is_plain <- function(frame) {
+  plain <- logical()
+  for (x in frame) plain[length(plain) + 1] <- !is.object(x) && is.numeric(x)
+  plain
+}
 
-# Replaces each of the named factors that has only one level by zeros. Such a factor has no contrasts, so model.matrix()
-# would fail; as zeros it gets the coefficient NA.
-flatten_constant_factors <- function(frame, names) {
-  constant <- vapply(unclass(frame), function(x) is.factor(x) && nlevels(x) < 2, NA)
-  map_columns(frame, intersect(names, names(frame)[constant]), function(x, name) numeric(length(x)))
+# Replaces each of the named factors that has only one level by zeros. Such a factor has no contrasts, but as zeros it
+# gets the coefficient NA. `levels` is from factor_levels().
+flatten_constant_factors <- function(frame, names, levels) {
+  constant <- names(levels)[lengths(levels) < 2]
+  if (length(constant)) map_columns(frame, intersect(names, constant), function(x, name) numeric(length(x))) else frame
 }
 
 # The names of the variables in some terms, other than the response, offsets, strata() and cluster().
 regressor_names <- function(terms) {
-  used <- rowSums(term_variables(terms)) > 0
-  used[unlist(attr(terms, "specials"))] <- FALSE
+  used <- held_by(terms)
+  used[c(attr(terms, "specials"), recursive = TRUE)] <- FALSE
   variable_names(variables(terms)[used])
 }
 
 # The levels of each of the named variables that is a factor.
-factor_levels <- function(frame, names) compact(lapply(unclass(frame)[names], levels))
+factor_levels <- function(frame, names) compact(lapply(.subset(frame, names), attr, "levels"))
 
 # Turns labels of any type, such as cluster ids, into numbers that are equal exactly where the labels are. NULL stays
 # NULL.
 label_codes <- function(labels) {
-  if (is.factor(labels)) {
-    return(`attributes<-`(labels, NULL))
+  if (is.null(labels) || (is.numeric(labels) && !is.object(labels))) {
+    return(labels)
   }
-  if (is.null(labels) || (is.numeric(labels) && !is.object(labels))) labels else match(labels, unique(labels))
+  if (is.factor(labels)) `attributes<-`(labels, NULL) else match(labels, unique(labels))
 }
 
 # The frame's names for the strata() variables in one or two terms objects.
@@ -143,7 +160,11 @@ frame_offset <- function(frame) {
 # The frame's column for an extra such as "weights", as plain numbers, or NULL if it was not given. `name` is what an
 # error calls it.
 numeric_extra <- function(frame, extra, name) {
-  values <- strip_labels(.subset2(frame, paste0("(", extra, ")")))
+  values <- .subset2(frame, sprintf("(%s)", extra))
+  if (!is.object(values) && !is.character(values)) {
+    return(values)
+  }
+  values <- strip_labels(values)
   if (is.character(values) || is.factor(values)) refuse_text(name, values)
   if (is.object(values)) as.numeric(values) else values
 }
@@ -158,8 +179,8 @@ common_columns <- function(frame, strata, labels) {
     weights = named(labels$weights, numeric_extra(frame, "weights", labels$weights)),
     offset = named("offset", frame_offset(frame)),
     strata = strata_column(frame, strata),
-    cluster = named(labels$cluster, label_codes(frame$`(cluster)`)),
-    id = named(labels$id, label_codes(frame$`(id)`))
+    cluster = named(labels$cluster, label_codes(.subset2(frame, "(cluster)"))),
+    id = named(labels$id, label_codes(.subset2(frame, "(id)")))
   )))
 }
 
@@ -167,9 +188,7 @@ common_columns <- function(frame, strata, labels) {
 # place of an expression, as do.call() does, it is the argument's name.
 extra_labels <- function(extras) {
   labels <- compact(extras)
-  written <- vapply(labels, is.language, NA)
-  labels[written] <- variable_names(labels[written])
-  labels[!written] <- names(labels)[!written]
+  for (name in names(labels)) labels[[name]] <- if (is.language(labels[[name]])) variable_names(labels[name])[[1]] else name
   labels
 }
 

@@ -10,9 +10,11 @@ with_commas <- function(count) format(count, big.mark = ",", scientific = FALSE,
 check_model_size <- function(frame, parts, chosen = lapply(parts, Negate(is_special_term))) {
   limit <- library_limit("variables")
   # Most models are so far within the limit that a rough upper bound settles it.
-  orders <- unlist(lapply(parts, attr, "order"))
-  widest <- max(2, lengths(lapply(unclass(frame), attr, "levels")), lengths(unclass(frame)) / nrow(frame))
-  if (sum(widest^orders) <= limit) {
+  widest <- 2
+  for (x in frame) widest <- max(widest, length(attr(x, "levels")), prod(attr(x, "dim")[-1]))
+  bound <- 0
+  for (terms in parts) bound <- bound + sum(widest^attr(terms, "order"))
+  if (bound <= limit) {
     return()
   }
   widths <- unlist(unname(Map(function(terms, own) term_widths(terms, frame, own), parts, chosen)))

@@ -1,5 +1,5 @@
 # Handles missing values while the model frame is built. R's standard actions are recognised and carried out here,
-# because na.omit() copies every column even when it omits nothing, and model.frame() then copies them again.
+# because na.omit() copies every column even when it omits nothing.
 
 # The action to take when the user gives none, chosen as in model.frame(): the data's own, or else the option. A numeric
 # "na.action" attribute is only a record of rows that were dropped earlier.
@@ -8,47 +8,71 @@ default_na_action <- function(data) {
   if (!is.null(own) && mode(own) != "numeric") own else getOption("na.action", na.fail)
 }
 
-# Whether each column of a frame has a missing value. A response or factor is unclassed first, since anyNA() would
-# otherwise make a logical copy of it.
-has_missing <- function(frame) {
-  vapply(unclass(frame), function(x) anyNA(if (is.object(x) && inherits(x, c("Surv", "factor"))) unclass(x) else x), NA)
+# Whether each column of a frame has a missing value.
+has_missing <- function(frame) .Call(c_has_missing, frame)
+
+# Applies `na_action` to a model frame. It is an error if missing values remain. Returns the new `frame`, and whether
+# its columns are known to have been `copied`. Unless a standard action finds nothing missing, it also returns the
+# `whole` frame with all its rows, and `lost`, a mark for each row that was dropped.
+drop_missing <- function(given, na_action) {
+  force(given)
+  action <- if (is.null(na_action)) na.pass else match.fun(na_action)
+  omission <- if (identical(action, na.omit)) "omit" else if (identical(action, na.exclude)) "exclude"
+  standard <- !is.null(omission) || identical(action, na.fail) || identical(action, na.pass)
+  # SPSS's user-defined missing values must become NA before the missing values are counted.
+  from_spss <- columns_of_class(given, "haven_labelled_spss")
+  whole <- if (length(from_spss)) map_columns(given, from_spss, function(x, name) strip_labels(x)) else given
+  lost <- incomplete_rows(whole)
+  copied <- !is.null(omission) && !is.null(lost)
+  frame <- if (copied) omit_rows(whole, lost, omission) else whole
+  if (!copied && (!standard || !is.null(lost))) {
+    if (!identical(action, na.fail)) frame <- tryCatch(action(whole), stackOverflowError = refuse_recursive_action)
+    check_action_result(frame, whole)
+    lost <- dropped_rows(whole, frame, lost)
+  }
+  changed <- if (standard) from_spss else seq_along(given)
+  for (k in changed) frame <- map_columns(frame, k, function(x, name) with_attributes_of(x, .subset2(given, k)))
+  list(frame = frame, copied = copied, whole = whole, lost = lost)
 }
 
-# Returns the function that model.frame() is given as its `na.action`. That hook is the only place where the frame can
-# be seen after `subset` but before rows are dropped, which the check of lost rows needs.
-#
-# Under na.omit and na.exclude the hook drops nothing, and read_data() calls omit_rows() afterwards, so that the columns
-# are copied only once. Any other action is applied here, and it is an error if missing values remain. The hook leaves
-# these in the environment `captured`: `omission`, which is "omit" or "exclude" for those two actions and otherwise
-# NULL; `whole`, the frame with all its rows; and `lost`, a mark for each row that is dropped. The last two are not set
-# if a standard action finds nothing missing.
-missing_value_hook <- function(na_action, captured) {
-  action <- if (is.null(na_action)) na.pass else match.fun(na_action)
-  captured$omission <- if (identical(action, na.omit)) "omit" else if (identical(action, na.exclude)) "exclude"
-  standard <- !is.null(captured$omission) || identical(action, na.fail) || identical(action, na.pass)
-  function(frame) {
-    # SPSS's user-defined missing values must become NA before the missing values are counted.
-    frame <- map_columns(frame, which(vapply(unclass(frame), is.object, NA))[-1], function(x, name) {
-      if (inherits(x, "haven_labelled_spss")) strip_labels(x) else x
-    })
-    has_na <- has_missing(frame)
-    if (standard && !any(has_na)) {
-      return(frame)
-    }
-    captured$whole <- frame
-    is_na <- lapply(unclass(frame)[has_na], is.na)
-    empty <- names(is_na)[vapply(is_na, all, NA)]
-    if (length(empty)) abort("data", backticks(empty), " is missing in every row")
-    captured$lost <- Reduce(`|`, lapply(is_na, function(x) if (is.null(dim(x))) x else rowSums(x) > 0))
-    if (!is.null(captured$omission)) {
-      return(frame)
-    }
-    if (!identical(action, na.fail)) frame <- tryCatch(action(frame), stackOverflowError = refuse_recursive_action)
-    left <- has_missing(frame)
-    if (any(left)) abort("data", "there are missing values in ", backticks(names(frame)[left]))
-    captured$lost <- dropped_rows(captured$whole, frame, captured$lost)
-    frame
+# The numbers of the columns of a frame, other than the response, that have a class.
+columns_of_class <- function(frame, class) {
+  found <- NULL
+  for (k in seq_along(frame)[-1]) {
+    if (is.object(.subset2(frame, k)) && inherits(.subset2(frame, k), class)) found <- c(found, k)
   }
+  found
+}
+
+# Whether each row of a frame has a missing value, or NULL if none has. It stops if a column is missing in every row.
+incomplete_rows <- function(frame) {
+  incomplete <- NULL
+  empty <- NULL
+  for (k in seq_along(frame)[has_missing(frame)]) {
+    is_na <- is.na(.subset2(frame, k))
+    if (all(is_na)) empty <- c(empty, names(frame)[k])
+    if (!is.null(dim(is_na))) is_na <- rowSums(is_na) > 0
+    incomplete <- if (is.null(incomplete)) is_na else incomplete | is_na
+  }
+  if (length(empty)) abort("data", backticks(empty), " is missing in every row")
+  incomplete
+}
+
+# Stops unless the `frame` that an action made from `whole` has the same number of columns, and no missing value.
+check_action_result <- function(frame, whole) {
+  left <- if (is.list(frame)) has_missing(frame)
+  if (any(left)) abort("data", "there are missing values in ", backticks(names(frame)[left]))
+  if (!is.list(frame) || length(frame) != length(whole)) abort("data", "invalid result from na.action")
+}
+
+# Gives a column the attributes of the `original` from which it was made, as model.frame() does after its `na.action`.
+# Those that describe the shape, or the dates of a time series, are left out.
+with_attributes_of <- function(x, original) {
+  kept <- attributes(original)
+  kept[c("names", "dim", "dimnames", "tsp")] <- NULL
+  if (inherits(original, "ts")) kept$class <- setdiff(kept$class, "ts") %or% NULL
+  if (length(kept) && !identical(attributes(x)[names(kept)], kept)) attributes(x)[names(kept)] <- kept
+  x
 }
 
 # Explains a stack overflow in the user's `na.action`. The known cause is in vctrs, on which tidyr::drop_na() is built.
@@ -83,21 +107,10 @@ omit_rows <- function(frame, incomplete, kind) {
   omitted <- which(incomplete, useNames = FALSE)
   kept <- which(!incomplete, useNames = FALSE)
   names <- attr(frame, "row.names")
-  structure(
-    map_columns(frame, seq_along(frame), function(x, name) keep_rows(x, kept)),
-    row.names = if (.row_names_info(frame) < 0) kept else names[kept],
-    na.action = structure(omitted, names = names[omitted], class = kind)
-  )
+  frame <- .Call(c_rows_of_each, frame, kept, take_rows)
+  attr(frame, "row.names") <- names[kept] # nolint: object_name_linter.
+  `attr<-`(frame, "na.action", `attributes<-`(omitted, list(names = names[omitted], class = kind)))
 }
 
 # Some rows of a column, by number. As in a model frame, it keeps the attributes that `[` would drop.
-keep_rows <- function(x, rows) {
-  if (isS4(x) || !is.null(attr(x, "tsp")) || !typeof(x) %in% c("logical", "integer", "double", "character")) {
-    return(take_rows(x, rows))
-  }
-  shape <- attributes(x)
-  shape[["names"]] <- shape[["names"]][rows]
-  if (!is.null(shape[["dim"]])) shape[["dim"]][1] <- length(rows)
-  if (!is.null(rownames(x))) shape[["dimnames"]][[1]] <- rownames(x)[rows]
-  `attributes<-`(.Call(c_rows_of, x, as.integer(rows)), shape)
-}
+keep_rows <- function(x, rows) .Call(c_rows_of_each, list(x), as.integer(rows), take_rows)[[1]]

@@ -82,27 +82,28 @@ prototype_rows <- 32
 # data frame that the formula names, as in other$x, is an empty list.
 take_prototype <- function(terms, scope) {
   variables <- resolve_get_and_eval(attr(terms, "variables"), scope)
-  right <- as.list(variables)[-(1:2)]
-  made <- all.vars(as.expression(right[vapply(right, is.call, NA)]))
+  made <- character()
+  for (variable in as.vector(variables, "list")[-(1:2)]) if (is.call(variable)) made <- c(made, all.vars(variable))
   names <- all.vars(variables)
-  given <- names %in% names(scope$data)
-  prototype <- structure(vector("list", length(names)), names = names)
-  prototype[given] <- lapply(names[given], function(name) .subset2(scope$data, name))
-  prototype[!given] <- lapply(names[!given], get0, scope$env)
+  prototype <- `names<-`(vector("list", length(names)), names)
+  for (k in seq_along(names)) prototype[k] <- list(.subset2(scope$data, names[k]) %||% get0(names[k], scope$env))
   rows <- round(seq.int(1, scope$rows, length.out = min(scope$rows, prototype_rows)))
   # Include a row with a missing value, since a term may fill that in from the other rows.
-  for (x in prototype[made]) {
-    if (is.atomic(x) && length(x) == scope$rows && anyNA(x)) rows <- union(which.max(is.na(x)), rows)
+  for (x in prototype[unique.default(made)]) {
+    first <- if (is.atomic(x) && length(x) == scope$rows && anyNA(x)) which.max(is.na(x))
+    rows <- c(first, rows[!rows %in% first], use.names = FALSE)
   }
-  # Vectors with no attributes are the common case, and are emptied without a call to take_rows().
-  bare <- lengths(prototype) == scope$rows & lengths(lapply(prototype, attributes)) == 0 & !names %in% made &
-    vapply(prototype, is.atomic, NA)
-  prototype[bare] <- lapply(prototype[bare], `[`, 0)
-  prototype[!bare] <- lapply(names[!bare], function(name) {
-    x <- prototype[[name]]
-    if (is_column(scope, x)) if (is.data.frame(x)) list() else take_rows(x, if (name %in% made) rows else 0)
-  })
+  is_made <- names %in% made
+  for (k in seq_along(names)) prototype[k] <- list(column_prototype(prototype[[k]], if (is_made[k]) rows else 0, scope))
   prototype[!vapply(prototype, is.null, NA)]
+}
+
+# Some rows of x for the prototype, or NULL if x is not a column.
+column_prototype <- function(x, rows, scope) {
+  if (is.atomic(x) && !is.object(x) && is.null(dim(x))) {
+    return(if (length(x) >= scope$rows) x[rows])
+  }
+  if (is_column(scope, x)) if (is.data.frame(x)) list() else take_rows(x, rows)
 }
 
 # Some rows of a vector, a matrix or a data frame.

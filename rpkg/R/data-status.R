@@ -53,15 +53,17 @@ status_advice <- function(label, example, takes_cause) {
 
 # The value label of each code, or the code itself as text if it has no label.
 value_words <- function(codes, labels) {
-  words <- names(labels)[match(codes, labels)] %||% rep(NA, length(codes))
-  ifelse(is.na(words), as.character(codes), words)
+  words <- as.character(codes)
+  found <- if (!is.null(names(labels))) names(labels)[match(codes, labels)]
+  words[!is.na(found)] <- found[!is.na(found)]
+  words
 }
 
 # The value of `spec$status`, or NULL for a status of plain 0 and 1. `captured` holds what surv_replacement() recorded.
 # The result has the status's `kind` ("factor", "labelled" or "plain"), its `label`, the `words` that name its values
 # with censoring first, and the user's `codes` for those values, which are NULL for a factor or a logical.
 status_coding <- function(frame, captured) {
-  y <- frame[[1]]
+  y <- .subset2(frame, 1)
   # A response that was made beforehand keeps its status's attributes.
   kept <- attributes(captured$status) %||% attr(y, "inputAttributes")$event
   label <- captured$label %||% paste("the status of", names(frame)[1])
@@ -84,7 +86,7 @@ status_coding <- function(frame, captured) {
 # The number of the chosen cause among the status's events, which is its code in the response. `cause` may be its name
 # or the user's own code. The result is NULL if the status is not a factor and no cause is given.
 cause_code <- function(spec, cause) {
-  states <- attr(spec$frame[[1]], "states")
+  states <- attr(.subset2(spec$frame, 1), "states")
   if (is.null(states)) {
     if (is.null(cause)) {
       return(NULL)
@@ -174,7 +176,7 @@ warn_of_ambiguous_status <- function(status, cause = NULL) {
 # MASS::gehan, TH.data::GBSG2 and boot::channing, which many users learn from, cens = 1 is the event. Nor does a name
 # such as death_censored_graft_loss or dead_or_alive, which speaks of the event too.
 name_suggests_censoring <- function(name) {
-  if (!grepl("(?i)cnsr|[cz]ens[oiu]|alive|living|survived|free", name, perl = TRUE)) {
+  if (!.Call(c_contains_any, name, c("cnsr", "cens", "zens", "alive", "living", "survived", "free"))) {
     return(FALSE)
   }
   words <- strsplit(tolower(gsub("([a-z])([A-Z])", "\\1 \\2", name)), "[^a-z]+")[[1]]

@@ -3,7 +3,7 @@
 # The fit's `checks`: a named list with a data frame for each check that the library ran.
 check_tables <- function(result) {
   table <- function(values, names, ...) {
-    if (length(values)) list2DF(c(list(...), lapply(asplit(with_columns(values, names), 2), as.vector)))
+    if (length(values)) new_table(list(...), values, names)
   }
   text <- result$text
   clusters <- table(result$cluster_check, c("clusters", "jackknife"))
@@ -22,12 +22,22 @@ check_tables <- function(result) {
   ))
 }
 
+# Makes a data frame from a named list of `leading` columns and one of the library's arrays, whose columns have `names`.
+new_table <- function(leading, values, names) {
+  rows <- length(values) / length(names)
+  for (j in seq_along(names)) leading[[names[j]]] <- values[(j - 1) * rows + seq_len(rows)]
+  attr(leading, "row.names") <- .set_row_names(as.integer(rows)) # nolint: object_name_linter.
+  `class<-`(leading, "data.frame")
+}
+
 # The columns of the design, numbered from 0, that the check of linearity skips. They are the columns of a basis such as
 # a spline, which can already bend, and those of an interaction, which is not a single covariate.
 flexible_columns <- function(spec, design) {
-  holds <- term_variables(spec$outcome)
-  basis <- vapply(variable_names(variables(spec$outcome)), function(name) NCOL(spec$frame[[name]]) > 1, NA)
-  which((colSums(holds) > 1 | colSums(holds[basis, , drop = FALSE]) > 0)[design$assign]) - 1
+  # A variable with several columns has more values than the frame has rows.
+  is_basis <- lengths(.subset(spec$frame, variable_names(variables(spec$outcome)))) > row_count(spec$frame)
+  flexible <- is_basis[main_variables(spec$outcome)] | attr(spec$outcome, "order") > 1
+  names(flexible) <- colnames(attr(spec$outcome, "factors"))
+  which(flexible[design$assign]) - 1
 }
 
 # The printed sentence that compares the estimate with the one from plain kappa weights. `check` is the table

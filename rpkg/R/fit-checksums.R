@@ -11,7 +11,7 @@ unshare_columns <- function(frame, data) {
   columns <- unclass(frame)
   whole <- inherits(data, "data.table") || sum(lengths(columns)) <= most_values_copied
   copied <- if (whole) rep(TRUE, length(columns)) else vapply(columns, is.character, NA)
-  copied[1] <- head_name(attr(frame, "terms")[[2]]) != "Surv"
+  copied[1] <- head_name(attr(attr(frame, "terms"), "variables")[[2]]) != "Surv"
   columns[copied] <- copy_of(columns[copied])
   `oldClass<-`(columns, "data.frame")
 }
@@ -43,6 +43,7 @@ verified <- function(fit, ignored = NULL) {
       "Fit the model again; if the data are to be changed in place later, fit it to data.table::copy() of them"
     )
   }
-  fit$spec$checksums <- NULL
+  spec$checksums <- NULL
+  fit$spec <- spec
   fit
 }

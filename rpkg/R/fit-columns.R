@@ -4,9 +4,12 @@
 # The contrasts to use for each factor: those of the fit, and treatment contrasts for a binary treatment or instrument.
 # The latter is then 0 or 1 whatever options("contrasts") says.
 fixed_contrasts <- function(spec) {
-  binary <- names(Filter(function(coding) !is.numeric(coding$values), spec$coding))
-  indicators <- structure(rep(list("contr.treatment"), length(binary)), names = binary)
-  utils::modifyList(spec$contrasts %||% list(), indicators[vapply(spec$frame[binary], Negate(is.numeric), NA)])
+  contrasts <- spec$contrasts %||% list()
+  for (name in names(spec$coding)) {
+    is_number <- is.numeric(spec$coding[[name]]$values) || is.numeric(.subset2(spec$frame, name))
+    if (!is_number) contrasts[[name]] <- "contr.treatment"
+  }
+  contrasts
 }
 
 # The design of the chosen terms of the hazard model, in the fit's frame or another. It also has each column's role
@@ -33,7 +36,8 @@ model_columns <- function(spec, design = outcome_design(spec)) {
   frame <- spec$frame
   instruments <- if (any(spec$excluded)) instrument_design(spec)
   roles <- design$roles
-  roles[design$varying] <- paste0("varying_", sub("interaction", "treatment", roles[design$varying]))
+  roles[design$varying & roles == "interaction"] <- "treatment"
+  roles[design$varying] <- sprintf("varying_%s", roles[design$varying])
   # A propensity or a censoring time is either one number in `spec` or a column of the frame.
   known <- function(name) {
     named(spec$labels[[name]] %||% name, spec[[name]] %||% numeric_extra(frame, name, spec$labels[[name]]))
@@ -46,7 +50,7 @@ model_columns <- function(spec, design = outcome_design(spec)) {
       propensity = known("propensity"), censor_time = known("censor_time"),
       propensity_covariate = if (length(spec$weighting)) design_columns(spec$weighting, frame)$values,
       censoring_strata = strata_column(frame, strata_names(spec$censoring)),
-      censoring_covariate = design_columns(spec$censoring, frame)$values
+      censoring_covariate = if (!all(is_special_term(spec$censoring))) design_columns(spec$censoring, frame)$values
     ))
   )
 }

@@ -5,10 +5,11 @@
 # user's call, from which `subset`, `weights` and the like are taken unevaluated. `checks` says whether to test the rows
 # that are lost to missing values.
 attach_data <- function(spec, formula, scope, call, na_action, cause, checks) {
-  extras <- named_columns(as.list(call)[names(call) %in% c("subset", "weights", "id", "cluster")], scope)
+  extras <- named_columns(as.vector(call, "list")[names(call) %in% c("subset", "weights", "id", "cluster")], scope)
   # Each of these may be one number, which `spec` holds, or a column or its name, which joins the model frame.
   # The propensity may also be a formula.
-  for (name in intersect(c("propensity", "censor_time"), names(call))) {
+  for (name in c("propensity", "censor_time")) {
+    if (!name %in% names(call)) next
     known <- with_data_errors(eval(call[[name]], scope$data, scope$env))
     if (is_temporal(known)) {
       unit <- time_unit(known, name, formula, scope)
@@ -52,8 +53,8 @@ attach_data <- function(spec, formula, scope, call, na_action, cause, checks) {
     spec$weighted <- structure(weights != 0, names = row.names(frame))
     frame <- frame_rows(frame, spec$weighted)
   }
-  spec$sources <- lapply(sources, `[`, frame$`(row)`)
-  code_variables(spec, frame, unique(unlist(lapply(parts, regressor_names))))
+  spec$sources <- lapply(sources, `[`, .subset2(frame, "(row)"))
+  code_variables(spec, frame, regressor_names(terms))
 }
 
 # Whether any weight is zero. The minimum is tested first because that allocates no memory.
@@ -89,7 +90,11 @@ read_propensity_formula <- function(formula, spec, scope) {
 # The columns from which endogenous variables such as log(dose) or I(d * x) are computed, as a named list with all rows
 # of the data. iv_curves() needs them to compute those variables at other doses.
 treatment_sources <- function(spec, scope) {
-  made <- Filter(is.call, variables(spec$outcome)[held_by(spec$outcome, is_endogenous(spec))])
+  endogenous <- variables(spec$outcome)[held_by(spec$outcome, is_endogenous(spec))]
+  made <- endogenous[vapply(endogenous, is.call, NA)]
+  if (length(made) == 0) {
+    return(empty_named_list)
+  }
   symbols <- as.character(Filter(is.name, unique(unlist(lapply(made, references_in)))))
   sources <- lapply(structure(symbols, names = symbols), function(name) value_in(scope, as.name(name)))
   lapply(Filter(function(x) is.atomic(x) && length(x) == scope$rows, sources), strip_labels)
@@ -108,21 +113,21 @@ frame_rows <- function(frame, rows) {
 # 0 and 1. `original` is the model frame as it was read. Returns `spec` with the finished `frame` and the fields that
 # describe it.
 code_variables <- function(spec, original, regressors) {
-  frame <- map_columns(original, regressors, function(x, name) {
+  frame <- map_columns(original, regressors[!is_plain(.subset(original, regressors))], function(x, name) {
     if (is.factor(x) && any(tabulate(x, nlevels(x)) == 0)) droplevels(x) else x
   })
   frame <- clean_frame(frame, regressors)
-  spec$treatments <- variables_only_in(spec$outcome, is_endogenous(spec))
-  spec$treatments <- intersect(spec$treatments, variables_in(spec$outcome, spec$roles == "treatment"))
+  is_treatment <- held_by(spec$outcome, spec$roles == "treatment") & !held_by(spec$outcome, !is_endogenous(spec))
+  spec$treatments <- variable_names(variables(spec$outcome)[is_treatment])
   spec$instruments <- variables_only_in(spec$first, spec$excluded)
   spec$coding <- list()
-  frame <- map_columns(frame, union(spec$treatments, spec$instruments), function(x, name) {
-    coded <- code_binary(x, original[[name]])
+  frame <- map_columns(frame, unique(c(spec$treatments, spec$instruments)), function(x, name) {
+    coded <- code_binary(x, .subset2(original, name))
     spec$coding[[name]] <<- coded$coding
     coded$x
   })
   spec$xlevels <- factor_levels(frame, c(regressors, strata_names(spec$outcome, spec$first)))
-  spec$frame <- flatten_constant_factors(frame, regressors)
+  spec$frame <- flatten_constant_factors(frame, regressors, spec$xlevels)
   spec$checksums <- frame_checksums(spec$frame)
   spec
 }

@@ -66,7 +66,7 @@ new_fit <- function(result, spec, design, call, formula) {
     method = spec$options$method, variance = text$variance, iter = result$iterations, wald.test = result$wald_test,
     n = result$rows, nevent = result$events, nsubject = result$subjects, ncluster = result$clusters,
     skipped = result$skipped, margin = result$margin,
-    tau = result$horizon, cause = attr(spec$frame[[1]], "states")[spec$options$cause],
+    tau = result$horizon, cause = attr(.subset2(spec$frame, 1), "states")[spec$options$cause],
     strength = strength_table(result), shares = name_shares(result$shares), roots = result$roots,
     cumulative = if (!is.null(result$steps)) as.data.frame(with_columns(result$steps, c("time", text$varying))),
     bootstrap = if (!is.null(result$bootstrap)) replicates(result$bootstrap),
@@ -78,13 +78,13 @@ new_fit <- function(result, spec, design, call, formula) {
   )
   fit <- c(fit, failure_time_results(result))
   # Empty components are dropped, except the coefficients and their variance.
-  structure(c(fit[1:2], compact(fit[-(1:2)])), class = c(spec$fitter, "ivsurv_fit"))
+  `class<-`(c(fit[1:2], compact(fit[-(1:2)])), c(spec$fitter, "ivsurv_fit"))
 }
 
 # The value of `spec$facts`: what the library says about the method, so that R needs no list of methods of its own.
 method_facts <- function(result) {
   c(result$text[c("effect", "estimand", "population")], compact(list(
-    plot = setdiff(result$text$plot, ""), comparable = result$text$comparable, weights = result$weight_summary,
+    plot = result$text$plot[nzchar(result$text$plot)], comparable = result$text$comparable, weights = result$weight_summary,
     warnings = result$text[["warning"]], reversed = if (identical(result$reversed, 1)) TRUE
   )))
 }
@@ -96,8 +96,7 @@ strength_table <- function(result) {
     values <- cbind(result$strength, result$effective_strength)
     values[is.nan(values)] <- NA
     names <- c("F", "F.clustered", "df1", "df2", "F.effective", "critical", "F.conditional")
-    columns <- lapply(structure(seq_along(names), names = names), function(j) values[, j])
-    list2DF(c(list(treatment = result$text$treatments), columns))
+    new_table(list(treatment = result$text$treatments), values[, seq_along(names)], names)
   }
 }
 

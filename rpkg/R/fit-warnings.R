@@ -5,7 +5,8 @@
 warn_of_outcomes_in_weights <- function(spec, formula, scope) {
   models <- compact(list(propensity = spec$weighting, censoring = spec$censoring))
   sources <- function(terms, chosen = TRUE) unlist(term_sources(terms, scope)[chosen])
-  for (name in names(Filter(function(terms) length(labels(terms)) > 0, models))) {
+  for (name in names(models)) {
+    if (length(attr(models[[name]], "term.labels")) == 0) next
     treatments <- if (spec$fitter == "ivcox") sources(spec$outcome, spec$roles == "treatment")
     later <- setdiff(c(sources_in(formula[[2]], scope), treatments), sources(spec$outcome, spec$roles == "covariate"))
     both <- setdiff(intersect(later, sources(models[[name]])), entry_sources(formula[[2]], scope))
@@ -21,8 +22,8 @@ warn_of_outcomes_in_weights <- function(spec, formula, scope) {
 # Warns if there is no `id`, but one row of a cluster starts when another stops, as a subject's rows do. In coxph(),
 # `cluster` is enough to tie such rows together. Here the first stage needs `id` to count each subject once.
 warn_of_split_rows <- function(frame, labels) {
-  y <- frame[[1]]
-  if (ncol(y) < 3 || !is.null(labels$id) || is.null(labels$cluster)) {
+  y <- .subset2(frame, 1)
+  if (is.null(labels$cluster) || !is.null(labels$id) || ncol(y) < 3) {
     return()
   }
   cluster <- label_codes(frame$`(cluster)`)

@@ -21,20 +21,21 @@ instrument_roles <- function(spec, declared, scope) {
   leading <- if (any(main)) main else declared
   own <- lapply(sources[leading], defining_sources, c(sources[!declared], first_sources[spec$excluded]))
   reads_treatment <- function(used) {
-    any(used %in% unlist(own)) || any(vapply(sources[leading], function(whole) is_among(whole, used), NA))
+    reads <- overlaps(used, unlist(own))
+    for (whole in sources[leading]) reads <- reads | contains_all(used, whole)
+    reads
   }
-  treatment_only <- main & vapply(sources, function(used) all(used %in% unlist(own)), NA)
-  involved <- vapply(sources, reads_treatment, NA)
+  treatment_only <- main & count_among(sources, unlist(own)) == lengths(sources)
+  involved <- reads_treatment(sources)
   refuse_made_from_treatment(spec$outcome, involved & spec$roles == "special", "stratum or cluster")
   spec$roles[declared | involved] <- "interaction"
   spec$roles[if (any(treatment_only)) treatment_only else declared] <- "treatment"
 
   # The terms of the first stage that are derived from a treatment.
-  derived <- vapply(first_sources, reads_treatment, NA)
+  derived <- reads_treatment(first_sources)
   # A treatment may be its own instrument. That is the as-treated analysis, and the fit says so.
-  is_own_instrument <- vapply(seq_along(derived), function(k) {
-    derived[k] && spec$excluded[k] && is_rescaled_treatment(spec, k, scope)
-  }, NA)
+  is_own_instrument <- derived & spec$excluded
+  for (k in which(is_own_instrument)) is_own_instrument[k] <- is_rescaled_treatment(spec, k, scope)
   # A covariate that is written in two ways, as in d + log(age) | z + age, looks like a second treatment that is its
   # own instrument. That is allowed, with a warning.
   touched <- overlaps(own, unlist(first_sources[derived]))
@@ -79,7 +80,7 @@ is_among <- function(few, many) length(few) > 0 && all(few %in% many)
 # reads weight without dose. `others` lists the sources of each covariate and instrument. If those use up all of the
 # treatment's sources, only the terms that read a single column are counted.
 defining_sources <- function(treatment, others) {
-  others <- Filter(function(used) !is_among(treatment, used), others)
+  others <- others[!contains_all(others, treatment)]
   setdiff(treatment, unlist(others)) %or% setdiff(treatment, unlist(others[lengths(others) == 1]))
 }
 

@@ -7,17 +7,10 @@ special_functions <- function() {
 
 # The name of the function that an expression calls, without any package prefix. It is "" if the expression is not a
 # call to a named function.
-head_name <- function(expression) {
-  if (!is.call(expression)) {
-    return("")
-  }
-  head <- expression[[1]]
-  if (is.call(head) && is.name(head[[1]]) && as.character(head[[1]]) %in% c("::", ":::")) head <- head[[3]]
-  if (is.name(head)) as.character(head) else ""
-}
+head_name <- function(expression) .Call(c_head_name, expression)
 
-# The name of the outermost function in each of the expressions that is a call.
-called_names <- function(expressions) vapply(expressions[vapply(expressions, is.call, NA)], head_name, "")
+# The head_name() of each expression in a list.
+called_names <- function(expressions) .Call(c_called_names, expressions)
 
 # Applies a rewrite to every call in an expression, from the inside out.
 rewrite_calls <- function(expression, rewrite) {
@@ -45,13 +38,13 @@ plain_formula <- function(formula, caller, as_coxph = FALSE) {
   attributes(formula) <- NULL
   specials <- special_functions()
   used <- all.names(formula)
-  supplied <- names(specials)[names(specials) %in% used]
-  supplied <- supplied[vapply(supplied, function(name) {
+  supplied <- NULL
+  for (name in names(specials)[names(specials) %in% used]) {
     found <- get0(name, env, mode = "function")
-    masked <- as_coxph && name %in% c("Surv", "strata", "cluster") && !identical(found, specials[[name]])
-    is.null(found) || (masked && survival_does("unmask"))
-  }, NA)]
-  if (any(used %in% c("::", ":::"))) {
+    masked <- as_coxph && !identical(found, specials[[name]]) && name %in% c("Surv", "strata", "cluster")
+    if (is.null(found) || (masked && survival_does("unmask"))) supplied <- c(supplied, name)
+  }
+  if (any(used == "::" | used == ":::")) {
     formula <- rewrite_calls(formula, function(call) {
       name <- head_name(call)
       prefix <- if (is.call(call[[1]])) deparse1(call[[1]][[2]])
@@ -62,23 +55,26 @@ plain_formula <- function(formula, caller, as_coxph = FALSE) {
       call
     })
   }
-  structure(
-    formula, class = "formula", .Environment = if (length(supplied)) list2env(specials[supplied], parent = env) else env
-  )
+  if (length(supplied)) env <- list2env(specials[supplied], parent = env)
+  `attributes<-`(formula, list(class = "formula", .Environment = env))
 }
 
 # The formula response ~ right, in the environment `env`. It is one-sided if `response` is NULL.
 new_formula <- function(response, right, env) {
-  structure(as.call(c(as.name("~"), response, right)), class = "formula", .Environment = env)
+  `attributes<-`(as.call(c(quote(`~`), response, right)), list(class = "formula", .Environment = env))
 }
 
 # Joins a list of expressions with `+`. An empty list gives 1, the formula with no terms.
-sum_of <- function(expressions) Reduce(function(a, b) call("+", a, b), expressions) %||% 1
+sum_of <- function(expressions) {
+  total <- if (length(expressions)) expressions[[1]] else 1
+  for (expression in expressions[-1]) total <- call("+", total, expression)
+  total
+}
 
 # The terms of a formula, with strata() and cluster() marked as specials. `data` is used only to expand a dot. It
 # refuses those of survival's special terms that the library cannot fit.
 read_terms <- function(formula, data) {
-  terms <- with_data_errors(terms(formula, specials = c("strata", "cluster"), data = data))
+  terms <- with_data_errors(terms.formula(formula, specials = c("strata", "cluster"), data = data))
   refuse_survival_terms(called_names(variables(terms)))
   terms
 }
@@ -88,20 +84,19 @@ variables <- function(terms) as.vector(attr(terms, "variables"), "list")[-1]
 
 # The variables that are in some term or offset. That leaves out the response, and x in ~ . - x.
 used_variables <- function(terms) {
-  variables(terms)[rowSums(term_variables(terms)) > 0 | seq_along(variables(terms)) %in% attr(terms, "offset")]
+  used <- held_by(terms)
+  used[attr(terms, "offset")] <- TRUE
+  variables(terms)[used]
 }
 
-# The names that model.frame() gives to variables.
-variable_names <- function(variables) {
-  names <- character(length(variables))
-  for (k in seq_along(names)) {
-    names[k] <- if (is.name(variables[[k]])) as.character(variables[[k]]) else deparse1(variables[[k]])
-  }
-  `names<-`(names, names(variables))
-}
+# The names that model.frame() gives to a list of variables.
+variable_names <- function(variables) .Call(c_variable_names, variables)
 
 # The variables that are calls to one special, "strata" or "cluster".
-special_variables <- function(terms, special) variables(terms)[attr(terms, "specials")[[special]]]
+special_variables <- function(terms, special) {
+  found <- attr(terms, "specials")[[special]]
+  if (length(found)) variables(terms)[found] else list()
+}
 
 # A logical matrix with a row for each variable and a column for each term, which is TRUE where the term contains the
 # variable.
@@ -109,10 +104,25 @@ term_variables <- function(terms) {
   if (length(attr(terms, "term.labels"))) attr(terms, "factors") > 0 else matrix(FALSE, length(variables(terms)), 0)
 }
 
+# Whether each variable is in any of the chosen terms.
+held_by <- function(terms, chosen = TRUE) {
+  holds <- term_variables(terms)
+  c(holds %*% rep_len(chosen, dim(holds)[2])) > 0
+}
+
+# The number of the variable that each main effect consists of, and NA for each interaction.
+main_variables <- function(terms) {
+  holds <- term_variables(terms)
+  numbers <- c(seq_len(dim(holds)[1]) %*% holds)
+  numbers[attr(terms, "order") > 1] <- NA
+  numbers
+}
+
 # Whether each term is a strata() or cluster() call on its own, and so has no coefficient.
 is_special_term <- function(terms) {
-  specials <- unlist(attr(terms, "specials"))
-  colSums(term_variables(terms)[specials, , drop = FALSE]) > 0 & attr(terms, "order") == 1
+  specials <- c(attr(terms, "specials"), recursive = TRUE)
+  is_special <- if (length(specials)) main_variables(terms) %in% specials else attr(terms, "order") == 0
+  `names<-`(is_special, dimnames(attr(terms, "factors"))[[2]])
 }
 
 # The expression that gives the clusters: the `cluster` argument if there is one, or else what is inside the formula's

@@ -11,11 +11,11 @@ split_bars <- function(right) {
 # that d:x and x:d have the same key.
 term_keys <- function(terms) {
   names <- variable_names(variables(terms))
-  holds <- term_variables(terms)
-  vapply(seq_len(ncol(holds)), function(k) {
-    own <- names[holds[, k]]
-    if (length(own) == 1) own else paste(sort(enc2utf8(own), method = "radix"), collapse = ":")
-  }, "")
+  keys <- names[main_variables(terms)]
+  for (k in seq_along(keys)[is.na(keys)]) {
+    keys[k] <- paste(sort(enc2utf8(names[term_variables(terms)[, k]]), method = "radix"), collapse = ":")
+  }
+  keys
 }
 
 # The names that an expression refers to, as text. An extraction such as data$x counts as one name.
@@ -23,13 +23,24 @@ symbols_in <- function(expression) variable_names(references_in(expression))
 
 # For each term, the names of the data columns that it reads.
 term_sources <- function(terms, scope) {
-  holds <- term_variables(terms)
-  sources <- lapply(variables(terms), sources_in, scope)
-  lapply(seq_len(ncol(holds)), function(k) unique(unlist(sources[holds[, k]])))
+  of_variables <- lapply(variables(terms), sources_in, scope)
+  sources <- of_variables[main_variables(terms)]
+  for (k in seq_along(sources)[attr(terms, "order") > 1]) {
+    sources[k] <- list(unique(unlist(of_variables[term_variables(terms)[, k]])))
+  }
+  sources
+}
+
+# For each vector of names in the list `symbols`, how many of them are in `with`.
+count_among <- function(symbols, with) {
+  tabulate(rep(seq_along(symbols), lengths(symbols))[unlist(symbols) %in% with], length(symbols))
 }
 
 # For each vector of names in the list `symbols`, whether any of them is in `with`.
-overlaps <- function(symbols, with) vapply(symbols, function(own) any(own %in% with), NA)
+overlaps <- function(symbols, with) count_among(symbols, with) > 0
+
+# For each vector of distinct names in the list `symbols`, whether it has all of `whole`. It is FALSE if that is empty.
+contains_all <- function(symbols, whole) length(whole) > 0 & count_among(symbols, whole) == length(whole)
 
 # Removes the tv() wrappers from the parts of a formula. Returns the `parts`, and as `varying` the keys of the terms
 # that were wrapped, which is NULL if there were none.
@@ -65,7 +76,7 @@ assign_roles <- function(formula, scope, instrumented) {
   check_parts(length(parts), instrumented)
   unwrapped <- unwrap_tv(parts, env)
   parts <- unwrapped$parts
-  keys_of <- function(part) term_keys(terms(new_formula(NULL, part, env), allowDotAsName = TRUE))
+  keys_of <- function(part) term_keys(terms.formula(new_formula(NULL, part, env), allowDotAsName = TRUE))
   read <- function(...) delete.response(read_terms(new_formula(formula[[2]], sum_of(list(...)), env), scope$data))
 
   if (length(parts) == 3) {
@@ -75,17 +86,22 @@ assign_roles <- function(formula, scope, instrumented) {
     }
     outcome <- read(parts[[2]], parts[[1]])
     first <- read(parts[[3]], parts[[1]])
-    endogenous <- term_keys(outcome) %in% setdiff(keys_of(parts[[2]]), keys_of(parts[[1]]))
-    excluded <- term_keys(first) %in% setdiff(keys_of(parts[[3]]), keys_of(parts[[1]]))
+    keys <- term_keys(outcome)
+    first_keys <- term_keys(first)
+    covariates <- keys_of(parts[[1]])
+    endogenous <- keys %in% keys_of(parts[[2]]) & !keys %in% covariates
+    excluded <- first_keys %in% keys_of(parts[[3]]) & !first_keys %in% covariates
   } else {
     outcome <- read(parts[[1]])
     first <- if (instrumented) read(expand_dot(parts, env)) else outcome
-    endogenous <- !term_keys(outcome) %in% term_keys(first)
-    excluded <- !term_keys(first) %in% term_keys(outcome)
+    keys <- term_keys(outcome)
+    first_keys <- term_keys(first)
+    endogenous <- !keys %in% first_keys
+    excluded <- !first_keys %in% keys
   }
   spec <- list(
     outcome = outcome, roles = c("covariate", "special")[is_special_term(outcome) + 1],
-    varying = term_keys(outcome) %in% unwrapped$varying,
+    varying = keys %in% unwrapped$varying,
     first = first, excluded = excluded & !is_special_term(first), interacting = attr(first, "order") > 1
   )
   if (instrumented) instrument_roles(spec, endogenous & spec$roles != "special", scope) else spec
@@ -112,14 +128,13 @@ check_parts <- function(count, instrumented) {
 # Whether each term of the hazard model is a treatment or involves one.
 is_endogenous <- function(spec) spec$roles %in% c("treatment", "interaction")
 
-# Whether each variable is in any of the chosen terms.
-held_by <- function(terms, chosen) rowSums(term_variables(terms)[, chosen, drop = FALSE]) > 0
-
 # The names of the variables that are in any of the chosen terms.
-variables_in <- function(terms, chosen) variable_names(variables(terms))[held_by(terms, chosen)]
+variables_in <- function(terms, chosen) variable_names(variables(terms)[held_by(terms, chosen)])
 
 # The names of the variables that are in the chosen terms and in no other term.
-variables_only_in <- function(terms, chosen) setdiff(variables_in(terms, chosen), variables_in(terms, !chosen))
+variables_only_in <- function(terms, chosen) {
+  variable_names(variables(terms)[held_by(terms, chosen) & !held_by(terms, !chosen)])
+}
 
 # The terms of ~ 1, made once because that is the default model of censoring.
 no_terms <- terms(`environment<-`(~1, baseenv()), specials = c("strata", "cluster"))

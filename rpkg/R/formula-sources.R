@@ -11,7 +11,8 @@ new_scope <- function(formula, data) {
   }
   scope <- list(data = data, env = environment(formula))
   response <- if (length(formula) == 3) references_in(formula[[2]])
-  scope$rows <- max(vapply(response, function(reference) NROW(value_in(scope, reference)), 0), 1)
+  scope$rows <- 1
+  for (k in seq_along(response)) scope$rows <- max(scope$rows, NROW(value_in(scope, response[[k]])))
   scope
 }
 
@@ -20,7 +21,7 @@ new_scope <- function(formula, data) {
 value_in <- function(scope, expression) {
   if (is.name(expression)) {
     name <- as.character(expression)
-    return(if (name %in% names(scope$data)) .subset2(scope$data, name) else if (nzchar(name)) get0(name, scope$env))
+    return(if (nzchar(name)) .subset2(scope$data, name) %||% get0(name, scope$env))
   }
   tryCatch(suppressWarnings(eval(expression, scope$data, scope$env)), error = function(error) NULL)
 }
@@ -33,16 +34,12 @@ is_extraction <- function(expression) head_name(expression) %in% c("$", "[[", "[
 
 # Lists the names that an expression refers to, other than the functions that it calls. An extraction such as data$x is
 # kept whole, as one reference.
-references_in <- function(expression) {
-  if (is.name(expression) || is_extraction(expression)) {
-    return(list(expression))
-  }
-  if (is.call(expression)) unlist(lapply(unname(as.list(expression)[-1]), references_in))
-}
+references_in <- function(expression) .Call(c_references_in, expression)
 
 # Replaces get(name) and eval(term) in an expression by the name or the term that they stand for.
 resolve_get_and_eval <- function(expression, scope) {
-  if (!any(c("get", "eval") %in% all.names(expression))) {
+  names <- all.names(expression)
+  if (!any(names == "get" | names == "eval")) {
     return(expression)
   }
   rewrite_calls(expression, function(call) {
@@ -55,13 +52,14 @@ resolve_get_and_eval <- function(expression, scope) {
 # The names of the columns that an expression reads. Constants are left out, and x, data$x and data[, "x"] all give "x".
 # A name that cannot be found is taken to be a column.
 sources_in <- function(expression, scope) {
+  if (is.name(expression)) {
+    name <- as.character(expression)
+    value <- value_in(scope, expression)
+    is_source <- if (is.null(value)) nzchar(name) else is_column(scope, value) && !inherits(value, "data.frame")
+    return(if (is_source) name)
+  }
   unique(unlist(lapply(references_in(resolve_get_and_eval(expression, scope)), function(reference) {
-    if (is.call(reference)) {
-      return(extracted_sources(reference, scope))
-    }
-    value <- value_in(scope, reference)
-    unknown <- is.null(value) && nzchar(as.character(reference))
-    if (unknown || (is_column(scope, value) && !is.data.frame(value))) as.character(reference)
+    if (is.call(reference)) extracted_sources(reference, scope) else sources_in(reference, scope)
   })))
 }
 

@@ -20,7 +20,7 @@ session <- new.env()
 call_library <- function(fitter, columns, options, spec = NULL, progress = interactive(), quiet = FALSE) {
   options$threads <- options$threads %||% getOption("ivsurv.threads") %||% if (.Call(c_in_forked_child)) 1
   options$max_threads <- future_worker_cores()
-  given <- library_columns(unlist(unname(columns), recursive = FALSE), rep(names(columns), lengths(columns)))
+  given <- library_columns(unlist(`names<-`(columns, NULL), recursive = FALSE), rep(names(columns), lengths(columns)))
   meter <- if (progress) {
     progress_meter(switch(toString(options$variance), bootstrap = "Bootstrap", jackknife = "Jackknife", "Working"))
   }
@@ -32,7 +32,7 @@ call_library <- function(fitter, columns, options, spec = NULL, progress = inter
   if (is.character(result)) abort(result[1], result[2])
   text <- worded_texts(result[[2]], spec)
   if (!is.null(text[["error"]])) stop(condition(text$error_kind, "error", text[["error"]], text$error_code))
-  if (!quiet) signal_warnings(text)
+  if (!quiet && length(text$warning_code)) signal_warnings(text)
   c(result[[1]], list(text = text))
 }
 
@@ -85,29 +85,7 @@ progress_meter <- function(task) {
 list_options <- c("output", "compare", "init", "nocenter", "truncate", "candidates", "flexible", "direct")
 
 # Writes a named list of options as a JSON object, leaving out those that are empty.
-to_json <- function(options) {
-  options <- compact(options)
-  values <- character(length(options))
-  for (k in seq_along(options)) {
-    own <- json_values(options[[k]])
-    values[k] <- if (length(own) == 1) own else paste(own, collapse = ",")
-  }
-  lists <- names(options) %in% list_options | lengths(options) > 1
-  values[lists] <- sprintf("[%s]", values[lists])
-  paste0("{", paste0('"', names(options), '":', values, collapse = ","), "}")
-}
-
-# Writes each element of a vector as a JSON value. A finite number has 17 digits, so that it arrives exactly. JSON has
-# no infinite or missing numbers, so those are sent as strings.
-json_values <- function(x) {
-  if (is.numeric(x)) {
-    sprintf(c('"%g"', "%.17g")[is.finite(x) + 1], as.double(x))
-  } else if (is.logical(x) && !anyNA(x)) {
-    c("false", "true")[x + 1]
-  } else {
-    encodeString(as.character(x), quote = '"', na.encode = FALSE)
-  }
-}
+to_json <- function(options) .Call(c_to_json, options, list_options)
 
 # A list of one column under its name, which is one element of call_library()'s `columns`. It is NULL if `values` is
 # NULL.
@@ -115,7 +93,11 @@ named <- function(name, values) if (!is.null(values)) `names<-`(list(values), na
 
 # Makes elements of call_library()'s `columns` from a named list of columns and the role of each. Every column gets an
 # element of its own, so the columns keep their order however their roles alternate.
-by_role <- function(roles, values) `names<-`(lapply(seq_along(values), function(j) values[j]), roles)
+by_role <- function(roles, values) {
+  elements <- vector("list", length(values))
+  for (j in seq_along(values)) elements[[j]] <- values[j]
+  `names<-`(elements, roles)
+}
 
 # A seed for the library, drawn from R's generator so that set.seed() makes its results reproducible.
 new_seed <- function() sample.int(.Machine$integer.max, 1)

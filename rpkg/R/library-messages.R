@@ -5,8 +5,8 @@
 # Words the messages among a result's texts for R. Returns the texts without the messages' parts.
 # The lists of messages are "warning" and "error", and those of each comparison, such as "itt.warning".
 worded_texts <- function(text, spec) {
-  lists <- sub("_code$", "", names(text)[endsWith(names(text), "_code")])
-  for (name in lists) {
+  for (codes in names(text)[endsWith(names(text), "_code")]) {
+    name <- sub("_code$", "", codes)
     prefixes <- paste0(name, "_", seq_along(text[[name]]) - 1)
     text[[name]] <- vapply(prefixes, function(prefix) word_message(names_under(text, prefix), spec), "", USE.NAMES = FALSE)
     for (prefix in prefixes) text <- text[!startsWith(names(text), paste0(prefix, "."))]

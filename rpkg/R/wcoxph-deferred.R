@@ -24,15 +24,13 @@ deferred_component <- function(fit, name) {
     return(NULL)
   }
   # Concordance needs no covariates, so the library gets a model whose only term is the linear predictor, as an offset.
-  verified(fit, ignored = regressor_names(fit$terms))
+  verified(fit, ignored = regressor_names(.subset2(fit, "terms")))
   columns <- wcoxph_columns(spec, list(values = list()))
-  columns$offset <- named("linear predictor", fit$linear.predictors)
+  columns$offset <- named("linear predictor", .subset2(fit, "linear.predictors"))
   if (!spec$robust) columns$cluster <- NULL
   options <- list(timefix = spec$options$timefix, threads = spec$options$threads, variance = "none", output = name)
-  structure(
-    call_library("wcoxph", columns, options, quiet = TRUE)$concordance,
-    names = c("concordant", "discordant", "tied.x", "tied.y", "tied.xy", "concordance", "std")
-  )
+  counts <- call_library("wcoxph", columns, options, quiet = TRUE)$concordance
+  `names<-`(counts, c("concordant", "discordant", "tied.x", "tied.y", "tied.xy", "concordance", "std"))
 }
 
 # Whether `name` is a component that is computed on reading, and no value has been assigned to it in this fit.

@@ -114,11 +114,14 @@ concordance.wcoxph <- function(object, ...) {
 # of its own that prints without them. A model with no covariates is returned as it is, as in survival.
 #' @export
 summary.wcoxph <- function(object, conf.int = 0.95, scale = 1, ...) {
-  if (is.null(object$coefficients)) {
+  if (is.null(.subset2(object, "coefficients"))) {
     return(object)
   }
-  # Store the components that are computed on reading, so that survival's method does not compute them repeatedly.
-  for (name in deferred_names) object[[name]] <- object[[name]]
+  # survival's method gets a plain coxph fit, so that it does not compute the deferred components at every reading.
+  fit <- object
+  object <- unclass(fit)
+  for (name in deferred_names) object[[name]] <- object[[name]] %||% deferred_component(fit, name)
+  oldClass(object) <- "coxph"
   summary <- NextMethod()
   if (!is_signed(object)) {
     return(summary)

@@ -29,15 +29,16 @@ new_wcoxph <- function(result, spec, design, call) {
   spec$keeps_offset <- if (!is.null(offset)) survival_does("keep_offset")
   if (isTRUE(spec$keeps_offset)) result$linear_predictor <- result$linear_predictor + offset_centre(frame)
   id <- .subset2(frame, "(id)")
-  used <- unique(design$assign)
-  columns_by_term <- lapply(used, function(term) which(design$assign == term))
-  rows <- row.names(frame)
+  # `assign` lists the numbers of each term's columns.
+  labels <- attr(terms, "term.labels")[design$assign]
+  assign <- `names<-`(list(), character())
+  for (j in seq_along(labels)) assign[[labels[j]]] <- c(assign[[labels[j]]], j)
+  rows <- as.character(attr(frame, "row.names"))
   fit <- list(
     loglik = result$loglik, linear.predictors = result$linear_predictor,
     residuals = `attributes<-`(result$martingale, list(names = rows)),
-    method = spec$options$ties, n = nrow(frame), nevent = result$events, terms = terms,
-    assign = structure(columns_by_term, names = attr(terms, "term.labels")[used]),
-    na.action = attr(frame, "na.action"), y = merged_response(frame[[1]], rows, result$merged),
+    method = spec$options$ties, n = length(rows), nevent = result$events, terms = terms, assign = assign,
+    na.action = attr(frame, "na.action"), y = merged_response(.subset2(frame, 1), rows, result$merged),
     timefix = spec$options$timefix,
     weights = if (!is.null(weights) && (spec$least_weight != 1 || max(weights) != 1)) copy_of(weights),
     formula = formula(terms), xlevels = factor_levels(frame, names(spec$xlevels)),
@@ -53,7 +54,7 @@ new_wcoxph <- function(result, spec, design, call) {
   }
   # These are placeholders for components that are computed on reading; see wcoxph-deferred.R.
   deferred <- list(rscore = NULL, concordance = NULL)[c(spec$robust, spec$least_weight >= 0)]
-  structure(c(wcoxph_estimates(result, spec, names(design$values)), fit, deferred), class = c("wcoxph", "coxph"))
+  `class<-`(c(wcoxph_estimates(result, spec, names(design$values)), fit, deferred), c("wcoxph", "coxph"))
 }
 
 # The unweighted mean of the offset over the rows whose weight is not zero, or 0 if there is no offset. The library
@@ -66,7 +67,7 @@ offset_centre <- function(frame) {
 # The fit's coefficients, variances and tests, as a list of components. `names` are the model matrix's column names.
 # An aliased coefficient is NA. With iter.max = 0 it keeps its initial value instead, as it does in coxph().
 wcoxph_estimates <- function(result, spec, names) {
-  coefficients <- structure(result$coefficients, names = names)
+  coefficients <- `names<-`(result$coefficients, names)
   aliased <- is.na(coefficients)
   coefficients[aliased] <- if (spec$options$max_iter == 0) {
     (spec$options$init %||% numeric(length(names)))[aliased]
@@ -76,8 +77,8 @@ wcoxph_estimates <- function(result, spec, names) {
   compact(list(
     coefficients = coefficients, var = matrix(result$variance, length(names)),
     naive.var = if (spec$robust) matrix(result$model_variance, length(names)),
-    score = result$score_test, iter = as.integer(result$iterations), means = structure(result$means, names = names),
-    wald.test = structure(result$wald_test, names = if (sum(!aliased) == 1) names[!aliased])
+    score = result$score_test, iter = as.integer(result$iterations), means = `names<-`(result$means, names),
+    wald.test = `names<-`(result$wald_test, if (sum(!aliased) == 1) names[!aliased])
   ))
 }
 

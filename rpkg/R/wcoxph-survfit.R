@@ -48,7 +48,7 @@ curve_frame <- function(fit, newdata, na_action) {
     arguments <- lapply(special_variables(fit$terms, "strata"), function(call) {
       as.list(call)[-1][!(names(call)[-1] %||% FALSE) %in% names(formals(survival::strata))]
     })
-    sources <- variable_names(unlist(arguments))
+    sources <- variable_names(as.list(unlist(arguments)))
     return(match.fun(na_action)(wcoxph_frame(fit, newdata, strata = all(sources %in% names(newdata)))))
   }
   if (any(strata %in% variables_in(fit$terms, !is_special_term(fit$terms)))) {

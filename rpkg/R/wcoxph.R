@@ -90,7 +90,7 @@ wcoxph <- function(formula, data, weights, subset, na.action, init, control, tie
     {
       formula <- plain_formula(formula, caller, as_coxph = TRUE)
       warn_of_censoring_indicator(formula, list(data = data, env = environment(formula)))
-      check_wcoxph_dots(...names() %||% rep("", ...length()))
+      if (...length() > 0) check_wcoxph_dots(...names() %||% rep("", ...length()))
       options <- wcoxph_options(if (!missing(control)) control, ties, list(...))
       if (!missing(init) && length(init)) options$init <- init
       if (missing(na.action)) na.action <- default_na_action(data)
@@ -113,7 +113,7 @@ wcoxph <- function(formula, data, weights, subset, na.action, init, control, tie
 # `weights`, `cluster` and `id` are taken. `options` is from wcoxph_options(). `robust` is NULL if the user left it out.
 fit_wcoxph <- function(call, formula, data, na_action, options, robust) {
   scope <- new_scope(formula, data)
-  extras <- named_columns(as.list(call)[names(call) %in% c("subset", "weights", "cluster", "id")], scope)
+  extras <- named_columns(as.vector(call, "list")[names(call) %in% c("subset", "weights", "cluster", "id")], scope)
   terms <- wcoxph_terms(formula, data, extras$cluster)
   # As in coxph(), a cluster() term moves from the recorded call's formula to its `cluster` argument.
   if (!is.null(attr(terms, "cluster"))) {
@@ -125,7 +125,7 @@ fit_wcoxph <- function(call, formula, data, na_action, options, robust) {
   for (name in names(compact(extras))) call[[name]] <- extras[[name]]
   spec <- read_data(terms, scope, extras, na_action)
   frame <- spec$frame
-  if (!is.null(attr(frame[[1]], "states"))) beyond_library("multi-state models are")
+  if (!is.null(attr(.subset2(frame, 1), "states"))) beyond_library("multi-state models are")
   warn_of_response_on_right(formula, scope, as_coxph = TRUE)
   warn_of_ambiguous_status(spec$status)
   # Columns that are not plain numbers, such as text and factors, are checked and their levels recorded.
@@ -133,7 +133,7 @@ fit_wcoxph <- function(call, formula, data, na_action, options, robust) {
     regressors <- regressor_names(terms)
     frame <- clean_frame(frame, regressors)
     spec$xlevels <- factor_levels(frame, c(regressors, strata_names(terms)))
-    frame <- flatten_constant_factors(frame, regressors)
+    frame <- flatten_constant_factors(frame, regressors, spec$xlevels)
     spec$frame <- frame
   }
 
@@ -209,9 +209,9 @@ refuse_tv <- function() {
 # Whether the fit uses the robust variance. If the user's `robust` is NULL, it does when there are clusters, sampling
 # weights, or an `id` with more than one event. Otherwise the user's choice is checked against the data and returned.
 is_robust <- function(frame, robust, labels) {
-  y <- frame[[1]]
-  has_cluster <- !is.null(frame$`(cluster)`)
-  id <- frame$`(id)`
+  y <- .subset2(frame, 1)
+  has_cluster <- !is.null(.subset2(frame, "(cluster)"))
+  id <- .subset2(frame, "(id)")
   if (is.null(robust)) {
     weights <- numeric_extra(frame, "weights", labels$weights)
     return(has_cluster || is_sampling_weight(weights) || (!is.null(id) && anyDuplicated(id[y[, ncol(y)] == 1]) > 0))

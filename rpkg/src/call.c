@@ -6,6 +6,9 @@
 #include "host.h"
 
 #include "columns.h"
+#include "expressions.h"
+#include "frame.h"
+#include "text.h"
 
 #include <R_ext/Rdynload.h>
 #include <R_ext/Visibility.h>
@@ -190,8 +193,12 @@ static SEXP limits(void) {
 /* R calls this when it loads the package. R code calls each routine by its name with the prefix c_. */
 attribute_visible void R_init_ivsurv(DllInfo *dll) {
   static const R_CallMethodDef routines[] = {
-      ROUTINE(fit, 7), ROUTINE(end_to_end, 1), ROUTINE(rows_of, 2), ROUTINE(count_between, 4),
-      ROUTINE(deep_copy, 1), ROUTINE(checksums, 1), ROUTINE(in_forked_child, 0), ROUTINE(limits, 0), {NULL, NULL, 0}};
+      ROUTINE(fit, 7), ROUTINE(in_forked_child, 0), ROUTINE(limits, 0),
+      ROUTINE(end_to_end, 1), ROUTINE(count_between, 4), ROUTINE(deep_copy, 1), ROUTINE(checksums, 1),
+      ROUTINE(head_name, 1), ROUTINE(called_names, 1), ROUTINE(references_in, 1), ROUTINE(variable_names, 1),
+      ROUTINE(new_frame, 2), ROUTINE(data_classes, 1), ROUTINE(has_missing, 1), ROUTINE(rows_of_each, 3),
+      ROUTINE(is_trimmed_ascii, 1), ROUTINE(contains_any, 2), ROUTINE(to_json, 2),
+      {NULL, NULL, 0}};
   R_registerRoutines(dll, NULL, routines, NULL, NULL);
   R_useDynamicSymbols(dll, FALSE);
   loader_init();

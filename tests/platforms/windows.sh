@@ -8,6 +8,6 @@ rm -rf build && make test-c
 go test -exec wine ./...
 
 # shellcheck disable=SC2046
-for file in call columns; do
+for file in call columns expressions frame text; do
   $CC -Wall -Wextra -Werror -Icgo $(R CMD config --cppflags) -c rpkg/src/$file.c -o build/$file.o
 done

@@ -95,6 +95,45 @@ test_that("incomplete rows go as they would from model.frame(), whatever the col
   }
 })
 
+test_that("the model frame is model.frame()'s, whatever the terms, row names and action", {
+  data <- transform(registry[1:200, ], count = site %% 4, whole = as.integer(site), `a b` = w, check.names = FALSE)
+  data$gaps <- replace(data$count, 1:3, c(NA, NaN, 0))
+  strata <- data$count # nolint: object_usage_linter. The formula uses these two, which have the names of functions.
+  factor <- data$w # nolint: object_usage_linter.
+  formulas <- list(
+    Surv(time, status) ~ factor(count) + factor(whole) + factor(gaps) + factor(count - 1) + factor(count, 3:0) + x,
+    Surv(time, status) ~ poly(w, 2L) + scale(`a b`) + base::log(w) + I(x > 0) + strata(strata) + log(factor) + smoker
+  )
+  environment(formulas[[1]]) <- parent.env(environment())
+  complete <- function(frame) frame[complete.cases(frame), ]
+  for (names in list(NULL, paste0("r", 1:200))) {
+    row.names(data) <- names
+    for (formula in formulas) {
+      for (action in c(na.omit, complete)) {
+        ours <- read_data(terms(formula), new_scope(formula, data), list(weights = quote(w)), action)$frame
+        theirs <- model.frame(formula, data, weights = w, na.action = action)
+        expect_identical(ours, theirs)
+      }
+    }
+  }
+})
+
+test_that("a factor's columns are model.matrix()'s, whatever its contrasts", {
+  data <- data.frame(y = 1:12, plain = gl(3, 4), graded = gl(4, 3, ordered = TRUE), flag = c(TRUE, FALSE), x = sqrt(1:12))
+  data$summed <- C(data$plain, contr.sum)
+  data$scored <- C(data$plain, cbind(c(1, 2, 5)), 1)
+  data$named <- C(data$plain, "contr.helmert")
+  frame <- model.frame(y ~ plain + graded + poly(x, 2) + flag + summed + scored + named + x + x:flag, data)
+  for (contrasts in list(c("contr.treatment", "contr.poly"), c("contr.SAS", "contr.sum"))) {
+    withr::local_options(contrasts = contrasts)
+    design <- design_columns(terms(frame), frame)
+    theirs <- model.matrix(terms(frame), frame)
+    expect_identical(as_matrix(design$values, 12), `rownames<-`(theirs[, -1], NULL))
+    expect_identical(design$assign, attr(theirs, "assign")[-1])
+    expect_identical(design$contrasts, attr(theirs, "contrasts"))
+  }
+})
+
 test_that("a new row that cannot be predicted is NA, and changes no other", {
   fit <- wcoxph(Surv(entry, time, status) ~ x + smoker + region + poly(w, 2) + strata(stage), registry)
   patients <- registry[1:62, ]
