@@ -112,7 +112,7 @@ func testCurves(t *work.Task, m *glm.Model, candidates []int, clusters riskset.G
 	inverse := step.Information().Inverse(t)
 	clusters = clusters.Subset(t, rows)
 	tests = make([]curveTest, len(candidates))
-	t.Each(len(tests), func(t *work.Task, k int) {
+	t.EachColumn(len(tests), len(rows), func(t *work.Task, k int) {
 		own := slices.DeleteFunc(terms[k], step.Information().Aliased)
 		if len(own) == 0 {
 			return

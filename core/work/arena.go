@@ -9,7 +9,9 @@ const (
 	pageBytes    = 4096
 	hugePage     = 2 << 20
 
-	// smallSlab is the smallest slab of a worker, and the only size of slab that is not a whole number of huge pages.
+	// firstSlabBytes is the size of the slab with which Run starts a Task's stack.
+	firstSlabBytes = 1 << 20
+	// smallSlab is the smallest slab of a worker, and the only size of mapped slab that is not a whole number of huge pages.
 	smallSlab = 256 << 10
 	// largestGrowth is the largest slab that an arena takes, unless a single allocation needs more.
 	largestGrowth = 256 << 20
@@ -22,7 +24,8 @@ type arena struct {
 	budget    *budget     // supplies the slabs, and is shared by all the Tasks of a computation
 	leastSlab int         // the smallest size of a new slab, in bytes
 	slabs     [][]byte    // in the order in which the stack fills them
-	total     int         // the bytes in all the slabs
+	borrowed  int         // how many of the first slabs belong to someone else, and so are never freed
+	total     int         // the bytes in all the other slabs
 	views     [][]float64 // the stack behind Views; it holds pointers, so it must be on Go's heap
 	top       Mark        // where the next allocation starts
 }
@@ -81,6 +84,7 @@ func (a *arena) freeAbove(mark Mark) {
 	if mark.offset > 0 {
 		inUse++
 	}
+	inUse = max(inUse, a.borrowed)
 	freeSlabs.put(a.slabs[inUse:])
 	a.slabs = a.slabs[:inUse]
 }

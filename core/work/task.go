@@ -13,6 +13,7 @@
 package work
 
 import (
+	"bytes"
 	"fmt"
 	"os"
 	"sync"
@@ -45,10 +46,17 @@ type Task struct {
 	arena
 }
 
+// firstSlabs holds the slabs with which Run starts a Task's stack. They are on Go's heap, and the garbage collector frees
+// those that are idle. A small fit needs no other memory, and mapping a slab would take as long as the fit. A new one
+// reads as NaN or -1, so that tests expose any use of memory that was never written.
+var firstSlabs = sync.Pool{New: func() any { return (*[firstSlabBytes]byte)(bytes.Repeat([]byte{0xff}, firstSlabBytes)) }}
+
 // Run calls body with a new Task, and frees all the Task's memory when body ends. It returns body's error. If body or
 // one of its jobs panics, is cancelled or runs out of memory, Run returns that failure as a *fault.Error.
 func Run(settings Settings, body func(*Task) error) error {
-	free, err := RunAndKeep(settings, body)
+	first := firstSlabs.Get().(*[firstSlabBytes]byte)
+	defer firstSlabs.Put(first)
+	free, err := runOn(arena{slabs: [][]byte{first[:]}, borrowed: 1}, settings, body)
 	if err == nil {
 		free()
 	}
@@ -65,9 +73,14 @@ func Run(settings Settings, body func(*Task) error) error {
 // free may be called from any goroutine once the readers have finished, and a second call does nothing. If body
 // fails, all its memory is freed at once, and free is nil.
 func RunAndKeep(settings Settings, body func(*Task) error) (free func(), err error) {
-	t := &Task{settings: &settings, threads: settings.Threads, pool: new(workerPool)}
-	// One huge page holds a small fit, and costs less than the small pages that the fit would touch.
-	t.arena = arena{budget: new(budget), leastSlab: hugePage}
+	return runOn(arena{}, settings, body)
+}
+
+// runOn is RunAndKeep with a stack of memory that may already have borrowed slabs.
+func runOn(stack arena, settings Settings, body func(*Task) error) (free func(), err error) {
+	stack.budget = new(budget)
+	stack.leastSlab = hugePage // one huge page costs less than the small pages that a fit would touch
+	t := &Task{settings: &settings, threads: settings.Threads, pool: new(workerPool), arena: stack}
 	if t.threads <= 0 {
 		t.threads = DefaultThreads(os.Getenv)
 	}
