@@ -1,48 +1,63 @@
 package forecast
 
-// envelope gives the slot (one of the baseline's times) at which an additive model's cumulative hazard A(t) + η t
-// is greatest, for every linear predictor η in a range. Each slot is a straight line in η, and the maximum is their
-// upper envelope. The best slot changes at only a few values of η, so a subject needs a look-up and not a search.
+import (
+	"slices"
+
+	"ivsurv/core/work"
+)
+
+// envelope gives the slot (one of the baseline's times) at which an additive model's cumulative hazard A(t) + η t is
+// greatest, for every linear predictor η above some bound. That slot is a vertex of the upper convex hull of the points
+// (t, A). A hull has few vertices, so a subject needs a look-up and not a search.
 type envelope struct {
 	last   int32     // the maximum is over the slots of one stratum, up to this one
-	lo, hi float64   // the range of η
+	lowest float64   // the bound on η
 	breaks []float64 // the values of η at which the best slot changes, in increasing order
 	slots  []int32   // slots[k] is the best from breaks[k-1] to breaks[k]; nil until the envelope is first built
 }
 
-// cover makes f.envelope that of a stratum's slots up to last, for η from lo to hi. It keeps the present envelope if
-// that will do. Otherwise it builds one over a wider range, which may then serve the next subjects too.
-func (f *Forecaster) cover(stratum int, last int32, lo, hi float64) {
-	const spare = 0.25 // the share of the range that is added at each end
+// linkHulls returns, for each slot, the vertex that comes before it on the upper convex hull of its stratum's points
+// (t, A) up to that slot, or -1 if there is none. Following these links from any slot gives the whole of that hull. This is
+// Andrew's monotone chain algorithm, which takes linear time.
+func (p *Path) linkHulls(t *work.Task) []int32 {
+	level, time := p.Coordinates[0], p.Coordinates[1]
+	previous := work.Alloc[int32](t, p.Len())
+	for stratum := range len(p.Bounds) - 1 {
+		top := int32(-1)
+		for s := p.Bounds[stratum]; s < p.Bounds[stratum+1]; s++ {
+			// Drop each vertex that is not above the chord from the vertex before it to the new point.
+			for top >= 0 && previous[top] >= 0 {
+				from := previous[top]
+				if (level[top]-level[from])*(time[s]-time[from]) > (level[s]-level[from])*(time[top]-time[from]) {
+					break
+				}
+				top = from
+			}
+			previous[s], top = top, s
+		}
+	}
+	return previous
+}
+
+// cover makes f.envelope that of the slots up to last, for every η from lowest up. It keeps the present envelope if
+// that will do.
+func (f *Forecaster) cover(last int32, lowest float64) {
 	e := f.envelope
-	if e.slots != nil && e.last == last && e.lo <= lo && hi <= e.hi {
+	if e.slots != nil && e.last == last && e.lowest <= lowest {
 		return
 	}
-	best := func(predictor float64) int32 {
-		f.find(stratum, last, []float64{1, predictor})
-		return f.slot
-	}
 	level, time := f.Coordinates[0], f.Coordinates[1]
-	// split appends the breaks between η = lo and η = hi, given the slots left and right that are best at those two.
-	// Where their lines cross, either a third slot is better, or there is a break.
-	var split func(left, right int32, lo, hi float64)
-	split = func(left, right int32, lo, hi float64) {
-		if time[left] >= time[right] {
-			return
+	e.last, e.lowest = last, lowest
+	e.breaks, e.slots = e.breaks[:0], append(e.slots[:0], last)
+	for s := last; f.hull[s] >= 0; s = f.hull[s] {
+		before := f.hull[s]
+		// Below this η the earlier vertex is the higher. It is NaN if the two points are the same.
+		crossing := (level[before] - level[s]) / (time[s] - time[before])
+		if !(crossing > lowest) {
+			break
 		}
-		// Lines that differ only by rounding can cross anywhere, so the crossing is kept within the range.
-		crossing := min(max((level[left]-level[right])/(time[right]-time[left]), lo), hi)
-		if middle := best(crossing); left < middle && middle < right {
-			split(left, middle, lo, crossing)
-			split(middle, right, crossing, hi)
-			return
-		}
-		e.breaks = append(e.breaks, crossing)
-		e.slots = append(e.slots, right)
+		e.breaks, e.slots = append(e.breaks, crossing), append(e.slots, before)
 	}
-	e.last = last
-	e.lo, e.hi = lo-spare*(hi-lo), hi+spare*(hi-lo)
-	e.breaks = e.breaks[:0]
-	e.slots = append(e.slots[:0], best(e.lo))
-	split(e.slots[0], best(e.hi), e.lo, e.hi)
+	slices.Reverse(e.breaks)
+	slices.Reverse(e.slots)
 }

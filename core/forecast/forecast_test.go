@@ -36,14 +36,15 @@ func TestAHazardThatFallsIsHeldAtItsPeak(t *testing.T) {
 }
 
 // The look-up in the envelope is compared with a direct running maximum. Some times differ only by rounding, as a
-// requested time and an observed one can.
+// requested time and an observed one can, and some not at all.
 func TestTheEnvelopeFindsEveryMaximum(t *testing.T) {
 	const slots = 300
 	rng := rand.New(rand.NewPCG(1, 1))
 	increments, exposure, predictors := make([]float64, slots), make([]float64, slots), make([]float64, 50)
 	for s := 1; s < slots; s++ {
-		exposure[s] = []float64{0.1, 3e-15}[rng.IntN(2)]
-		increments[s] = exposure[s] * rng.NormFloat64()
+		kind := rng.IntN(4)
+		exposure[s] = []float64{0.1, 3e-15, 0, 0}[kind]
+		increments[s] = []float64{0.1, 3e-15, 0.1, 0}[kind] * rng.NormFloat64()
 	}
 	for i := range predictors {
 		predictors[i] = rng.NormFloat64() / 2

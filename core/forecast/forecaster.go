@@ -84,7 +84,7 @@ func (f *Forecaster) At(t *work.Task, s Subjects, last int32) Hazards {
 	copy(h.ByBaseline[1:], s.Varying)
 	if f.envelope != nil && len(s.Varying) == 0 {
 		// The slot that maximises A(t) + η t depends on η alone, and is looked up.
-		f.cover(s.Stratum, last, floats.Min(s.Predictor), floats.Max(s.Predictor))
+		f.cover(last, floats.Min(s.Predictor))
 		level, time := f.Coordinates[0], f.Coordinates[1]
 		for i, predictor := range s.Predictor {
 			slot := f.envelope.slots[kernel.CountUpTo(f.envelope.breaks, predictor)]

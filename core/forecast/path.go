@@ -25,6 +25,8 @@ type Path struct {
 	// least[a][node] and greatest[a][node] bound coordinate a over the slots under a node of a binary tree, which
 	// lets a search pass over most slots. Node 1 covers all slots, and nodes 2k and 2k+1 cover the halves of node k.
 	least, greatest [][]float64
+	// hull is the result of linkHulls for an additive model with no time-varying effects, and otherwise nil.
+	hull []int32
 }
 
 // leafSlots is the most slots that a leaf of a Path's tree covers.
@@ -38,6 +40,9 @@ func NewPath(t *work.Task, baseline riskset.Baseline) *Path {
 	}
 	if baseline.Exposure != nil {
 		p.Coordinates = append(p.Coordinates, baseline.Cumulate(t, baseline.Exposure))
+	}
+	if baseline.Exposure != nil && len(baseline.Increments) == 1 {
+		p.hull = p.linkHulls(t)
 	}
 	// Halving gives fewer than twice the least possible number of leaves, and a tree has twice as many nodes as leaves.
 	nodes := 4*baseline.Len()/leafSlots + 4
