@@ -2,6 +2,7 @@ package additive
 
 import (
 	"math"
+	"slices"
 
 	"ivsurv/core/censoring"
 	"ivsurv/core/cox"
@@ -91,28 +92,33 @@ func (d *distribution) curveOf(row int32) int32 {
 
 // countBefore returns how many of some increasing times are before a time, given that the first known of them are.
 func countBefore(times []float64, known int, time float64) int {
-	// The answer is most often known or known + 1.
-	if known+1 < len(times) && times[known+1] < time {
-		return known + kernel.CountUpTo(times[known:], math.Nextafter(time, math.Inf(-1)))
+	// The answer is most often near, so the search doubles its reach until that passes the time.
+	reach := 1
+	for ; known+reach <= len(times) && times[known+reach-1] < time; reach *= 2 {
+		known += reach
 	}
-	return known + kernel.OneIf(known < len(times) && times[known] < time)
+	if reach == 1 {
+		return known
+	}
+	found, _ := slices.BinarySearch(times[known:min(known+reach-1, len(times))], time)
+	return known + found
 }
 
 // valuesBefore returns the values of one curve just before each of some increasing times: G(t-) or, under a Cox
-// model, Λ(t-). It also returns how many of the curve's censorings come before each time.
-func (d *distribution) valuesBefore(t *work.Task, curve int32, times []float64) (values []float64, counts []int32) {
-	values, counts = work.Alloc[float64](t, len(times)), work.Alloc[int32](t, len(times))
+// model, Λ(t-). It also returns the number of the curve's last censoring before each time, or -1.
+func (d *distribution) valuesBefore(t *work.Task, curve int32, times []float64) (values []float64, latest []int32) {
+	values, latest = work.Alloc[float64](t, len(times)), work.Alloc[int32](t, len(times))
 	c := d.curves[curve]
 	t.Blocks(len(times), func(_ *work.Task, lo, hi int) {
 		count := 0
 		for s := lo; s < hi; s++ {
 			count = countBefore(c.Times, count, times[s])
-			counts[s] = int32(count)
+			latest[s] = int32(count - 1)
 			values[s] = kernel.Indicator(d.kaplanMeier != nil) // Before any censoring, G is 1 and Λ is 0.
 			if count > 0 {
 				values[s] = c.Values[count-1]
 			}
 		}
 	})
-	return values, counts
+	return values, latest
 }

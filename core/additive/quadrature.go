@@ -17,6 +17,7 @@ package additive
 import (
 	"math"
 	"slices"
+	"sort"
 
 	"ivsurv/core/kernel"
 	"ivsurv/core/riskset"
@@ -28,6 +29,8 @@ type quadrature struct {
 	start, end float64
 	// The steps first to last of the stepFunction begin inside the interval.
 	first, last int
+	// These are the times from the start to step first, and from step last to the end.
+	inFirstStep, inLastStep float64
 	// followed is R, failed is C, initial is G₀, and scale is S₁ / (G₀ - G₁).
 	followed, failed, initial, scale float64
 	// middle is y at the middle node.
@@ -47,20 +50,22 @@ func (q *quadrature) middleValue() float64 {
 	return (q.initial*q.scale - q.middle*q.followed) / (q.scale + q.middle*q.failed)
 }
 
-// divide returns the times at which a stratum needs slots, in increasing order, with the quadratures to which some of
-// them belong. The stratum must have a competing event by the horizon, and all its rows that do must have the curve g.
-func (g *stepFunction) divide(t *work.Task, p *Problem, stratum int) (times []float64, quadratures []quadrature) {
-	rows := p.Rows.Span(stratum)
+// mostOwnTimes returns an upper bound on the number of a stratum's own times, as divide lists them.
+func (p *Problem) mostOwnTimes(stratum int) int { return p.Rows.Span(stratum).Len() + len(p.Times) + 2 }
+
+// divide appends to s.times the times at which stratum k needs slots, and to s.quadratures the quadratures to which
+// some of them belong. The stratum must have a competing event by the horizon, and all such rows the curve s.steps.
+func (s *stratum) divide(t *work.Task, p *Problem, k int) {
+	g := s.steps
+	rows := p.Rows.Span(k)
 	exits, weights, status := rows.Of(p.Rows.Time), rows.Of(p.Weights), p.Rows.Status[rows.Lo:rows.Hi]
-	intervals := rows.Len() + len(p.Times) + 2
-	times = work.Alloc[float64](t, 3*intervals)[:0]
-	quadratures = work.Alloc[quadrature](t, min(intervals, len(g.times)/3))[:0]
 	defer t.Release(t.Mark())
 	followed := work.Zeros[float64](t, rows.Len()+1) // the weight from each row to the end of the stratum
 	kernel.SumFrom(followed[:rows.Len()], weights, nil, 0)
 	// The stratum's own times end at the horizon. They include any time at which G falls to 0, so that it is
 	// positive throughout every quadrature.
-	own := append(append(append(work.Alloc[float64](t, intervals)[:0], exits...), p.Times...), p.Horizon)
+	own := append(work.Alloc[float64](t, p.mostOwnTimes(k))[:0], exits...)
+	own = append(append(own, p.Times...), p.Horizon)
 	if last := len(g.times) - 1; last >= 0 && g.values[last] == 0 {
 		own = append(own, g.times[last])
 	}
@@ -68,19 +73,19 @@ func (g *stepFunction) divide(t *work.Task, p *Problem, stratum int) (times []fl
 	own = slices.Compact(own[:kernel.CountUpTo(own, p.Horizon)])
 
 	row, first, failed := 0, 0, 0.0 // first is the first step that begins after the previous time
-	for k, end := range own {
+	for j, end := range own {
 		next := countBefore(g.times, first, end) // the first step that does not begin before end
 		switch {
 		case failed == 0:
 		case next-first < 3:
-			times = append(times, g.times[first:next]...)
+			s.times = append(s.times, g.times[first:next]...)
 		default:
-			q := quadrature{start: own[k-1], end: end, first: first, last: next - 1, followed: followed[row], failed: failed}
+			q := quadrature{start: own[j-1], end: end, first: first, last: next - 1, followed: followed[row], failed: failed}
 			firstEnd, secondEnd := q.solve(g)
-			times = append(times, firstEnd, secondEnd)
-			quadratures = append(quadratures, q)
+			s.times = append(s.times, firstEnd, secondEnd)
+			s.quadratures = append(s.quadratures, q)
 		}
-		times = append(times, end)
+		s.times = append(s.times, end)
 		for ; row < len(exits) && exits[row] == end; row++ {
 			if status[row] == riskset.Competing {
 				failed += weights[row] / g.valueBefore(next)
@@ -88,22 +93,21 @@ func (g *stepFunction) divide(t *work.Task, p *Problem, stratum int) (times []fl
 		}
 		first = next + kernel.OneIf(next < len(g.times) && g.times[next] == end)
 	}
-	return times, quadratures
 }
 
-// solve sets q.initial, q.scale and q.middle, and returns the times at which the first two of the three slots end.
+// solve finds the rule for the interval, and returns the times at which the first two of its three slots end.
 //
 // If G hardly changes in the interval, rounding can spoil the higher moments of y. They then matter equally little, so
 // it is enough to keep each within the limits that make the rule's weights positive.
 func (q *quadrature) solve(g *stepFunction) (firstEnd, secondEnd float64) {
 	const leastFall, margin = 1e-8, 1e-9 // these keep y finite, and the nodes apart
+	q.inFirstStep, q.inLastStep = g.times[q.first]-q.start, q.end-g.times[q.last]
 	q.initial = g.valueBefore(q.first)
 	final := g.values[q.last]
 	q.scale = q.total(final) / max(q.initial-final, leastFall*q.initial)
 
 	// These are the integrals of 1 - y, y, y (1 - y) and y² (1 - y) against S dt.
-	lower := (g.times[q.first] - q.start) * q.total(q.initial)
-	upper := (q.end - g.times[q.last]) * q.total(final)
+	lower, upper := q.inFirstStep*q.total(q.initial), q.inLastStep*q.total(final)
 	var inner, skew float64
 	g.eachCell(q.first, q.last-1, func(c *cell, first, last int) {
 		for k, length := range g.lengths(c, first, last) {
@@ -133,37 +137,62 @@ func (q *quadrature) solve(g *stepFunction) (firstEnd, secondEnd float64) {
 // within returns the nearest value to x from lowest to highest.
 func within(x, lowest, highest float64) float64 { return min(max(x, lowest), highest) }
 
-// placeQuadratures finds the slots of some quadratures among the times of a class's slots. In values, which holds
-// G(t-) in each slot, it gives the first two slots of each quadrature their nodes. The third has its node already.
-func placeQuadratures(quadratures []quadrature, times, values []float64) {
+// placeQuadratures finds the slots of the class's quadratures, given the times of all its slots. It gives the first two
+// slots of each their values of G, and counts them as part of the step in which the interval starts. The third slot
+// is right as it stands.
+func (c *class) placeQuadratures(g *stepFunction, times []float64) {
 	slot := 0
-	for k := range quadratures {
-		q := &quadratures[k]
+	for k := range c.quadratures {
+		q := &c.quadratures[k]
 		for times[slot] <= q.start {
 			slot++
 		}
 		q.slot = int32(slot)
-		values[slot], values[slot+1] = q.initial, q.middleValue()
+		c.values[slot], c.values[slot+1] = q.initial, q.middleValue()
+		latest := int32(-1)
+		if q.first > 0 {
+			latest = g.censoring[q.first-1]
+		}
+		c.latestCensoring[slot], c.latestCensoring[slot+1] = latest, latest
 	}
 }
 
-// add spreads ∫ G(t-) f(y) dt over the steps of a quadrature's interval, where f is the quadratic whose values at the
-// three nodes are the first elements of density.
-func (s spread) add(q quadrature, density []float64) {
-	g := s.stepFunction
-	if q.first > 0 {
-		s.addToStep(q.first-1, (g.times[q.first]-q.start)*q.initial*density[0])
+// keepEndsOfQuadratures takes what setMasses gives, and the time that each of the class's slots stands for.
+// In the three slots of each quadrature, it leaves only the mass that falls in the interval's first and last steps,
+// which includes any jump at its end. The steps between are left to spreadQuadratures.
+func (c *class) keepEndsOfQuadratures(mass, density, exposure []float64) {
+	for k := range c.quadratures {
+		q := &c.quadratures[k]
+		first, last := q.slot, q.slot+2
+		mass[first], mass[first+1] = density[first]*c.values[first]*q.inFirstStep, 0
+		mass[last] += density[last] * c.values[last] * (q.inLastStep - exposure[last])
 	}
-	s.addToStep(q.last, (q.end-g.times[q.last])*g.values[q.last]*density[2])
-	// In Newton's form, f(y) = density[0] + y (slope + (y - 1) curvature).
-	slope := density[2] - density[0]
-	curvature := (slope - (density[1]-density[0])/q.middle) / (1 - q.middle)
-	g.eachCell(q.first, q.last-1, func(c *cell, first, last int) {
-		var values byNode
-		for k, node := range c.nodes {
-			y := q.y(node)
-			values[k] = node * (density[0] + y*(slope+(y-1)*curvature))
+}
+
+// spreadQuadratures divides ∫ G(t-) f(y) dt among the steps of G that lie wholly inside each quadrature's interval.
+// The quadratures are those of the classes g.classes. For class k, f is the quadratic that has the values densities[k]
+// in the quadrature's slots. Each step's total is added to the element of dst for the censoring with which it begins.
+func (g *stepFunction) spreadQuadratures(t *work.Task, dst []float64, classes []class, densities [][]float64) {
+	t.EachColumn(len(g.cells), len(g.times), func(t *work.Task, number int) {
+		c := &g.cells[number]
+		s := g.newSpread(t, c)
+		for _, k := range g.classes {
+			all := classes[k].quadratures
+			next := sort.Search(len(all), func(j int) bool { return all[j].last > c.first })
+			for ; next < len(all) && all[next].first <= c.last; next++ {
+				q := &all[next]
+				density := densities[k][q.slot:][:3]
+				// In Newton's form, f(y) = initial + y (slope + (y - 1) curvature).
+				initial, slope := density[0], density[2]-density[0]
+				curvature := (slope - (density[1]-initial)/q.middle) / (1 - q.middle)
+				var values byNode
+				for j, node := range &c.nodes {
+					y := q.y(node)
+					values[j] = node * (initial + y*(slope+(y-1)*curvature))
+				}
+				s.add(max(q.first, c.first), min(q.last-1, c.last), &values)
+			}
 		}
-		s.addToSteps(c, first, last, &values)
+		s.addIntegrals(dst)
 	})
 }

@@ -16,10 +16,10 @@ import (
 )
 
 // The functions f are rational in G, with poles only where G ≤ 0, which is at least π away from any real log G. So the
-// error of interpolation at Chebyshev's nodes is of the order of (cellWidth / 4π)^cellNodes, which is below rounding.
+// error of interpolation at Chebyshev's nodes is of the order of (cellWidth / 4π)^cellNodes, or 4 × 10⁻¹⁵.
 const (
-	cellWidth = 0.5
-	cellNodes = 12
+	cellWidth = 0.2
+	cellNodes = 8
 )
 
 // byNode holds a number for each node of a cell.
@@ -65,6 +65,8 @@ type stepFunction struct {
 	cells   []cell
 	cellOf  []int32
 	running []byNode
+	// classes lists the classes whose quadratures use the curve. See quadrature.go.
+	classes []int
 }
 
 // cell holds the steps first to last, in which -log G lies between two consecutive multiples of cellWidth.
@@ -134,47 +136,42 @@ func (g *stepFunction) lengths(c *cell, first, last int) byNode {
 	return lengths
 }
 
-// spread finds Σ ∫ f(G) dt over each step of a stepFunction, for many functions f that each cover a run of steps.
+// spread finds Σ ∫ f(G) dt over each step of one cell, for many functions f that each cover a run of its steps.
 type spread struct {
 	*stepFunction
-	// dst has an element for each of the curve's censorings. A step's integral is added to that of its last censoring.
-	dst []float64
-	// changes[j] is Σ f at the nodes for step j, less the same for the next step of its cell.
+	cell *cell
+	// changes[j+1] is Σ f at the nodes in the cell's jth step, less the same in the next step.
 	changes []byNode
 }
 
-// newSpread returns a spread that has no functions yet, and will add to dst.
-func (g *stepFunction) newSpread(t *work.Task, dst []float64) spread {
-	return spread{g, dst, work.Zeros[byNode](t, len(g.running))}
+// newSpread returns a spread that has no functions yet.
+func (g *stepFunction) newSpread(t *work.Task, c *cell) spread {
+	return spread{g, c, work.Zeros[byNode](t, c.last-c.first+2)}
 }
 
-// addToStep adds an integral over one step, or over part of it.
-func (s spread) addToStep(step int, integral float64) { s.dst[s.censoring[step]] += integral }
-
-// addToSteps adds a function that covers the steps first to last of one cell, given its values at the cell's nodes.
-func (s spread) addToSteps(c *cell, first, last int, values *byNode) {
+// add adds a function that covers the steps first to last, given its values at the cell's nodes.
+func (s *spread) add(first, last int, values *byNode) {
+	before, atLast := &s.changes[first-s.cell.first], &s.changes[last-s.cell.first+1]
 	for k, value := range values {
-		s.changes[last][k] += value
-	}
-	if first > c.first {
-		for k, value := range values {
-			s.changes[first-1][k] -= value
-		}
+		before[k] -= value
+		atLast[k] += value
 	}
 }
 
-// finish adds to s.dst the integrals of the functions that addToSteps was given.
-func (s spread) finish() {
-	for number := range s.cells {
-		c := &s.cells[number]
-		var values byNode
-		for j := c.last; j >= c.first; j-- {
-			integral := 0.0
-			for k, length := range s.lengths(c, j, j) {
-				values[k] += s.changes[j][k]
-				integral += values[k] * length
-			}
-			s.addToStep(j, integral)
+// addIntegrals adds each step's integral to dst, which has an element for each of the curve's censorings. It goes to
+// the last censoring at the time when the step begins.
+func (s *spread) addIntegrals(dst []float64) {
+	var values, none byNode
+	for j := s.cell.last; j >= s.cell.first; j-- {
+		changes, running, earlier := &s.changes[j-s.cell.first+1], &s.running[j], &none
+		if j > s.cell.first {
+			earlier = &s.running[j-1]
 		}
+		integral := 0.0
+		for k := range values {
+			values[k] += changes[k]
+			integral += values[k] * (running[k] - earlier[k])
+		}
+		dst[s.censoring[j]] += integral
 	}
 }

@@ -19,7 +19,10 @@ import (
 type subdistributionRiskSet struct {
 	distribution *distribution
 	classes      []class
-	// stepFunctions[k] is curve k of the distribution. It is nil unless some class of that curve has a quadrature.
+	// The classes of stratum k of the hazard model are bounds[k] to bounds[k+1]-1.
+	bounds []int
+	rows   int // the number of rows in the model
+	// stepFunctions[k] is curve k of the distribution. It is nil unless there are strata, and one has no other curve.
 	stepFunctions []*stepFunction
 }
 
@@ -34,9 +37,10 @@ type class struct {
 	values []float64
 	// risk is the rows' relative hazard of censoring under a Cox model, and otherwise 0.
 	risk float64
-	// curve is the number of the class's curve, and censorings[s] counts that curve's censorings before slot s.
-	curve      int32
-	censorings []int32
+	// curve is the number of the class's curve. Among that curve's censorings, latestCensoring[s] is the number of the
+	// last one before slot s, or -1.
+	curve           int32
+	latestCensoring []int32
 	// quadratures lists, in order, the intervals in which three slots stand for many censorings. See quadrature.go.
 	quadratures []quadrature
 	// rowsByBlock finds the rows that fall in each block of slots.
@@ -46,7 +50,9 @@ type class struct {
 // newSubdistributionRiskSet divides into classes the rows that have a competing event by the horizon. The censoring
 // distribution d gives their weights. It also returns the problem's grid, which has the slots that those weights need.
 func newSubdistributionRiskSet(t *work.Task, p *Problem, d *distribution) (*subdistributionRiskSet, *riskset.Grid) {
-	set := &subdistributionRiskSet{distribution: d, stepFunctions: make([]*stepFunction, len(d.curves))}
+	set := &subdistributionRiskSet{
+		distribution: d, bounds: []int{0}, rows: p.Rows.Len(), stepFunctions: make([]*stepFunction, len(d.curves)),
+	}
 	strata := make([]stratum, p.Rows.Strata())
 	competing := p.Rows.UpTo(p.Rows.With(t, riskset.Competing), p.Horizon)
 	for k := range strata {
@@ -55,34 +61,54 @@ func newSubdistributionRiskSet(t *work.Task, p *Problem, d *distribution) (*subd
 		strata[k] = set.newStratum(t, p, k, competing[:count])
 		competing = competing[count:]
 	}
+	t.EachColumn(len(strata), set.rows, func(t *work.Task, k int) {
+		if strata[k].steps != nil {
+			strata[k].divide(t, p, k)
+		}
+	})
 	g := riskset.TimeGrid(t, p.Rows, p.Horizon, func(k int) []float64 { return strata[k].times })
 	for k, s := range strata {
 		for _, rows := range s.byCurve {
 			first := g.Last[rows[0]]
-			times := g.Time[first:g.Bounds[k+1]]
-			values, censorings := d.valuesBefore(t, d.curveOf(rows[0]), times)
-			placeQuadratures(s.quadratures, times, values)
+			values, latest := d.valuesBefore(t, d.curveOf(rows[0]), g.Time[first:g.Bounds[k+1]])
 			for _, rows := range split(rows, d.risk != nil, func(i int32) float64 { return d.risk[i] }) {
 				later := g.Last[rows[0]] - first
 				c := set.newClass(t, g, rows, values[later:])
-				c.censorings, c.quadratures = censorings[later:], s.quadratures
+				c.latestCensoring, c.quadratures = latest[later:], s.quadratures
+				if len(c.quadratures) > 0 {
+					c.placeQuadratures(s.steps, g.Time[c.first:c.end])
+					s.steps.classes = append(s.steps.classes, len(set.classes))
+				}
 				set.classes = append(set.classes, c)
 			}
 		}
+		set.bounds = append(set.bounds, len(set.classes))
 	}
 	return set, g
+}
+
+// eachClass calls job with the number of every class. The strata are taken in parallel, and the classes of one
+// stratum, which share its slots, in turn.
+func (set *subdistributionRiskSet) eachClass(t *work.Task, job func(t *work.Task, k int)) {
+	t.EachColumn(len(set.bounds)-1, set.rows, func(t *work.Task, stratum int) {
+		first := set.bounds[stratum]
+		t.InTurn(set.bounds[stratum+1]-first, func(t *work.Task, k int) { job(t, first+k) })
+	})
 }
 
 // stratum holds what one stratum of the hazard model needs for the time after its competing events.
 type stratum struct {
 	byCurve [][]int32 // the rows with competing events, in a group for each curve G
 	// times lists, in increasing order, the times at which the stratum needs slots besides those of its own rows.
-	times       []float64
+	times []float64
+	// steps is the one curve of a stratum that can use quadratures, and is otherwise nil.
+	steps       *stepFunction
 	quadratures []quadrature
 }
 
 // newStratum returns stratum k, given its rows with competing events, which it may reorder. Their weights change
-// whenever a row of their curve is censored, in any stratum, and they stay at risk until the horizon.
+// whenever a row of their curve is censored, in any stratum, and they stay at risk until the horizon. If the
+// stratum can use quadratures, its times are left for divide to fill in.
 func (set *subdistributionRiskSet) newStratum(t *work.Task, p *Problem, k int, competing []int32) stratum {
 	d := set.distribution
 	s := stratum{byCurve: split(competing, d.strata.Of != nil, d.curveOf), times: p.Times}
@@ -94,7 +120,9 @@ func (set *subdistributionRiskSet) newStratum(t *work.Task, p *Problem, k int, c
 		if set.stepFunctions[curve] == nil {
 			set.stepFunctions[curve] = newStepFunction(t, d.curves[curve])
 		}
-		s.times, s.quadratures = set.stepFunctions[curve].divide(t, p, k)
+		s.steps = set.stepFunctions[curve]
+		s.times = work.Alloc[float64](t, 3*p.mostOwnTimes(k))[:0]
+		s.quadratures = work.Alloc[quadrature](t, min(p.mostOwnTimes(k), len(s.steps.times)/3))[:0]
 		return s
 	}
 	// The risk set's means depend on several curves, so each of their censorings needs a slot.

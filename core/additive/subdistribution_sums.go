@@ -16,7 +16,7 @@ import (
 // addSums adds Σ_i w_i Y_i(t) x_i to sums[j] in each slot t, where x is columns[j] and the sum is over the rows
 // whose competing event came before t.
 func (set *subdistributionRiskSet) addSums(t *work.Task, sums [][]float64, columns linalg.Columns, w []float64) {
-	t.InTurn(len(set.classes), func(t *work.Task, k int) {
+	set.eachClass(t, func(t *work.Task, k int) {
 		c := &set.classes[k]
 		survival := c.survival(t)
 		t.InTurn(len(columns), func(t *work.Task, j int) {
@@ -135,40 +135,38 @@ func (set *subdistributionRiskSet) integrate(
 ) {
 	kaplanMeier := set.distribution.kaplanMeier
 	if !throughCensoring || kaplanMeier == nil {
-		t.InTurn(len(set.classes), func(t *work.Task, k int) { set.addIntegrals(t, k, dst, products) })
+		set.eachClass(t, func(t *work.Task, k int) { set.addIntegrals(t, k, dst, products) })
 		return
 	}
 	defer t.Release(t.Mark())
-	// byCensoring first gathers what falls between each censoring and the next, and is then summed from the end.
-	byCensoring := t.ZeroColumns(1, kaplanMeier.Len())[0]
-	spreads := make([]spread, len(set.stepFunctions))
-	for curve, g := range set.stepFunctions {
-		if g != nil {
-			spreads[curve] = g.newSpread(t, kaplanMeier.Censorings(curve).Of(byCensoring))
+	masses, densities := make([][]float64, len(set.classes)), make([][]float64, len(set.classes))
+	for k := range set.classes {
+		c := &set.classes[k]
+		masses[k] = work.Alloc[float64](t, len(c.values))
+		if len(c.quadratures) > 0 {
+			densities[k] = work.Alloc[float64](t, len(c.values))
 		}
 	}
-	t.InTurn(len(set.classes), func(t *work.Task, k int) {
-		c := &set.classes[k]
-		mass, density := c.masses(t, products, w)
+	set.eachClass(t, func(t *work.Task, k int) {
+		c, mass := &set.classes[k], masses[k]
+		c.setMasses(t, mass, densities[k], products, w)
+		c.keepEndsOfQuadratures(mass, densities[k], exposure[c.first:])
 		for position, integral := range set.addIntegrals(t, k, dst, products) {
 			mass[c.slots[position]] -= w[c.rows[position]] * integral
 		}
-		for _, q := range c.quadratures {
-			for s := q.slot; s < q.slot+3; s++ {
-				mass[s] -= density[s] * c.values[s] * exposure[c.first+s]
-			}
-			spreads[c.curve].add(q, density[q.slot:])
-		}
-		own := kaplanMeier.Censorings(int(c.curve)).Of(byCensoring)
-		for s := kernel.CountUpTo(c.censorings, 0); s < len(mass); s++ {
-			own[c.censorings[s]-1] += mass[s]
-		}
+	})
+	// byCensoring first gathers what falls between each censoring and the next, and is then summed from the end.
+	byCensoring := t.ZeroColumns(1, kaplanMeier.Len())[0]
+	t.InTurn(len(set.classes), func(_ *work.Task, k int) {
+		c := &set.classes[k]
+		first := kernel.CountUpTo(c.latestCensoring, -1) // No censoring affects the slots before this one.
+		kernel.AddByCode(kaplanMeier.Censorings(int(c.curve)).Of(byCensoring), masses[k][first:], c.latestCensoring[first:])
 	})
 	for curve, g := range set.stepFunctions {
-		if g != nil {
-			spreads[curve].finish()
-		}
 		own := kaplanMeier.Censorings(curve).Of(byCensoring)
+		if g != nil && len(g.classes) > 0 {
+			g.spreadQuadratures(t, own, set.classes, densities)
+		}
 		kernel.SumFrom(own, own, nil, 0)
 	}
 	kaplanMeier.AddByWeight(t, dst, byCensoring)
@@ -196,13 +194,9 @@ func (set *subdistributionRiskSet) addIntegrals(t *work.Task, k int, dst []float
 	return integrals
 }
 
-// masses returns the part of Σ w_i I_i, as integrate defines it, that falls in each of the class's slots. If the class
-// has quadratures, it also returns the density: the part that accrues in continuous time, divided by G(t-) dt.
-func (c *class) masses(t *work.Task, products []product, w []float64) (mass, density []float64) {
-	mass = work.Alloc[float64](t, len(c.values))
-	if len(c.quadratures) > 0 {
-		density = work.Zeros[float64](t, len(c.values))
-	}
+// setMasses sets mass to the part of Σ w_i I_i, as integrate defines it, that falls in each of the class's slots. Unless
+// density is nil, it is set to the part that accrues in continuous time, divided by G(t-) dt.
+func (c *class) setMasses(t *work.Task, mass, density []float64, products []product, w []float64) {
 	defer t.Release(t.Mark())
 	failed := make([]runningSum, len(products))
 	for j, p := range products {
@@ -211,6 +205,7 @@ func (c *class) masses(t *work.Task, products []product, w []float64) (mass, den
 	t.Blocks(len(mass), func(t *work.Task, lo, hi int) {
 		slots := c.span(lo, hi)
 		clear(mass[lo:hi])
+		clear(linalg.Part(density, lo, hi))
 		for j, p := range products {
 			sums := failed[j].before(t, lo, hi)[:hi-lo]
 			kernel.Affine(sums, sums, 0, p.factor)
@@ -222,5 +217,4 @@ func (c *class) masses(t *work.Task, products []product, w []float64) (mass, den
 		}
 		kernel.Mul(mass[lo:hi], mass[lo:], c.values[lo:])
 	})
-	return mass, density
 }

@@ -67,6 +67,16 @@ func (s *stages) solveAdditive(t *work.Task, o method.Options, columns sample.Va
 	r.equations = r.free
 	r.bread = model.Information.Inverse(t).Select(r.free, r.free)
 	r.timeAtRisk = model.TimeAtRisk()
+	if s.Rows.Strata() > 1 {
+		r.withSlotsAt = func(t *work.Task, times []float64) *regression {
+			finer, copied := problem, *r
+			finer.Times = times
+			model, _ := additive.Fit(t, finer) // The model for censoring is the one that has just converged.
+			model.PrepareInference(t)
+			copied.Model = model
+			return &copied
+		}
+	}
 
 	e := r.estimate(s, true)
 	routines := r.routines(method.Everyone)

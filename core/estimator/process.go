@@ -31,6 +31,10 @@ func (r *regression) processes(t *work.Task) (times []float64, processes []infer
 	defer t.Release(t.Mark())
 	grid := r.Model.Baseline().Grid
 	times = quantilesOf(riskset.Sorted(t, work.Pick(t, grid.Rows.Time, grid.Events)))
+	if r.withSlotsAt != nil {
+		r = r.withSlotsAt(t, times)
+		grid = r.Model.Baseline().Grid
+	}
 	processes = r.Processes(t, inference.Solved{Columns: r.equations, Free: r.free, Bread: r.bread}, times, r.clusters)
 	if processes == nil { // that quicker method does not apply
 		processes = r.processesByRow(t, grid, times)

@@ -24,6 +24,9 @@ type regression struct {
 	weights []float64 // by row, the hazard model's weights W: the case weights times the estimator's Factor
 
 	timeAtRisk []float64 // by row, in an additive model; nil in a Cox model
+	// withSlotsAt returns the same regression, ready for inference, with a slot at each of some increasing times in every
+	// stratum. It is nil unless the model is additive and has strata, since a sum up to an event time is otherwise exact.
+	withSlotsAt func(t *work.Task, times []float64) *regression
 
 	// The remaining fields are set when the model is solved.
 	coef      []float64 // the standardised coefficients
