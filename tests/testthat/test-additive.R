@@ -149,3 +149,16 @@ test_that("identification is checked, and tiny coefficients print", {
     "-8.677e-05 +2.755e-05"
   )
 })
+
+test_that("a constant effect passes test_constant() in many small strata", {
+  # If each stratum's process stopped at its last exit before a time, every one of these tests would reject.
+  set.seed(1)
+  p_values <- replicate(10, {
+    x <- runif(2000)
+    failure <- rexp(2000, 0.3 + 2 * x)
+    censoring <- rexp(2000, 0.3)
+    data <- data.frame(time = pmin(failure, censoring), status = failure < censoring, x, set = rep(1:400, 5))
+    test_constant(addhaz(Surv(time, status) ~ x + strata(set), data))$p.value
+  })
+  expect_gt(median(p_values), 0.1)
+})
