@@ -115,7 +115,9 @@ func (p *hazardPredictor) peaks(t *work.Task) peaks {
 
 // variances returns each new row's variance gᵀ V g by the delta method. V is the covariance of the baseline at the row's
 // peak and the coefficients, and g is the prediction's gradient in those.
-func (p *hazardPredictor) variances(t *work.Task, at peaks, coefficientInfluence [][]float64, clusters riskset.Groups) []float64 {
+func (p *hazardPredictor) variances(
+	t *work.Task, at peaks, coefficientInfluence [][]float64, clusters riskset.Groups,
+) []float64 {
 	variances := work.Zeros[float64](t, len(at.slots))
 	defer t.Release(t.Mark())
 	ofBaseline, positions := baselineCovariance(t, p.hazard, at.slots, coefficientInfluence, clusters)

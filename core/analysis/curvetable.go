@@ -57,9 +57,9 @@ func (v Variance) writeCurves(
 			known = len(times)
 		}
 		step := max(1, c.batchSize/doses)
-		band := o.Band && request.wanted
-		if band { // it needs the covariance of all the times, so they form one batch
-			step = len(times)
+		var bands []*inference.Band // one for each column, if they are wanted
+		for o.Band && request.wanted && known > 0 && len(bands) < columns {
+			bands = append(bands, inference.NewBand(t, known, current.Len(), c.clusters))
 		}
 		sortedValues, sortedVariances := t.ZeroColumns(columns, len(times)), t.ZeroColumns(columns, len(times))
 		for from := 0; from < known; from += step {
@@ -70,14 +70,15 @@ func (v Variance) writeCurves(
 			eachCurve(t, batch, batchInfluence, size, func(column int, values []float64, influence [][]float64) {
 				copy(sortedValues[column][from:], values)
 				copy(sortedVariances[column][from:], inference.Variances(t, influence, c.clusters))
-				if band {
-					covariance := inference.Covariance(t, influence, c.clusters)
-					stream := inference.NewStream(v.Seed, column)
-					criticalValues[column] = inference.BandCriticalValue(t, covariance, o.Level, stream)
+				if bands != nil {
+					bands[column].Add(t, influence)
 				}
 			})
 			t.Release(mark)
 		}
+		t.Each(len(bands), func(t *work.Task, column int) {
+			criticalValues[column] = bands[column].CriticalValue(t, o.Level, inference.NewStream(v.Seed, column))
+		})
 		for column := range columns {
 			for j, time := range wanted {
 				k, _ := slices.BinarySearch(times, time)

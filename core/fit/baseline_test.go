@@ -14,7 +14,7 @@ import (
 // Predictions at many times take their standard errors from running sums. One at a single time takes them from each row's
 // influence, and the two must agree.
 func TestErrorsAtManyTimesAreThoseAtEach(t *testing.T) {
-	const n, count = 1500, 300
+	const n, count = 1500, 100
 	tied := func(columns []sample.Column) []sample.Column {
 		for i, time := range columns[0].Values {
 			columns[0].Values[i] = math.Ceil(time*200) / 200
@@ -27,33 +27,41 @@ func TestErrorsAtManyTimesAreThoseAtEach(t *testing.T) {
 		"ties, and clusters that cross the strata": func(columns []sample.Column) []sample.Column {
 			return append(tied(columns), byRow("cluster", n, func(i int) float64 { return float64(i % 37) }))
 		},
-		"censoring groups": func(columns []sample.Column) []sample.Column {
-			return append(tied(columns), byRow("censoring_strata", n, func(i int) float64 { return float64(i % 5) }))
+		"effects that vary in time": func(columns []sample.Column) []sample.Column {
+			for k, column := range columns {
+				if column.Name == "d" {
+					columns[k].Role = "varying_" + column.Role
+				}
+			}
+			return slices.DeleteFunc(columns, func(c sample.Column) bool { return c.Role == "strata" })
 		},
 	}
 	eachEstimator(t, func(t *testing.T, e trial) {
+		if e.method == "g" && !e.fitter.FromZero { // which has no hazard model
+			return
+		}
 		for name, change := range changes {
 			e.change = change
-			if _, err := e.run(n, 1, asGiven, func(*Options) {}); err != nil && name == "censoring groups" {
-				continue // which this estimator does not take
+			varying := name == "effects that vary in time"
+			if varying && (!e.fitter.FromZero || e.method == "g") {
+				continue
 			}
 			m := hold(t, e.fitter.Fitter, e.columns(n, asGiven), e.options())
 			errors := func(rows ...int) []float64 {
 				column := func(role string, value func(i int) float64) sample.Column {
 					return byRow(role, len(rows), func(k int) float64 { return value(rows[k]) })
 				}
+				// A running maximum covers the requested times too, so these are among the untied data's own.
 				columns := []sample.Column{
-					column("new_time", func(i int) float64 { return 0.75 * float64(i) / count }),
+					column("new_time", func(i int) float64 { return float64(12*i) / n }),
 					column("new", func(i int) float64 { return float64(i % 2) }),
 					column("new", func(i int) float64 { return math.Sin(float64(i)) }),
 				}
-				if e.delayed {
+				if e.delayed && !varying {
 					columns = append(columns, column("new_strata", func(i int) float64 { return float64(min(1, 3*i/count)) }))
 				}
 				out, err := ask(m, columns, func(o *Options) { o.Output = []string{"cumhaz"} })
-				if err != nil {
-					t.Skip(err)
-				}
+				require.NoError(t, err)
 				return out.Arrays["cumhaz_se"]
 			}
 			all := make([]int, count)
@@ -62,7 +70,7 @@ func TestErrorsAtManyTimesAreThoseAtEach(t *testing.T) {
 			}
 			together := errors(all...)
 			require.Positive(t, together[count/5], name)
-			for i := 0; i < count; i += 13 {
+			for i := 0; i < count; i += 7 {
 				if alone := errors(i)[0]; !math.IsNaN(alone) || !math.IsNaN(together[i]) {
 					require.InDelta(t, alone, together[i], 1e-9*alone, fmt.Sprint(name, ", row ", i))
 				}

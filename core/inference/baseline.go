@@ -146,7 +146,9 @@ func (b *baselineSums) parameterInfluence(t *work.Task, onCoefficients [][]float
 			return bySubject
 		}
 		byRow := t.ZeroColumns(len(bySubject), len(b.Weights))
-		t.EachColumn(len(byRow), len(b.Weights), func(_ *work.Task, p int) { kernel.AddByCode(byRow[p], bySubject[p], b.FirstRows) })
+		t.EachColumn(len(byRow), len(b.Weights), func(_ *work.Task, p int) {
+			kernel.AddByCode(byRow[p], bySubject[p], b.FirstRows)
+		})
 		return byRow
 	})
 }
@@ -235,7 +237,8 @@ func (b *baselineSums) addLocalGrams(t *work.Task, dst, derivatives, local, with
 		}
 		gram := linalg.Cross(t, in(rows, local), in(rows, withRows), nil)
 		linalg.AddTimes(t, in(wanted, dst[b.common:]), gram, in(wanted, derivatives))
-		linalg.AddTimes(t, in(wanted, dst[:b.common]), gram.Transposed().Between(0, b.common), in(wanted, derivatives[b.common:]))
+		commonByLocal := gram.Transposed().Between(0, b.common)
+		linalg.AddTimes(t, in(wanted, dst[:b.common]), commonByLocal, in(wanted, derivatives[b.common:]))
 	})
 }
 
@@ -244,7 +247,8 @@ func (b *baselineSums) addLocalGrams(t *work.Task, dst, derivatives, local, with
 func (b *baselineSums) setSquares(t *work.Task, dst [][][]float64) {
 	set := func(dst []float64, coordinates ...int) {
 		defer t.Release(t.Mark())
-		kernel.Pick(dst, squaredTotals(t, b.Model, b.intensity, b.integrand(t, coordinates...), b.weights, b.clusters), b.slots, 0)
+		squares := squaredTotals(t, b.Model, b.intensity, b.integrand(t, coordinates...), b.weights, b.clusters)
+		kernel.Pick(dst, squares, b.slots, 0)
 	}
 	for a, row := range dst {
 		set(row[a], a)

@@ -3,7 +3,6 @@ package inference
 import (
 	"math"
 	"math/rand/v2"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -44,15 +43,25 @@ func Draw(t *work.Task, covariance linalg.Matrix, draws int, source rand.Source,
 	// An element counts as a combination of the earlier ones if they leave no more than this share of its variance.
 	// gonum's multivariate normal would refuse such a singular covariance, and these often are.
 	const singular = 1e-10
-	root := linalg.Factorise(t, covariance, nil, singular).Root()
+	const batch = 48 // the number of paths that are formed by one product of matrices
+	defer t.Release(t.Mark())
+	size := covariance.Rows
+	columnsOfRoot := linalg.Factorise(t, covariance, nil, singular).Root().Transposed().RowViews(t)
 	rng := rand.New(source)
-	normals := make([]float64, covariance.Rows)
-	for draw := range draws {
+	normals, paths := t.Columns(batch, size), t.Columns(batch, size)
+	for first := 0; first < draws; first += batch {
 		t.Check()
-		for k := range normals {
-			normals[k] = rng.NormFloat64()
+		count := min(batch, draws-first)
+		for k, column := range normals[:count] {
+			clear(paths[k])
+			for j := range column {
+				column[j] = rng.NormFloat64()
+			}
 		}
-		visit(draw, root.Apply(normals))
+		kernel.Times(paths[:count], columnsOfRoot, normals[:count])
+		for k, path := range paths[:count] {
+			visit(first+k, path)
+		}
 	}
 }
 
@@ -76,16 +85,4 @@ func Supremum(
 		}
 	})
 	return statistic, float64(asLarge+1) / float64(draws+1)
-}
-
-// BandCriticalValue returns the c for which estimate ± c × standard error covers a whole curve with the probability
-// level, given the covariance of the curve's points. It is that quantile of the largest |z| in simulated paths. The
-// covariance is overwritten with the correlation.
-func BandCriticalValue(t *work.Task, covariance linalg.Matrix, level float64, source rand.Source) float64 {
-	const draws = 10000
-	correlation := Process{make([]float64, covariance.Rows), covariance}.Standardised().Covariance
-	largest := make([]float64, draws)
-	Draw(t, correlation, draws, source, func(draw int, path []float64) { largest[draw] = supremum(path) })
-	slices.Sort(largest)
-	return Quantile(largest, level)
 }

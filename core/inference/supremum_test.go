@@ -5,7 +5,6 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
-	"gonum.org/v1/gonum/stat/distuv"
 
 	"ivsurv/core/linalg"
 	"ivsurv/core/work"
@@ -37,14 +36,5 @@ func TestTheSupremumOfASingularProcess(t *testing.T) {
 		// The observed path counts as a draw, so the p-value is never 0.
 		_, pValue = Supremum(task, []float64{100, 0, 0}, singularCovariance(), 9, NewStream(1, 0), nil)
 		require.Equal(t, 0.1, pValue)
-	})
-}
-
-// Once standardised, the process has two independent values, so each must be covered with the probability √0.95. The
-// simulated quantile has a standard error of 0.017, and the tolerance is four of those.
-func TestABandHasSidaksCriticalValue(t *testing.T) {
-	inTask(t, func(task *work.Task) {
-		want := distuv.UnitNormal.Quantile((1 + math.Sqrt(0.95)) / 2)
-		require.InDelta(t, want, BandCriticalValue(task, singularCovariance(), 0.95, NewStream(1, 0)), 0.068)
 	})
 }

@@ -200,9 +200,9 @@ func (g *Grid) integrateDiscounted(t *work.Task, count int, h func(t *work.Task,
 		cumulative, byRow := g.integrateCommon(t, values)
 		sums := in.discounted[k]
 		changes := 0.0
-		for k, p := range d.spells {
+		for number, p := range d.spells {
 			if p.continues {
-				changes += d.drop(k) * cumulative[p.first-1]
+				changes += d.drop(number) * cumulative[p.first-1]
 			} else {
 				changes = 0
 			}

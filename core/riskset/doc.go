@@ -29,7 +29,7 @@
 //
 // A [Series] is the columns x of a scan, arranged as the scan reads them.
 //
-// A discount is a time-dependent factor on the weights of a group of rows, such
+// A [Discount] is a time-dependent factor on the weights of a group of rows, such
 // as an inverse probability of censoring. See [Grid.Discount].
 //
 // An [Integrand] is a function c_i(t) of row and time, which a hazard model
