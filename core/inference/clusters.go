@@ -161,33 +161,42 @@ func (b *batch) setPaths(t *work.Task, dst [][]float64, j int) {
 	for k := 1; k < len(dst); k++ {
 		kernel.AddScaled(dst[k], dst[k-1], 1)
 	}
-	x := b.in.Columns[b.Columns[j]].At(t, b.rows)
-	for e := range b.in.ends {
-		for h := range b.risks {
-			b.addStaying(dst, x, j, e, h)
-		}
-	}
+	b.addStaying(t, dst, j)
 }
 
-// addStaying adds to dst[k][c] the sum of W Rows[h] {b_h(t) - x a_h(t)}, for equation j at time k, over the rows of
-// cluster c that have yet to reach end e. It subtracts the sum if that end is the entry.
-func (b *batch) addStaying(dst [][]float64, x []float64, j, e, h int) {
-	sums, sign, reached := b.in.sums[h], b.in.ends[e].sign, b.reached[e]
+// addStaying adds to dst[k][c] the sum of W Σ_h Rows[h] {b_h(t) - x a_h(t)}, for equation j at time k, over the rows of
+// cluster c that have yet to exit, less that over the rows that have yet to enter.
+func (b *batch) addStaying(t *work.Task, dst [][]float64, j int) {
+	x := b.in.Columns[b.Columns[j]].At(t, b.rows)
+	path := work.Zeros[float64](t, len(dst)) // of one cell
+	// Elements 2h and 2h+1 of these are for b_h and a_h: their values over some times, and their coefficients in the sum.
+	sums, coef := t.Views(2*len(b.risks)), work.Alloc[float64](t, 2*len(b.risks))
 	for c, own := range b.cells {
-		bSums, aSums := sums[j][own.stratum*b.times:], sums[len(sums)-1][own.stratum*b.times:]
-		members := b.members[e][b.bounds[c]:b.bounds[c+1]]
-		var risk, riskTimesX float64
-		for m, i := range slices.Backward(members) { // going back in time, the rows join one by one
-			risk += sign * b.risks[h][i]
-			riskTimesX += sign * b.risks[h][i] * x[i]
-			from := int32(0)
-			if m > 0 {
-				from = reached[members[m-1]]
-			}
-			for k := from; k < reached[i]; k++ {
-				dst[k][own.cluster] += risk*bSums[k] - riskTimesX*aSums[k]
+		for e, end := range b.in.ends {
+			members, reached := b.members[e][b.bounds[c]:b.bounds[c+1]], b.reached[e]
+			clear(coef)
+			for m, i := range slices.Backward(members) { // going back in time, the rows join one by one
+				for h, risks := range b.risks {
+					coef[2*h] += end.sign * risks[i]
+					coef[2*h+1] -= end.sign * risks[i] * x[i]
+				}
+				from := 0
+				if m > 0 {
+					from = int(reached[members[m-1]])
+				}
+				if to := int(reached[i]); from < to {
+					first := own.stratum*b.times + from
+					for h, part := range b.in.sums {
+						sums[2*h], sums[2*h+1] = part[j][first:], part[len(part)-1][first:]
+					}
+					kernel.Combine(path[from:to], sums, coef)
+				}
 			}
 		}
+		for k, value := range path {
+			dst[k][own.cluster] += value
+		}
+		clear(path)
 	}
 }
 

@@ -11,8 +11,8 @@
 #' quantiles of the event times. The p-value compares that with the largest values of paths that are simulated under a
 #' constant effect, by multiplier resampling. The simulation allows for the estimation of every stage of the fit.
 #'
-#' On large data the test is far quicker than [survival::cox.zph()]. It takes longer with clusters, entry times or
-#' many small strata, and for a subdistribution hazard.
+#' On large data the test is far quicker than [survival::cox.zph()]. It takes a few times as long with entry times
+#' or many small clusters. It takes much longer with many small strata, and for a subdistribution hazard.
 #'
 #' @param fit A fit from [wcoxph()], [ivcox()], [addhaz()] or [ivaddhaz()].
 #' @param replicates The number of paths to simulate. [set.seed()] makes them reproducible.

@@ -38,8 +38,8 @@ the effect is constant, this process wanders about zero. The statistic is its la
 quantiles of the event times. The p-value compares that with the largest values of paths that are simulated under a
 constant effect, by multiplier resampling. The simulation allows for the estimation of every stage of the fit.
 
-On large data the test is far quicker than \code{\link[survival:cox.zph]{survival::cox.zph()}}. It takes longer with clusters, entry times or
-many small strata, and for a subdistribution hazard.
+On large data the test is far quicker than \code{\link[survival:cox.zph]{survival::cox.zph()}}. It takes a few times as long with entry times
+or many small clusters. It takes much longer with many small strata, and for a subdistribution hazard.
 }
 \examples{
 set.seed(1)
