@@ -115,3 +115,23 @@ func TestTheCovarianceOfProcessesIsThatOfTheirDerivatives(t *testing.T) {
 		})
 	}
 }
+
+// Each cohort has left before the next enters, and has e¹⁰ times its relative risk. A sum from the origin would swamp the
+// later cohorts' own integrals.
+func TestAProcessEndsAtZeroThoughLateEntrantsHaveHugeRisks(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	columns := sampletest.Columns{}
+	for i := range 300 {
+		cohort, x := float64(i%6), random.NormFloat64()
+		wait := random.ExpFloat64() * math.Exp(-x)
+		for role, value := range map[string]float64{
+			"entry": cohort, "time": cohort + wait/(1+wait), "status": 1, "covariate": 10*cohort + x,
+		} {
+			columns[role] = append(columns[role], value)
+		}
+	}
+	fitTo(t, columns, "wcoxph", "", asIs, func(task *work.Task, e *method.Estimate) {
+		times, processes := e.PrepareInference(task, riskset.Groups{}).Processes(task)
+		require.InDelta(t, 0, processes[0].Observed[len(times)-1], 1e-6)
+	})
+}

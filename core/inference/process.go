@@ -45,8 +45,8 @@ const (
 
 // Processes returns the score process of each equation at some increasing times, with a covariance that allows for
 // the estimation of the coefficients and of the first stages. It returns nil if the model has no Intensity, or has
-// time-varying effects or tiny strata, or if the first stages' subjects have several rows. The caller must then
-// form each row's influence instead.
+// time-varying effects or tiny strata; if the first stages' subjects have several rows; or if delayed entry would cost
+// the sums their precision. The caller must then form each row's influence instead.
 func (c *Chain) Processes(t *work.Task, e Solved, times []float64, clusters riskset.Groups) []Process {
 	const passes = 3 // over the strata
 	defer t.Release(t.Mark())
@@ -75,6 +75,9 @@ func (c *Chain) Processes(t *work.Task, e Solved, times []float64, clusters risk
 	}
 	// Two passes find the derivatives that make up d, and the third sums the covariance.
 	in.integrate(t, c.Model, riskset.Compensator, intensity.Slopes)
+	if in.entriesCancel() {
+		return nil
+	}
 	eachStratum(0, func(r running, stratum int) { p.addSlopes(t, r, stratum, slopes) })
 	in.integrate(t, c.Model, riskset.Residual, intensity.Slots)
 	eachStratum(1, func(r running, stratum int) { p.addGradients(t, r, stratum) })

@@ -17,6 +17,8 @@ package inference
 import (
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
 	"ivsurv/core/riskset"
@@ -126,6 +128,18 @@ func (in *integrals) integrateToEntry(t *work.Task, slots [][]float64) {
 		}
 		kernel.AddScaled(in.ends[0].finals[j], dst, 1)
 	})
+}
+
+// entriesCancel reports whether the integrals up to the rows' entries are so much larger than those over their times at
+// risk that subtracting them would lose too many digits. That takes relative risks that grow hugely with the entry time.
+func (in *integrals) entriesCancel() bool {
+	const largestRatio = 1e5
+	if in.grid.Entry == nil {
+		return false
+	}
+	constant := len(in.equations) - 1
+	toExit, toEntry := in.ends[0].finals[constant], in.ends[1].finals[constant]
+	return !(floats.Norm(toEntry, 1) <= largestRatio*floats.Distance(toExit, toEntry, 1))
 }
 
 // running holds the running integrals in one stratum.
