@@ -111,7 +111,7 @@ bench: package
 
 # The same benchmark on a current R with current survival and mets. It needs micromamba.
 bench-current: dist
-	sh tests/platforms/conda-r.sh $(TARBALL) "$(SYSTEMS)/bench" 'mets callr' tests/bench/run.R $(if $(ONLY),'$(ONLY)')
+	sh tests/platforms/conda-r.sh $(TARBALL) "$(SYSTEMS)/bench" 'mets callr cmprsk' tests/bench/run.R $(if $(ONLY),'$(ONLY)')
 
 studies: package
 	@$(NEED) studies

@@ -7,11 +7,11 @@ for group in "$@"; do
   case $group in
     run) commands="$commands Rscript" packages="$packages survival Formula generics" ;;
     vignette) commands="$commands pandoc" packages="$packages knitr rmarkdown" ;;
-    test) commands="$commands qpdf" packages="$packages testthat withr callr broom car data.table emmeans future ggeffects ggplot2 haven insight lmtest mice multcomp parameters performance sandwich sjPlot tibble timereg" ;;
+    test) commands="$commands qpdf" packages="$packages testthat withr callr broom car cmprsk data.table emmeans future ggeffects ggplot2 haven insight lmtest mice multcomp parameters performance sandwich sjPlot tibble timereg" ;;
     c) commands="$commands c++ pkg-config nm" ;;
     lint) packages="$packages lintr testthat" ;;
     docs) packages="$packages roxygen2" ;;
-    bench) packages="$packages mets callr" ;;
+    bench) packages="$packages mets callr cmprsk" ;;
     studies) packages="$packages future" ;;
     platforms) commands="$commands mmdebstrap" ;;
     *) echo "unknown group $group" >&2; exit 2 ;;

@@ -81,7 +81,7 @@ typedef struct ivsurv_model ivsurv_model;
 
 /* Fits a model, and computes the outputs that the option "output" lists.
  *
- * The fitter is "wcoxph", "ivcox", "addhaz", "ivaddhaz" or "ivaft". The options are a JSON object. Options,
+ * The fitter is "wcoxph", "wcrr", "ivcox", "addhaz", "ivaddhaz" or "ivaft". The options are a JSON object. Options,
  * control and error may be NULL.
  *
  * On success, *result must later be given to ivsurv_result_free. It may hold warnings, in the texts "warning":

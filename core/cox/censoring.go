@@ -10,57 +10,62 @@ import (
 	"ivsurv/core/work"
 )
 
-// Censoring asks for weights under which every group seems as heavily censored as the most censored one. With G_g the
-// Kaplan-Meier curve of censoring in group g, a row of that group has at time t the further weight
-//
-//	min_h G_h(t−) / G_g(t−),
-//
-// which package riskset calls a discount. Follow-up stops at the earliest of the groups' last times. The rows must not
-// have delayed entry.
+// Censoring asks for weights that depend on time through G_g, the Kaplan-Meier curve of censoring in a row's group g. The
+// rows must not have delayed entry.
 type Censoring struct {
-	Groups  riskset.Groups
-	Weights []float64 // the case weights, from which G is estimated
+	Groups  riskset.Groups // the zero value puts all the rows in one group, and cannot be equalised
+	Weights []float64      // the case weights, from which G is estimated
+	// Equalise makes every group seem as heavily censored as the most censored one. A row has at time t the further weight
+	//
+	//	min_h G_h(t−) / G_g(t−),
+	//
+	// which package riskset calls a discount. Follow-up stops at the earliest of the groups' last times.
+	Equalise bool
+	// Subdistribution makes the model that of Fine and Gray. A row with a competing event at T stays at risk for t > T,
+	// with the further weight G_g(t−) / G_g(T−).
+	Subdistribution bool
 }
 
-// censoringWeights records how the weights of Censoring were formed, so that they can be differentiated. The discount's
-// common factor is min_h G_h, and a group's levels are the values of 1 / G_g: first 1, and then one after each censoring.
+// censoringWeights records how the weights of Censoring were formed, so that they can be differentiated.
 type censoringWeights struct {
 	*censoring.KaplanMeier
-	riskset.Discount
-	least []int32 // least[s] is the level whose G is the least of all the groups' just before the time of slot s
+	survival riskset.Steps // each group's G
+	// If the groups are equalised, least[s] is the level whose G is the least of all just before the time of slot s.
+	least []int32
 }
 
-// weighForCensoring estimates the censoring curves, and applies the weights of m.Censoring to the grid. It sets
-// m.Horizon, and drops the events after it.
+// weighForCensoring estimates the censoring curves, and applies the weights of m.Censoring to the grid.
 func (m *Model) weighForCensoring(t *work.Task) {
-	g, groups := m.grid, m.Censoring.Groups
-	w := &censoringWeights{KaplanMeier: censoring.Estimate(t, m.Rows, m.Censoring.Weights, groups)}
-	levels := groups.Count + w.Len()
-	w.Groups, w.Bounds = groups, work.Zeros[int32](t, groups.Count+1)
-	w.Since, w.Levels = work.Alloc[float64](t, levels)[:0], work.Alloc[float64](t, levels)
-	survival := w.Levels[:0] // G, which is inverted below
-	for group := range groups.Count {
-		mark := t.Mark()
-		curve := w.Curve(t, group)
-		m.Horizon = min(m.Horizon, curve.End)
-		w.Since = append(append(w.Since, math.Inf(-1)), curve.Times...)
-		survival = append(append(survival, 1), curve.Values...)
-		w.Bounds[group+1] = int32(len(survival))
-		t.Release(mark)
+	c := m.Censoring
+	w := &censoringWeights{KaplanMeier: censoring.Estimate(t, m.Rows, c.Weights, c.Groups)}
+	survival, shortest := w.Steps(t, c.Groups)
+	w.survival, m.censoringWeights = survival, w
+	if c.Equalise {
+		m.equalise(t, shortest)
 	}
-	w.least = leastBefore(t, g.Time, w.Since, survival)
-	w.Common = work.Gather(t, survival, w.least)
+	if c.Subdistribution {
+		m.grid.Retain(t, survival, w.LevelsBefore(t))
+	}
+}
+
+// equalise gives the grid the discount whose common factor is min_h G_h, and whose levels are the values of 1 / G_g. It
+// sets m.Horizon, and drops the events after it.
+func (m *Model) equalise(t *work.Task, horizon float64) {
+	g, w := m.grid, m.censoringWeights
+	m.Horizon = horizon
+	w.least = leastBefore(t, g.Time, w.survival.Since, w.survival.Levels)
+	discount := riskset.Discount{Steps: w.survival, Common: work.Gather(t, w.survival.Levels, w.least)}
 	for s, time := range g.Time {
-		if time > m.Horizon {
-			w.Common[s] = 0
+		if time > horizon {
+			discount.Common[s] = 0
 		}
 	}
-	for level, value := range survival {
-		w.Levels[level] = 1 / value // G is 0 only after a group's last row, where the level is never used.
+	discount.Levels = work.Alloc[float64](t, len(w.survival.Levels))
+	for level, value := range w.survival.Levels {
+		discount.Levels[level] = 1 / value // G is 0 only after a group's last row, where the level is never used.
 	}
-	g.DropEvents(func(i int32) bool { return m.Rows.Time[i] > m.Horizon })
-	g.Discount(t, w.Discount)
-	m.censoringWeights = w
+	g.DropEvents(func(i int32) bool { return m.Rows.Time[i] > horizon })
+	g.Discount(t, discount)
 }
 
 // leastBefore returns, for each time, the position of the least of the values whose since is before that time. Of equal
@@ -90,28 +95,41 @@ func leastBefore(t *work.Task, times, since, values []float64) []int32 {
 // must have Censoring, and needs PrepareInference.
 func (m *Model) AddByCensoring(t *work.Task, dst [][]float64, c riskset.Integrands) {
 	w := m.censoringWeights
-	n := m.Rows.Len()
-	t.EachColumn(c.Count, n, func(t *work.Task, j int) {
-		// The log of a row's discount is the least log G minus its own group's. So the derivative in a value of log G is
-		// the total of the slots in which that value is the least, minus the part of the sum in which it is the row's own.
-		bySlot, byLevel := m.splitResiduals(t, c.Build(t, j))
-		kernel.Affine(byLevel, byLevel, 0, -1)
-		kernel.AddByCode(byLevel, bySlot, w.least)
-		// Each censoring gives one factor to all its group's later values of G. byFactor is the derivative in its log.
-		byFactor := work.Alloc[float64](t, w.Len())
-		for group := range w.Groups.Count {
-			kernel.SumFrom(w.Censorings(group).Of(byFactor), byLevel[w.Bounds[group]+1:], nil, 0)
+	t.EachColumn(c.Count, m.Rows.Len(), func(t *work.Task, j int) {
+		integrand := c.Build(t, j)
+		byLevel := work.Zeros[float64](t, len(w.survival.Levels)) // the derivative in each value of log G
+		if m.Censoring.Equalise {
+			// The log of a row's discount is the least log G minus its own group's. So the derivative in a value of log G is
+			// the total of the slots in which that value is the least, minus the part of the sum in which it is the row's own.
+			bySlot, byOwnLevel := m.splitResiduals(t, integrand)
+			kernel.AddScaled(byLevel, byOwnLevel, -1)
+			kernel.AddByCode(byLevel, bySlot, w.least)
 		}
-		byWeight := work.Zeros[float64](t, n)
-		w.AddByWeight(t, byWeight, byFactor)
-		kernel.MulAdd(dst[j], byWeight, m.Censoring.Weights)
+		if m.Censoring.Subdistribution {
+			m.addByRetention(t, byLevel, integrand)
+		}
+		w.AddInfluence(t, dst[j], m.Censoring.Weights, byLevel)
 	})
+}
+
+// addByRetention adds to byLevel the derivative of Σ W ∫ c dM in each value of log G, through the weights that rows have
+// after their competing events.
+func (m *Model) addByRetention(t *work.Task, byLevel []float64, c riskset.Integrand) {
+	defer t.Release(t.Mark())
+	all, _ := m.expand(t, c.Alone())
+	hazard := work.Alloc[float64](t, m.grid.Len()) // φ dΛ, for the product x φ
+	for _, p := range all {
+		m.grid.Each(t, func(t *work.Task, s *riskset.Segment) {
+			copy(s.Slots.Of(hazard), linalg.Product(t, s.Slots.Of(m.hazard), m.timeFactor(t, s, p)))
+		})
+		m.atRisk.AddByRetention(t, byLevel, p.column, hazard)
+	}
 }
 
 // splitResiduals returns the parts of Σ W ∫ c dM by slot, and by the level of the discount that the row has in the slot.
 func (m *Model) splitResiduals(t *work.Task, c riskset.Integrand) (bySlot, byLevel []float64) {
 	g := m.grid
-	bySlot, byLevel = work.Zeros[float64](t, g.Len()), work.Zeros[float64](t, len(m.censoringWeights.Levels))
+	bySlot, byLevel = work.Zeros[float64](t, g.Len()), work.Zeros[float64](t, len(m.censoringWeights.survival.Levels))
 	defer t.Release(t.Mark())
 	all, _ := m.expand(t, c.Alone())
 	events, hazard := work.Alloc[float64](t, m.Rows.Len()), work.Alloc[float64](t, g.Len())

@@ -89,7 +89,7 @@ func TestCensoringWeightsAndTheirInfluence(t *testing.T) {
 		}
 		groups.Of[slices.Index(p.Rows.Time, horizon)] = 2
 		weights := slices.Clone(p.Weights)
-		p.Censoring = &Censoring{Groups: groups, Weights: weights}
+		p.Censoring = &Censoring{Groups: groups, Weights: weights, Equalise: true}
 		// The rows are in order of time with failures first, so a censoring's risk set is the rest of its group's rows.
 		discount := func(row int, time float64) float64 {
 			if time > horizon {

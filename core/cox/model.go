@@ -23,7 +23,8 @@ type Problem struct {
 	// Σ W ≤ Margin √(Σ W²).
 	Floor  *Floor
 	Margin float64
-	// Censoring, if not nil, adds time-dependent weights for censoring that differs between groups.
+	// Censoring, if not nil, adds time-dependent weights: for censoring that differs between groups, or for the
+	// subdistribution hazard.
 	Censoring *Censoring
 }
 
@@ -33,7 +34,7 @@ type Model struct {
 	Problem
 	Signed  bool    // whether any weight is negative
 	Skipped int     // the number of events left out because negative weights cancel in their risk sets
-	Horizon float64 // the time after which events do not count, which is +∞ unless there is Censoring
+	Horizon float64 // the time after which events do not count, which is +∞ unless censoring is equalised
 
 	// censoringWeights is nil unless the problem has Censoring.
 	censoringWeights *censoringWeights

@@ -156,5 +156,13 @@ func subsample(t *work.Task, whole Problem, kept int) (part Problem, noise float
 			noise += part.Weights[i] * part.Weights[i]
 		}
 	}
+	if c := whole.Censoring; c != nil {
+		own := *c
+		own.Groups, own.Weights = c.Groups.Subset(t, keep), work.Gather(t, c.Weights, keep)
+		for i, row := range keep {
+			own.Weights[i] *= float64(multiplicity[row])
+		}
+		part.Censoring = &own
+	}
 	return part, math.Sqrt(noise)
 }

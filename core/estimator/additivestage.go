@@ -34,11 +34,8 @@ func checkAdditive(t *work.Task, o method.Options, s *sample.Sample) error {
 		return fault.Errorf(fault.Argument, "censoring_needs_subdistribution",
 			"%v applies to the subdistribution hazard of competing risks only", fault.Named("censoring"))
 	}
-	if isSubdistribution(o, s) && s.Delayed(t, false) {
-		return fault.Errorf(fault.Unsupported, "subdistribution_with_entry",
-			"the subdistribution hazard cannot take %v other than 0: after a competing event a subject's weight would need "+
-				"the distribution of entry times, and its covariates are not observed. Use %v",
-			fault.Named(s.Name("entry")), fault.Option("hazard", "cause_specific"))
+	if isSubdistribution(o, s) {
+		return checkFollowedFromZero(t, s, fault.Option("hazard", "cause_specific"))
 	}
 	return nil
 }

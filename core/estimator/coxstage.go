@@ -52,8 +52,9 @@ func (s *stages) newCox(t *work.Task, o method.Iteration, columns sample.Variabl
 	if s.Start.Similar != nil {
 		copy(r.start, s.Start.Similar.Coef)
 	}
-	if s.equaliseCensoring && s.CensoringStrata.Count > 1 {
-		problem.Censoring = &cox.Censoring{Groups: s.CensoringStrata, Weights: s.Weights}
+	equalise, retain := s.equaliseCensoring && s.CensoringStrata.Count > 1, retainsCompeting(o, s.Sample)
+	if equalise || retain {
+		problem.Censoring = &cox.Censoring{Groups: s.CensoringStrata, Weights: s.Weights, Equalise: equalise, Subdistribution: retain}
 	}
 	r.model = cox.New(t, problem)
 	r.Model = r.model
@@ -255,11 +256,17 @@ func (r *coxRegression) treatmentAlone(t *work.Task, differentiate bool) (float6
 	for f, value := range r.treatmentBread() {
 		combination.Data[r.equations[f]] = value * r.columns[j].Factor
 	}
-	model := r.model.Combined(t, combination)
+	return r.coef[j] * r.columns[j].Factor, r.combined(t, combination)
+}
+
+// combined returns the regression's Chain for a model whose columns are linear combinations of its own, one for each row
+// of the matrix. See cox.Model.Combined.
+func (r *coxRegression) combined(t *work.Task, combinations linalg.Matrix) *inference.Chain {
+	model := r.model.Combined(t, combinations)
 	chain := r.Chain
 	chain.Model = model
 	if chain.Censoring != nil {
 		chain.Censoring = model.AddByCensoring
 	}
-	return r.coef[j] * r.columns[j].Factor, &chain
+	return &chain
 }

@@ -32,10 +32,6 @@ func structuralAdditive(o method.Options) method.Estimator {
 		Needs:      method.Needs{Instrument: true, OneTerm: true, Switching: true, Instead: fault.Option("method", "2sps")},
 		Takes:      []string{"tau", "centre"},
 		Check: func(t *work.Task, s *sample.Sample, _ result.Writer) error {
-			if o.Hazard == "subdistribution" && s.Rows.Count(riskset.Competing) > 0 {
-				return fault.Errorf(fault.Unsupported, "subdistribution_unsupported",
-					"%v models the cause-specific hazard, and not the subdistribution hazard", fault.Option("method", "g"))
-			}
 			return checkStructural(t, s, fault.Option("method", "g"))
 		},
 		Fit: func(t *work.Task, s *sample.Sample, from method.Start) (*method.Estimate, error) {

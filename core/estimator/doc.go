@@ -24,6 +24,7 @@
 // # Files
 //
 //	wcoxph.go, addhaz.go     the Cox and additive models with no instrument
+//	wcrr.go                  the Fine-Gray model, and what lets other estimators model the subdistribution hazard
 //	kappa.go, kappadirect.go the compliers' hazard ratio, and its sensitivity to a direct effect
 //	marginal.go, pooled.go   the population's hazard ratio from the marginal equation; scoretest.go is its test
 //	wang.go                  the population's hazard ratio from signed weights

@@ -84,7 +84,7 @@ func (k kappa) fit(t *work.Task, s *sample.Sample, from method.Start) (*method.E
 	c := stages.Compliance(t)
 	p := kappaInputs{Compliance: c, z: c.Encouraged}
 	if k.projection != nil {
-		p.z, p.cells = k.projection.Fit(t, &stages.Stages, c)
+		p.z, p.cells = k.projection.Fit(t, &stages.Stages, c, retainsCompeting(k.iteration, s))
 	}
 	k.weigh(t, stages, p, nil)
 	r := stages.solveCox(t, k.iteration, s.Terms, nil)

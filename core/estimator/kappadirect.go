@@ -40,6 +40,10 @@ func (k kappa) direct(t *work.Task, s *sample.Sample, p kappaInputs, fitted *met
 			"a kappa fit can allow for a direct effect only with one row for each subject, followed from time 0; "+
 				"otherwise use %v", fault.Option("method", "marginal"))
 	}
+	if retainsCompeting(k.iteration, s) {
+		return nil, fault.Errorf(fault.Unsupported, "subdistribution_unsupported",
+			"a kappa fit cannot allow for a direct effect on the subdistribution hazard; use %v", fault.Option("method", "marginal"))
+	}
 	hazards := work.Alloc[float64](t, s.Len()) // each row's Λ
 	var cells [2]noncompliers                  // by treatment
 	for d := range cells {

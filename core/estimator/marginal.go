@@ -80,8 +80,14 @@ func marginal(o method.Options) method.Estimator {
 // weighted reports whether the covariates are adjusted for by inverse probability weights.
 func (m marginalEquation) weighted() bool { return m.byInstrument || m.byTreatment }
 
-// check warns that weighting by the probability of the treatment is biased.
+// check warns that weighting by the probability of the treatment is biased. It refuses to pool estimates of a
+// subdistribution hazard ratio, because the censoring curve's influence on their weights is not computed.
 func (m marginalEquation) check(_ *work.Task, s *sample.Sample, out result.Writer) error {
+	if m.pooled && len(s.Instruments) > 1 && retainsCompeting(m.iteration, s) {
+		return fault.Errorf(fault.Unsupported, "subdistribution_unsupported",
+			"%v is not available for the subdistribution hazard; use %v",
+			fault.Option("combine", "pooled"), fault.Option("combine", "first_stage"))
+	}
 	if m.byTreatment {
 		out.Warnf(fault.Bias, "treatment_ipw_biased",
 			"%v is biased under unmeasured confounding, since a weight that depends on %v links the instrument to the "+

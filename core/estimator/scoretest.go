@@ -143,9 +143,7 @@ func (test *scoreTest) efficientScores(t *work.Task, r *coxRegression, at cox.So
 	if efficient.Rows > r.size {
 		covariance = efficient.Sandwich(t, r.Covariance(t, linalg.Range(0, efficient.Cols), r.clusters))
 	} else {
-		chain := r.Chain
-		chain.Model = r.model.Combined(t, efficient)
-		covariance = chain.Covariance(t, linalg.Range(0, efficient.Rows), r.clusters)
+		covariance = r.combined(t, efficient).Covariance(t, linalg.Range(0, efficient.Rows), r.clusters)
 	}
 	if test.modelBased {
 		covariance = r.modelBasedCovariance(t, efficient.Sandwich(t, at.Information), covariance)

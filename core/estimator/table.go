@@ -26,6 +26,11 @@ var Table = []method.Fitter{
 		Methods: []method.Method{{New: plainCox}},
 	},
 	{
+		Rules:   sample.Rules{Fitter: "wcrr", Roles: append([]string{"censoring_strata"}, coxRoles...)},
+		Effect:  "hazard ratio",
+		Methods: []method.Method{{New: fineGray}},
+	},
+	{
 		Rules:   sample.Rules{Fitter: "addhaz", Roles: additiveRoles, FromZero: true},
 		Effect:  "hazard difference",
 		Methods: []method.Method{{New: plainAdditive}},
@@ -37,17 +42,17 @@ var Table = []method.Fitter{
 		},
 		Effect: "hazard ratio",
 		Methods: []method.Method{
-			{Name: "kappa_vtr", New: truncatedKappa},
-			{Name: "kappa_v", New: projectedKappa},
-			{Name: "kappa", New: plainKappa},
-			{Name: "marginal", New: marginal},
-			{Name: "wang", New: wang},
-			{Name: "2sps", New: coxSubstitution},
-			{Name: "2sri", New: coxInclusion},
+			{Name: "kappa_vtr", New: eitherHazard(truncatedKappa)},
+			{Name: "kappa_v", New: eitherHazard(projectedKappa)},
+			{Name: "kappa", New: eitherHazard(plainKappa)},
+			{Name: "marginal", New: eitherHazard(marginal)},
+			{Name: "wang", New: eitherHazard(wang)},
+			{Name: "2sps", New: eitherHazard(coxSubstitution)},
+			{Name: "2sri", New: eitherHazard(coxInclusion)},
 			{Name: "g", New: structuralCox},
 		},
 		DefaultForSeveralRows: "kappa",
-		Plain:                 method.Method{New: plainCox},
+		Plain:                 method.Method{New: uninstrumentedCox},
 	},
 	{
 		Rules: sample.Rules{

@@ -56,7 +56,10 @@ func (p Projection) CheckSize(s *sample.Sample) error {
 // Fit returns v for each subject, and the logistic regressions that gave it, which it also records in s. There is one
 // regression for each of the four cells of δ and D, except that a cell in which Z is constant needs none and has v = Z.
 // If there are entry times, they join the covariates.
-func (p Projection) Fit(t *work.Task, s *Stages, c *method.Compliance) (projected []float64, cells []*glm.Model) {
+//
+// The projection must know all that the hazard model uses of an outcome. A model of the subdistribution hazard tells a
+// competing event from a censoring, and sets byCause, which gives the competing events two cells of their own.
+func (p Projection) Fit(t *work.Task, s *Stages, c *method.Compliance, byCause bool) (projected []float64, cells []*glm.Model) {
 	outcomes, hadEvent := summariseFollowUp(t, s.Sample)
 	problem := LogisticOn(t, s.Sample, c.Encouraged, nil)
 	problem.Penalty = p.Penalty
@@ -73,7 +76,7 @@ func (p Projection) Fit(t *work.Task, s *Stages, c *method.Compliance) (projecte
 
 	projected = work.Alloc[float64](t, len(c.Encouraged))
 	copy(projected, c.Encouraged)
-	for cell, rows := range splitCells(t, hadEvent, c.Treated) {
+	for cell, rows := range splitCells(t, hadEvent, c.Treated, byCause) {
 		if slices.ContainsFunc(rows, func(i int32) bool { return c.Encouraged[i] != c.Encouraged[rows[0]] }) {
 			problem.Rows = rows
 			cells = append(cells, s.Regress(t, "cell "+strconv.Itoa(cell), problem, projected))
@@ -99,7 +102,7 @@ func numeric(values []float64) sample.Variable {
 
 // summariseFollowUp reduces each subject's follow-up to what the projection uses. The outcomes are the subject's last
 // time and, if subjects have several rows, its number of events. The status is riskset.Event for a subject that had any
-// event.
+// event, and otherwise riskset.Competing if it had a competing one.
 func summariseFollowUp(t *work.Task, s *sample.Sample) (outcomes sample.Variables, status []riskset.Status) {
 	if s.FirstRows == nil {
 		return sample.Variables{numeric(s.Rows.Time)}, s.Rows.Status
@@ -112,22 +115,26 @@ func summariseFollowUp(t *work.Task, s *sample.Sample) (outcomes sample.Variable
 		last[subject] = max(last[subject], s.Rows.Time[i])
 		if s.Rows.Status[i] == riskset.Event {
 			events[subject]++
-			status[subject] = riskset.Event
 		}
+		status[subject] = min(status[subject], s.Rows.Status[i])
 	}
 	return sample.Variables{numeric(last), numeric(events)}, status
 }
 
 // splitCells returns the subjects in each cell of the event indicator δ and the treatment D. The cell numbered 2δ + D
-// holds those with δ and D.
-func splitCells(t *work.Task, status []riskset.Status, treated []float64) (cells [4][]int32) {
+// holds those with δ and D. If byCause is set, a competing event has δ = 2.
+func splitCells(t *work.Task, status []riskset.Status, treated []float64, byCause bool) (cells [6][]int32) {
 	rows := work.Range(t, 0, len(treated))
 	defer t.Release(t.Mark())
 	scratch := work.Alloc[int32](t, len(rows))
 	others := kernel.Partition(rows, scratch, func(i int32) bool { return status[i] != riskset.Event })
-	for k, half := range [][]int32{rows[:others], rows[others:]} {
-		untreated := kernel.Partition(half, scratch, func(i int32) bool { return treated[i] == 0 })
-		cells[2*k], cells[2*k+1] = half[:untreated], half[untreated:]
+	censored := others
+	if byCause {
+		censored = kernel.Partition(rows[:others], scratch, func(i int32) bool { return status[i] == riskset.Censored })
+	}
+	for k, part := range [][]int32{rows[:censored], rows[others:], rows[censored:others]} {
+		untreated := kernel.Partition(part, scratch, func(i int32) bool { return treated[i] == 0 })
+		cells[2*k], cells[2*k+1] = part[:untreated], part[untreated:]
 	}
 	return cells
 }

@@ -55,7 +55,7 @@ func TestTheProjectionIsALogisticRegressionInEachCell(t *testing.T) {
 	sampletest.Run(t, sample.Rules{}, columns, func(task *work.Task, s *sample.Sample) {
 		stages := New(s, method.Start{})
 		c := stages.Compliance(task)
-		v, regressions := Projection{Kind: "linear"}.Fit(task, stages, c)
+		v, regressions := Projection{Kind: "linear"}.Fit(task, stages, c, false)
 		require.Len(t, regressions, 2)
 		for _, status := range []riskset.Status{riskset.Censored, riskset.Event} {
 			var times, logOdds []float64

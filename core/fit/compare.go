@@ -35,7 +35,8 @@ func comparisons(f method.Fitter) (names []string) {
 }
 
 // compare fits each analysis in o.Compare to the model's sorted sample, and writes its results under its name. An analysis
-// ignores the options that it does not take. If it fails, its error is one of its results, and the others go on.
+// ignores the options that it does not take, except the hazard, which is the same for all. If it fails, its error is one
+// of its results, and the others go on.
 func (m *Model) compare(t *work.Task, o Options, out result.Writer) {
 	o.Output = nil
 	if o.Variance.Method == "model" { // few analyses have one, and theirs would not be comparable
@@ -56,7 +57,11 @@ func (m *Model) compare(t *work.Task, o Options, out result.Writer) {
 		for _, v := range compared {
 			own.Text("compared", v.Name)
 		}
-		if err := other.fit(t, false, own); err != nil {
+		err := m.fitter.CheckHazard(other.estimator, o.Options, other.sample)
+		if err == nil {
+			err = other.fit(t, false, own)
+		}
+		if err != nil {
 			own.Error(err)
 		}
 		t.Release(mark)

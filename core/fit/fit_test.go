@@ -25,6 +25,7 @@ type trial struct {
 	method  string
 	delayed bool // and stratified
 	change  func([]sample.Column) []sample.Column
+	hazard  string
 }
 
 func eachEstimator(t *testing.T, test func(*testing.T, trial)) {
@@ -35,10 +36,39 @@ func eachEstimator(t *testing.T, test func(*testing.T, trial)) {
 		for _, method := range fitter.Names() {
 			for _, delayed := range []bool{false, true} {
 				t.Run(fmt.Sprint(fitter.Fitter, " ", method, " ", delayed),
-					func(t *testing.T) { test(t, trial{fitter, method, delayed, nil}) })
+					func(t *testing.T) { test(t, trial{fitter: fitter, method: method, delayed: delayed}) })
+			}
+			if slices.Contains(fitter.Methods[slices.Index(fitter.Names(), method)].Make(subdistribution).Takes, "hazard") {
+				for _, grouped := range []bool{false, true} {
+					t.Run(fmt.Sprint(fitter.Fitter, " ", method, " subdistribution ", grouped),
+						func(t *testing.T) { test(t, subdistributionTrial(fitter, method, grouped)) })
+				}
 			}
 		}
 	}
+}
+
+// subdistribution holds the options that ask for that hazard.
+var subdistribution = func() method.Options {
+	o := method.Defaults()
+	o.Hazard = "subdistribution"
+	return o
+}()
+
+// subdistributionTrial returns a trial of that hazard. If it is grouped, it has strata, and censoring groups that cross them.
+func subdistributionTrial(fitter method.Fitter, name string, grouped bool) trial {
+	e := trial{fitter: fitter, method: name, hazard: "subdistribution"}
+	if grouped {
+		e.change = func(columns []sample.Column) []sample.Column {
+			n := len(columns[0].Values)
+			strata, groups := make([]float64, n), make([]float64, n)
+			for i := range n {
+				strata[i], groups[i] = kernel.Indicator(i >= n/3), float64(i%3)
+			}
+			return append(columns, sample.Column{Role: "strata", Values: strata}, sample.Column{Role: "censoring_strata", Values: groups})
+		}
+	}
+	return e
 }
 
 // columns are sorted already and have no ties, so that row i is the bootstrap's cluster i.
@@ -75,6 +105,9 @@ func (e trial) columns(n int, weigh func(int, float64) float64) []sample.Column 
 			status[i] = min(status[i], 1)
 		}
 	}
+	if e.fitter.Fitter == "wcrr" { // which takes no entry times either
+		columns = slices.DeleteFunc(columns, func(c sample.Column) bool { return c.Role == "entry" })
+	}
 	if e.change != nil {
 		return e.change(columns)
 	}
@@ -91,7 +124,8 @@ func (e trial) options() Options {
 	if e.method == "g" && !e.fitter.FromZero {
 		options.At = 0.5
 	}
-	if e.delayed {
+	options.Hazard = e.hazard
+	if e.delayed && e.fitter.Fitter != "wcrr" {
 		options.Hazard = "cause_specific"
 	}
 	return options
@@ -182,7 +216,7 @@ func TestAnOptionThatIsNotTakenNamesThoseThatTakeIt(t *testing.T) {
 		"`tau` is not an option": func(o *Options) { o.Tau = 0.5 },
 		"`output` repeats":       func(o *Options) { o.Output = slices.Repeat([]string{"weights"}, 130000) },
 	} {
-		_, err := trial{ivcox, "kappa", false, nil}.run(300, 1, asGiven, change)
+		_, err := trial{fitter: ivcox, method: "kappa"}.run(300, 1, asGiven, change)
 		require.ErrorContains(t, err, words)
 		require.Equal(t, fault.Argument, fault.KindOf(err))
 	}

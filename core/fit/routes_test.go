@@ -93,7 +93,7 @@ func TestAMisshapenFactorIsRefused(t *testing.T) {
 func TestProcessesBySumsAreThoseByRow(t *testing.T) {
 	const n = 2400
 	eachEstimator(t, func(t *testing.T, e trial) {
-		if e.method == "g" {
+		if e.method == "g" || e.fitter.Fitter == "wcrr" || e.hazard != "" { // these have only one route
 			return
 		}
 		constancy := func(more ...sample.Column) map[string][]float64 {

@@ -16,7 +16,6 @@ type Options struct {
 	sample.FollowUp
 	Iteration
 	Init   []float64 // the coefficients, on the caller's scale, at which wcoxph starts; nil means zeros
-	Hazard string    // which hazard an additive model describes when there are competing events; see HazardOf
 	Centre bool      // whether additive G-estimation centres the instrument again in each risk set
 	At     float64   // the time at which the structural Cox model compares survival; 0 lets it choose
 
@@ -32,7 +31,8 @@ type Options struct {
 
 // Iteration says how a Cox model is defined and solved.
 type Iteration struct {
-	Ties string // "efron" or "breslow"
+	Hazard string // which hazard a model, Cox or additive, describes when there are competing events; see HazardOf
+	Ties   string // "efron" or "breslow"
 	// Signed says what to do when negative weights bring the sum over a risk set near zero. With "skip", an event time
 	// is left out if its risk set has a negative weight and Σ W ≤ Margin √(Σ W²). With "floor", sums are floored at Nu.
 	Signed     string
@@ -104,7 +104,8 @@ func (o Options) Validate() error {
 func (o Options) LeavesOut() bool { return o.FirstStage == "leave_one_out" }
 
 // HazardOf returns the hazard that an estimator models if there are competing events. An estimator that takes the
-// option "hazard" models the "subdistribution" hazard by default, and every other models the "cause_specific" one.
+// option "hazard" models the "subdistribution" hazard by default, and every other models the "cause_specific" one. An
+// estimator whose default is the cause-specific hazard therefore takes the option only when it asks for the other.
 func (o Options) HazardOf(e Estimator) string {
 	if slices.Contains(e.Takes, "hazard") {
 		return cmp.Or(o.Hazard, "subdistribution")
@@ -136,13 +137,26 @@ func restrictedOptions(o Options, s *sample.Sample) (names []string) {
 	return names
 }
 
+// CheckHazard returns an error if the caller asked for the subdistribution hazard of competing risks, and the estimator
+// cannot model it. The error names those that can.
+func (f Fitter) CheckHazard(e Estimator, o Options, s *sample.Sample) error {
+	takesHazard := func(e Estimator) bool { return slices.Contains(e.Takes, "hazard") }
+	if o.Hazard != "subdistribution" || takesHazard(e) || s.Rows.Count(riskset.Competing) == 0 {
+		return nil
+	}
+	instead := f.MethodsWhere(o, takesHazard)
+	if instead == nil {
+		instead = fault.Phrasef("%v or %v", fault.Fitter("wcrr"), fault.Fitter("ivcox"))
+	}
+	return fault.Errorf(fault.Unsupported, "subdistribution_unsupported",
+		"%v cannot model the subdistribution hazard; use %v", e.Label, instead)
+}
+
 // CheckOptions returns an error for the first option that the caller gave and that the estimator does not take. The
 // error names the fitter's methods that do take it.
 func (f Fitter) CheckOptions(e Estimator, o Options, s *sample.Sample) error {
-	if o.Hazard == "subdistribution" && s.Rows.Count(riskset.Competing) > 0 && !slices.Contains(e.Takes, "hazard") {
-		return fault.Errorf(fault.Unsupported, "subdistribution_unsupported",
-			"this method of %v models the cause-specific hazard; for the subdistribution hazard use %v or %v",
-			fault.Fitter(f.Fitter), fault.Fitter("addhaz"), fault.Fitter("ivaddhaz", "method", "2sps"))
+	if err := f.CheckHazard(e, o, s); err != nil {
+		return err
 	}
 	for _, option := range restrictedOptions(o, s) {
 		if slices.Contains(e.Takes, option) {

@@ -17,16 +17,33 @@ import (
 	"ivsurv/core/work"
 )
 
-// Discount makes the rows' weights depend on time, as weights for censoring do. In slot s (one time of a Grid), a row's
-// weight is multiplied by Common[s] and by the level that a step function, which belongs to its group, has at that time.
-type Discount struct {
+// Steps holds a step function of time for each group of rows. The zero Groups stands for one group of all the rows.
+type Steps struct {
 	Groups Groups
-	// Common is by slot, and must be the same in all the slots of a tie.
-	Common []float64
 	// Group k has the levels Bounds[k] to Bounds[k+1]-1. Levels[l] holds at the times after Since[l], until a later level
 	// replaces it. Within a group, Since must begin at −∞ and never decrease.
 	Bounds        []int32
 	Since, Levels []float64
+}
+
+// Len returns the number of step functions.
+func (s Steps) Len() int { return len(s.Bounds) - 1 }
+
+// levelsOf returns the positions of the levels of a row's group.
+func (s Steps) levelsOf(row int32) Span {
+	group := int32(0)
+	if s.Groups.Of != nil {
+		group = s.Groups.Of[row]
+	}
+	return Span{s.Bounds[group], s.Bounds[group+1]}
+}
+
+// Discount makes the rows' weights depend on time, as weights for censoring do. In slot s (one time of a Grid), a row's
+// weight is multiplied by Common[s] and by the level that its group's step function has at that time.
+type Discount struct {
+	Steps
+	// Common is by slot, and must be the same in all the slots of a tie.
+	Common []float64
 }
 
 // discount is a Discount that has been laid out on a grid.
@@ -135,6 +152,9 @@ func (g *Grid) WithSquaredDiscounts(t *work.Task) *Grid {
 		d.setExits(t, g)
 		squared.discount = &d
 	}
+	if g.retention != nil {
+		squared.retention = g.retention.squared(t)
+	}
 	return &squared
 }
 
@@ -146,10 +166,10 @@ func (g *Grid) discountAtExit() []float64 {
 	return g.discount.atExit
 }
 
-// undiscounted returns a shallow copy of the grid that has no discount.
+// undiscounted returns a shallow copy of the grid that has no discount, and retains no rows.
 func (g *Grid) undiscounted() *Grid {
 	plain := *g
-	plain.discount = nil
+	plain.discount, plain.retention = nil, nil
 	return &plain
 }
 

@@ -32,6 +32,9 @@
 // A [Discount] is a time-dependent factor on the weights of a group of rows, such
 // as an inverse probability of censoring. See [Grid.Discount].
 //
+// A row is retained if it stays at risk after a competing event, as it does in a
+// model of the subdistribution hazard. See [Grid.Retain].
+//
 // An [Integrand] is a function c_i(t) of row and time, which a hazard model
 // integrates against each row's martingale residual.
 //
@@ -58,8 +61,8 @@
 // A function that takes a [work.Task] may allocate its result in that Task's memory,
 // so the result lasts only until the caller releases it or the Task ends.
 //
-// Only [Grid.Discount], [Grid.ShareTies] and [Grid.DropEvents] change a Grid once it
+// Only [Grid.Discount], [Grid.Retain], [Grid.ShareTies] and [Grid.DropEvents] change a Grid once it
 // is built, and no method changes a Rows, a Weighted or an Integrals. So once those
-// three have been called, any number of goroutines may read these values at once,
+// four have been called, any number of goroutines may read these values at once,
 // each with its own Task.
 package riskset

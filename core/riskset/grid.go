@@ -42,12 +42,15 @@ type Grid struct {
 
 	// discount is nil unless the rows' weights vary with time. See [Grid.Discount].
 	discount *discount
+	// retention is nil unless rows stay at risk after competing events. See [Grid.Retain].
+	retention *retention
 }
 
 // These name the two ends of a row's interval. They index the arrays that hold something for each end.
 const (
 	exit = iota
 	entry
+	retained // not an end, but the place in a Series of the rows that stay at risk after competing events
 )
 
 // Len returns the number of slots, including the origins.

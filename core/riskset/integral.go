@@ -25,12 +25,23 @@ type Integrals struct {
 	// If the grid has a discount, discounted[k] holds every row's sum of function k, and the three
 	// fields above are not used.
 	discounted [][]float64
+	// If the grid retains rows after competing events, retained[k] holds what that adds to their sums of function k.
+	retained [][]float64
 }
 
 // Integrate makes one pass over the slots, and returns the Integrals of count functions. The
 // call h(t, s, k) must return the values of function k in the slots of segment s, and they must
 // be zero at the origin of each stratum. The calls are made in parallel, and not for every segment.
 func (g *Grid) Integrate(t *work.Task, count int, h func(t *work.Task, s *Segment, k int) []float64) *Integrals {
+	in := g.integrateUntilExit(t, count, h)
+	if g.retention != nil {
+		in.retained = g.integrateRetained(t, count, h)
+	}
+	return in
+}
+
+// integrateUntilExit is Integrate for risk sets that every row leaves at its exit.
+func (g *Grid) integrateUntilExit(t *work.Task, count int, h func(t *work.Task, s *Segment, k int) []float64) *Integrals {
 	if g.discount != nil {
 		return g.integrateDiscounted(t, count, h)
 	}
@@ -92,6 +103,15 @@ func (g *Grid) IntegrateOne(t *work.Task, h []float64) *Integrals {
 // slots in which the row is at risk. The slice h must hold the function's values in the segment's
 // slots, the same that Integrate was given.
 func (in *Integrals) In(t *work.Task, s *Segment, k int, h []float64) []float64 {
+	sums := in.untilExit(t, s, k, h)
+	if in.retained != nil {
+		in.grid.retention.addIn(s, sums, in.retained[k])
+	}
+	return sums
+}
+
+// untilExit is In, without the slots in which a row is retained after its exit.
+func (in *Integrals) untilExit(t *work.Task, s *Segment, k int, h []float64) []float64 {
 	g := in.grid
 	sums := work.Alloc[float64](t, s.Rows.Len())
 	if in.discounted != nil {

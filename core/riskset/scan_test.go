@@ -136,7 +136,7 @@ func TestDiscountedScansEqualTheirDefinitions(t *testing.T) {
 				w[i], x[i] = 1+rng.Float64(), 1+rng.Float64()
 			}
 			// A group's level changes at the exit times of a third of its rows.
-			d := Discount{Groups: groups, Bounds: []int32{0}}
+			d := Discount{Steps: Steps{Groups: groups, Bounds: []int32{0}}}
 			for group := range groupCount {
 				since := []float64{math.Inf(-1)}
 				for i, time := range r.Time {

@@ -10,9 +10,9 @@ import (
 // block of rows with the slots whose risk sets begin among them; doc.go has a picture.
 
 // Series holds the columns that [Grid.Weigh] sums, in the orders in which it reads them:
-// by row and, with start-stop data, again in order of entry. The zero value has no
-// columns, which is enough to sum the weights alone.
-type Series [2]linalg.Design
+// by row and, with start-stop data, again in order of entry. It also has a copy of any
+// rows that the grid retains. The zero value has no columns, which is enough to sum the weights alone.
+type Series [3]linalg.Design
 
 // Series prepares columns, which are by row, for any number of calls to Weigh. It keeps
 // the columns themselves and, with start-stop data, makes a copy in order of entry.
@@ -20,6 +20,9 @@ func (g *Grid) Series(t *work.Task, columns linalg.Columns) (series Series) {
 	series[exit] = linalg.NewDesign(columns)
 	if g.Entry != nil {
 		series[entry] = linalg.NewDesign(columns.Gather(t, g.Rows.byEntry))
+	}
+	if g.retention != nil {
+		series[retained].Columns = columns.Gather(t, g.retention.order)
 	}
 	return series
 }
@@ -46,6 +49,8 @@ type Weighted struct {
 	// If the grid has a discount, discounted[j] holds the sums of column j in every slot, and
 	// weights, carries and exact are not used.
 	discounted [][]float64
+	// If the grid retains rows after competing events, retained[j] holds what they add to column j's sum in every slot.
+	retained [][]float64
 }
 
 // Weigh makes one pass over the rows, and returns the Weighted that gives the risk-set sums of
@@ -56,6 +61,15 @@ type Weighted struct {
 // before they are read. Weights that depend on the columns are thus computed while the
 // columns are in the cache anyway.
 func (g *Grid) Weigh(t *work.Task, weights []float64, columns Series, fill func(t *work.Task, rows Span)) *Weighted {
+	w := g.weighUntilExit(t, weights, columns, fill)
+	if g.retention != nil {
+		w.sumRetained(t)
+	}
+	return w
+}
+
+// weighUntilExit is Weigh for risk sets that every row leaves at its exit.
+func (g *Grid) weighUntilExit(t *work.Task, weights []float64, columns Series, fill func(t *work.Task, rows Span)) *Weighted {
 	if g.discount != nil {
 		return g.weighDiscounted(t, weights, columns, fill)
 	}
@@ -119,6 +133,14 @@ func (w *Weighted) SumIn(t *work.Task, s *Segment, dst []float64, column int) {
 	if column == Constant {
 		j = w.width() - 1
 	}
+	w.sumUntilExit(t, s, dst, j)
+	if w.retained != nil {
+		kernel.AddScaled(dst, s.Slots.Of(w.retained[j]), 1)
+	}
+}
+
+// sumUntilExit is SumIn for column j, without the rows that are retained after their exits.
+func (w *Weighted) sumUntilExit(t *work.Task, s *Segment, dst []float64, j int) {
 	if w.discounted != nil {
 		copy(dst, s.Slots.Of(w.discounted[j]))
 		return

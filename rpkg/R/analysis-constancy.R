@@ -14,7 +14,7 @@
 #' On large data the test is far quicker than [survival::cox.zph()]. It takes a few times as long with entry times
 #' or many small clusters. It takes much longer with many small strata, and for a subdistribution hazard.
 #'
-#' @param fit A fit from [wcoxph()], [ivcox()], [addhaz()] or [ivaddhaz()].
+#' @param fit A fit from [wcoxph()], [wcrr()], [ivcox()], [addhaz()] or [ivaddhaz()].
 #' @param replicates The number of paths to simulate. [set.seed()] makes them reproducible.
 #' @return A data frame of class `ivsurv_constancy`, with `term`, `statistic` and `p.value`. The statistic is in units
 #'   of the process's largest standard deviation. For `ivaddhaz(method = "g")` a second row tests that there is no

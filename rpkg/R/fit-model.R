@@ -1,4 +1,4 @@
-# The steps from a call to a fit, which ivcox(), ivaft(), addhaz() and ivaddhaz() share. A fit's `spec` holds all that
+# The steps from a call to a fit, which every fitter but wcoxph() shares. A fit's `spec` holds all that
 # is needed to run it again, and fit-spec.R describes its fields.
 
 # Reads the formula and the data, calls the library, and returns the fit. `fitter` is the name of the function that the
@@ -11,8 +11,8 @@ fit_model <- function(fitter, call, caller, formula, data, na_action, options, c
   formula <- plain_formula(formula, caller)
   scope <- new_scope(formula, data)
   spec <- c(list(fitter = fitter), assign_roles(formula, scope, startsWith(fitter, "iv")))
-  if (fitter == "ivcox" && any(spec$varying)) refuse_tv()
-  spec$censoring <- read_censoring(censoring, environment(formula), only_strata = fitter == "ivcox")
+  if (fitter %in% c("ivcox", "wcrr") && any(spec$varying)) refuse_tv()
+  spec$censoring <- read_censoring(censoring, environment(formula), only_strata = fitter %in% c("ivcox", "wcrr"))
   if (is.null(cause)) warn_of_censoring_indicator(formula, scope)
   spec <- attach_data(spec, formula, scope, call, na_action, cause, control$checks)
 

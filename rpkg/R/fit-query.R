@@ -14,16 +14,19 @@ query <- function(fit, output, columns = NULL, options = NULL, se = FALSE) {
 }
 
 # Returns a fit ready for use, as upgraded() does. It stops unless the fit comes from ivcox(), ivaddhaz() or ivaft(), or
-# from addhaz() if it need not be `instrumented`.
+# from wcrr() or addhaz() if it need not be `instrumented`.
 checked_fit <- function(fit, instrumented = FALSE) {
   if (!inherits(fit, if (instrumented) c("ivcox", "ivaddhaz", "ivaft") else "ivsurv_fit")) {
-    abort("argument", "the fit must come from ivcox(), ivaddhaz(), ivaft()", if (!instrumented) " or addhaz()")
+    abort("argument", "the fit must come from ivcox(), ivaddhaz(), ivaft()", if (!instrumented) ", wcrr() or addhaz()")
   }
   upgraded(fit)
 }
 
 # Whether a fit is of an additive hazards model.
 is_additive <- function(fit) inherits(fit, c("addhaz", "ivaddhaz"))
+
+# Whether a fit's coefficients are log hazard ratios.
+is_cox <- function(fit) inherits(fit, c("ivcox", "wcrr"))
 
 # Whether each row ends in the event that is modelled.
 is_event <- function(spec) {

@@ -9,7 +9,7 @@
 #   [2]   format 2, which release 0.2.0 saves. upgraded() adds to a format 1 fit those that it can recover.
 #   [2+]  format 2, but added after release 0.2.0, so code must allow for its absence
 #
-# Fits from ivcox(), ivaddhaz(), ivaft() and addhaz() ----
+# Fits from ivcox(), ivaddhaz(), ivaft(), wcrr() and addhaz() ----
 #
 # The model:
 #   fitter       String; fit_model() [1]. The name of the fitting function.

@@ -2,7 +2,8 @@
 
 #' Settings for a fit
 #'
-#' Collects the less common settings of [ivcox()], [addhaz()], [ivaddhaz()], [ivaft()] and [wcoxph()]. The section
+#' Collects the less common settings of [ivcox()], [addhaz()], [ivaddhaz()], [ivaft()], [wcrr()] and [wcoxph()].
+#' The section
 #' Methods of [ivcox()] describes the methods that are named here.
 #'
 #' @param threads How many threads to use. The default is `getOption("ivsurv.threads")` or, if that is unset, the
@@ -51,7 +52,8 @@
 #' @param at For `ivcox(method = "g")`: the time at which survival is compared between values of the instrument. The
 #'   default is the 90th percentile of the event times, weighted by any case weights.
 #' @param ... Not used. An unknown argument is an error.
-#' @return A list for the `control` argument of [ivcox()], [addhaz()], [ivaddhaz()], [ivaft()] or [wcoxph()].
+#' @return A list for the `control` argument of [ivcox()], [addhaz()], [ivaddhaz()], [ivaft()], [wcrr()] or
+#'   [wcoxph()].
 #' @examples
 #' set.seed(1)
 #' trial <- simulate_compliers(1000)

@@ -58,6 +58,18 @@
 #'
 #' Every fit runs the checks that [iv_diagnostics()] describes. If one fails, a warning says what to do.
 #'
+#' @section Competing risks:
+#' By default the ratio is that of the *cause-specific* hazard, the rate of `cause` among subjects who have had no
+#' event. With `hazard = "subdistribution"` the Cox model is that of Fine and Gray (see [wcrr()]), whose hazard
+#' determines the cause's cumulative incidence. [iv_curves()] and [predict()][predict.ivsurv_fit] then give
+#' incidences, and [iv_compare()] fits that hazard in every row. The variance allows for the estimation of the curve
+#' of censoring.
+#'
+#' The kappa methods, `"marginal"`, `"wang"` and the two-stage methods can model the subdistribution hazard, if every
+#' subject is followed from time 0. If censoring differs between the instrument's arms, give
+#' `censoring = ~ strata(z)` with any of them. `combine = "pooled"` is not available, and neither is
+#' [iv_sensitivity()] for a kappa method.
+#'
 #' @section Complex follow-up:
 #' `Surv(start, stop, status)` gives delayed entry and, with `id`, recurrent events and time-varying covariates.
 #' Without `id`, every row is a subject. The first stages use only each subject's first row, so the treatment and
@@ -109,6 +121,9 @@
 #' @param censoring For the kappa methods and `"wang"`: groups between which censoring may differ. With `~ strata(z)`,
 #'   each arm is weighted so that it is censored as the more heavily censored arm is. Follow-up then ends when either
 #'   arm's does, and the fit warns if that loses many events. Do not group by the treatment too, which adds bias.
+#'   For the subdistribution hazard, with any method, each group also has its own curve of censoring, as in [wcrr()].
+#' @param hazard With competing risks, which hazard to model: `"cause_specific"` or `"subdistribution"`. See the
+#'   section Competing risks.
 #' @param ... Not used. An unknown argument is an error.
 #' @return A list of class `ivcox` and `ivsurv_fit`. Its main components are:
 #'
@@ -146,11 +161,13 @@
 #' @export
 ivcox <- function(formula, data = NULL, method = NULL, weights, subset, na.action,
                   id, cluster, cause = NULL, ties = c("efron", "breslow"), propensity, family = NULL,
-                  adjust = NULL, combine = NULL, variance = NULL, control = iv_control(), censoring = ~1, ...) {
+                  adjust = NULL, combine = NULL, variance = NULL, control = iv_control(), censoring = ~1,
+                  hazard = c("cause_specific", "subdistribution"), ...) {
   refuse_dots(...)
   options <- list(
     method = method, ties = choose_one(ties, c("efron", "breslow")), family = family_name(family),
-    adjust = adjust, combine = combine, variance = variance
+    adjust = adjust, combine = combine, variance = variance,
+    hazard = if (choose_one(hazard, c("cause_specific", "subdistribution")) == "subdistribution") "subdistribution"
   )
   fit_model("ivcox", match.call(), parent.frame(), formula, data, na.action, options, control, cause, censoring)
 }

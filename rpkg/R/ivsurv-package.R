@@ -9,8 +9,8 @@
 #' * [ivcox()] estimates hazard ratios.
 #' * [ivaddhaz()] estimates hazard differences.
 #' * [ivaft()] estimates time ratios, in a trial in which patients switch treatment.
-#' * [wcoxph()] and [addhaz()] are the Cox and additive hazards regressions on which those are built. They take no
-#'   instrument.
+#' * [wcoxph()], [wcrr()] and [addhaz()] are the Cox, Fine-Gray and additive hazards regressions on which those are
+#'   built. They take no instrument.
 #'
 #' `vignette("ivsurv")` says which method answers which question.
 #'

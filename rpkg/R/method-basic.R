@@ -2,7 +2,7 @@
 
 #' Methods for instrumental variable and additive fits
 #'
-#' These methods work on fits from [ivcox()], [addhaz()], [ivaddhaz()] and [ivaft()].
+#' These methods work on fits from [ivcox()], [wcrr()], [addhaz()], [ivaddhaz()] and [ivaft()].
 #'
 #' * `summary()` gives the coefficients with their intervals and tests, and the evidence on the instruments that
 #'   [iv_diagnostics()] explains.
@@ -96,7 +96,7 @@ formula.ivsurv_fit <- function(x, ...) {
   if (identical(sys.function(sys.parent()), expand.model.frame)) {
     return(formula(terms(x)))
   }
-  if (inherits(x, "addhaz")) x$formula else Formula::Formula(x$formula)
+  if (inherits(x, c("addhaz", "wcrr"))) x$formula else Formula::Formula(x$formula)
 }
 
 # This method and model.matrix() look at their caller; see asked_by(). multcomp pairs the terms, the model matrix's

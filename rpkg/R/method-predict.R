@@ -36,7 +36,7 @@
 #' There is a warning for a term that depends on the other rows, such as `rank(x)`; for a time whose units cannot be
 #' known; and for a column that is missing from `newdata` but is found in the workspace.
 #'
-#' @param object A fit from [ivcox()], [addhaz()] or [ivaddhaz()].
+#' @param object A fit from [ivcox()], [wcrr()], [addhaz()] or [ivaddhaz()].
 #' @param newdata A data frame of the subjects for whom to predict. The default is the rows that were fitted.
 #' @param times The times at which to predict. Without them, a Cox model predicts at each row's own follow-up time, as
 #'   `coxph` does, and an additive model at the deciles of the event times.
@@ -117,7 +117,7 @@ curve_type <- function(fit, type, also = NULL) {
       paste0(
         "a cause-specific hazard gives no probability; use type = \"cumhaz\". For an incidence, ",
         if (!inherits(fit, "addhaz")) "call iv_curves(fit, model = FALSE) if treatment and instrument are binary, or ",
-        "fit ", if (inherits(fit, "addhaz")) "addhaz" else "ivaddhaz", "(..., hazard = \"subdistribution\")"
+        "fit ", fit$spec$fitter, "(..., hazard = \"subdistribution\")"
       )
     } else {
       "with recurrent events, use type = \"cumhaz\", the expected number of events"

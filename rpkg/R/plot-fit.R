@@ -6,7 +6,7 @@
 #' Draws the survival curves that a fit implies, or one of several diagnostic plots. [ivcox()] describes the methods
 #' and weights that are named here.
 #'
-#' @param x A fit from [ivcox()], [addhaz()], [ivaddhaz()] or [ivaft()].
+#' @param x A fit from [ivcox()], [wcrr()], [addhaz()], [ivaddhaz()] or [ivaft()].
 #' @param which What to draw. Several choices give a panel each.
 #'
 #' * `"curves"`: the curves with and without treatment, from [iv_curves()]. It is the default for most instrumental
@@ -27,7 +27,7 @@
 #' * `"counterfactual"`: each arm's survival had nobody been treated, and had nobody switched. It is the default for
 #'   [ivaft()].
 #' * `"constancy"`: the test that effects are constant in time, from [test_constant()]. It is the default for
-#'   [addhaz()] without [tv()] terms.
+#'   [wcrr()], and for [addhaz()] without [tv()] terms.
 #' @param ... Passed to [plot()]. `col`, `lty`, `lwd`, `pch` and `cex` may have a value for each curve or group.
 #' @return The values that were drawn, invisibly; a list of them if `which` has several choices.
 #' @examples

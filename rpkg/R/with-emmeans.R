@@ -23,7 +23,7 @@ emm_basis.ivsurv_fit <- function(object, trms, xlev, grid, vcov. = vcov(object),
     X = x, bhat = unname(coef(fit)), nbasis = if (all(known)) matrix(NA) else null_space(fit, sum(!known)),
     V = if (nrow(variance) > sum(known)) variance[known, known, drop = FALSE] else variance,
     dffun = function(k, dfargs) dfargs$df, dfargs = list(df = error_df(fit)),
-    misc = if (inherits(fit, "ivcox")) list(tran = "log", inv.lbl = "hazard") else list()
+    misc = if (is_cox(fit)) list(tran = "log", inv.lbl = "hazard") else list()
   )
 }
 # nolint end

@@ -4,7 +4,7 @@
 
 # marginaleffects refuses a class that is neither in its own list nor in this option.
 allow_marginaleffects <- function(...) {
-  classes <- union(getOption("marginaleffects_model_classes"), c("ivcox", "ivaddhaz", "addhaz", "ivaft"))
+  classes <- union(getOption("marginaleffects_model_classes"), c("ivcox", "wcrr", "ivaddhaz", "addhaz", "ivaft"))
   options(marginaleffects_model_classes = classes)
 }
 

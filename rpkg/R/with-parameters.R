@@ -57,7 +57,7 @@ model_parameters.ivsurv_fit <- function(model, ci = 0.95, exponentiate = FALSE, 
     table, class = c("parameters_model", "see_parameters_model", "data.frame"), ci = level, digits = 2, ci_digits = 2,
     p_digits = 3, exponentiate = exponentiate, model_class = class(model),
     pretty_names = structure(table$Parameter, names = table$Parameter), object_name = deparse1(substitute(model)),
-    coefficient_name = if (!exponentiate) "Coefficient" else if (inherits(model, "ivcox")) "Hazard Ratio" else "Ratio"
+    coefficient_name = if (!exponentiate) "Coefficient" else if (is_cox(model)) "Hazard Ratio" else "Ratio"
   )
 }
 

@@ -93,10 +93,12 @@ default is the 90th percentile of the event times, weighted by any case weights.
 \item{...}{Not used. An unknown argument is an error.}
 }
 \value{
-A list for the \code{control} argument of \code{\link[=ivcox]{ivcox()}}, \code{\link[=addhaz]{addhaz()}}, \code{\link[=ivaddhaz]{ivaddhaz()}}, \code{\link[=ivaft]{ivaft()}} or \code{\link[=wcoxph]{wcoxph()}}.
+A list for the \code{control} argument of \code{\link[=ivcox]{ivcox()}}, \code{\link[=addhaz]{addhaz()}}, \code{\link[=ivaddhaz]{ivaddhaz()}}, \code{\link[=ivaft]{ivaft()}}, \code{\link[=wcrr]{wcrr()}} or
+\code{\link[=wcoxph]{wcoxph()}}.
 }
 \description{
-Collects the less common settings of \code{\link[=ivcox]{ivcox()}}, \code{\link[=addhaz]{addhaz()}}, \code{\link[=ivaddhaz]{ivaddhaz()}}, \code{\link[=ivaft]{ivaft()}} and \code{\link[=wcoxph]{wcoxph()}}. The section
+Collects the less common settings of \code{\link[=ivcox]{ivcox()}}, \code{\link[=addhaz]{addhaz()}}, \code{\link[=ivaddhaz]{ivaddhaz()}}, \code{\link[=ivaft]{ivaft()}}, \code{\link[=wcrr]{wcrr()}} and \code{\link[=wcoxph]{wcoxph()}}.
+The section
 Methods of \code{\link[=ivcox]{ivcox()}} describes the methods that are named here.
 }
 \examples{

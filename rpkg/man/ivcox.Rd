@@ -22,6 +22,7 @@ ivcox(
   variance = NULL,
   control = iv_control(),
   censoring = ~1,
+  hazard = c("cause_specific", "subdistribution"),
   ...
 )
 }
@@ -83,7 +84,11 @@ then use the t distribution on G - 1 degrees of freedom.
 
 \item{censoring}{For the kappa methods and \code{"wang"}: groups between which censoring may differ. With \code{~ strata(z)},
 each arm is weighted so that it is censored as the more heavily censored arm is. Follow-up then ends when either
-arm's does, and the fit warns if that loses many events. Do not group by the treatment too, which adds bias.}
+arm's does, and the fit warns if that loses many events. Do not group by the treatment too, which adds bias.
+For the subdistribution hazard, with any method, each group also has its own curve of censoring, as in \code{\link[=wcrr]{wcrr()}}.}
+
+\item{hazard}{With competing risks, which hazard to model: \code{"cause_specific"} or \code{"subdistribution"}. See the
+section Competing risks.}
 
 \item{...}{Not used. An unknown argument is an error.}
 }
@@ -162,6 +167,20 @@ whose coefficient is named \code{(residual)}. Only \code{"2sps"} with a linear f
 effect, and so gives a valid test of that hypothesis.
 
 Every fit runs the checks that \code{\link[=iv_diagnostics]{iv_diagnostics()}} describes. If one fails, a warning says what to do.
+}
+
+\section{Competing risks}{
+
+By default the ratio is that of the \emph{cause-specific} hazard, the rate of \code{cause} among subjects who have had no
+event. With \code{hazard = "subdistribution"} the Cox model is that of Fine and Gray (see \code{\link[=wcrr]{wcrr()}}), whose hazard
+determines the cause's cumulative incidence. \code{\link[=iv_curves]{iv_curves()}} and \link[=predict.ivsurv_fit]{predict()} then give
+incidences, and \code{\link[=iv_compare]{iv_compare()}} fits that hazard in every row. The variance allows for the estimation of the curve
+of censoring.
+
+The kappa methods, \code{"marginal"}, \code{"wang"} and the two-stage methods can model the subdistribution hazard, if every
+subject is followed from time 0. If censoring differs between the instrument's arms, give
+\code{censoring = ~ strata(z)} with any of them. \code{combine = "pooled"} is not available, and neither is
+\code{\link[=iv_sensitivity]{iv_sensitivity()}} for a kappa method.
 }
 
 \section{Complex follow-up}{

@@ -15,8 +15,8 @@ the outcome only through the treatment. Examples are the randomised arm of a tri
 \item \code{\link[=ivcox]{ivcox()}} estimates hazard ratios.
 \item \code{\link[=ivaddhaz]{ivaddhaz()}} estimates hazard differences.
 \item \code{\link[=ivaft]{ivaft()}} estimates time ratios, in a trial in which patients switch treatment.
-\item \code{\link[=wcoxph]{wcoxph()}} and \code{\link[=addhaz]{addhaz()}} are the Cox and additive hazards regressions on which those are built. They take no
-instrument.
+\item \code{\link[=wcoxph]{wcoxph()}}, \code{\link[=wcrr]{wcrr()}} and \code{\link[=addhaz]{addhaz()}} are the Cox, Fine-Gray and additive hazards regressions on which those are
+built. They take no instrument.
 }
 
 \code{vignette("ivsurv")} says which method answers which question.

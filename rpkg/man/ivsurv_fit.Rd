@@ -90,7 +90,7 @@ and \code{augment()} return data frames. In \code{glance()}, \code{n} counts row
 and \code{nobs} count events.
 }
 \description{
-These methods work on fits from \code{\link[=ivcox]{ivcox()}}, \code{\link[=addhaz]{addhaz()}}, \code{\link[=ivaddhaz]{ivaddhaz()}} and \code{\link[=ivaft]{ivaft()}}.
+These methods work on fits from \code{\link[=ivcox]{ivcox()}}, \code{\link[=wcrr]{wcrr()}}, \code{\link[=addhaz]{addhaz()}}, \code{\link[=ivaddhaz]{ivaddhaz()}} and \code{\link[=ivaft]{ivaft()}}.
 }
 \details{
 \itemize{

@@ -7,7 +7,7 @@
 \method{plot}{ivsurv_fit}(x, which = NULL, ...)
 }
 \arguments{
-\item{x}{A fit from \code{\link[=ivcox]{ivcox()}}, \code{\link[=addhaz]{addhaz()}}, \code{\link[=ivaddhaz]{ivaddhaz()}} or \code{\link[=ivaft]{ivaft()}}.}
+\item{x}{A fit from \code{\link[=ivcox]{ivcox()}}, \code{\link[=wcrr]{wcrr()}}, \code{\link[=addhaz]{addhaz()}}, \code{\link[=ivaddhaz]{ivaddhaz()}} or \code{\link[=ivaft]{ivaft()}}.}
 
 \item{which}{What to draw. Several choices give a panel each.
 \itemize{
@@ -29,7 +29,7 @@ treatment, of the first coefficient.
 \item \code{"counterfactual"}: each arm's survival had nobody been treated, and had nobody switched. It is the default for
 \code{\link[=ivaft]{ivaft()}}.
 \item \code{"constancy"}: the test that effects are constant in time, from \code{\link[=test_constant]{test_constant()}}. It is the default for
-\code{\link[=addhaz]{addhaz()}} without \code{\link[=tv]{tv()}} terms.
+\code{\link[=wcrr]{wcrr()}}, and for \code{\link[=addhaz]{addhaz()}} without \code{\link[=tv]{tv()}} terms.
 }}
 
 \item{...}{Passed to \code{\link[=plot]{plot()}}. \code{col}, \code{lty}, \code{lwd}, \code{pch} and \code{cex} may have a value for each curve or group.}

@@ -15,7 +15,7 @@
 )
 }
 \arguments{
-\item{object}{A fit from \code{\link[=ivcox]{ivcox()}}, \code{\link[=addhaz]{addhaz()}} or \code{\link[=ivaddhaz]{ivaddhaz()}}.}
+\item{object}{A fit from \code{\link[=ivcox]{ivcox()}}, \code{\link[=wcrr]{wcrr()}}, \code{\link[=addhaz]{addhaz()}} or \code{\link[=ivaddhaz]{ivaddhaz()}}.}
 
 \item{newdata}{A data frame of the subjects for whom to predict. The default is the rows that were fitted.}
 

@@ -10,7 +10,7 @@ test_constant(fit, replicates = 1000)
 \method{plot}{ivsurv_constancy}(x, terms = x$term[!is.na(x$p.value)], ...)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=wcoxph]{wcoxph()}}, \code{\link[=ivcox]{ivcox()}}, \code{\link[=addhaz]{addhaz()}} or \code{\link[=ivaddhaz]{ivaddhaz()}}.}
+\item{fit}{A fit from \code{\link[=wcoxph]{wcoxph()}}, \code{\link[=wcrr]{wcrr()}}, \code{\link[=ivcox]{ivcox()}}, \code{\link[=addhaz]{addhaz()}} or \code{\link[=ivaddhaz]{ivaddhaz()}}.}
 
 \item{replicates}{The number of paths to simulate. \code{\link[=set.seed]{set.seed()}} makes them reproducible.}
 

@@ -52,6 +52,8 @@ static const ivsurv_column plain[] = {OUTCOME, COLUMN("covariate", d), COLUMN("c
 static const ivsurv_column two_instruments[] = {OUTCOME, IV, COLUMN("instrument", z2)};
 static const ivsurv_column counting[] = {OUTCOME, IV, COLUMN("entry", entry), COLUMN("id", id)};
 static const ivsurv_column competing[] = {COLUMN("time", time_), COLUMN("status", cause), IV};
+static const ivsurv_column plain_competing[] = {
+    COLUMN("time", time_), COLUMN("status", cause), COLUMN("covariate", d), COLUMN("censoring_strata", z)};
 
 /* The first coefficient over its standard error; NaN on any failure. */
 static double z_score(const char *fitter, const ivsurv_column *columns, int64_t count, const char *options) {
@@ -80,11 +82,15 @@ static void test_every_estimator(void) {
   CHECK(fabs(Z("ivcox", two_instruments, "{\"method\":\"marginal\",\"combine\":\"pooled\"}")) < 3);
   CHECK(fabs(Z("ivcox", counting, "{\"method\":\"kappa\"}") - Z("ivcox", trial, "{\"method\":\"kappa\"}")) < 1e-6);
   CHECK(fabs(Z("ivcox", competing, "{\"cause\":1}")) < 3);
+  CHECK(fabs(Z("ivcox", competing, "{\"cause\":1,\"hazard\":\"subdistribution\"}")) < 3);
   CHECK(fabs(Z("ivaddhaz", trial, NULL)) < 3);
   CHECK(fabs(Z("ivaddhaz", competing, "{\"method\":\"2sri\",\"cause\":1,\"tau\":1}")) < 3);
   /* Without the instrument, frailty passes for an effect. */
   CHECK(Z("wcoxph", plain, NULL) > 6);
   CHECK(Z("addhaz", plain, NULL) > 6);
+  CHECK(Z("wcrr", plain_competing, "{\"cause\":1}") > 6);
+  /* With no competing events, the Fine-Gray model is Cox's. */
+  CHECK(fabs(Z("wcrr", plain, NULL) - Z("wcoxph", plain, "{\"variance\":\"analytic\"}")) < 1e-9);
 }
 
 static void test_results(void) {
@@ -137,7 +143,8 @@ static void test_misshapen_calls(void) {
   CHECK(refuses(bad, "whole number", "ivcox", trial, 5, "{\"replicates\":\"many\"}"));
   CHECK(refuses(bad, "twice", "ivcox", trial, 5, "{\"method\":\"kappa\",\"method\":\"wang\"}"));
   CHECK(refuses(bad, "list of numbers", "ivcox", trial, 5, "{\"truncate\":[null,0.9]}"));
-  CHECK(refuses(IVSURV_UNSUPPORTED, "ivaddhaz", "ivcox", competing, 5, "{\"cause\":1,\"hazard\":\"subdistribution\"}"));
+  CHECK(refuses(IVSURV_UNSUPPORTED, "kappa", "ivcox", competing, 5,
+                "{\"cause\":1,\"hazard\":\"subdistribution\",\"method\":\"g\"}"));
   CHECK(refuses(IVSURV_OVER_LIMIT, "replicates", "ivcox", trial, 5, "{\"replicates\":2000000}"));
   CHECK(refuses(IVSURV_OVER_LIMIT, "threads", "ivcox", trial, 5, "{\"threads\":1025}"));
   CHECK(refuses(bad, "threads", "ivcox", trial, 5, "{\"threads\":-1}"));

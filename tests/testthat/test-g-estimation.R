@@ -190,7 +190,7 @@ test_that("what a method cannot take is an error that says why", {
   )
   competing <- ivaddhaz(Surv(time, event) ~ d | z, data, "g", cause = "death")
   expect_output(print(competing), "cause-specific")
-  expect_refusal(update(competing, hazard = "subdistribution"), "cause-specific", "unsupported")
+  expect_refusal(update(competing, hazard = "subdistribution"), "2sps", "unsupported")
   expect_warning(update(competing, tau = 100), "cut at time", class = "ivsurv_stopped")
   expect_warning(
     none <- ivaft(rows, withr::with_seed(1, simulate_switching(psi = 3)), id, cutoff), class = "ivsurv_no_root"
