@@ -1,9 +1,16 @@
 # The two promises to users: a program written against a release keeps working, and a fit
 # saved with it opens whole.
 
+# Recorded results that were wrong. In a stratified additive model, the releases stopped each stratum's score process
+# at its last exit before a time, which biased test_constant(). test-additive.R tests the corrected process.
+corrected <- c(" addhaz constancy statistic", " addhaz constancy p.value")
+
 # Names what has changed. A later version may add elements and columns, and do what was once refused.
 # A recorded list may carry its own tolerance, which then holds for all that is in it.
 changes <- function(now, then, path = "", tolerance = 1e-7) {
+  if (path %in% corrected) {
+    return(NULL)
+  }
   if (inherits(then, "refusal")) {
     return(if (inherits(now, "refusal") && !identical(now, then)) path)
   }
