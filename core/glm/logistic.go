@@ -37,9 +37,12 @@ func (m *Model) fitLogistic(t *work.Task, from Start) {
 	case m.Rows != nil:
 		rows = rows.pick(t, m.Rows)
 		m.standardise(t, rows.columns)
-		for k, value := range m.solve(t, rows, from, nil) {
-			m.Fitted[m.Rows[k]] = value
-		}
+		fitted := m.solve(t, rows, from, nil)
+		t.Blocks(len(fitted), func(_ *work.Task, lo, hi int) {
+			for k, row := range m.Rows[lo:hi] {
+				m.Fitted[row] = fitted[lo+k]
+			}
+		})
 	case m.Levels.Few(len(m.Response)) && rows.groups == nil:
 		patterns, patternOf := rows.collapse(t, m.Levels)
 		work.GatherInto(t, m.Fitted, m.solve(t, patterns, from, nil), patternOf)

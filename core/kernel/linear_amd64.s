@@ -213,14 +213,14 @@ done:
 	VADDPD      x, sum, sum; \
 	VFMADD231PD x, x, squares
 
-// momentsVector returns Σ (x[i] - centre) and Σ (x[i] - centre)². It takes 16 elements at a time with AVX-512, then 4.
+// momentsVector returns Σ (x[i] - centre) and Σ (x[i] - centre)². Its steps are of 16 (with AVX-512) or 8, then 4.
 TEXT ·momentsVector(SB), NOSPLIT, $0-40
 	MOVQ         x+0(FP), SI
 	VBROADCASTSD centre+8(FP), Y5
 	MOVQ         n+16(FP), CX
 	ZERO(Y0, Y1, Y2)
 	VXORPD       Y3, Y3, Y3
-	IF_NARROW(16, byFours)
+	IF_NARROW(16, narrow)
 	VBROADCASTSD X5, Z5
 
 bySixteens:
@@ -231,8 +231,23 @@ bySixteens:
 	VADDPD Z3, Z1, Z1
 	FOLD(Z0, Y0)
 	FOLD(Z1, Y1)
-	CMPQ   AX, CX
-	JEQ    done
+	JMP    rest
+
+narrow:
+	MOVQ CX, R12
+	ANDQ $~7, R12
+	JEQ  rest
+
+byEights:
+	MOMENTS(0, Y4, Y5, Y0, Y1)
+	MOMENTS(32, Y4, Y5, Y2, Y3)
+	NEXT_WIDE(8, byEights)
+	VADDPD Y2, Y0, Y0
+	VADDPD Y3, Y1, Y1
+
+rest:
+	CMPQ AX, CX
+	JEQ  done
 
 byFours:
 	MOMENTS(0, Y4, Y5, Y0, Y1)
