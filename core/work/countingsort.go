@@ -19,12 +19,13 @@ func (t *Task) CountingSort(n, buckets int, count, place func(byBucket []int32, 
 	bounds = Zeros[int32](t, buckets+1)
 	defer t.Release(t.Mark())
 	parts := max(1, min(n/max(partItems, itemsPerBucket*buckets), maxParts))
-	next := Zeros[int32](t, parts*buckets) // the byBucket of each part, one after another
+	stride := buckets + cacheLine/4       // the gap keeps two threads from writing to one cache line
+	next := Zeros[int32](t, parts*stride) // the byBucket of each part, one after another
 	inParts := func(pass func(byBucket []int32, lo, hi int)) {
 		t.Each(parts, func(t *Task, k int) {
 			for lo, end := n*k/parts, n*(k+1)/parts; lo < end; lo += partItems {
 				t.Check()
-				pass(next[k*buckets:][:buckets], lo, min(lo+partItems, end))
+				pass(next[k*stride:][:buckets], lo, min(lo+partItems, end))
 			}
 		})
 	}
@@ -32,7 +33,7 @@ func (t *Task) CountingSort(n, buckets int, count, place func(byBucket []int32, 
 	// Replace each count by the position at which that part's items in that bucket start.
 	for bucket := range buckets {
 		end := bounds[bucket]
-		for k := bucket; k < len(next); k += buckets {
+		for k := bucket; k < len(next); k += stride {
 			next[k], end = end, end+next[k]
 		}
 		bounds[bucket+1] = end
