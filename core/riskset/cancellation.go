@@ -83,6 +83,9 @@ func (w *Weighted) cancellingSlots(t *work.Task) []int32 {
 	// Each segment lists what it finds at the start of its own part of slots. The lists are then joined.
 	found := work.Zeros[int32](t, len(w.segments))
 	w.Each(t, func(t *work.Task, s *Segment) {
+		if absolute.cannotCancel(s) {
+			return
+		}
 		sums := t.Columns(2, s.Slots.Len())
 		for end, dst := range sums {
 			absolute.scan(t, s, dst, end, absolute.width()-1)
@@ -99,6 +102,17 @@ func (w *Weighted) cancellingSlots(t *work.Task) []int32 {
 		listed = append(listed, slots[s.Slots.Lo:][:found[k]]...)
 	}
 	return listed
+}
+
+// cannotCancel reports whether the carries alone show that no slot of a segment cancels, as they do
+// for most segments. The weights must not be negative. The weight at risk is then at least that of
+// the rows that exit after the segment, less that of the rows that have yet to enter at its start.
+func (w *Weighted) cannotCancel(s *Segment) bool {
+	if !w.passesThrough(s.number) {
+		return false
+	}
+	carry := func(end, segment int) float64 { return w.carries[end][(segment+1)*w.width()-1] }
+	return carry(exit, s.number)-carry(entry, s.number-1) > cancellationRatio*carry(exit, s.number-1)
 }
 
 // sumOnTree sets dst[k] = Σ w_i x_i over the rows i whose ranges include k, with no

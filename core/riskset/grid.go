@@ -61,28 +61,21 @@ func (g *Grid) Len() int { return len(g.Time) }
 func EventGrid(t *work.Task, r *Rows) *Grid {
 	events := r.Count(Event)
 	g := newGrid(t, r, events+r.Strata())
-	g.Events = work.Alloc[int32](t, events+1) // listEvents needs a spare element.
+	g.Events = work.Alloc[int32](t, events)
 	g.ties = work.Alloc[tie](t, events/2)[:0]
-	event := 0 // the number of events in earlier strata
 	for k := range r.Strata() {
-		origin := event + k
-		lo, hi := r.Bounds[k], r.Bounds[k+1]
-		g.Bounds[k] = int32(origin)
-		g.Time[origin] = math.Inf(-1)
-		g.first[exit][origin] = lo
-		rows := listEvents(g.Events[event:], g.Last[lo:hi], r.Status[lo:hi], lo, int32(origin))
-		for e, i := range rows {
-			slot := origin + 1 + e
-			g.Time[slot], g.first[exit][slot] = r.Time[i], i
-			if r.Time[i] == g.Time[slot-1] {
-				g.first[exit][slot] = g.first[exit][slot-1]
-				g.extendTie(i, int32(slot))
-			}
-		}
-		event += len(rows)
+		origin := g.Bounds[k]
+		g.Time[origin], g.first[exit][origin] = math.Inf(-1), r.Bounds[k]
+		g.Bounds[k+1] = origin + 1 + r.countIn(r.Span(k), Event)
 	}
-	g.Bounds[r.Strata()] = int32(g.Len())
-	g.Events = g.Events[:events]
+	g.placeEvents(t)
+	for slot := 1; slot < g.Len(); slot++ {
+		// An empty stratum leaves two origins side by side, and those are no tie.
+		if g.Time[slot] == g.Time[slot-1] && !math.IsInf(g.Time[slot], -1) {
+			g.extendTie(g.first[exit][slot], int32(slot))
+			g.first[exit][slot] = g.first[exit][slot-1]
+		}
+	}
 	// A tied event is at risk in all the slots of its tie.
 	for _, e := range g.ties {
 		for i := e.row; i < e.row+e.size; i++ {
@@ -93,19 +86,40 @@ func EventGrid(t *work.Task, r *Rows) *Grid {
 	return g
 }
 
-// listEvents takes the statuses of one stratum, which begins at row firstRow and at
-// slot origin. It writes the rows that are events to the front of events and returns
-// that part. It sets last[i] to the slot of the latest event at or before the stratum's
-// ith row, or to the origin if there is none.
+// placeEvents gives each event a slot, as if there were no ties. It sets Events, Last, and those
+// slots' Time and first[exit]. Bounds must already be set.
+func (g *Grid) placeEvents(t *work.Task) {
+	defer t.Release(t.Mark())
+	r := g.Rows
+	beforeBlock := work.Zeros[int32](t, r.Len()/work.BlockRows+1) // the number of events in earlier blocks
+	for block := range len(beforeBlock) - 1 {
+		beforeBlock[block+1] = beforeBlock[block] + r.countIn(SpanOf(block*work.BlockRows, (block+1)*work.BlockRows), Event)
+	}
+	byStratum(t, r.Bounds, func(t *work.Task, k int, rows Span) {
+		// The rows begin either a stratum or a block. The slots before theirs are the earlier events and k+1 origins.
+		earlier := max(g.Bounds[k]-int32(k), beforeBlock[rows.Lo/work.BlockRows])
+		slot := earlier + int32(k)
+		scratch := work.Alloc[int32](t, rows.Len()+1)
+		events := listEvents(scratch, g.Last[rows.Lo:rows.Hi], r.Status[rows.Lo:rows.Hi], rows.Lo, slot)
+		copy(g.Events[earlier:], events)
+		copy(g.first[exit][slot+1:], events)
+		kernel.Pick(g.Time[slot+1:][:len(events)], r.Time, events, 0)
+	})
+}
+
+// listEvents takes the statuses of some rows of one stratum, which begin at row firstRow. It
+// writes the rows that are events to the front of events and returns that part. Their slots
+// follow slotBefore. It sets last[i] to the slot of the latest event at or before the ith of the
+// rows, or to slotBefore if there is none.
 //
 // A branch on the status could not be predicted, so the loop writes every row as if it
 // were an event and advances only if it is. Hence events needs one spare element.
-func listEvents(events, last []int32, status []Status, firstRow, origin int32) []int32 {
+func listEvents(events, last []int32, status []Status, firstRow, slotBefore int32) []int32 {
 	count := 0
 	for i, s := range status {
 		events[count] = firstRow + int32(i)
 		count += kernel.OneIf(s == Event)
-		last[i] = origin + int32(count)
+		last[i] = slotBefore + int32(count)
 	}
 	return events[:count]
 }

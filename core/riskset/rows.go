@@ -104,7 +104,12 @@ func (r *Rows) ByEntry(stratum int) (rows []int32, times []float64) {
 }
 
 // Count returns how many rows end with the given status.
-func (r *Rows) Count(status Status) int { return bytes.Count(r.Status, []byte{status}) }
+func (r *Rows) Count(status Status) int { return int(r.countIn(SpanOf(0, len(r.Status)), status)) }
+
+// countIn returns how many of a span of rows end with the given status.
+func (r *Rows) countIn(rows Span, status Status) int32 {
+	return int32(bytes.Count(r.Status[rows.Lo:rows.Hi], []byte{status}))
+}
 
 // With returns, in increasing order, the rows that end with the given status.
 func (r *Rows) With(t *work.Task, status Status) []int32 {
