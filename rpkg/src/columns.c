@@ -106,7 +106,16 @@ SEXP count_between(SEXP x, SEXP column, SEXP cuts, SEXP marked) {
   return counts;
 }
 
-SEXP deep_copy(SEXP x) { return Rf_duplicate(x); }
+SEXP deep_copy(SEXP x) {
+  if (TYPEOF(x) != REALSXP) return Rf_duplicate(x);
+  /* A column of numbers can be long, and R's own copy would take a page fault for every 4 kB. */
+  SEXP copy = PROTECT(Rf_allocVector(REALSXP, XLENGTH(x)));
+  advise_huge_pages(REAL(copy), (size_t)XLENGTH(x) * sizeof(double));
+  copy_as_doubles(REAL(copy), x, 0);
+  DUPLICATE_ATTRIB(copy, x);
+  UNPROTECT(1);
+  return copy;
+}
 
 /* One step of the checksum. It is one-to-one in each argument, so a change to one word always changes the state. */
 static uint64_t mix(uint64_t state, uint64_t word) {
