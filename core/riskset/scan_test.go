@@ -121,6 +121,31 @@ func TestAHugeTermBeforeEntryLeavesNoError(t *testing.T) {
 	})
 }
 
+// Each row is at risk in its own slot and the 599 before. One row has a huge weight, and in every slot in which it is
+// not at risk, the sum must be the exact count of the others. That row lies in each segment in turn.
+func TestAHugeWeightThatHasYetToEnterLeavesNoError(t *testing.T) {
+	const n, length = 7 * work.BlockRows, 600
+	in := Unsorted{Time: make([]float64, n), Entry: make([]float64, n), Status: make([]Status, n)}
+	for i := range n {
+		in.Time[i], in.Entry[i] = float64(i), float64(i-length)
+	}
+	inTask(t, func(task *work.Task) {
+		rows, _ := Sort(task, in)
+		g := EventGrid(task, rows)
+		sums := make([]float64, g.Len())
+		for huge := 100; huge < n; huge += work.BlockRows {
+			weights := work.Filled(task, n, 1.0)
+			weights[huge] = 1e30
+			g.Weigh(task, weights, Series{}, nil).Sum(task, sums, Constant)
+			for i, sum := range sums[1:] {
+				if i <= huge-length || i > huge {
+					require.Equal(t, float64(min(length, n-i)), sum, "row %d, with the huge weight in row %d", i, huge)
+				}
+			}
+		}
+	})
+}
+
 // A discount must multiply each term of both scans by the factor of the row's group at the slot's time.
 func TestDiscountedScansEqualTheirDefinitions(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
