@@ -125,7 +125,11 @@ regressor_names <- function(terms) {
 }
 
 # The levels of each of the named variables that is a factor.
-factor_levels <- function(frame, names) compact(lapply(.subset(frame, names), attr, "levels"))
+factor_levels <- function(frame, names) {
+  levels <- empty_named_list
+  for (name in names) levels[[name]] <- attr(.subset2(frame, name), "levels")
+  levels
+}
 
 # Turns labels of any type, such as cluster ids, into numbers that are equal exactly where the labels are. NULL stays
 # NULL.
@@ -138,8 +142,8 @@ label_codes <- function(labels) {
 
 # The frame's names for the strata() variables in one or two terms objects.
 strata_names <- function(outcome, first = NULL) {
-  names <- variable_names(c(special_variables(outcome, "strata"), special_variables(first, "strata")))
-  if (length(names) > 1) unique(names) else names
+  found <- c(special_variables(outcome, "strata"), if (!is.null(first)) special_variables(first, "strata"))
+  if (length(found)) unique(variable_names(found)) else character()
 }
 
 # One factor for all combinations of the named strata() variables, or NULL if there are none.

@@ -15,7 +15,6 @@ has_missing <- function(frame) .Call(c_has_missing, frame)
 # its columns are known to have been `copied`. Unless a standard action finds nothing missing, it also returns the
 # `whole` frame with all its rows, and `lost`, a mark for each row that was dropped.
 drop_missing <- function(given, na_action) {
-  force(given)
   action <- if (is.null(na_action)) na.pass else match.fun(na_action)
   omission <- if (identical(action, na.omit)) "omit" else if (identical(action, na.exclude)) "exclude"
   standard <- !is.null(omission) || identical(action, na.fail) || identical(action, na.pass)

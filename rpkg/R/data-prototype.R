@@ -86,24 +86,30 @@ take_prototype <- function(terms, scope) {
   for (variable in as.vector(variables, "list")[-(1:2)]) if (is.call(variable)) made <- c(made, all.vars(variable))
   names <- all.vars(variables)
   prototype <- `names<-`(vector("list", length(names)), names)
-  for (k in seq_along(names)) prototype[k] <- list(.subset2(scope$data, names[k]) %||% get0(names[k], scope$env))
+  for (k in seq_along(names)) {
+    given <- .subset2(scope$data, names[k])
+    prototype[k] <- list(if (is.null(given)) get0(names[k], scope$env) else given)
+  }
   rows <- round(seq.int(1, scope$rows, length.out = min(scope$rows, prototype_rows)))
   # Include a row with a missing value, since a term may fill that in from the other rows.
   for (x in prototype[unique.default(made)]) {
-    first <- if (is.atomic(x) && length(x) == scope$rows && anyNA(x)) which.max(is.na(x))
-    rows <- c(first, rows[!rows %in% first], use.names = FALSE)
+    if (!is.atomic(x) || length(x) != scope$rows || !anyNA(x)) next
+    first <- which.max(is.na(x))
+    rows <- c(first, rows[rows != first], use.names = FALSE)
   }
   is_made <- names %in% made
-  for (k in seq_along(names)) prototype[k] <- list(column_prototype(prototype[[k]], if (is_made[k]) rows else 0, scope))
-  prototype[!vapply(prototype, is.null, NA)]
-}
-
-# Some rows of x for the prototype, or NULL if x is not a column.
-column_prototype <- function(x, rows, scope) {
-  if (is.atomic(x) && !is.object(x) && is.null(dim(x))) {
-    return(if (length(x) >= scope$rows) x[rows])
+  kept <- empty_named_list
+  for (k in seq_along(names)) {
+    x <- prototype[[k]]
+    own <- if (is_made[k]) rows else 0
+    # A plain vector is the common case, and needs no further call.
+    kept[[names[k]]] <- if (is.atomic(x) && is.null(dim(x)) && length(x) >= scope$rows) {
+      x[own]
+    } else if (is_column(scope, x)) {
+      if (is.data.frame(x)) list() else take_rows(x, own)
+    }
   }
-  if (is_column(scope, x)) if (is.data.frame(x)) list() else take_rows(x, rows)
+  kept
 }
 
 # Some rows of a vector, a matrix or a data frame.

@@ -31,7 +31,7 @@ new_wcoxph <- function(result, spec, design, call) {
   id <- .subset2(frame, "(id)")
   # `assign` lists the numbers of each term's columns.
   labels <- attr(terms, "term.labels")[design$assign]
-  assign <- `names<-`(list(), character())
+  assign <- empty_named_list
   for (j in seq_along(labels)) assign[[labels[j]]] <- c(assign[[labels[j]]], j)
   rows <- as.character(attr(frame, "row.names"))
   fit <- list(
@@ -41,7 +41,8 @@ new_wcoxph <- function(result, spec, design, call) {
     na.action = attr(frame, "na.action"), y = merged_response(.subset2(frame, 1), rows, result$merged),
     timefix = spec$options$timefix,
     weights = if (!is.null(weights) && (spec$least_weight != 1 || max(weights) != 1)) copy_of(weights),
-    formula = formula(terms), xlevels = factor_levels(frame, names(spec$xlevels)),
+    formula = `attributes<-`(terms, list(class = "formula", .Environment = environment(terms))),
+    xlevels = factor_levels(frame, names(spec$xlevels)),
     contrasts = design$contrasts, offset = if (any(offset != 0)) offset - offset_centre(frame),
     call = call, n.id = if (!is.null(id) && survival_does("count_ids")) length(unique(id)),
     converged = result$converged == 1, skipped = result$skipped, format_version = format_version, spec = spec
@@ -74,9 +75,10 @@ wcoxph_estimates <- function(result, spec, names) {
   } else {
     NA
   }
+  square <- c(length(names), length(names))
   compact(list(
-    coefficients = coefficients, var = matrix(result$variance, length(names)),
-    naive.var = if (spec$robust) matrix(result$model_variance, length(names)),
+    coefficients = coefficients, var = `dim<-`(result$variance, square),
+    naive.var = if (spec$robust) `dim<-`(result$model_variance, square),
     score = result$score_test, iter = as.integer(result$iterations), means = `names<-`(result$means, names),
     wald.test = `names<-`(result$wald_test, if (sum(!aliased) == 1) names[!aliased])
   ))
@@ -88,7 +90,7 @@ wcoxph_estimates <- function(result, spec, names) {
 merged_response <- function(y, rows, moves) {
   shape <- attributes(y)
   shape$dimnames[[1]] <- rows
-  if (nrow(moves) > 0) {
+  if (length(moves) > 0) {
     # Edit a plain copy of the values. The exit time is the last column but one, and any entry time is before it.
     y <- .Call(c_end_to_end, list(y))
     columns_before <- shape$dim[2] - 2 - moves[, 2]

@@ -12,12 +12,7 @@
 typedef void *worker_thread; /* a HANDLE, spelled out because windows.h clashes with R's headers */
 #else
 #include <pthread.h>
-typedef struct {
-  pthread_t id;
-  pthread_mutex_t lock;  /* guards finished */
-  pthread_cond_t signal; /* signalled when finished is set */
-  int finished;          /* whether the call to the library has returned */
-} worker_thread;
+typedef struct worker *worker_thread; /* defined in worker.c */
 #endif
 
 /* library.c */
@@ -73,12 +68,12 @@ int loader_in_forked_child(void);
 /* The longest that worker_wait blocks, and so the time between two checks for an interrupt. */
 enum { WAIT_MILLISECONDS = 20 };
 
-/* Starts a job on a new thread and returns 1, after which the caller must call worker_stop. If no thread can be
+/* Starts a job on another thread and returns 1, after which the caller must call worker_stop. If no thread can be
  * started, it returns 0 and puts the reason in the job's error. */
 int worker_start(job *work);
 /* Waits for up to WAIT_MILLISECONDS, and returns whether the job has finished. */
 int worker_wait(job *work);
-/* Cancels a started job if it is still running, and waits for its thread to end. */
+/* Cancels a started job if it is still running, and waits for it to finish. */
 void worker_stop(job *work);
 
 /* unix/room.c and unix/signals.c */

@@ -130,6 +130,22 @@ test_that("setTimeLimit stops a fit", {
   expect_equal(seen[[2]], 2)
 })
 
+test_that("a fit can be made while another is running", {
+  expect_true(child(timeout = 120, {
+    expected <- fit()
+    inside <- asNamespace("ivsurv")
+    columns <- inside$model_columns(ivcox(Surv(time, status) ~ x | d | z, trial)$spec)
+    values <- unlist(unname(columns), recursive = FALSE)
+    # The function that shows progress makes a fit of its own, and then ends the long one with an error.
+    progress <- function(done, total) stop(identical(fit(), expected))
+    seen <- tryCatch(error = conditionMessage, .Call(
+      inside$c_fit, inside$session$library, "ivcox", values, rep(names(columns), lengths(columns)), names(values),
+      '{"variance":"bootstrap","replicates":1000000,"threads":1}', progress
+    ))
+    seen == "TRUE" && identical(fit(), expected)
+  }))
+})
+
 test_that("Rprof profiles through a fit, whether it starts before the first or after", {
   samples <- child(timeout = 120, {
     sapply(1:3, function(round) {
@@ -193,11 +209,25 @@ test_that("the package can be unloaded and loaded again, and survives gctorture"
     values <- unlist(unname(columns), recursive = FALSE)
     arguments <- list(
       inside$c_fit, inside$session$library, "ivcox", values, rep(names(columns), lengths(columns)), names(values), "{}",
-      "terms", NULL
+      NULL
     )
+    mixed <- list(a = c(p = 1, q = NA), m = matrix(1:4, 2, dimnames = list(1:2, 3:4)), f = gl(2, 1), t = ts(1:2))
+    written <- list(quote(x), quote(log(x)), quote(stats::poly(d$x, 2L)))
+    helpers <- function() {
+      frame <- .Call(inside$c_new_frame, mixed, NULL)
+      list(
+        .Call(inside$c_data_classes, frame), inside$has_missing(frame), .Call(inside$c_rows_of_each, mixed, 2:1, `[`),
+        inside$variable_names(written), inside$called_names(written), inside$references_in(written[[3]]),
+        inside$to_json(list(a = 1:2, b = "c", d = NA))
+      )
+    }
+    calm <- helpers()
+    compiler::enableJIT(0)
     gctorture(TRUE)
     result <- do.call(.Call, arguments)
+    tortured <- helpers()
     gctorture(FALSE)
+    stopifnot(identical(tortured, calm))
     identical(result[[1]]$coefficients, unname(expected)) && identical(result[[2]]$terms, c("d", "x"))
   }))
 })
