@@ -20,7 +20,9 @@ factor_columns <- function(x, name, label, contrasts) {
   levels <- if (is.logical(x)) c("FALSE", "TRUE") else attr(x, "levels")
   if (is.character(contrasts)) {
     # model.matrix() looks for the function in stats first, and then in the workspace.
-    contrasts <- with_data_errors(get(contrasts, environment(model.matrix), mode = "function")(levels, contrasts = TRUE))
+    contrasts <- with_data_errors(
+      get(contrasts, environment(model.matrix), mode = "function")(levels, contrasts = TRUE)
+    )
   }
   if (!is.matrix(contrasts)) contrasts <- as.matrix(contrasts)
   if (dim(contrasts)[1] != length(levels)) abort("data", "wrong number of contrast matrix rows")

@@ -192,7 +192,9 @@ common_columns <- function(frame, strata, labels) {
 # place of an expression, as do.call() does, it is the argument's name.
 extra_labels <- function(extras) {
   labels <- compact(extras)
-  for (name in names(labels)) labels[[name]] <- if (is.language(labels[[name]])) variable_names(labels[name])[[1]] else name
+  for (name in names(labels)) {
+    labels[[name]] <- if (is.language(labels[[name]])) variable_names(labels[name])[[1]] else name
+  }
   labels
 }
 

@@ -84,8 +84,9 @@ new_fit <- function(result, spec, design, call, formula) {
 # The value of `spec$facts`: what the library says about the method, so that R needs no list of methods of its own.
 method_facts <- function(result) {
   c(result$text[c("effect", "estimand", "population")], compact(list(
-    plot = result$text$plot[nzchar(result$text$plot)], comparable = result$text$comparable, weights = result$weight_summary,
-    warnings = result$text[["warning"]], reversed = if (identical(result$reversed, 1)) TRUE
+    plot = result$text$plot[nzchar(result$text$plot)], comparable = result$text$comparable,
+    weights = result$weight_summary, warnings = result$text[["warning"]],
+    reversed = if (identical(result$reversed, 1)) TRUE
   )))
 }
 

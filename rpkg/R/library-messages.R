@@ -8,7 +8,7 @@ worded_texts <- function(text, spec) {
   for (codes in names(text)[endsWith(names(text), "_code")]) {
     name <- sub("_code$", "", codes)
     prefixes <- paste0(name, "_", seq_along(text[[name]]) - 1)
-    text[[name]] <- vapply(prefixes, function(prefix) word_message(names_under(text, prefix), spec), "", USE.NAMES = FALSE)
+    text[[name]] <- unname(vapply(prefixes, function(prefix) word_message(names_under(text, prefix), spec), ""))
     for (prefix in prefixes) text <- text[!startsWith(names(text), paste0(prefix, "."))]
   }
   text

@@ -119,7 +119,8 @@ test_that("the model frame is model.frame()'s, whatever the terms, row names and
 })
 
 test_that("a factor's columns are model.matrix()'s, whatever its contrasts", {
-  data <- data.frame(y = 1:12, plain = gl(3, 4), graded = gl(4, 3, ordered = TRUE), flag = c(TRUE, FALSE), x = sqrt(1:12))
+  data <- data.frame(y = 1:12, plain = gl(3, 4), graded = gl(4, 3, ordered = TRUE), flag = c(TRUE, FALSE))
+  data$x <- sqrt(1:12)
   data$summed <- C(data$plain, contr.sum)
   data$scored <- C(data$plain, cbind(c(1, 2, 5)), 1)
   data$named <- C(data$plain, "contr.helmert")
