@@ -35,7 +35,7 @@ func TestAHazardThatFallsIsHeldAtItsPeak(t *testing.T) {
 	})
 }
 
-// The look-up in the envelope is compared with a direct running maximum. Some times differ only by rounding, as a
+// The look-up in the envelope, and the search, are compared with a direct running maximum. Some times differ only by rounding, as a
 // requested time and an observed one can, and some not at all.
 func TestTheEnvelopeFindsEveryMaximum(t *testing.T) {
 	const slots = 300
@@ -55,7 +55,9 @@ func TestTheEnvelopeFindsEveryMaximum(t *testing.T) {
 			for i, predictor := range predictors {
 				peaks[i] = max(peaks[i], f.Coordinates[0][last]+predictor*f.Coordinates[1][last])
 			}
-			require.InDeltaSlice(t, peaks, f.At(task, Subjects{Predictor: predictors}, last).Value, 1e-12)
+			for _, f := range []*Forecaster{f, f.Forecaster()} {
+				require.InDeltaSlice(t, peaks, f.At(task, Subjects{Predictor: predictors}, last).Value, 1e-12)
+			}
 		}
 	})
 }

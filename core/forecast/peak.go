@@ -27,38 +27,48 @@ func (k *peak) find(stratum int, last int32, direction []float64) {
 	k.first, k.last = k.Bounds[k.gridStratum(stratum)], last
 	k.height = math.Inf(-1)
 	k.try(last) // A cumulative hazard mostly rises, so this height rules out most of the tree.
-	k.search(1, 0, int32(k.Len()))
+	k.search(1, 0, int32(k.Len()), k.ceiling(1))
 }
 
-// try makes a slot the answer if it is higher than the best so far.
+// try makes a slot the answer if it is higher than the best so far, or is as high and later.
 func (k *peak) try(slot int32) {
 	height := 0.0
 	for a, weight := range k.direction {
 		height += weight * k.Coordinates[a][slot]
 	}
-	if height > k.height {
+	if height > k.height || height == k.height && slot > k.slot {
 		k.slot, k.height = slot, height
 	}
 }
 
-// search tries the slots lo to hi-1, which lie under a node of the Path's tree, from the latest to the earliest. It
-// skips those outside first to last, and any node whose bounds show that it cannot beat the best so far.
-func (k *peak) search(node, lo, hi int32) {
-	if hi <= k.first || lo > k.last {
+// ceiling returns a height that no slot under a node of the Path's tree exceeds.
+func (k *peak) ceiling(node int32) (height float64) {
+	for a, weight := range k.direction {
+		height += max(weight*k.least[a][node], weight*k.greatest[a][node])
+	}
+	return height
+}
+
+// search tries the slots lo to hi-1, which lie under a node of the Path's tree that has the given ceiling. It skips those
+// outside first to last, and any node that cannot beat the best so far. It takes the half with the higher ceiling first, so
+// that the search is short whether the cumulative hazard rises or falls.
+func (k *peak) search(node, lo, hi int32, ceiling float64) {
+	if hi <= k.first || lo > k.last || ceiling < k.height || ceiling == k.height && hi <= k.slot+1 {
 		return
 	}
-	ceiling := 0.0
-	for a, weight := range k.direction {
-		ceiling += max(weight*k.least[a][node], weight*k.greatest[a][node])
-	}
-	switch {
-	case ceiling <= k.height:
-	case hi-lo > leafSlots:
-		k.search(2*node+1, (lo+hi)/2, hi)
-		k.search(2*node, lo, (lo+hi)/2)
-	default:
-		for slot := min(hi-1, k.last); slot >= max(lo, k.first); slot-- {
+	if hi-lo <= leafSlots {
+		for slot := max(lo, k.first); slot <= min(hi-1, k.last); slot++ {
 			k.try(slot)
 		}
+		return
+	}
+	middle := (lo + hi) / 2
+	early, late := k.ceiling(2*node), k.ceiling(2*node+1)
+	if early > late {
+		k.search(2*node, lo, middle, early)
+		k.search(2*node+1, middle, hi, late)
+	} else {
+		k.search(2*node+1, middle, hi, late)
+		k.search(2*node, lo, middle, early)
 	}
 }
