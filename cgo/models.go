@@ -24,7 +24,7 @@ type modelTable struct {
 	last  handle
 }
 
-// heldModel is a model with the function that frees its memory. That is called when it has no users
+// heldModel is a model with the function that frees its memory. The function is called when the model has no users
 // left: the table counts as one until the model is removed, and each running query as another.
 type heldModel struct {
 	model *fit.Model

@@ -31,7 +31,7 @@ func (m *Model) overTime(factor float64) measure {
 type integrator struct {
 	events   bool
 	measures []measure
-	// throughCensoring adds to each row's integral the derivative of Σ w ∫ c dμ in that row's weight, through any
+	// throughCensoring adds to each row's integral the derivative of Σ w ∫ c dμ with respect to that row's weight, through any
 	// Kaplan-Meier estimate of the censoring distribution.
 	throughCensoring bool
 }

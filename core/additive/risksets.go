@@ -2,7 +2,7 @@ package additive
 
 // This file forms the sums over each risk set, and the regressions on v that use them. As in the package's
 // comment, v is a 1 followed by the covariates with time-varying effects, w is the case weight, Y says who is at
-// risk, and a slot is one of the grid's times.
+// risk, and a slot is one of the times at which the sums are formed, which m.grid lists.
 
 import (
 	"math"
@@ -14,7 +14,8 @@ import (
 	"ivsurv/core/work"
 )
 
-// pivotTolerance is to a column of v in one risk set what aliasTolerance is to a column of x in the whole fit.
+// pivotTolerance is the share of a column's sum of squares in one risk set that the earlier columns of v must leave
+// unexplained. A column with no more than that is left out of that risk set's regression.
 const pivotTolerance = 10 * aliasTolerance
 
 // layOutRiskSets sets m.grid, which has a slot wherever a risk set changes and at each of m.Times. If subjects stay
@@ -32,8 +33,8 @@ func (m *Model) layOutRiskSets(t *work.Task) (converged bool) {
 	return converged
 }
 
-// sums returns Σ w Y v_a x in each slot, for each x among the listed columns of m.Columns. The list may
-// include riskset.Constant, which stands for x = 1.
+// sums returns Σ w Y v_a x in each slot, where v_a is element a of v, for each x among the listed columns of m.Columns.
+// The list may include riskset.Constant, which stands for x = 1.
 func (m *Model) sums(t *work.Task, a int, columns []int) [][]float64 {
 	sums := t.Columns(len(columns), m.grid.Len())
 	m.setSums(t, sums, a, columns)
@@ -67,8 +68,9 @@ func (m *Model) sumsAfterCompeting(t *work.Task, a int, columns linalg.Columns) 
 	return sums
 }
 
-// sumsIn returns the risk sets' sums in the slots of one segment, for the first count columns of atRisk. The argument
-// afterCompeting is what sumsAfterCompeting returns for the same columns and weights.
+// sumsIn returns Σ W Y x in each slot of one segment (a run of slots), where W is the weight that atRisk holds, and x
+// is each of its first count columns. The argument afterCompeting is what sumsAfterCompeting returns for the same
+// columns and weights.
 func (m *Model) sumsIn(
 	t *work.Task, s *riskset.Segment, atRisk *riskset.Weighted, count int, afterCompeting [][]float64,
 ) [][]float64 {
@@ -113,7 +115,7 @@ func (m *Model) invertRiskSets(t *work.Task) {
 }
 
 // sweep inverts many small symmetric matrices in place, by Gauss-Jordan elimination on all of them at once.
-// Entry (a, b) of the matrix of slot s is matrix[a][b][s]. Where the earlier columns explain a column, as when a
+// Entry (a, b) of the matrix of slot s is matrix[a][b][s]. Where a column is collinear with the earlier ones, as when a
 // covariate is constant among those at risk, its row and column of the inverse are zero.
 func sweep(t *work.Task, matrix [][][]float64) {
 	diagonal := t.Columns(len(matrix), len(matrix[0][0]))

@@ -126,10 +126,11 @@ type product struct {
 //	I_i = ∫ Y_i(t) x_i φ(t) dμ_i(t)  over t > T_i,
 //
 // where μ is the product's measure. If throughCensoring is true, it also adds to every row the derivative of Σ w_i I_i
-// in that row's weight through the Kaplan-Meier estimate of G. The slice exposure holds the time that each slot stands for.
+// with respect to that row's weight through the Kaplan-Meier estimate of G. The slice exposure holds the time that each
+// slot stands for.
 //
-// The factor that a censoring at u gives to G multiplies Y_i(t) whenever T_i ≤ u < t. So the derivative in the log of
-// that factor is the part of Σ w_i I_i that falls after u, less the whole w_i I_i of each row with T_i > u.
+// The factor that a censoring at u gives to G multiplies Y_i(t) whenever T_i ≤ u < t. So the derivative with respect to
+// the log of that factor is the part of Σ w_i I_i that falls after u, less the whole w_i I_i of each row with T_i > u.
 func (set *subdistributionRiskSet) integrate(
 	t *work.Task, dst []float64, products []product, w, exposure []float64, throughCensoring bool,
 ) {

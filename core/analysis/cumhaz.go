@@ -78,7 +78,8 @@ func newHazardPredictor(t *work.Task, e *method.Inference, data newData, times [
 // peaks holds, for each new row, its cumulative hazard at its running maximum.
 type peaks struct {
 	values, slots []float64 // the maximum, and the slot at which it was reached
-	// These are the value's derivatives in the linear predictor, and in each coordinate of the baseline at that slot.
+	// These are the value's derivatives with respect to the linear predictor, and to each coordinate of the baseline at
+	// that slot.
 	byPredictor []float64
 	byBaseline  [][]float64
 }

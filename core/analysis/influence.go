@@ -8,8 +8,9 @@ import (
 	"ivsurv/core/work"
 )
 
-// Influence writes "influence", by row, with a column for each coefficient β. It holds w ∂β/∂w on the caller's scale,
-// where w is the row's case weight. It is zero for an aliased coefficient, and for a row that the fit left out.
+// Influence writes the array "influence", with a row for each row of the input and a column for each coefficient β. It
+// holds w ∂β/∂w, where w is the row's case weight, and β is for the caller's own columns and not the standardised ones.
+// It is zero for an aliased coefficient, and for a row that the fit left out.
 func Influence(t *work.Task, s *sample.Sample, e *method.Inference, out result.Writer) error {
 	if err := needInfluence(e.Estimate); err != nil {
 		return err

@@ -105,7 +105,7 @@ func (p *population) means(t *work.Task, sums []quadrature, differentiate bool) 
 		for _, at := range sums[k%len(sums)] {
 			means[k] += p.mean(t, dose, at, visit)
 		}
-		if differentiate { // the derivative in a subject's W is (f - mean) / Σ W, of which visit has added the first part
+		if differentiate { // ∂mean/∂W for a subject is (f - mean) / Σ W, of which visit has added the first part
 			kernel.AddScaled(f.ByWeight[k], p.member, -means[k])
 		}
 	})
@@ -113,7 +113,8 @@ func (p *population) means(t *work.Task, sums []quadrature, differentiate bool) 
 }
 
 // visitor is called with the rows lo to hi-1 and their cumulative hazards at a node. For each row, value is its prediction
-// times the node's weight, and slope is the derivative of the node's weighted mean in the row's cumulative hazard.
+// times the node's weight, and slope is the derivative of the node's weighted mean with respect to the row's cumulative
+// hazard.
 type visitor func(lo, hi int, at forecast.Hazards, value, slope []float64)
 
 // differentiate returns a visitor that adds each block's part of the derivatives of statistic k, which is a mean at the

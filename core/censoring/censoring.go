@@ -1,6 +1,6 @@
 // Package censoring estimates G(t), the probability of being still uncensored after time t, by
 // Kaplan and Meier's product within groups of rows. It also differentiates that estimate with
-// respect to the case weights, which gives each row's influence through it.
+// respect to the case weights, which gives each row's influence on any statistic that uses G.
 //
 // Take the rows of a group in order of time, with failures before censorings at a tie. For a censored
 // row, let R be the total weight of that row and all later ones, and R⁺ that of the later ones alone. Then

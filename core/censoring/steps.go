@@ -50,11 +50,12 @@ func (g *KaplanMeier) LevelsBefore(t *work.Task) []int32 {
 }
 
 // AddInfluence adds to dst[i] the influence of row i on a statistic through G, which is the row's weight times the
-// derivative in that weight. It takes in byLevel the statistic's derivative in the log of each of the Levels of Steps.
-// The weights are those that Estimate was given.
+// derivative with respect to that weight. It takes in byLevel the statistic's derivative with respect to the log of
+// each of the Levels of Steps. The weights are those that Estimate was given.
 func (g *KaplanMeier) AddInfluence(t *work.Task, dst, weights, byLevel []float64) {
 	defer t.Release(t.Mark())
-	// Each censoring gives one factor to all its group's later values of G. byFactor is the derivative in its log.
+	// Each censoring gives one factor to all its group's later values of G. byFactor is the derivative with respect to its
+	// log.
 	byFactor := work.Alloc[float64](t, g.Len())
 	for group := range g.rows.Strata() {
 		own := g.Censorings(group)

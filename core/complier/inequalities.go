@@ -11,8 +11,9 @@ import (
 )
 
 // Inequalities tests what a valid instrument implies. Let π be the compliers' share, and F their incidence of failure from
-// any cause. Then the estimates of π F(t) with and without treatment, G₁₁ - G₀₁ and G₀₀ - G₁₀ in the package's
-// notation, must each rise from 0 to at most π, and never fall.
+// any cause. Then the estimates of π F(t) with and without treatment, G₁₁ - G₀₁ and G₀₀ - G₁₀, must each rise from 0 to
+// at most π, and never fall. Here G_zd(t) is the chance, in arm z of the instrument, of having treatment d and failing
+// by time t. The subjects with one pair (z, d) form a cell.
 //
 // Each function is taken at its start (0), at the times that cuts gives, and at its end (π). The statistic is the largest
 // fall between two of those points, in standard errors, or -∞ if no change has a variance. If nothing falls, the p-value
@@ -21,7 +22,8 @@ import (
 func (tr *Trial) Inequalities(t *work.Task) (statistic, pValue float64) {
 	const (
 		draws = 10000
-		// A change has no variance if rounding could explain it: if it is at most this share of its two ends' variances.
+		// The variance of a change is taken for rounding error if it is at most this share of the sum of the variances at the
+		// change's two ends.
 		rounding = 1e-12
 	)
 	defer t.Release(t.Mark())
@@ -72,8 +74,8 @@ func (tr *Trial) Inequalities(t *work.Task) (statistic, pValue float64) {
 }
 
 // cuts returns the times at which Inequalities compares the curves: the distinct deciles of the failure times, from the
-// first decile to the maximum. Failures count only while every cell has ten subjects at risk. A cell that starts with
-// fewer ends the count at its first time, and an empty cell is ignored.
+// first decile to the maximum. It uses only the failures up to the last time at which every cell has ten subjects at
+// risk. If a cell starts with fewer, the limit is that cell's earliest time. An empty cell is ignored.
 func (tr *Trial) cuts(t *work.Task) (cuts []float64) {
 	const (
 		quantiles   = 10

@@ -37,8 +37,8 @@ func complierContrast(treated int) [4]float64 {
 	return [4]float64{0: 1, 2: -1}
 }
 
-// lineDerivative holds the derivative of a Sum, through a cell's Loss, in the weight of a subject who is last at risk
-// at some line of the cell's life table. The derivative is atRisk + byStatus[status].
+// lineDerivative holds the derivative of a Sum, through a cell's Loss, with respect to the weight of a subject who is
+// last at risk at some line of the cell's life table. The derivative is atRisk + byStatus[status].
 type lineDerivative struct {
 	atRisk   float64                       // the part from being at risk at that line and all earlier ones
 	byStatus [riskset.Censored + 1]float64 // the part from failing at that line; 0 for a censoring
@@ -61,7 +61,7 @@ func (tr *Trial) Evaluate(t *work.Task, s Sum, influence []float64) (total float
 		total += share * values[k]
 		armMeans[k/2] += share * values[k]
 	}
-	var throughShares [4]float64 // the derivative, through p, in the weight of a subject in each cell
+	var throughShares [4]float64 // the derivative, through p, with respect to the weight of a subject in each cell
 	for k := range throughShares {
 		throughShares[k] = (values[k] - armMeans[k/2]) / tr.arms[k/2]
 	}
@@ -76,7 +76,8 @@ func (tr *Trial) Evaluate(t *work.Task, s Sum, influence []float64) (total float
 // integrate returns the cell's Loss, Σ_s c S E / R. At each time s of the life table, S is the survival just before it,
 // R is the weight at risk, N is the weight that fails, and E is the part of N that the Loss counts.
 //
-// It also sets dst, which must hold a zero for each line, to factor times the Loss's derivative in a subject's weight,
+// It also sets dst, which must hold a zero for each line, to factor times the Loss's derivative with respect to a
+// subject's weight,
 //
 //	Σ_s { c S dM_E / R - B dM_N / (R - N) },
 //
@@ -122,7 +123,8 @@ func (tr *Trial) AddPropensity(t *work.Task, influence [][]float64) {
 		return
 	}
 	defer t.Release(t.Mark())
-	// The given influence is the derivative in log a, and the slope is that of log a in the propensity.
+	// The given influence is the derivative with respect to log a, and the slope is that of log a with respect to the
+	// propensity.
 	logWeight := glm.Dependence{
 		Regression: c.Regression,
 		Slope:      func(i int) float64 { return (1 - 2*c.Encouraged[i]) / c.Chance(i) },

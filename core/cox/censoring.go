@@ -97,10 +97,11 @@ func (m *Model) AddByCensoring(t *work.Task, dst [][]float64, c riskset.Integran
 	w := m.censoringWeights
 	t.EachColumn(c.Count, m.Rows.Len(), func(t *work.Task, j int) {
 		integrand := c.Build(t, j)
-		byLevel := work.Zeros[float64](t, len(w.survival.Levels)) // the derivative in each value of log G
+		byLevel := work.Zeros[float64](t, len(w.survival.Levels)) // the derivative with respect to each value of log G
 		if m.Censoring.Equalise {
-			// The log of a row's discount is the least log G minus its own group's. So the derivative in a value of log G is
-			// the total of the slots in which that value is the least, minus the part of the sum in which it is the row's own.
+			// The log of a row's discount is the least log G minus its own group's. So the derivative with respect to a value of
+			// log G is the total of the slots in which that value is the least, minus the part of the sum in which it is the
+			// row's own.
 			bySlot, byOwnLevel := m.splitResiduals(t, integrand)
 			kernel.AddScaled(byLevel, byOwnLevel, -1)
 			kernel.AddByCode(byLevel, bySlot, w.least)
@@ -112,8 +113,8 @@ func (m *Model) AddByCensoring(t *work.Task, dst [][]float64, c riskset.Integran
 	})
 }
 
-// addByRetention adds to byLevel the derivative of Σ W ∫ c dM in each value of log G, through the weights that rows have
-// after their competing events.
+// addByRetention adds to byLevel the derivative of Σ W ∫ c dM with respect to each value of log G, through the weights
+// that rows have after their competing events.
 func (m *Model) addByRetention(t *work.Task, byLevel []float64, c riskset.Integrand) {
 	defer t.Release(t.Mark())
 	all, _ := m.expand(t, c.Alone())

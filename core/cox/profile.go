@@ -10,8 +10,8 @@ import (
 	"ivsurv/core/work"
 )
 
-// Profile follows one equation as one coefficient varies. At each value of that coefficient, the other (nuisance)
-// coefficients are set to solve their own equations.
+// Profile gives one element of a Cox model's score as a function of one coefficient. At each value of that coefficient,
+// the other (nuisance) coefficients are set to solve their own equations.
 type Profile struct {
 	Model *Model
 	// Column is the column whose coefficient varies, and Equation is the column whose score is followed.
@@ -19,7 +19,7 @@ type Profile struct {
 	// Nuisance and NuisanceEquations are the free coefficients and their equations, as Model.Solve takes them.
 	Nuisance, NuisanceEquations []int
 	Control                     Control
-	// Start holds starting coefficients for the first point. Those that it lacks at the end start at 0, so it may be nil.
+	// Start holds starting coefficients for the first point. If it is too short or nil, it is padded with zeros.
 	Start []float64
 
 	visited []ProfilePoint // the points solved so far, from which later ones start
@@ -67,14 +67,15 @@ func (p *Profile) At(t *work.Task, b float64) ProfilePoint {
 }
 
 // Candidates returns an increasing grid of coefficients for a standardised column, symmetric about zero and densest
-// there. It spans every value that can be told from infinity. twoValued says that the column has just two values.
+// there. It reaches out to values so large that they are in effect infinite. twoValued says that the column has just
+// two values.
 func Candidates(column []float64, twoValued bool) []float64 {
 	const (
 		perSide           = 16  // the number of candidates on each side of zero
 		stretch           = 4   // the candidates are in proportion to sinh(u), for u evenly spaced from −stretch to stretch
 		widestCoefficient = 10  // the largest log hazard ratio for one standard deviation
 		widestPredictor   = 600 // the widest range of the linear predictor η, for e^η to stay finite
-		widestContrast    = 20  // the log hazard ratio between two groups past which one of them is the whole risk set
+		widestContrast    = 20  // the log hazard ratio past which one of two groups has nearly all the risk
 	)
 	span := slices.Max(column) - slices.Min(column)
 	limit := min(widestCoefficient, widestPredictor/span)

@@ -11,8 +11,8 @@
 //     model: Compliance for the instrument's propensity, PredictLinear for a treatment, and Regress for any other.
 //     Their fitted values become columns of the hazard model or, through Reweigh, a factor of its weights.
 //  2. Link. For each of those regressions, Link records which input of the hazard model its fitted values enter, and
-//     that input's derivative in them. This is the only calculus that an estimator must do: the variance of its
-//     coefficients, predictions and tests follows by the chain rule.
+//     that input's derivative with respect to them. This is the only calculus that an estimator must do: the variance
+//     of its coefficients, predictions and tests follows by the chain rule.
 //  3. Last stage. solveCox, solveInstrumented or solveAdditive fits the hazard model. The solved model gives a
 //     [method.Estimate], and the [method.Routines] that compute its influence and predictions.
 //  4. Offer. The estimator adds what is its own, such as a report or a test, and attaches the routines with

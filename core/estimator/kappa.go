@@ -119,7 +119,7 @@ type kappaInputs struct {
 //
 // where u is the probability that Z = D according to p.z, and o is the odds that Z = D according to the propensity.
 // L is the subject's element of ratios, a likelihood ratio that allows for a direct effect of the instrument (see
-// kappa.direct); nil means 1. The result is a function that gives subject i's derivative of κ in L.
+// kappa.direct); nil means 1. The result is a function that gives subject i's derivative of κ with respect to L.
 func (k kappa) weigh(t *work.Task, s *stages, p kappaInputs, ratios []float64) func(i int) float64 {
 	// parts returns subject i's u and o, the probability that Z ≠ D according to the propensity, and L.
 	parts := func(i int) (u, odds, against, ratio float64) {

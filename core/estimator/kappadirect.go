@@ -70,7 +70,7 @@ func (k kappa) direct(t *work.Task, s *sample.Sample, p kappaInputs, fitted *met
 		}
 		influence := chain.Influence(t, chain.Equations([]int{0}))[0]
 		// The influence through the noncompliers' models remains. A chain with no Factor and no links gives the
-		// coefficient's derivative in each row's κ, and κ depends on Λ through L.
+		// coefficient's derivative with respect to each row's κ, and κ depends on Λ through L.
 		known := inference.Chain{Model: chain.Model, Weights: s.Weights}
 		byWeight := known.Influence(t, known.Equations([]int{0}))[0]
 		for d, cell := range cells {

@@ -128,7 +128,7 @@ func (r *regression) hazard(population method.Population) *method.Hazard {
 				kernel.AddScaled(dst[j], derivative, 1)
 			}
 		}
-		// The compliers' weights depend on the first stages, so a derivative in them must go through the Chain.
+		// The compliers' weights depend on the first stages, so a derivative with respect to them must go through the Chain.
 		// Any other population has the case weights, whose influence is added directly, below.
 		if population == method.Compliers {
 			statistics.ByWeight, f.ByWeight = f.ByWeight, nil

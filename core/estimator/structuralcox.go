@@ -258,13 +258,13 @@ func (f survivalFit) solve(t *work.Task, time float64) float64 {
 
 // derivatives returns two columns, in the order of the estimator's sample, at the root psi for a time. The first is
 // each row's influence on ψ, including that through the model for Λ, with Zᶜ held fixed. The second is ψ's derivative
-// in each row's Zᶜ.
+// with respect to each row's Zᶜ.
 func (f survivalFit) derivatives(t *work.Task, time, psi float64) [][]float64 {
 	b, n := f.model.Baseline(), len(f.risk)
 	h, byInstrument := f.untreated(t, f.hazards(t, time), psi, 0, n)
 	kernel.Mul(byInstrument, byInstrument, f.weights)
 	influence := linalg.Product(t, byInstrument, f.z)
-	v := linalg.Product(t, influence, h) // minus the equation's derivative in each log Λ
+	v := linalg.Product(t, influence, h) // minus the equation's derivative with respect to each log Λ
 	of := method.Functionals{
 		ByBaseline:    [][][]float64{t.ZeroColumns(1, b.Len())},
 		ByCoefficient: linalg.Matrix{Rows: 1, Cols: f.size, Data: linalg.NewDesign(f.model.Columns).Dots(t, v)},
@@ -276,7 +276,7 @@ func (f survivalFit) derivatives(t *work.Task, time, psi float64) [][]float64 {
 		}
 	}
 	kernel.AddScaled(influence, f.hazard(method.Everyone).Influence(t, of, f.influence(t))[0], -1)
-	slope := kernel.Dot(v, f.d) // the equation's derivative in ψ
+	slope := kernel.Dot(v, f.d) // the equation's derivative with respect to ψ
 	columns := t.Columns(2, n)
 	for j, column := range [][]float64{influence, byInstrument} {
 		kernel.Affine(column, column, 0, -1/slope)

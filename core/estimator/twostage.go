@@ -190,8 +190,8 @@ func residualOf(t *work.Task, term sample.Variable, fitted []float64) sample.Var
 
 // zhengVariance returns the model-based covariance of linear 2sps in an additive model (Zheng and others). It adds G
 // Var(γ) Gᵀ to the middle of Lin and Ying's sandwich. Here γ is the first stage's coefficients, Var(γ) is their
-// classical least-squares variance, and G is the estimating equations' derivative in γ. Several treatments count as
-// one: their sum, each multiplied by its coefficient.
+// classical least-squares variance, and G is the estimating equations' derivative with respect to γ. Several treatments
+// count as one: their sum, each multiplied by its coefficient.
 func zhengVariance(t *work.Task, r *regression) linalg.Matrix {
 	stage := r.Links[0].Regression // every treatment has the same design
 	residual := work.Zeros[float64](t, len(stage.Response))

@@ -12,7 +12,8 @@ import (
 	"ivsurv/core/work"
 )
 
-// wang estimates the hazard ratio in the whole population by a Cox model in the treatment D alone, with the weights
+// wang returns an estimator of the hazard ratio in the whole population. It fits a Cox model with the treatment D as
+// its only term, and with the weights
 //
 //	(2D − 1)(2Z − 1) / { P(Z | X) Δ(X) },  Δ(X) = P(D = 1 | Z = 1, X) − P(D = 1 | Z = 0, X).
 //
@@ -40,18 +41,18 @@ func fitWang(t *work.Task, o method.Iteration, s *sample.Sample, from method.Sta
 	stages := newStages(s, from)
 	stages.equaliseCensoring = true
 	c := stages.Compliance(t).Orient(s.BySubject(t, s.Weights))
-	without, controlArm := uptake(t, stages, c, "control arm", 0)
-	with, encouragedArm := uptake(t, stages, c, "encouraged arm", 1)
-	factor := work.Alloc[float64](t, len(with))
+	uptake0, controlArm := uptake(t, stages, c, "control arm", 0)
+	uptake1, encouragedArm := uptake(t, stages, c, "encouraged arm", 1)
+	factor := work.Alloc[float64](t, len(uptake1))
 	for i := range factor {
-		factor[i] = (2*c.Treated[i] - 1) * (2*c.Encouraged[i] - 1) / (c.Chance(i) * (with[i] - without[i]))
+		factor[i] = (2*c.Treated[i] - 1) * (2*c.Encouraged[i] - 1) / (c.Chance(i) * (uptake1[i] - uptake0[i]))
 	}
 	stages.Reweigh(t, factor)
 
-	// Each link gives the derivative of a subject's weight in one regression's fitted probability.
+	// For the variance, record the derivative of subject i's weight with respect to each regression's fitted probability.
 	stages.Link(c.Regression, inference.Factor, func(i int) float64 { return -factor[i] * (2*c.Encouraged[i] - 1) / c.Chance(i) })
-	stages.Link(controlArm, inference.Factor, func(i int) float64 { return factor[i] / (with[i] - without[i]) })
-	stages.Link(encouragedArm, inference.Factor, func(i int) float64 { return -factor[i] / (with[i] - without[i]) })
+	stages.Link(controlArm, inference.Factor, func(i int) float64 { return factor[i] / (uptake1[i] - uptake0[i]) })
+	stages.Link(encouragedArm, inference.Factor, func(i int) float64 { return -factor[i] / (uptake1[i] - uptake0[i]) })
 
 	r := stages.solveCox(t, o, s.Treatments(), nil)
 	e := r.estimate(t, stages)
@@ -60,8 +61,8 @@ func fitWang(t *work.Task, o method.Iteration, s *sample.Sample, from method.Sta
 }
 
 // uptake returns P(D = 1 | Z = arm, X) for every subject of either arm, and the logistic regression that gave it, which
-// is recorded under the name. If everyone in the arm has the same treatment, the probability is 0 or 1 and the
-// regression is nil.
+// it records in s under the given name. If everyone in the arm has the same treatment, the probability is 0 or 1 and
+// the regression is nil.
 func uptake(t *work.Task, s *stages, c *method.Compliance, name string, arm float64) ([]float64, *glm.Model) {
 	problem := firststage.LogisticOn(t, s.Sample, c.Treated, s.Confounders())
 	weights := work.Zeros[float64](t, len(c.Treated))

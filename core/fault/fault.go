@@ -2,7 +2,8 @@
 //
 // A message is data, and not only text. It has a broad Kind, a Code that names its one cause, and
 // a Phrase whose parts keep the particulars: the columns, the row, the figures and any advice. The
-// parts carry a wording for C callers. Another host, such as R, words them in its own terms.
+// parts carry a wording for C callers. Another host (a program that calls the library), such as R, words them in its
+// own terms.
 package fault
 
 import (
@@ -46,7 +47,7 @@ const (
 	FewEvents   Kind = "few_events"   // the compliers have few events
 	Censoring   Kind = "censoring"    // censoring depends on the instrument
 	FewClusters Kind = "few_clusters" // there are too few clusters for the variance
-	SmallStrata Kind = "small_strata" // signed weights cancel within the strata
+	SmallStrata Kind = "small_strata" // positive and negative weights cancel within the strata
 	Drift       Kind = "drift"        // the first stage weakens among survivors
 	Curvature   Kind = "curvature"    // a logistic stage misses a curved effect
 	EntryTime   Kind = "entry_time"   // an instrument varies with the entry time

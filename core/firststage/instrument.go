@@ -85,7 +85,7 @@ func (s *Stages) CentreInstrument(t *work.Task, remedy func(sample.Variables) fa
 }
 
 // AddInfluence adds to dst[j] the influence that each subject has on statistic j through the estimate of E(Z | X).
-// byValue[j] holds that statistic's derivative in each of the Values.
+// byValue[j] holds that statistic's derivative with respect to each of the Values.
 func (c CentredInstrument) AddInfluence(t *work.Task, dst, byValue [][]float64) {
 	if c.regression != nil {
 		minus := glm.Dependence{Regression: c.regression, Slope: func(int) float64 { return -1 }}

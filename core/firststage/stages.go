@@ -58,7 +58,7 @@ func (s *Stages) Resumed() []float64 {
 }
 
 // Link records that a regression's fitted values enter an input of the hazard model, which is a column or
-// inference.Factor. The slope is that input's derivative in a subject's fitted value, and nil means 1.
+// inference.Factor. The slope is that input's derivative with respect to a subject's fitted value, and nil means 1.
 // A nil regression stands for values that are known, and is passed over.
 func (s *Stages) Link(regression *glm.Model, input int, slope func(subject int) float64) {
 	if regression != nil {

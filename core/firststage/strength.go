@@ -16,8 +16,8 @@ import (
 // Strength is how well the instruments predict a treatment in a linear regression, given the covariates and strata.
 type Strength struct {
 	Treatment sample.Variable
-	// Classical and Robust are the instruments' partial F statistics. The second is a Wald statistic with the
-	// variance between the sample's clusters, over its degrees of freedom. It is NaN if that variance is Unreliable.
+	// Classical and Robust are the instruments' partial F statistics. Robust is the Wald statistic from the cluster-robust
+	// variance, divided by the number of slopes. It is NaN if that variance is Unreliable.
 	Classical, Robust float64
 	ResidualDegrees   float64
 	// Unreliable says that there are too few clusters, or too few subjects at some value of an instrument, to
@@ -26,14 +26,15 @@ type Strength struct {
 
 	Kept   []int     // the positions of the instruments that are not aliased
 	Slopes []float64 // their coefficients
-	// Explained and Residual are the mean squares that the instruments explain, and that nothing does.
+	// Explained is the sum of squares that the instruments explain, and Residual is the residual sum of squares. Each is
+	// divided by the total weight.
 	Explained, Residual float64
 
 	squares  linalg.Matrix // the kept instruments' sums of squares and products, given the covariates and strata
 	variance linalg.Matrix // the slopes' robust covariance
 }
 
-// Weakest returns the smaller of the two F statistics, or the classical one if there is no other.
+// Weakest returns the smaller of the two F statistics, or the classical one if the robust one is Unreliable.
 func (f Strength) Weakest() float64 {
 	if f.Unreliable {
 		return f.Classical
@@ -41,7 +42,7 @@ func (f Strength) Weakest() float64 {
 	return min(f.Classical, f.Robust)
 }
 
-// MeasureStrength takes a linear regression whose last predictors are the sample's instruments.
+// MeasureStrength returns the instruments' Strength in a linear regression whose last predictors are those instruments.
 // It returns the zero Strength if all of them are aliased.
 func MeasureStrength(t *work.Task, s *sample.Sample, stage *glm.Model) Strength {
 	const aliasTolerance = 1e-14
@@ -81,9 +82,10 @@ func MeasureStrength(t *work.Task, s *sample.Sample, stage *glm.Model) Strength 
 	return f
 }
 
-// tooFewClusters reports whether there are at most two clusters for each of some slopes. With G clusters, the estimated
-// covariance of k slopes is singular if G ≤ k, and otherwise inflates a Wald statistic by about G / (G - k). If an
-// instrument is constant within the clusters, every covariate and stratum that is so too uses up one of them.
+// tooFewClusters reports whether the number of clusters is at most twice the number of slopes. With G clusters, the
+// estimated covariance of k slopes is singular if G ≤ k, and otherwise inflates a Wald statistic by about G / (G - k).
+// If an instrument is constant within the clusters, G is reduced by one for each covariate or stratum indicator that is
+// also constant within them.
 func tooFewClusters(t *work.Task, s *sample.Sample, slopes int) bool {
 	spare, covariates := s.ClusterCount()-2*slopes, s.Covariates()
 	if spare <= 0 || s.Clusters.Of == nil || spare >= len(covariates)+s.Rows.Strata() {

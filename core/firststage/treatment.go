@@ -38,7 +38,7 @@ func InstrumentTerms(s *sample.Sample, stage *glm.Model) []int {
 type Prediction struct {
 	Values     []float64 // by row, on the treatment's standardised scale
 	Regression *glm.Model
-	Slope      float64 // the derivative of Values in the regression's fitted values
+	Slope      float64 // the derivative of Values with respect to the regression's fitted values
 }
 
 // PredictLinear predicts a treatment by its linear regression on some variables. If Start holds that

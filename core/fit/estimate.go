@@ -62,8 +62,9 @@ func (m *Model) fit(t *work.Task, keep bool, out result.Writer) error {
 	return nil
 }
 
-// acceptSample sets the sample as the estimator sees it, or says why the estimator cannot take it. For an
-// estimator that uses instruments, it returns what they say about the treatments.
+// acceptSample returns an error if the sample does not meet the estimator's needs. It removes from m.sample the columns
+// that the estimator does not use. For an estimator that uses instruments, it also regresses each treatment on them,
+// and returns their strength.
 func (m *Model) acceptSample(t *work.Task, out result.Writer) (instruments analysis.Instruments, err error) {
 	instruments.Sample, err = m.estimator.Accept(m.sample)
 	if err == nil && m.estimator.Check != nil {
@@ -94,8 +95,10 @@ func checkIdentified(e *method.Estimate) error {
 	return nil
 }
 
-// reportInstruments writes what only a fit with instruments has: their strength, the roots of its equation, and
-// the solution from which a later call can resume. If the estimator made its own instruments, it is those that are judged.
+// reportInstruments writes what only a fit with instruments has: their strength, the roots of the estimating equation, and
+// the solution from which a later call can resume. If the estimator constructed its own instruments, the strength is
+// theirs. It also sets m.inversion, which says whether a test can be inverted to give an Anderson-Rubin confidence set.
+// The warnings about weak instruments and about roots recommend that set.
 func (m *Model) reportInstruments(t *work.Task, instruments analysis.Instruments, out result.Writer) (err error) {
 	const manyInstruments = 5
 	defer t.Release(t.Mark())
@@ -124,8 +127,8 @@ func (m *Model) reportInstruments(t *work.Task, instruments analysis.Instruments
 	return nil
 }
 
-// reportEstimate writes the coefficients, the compliers' share and the weights' summary where there
-// are such, and the results that are particular to the estimator.
+// reportEstimate writes the coefficients and the results that are particular to the estimator. It also writes the
+// compliers' share and a summary of the weights, if the estimator has them.
 func (m *Model) reportEstimate(t *work.Task, out result.Writer) {
 	s, e := m.sample, m.estimate
 	out.Vector("coefficients", e.Coefficients()...)

@@ -17,12 +17,12 @@ type Subjects struct {
 // Hazards holds some subjects' cumulative hazards, each at its running maximum, and their derivatives there.
 // Its slices may share memory with each other and with the Subjects, so they must not be changed.
 type Hazards struct {
-	// Value is each subject's cumulative hazard, and ByPredictor is its derivative in η.
+	// Value is each subject's cumulative hazard, and ByPredictor is its derivative with respect to η.
 	Value, ByPredictor []float64
 	// Slots holds the slot (one of the baseline's times) at which each subject's maximum was reached. In a Cox
 	// model that is the same for all subjects, and is given only once.
 	Slots []int32
-	// ByBaseline[a][i] is the derivative of subject i's Value in the Path's coordinate a at that slot. There is a
+	// ByBaseline[a][i] is the derivative of subject i's Value with respect to the Path's coordinate a at that slot. There is a
 	// column for the cumulative baseline hazard and one for each time-varying effect. A nil column stands for ones.
 	ByBaseline [][]float64
 }
@@ -30,7 +30,8 @@ type Hazards struct {
 // Slot returns the slot at which subject i's maximum was reached.
 func (h Hazards) Slot(i int) int32 { return h.Slots[min(i, len(h.Slots)-1)] }
 
-// AddByBaseline adds to dst[a][s] the derivative of Σ_i weights[i] Value[i] in the Path's coordinate a at slot s.
+// AddByBaseline adds to dst[a][s] the derivative of Σ_i weights[i] Value[i] with respect to the Path's coordinate a at
+// slot s.
 func (h Hazards) AddByBaseline(dst [][]float64, weights []float64) {
 	for a, derivative := range h.ByBaseline {
 		switch {

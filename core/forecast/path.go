@@ -1,8 +1,9 @@
 // Package forecast turns a fitted baseline hazard into subjects' cumulative hazards.
 //
 // With η a subject's linear predictor, the cumulative hazard is e^η Λ(t) in a Cox model. In an additive model it is
-// A(t) + vᵀB(t) + η t, where v holds the covariates with time-varying effects B. An additive model or negative
-// weights can make it fall, so what is reported is its running maximum.
+// A(t) + vᵀB(t) + η t, where Λ and A are the cumulative baseline hazards, and v holds the covariates whose effects vary
+// in time, with the cumulative coefficients B. An additive model or negative weights can make the cumulative hazard
+// fall, so what is reported is its running maximum.
 //
 // Times are given as slots, which are positions in the baseline's [riskset.Grid]. Make one [Path] for a baseline,
 // and from it a [Forecaster] for each goroutine.
@@ -25,7 +26,8 @@ type Path struct {
 	// least[a][node] and greatest[a][node] bound coordinate a over the slots under a node of a binary tree, which
 	// lets a search pass over most slots. Node 1 covers all slots, and nodes 2k and 2k+1 cover the halves of node k.
 	least, greatest [][]float64
-	// hull is the result of linkHulls for an additive model with no time-varying effects, and otherwise nil.
+	// hull[s] is the slot before s on the upper convex hull of the points (t, A) up to s; see linkHulls. It is nil except
+	// for an additive model with no time-varying effects.
 	hull []int32
 }
 

@@ -6,18 +6,19 @@ import (
 	"ivsurv/core/work"
 )
 
-// This file serves statistics that are too many for every row's influence on each of them to be
-// formed. The influence of row i through a regression is dᵀu_i, where u_i = x_i w_i (y_i − μ_i) is
-// the row's score and d = H⁻¹ g is the inverse information times the statistic's gradient. So
-// the statistics' covariances need only d, and sums of products with u_i.
+// This file gives the parts of a covariance when there are so many statistics that it would cost too much to form every
+// row's influence on each. The influence of row i through a regression is dᵀu_i, where u_i = x_i w_i (y_i − μ_i) is the
+// row's score and d = H⁻¹ g is the inverse information times the statistic's gradient. So the statistics' covariances
+// need only d, and sums of products with u_i.
 //
-// Each sum here is over the regression's rows among some increasing rows of the data, which may be at
-// most work.BlockRows. It has one element for each term of the design, so with groups the caller
-// keeps separate sums for each group's rows.
+// AddGradient, AddScores and AddScoreProducts take at most work.BlockRows rows of the data, in increasing order, and
+// skip those that the regression does not use. A sum has one element for each term of the design. A regression may have
+// groups, such as strata, each with its own coefficients for the "local" terms. The caller then keeps separate sums for
+// each group's rows.
 
-// AddGradient adds Σ_i weights[i] s_i ∂q_i/∂γ to row j of sums, for each column s = columns[j]. Here q is
-// the quantity that depends on the regression, and γ is the regression's coefficients. The columns
-// hold only the listed rows, but weights is a whole column. The matrix sums is stored by rows.
+// AddGradient adds Σ_i weights[i] s_i ∂q_i/∂γ to row j of sums, for each column s = columns[j]. Here q_i is the
+// function of row i's fitted value that d describes, such as a weight, and γ is the regression's coefficients. The
+// columns hold only the listed rows, but weights is a whole column. The matrix sums is stored by rows.
 func (d Dependence) AddGradient(t *work.Task, sums []float64, rows []int32, columns [][]float64, weights []float64) {
 	d.Regression.addProducts(t, sums, rows, columns, weights, d.predictorSlopes)
 }
@@ -84,7 +85,8 @@ func (m *Model) AddScoreProducts(t *work.Task, sums []float64, lo, hi int, other
 	}
 }
 
-// NewAdjoint returns an Adjoint for count statistics whose gradients are all zero, for [Adjoint.Add] to add to.
+// NewAdjoint returns an Adjoint, which holds the gradients g of count statistics with respect to the regression's
+// coefficients. They start at zero, and [Adjoint.Add] adds to them.
 func (m *Model) NewAdjoint(t *work.Task, count int) Adjoint {
 	a := Adjoint{model: m, Gradient: linalg.Zeros(t, count, m.Size())}
 	if m.Groups.Of != nil {
@@ -117,7 +119,7 @@ type Directions struct {
 	byStatistic []direction
 }
 
-// Directions solves for the adjoint's present gradients.
+// Directions returns d = H⁻¹ g for each statistic, from its gradient g as it now stands.
 func (a Adjoint) Directions(t *work.Task) Directions {
 	if a.byGroup == nil {
 		return Directions{byStatistic: a.directions(t)}

@@ -18,7 +18,7 @@ import (
 // Parameters returns the numbers of the regression's common and local parameters.
 func (m *Model) Parameters() (common, local int) { return len(m.factor.common.Kept()), m.factor.local }
 
-// Gradients returns a column for each parameter, which holds the derivative of each row's quantity q_i in it.
+// Gradients returns a column for each parameter, which holds the derivative of each row's quantity q_i with respect to it.
 func (d Dependence) Gradients(t *work.Task) [][]float64 {
 	return d.Regression.byParameter(t, func(t *work.Task, b block, terms [][]float64) ([][]float64, []float64) {
 		return terms, d.predictorSlopes(t, b)

@@ -18,11 +18,11 @@ import (
 // model compares subjects at one time, but a first stage that lacks the entry time compares all of them, so the two
 // stages then measure different things. It happens when age is the time scale and the instrument varies with age.
 //
-// The test is the F test of the instruments in a linear regression of the entry time. The association matters if
-// it explains 1% of the entry time's variance, or if adjusting for it would move the first stage's slopes by 5%.
-// It writes "entry_check": the p-value, that share of variance, and that relative change. The strengths are
-// those of the treatments' first stages. It does nothing if the propensity is known, if all subjects enter together, or
-// if the covariates and strata determine the entry time.
+// The test is the F test of the instruments in a linear regression of the entry time on them, the covariates and the
+// strata. The association matters if it explains 1% of the entry time's variance, or if adjusting for it would move the
+// first stage's slopes by 5%. It writes "entry_check": the p-value, that share of variance, and that relative change.
+// The argument strengths describes each treatment's first stage. EntryTime does nothing if the propensity is known, if
+// all subjects enter together, or if the covariates and strata determine the entry time.
 func EntryTime(t *work.Task, s *sample.Sample, strengths []firststage.Strength, out result.Writer) {
 	const testLevel, leastExplained, leastChange = 0.001, 0.01, 0.05
 	if s.Propensity != nil {

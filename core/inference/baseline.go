@@ -7,7 +7,7 @@ package inference
 //
 // where a_i(s) = ∫ c_i dM_i up to s, for the baseline's integrand c. The vector u_i holds the row's influence on the
 // parameters, which are the model's coefficients and those of the first stages, and d(s) holds the baseline's derivatives
-// in them. With A and U the clusters' totals of W a and of u, the variance is
+// with respect to them. With A and U the clusters' totals of W a and of u, the variance is
 //
 //	Σ A(s)² + 2 d(s)ᵀ Σ A(s) U + d(s)ᵀ (Σ U Uᵀ) d(s).
 //

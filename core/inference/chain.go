@@ -46,7 +46,7 @@ type Model interface {
 // Link connects a first-stage regression to the hazard model: one of the model's inputs is a function of the
 // regression's fitted values.
 type Link struct {
-	// Dependence holds the regression, and the derivative of the input in each subject's fitted value.
+	// Dependence holds the regression, and the derivative of the input with respect to each subject's fitted value.
 	glm.Dependence
 	// Input is the number of the hazard model's column that depends on the regression, or Factor.
 	Input int
@@ -75,10 +75,11 @@ type Chain struct {
 // its own integrand c, and may also depend on the weights and columns directly.
 type Statistics struct {
 	riskset.Integrands
-	// ByWeight[j][i] is the direct derivative of statistic j in W_i, row i's weight in the model. Nil stands for
+	// ByWeight[j][i] is the direct derivative of statistic j with respect to W_i, row i's weight in the model. Nil stands for
 	// zeros. Chain.Influence may overwrite it, and return it as its result.
 	ByWeight [][]float64
-	// ByColumn adds to dst[j][i] the direct derivative of statistic j in row i's value of a column. It may be nil.
+	// ByColumn adds to dst[j][i] the direct derivative of statistic j with respect to row i's value of a column. It may be
+	// nil.
 	ByColumn func(dst [][]float64, column int)
 }
 
@@ -92,12 +93,12 @@ func (c *Chain) Equations(columns []int) Statistics {
 // first stages, which goes to each subject's first row, and through the censoring weights. It holds the hazard model's
 // coefficients fixed, so the caller must add the influence through those. It may overwrite s.ByWeight.
 func (c *Chain) Influence(t *work.Task, s Statistics) [][]float64 {
-	// The result can take the place of s.ByWeight, unless it must first hold the derivatives in a column.
+	// The result can take the place of s.ByWeight, unless it must first hold the derivatives with respect to a column.
 	dst := s.ByWeight
 	if dst == nil || slices.ContainsFunc(c.Links, func(link Link) bool { return link.Input != Factor }) {
 		dst = t.Columns(s.Count, len(c.Weights))
 	}
-	// An adjoint holds the statistics' derivatives in one regression's coefficients.
+	// An adjoint holds the statistics' derivatives with respect to one regression's coefficients.
 	var adjoints []glm.Adjoint
 	var onFactor []glm.Dependence
 	for _, link := range c.Links {
@@ -112,7 +113,7 @@ func (c *Chain) Influence(t *work.Task, s Statistics) [][]float64 {
 		adjoints = append(adjoints, glm.Adjoints(t, c.Subjects.Totals(t, dst), link.Dependence)...)
 	}
 
-	// Set dst to w ∂θ/∂W, which is the derivative in the Factor.
+	// Set dst to w ∂θ/∂W, which is the derivative with respect to the Factor.
 	store := riskset.Store(dst, c.Weights, 1)
 	if s.ByWeight != nil {
 		store = riskset.Visitor{Block: func(_ *work.Task, rows riskset.Span, block [][]float64, _ []float64) {

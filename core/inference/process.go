@@ -32,7 +32,7 @@ type Solved struct {
 	Columns []int
 	// Free lists the columns whose coefficients were estimated.
 	Free []int
-	// Bread holds the derivatives of those coefficients (in its rows) in the equations (in its columns).
+	// Bread holds the derivatives of those coefficients (in its rows) with respect to the equations (in its columns).
 	Bread linalg.Matrix
 }
 
@@ -105,13 +105,13 @@ type processes struct {
 	Solved
 	weights []float64 // W
 	times   int       // the number of times, with the infinite one
-	// adjoints holds, for each link, the statistics' derivatives in the coefficients of its regression.
+	// adjoints holds, for each link, the statistics' derivatives with respect to the coefficients of its regression.
 	adjoints []glm.Adjoint
 	// directions holds, for each link, the part of d for its regression's score, with the hazard model's coefficients
 	// held fixed. The regression's groups are the strata.
 	directions []glm.Directions
-	// byEquation holds the derivatives of the statistics (in its rows) in the whole equations (in its columns), through
-	// the hazard model's coefficients.
+	// byEquation holds the derivatives of the statistics (in its rows) with respect to the whole equations (in its
+	// columns), through the hazard model's coefficients.
 	byEquation linalg.Matrix
 }
 
@@ -131,8 +131,8 @@ func columnMultiplier(columns linalg.Columns, weights []float64) multiplier {
 }
 
 // addSlopes adds one stratum's share of the derivatives that pass through the linear predictor. The integrals r must
-// be against riskset.Compensator. The statistics' derivatives in the free coefficients are added to slopes, and those
-// in the coefficients of any first stage that gives a column are added to p.adjoints.
+// be against riskset.Compensator. The statistics' derivatives with respect to the free coefficients are added to
+// slopes, and those with respect to the coefficients of any first stage that gives a column are added to p.adjoints.
 func (p *processes) addSlopes(t *work.Task, r running, stratum int, slopes linalg.Matrix) {
 	kernel.AddScaled(slopes.Data, r.products(t, columnMultiplier(linalg.Pick(r.Columns, p.Free), p.weights)).Data, 1)
 	for l, link := range p.Links {
@@ -146,9 +146,9 @@ func (p *processes) addSlopes(t *work.Task, r running, stratum int, slopes linal
 	}
 }
 
-// addGradients adds to p.adjoints one stratum's share of the remaining derivatives in the first stages' coefficients:
-// those through the weights, and those through the x_i in an equation's own integrand. The integrals r must be against
-// riskset.Residual.
+// addGradients adds to p.adjoints one stratum's share of the remaining derivatives with respect to the first stages'
+// coefficients: those through the weights, and those through the x_i in an equation's own integrand. The integrals r
+// must be against riskset.Residual.
 func (p *processes) addGradients(t *work.Task, r running, stratum int) {
 	if len(p.Links) == 0 {
 		return
@@ -169,7 +169,7 @@ func (p *processes) addGradients(t *work.Task, r running, stratum int) {
 			if link.Input == Factor {
 				p.adjoints[l].Add(s, stratum, gradients.Row(s)[offset:], 1)
 			} else if p.Columns[s/p.times] == link.Input {
-				// The derivative of a_i(t) in x_i is ∫ dM_i, whose products follow those of the statistics.
+				// The derivative of a_i(t) with respect to x_i is ∫ dM_i, whose products follow those of the statistics.
 				p.adjoints[l].Add(s, stratum, gradients.Row(statistics + s%p.times)[offset:], 1)
 			}
 		}

@@ -72,8 +72,8 @@ func newIntegrals(t *work.Task, m Model, in *riskset.Intensity, equations []int,
 }
 
 // integrate overwrites the final integrals and in.sums with those against a measure. For riskset.Residual, slots must be the
-// intensity's Slots. For riskset.Compensator, which gives the integrals' derivatives in the linear predictor, it must
-// be the Slopes. A nil element of slots stands for zeros.
+// intensity's Slots. For riskset.Compensator, which gives the integrals' derivatives with respect to the linear
+// predictor, it must be the Slopes. A nil element of slots stands for zeros.
 func (in *integrals) integrate(t *work.Task, m Model, against riskset.Measure, slots [][]float64) {
 	g := in.grid
 	constant := len(in.equations) - 1

@@ -1,4 +1,4 @@
-// Package linalg holds the linear algebra of a fit, which has two scales.
+// Package linalg holds the linear algebra of a fit, which works on long columns and on small matrices.
 //
 // The data are long columns, with a value for each row. A model matrix is a list of them: a [][]float64, or a Columns
 // if it may contain factors. Gram, Cross, Dots and Design reduce such columns to small matrices, in parallel.

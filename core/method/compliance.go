@@ -13,8 +13,9 @@ type Compliance struct {
 	Encouraged []float64  // Z, as the caller coded it
 	Propensity []float64  // ψ = P(Z = 1 | X), where X is the covariates
 	Regression *glm.Model // the logistic regression that estimated ψ; nil if ψ is known
-	// Reversed says that Z = 0 is the arm that encourages the treatment. It can be true only for an estimator that
-	// does not have Needs.Encouragement. The formulas in this file then have 1 − Z for Z, and 1 − ψ for ψ.
+	// Reversed says that Z = 0 is the arm that encourages the treatment. It can be true only for an estimator that accepts
+	// either coding of Z, and so does not set Needs.Encouragement. The formulas in this file then have 1 − Z for Z,
+	// and 1 − ψ for ψ.
 	Reversed bool
 }
 
@@ -49,7 +50,8 @@ func (c *Compliance) Arms(t *work.Task) []float64 {
 }
 
 // AlwaysTaker returns D(1−z)/(1−ψ) for subject i. Its mean over subjects estimates the share of always-takers. The
-// argument z is the subject's instrument, or the projection of that (see Projection).
+// argument z is the subject's instrument, or its fitted probability given the subject's follow-up, treatment and
+// covariates (see Projection).
 func (c *Compliance) AlwaysTaker(i int, z float64) float64 {
 	return c.Treated[i] * (1 - c.arm(z)) / (1 - c.arm(c.Propensity[i]))
 }

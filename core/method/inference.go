@@ -131,17 +131,18 @@ type Hazard struct {
 	SumCovariance func(t *work.Task, v inference.BaselineCovariance, slots []int32, onCoefficients [][]float64) bool
 }
 
-// Functionals holds the derivatives of some statistics, such as mean survival at a time, in the parts
+// Functionals holds the derivatives of some statistics, such as mean survival at a time, with respect to the parts
 // of a Hazard. Every field but the first may be left out, and then stands for zeros.
 type Functionals struct {
-	// ByBaseline[j][a][s] is statistic j's derivative in the cumulative baseline (a = 0) or a cumulative
+	// ByBaseline[j][a][s] is statistic j's derivative with respect to the cumulative baseline (a = 0) or a cumulative
 	// time-varying coefficient (a > 0) at the time of slot s. Hazard.Influence overwrites it.
 	ByBaseline [][][]float64
-	// ByCoefficient has a row for each statistic, with its derivatives in the coefficients.
+	// ByCoefficient has a row for each statistic, with its derivatives with respect to the coefficients.
 	ByCoefficient linalg.Matrix
-	// ByWeight[j][i] is statistic j's derivative in the weight that row i has in the population.
+	// ByWeight[j][i] is statistic j's derivative with respect to the weight that row i has in the population.
 	ByWeight [][]float64
-	// ByResidual[c][j][i] is statistic j's derivative in row i of column c, which holds a first stage's residuals.
+	// ByResidual[c][j][i] is statistic j's derivative with respect to row i of column c, which holds a first stage's
+	// residuals.
 	ByResidual map[int][][]float64
 }
 

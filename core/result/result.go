@@ -1,4 +1,4 @@
-// Package result carries a call's named arrays, texts and warnings to its host.
+// Package result carries a call's named arrays, texts and warnings to the host, the program that called the library.
 // docs/c-api.md lists the names.
 package result
 
@@ -42,8 +42,9 @@ func (w Writer) Warnf(kind fault.Kind, code, format string, args ...any) {
 // Error writes an error as a result, for a host that words it anew or for a call that goes on without that analysis.
 func (w Writer) Error(err error) { w.message("error", fault.From(err)) }
 
-// message appends a message's wording, kind and code to the texts list, list_kind and list_code. If it is number k
-// in that list, its parts go under the prefix list_k: their "types", their "words", and "values_j" for part j.
+// message writes a message to a list, which is "warning" or "error". A warning's wording, kind and code are appended to
+// the texts "warning", "warning_kind" and "warning_code". The parts of warning k go in "warning_k.types",
+// "warning_k.words" and, for part j, "warning_k.values_j". An error is written likewise.
 func (w Writer) message(list string, m *fault.Error) {
 	w.Text(list+"_kind", string(m.Kind))
 	w.Text(list+"_code", m.Code)

@@ -248,7 +248,7 @@ func (g *Grid) integrateCommon(t *work.Task, h []float64) (cumulative, byRow []f
 //	Σ_i events[i] − Σ_i y_i Σ_s Y_i(s) f_i(s) h_s,
 //
 // where f is the row's factor, and events[i] belongs to the row's last slot. To dst[l] it adds the terms in which level l
-// holds. If events includes the factor too, those are the sum's derivative in the log of that level.
+// holds. If events includes the factor too, those are the sum's derivative with respect to the log of that level.
 func (g *Grid) AddByLevel(t *work.Task, dst, events, y, h []float64) {
 	defer t.Release(t.Mark())
 	d := g.discount

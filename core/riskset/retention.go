@@ -234,12 +234,13 @@ func (r *retention) addIn(s *Segment, sums, values []float64) {
 	}
 }
 
-// AddByRetention differentiates the retained rows' part of a sum in the censoring curves. The sum is
+// AddByRetention differentiates the retained rows' part of a sum with respect to the censoring curves. The sum is
 //
 //	−Σ_i w_i x_i Σ_s f_i(s) h_s,
 //
 // where f_i(s) is row i's factor in a slot s after its competing event, and x is a column as in [Weighted.Sum]. To dst[l]
-// it adds the derivative in the log of level l of G, with any discount's common factor held fixed. It overwrites h.
+// it adds the derivative with respect to the log of level l of G, with any discount's common factor held fixed. It
+// overwrites h.
 func (w *Weighted) AddByRetention(t *work.Task, dst []float64, column int, h []float64) {
 	defer t.Release(t.Mark())
 	r := w.retention

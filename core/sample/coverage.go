@@ -125,11 +125,12 @@ func (c Coverage) Outside(k int, time float64) bool {
 	return time > last+slack || time > 0 && time < first-slack
 }
 
-// Shortfall is how much of a mean prediction is lost in the groups' gaps, if each group fails at a constant rate.
+// Shortfall is how far the subjects' mean predicted risk is understated because the estimated hazard is zero in the
+// groups' gaps. It supposes that each group's true hazard is constant.
 type Shortfall struct {
-	Share        float64 // the risk that is missed, over the whole risk
+	Share        float64 // the risk that is missed, divided by the whole risk
 	OutsideShare float64 // the part of Share from groups whose follow-up does not span the time
-	Groups       []int   // the groups that miss any, with the greatest loss first if Share is over TrivialShortfall
+	Groups       []int   // the groups with a gap before the time, the greatest loss first if Share is over TrivialShortfall
 }
 
 // TrivialShortfall is the largest share of the risk that may be missed without a warning.
@@ -142,11 +143,12 @@ type Scale int
 const (
 	RiskScale     Scale = iota // the chance of failing by a time
 	HazardScale                // the cumulative hazard
-	TimeLostScale              // the area under the risk, which is the time less the restricted mean
+	TimeLostScale              // the area under the risk curve: the time minus the restricted mean survival
 )
 
-// Shortfall estimates what the mean over all subjects misses up to a time. A group that has been observed for the
-// time o and unobserved for u, and fails at the rate r, misses the hazard r u, and so the risk e^{-r o} (1 - e^{-r u}).
+// Shortfall estimates the share of the subjects' mean risk, up to a time, that the gaps leave out. A group that has
+// been observed for the time o and unobserved for u, and fails at the rate r, misses the hazard r u, and so the risk
+// e^{-r o} (1 - e^{-r u}).
 func (c Coverage) Shortfall(time float64, scale Scale) (short Shortfall) {
 	// An area is found by the midpoint rule with this many nodes. The other scales need only the time itself.
 	const areaNodes = 8
@@ -192,13 +194,15 @@ func (c Coverage) Shortfall(time float64, scale Scale) (short Shortfall) {
 }
 
 // Reference returns the length of follow-up against which a gap before a time is measured. It is the time since the
-// start, but at least a quarter of the typical follow-up, since any gap is a large share of a very short time.
+// start, but at least a quarter of the typical follow-up, min(End − Start, 1/Rate), since any gap is a large share of a
+// very short time.
 func (c Coverage) Reference(time float64) float64 {
 	return max(time-c.Start, min(c.End-c.Start, 1/c.Rate)/4)
 }
 
-// GroupsOf returns a phrase for a message. It names the groups to which some rows of the observed sample belong, by their
-// labels in the caller's column of a role, such as "strata".
+// GroupsOf returns a phrase for a message. It names the groups to which some rows belong, by their labels in the input
+// column that has the given role, such as "strata". The rows are numbered as in the original sample, even if s is a
+// bootstrap replicate.
 func (s *Sample) GroupsOf(role string, rows ...int32) fault.Phrase {
 	column := s.Input.One(role)
 	labels := make([]float64, len(rows))

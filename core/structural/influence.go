@@ -1,8 +1,11 @@
 package structural
 
-// This file differentiates the structural cumulative survival model by one pass backward in time. In the notation of
-// cumulative.go, a row at risk has the weight W = u e^{xB}, A and B jump by ΔA and ΔB at each step (an event time),
-// and sums over the risk set are kept at a few values of the treatment x, the nodes.
+// This file differentiates the structural cumulative survival model by one pass backward in time. As in
+// cumulative.go, x is the treatment, Z is the centred instrument, A is the cumulative hazard at x = 0, and B is the
+// treatment's cumulative effect. A and B jump by ΔA and ΔB at each step (an event time), where ΔN marks the rows that
+// fail. A row at risk has the weight W = u e^{xB}, where u is constant within the row. Sums over the risk set are kept
+// at a few values of x, the nodes. A row's shares in the nodes are the weights that interpolate from the nodes to its
+// own x.
 
 import (
 	"math"
@@ -21,7 +24,7 @@ import (
 // ∂θ/∂Z, for its instrument. The elements for later rows hold working values.
 //
 // A weight acts on each step directly, and through B on every later W. Going backward, the second effect is carried
-// as one number, ∂θ/∂B, which is the sum over later steps and rows of x times the derivative of θ in log W.
+// as one number, ∂θ/∂B, which is the sum over later steps and rows of x ∂θ/∂log W.
 func (c *Cumulative) Derivatives(t *work.Task, byA, byB, byWeight, byZ []float64) {
 	r := reversePass{
 		Cumulative: c, byWeight: byWeight, byZ: byZ,
@@ -64,7 +67,7 @@ type nodeAdjoint struct {
 	// u and uz are the sums of u and uZ over the rows at risk, each counted by its share in the node.
 	u, uz float64
 	// p and r are sums over the steps passed so far. A row at this node that was at risk at all of them, and did not
-	// fail, would have the derivative u (Z p + r) in its log weight and u p in its Z.
+	// fail, would have ∂θ/∂log u = u (Z p + r) and ∂θ/∂Z = u p.
 	p, r float64
 }
 
@@ -74,13 +77,15 @@ type reversePass struct {
 	byWeight, byZ []float64     // the results, by row
 	scratch       []float64     // by node
 	sums          []nodeAdjoint // by node
-	// later is the derivative of θ, through the steps passed so far, in the B of all causes before them.
+	// later is ∂θ/∂B through the steps passed so far, which are the later ones in time. Here B is the cumulative effect on
+	// all causes together, just before those steps.
 	later float64
 }
 
 // count adds row i to the risk set if sign is 1, which going backward happens at the row's end, and removes it if
-// sign is -1, at its start. The row's derivatives lose the nodes' p and r on the first call and gain them on the
-// second, so they keep what accrued while the row was at risk.
+// sign is -1, at its start. The first call subtracts u (Z p + r) from byWeight[i] and u p from byZ[i], with the nodes'
+// running sums p and r. The second call adds the same expressions, so what remains comes from the steps at which the
+// row was at risk.
 func (r *reversePass) count(i int32, sign float64) {
 	first, shares := r.nodes.shares(r.scratch, i, r.X[i])
 	var p, rest float64
@@ -97,8 +102,8 @@ func (r *reversePass) count(i int32, sign float64) {
 }
 
 // exit passes backward over the end of row i, which joins the risk set. If the subject has a next row, that leaves
-// the risk set and hands its derivatives to row i. The next row's u has the factor exp{(x_i - x_next) B}, so it
-// also adds to the derivative in B.
+// the risk set and hands its derivatives to row i. The next row's u has the factor exp{(x_i - x_next) B}, so it also
+// adds to ∂θ/∂B.
 func (r *reversePass) exit(i int32) {
 	if next := r.next(i); next >= 0 {
 		r.count(next, -1)
@@ -111,12 +116,14 @@ func (r *reversePass) exit(i int32) {
 // step passes backward over one step, whose failures are the rows from first on that end at its time. The arguments
 // byA and byB are the coefficients of its Event.A and Event.B in θ.
 func (r *reversePass) step(s *Step, first int32, byA, byB float64) {
-	// These are the derivatives of θ in the step's three estimating equations: for ΔB of all causes, for ΔB of the
-	// event of interest, and for ΔA of that event.
+	// The step solves three estimating equations: for ΔB of all causes, for ΔB of the event of interest, and for ΔA of
+	// that event. These are the derivatives of θ with respect to a term added to each equation. The divisors are the
+	// equations' slopes: Q (see Cumulative) for ΔB, and Σ W for ΔA.
 	byAll := r.later / s.q
 	byEvent := (byB - byA*s.meanX) / s.q
 	byBaseline := byA / s.total
-	// In the two equations for ΔB, weighted by those, a row that does not fail has the residual -(level + slope x).
+	// In an equation for ΔB, a row's residual is ΔN − ΔA − x ΔB with Centre, and otherwise ΔN − (x − Zero) ΔB. For a row
+	// that does not fail, the two residuals, times byAll and byEvent, add up to −(level + slope x).
 	slope := byAll*s.All.B + byEvent*s.Event.B
 	level := -r.Zero * slope
 	if r.Centre {

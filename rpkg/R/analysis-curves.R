@@ -28,10 +28,11 @@
 #' run out.
 #'
 #' @section Strata with gaps in follow-up:
-#' A stratum's hazard is unknown while it has nobody at risk. If over 2% of the risk up to a time falls in such
-#' periods, a warning of class `ivsurv_follow_up` names the strata. If over 10% falls in strata whose follow-up does
-#' not span that time, the curve is `NA` there. At the default `times`, when this affects only the last tenth of the
-#' events, the curve is `NA` there with no warning.
+#' A stratum's hazard is unknown while it has nobody at risk. The share of the population's risk, up to each time, that
+#' these gaps leave out is estimated from the strata's event rates. If it is over 2%, a warning of class
+#' `ivsurv_follow_up` names the strata. If over 10% of the risk is left out by strata whose follow-up does not span the
+#' time, the curve is `NA` at that time. With the default `times`, gaps that matter only after 90% of the events give no
+#' warning, and the curve is `NA` at the times that they affect.
 #'
 #' @inheritParams predict.ivsurv_fit
 #' @param fit A fit from [ivcox()] or [ivaddhaz()].
@@ -62,18 +63,18 @@
 #' @export
 iv_curves <- function(fit, times = NULL, doses = NULL, type = NULL, level = 0.95, model = TRUE, band = FALSE) {
   fit <- checked_fit(fit, instrumented = TRUE)
-  chosen <- !is.null(times)
+  times_given <- !is.null(times)
   times <- check_times(times %||% curve_times(fit))
   options <- list(band = check_flag(band), level = check_number(level, above = 0, below = 1))
   estimate_curves <- if (check_flag(model)) model_curves else complier_curves
   curves <- estimate_curves(fit, times, doses, type, options)
-  curves$value <- within_follow_up(fit, curves$result, curves$output, times, chosen, curves$value)
+  curves$value <- within_follow_up(fit, curves$result, curves$output, times, times_given, curves$value)
   curves$se[is.nan(curves$value)] <- NaN
   doses <- curves$labels
   labels <- c(doses, if (length(doses) > 1) paste(doses[-1], "minus", doses[1]))
   # A band is drawn as pointwise intervals at the higher level whose normal quantile is the band's critical value.
   levels <- rep(level, length(labels))
-  if (band) levels <- pmax(2 * pnorm(curves$widths) - 1, level, na.rm = TRUE)
+  if (band) levels <- pmax(2 * pnorm(curves$critical) - 1, level, na.rm = TRUE)
   tables <- lapply(seq_along(labels), function(k) {
     at <- (k - 1) * length(times) + seq_along(times)
     difference <- k > length(doses)
@@ -99,7 +100,7 @@ curve_labels <- c(
 
 # The curves that the fit's hazard model gives at each dose. It returns a list of:
 # - `value` and `se`, for each dose and then each difference, with the times running fastest;
-# - `widths`, each curve's critical value for a band, if one was asked for;
+# - `critical`, each curve's critical value for a band, if one was asked for;
 # - `labels`, which name the doses, and the `type` of curve;
 # - `result`, the library's whole result, and `output`, the name of the curves in it.
 model_curves <- function(fit, times, doses, type, options) {
@@ -113,7 +114,7 @@ model_curves <- function(fit, times, doses, type, options) {
   # An incidence is 1 minus survival, and a difference in incidence is 0 minus that in survival.
   if (type == "cif") value <- (seq_along(value) <= length(scenarios) * length(times)) - value
   list(
-    value = value, se = c(result$curves_se), widths = result$curves_band, labels = names(scenarios), type = type,
+    value = value, se = c(result$curves_se), critical = result$curves_band, labels = names(scenarios), type = type,
     result = result, output = "curves"
   )
 }
@@ -128,7 +129,7 @@ complier_curves <- function(fit, times, doses, type, options) {
   options <- c(options, curve = type, estimate = FALSE)
   result <- query(fit, "complier_curves", list(new_time = named("times", times)), options, se = TRUE)
   list(
-    value = c(result$complier_curves), se = c(result$complier_curves_se), widths = result$complier_curves_band,
+    value = c(result$complier_curves), se = c(result$complier_curves_se), critical = result$complier_curves_band,
     labels = binary_labels(fit$spec, "treatments"), type = type, result = result, output = "complier_curves"
   )
 }

@@ -1,8 +1,10 @@
-# Evaluates a fit's variables in new data, for predictions. It uses the frozen variables and the prototype of the fitted
-# data, which data-prototype.R explains. Variables are numbered as the columns of the fit's model frame.
+# Evaluates a fit's variables in new data, for predictions. It uses two things that data-prototype.R explains. A frozen
+# variable is an expression whose summaries, such as mean(x), are replaced by their values in the fitted data. The
+# prototype, `spec$specimen`, holds the class, levels and units of each fitted column. Variables are numbered as the
+# columns of the fit's model frame.
 
-# A data frame of the named variables of a fit, evaluated in new data with the fitted bases, factor levels and coding.
-# Rows with missing values are kept.
+# A data frame of the named variables of a fit, evaluated in new data with the fit's spline bases, factor levels and
+# coding. Rows with missing values are kept.
 new_frame <- function(fit, newdata, names) {
   spec <- fit$spec
   newdata <- as_newdata(newdata)
@@ -23,8 +25,9 @@ as_newdata <- function(newdata) {
   with_data_errors(as.data.frame(if (is.vector(newdata)) as.list(newdata) else newdata, optional = TRUE))
 }
 
-# Evaluates variable k, or another `expression` on its behalf, in new data. A column that `newdata` lacks is taken from
-# the formula's environment, with a warning, if it is there and has the right length. Otherwise it is an error.
+# Evaluates variable k in new data. `expression` may give a part or an altered form of the variable to evaluate instead,
+# which errors still call by the variable's name. A column that `newdata` lacks is taken from the formula's environment,
+# with a warning, if it is there and has the right length. Otherwise it is an error.
 new_variable <- function(spec, newdata, k, expression = frozen_variable(spec, k)) {
   env <- environment(attr(spec$frame, "terms"))
   sources <- needed_sources(spec, expression)
@@ -103,8 +106,8 @@ fitted_numbers <- function(name, values, coding) {
   if (restricted && !all(as.vector(values) %in% c(coding$values, NA))) {
     abort("data", backticks(name), " must be ", coding$values[1], " or ", coding$values[2], ", as in the fit")
   }
-  is_bare <- is.integer(values) && is.null(attributes(values))
-  recode(if (is_bare || is.matrix(values)) values else as.numeric(values), coding)
+  is_plain_integer <- is.integer(values) && is.null(attributes(values))
+  recode(if (is_plain_integer || is.matrix(values)) values else as.numeric(values), coding)
 }
 
 # The position of each new value among the fitted `levels`. It stops at a value that the fit did not have.

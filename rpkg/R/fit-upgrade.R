@@ -1,7 +1,7 @@
 # Converts fits that were saved by earlier releases to the current format. fit-spec.R says what each format holds.
 
-# Prepares a fit for use. One that was saved in an earlier format is converted to today's. If the caller `reads_rows` of
-# the model frame, it is an error for them to have changed since the fit.
+# Prepares a fit for use. One that was saved in an earlier format is converted to today's. `reads_rows` says that the
+# caller will read the rows of the model frame. It is then an error if those rows have changed since the fit.
 upgraded <- function(fit, reads_rows = TRUE) {
   version <- .subset2(fit, "format_version")
   if (version > format_version) {
@@ -11,9 +11,9 @@ upgraded <- function(fit, reads_rows = TRUE) {
   if (reads_rows) verified(fit) else fit
 }
 
-# Converts a fit from format 1 to format 2. Format 1 lacks the name of the censoring level, the method's `facts` and the
-# newer measures of strength; the last two are got by fitting again. It also lacks the prototype of the data
-# (`spec$specimen`), which cannot be recovered and stays NULL.
+# Converts a fit from format 1 to format 2. Format 1 lacks the name of the censoring level, the description of the
+# method (`spec$facts`) and the newer measures of the instruments' strength; the last two are got by fitting again. It
+# also lacks the record of the data's classes and levels (`spec$specimen`), which cannot be recovered and stays NULL.
 from_format_1 <- function(fit) {
   frame <- fit$spec$frame
   states <- attr(frame[[1]], "states")

@@ -36,8 +36,9 @@
 #' * `"kappa_vtr"` truncates the projected weight, by default to between 0.01 and 0.99, so that it is positive.
 #'
 #' The default is `"kappa_vtr"`, or `"kappa"` if subjects have several rows, since the projected weights can then give
-#' a biased estimate. They can do so with one row too, if the projection's model fits poorly, so prefer `"kappa"`
-#' wherever it has a root. The summary of a projected fit reports the `"kappa"` estimate as a cross-check.
+#' a biased estimate. They can also bias it with one row for each subject, if the projection's model fits poorly, so
+#' prefer `"kappa"` wherever it has a root. The summary of a projected fit reports the `"kappa"` estimate as a
+#' cross-check.
 #'
 #' **`"marginal"`** solves the Cox score equation with the instrument in the treatment's place: summed over the
 #' events, Z minus its risk-weighted mean in the risk set is zero. It is unbiased if the treatment has no effect. It
@@ -53,8 +54,8 @@
 #'
 #' **The two-stage methods** first regress D on Z and X. `"2sps"` (two-stage predictor substitution) replaces D in the
 #' Cox model by its fitted value. `"2sri"` (two-stage residual inclusion) keeps D and adds the first stage's residual,
-#' whose coefficient is named `(residual)`. Only `"2sps"` with a linear first stage is exact when the treatment has no
-#' effect, and so gives a valid test of that hypothesis.
+#' whose coefficient is named `(residual)`. Only `"2sps"` with a linear first stage is consistent when the treatment has
+#' no effect, and so gives a valid test of that hypothesis.
 #'
 #' Every fit runs the checks that [iv_diagnostics()] describes. If one fails, a warning says what to do.
 #'
@@ -62,8 +63,8 @@
 #' By default the ratio is that of the *cause-specific* hazard, the rate of `cause` among subjects who have had no
 #' event. With `hazard = "subdistribution"` the Cox model is that of Fine and Gray (see [wcrr()]), whose hazard
 #' determines the cause's cumulative incidence. [iv_curves()] and [predict()][predict.ivsurv_fit] then give
-#' incidences, and [iv_compare()] fits that hazard in every row. The variance allows for the estimation of the curve
-#' of censoring.
+#' incidences, and [iv_compare()] uses that hazard for every analysis that it compares. The variance allows for the
+#' estimation of the censoring distribution.
 #'
 #' The kappa methods, `"marginal"`, `"wang"` and the two-stage methods can model the subdistribution hazard, if every
 #' subject is followed from time 0. If censoring differs between the instrument's arms, give
@@ -121,7 +122,8 @@
 #' @param censoring For the kappa methods and `"wang"`: groups between which censoring may differ. With `~ strata(z)`,
 #'   each arm is weighted so that it is censored as the more heavily censored arm is. Follow-up then ends when either
 #'   arm's does, and the fit warns if that loses many events. Do not group by the treatment too, which adds bias.
-#'   For the subdistribution hazard, with any method, each group also has its own curve of censoring, as in [wcrr()].
+#'   For the subdistribution hazard, with any method, each group also has its own censoring distribution, as in
+#'   [wcrr()].
 #' @param hazard With competing risks, which hazard to model: `"cause_specific"` or `"subdistribution"`. See the
 #'   section Competing risks.
 #' @param ... Not used. An unknown argument is an error.

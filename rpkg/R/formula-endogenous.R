@@ -7,8 +7,9 @@
 # Returns `spec` with the role "treatment" or "interaction" given to each endogenous term, and with `interacting` set
 # for the first-stage terms that involve a covariate. `declared` marks the terms of the hazard model that the formula
 # itself makes endogenous. A declared main effect that reads only treatment columns is a treatment, and any other term
-# that is declared or reads a treatment is an interaction. If there is no such main effect, every declared term is a
-# treatment.
+# that is declared or reads a treatment has the role "interaction", even if it is not a product. If there is no such
+# main effect, every declared term is a treatment. `spec$outcome` and `spec$first` are the terms of the hazard model and
+# of the first stage, and `spec$excluded` marks the instruments among the latter.
 instrument_roles <- function(spec, declared, scope) {
   if (!any(declared)) abort("argument", "the formula has no treatment: every term before the bar is also after it")
   if (!any(spec$excluded)) {
@@ -19,13 +20,14 @@ instrument_roles <- function(spec, declared, scope) {
   # The treatments are defined by the declared main effects, or by the declared interactions if there are none.
   main <- declared & attr(spec$outcome, "order") == 1
   leading <- if (any(main)) main else declared
-  own <- lapply(sources[leading], defining_sources, c(sources[!declared], first_sources[spec$excluded]))
+  defining <- lapply(sources[leading], defining_sources, c(sources[!declared], first_sources[spec$excluded]))
+  # Whether each term, given the sources that it has `used`, reads a defining column or every source of a treatment.
   reads_treatment <- function(used) {
-    reads <- overlaps(used, unlist(own))
+    reads <- overlaps(used, unlist(defining))
     for (whole in sources[leading]) reads <- reads | contains_all(used, whole)
     reads
   }
-  treatment_only <- main & count_among(sources, unlist(own)) == lengths(sources)
+  treatment_only <- main & count_among(sources, unlist(defining)) == lengths(sources)
   involved <- reads_treatment(sources)
   refuse_made_from_treatment(spec$outcome, involved & spec$roles == "special", "stratum or cluster")
   spec$roles[declared | involved] <- "interaction"
@@ -38,8 +40,8 @@ instrument_roles <- function(spec, declared, scope) {
   for (k in which(is_own_instrument)) is_own_instrument[k] <- is_rescaled_treatment(spec, k, scope)
   # A covariate that is written in two ways, as in d + log(age) | z + age, looks like a second treatment that is its
   # own instrument. That is allowed, with a warning.
-  touched <- overlaps(own, unlist(first_sources[derived]))
-  written_twice <- derived & spec$excluded & !is_own_instrument & lengths(first_sources) == 1 & !all(touched)
+  in_first_stage <- overlaps(defining, unlist(first_sources[derived]))
+  written_twice <- derived & spec$excluded & !is_own_instrument & lengths(first_sources) == 1 & !all(in_first_stage)
   if (any(written_twice)) {
     warn(
       "argument", backticks(unlist(first_sources[written_twice])), " makes both a treatment and an ",
@@ -77,8 +79,9 @@ is_rescaled_treatment <- function(spec, k, scope) {
 is_among <- function(few, many) length(few) > 0 && all(few %in% many)
 
 # The sources of a treatment term that make it a treatment. For dose / weight that is dose alone, if some other term
-# reads weight without dose. `others` lists the sources of each covariate and instrument. If those use up all of the
-# treatment's sources, only the terms that read a single column are counted.
+# reads weight without dose. `others` lists the sources of each covariate and instrument. If they cover all of the
+# treatment's sources, so that none would be left, only the columns that are the sole source of some other term are
+# removed.
 defining_sources <- function(treatment, others) {
   others <- others[!contains_all(others, treatment)]
   setdiff(treatment, unlist(others)) %or% setdiff(treatment, unlist(others[lengths(others) == 1]))

@@ -2,8 +2,9 @@
 # (docs/c-api.md, "Messages"). This file words each part as an R user needs it, with row names for row
 # numbers and R's syntax for options. It never reads the library's English.
 
-# Words the messages among a result's texts for R. Returns the texts without the messages' parts.
-# The lists of messages are "warning" and "error", and those of each comparison, such as "itt.warning".
+# Rewrites the library's messages in R's terms. `text` is the named list of strings in a library result. That list is
+# returned without the messages' parts. The messages are in "warning" and "error", and in the same names with a prefix
+# for each analysis that the fit is compared with, such as "itt.warning" for intention to treat.
 worded_texts <- function(text, spec) {
   for (codes in names(text)[endsWith(names(text), "_code")]) {
     name <- sub("_code$", "", codes)
@@ -56,7 +57,7 @@ output_calls <- list(
   profile = 'plot(fit, "profile")', sensitivity = "iv_sensitivity()", bounds = "iv_bounds()"
 )
 
-# Some strata or censoring groups, which the library knows by their codes, under the user's labels.
+# A phrase that names some strata or censoring groups by the user's labels, given the library's `codes` for them.
 word_groups <- function(spec, role, codes) {
   names <- if (role == "censoring_strata") strata_names(spec$censoring) else strata_names(spec$outcome, spec$first)
   if (length(names)) paste(show_values(levels(strata_factor(spec$frame, names))[codes]), "of", backticks(names))

@@ -49,7 +49,8 @@ plot.ivsurv_fit <- function(x, which = NULL, ...) {
   which <- which %||% x$spec$facts$plot %||%
     if (!is.null(x$method)) "curves" else if (is.null(x$cumulative)) "constancy" else "cumulative"
   which <- vapply(which, choose_one, "", names(drawers), "which")
-  # The number of panels that each choice needs. One that is not listed gives NA here, and needs one panel.
+  # The number of panels that each choice needs. One that is not listed gives NA here, and needs one panel. A profile
+  # needs two, except for the G-estimators, which are the methods that name a default plot in `facts$plot`.
   counts <- c(
     profile = if (is.null(x$spec$facts$plot)) 2 else 1, cumulative = length(x$cumulative) - 1, counterfactual = 2,
     constancy = length(x$coefficients)

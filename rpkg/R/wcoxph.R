@@ -1,5 +1,5 @@
-# wcoxph() reads coxph()'s arguments, builds the model frame and calls the library. wcoxph-object.R lays out the
-# result and lists the fields of its `spec`. wcoxph-fallback.R passes to coxph() the models that the library lacks.
+# wcoxph() reads coxph()'s arguments, builds the model frame and calls the Go library. wcoxph-object.R lays out the
+# result and lists the fields of its `spec`. wcoxph-fallback.R passes to coxph() the models that the library cannot fit.
 
 #' Cox regression with weights of either sign
 #'

@@ -1,6 +1,6 @@
-# multcomp's mcp() has no generic. It pairs terms(), model.matrix() and coef() by position, but an IV fit's terms()
-# include the instruments. So when multcomp is their caller, those two methods in method-basic.R give only the terms and
-# columns that have coefficients; see asked_by().
+# multcomp's mcp() is not generic, so it cannot be given a method for an IV fit. It pairs terms(), model.matrix() and
+# coef() by position, but an IV fit's terms() include the instruments. So when multcomp calls them, the methods for
+# terms() and model.matrix() in method-basic.R give only the terms and columns that have coefficients; see asked_by().
 
 # The coefficients that were estimated and their variance. To multcomp, 0 degrees of freedom means a normal statistic.
 #' @exportS3Method multcomp::modelparm

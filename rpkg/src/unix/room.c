@@ -7,7 +7,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-/* Go runs a thread on each core that is busy, and the trial covers up to CORES_TRIED of them. OTHER_THREADS counts the
+/* Go runs a thread on each core that is busy, and this file tries up to CORES_TRIED of those. OTHER_THREADS counts the
  * runtime's background threads and the thread in worker.c. */
 enum { CORES_TRIED = 16, OTHER_THREADS = 6 };
 
@@ -30,14 +30,14 @@ static int cores(void) {
   return (int)sysconf(_SC_NPROCESSORS_ONLN);
 }
 
-/* The body of a trial thread, which ends as soon as the mutex gate is unlocked. */
+/* The body of each thread that can_start() starts, which ends as soon as the mutex gate is unlocked. */
 static void *pass_through(void *gate) {
   pthread_mutex_lock(gate);
   pthread_mutex_unlock(gate);
   return NULL;
 }
 
-/* Returns whether so many more threads can exist at once. It starts them behind a locked gate, then lets them end. */
+/* Returns whether `wanted` more threads can exist at once. It starts them behind a locked gate, then lets them end. */
 static int can_start(int wanted) {
   pthread_t threads[CORES_TRIED + OTHER_THREADS];
   pthread_mutex_t gate = PTHREAD_MUTEX_INITIALIZER;
