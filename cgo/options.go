@@ -51,6 +51,7 @@ func modelFields(o *fit.Options) map[string]any {
 		// First stages.
 		"projection": &o.Projection.Kind, "degree": &o.Projection.Degree, "penalty": &o.Projection.Penalty, "truncate": &o.Truncate,
 		"adjust": &o.Adjust, "combine": &o.Combine, "family": &o.Family, "first_stage": &o.FirstStage,
+		"common_censoring": &o.CommonCensoring,
 	}
 }
 

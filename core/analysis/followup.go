@@ -23,6 +23,8 @@ type followUp struct {
 	ownHazards bool
 	// varying, if not nil, are the terms with time-varying effects whose values define the groups.
 	varying sample.Variables
+	// ends is the hazard model's method.Hazard.Ends.
+	ends []float64
 }
 
 // newFollowUp groups the rows as a hazard model does: by stratum, or by the values of the two-valued terms whose
@@ -31,6 +33,9 @@ func newFollowUp(t *work.Task, s *sample.Sample, h *method.Hazard, output string
 	const mostTerms = 52 // whose values, as bits, a float64 can hold
 	defer t.Release(t.Mark())
 	f := followUp{sample: s, output: output, ownHazards: h != nil && len(h.Baseline().Bounds) == len(s.Rows.Bounds)}
+	if h != nil {
+		f.ends = h.Ends
+	}
 	var groups riskset.Groups
 	varying := s.Terms.Filter(func(v sample.Variable) bool { return v.Varying && v.Levels != nil })
 	if len(varying) > 0 {
@@ -78,6 +83,7 @@ func (f followUp) checkMeans(times []float64, horizon float64, scale sample.Scal
 			first, firstTime = short, time
 		}
 	}
+	f.checkEnds(times, horizon, unknown, shares, out)
 	if first.Groups == nil {
 		return unknown
 	}
@@ -94,6 +100,38 @@ func (f followUp) checkMeans(times []float64, horizon float64, scale sample.Scal
 	return unknown
 }
 
+// tooFewCompliers is the reason that a baseline hazard has an end, for a message.
+const tooFewCompliers = "too few compliers remain at risk to estimate the baseline hazard"
+
+// checkEnds marks as unknown, with a warning, the times up to a horizon by which the baseline has ended for more than a few
+// of the subjects. It sets their shares to the share of those subjects.
+func (f followUp) checkEnds(times []float64, horizon float64, unknown []bool, shares []float64, out result.Writer) {
+	const mostEnded = 0.05
+	var missing []float64
+	for k, time := range times {
+		ended := 0.0
+		for stratum, end := range f.ends {
+			ended += kernel.Indicator(end < time) * float64(f.sample.Rows.Span(stratum).Len()) / float64(f.sample.Len())
+		}
+		if ended > mostEnded && time <= horizon {
+			unknown[k], shares[k] = true, ended
+			missing = append(missing, time)
+		}
+	}
+	if missing != nil {
+		out.Warnf(fault.FollowUp, "curve_unobserved", "from time %.4g on, %s, so the curves are left missing. Ask for earlier "+
+			"times%s", slices.Min(missing), tooFewCompliers, f.orMergeStrata())
+	}
+}
+
+// orMergeStrata returns the end of some advice, which is empty if the sample has one stratum.
+func (f followUp) orMergeStrata() string {
+	if f.sample.Rows.Strata() == 1 {
+		return ""
+	}
+	return ", or merge the smaller strata"
+}
+
 // checkSubjects judges a prediction for each of some subjects, given their strata and times. It returns whether each lies
 // outside its own stratum's follow-up, and so must be NaN. It warns of any other that comes after a gap in that follow-up.
 //
@@ -108,13 +146,20 @@ func (f followUp) checkSubjects(strata []int32, times []float64, horizon float64
 		}
 		return unknown
 	}
-	withGaps := map[int]bool{}
+	withGaps, pastEnd := map[int]bool{}, false
 	for i, time := range times {
 		k := int(strata[i])
 		unknown[i] = f.Outside(k, time)
+		if !unknown[i] && time <= horizon && f.ends != nil && time > f.ends[k] {
+			unknown[i], pastEnd = true, true
+		}
 		if !unknown[i] && time <= horizon && f.Groups[k].Unobserved(time) > sample.TrivialShortfall*f.Reference(time) {
 			withGaps[k] = true
 		}
+	}
+	if pastEnd {
+		out.Warnf(fault.FollowUp, "prediction_unobserved", "at the times of some of these predictions, %s, so they are left "+
+			"missing. Ask for earlier times%s", tooFewCompliers, f.orMergeStrata())
 	}
 	if len(withGaps) > 0 {
 		out.Warnf(fault.FollowUp, "prediction_unobserved", "nobody is at risk %v for part of the time before some of these "+

@@ -41,5 +41,5 @@ func (m *Model) compact(t *work.Task) Problem {
 			}
 		}
 	}
-	return Problem{Rows: r.Subset(t, keep), Columns: m.Columns.Pick(t, keep), Weights: weights, Efron: m.Efron}
+	return Problem{Rows: r.Subset(t, keep), Columns: m.Columns.Pick(t, keep), Weights: weights, Efron: m.Efron, Ridge: m.Ridge}
 }

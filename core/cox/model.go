@@ -26,6 +26,8 @@ type Problem struct {
 	// Censoring, if not nil, adds time-dependent weights: for censoring that differs between groups, or for the
 	// subdistribution hazard.
 	Censoring *Censoring
+	// Ridge, if not nil, takes the penalty Σ Ridge[j] β_j² / 2 from the log likelihood. It enters each Point, and no residual.
+	Ridge []float64
 }
 
 // Model is a Problem and the state of its latest evaluation. Evaluate, Solve and PrepareInference change that state,
@@ -149,6 +151,11 @@ func (m *Model) evaluate(t *work.Task, coef []float64, finiteOnly bool) Point {
 		kernel.AddScaled(p.Score, m.Floor.Origin, -flooredMass)
 	}
 	p.LogLik = kernel.Dot(coef, m.eventSums) + m.eventSums[k] - logSums
+	for j, ridge := range m.Ridge {
+		p.LogLik -= ridge * coef[j] * coef[j] / 2
+		p.Score[j] -= ridge * coef[j]
+		p.Information.Row(j)[j] += ridge
+	}
 	return p
 }
 

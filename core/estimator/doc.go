@@ -19,13 +19,15 @@
 //     [method.Estimate.Offer]. Callers reach them through [method.Estimate.PrepareInference], so a fit that needs only
 //     the coefficients, such as a bootstrap replicate, does not pay for them.
 //
-// The G-estimators do not end in a hazard regression, so they fill in their Estimate and Routines themselves.
+// The G-estimators and "balanced" do not end in a hazard regression, so they fill in their Estimate and Routines
+// themselves.
 //
 // # Files
 //
 //	wcoxph.go, addhaz.go     the Cox and additive models with no instrument
 //	wcrr.go                  the Fine-Gray model, and what lets other estimators model the subdistribution hazard
 //	kappa.go, kappadirect.go the compliers' hazard ratio, and its sensitivity to a direct effect
+//	balanced.go              the same hazard ratio, from the bounded weights of package balanced
 //	marginal.go, pooled.go   the population's hazard ratio from the marginal equation; scoretest.go is its test
 //	wang.go                  the population's hazard ratio from signed weights
 //	twostage.go              predictor substitution and residual inclusion; fieller.go is their test

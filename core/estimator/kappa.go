@@ -42,19 +42,25 @@ func truncatedKappa(o method.Options) method.Estimator {
 	return kappa{o.Iteration, (*firststage.Projection)(&o.Projection), o.Truncate[0], o.Truncate[1]}.estimator()
 }
 
+// amongCompliers is the Estimand of every estimator of the compliers' hazard ratio.
+const amongCompliers = " among compliers, who take the treatment if and only if the instrument encourages it."
+
+// needsOfCompliers is what the data must have for there to be compliers.
+var needsOfCompliers = method.Needs{
+	Instrument: true, BinaryTreatment: true, BinaryInstrument: true, Encouragement: true,
+	Instead: fault.Option("method", "marginal", "2sps"),
+}
+
 // estimator returns the declarations that the three variants share.
 func (k kappa) estimator() method.Estimator {
 	return method.Estimator{
 		Population: method.Compliers,
-		Estimand:   " among compliers, who take the treatment if and only if the instrument encourages it.",
-		Needs: method.Needs{
-			Instrument: true, BinaryTreatment: true, BinaryInstrument: true, Encouragement: true,
-			Instead: fault.Option("method", "marginal", "2sps"),
-		},
-		Takes:   []string{"propensity", "censoring"},
-		Assumes: method.ManyComplierEvents | method.CommonCensoring | method.LargeStrata,
-		Check:   k.check,
-		Fit:     k.fit,
+		Estimand:   amongCompliers,
+		Needs:      needsOfCompliers,
+		Takes:      []string{"propensity", "censoring"},
+		Assumes:    method.ManyComplierEvents | method.CommonCensoring | method.LargeStrata,
+		Check:      k.check,
+		Fit:        k.fit,
 	}
 }
 

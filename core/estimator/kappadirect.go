@@ -35,7 +35,7 @@ type noncompliers struct {
 // The compliers' log hazard ratio then includes η, which is subtracted. The estimate fitted, which assumes no direct
 // effect, is where each iteration starts.
 func (k kappa) direct(t *work.Task, s *sample.Sample, p kappaInputs, fitted *method.Estimate) (method.UnderDirectEffect, error) {
-	if s.FirstRows != nil || s.Delayed(t, false) {
+	if !s.FromTimeZero(t) {
 		return nil, fault.Errorf(fault.Unsupported, "direct_effect_needs_time_zero",
 			"a kappa fit can allow for a direct effect only with one row for each subject, followed from time 0; "+
 				"otherwise use %v", fault.Option("method", "marginal"))

@@ -13,16 +13,8 @@ import (
 // processTimes is the number of quantiles of the event times at which a process is evaluated.
 const processTimes = 50
 
-// quantilesOf returns the distinct quantiles of some increasing event times, at 1/processTimes, 2/processTimes and so
-// on up to 1. Each is one of the times. The positions are found in whole numbers, because a share in floating point
-// could round up to the next event.
-func quantilesOf(events []float64) []float64 {
-	times := make([]float64, processTimes)
-	for k := range times {
-		times[k] = events[((k+1)*len(events)-1)/processTimes]
-	}
-	return slices.Compact(times)
-}
+// quantilesOf returns the times at which a process is evaluated, given the event times in increasing order.
+func quantilesOf(events []float64) []float64 { return riskset.EvenCuts(events, processTimes) }
 
 // processes returns some quantiles of the event times, and the score process of each free coefficient at them. A score
 // process is the coefficient's estimating equation summed up to a time, and it stays near zero if the effect is

@@ -168,14 +168,7 @@ func (r *regression) totalInfluence(
 	t *work.Task, s inference.Statistics, direct linalg.Matrix, onCoefficients [][]float64,
 ) [][]float64 {
 	influence := r.Influence(t, s)
-	x := linalg.Pick(r.columns, r.free).Columns()
-	slopes := linalg.Matrix{Rows: s.Count, Cols: len(x)}
-	slopes.Data = r.Model.Integrate(t, s.Integrands, riskset.Compensator, riskset.Visitor{
-		Sums: s.Count * len(x),
-		Block: func(t *work.Task, rows riskset.Span, block [][]float64, sums []float64) {
-			linalg.AddCross(t, sums, block, x.In(t, int(rows.Lo), int(rows.Hi)), rows.Of(r.weights))
-		},
-	})
+	slopes := inference.Slopes(t, r.Model, s.Integrands, linalg.Pick(r.columns, r.free).Columns(), r.weights)
 	if direct.Data != nil {
 		slopes.Add(direct.Select(linalg.Range(0, s.Count), r.free), 1)
 	}

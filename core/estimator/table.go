@@ -50,6 +50,7 @@ var Table = []method.Fitter{
 			{Name: "2sps", New: eitherHazard(coxSubstitution)},
 			{Name: "2sri", New: eitherHazard(coxInclusion)},
 			{Name: "g", New: structuralCox},
+			{Name: "balanced", New: balancedWeights},
 		},
 		DefaultForSeveralRows: "kappa",
 		Plain:                 method.Method{New: uninstrumentedCox},

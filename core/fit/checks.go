@@ -16,6 +16,9 @@ func (m *Model) check(t *work.Task, instruments analysis.Instruments, out result
 	if e.Is(method.Projected) && e.Usable {
 		skipped = guard.CrossCheck(t, e, m.covariance, out)
 	}
+	if e.Weighting.CensoringModels != nil {
+		guard.Dropout(t, s, e, m.covariance, m.variance.Method == "analytic", out)
+	}
 	if assumes.Has(method.LargeStrata) {
 		guard.Strata(s, skipped, out)
 	}

@@ -99,8 +99,10 @@ func (e trial) columns(n int, weigh func(int, float64) float64) []sample.Column 
 		add("entry", "", entry)
 		add("strata", "", strata)
 	}
-	if e.method == "g" { // which takes no entry times, and in a Cox model no competing events
+	if e.method == "g" || e.method == "balanced" { // which take no entry times
 		columns = slices.DeleteFunc(columns, func(c sample.Column) bool { return c.Role == "entry" })
+	}
+	if e.method == "g" { // which in a Cox model takes no competing events
 		for i := 0; i < n && !e.fitter.FromZero; i++ {
 			status[i] = min(status[i], 1)
 		}

@@ -141,30 +141,13 @@ func evenRows(t *work.Task, n, most int) []int32 {
 }
 
 // splines returns the nonlinear columns of a natural cubic spline in x, with knots at up to six quantiles. It returns nil
-// if fewer than three of those are distinct. With c_k = (x - knot k)₊³, there is a column for each knot but the last two:
-// c_k plus the multiples of the last two knots' c that make it linear beyond the last knot.
-func splines(t *work.Task, x []float64) (basis [][]float64) {
+// if fewer than three of those are distinct.
+func splines(t *work.Task, x []float64) [][]float64 {
 	const rowsForKnots = 1000
 	sorted := riskset.Sorted(t, work.Pick(t, x, evenRows(t, len(x), rowsForKnots)))
 	var knots []float64
 	for _, share := range []float64{0.05, 0.23, 0.41, 0.59, 0.77, 0.95} {
 		knots = append(knots, inference.Quantile(sorted, share))
 	}
-	knots = slices.Compact(knots)
-	if len(knots) < 3 {
-		return nil
-	}
-	last, before := knots[len(knots)-1], knots[len(knots)-2]
-	cubes := t.Columns(len(knots), len(x))
-	for k, cube := range cubes {
-		kernel.Affine(cube, x, knots[k], 1/(last-knots[0]))
-		kernel.Clamp(cube, 0, math.Inf(1))
-		kernel.Mul(cube, cube, linalg.Product(t, cube, cube))
-	}
-	basis = cubes[:len(knots)-2]
-	for k, cube := range basis {
-		multiples := []float64{-(last - knots[k]) / (last - before), (before - knots[k]) / (last - before)}
-		kernel.Combine(cube, cubes[len(basis):], multiples)
-	}
-	return basis
+	return glm.NaturalSpline(t, x, slices.Compact(knots))
 }

@@ -43,6 +43,17 @@ type Model interface {
 	ByColumn(t *work.Task, dst [][]float64, c riskset.Integrands, column int)
 }
 
+// Slopes returns the derivatives of the sums Σ W ∫ c dM in the coefficients of some of a model's columns x, with a row for
+// each integrand c. The weights are the model's W.
+func Slopes(t *work.Task, m Model, c riskset.Integrands, x linalg.Columns, weights []float64) linalg.Matrix {
+	return linalg.Matrix{Rows: c.Count, Cols: len(x), Data: m.Integrate(t, c, riskset.Compensator, riskset.Visitor{
+		Sums: c.Count * len(x),
+		Block: func(t *work.Task, rows riskset.Span, block [][]float64, sums []float64) {
+			linalg.AddCross(t, sums, block, x.In(t, int(rows.Lo), int(rows.Hi)), rows.Of(weights))
+		},
+	})}
+}
+
 // Link connects a first-stage regression to the hazard model: one of the model's inputs is a function of the
 // regression's fitted values.
 type Link struct {

@@ -67,6 +67,12 @@ func (c *Compliance) Kappa(i int, z float64) float64 {
 	return 1 - c.AlwaysTaker(i, z) - c.NeverTaker(i, z)
 }
 
+// KappaSlope returns the derivative of subject i's κ, from the instrument itself, in the propensity of the encouraging arm.
+func (c *Compliance) KappaSlope(i int) float64 {
+	z, psi := c.Encouraged[i], c.arm(c.Propensity[i])
+	return c.NeverTaker(i, z)/psi - c.AlwaysTaker(i, z)/(1-psi)
+}
+
 // Kappas returns κ for every subject, from the instrument itself.
 func (c *Compliance) Kappas(t *work.Task) []float64 {
 	z, kappas := c.Encouraged, work.Alloc[float64](t, len(c.Encouraged))

@@ -76,6 +76,16 @@ type Weighting struct {
 	Skipped float64   // the share of the events in whose risk sets the weights cancel
 	// Unprojected, for a Projected estimate, solves the same problem with Abadie's κ itself.
 	Unprojected func(t *work.Task) *Estimate
+	// CensoringModels is nil unless the weights can be made with or without models of censoring.
+	CensoringModels *CensoringModels
+}
+
+// CensoringModels says whether an estimate's weights correct for censoring, and gives the estimate with the other choice.
+type CensoringModels struct {
+	Omitted bool // whether this estimate takes censoring as common to the arms
+	// Other returns the treatment's coefficient under the other choice, or NaN if there is none. If differentiate is set, it
+	// also returns each row's influence on it. Both are on the caller's scale.
+	Other func(t *work.Task, differentiate bool) (estimate float64, influence []float64)
 }
 
 // Stages is what was estimated before the hazard model. The checks read it, and a refit starts from it.

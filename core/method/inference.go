@@ -121,6 +121,8 @@ type Hazard struct {
 	Columns  sample.Variables // those with constant effects, and then any whose effects vary in time
 	Coef     []float64        // the constant effects
 	Baseline func() riskset.Baseline
+	// Ends, unless it is nil, holds for each stratum the time after which too few compliers remain to estimate the baseline.
+	Ends []float64
 	// Weights, by row, turn the sample into the population that the estimate describes, such as the compliers.
 	Weights []float64
 	// Influence returns each row's influence on some statistics of the model, a column for each. It takes

@@ -18,6 +18,8 @@ type Options struct {
 	Init   []float64 // the coefficients, on the caller's scale, at which wcoxph starts; nil means zeros
 	Centre bool      // whether additive G-estimation centres the instrument again in each risk set
 	At     float64   // the time at which the structural Cox model compares survival; 0 lets it choose
+	// CommonCensoring says that "balanced" is to take censoring as the same in both arms, and so fit no models of it.
+	CommonCensoring bool
 
 	// For each of these four, the empty string means the first alternative that is described.
 	Family     string // whether the first stage of a two-stage estimator is linear or logistic

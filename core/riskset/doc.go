@@ -61,8 +61,9 @@
 // A function that takes a [work.Task] may allocate its result in that Task's memory,
 // so the result lasts only until the caller releases it or the Task ends.
 //
-// Only [Grid.Discount], [Grid.Retain], [Grid.ShareTies] and [Grid.DropEvents] change a Grid once it
+// Only [Grid.Discount], [Grid.Retain], [Grid.ShareTies], [Grid.AverageTies] and
+// [Grid.DropEvents] change a Grid once it
 // is built, and no method changes a Rows, a Weighted or an Integrals. So once those
-// four have been called, any number of goroutines may read these values at once,
+// five have been called, any number of goroutines may read these values at once,
 // each with its own Task.
 package riskset

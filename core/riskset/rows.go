@@ -193,3 +193,14 @@ func (r *Rows) FirstEvent() float64 {
 	}
 	return first
 }
+
+// EvenCuts returns the distinct quantiles of some increasing times, at 1/count, 2/count and so on up to 1. Each is one of
+// the times, of which there must be some. The positions are found in whole numbers, because a share in floating point
+// could round up to the next time.
+func EvenCuts(times []float64, count int) []float64 {
+	cuts := make([]float64, count)
+	for k := range cuts {
+		cuts[k] = times[((k+1)*len(times)-1)/count]
+	}
+	return slices.Compact(cuts)
+}

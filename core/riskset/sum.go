@@ -157,7 +157,9 @@ func (w *Weighted) sumUntilExit(t *work.Task, s *Segment, dst []float64, j int) 
 	for _, e := range w.efronTies(s) {
 		row, slot := e.row-s.Rows.Lo, e.slot-s.Slots.Lo
 		if e.size == 2 && x != nil { // In continuous time, most ties are pairs.
-			dst[slot+1] -= w.departed[e.offset+1] * (w.Weights[e.row]*x[row] + w.Weights[e.row+1]*x[row+1])
+			tied := w.Weights[e.row]*x[row] + w.Weights[e.row+1]*x[row+1]
+			dst[slot] -= w.departed[e.offset] * tied
+			dst[slot+1] -= w.departed[e.offset+1] * tied
 			continue
 		}
 		tied := dotShort(e.rows().Of(w.Weights), e.rows().relativeTo(s.Rows).Of(x))

@@ -93,6 +93,21 @@ func (g *Grid) shareTie(e tie, mass, weights []float64) {
 	}
 }
 
+// AverageTies changes an event grid so that, in every slot of a tie of d events, each of those rows is at risk with the
+// fraction (d + 1) / 2d. That is the mean of its fractions under Efron's rule, and gives the tied events one risk set.
+func (g *Grid) AverageTies(t *work.Task) {
+	if len(g.ties) == 0 {
+		return
+	}
+	g.departed, g.share = work.Alloc[float64](t, int(g.tiedSlots())), work.Alloc[float64](t, int(g.tiedSlots()))
+	for _, e := range g.ties {
+		size := float64(e.size)
+		for k := e.offset; k < e.offset+e.size; k++ {
+			g.departed[k], g.share[k] = (size-1)/(2*size), 1/size
+		}
+	}
+}
+
 // efronTies returns a segment's ties if Efron's rule applies to them, and otherwise nil.
 func (g *Grid) efronTies(s *Segment) []tie {
 	if g.departed == nil {

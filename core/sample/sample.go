@@ -144,6 +144,9 @@ func (s *Sample) Delayed(t *work.Task, bySubject bool) bool {
 	return !kernel.Within(entry, 0)
 }
 
+// FromTimeZero reports whether every subject has one row, and is followed from time 0.
+func (s *Sample) FromTimeZero(t *work.Task) bool { return s.FirstRows == nil && !s.Delayed(t, false) }
+
 // StratumLabel returns the caller's label for a stratum of the observed sample, which is 1 if there are no strata. The
 // second result is false if the stratum has no row whose weight is not zero.
 func (s *Sample) StratumLabel(stratum int) (float64, bool) {

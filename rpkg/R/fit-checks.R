@@ -10,6 +10,7 @@ check_tables <- function(result) {
   if (length(clusters)) clusters$jackknife <- clusters$jackknife == 1
   compact(list(
     cross.check = table(result$cross_check, c("kappa", "difference", "in.std.errors")),
+    dropout = table(result$dropout_check, c("estimate", "std.error"), censoring = c("modelled", "common")),
     complier.events = table(result$complier_events, c("untreated", "treated")),
     censoring = table(result$censoring_check, c("statistic", "p.value", "excess")),
     clusters = clusters, strata = table(result$strata_check, c("strata", "skipped")),

@@ -66,7 +66,7 @@ iv_control <- function(threads = NULL, replicates = 200, spread = c("sd", "mad")
                        truncate = c(0.01, 0.99), signed = c("skip", "floor"), nu = 1e-4,
                        max_iter = 50, tolerance = 1e-9, timefix = TRUE, progress = interactive(),
                        checks = TRUE, first_stage = c("ordinary", "leave_one_out"), centre = TRUE, margin = 2,
-                       at = NULL, ...) {
+                       at = NULL, common_censoring = FALSE, ...) {
   refuse_dots(...)
   if (check_number(replicates, above = 1, whole = TRUE) > 1e6) abort("limit", "`replicates` must be at most 1000000")
   structure(class = "iv_control", list(
@@ -87,7 +87,8 @@ iv_control <- function(threads = NULL, replicates = 200, spread = c("sd", "mad")
     first_stage = choose_one(first_stage, c("ordinary", "leave_one_out")),
     centre = check_flag(centre),
     margin = check_number(margin),
-    at = if (!is.null(at)) check_number(at, above = 0)
+    at = if (!is.null(at)) check_number(at, above = 0),
+    common_censoring = check_flag(common_censoring)
   ))
 }
 

@@ -63,3 +63,32 @@ guard_frailty <- function(n = 2000) {
   data <- data.frame(time = pmin(failure, censoring), status = as.numeric(failure <= censoring), d, z, x)
   structure(data, truth = c(d = 0))
 }
+
+# A trial with a propensity and a share of compliers that depend on x, and dropout that depends on z, d and x. Among
+# compliers the hazard is exp(-0.5 d + 0.5 x), times the stratum's number if there are strata. Each variant changes one
+# thing. The two on which method = "balanced" fails are "dropout by class" and "hidden interaction".
+balanced_trial <- function(variant = "dropout by cell", n = 2000, strata = 1) {
+  x <- rnorm(n)
+  u <- rnorm(n)
+  v <- rnorm(n)
+  stratum <- sample(strata, n, TRUE)
+  level <- 1 + (stratum - 1) %% 3
+  hidden <- if (variant == "hidden interaction") 0.5 * u * v else 0
+  propensity <- plogis(0.4 * x + 0.4 * (level - 1) + hidden)
+  z <- rbinom(n, 1, propensity)
+  group <- ifelse(runif(n) < plogis(0.5 * x), 1, sample(2:3, n, TRUE))
+  d <- ifelse(group == 1, z, group == 2)
+  slope <- if (variant == "interaction") 0.3 else 0
+  others <- c(1, 3, 0.5)[group] * exp(hidden)
+  failure <- rexp(n, level * exp(0.5 * x) * ifelse(group == 1, exp((slope * x - 0.5) * d), others))
+  competing <- if (variant == "competing") rexp(n, c(0.3, 1, 0.1)[group] * exp(0.5 * d - 0.3 * x)) else Inf
+  dropout <- switch(variant,
+    `dropout by class` = ifelse(group == 3, 1, 0.1), `hidden interaction` = 0.3,
+    0.3 * exp(0.8 * z - 0.5 * d + 0.3 * x) * level^z
+  )
+  censoring <- pmin(rexp(n, dropout), 3)
+  time <- pmin(failure, competing, censoring)
+  event <- factor((time == failure) + 2 * (time == competing), 0:2, c("censored", "relapse", "death"))
+  data <- data.frame(time, status = as.numeric(time == failure), event, d, z, x, u, v, stratum, propensity)
+  structure(data, truth = c(d = -0.5, `d:x` = slope))
+}
