@@ -50,6 +50,19 @@ func checkBalanced(t *work.Task, s *sample.Sample, _ result.Writer) error {
 		"time 0; for delayed entry or several rows, use %v", fault.Option("method", "balanced"), fault.Option("method", "kappa"))
 }
 
+// offerBalanced makes the warnings of a κ estimate name this method, which must be able to take the same data.
+func offerBalanced(e *method.Estimate) {
+	e.Instead = fault.Option("method", "balanced")
+	for k, stage := range e.Stages.Logistic {
+		e.Stages.Logistic[k].Remedy = func(curved sample.Variables) fault.Phrase {
+			if slices.ContainsFunc(curved, func(v sample.Variable) bool { return v.Position >= len(e.Terms) }) {
+				return stage.Remedy(curved) // the method adds no spline to a term of the propensity alone
+			}
+			return fault.Phrasef("%v, which has splines of its own, or use %v", e.Instead, stage.Remedy(curved))
+		}
+	}
+}
+
 // balancedFit is the balanced equation of a sample, at its root if it has one.
 type balancedFit struct {
 	*balanced.Point

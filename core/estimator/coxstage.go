@@ -174,11 +174,15 @@ func (r *coxRegression) reportCounts(out result.Writer) {
 // warn writes a warning if the margin was widened, if the iteration failed, if a rare level was merged, or if a
 // coefficient may be infinite.
 func (r *coxRegression) warn(e *method.Estimate, out result.Writer) {
+	advice := fault.Phrasef("")
+	if e.Instead != nil {
+		advice = fault.Phrasef("; %v nearly always has a root", e.Instead)
+	}
 	switch {
 	case e.Converged && r.model.Margin > r.Margin:
 		out.Warnf(fault.Convergence, "margin_widened", "negative weights left the equation without a root, so the rule that "+
-			"skips events was made stricter (a margin of %g instead of %g); %d events are skipped",
-			r.model.Margin, r.Margin, r.model.Skipped)
+			"skips events was made stricter (a margin of %g instead of %g); %d events are skipped%v",
+			r.model.Margin, r.Margin, r.model.Skipped, advice)
 	case e.Converged:
 	case r.model.Events() == 0:
 		out.Warnf(fault.Convergence, "all_events_skipped",
@@ -186,7 +190,7 @@ func (r *coxRegression) warn(e *method.Estimate, out result.Writer) {
 	case e.Is(method.SearchedForRoots): // package analysis warns, with advice that depends on the other methods
 	case !e.Usable:
 		out.Warnf(fault.Convergence, "no_root_within_iterations",
-			"there is no estimate: no root of the estimating equation was found within %d iterations", r.MaxIterations)
+			"there is no estimate: no root of the estimating equation was found within %d iterations%v", r.MaxIterations, advice)
 	case r.MaxIterations > 1:
 		out.Warnf(fault.Convergence, "out_of_iterations", "Ran out of iterations and did not converge")
 	}

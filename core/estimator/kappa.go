@@ -97,6 +97,9 @@ func (k kappa) fit(t *work.Task, s *sample.Sample, from method.Start) (*method.E
 	e := r.estimate(t, stages)
 	e.Weighting.Bounds = []float64{k.lowest, k.highest}
 	e.Equation.Profile = r.likelihoodProfile
+	if s.FromTimeZero(t) && s.CensoringStrata.Of == nil {
+		offerBalanced(e)
+	}
 	if k.projection != nil {
 		e.Properties |= method.Projected
 		e.Weighting.Unprojected = func(t *work.Task) *method.Estimate {

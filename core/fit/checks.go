@@ -1,6 +1,8 @@
 package fit
 
 import (
+	"math"
+
 	"ivsurv/core/analysis"
 	"ivsurv/core/guard"
 	"ivsurv/core/method"
@@ -16,17 +18,19 @@ func (m *Model) check(t *work.Task, instruments analysis.Instruments, out result
 	if e.Is(method.Projected) && e.Usable {
 		skipped = guard.CrossCheck(t, e, m.covariance, out)
 	}
+	se := math.NaN() // see guard.Strata
 	if e.Weighting.CensoringModels != nil {
+		se = math.Sqrt(m.covariance.At(e.Treatment(), e.Treatment()))
 		guard.Dropout(t, s, e, m.covariance, m.variance.Method == "analytic", out)
 	}
 	if assumes.Has(method.LargeStrata) {
-		guard.Strata(s, skipped, out)
+		guard.Strata(s, skipped, se, out)
 	}
 	if assumes.Has(method.ManyComplierEvents) {
 		guard.ComplierEvents(t, s, e, out)
 	}
 	if assumes.Has(method.CommonCensoring) {
-		guard.Censoring(t, s, e.Stages.Compliance, out)
+		guard.Censoring(t, s, e, out)
 		guard.CensoringGroups(t, s, e.Horizon, out)
 	}
 	if !m.estimator.MatchesCoxph && m.variance.Method != "none" {

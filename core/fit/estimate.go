@@ -104,8 +104,13 @@ func (m *Model) reportInstruments(t *work.Task, instruments analysis.Instruments
 	defer t.Release(t.Mark())
 	s, e := m.sample, m.estimate
 	inverts := func(other method.Estimator) bool { return other.Supports.Has(method.NullTest) }
+	simpleTrial := s.BinaryTrial() && s.FromTimeZero(t) // which the compliers' method with a test needs
+	advisable := func(other method.Estimator) bool {
+		return inverts(other) && (simpleTrial || other.Population != method.Compliers)
+	}
 	m.inversion = analysis.Inversion{
-		Supported: inverts(m.estimator), Methods: m.fitter.MethodsWhere(m.options.Options, inverts), TooFewClusters: instruments.TooFewClusters(),
+		Supported: inverts(m.estimator), Methods: m.fitter.MethodsWhere(m.options.Options, advisable),
+		TooFewClusters: instruments.TooFewClusters(),
 	}
 	advice := m.inversion.Advice(s, e)
 	ifWeak := advice

@@ -26,9 +26,10 @@ import (
 // It writes "censoring_check", with three values: the chi-squared statistic, its p-value, and the excess share censored.
 // The last is how much more of arm 1 than of arm 0 is censored, beyond what their times at risk explain. It warns if
 // p < 0.01 and the excess is over 0.05 in size.
-func Censoring(t *work.Task, s *sample.Sample, c *method.Compliance, out result.Writer) {
+func Censoring(t *work.Task, s *sample.Sample, e *method.Estimate, out result.Writer) {
 	const testLevel, leastExcess = 0.01, 0.05
 	defer t.Release(t.Mark())
+	c := e.Stages.Compliance
 	test := logRank{
 		rows: s.Rows, weights: s.Weights, z: s.ToRows(t, c.Encouraged), d: s.ToRows(t, c.Treated),
 		groups: s.CensoringStrata, clusters: s.Clusters, isLast: endsFollowUp(t, s),
@@ -50,7 +51,14 @@ func Censoring(t *work.Task, s *sample.Sample, c *method.Compliance, out result.
 	}
 
 	remedy := fault.Advice("censoring_by_arm", `give the instrument again with the role "censoring_strata"`, s.Instruments[0].Name)
-	if s.Input.Has("entry") || s.FirstRows != nil { // censoring weights need one row for each subject, from time 0
+	switch {
+	case e.Weighting.CensoringModels != nil:
+		remedy = fault.Phrasef("leave out %v, so that censoring is modelled", fault.Option("common_censoring"))
+	case e.Instead != nil && s.Input.Has("entry"):
+		remedy = fault.Phrasef("use %v, which models it", e.Instead)
+	case e.Instead != nil:
+		remedy = fault.Phrasef("use %v, which models it, or %v", e.Instead, remedy)
+	case s.Input.Has("entry") || s.FirstRows != nil: // censoring weights need one row for each subject, from time 0
 		remedy = fault.Phrasef("for data like these use %v, which such censoring does not bias if the treatment has no effect",
 			fault.Option("method", "marginal"))
 	}

@@ -26,15 +26,20 @@ func CrossCheck(t *work.Task, e *method.Estimate, covariance linalg.Matrix, out 
 	se := math.Sqrt(covariance.At(j, j))
 	out.Vector("cross_check", plain, projected-plain, (projected-plain)/se)
 
+	ifNoRoot := fault.Phrasef("Compare it with %v, whose test of no effect needs no weights", fault.Option("method", "2sps"))
+	ifDifferent := fault.Option("method", "kappa")
+	if e.Instead != nil {
+		ifNoRoot = fault.Phrasef("Use %v, which needs no projection and nearly always has a root", e.Instead)
+		ifDifferent = fault.Phrasef("%v, which has neither, or use %v", e.Instead, ifDifferent)
+	}
 	switch gap := math.Abs(projected - plain); {
 	case math.IsNaN(plain):
 		out.Warnf(fault.CrossCheck, "cross_check_no_root", "the plain kappa equation has no root, so the projected estimate "+
-			"cannot be checked, and may be biased. Compare it with %v, whose test of no effect needs no weights",
-			fault.Option("method", "2sps"))
+			"cannot be checked, and may be biased. %v", ifNoRoot)
 	case gap > leastErrors*se && gap > leastGap:
 		out.Warnf(fault.CrossCheck, "cross_check_differs", "the coefficient of %v is %.3f, but %.3f by plain kappa, a gap of "+
 			"%.1f standard errors. The projection of the weights, or their clipping, probably biases this fit: use %v",
-			e.Terms[j], projected, plain, gap/se, fault.Option("method", "kappa"))
+			e.Terms[j], projected, plain, gap/se, ifDifferent)
 	}
 	return unprojected.Weighting.Skipped
 }

@@ -51,7 +51,7 @@ func TestComplierEvents(t *testing.T) {
 func TestCensoringIsALogRankTestWithinTreatments(t *testing.T) {
 	columns := trial([]float64{1, 2, 3, 4, 5, 6, 7, 8}, []float64{0, 1, 1, 0, 1, 1, 1, 1})
 	found := run(t, "ivcox", columns, func(task *work.Task, s *sample.Sample, e *method.Estimate, out result.Writer) {
-		Censoring(task, s, e.Stages.Compliance, out)
+		Censoring(task, s, e, out)
 	})
 	score, variance := 1.0/4+3.0/4, 2*3.0/16
 	require.InDelta(t, score*score/variance, found.Arrays["censoring_check"][0], 1e-12)
@@ -124,7 +124,7 @@ func TestClusters(t *testing.T) {
 func TestStrataWarnsWhenOverATenthOfTheEventsAreSkipped(t *testing.T) {
 	for skipped, codes := range map[float64][]string{0.1: nil, 0.11: {"strata_too_small"}} {
 		found := check(t, allFail("strata site", 1, 2, 3, 1, 2, 3, 1, 2), func(_ *work.Task, s *sample.Sample, out result.Writer) {
-			Strata(s, skipped, out)
+			Strata(s, skipped, math.NaN(), out)
 		})
 		require.Equal(t, []float64{3, skipped}, found.Arrays["strata_check"])
 		require.Equal(t, codes, found.Texts["warning_code"])

@@ -40,6 +40,10 @@ type Estimate struct {
 	Stages     Stages
 	Equation   Equation
 
+	// Instead, unless it is nil, names a method with the same estimand that can take these data. It has no projection, needs
+	// no linear propensity and no common censoring, and nearly always has a root, so warnings of those offer it as a cure.
+	Instead fault.Phrase
+
 	// Reports write the results and warnings that are particular to the estimator. One of them writes "events".
 	Reports []func(t *work.Task, out result.Writer)
 

@@ -12,7 +12,8 @@
 #' constant effect, by multiplier resampling. The simulation allows for the estimation of every stage of the fit.
 #'
 #' On large data the test is far quicker than [survival::cox.zph()]. It takes a few times as long with entry times
-#' or many small clusters. It takes much longer with many small strata, and for a subdistribution hazard.
+#' or many small clusters. It takes much longer with many small strata, for a subdistribution hazard, and for
+#' `ivcox(method = "balanced")`, which uses 20 quantiles.
 #'
 #' @param fit A fit from [wcoxph()], [wcrr()], [ivcox()], [addhaz()] or [ivaddhaz()].
 #' @param replicates The number of paths to simulate. [set.seed()] makes them reproducible.

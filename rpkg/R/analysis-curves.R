@@ -13,9 +13,10 @@
 #' curve is not the mean of [predict.ivsurv_fit()], which sets that residual to 0.
 #'
 #' @section The population:
-#' After a kappa method of [ivcox()], the population is the *compliers*: the subjects who would be treated if the
-#' instrument were 1, and untreated if it were 0. After other methods it is everyone. `"wang"` describes everyone only
-#' if no confounder changes how much the instrument moves the treatment; otherwise its curves are the compliers'.
+#' After `"balanced"` or a kappa method of [ivcox()], the population is the *compliers*: the subjects who would be
+#' treated if the instrument were 1, and untreated if it were 0. After other methods it is everyone. `"wang"` describes
+#' everyone only if no confounder changes how much the instrument moves the treatment; otherwise its curves are the
+#' compliers'. The curves of `"balanced"` end when too few compliers remain at risk.
 #'
 #' @section Curves with no hazard model:
 #' With `model = FALSE` the curves are the compliers', and use no hazard model. Drawn over the model's curves, they

@@ -21,7 +21,8 @@
 #' * `compliance`: the number of subjects in each arm, and the proportion of them who are treated.
 #' * `overlap`: quantiles of the propensity in each arm. Values near 0 or 1 give large weights.
 #' * `weights`: the range of the method's own weights, the proportions of them that were truncated (`clipped`) and
-#'   that are `negative`, and the effective number of subjects, (sum of weights)^2 / (sum of squared weights).
+#'   that are `negative`, and the effective number of subjects, (sum of weights)^2 / (sum of squared weights). For
+#'   `"balanced"` these are the weights at time 0.
 #' * `events`: the number of events, and how many were `skipped`, that is, left out because the positive and negative
 #'   weights in their risk sets nearly cancel (see `signed` in [iv_control()]).
 #' * `overidentification` and `inequalities`: see the section Tests of validity.
@@ -55,16 +56,22 @@
 #'
 #' * `cross.check` (class `ivsurv_cross_check`), for `"kappa_v"` and `"kappa_vtr"`, whose weights rest on an extra
 #'   model. It gives the estimate of plain `"kappa"`, which does not, and the fit's difference from it. It warns if
-#'   the two differ, or if plain kappa has no estimate. The remedy is `method = "kappa"`.
-#' * `complier.events` (class `ivsurv_few_events`), for the kappa methods. It gives the effective numbers of events
-#'   among untreated and treated compliers, and warns if either is under 10. There is no remedy but more data.
-#' * `censoring` (class `ivsurv_censoring`), for the kappa methods and `"wang"`. It is a log-rank test that censoring
-#'   is the same in both arms, with the `excess` proportion censored in the encouraged arm. If they differ, use
-#'   `censoring = ~ strata(z)`, where `z` is the instrument.
+#'   the two differ, or if plain kappa has no estimate. The remedy is `method = "balanced"` or `"kappa"`.
+#' * `dropout`, for `"balanced"`. It gives the treatment's coefficient with censoring modelled, and with censoring taken
+#'   as common to the arms; see [ivcox()]. The standard errors are given if the variance is analytic. It never warns,
+#'   since the data cannot tell which of the two is right.
+#' * `complier.events` (class `ivsurv_few_events`), for the kappa methods and `"balanced"`. It gives the effective
+#'   numbers of events among untreated and treated compliers, and warns if either is under 10. There is no remedy but
+#'   more data.
+#' * `censoring` (class `ivsurv_censoring`), for the kappa methods, `"wang"`, and `"balanced"` with common censoring. It
+#'   is a log-rank test that censoring is the same in both arms, with the `excess` proportion censored in the encouraged
+#'   arm. If they differ, use `method = "balanced"` with its censoring models, or `censoring = ~ strata(z)`, where `z` is
+#'   the instrument.
 #' * `clusters` (class `ivsurv_few_clusters`), for all methods. It warns if there are under 40 clusters. The remedy is
 #'   `variance = "jackknife"`.
-#' * `strata` (class `ivsurv_small_strata`), for the kappa methods and `"wang"`. It warns if the strata are so small
-#'   that over 10% of the events are skipped. The remedy is to use fewer strata.
+#' * `strata` (class `ivsurv_small_strata`), for the kappa methods, `"balanced"` and `"wang"`. It warns if the strata are
+#'   so small that the weights cancel at over 10% of the events. `"balanced"` does not skip those events, and in a large
+#'   sample it warns from 2% on. The remedy is to use fewer strata.
 #' * `drift` (class `ivsurv_drift`), for the two-stage methods of [ivaddhaz()]. Its `ratio` is the first stage's slope
 #'   among those still at risk, divided by that at the start. It warns if the first stage weakens enough to bias the
 #'   estimate. The remedy is `method = "g"`.
@@ -72,7 +79,7 @@
 #'   remedy is to add the entry time to the covariates.
 #' * `curvature` (class `ivsurv_curvature`), for a logistic propensity or first stage. It warns if a spline in a
 #'   covariate fits better than a straight line. The remedy is to add the spline, as in
-#'   `propensity = ~ splines::ns(x, 5)`.
+#'   `propensity = ~ splines::ns(x, 5)`. `"balanced"` has splines already, and is not checked.
 #' * `lost.rows` (class `ivsurv_lost_rows`), for any fit that dropped rows for missing values. It warns if the
 #'   proportion dropped differs by an instrument. The remedy is to fill in or impute the missing values.
 #'
@@ -172,10 +179,11 @@ print.iv_diagnostics <- function(x, digits = 3, ...) {
     weights = "The method's weights: range, proportions truncated and negative, effective size",
     events = "Events, and those skipped because the weights in their risk sets cancel",
     cross.check = "Plain kappa's coefficient, and this fit's difference from it",
+    dropout = "The coefficient with censoring modelled, and taken as common to the arms",
     complier.events = "Effective events among compliers (fewer than 10 in a group is too few)",
     censoring = "Log-rank test of censoring by arm, and the encouraged arm's excess censoring",
     clusters = "Clusters (fewer than 40 need the jackknife)",
-    strata = "Strata, and the proportion of events skipped (over 0.1 means too many strata)",
+    strata = "Strata, and the proportion of events whose weights cancel (over 0.1 is too many)",
     drift = "The first stage's slope among those at risk, as a ratio to that at the start",
     entry = "Association of the instruments with the entry time, and its effect on their slopes",
     curvature = "Splines tested against straight lines, in the logistic regressions",

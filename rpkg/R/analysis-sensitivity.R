@@ -111,8 +111,8 @@ warn_of_instrument_offset <- function(fit, scope) {
   instruments <- variables(spec$first)[match(spec$instruments, variable_names(variables(spec$first)))]
   if (any(sources(offsets) %in% sources(instruments))) {
     warn(
-      "bias", "in a kappa method, an offset that involves the instrument biases the estimate, and does not allow for ",
-      "the instrument's direct effect; remove the offset, and use iv_sensitivity() on that fit"
+      "bias", "in a method for compliers, an offset that involves the instrument biases the estimate, and does not ",
+      "allow for the instrument's direct effect; remove the offset, and use iv_sensitivity() on a fit by a kappa method"
     )
   }
 }

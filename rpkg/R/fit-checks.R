@@ -52,3 +52,19 @@ describe_cross_check <- function(check, digits) {
     format(check$kappa, digits = digits), format(exp(check$kappa), digits = digits), abs(check$in.std.errors)
   )
 }
+
+# The printed lines that give the estimate of method = "balanced" with and without its censoring models, and say which
+# dropout each allows. `check` is the table `dropout`, and `common` says whether the fit's own estimate is the second.
+describe_dropout <- function(check, common, digits) {
+  number <- function(values) vapply(values, format, "", digits = digits)
+  se <- ifelse(is.na(check$std.error), "", paste0(", se ", number(check$std.error)))
+  found <- paste0("hazard ratio ", number(exp(check$estimate)), " (coef ", number(check$estimate), se, ")")
+  paste0(
+    c("Censoring modelled", "Censoring taken as common"), ifelse(c(!common, common), " (this fit)", ""), ": ",
+    ifelse(is.na(check$estimate), "no estimate", found), ". Dropout may ",
+    c(
+      "depend on the instrument, the treatment and the covariates, but not otherwise on who is a complier.",
+      "depend on the treatment, the covariates and who is a complier, but not otherwise on the instrument."
+    )
+  )
+}

@@ -65,7 +65,7 @@ new_fit <- function(result, spec, design, call, formula) {
     coefficients = structure(result$coefficients, names = terms), var = variance, converged = result$converged == 1,
     method = spec$options$method, variance = text$variance, iter = result$iterations, wald.test = result$wald_test,
     n = result$rows, nevent = result$events, nsubject = result$subjects, ncluster = result$clusters,
-    skipped = result$skipped, margin = result$margin,
+    skipped = result$skipped, margin = result$margin, lambda = result$lambda,
     tau = result$horizon, cause = attr(.subset2(spec$frame, 1), "states")[spec$options$cause],
     strength = strength_table(result), shares = name_shares(result$shares), roots = result$roots,
     cumulative = if (!is.null(result$steps)) as.data.frame(with_columns(result$steps, c("time", text$varying))),

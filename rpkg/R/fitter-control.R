@@ -45,12 +45,16 @@
 #'   weak instruments, such as genetic variants.
 #' @param centre For `ivaddhaz(method = "g")`: whether to subtract the instrument's mean in each risk set. The
 #'   original papers do not, and their estimate then changes if a constant is added to the treatment.
-#' @param margin How many standard errors from zero a divisor must be to be trusted. It has two uses. Under
+#' @param margin How many standard errors from zero a divisor must be to be trusted. It has three uses. Under
 #'   `signed = "skip"`, the divisor is the sum of a risk set's weights. In `ivaddhaz(method = "g")`, it is the
 #'   covariance of the instrument and the treatment among those at risk, and follow-up stops when that falls to
-#'   `margin` standard errors.
+#'   `margin` standard errors. In `ivcox(method = "balanced")`, the baseline hazard ends when the sum of a risk set's
+#'   weights falls that low.
 #' @param at For `ivcox(method = "g")`: the time at which survival is compared between values of the instrument. The
 #'   default is the 90th percentile of the event times, weighted by any case weights.
+#' @param common_censoring For `ivcox(method = "balanced")`: whether to leave out the censoring models. That is right if
+#'   dropout differs between compliers and the others, but does not otherwise depend on the instrument. `summary()` shows
+#'   the estimate both ways.
 #' @param ... Not used. An unknown argument is an error.
 #' @return A list for the `control` argument of [ivcox()], [addhaz()], [ivaddhaz()], [ivaft()], [wcrr()] or
 #'   [wcoxph()].

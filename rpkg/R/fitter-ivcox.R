@@ -19,11 +19,30 @@
 #'
 #' | `method` | needs | estimates |
 #' | --- | --- | --- |
-#' | `"kappa_vtr"`, `"kappa_v"`, `"kappa"` | a binary treatment and instrument | the hazard ratio among compliers |
+#' | `"balanced"` | a binary treatment and instrument | the hazard ratio among compliers |
+#' | `"kappa_vtr"`, `"kappa_v"`, `"kappa"` | a binary treatment and instrument | the same, as Kianian and others do |
 #' | `"marginal"` | any treatments and instruments | the hazard ratio in the whole population |
 #' | `"wang"` | a binary treatment and instrument | the population's hazard ratio, not conditional on covariates |
 #' | `"2sps"`, `"2sri"` | any treatments and instruments | an approximation to the hazard ratio |
 #' | `"g"` | one treatment and one instrument | the hazard ratio among the treated; see [ivsurv_g] |
+#'
+#' **`"balanced"`** is the method to use for compliers. It is this package's own, and is unpublished: its support is the
+#' argument here and the package's simulations. Each subject has the weight \eqn{(2D-1)(Z-\psi)}{(2D-1)(Z-psi)}.
+#' Under it the always-takers and never-takers cancel, and the compliers count equally whether treated or not, so their
+#' Cox model still holds. The weights lie between -1 and 1, and the estimating equation divides by a sum of their absolute
+#' values, so it nearly always has a root. The propensity is fitted with splines of the covariates. It is then corrected
+#' over time for censoring, by a Cox model of censoring for each combination of Z and D. Events count until one arm's
+#' follow-up ends. The method is biased in two cases that no check can find:
+#'
+#' * Dropout differs between compliers and the others, as when never-takers leave early in both arms. Then
+#'   `iv_control(common_censoring = TRUE)` is right, and the censoring models are wrong. The data cannot tell this case
+#'   from dropout that depends on Z and D, so `summary()` shows both estimates.
+#' * An interaction of covariates drives both the instrument and the hazard of those who do not comply. Add it to the
+#'   propensity, as in `propensity = ~ x1:x2`, or give the propensity if it is known.
+#'
+#' It is about as precise as `"kappa"`, and less so than `"kappa_vtr"`. It needs one row for each subject, followed from
+#' time 0, and strata of a few hundred subjects. A small ridge penalty steadies the covariates' coefficients, so in a
+#' small sample the estimate depends slightly on how factors are coded.
 #'
 #' **The kappa methods** fit a weighted Cox model. No one subject is known to be a complier, but Abadie's weight
 #' \deqn{\kappa = 1 - \frac{D(1-Z)}{1-\psi} - \frac{(1-D)Z}{\psi}}{kappa = 1 - D(1-Z)/(1-psi) - (1-D)Z/psi}
@@ -37,7 +56,7 @@
 #'
 #' The default is `"kappa_vtr"`, or `"kappa"` if subjects have several rows, since the projected weights can then give
 #' a biased estimate. They can also bias it with one row for each subject, if the projection's model fits poorly, so
-#' prefer `"kappa"` wherever it has a root. The summary of a projected fit reports the `"kappa"` estimate as a
+#' prefer `"balanced"` or `"kappa"`. The summary of a projected fit reports the `"kappa"` estimate as a
 #' cross-check.
 #'
 #' **`"marginal"`** solves the Cox score equation with the instrument in the treatment's place: summed over the
@@ -76,6 +95,8 @@
 #' Without `id`, every row is a subject. The first stages use only each subject's first row, so the treatment and
 #' instrument must be constant within a subject. For patients who switch treatment, see [ivaft()].
 #'
+#' `"balanced"` takes neither delayed entry nor several rows for a subject; use `"kappa"`.
+#'
 #' With delayed entry, give `propensity` if it is known, because an estimate from those who entered is biased if
 #' treatment affects entry. If the instrument varies with the entry time, as it may when age is the time scale, add
 #' the entry time to the covariates.
@@ -85,8 +106,9 @@
 #'   `Surv(time, status) ~ d + x | z + x`, a term on both sides of the bar is a covariate, one on the left alone is a
 #'   treatment, and one on the right alone is an instrument.
 #'
-#' The formula may hold `strata()`, `cluster()`, `offset()` and interactions such as `d:x`. Methods other than the
-#' kappa methods need an instrument for each such interaction, such as `z:x`. Any term that is a function of a
+#' The formula may hold `strata()`, `cluster()`, `offset()` and interactions such as `d:x`. Methods other than
+#' `"balanced"` and the kappa methods need an instrument for each such interaction, such as `z:x`.
+#' Any term that is a function of a
 #' treatment is taken to be confounded too, wherever it is written. No instrument or stratum may be a function of a
 #' treatment.
 #' @param data A data frame. [ivsurv] lists the forms that a column may take.
@@ -99,7 +121,8 @@
 #' @param cluster The cluster of each row, such as its hospital, if the subjects in a cluster are not independent.
 #' @param cause With competing risks, the cause whose hazard is modelled. The status is then a factor whose first
 #'   level is censoring, and `cause` is one of its other levels.
-#' @param ties The Cox model's rule for tied event times: `"efron"` or `"breslow"`.
+#' @param ties The Cox model's rule for tied event times: `"efron"` or `"breslow"`. `"balanced"` has one rule of its own,
+#'   which is close to Efron's.
 #' @param propensity The chance that the instrument is 1, given the covariates. If it is known, as in a trial, give a
 #'   number or a column; the fit warns if the sizes of the arms contradict it. By default it is estimated by a
 #'   logistic regression on the covariates. A formula, such as `~ splines::ns(age, 5)`, adds terms to that regression.
@@ -134,6 +157,7 @@
 #' * `n`, `nevent`, `nsubject` and `ncluster`, the numbers of rows, events, subjects and clusters;
 #' * `skipped`, the number of events that were left out because the positive and negative weights in their risk sets
 #'   nearly cancel (see `signed` in [iv_control()]);
+#' * `lambda`, the ridge penalty that `"balanced"` used;
 #' * `strength`, the partial F statistic of the instruments in a linear first stage, both classical and robust to
 #'   clustering;
 #' * `shares`, the proportions of compliers, always-takers and never-takers, for methods that use a propensity;
@@ -153,8 +177,9 @@
 #' # A trial whose compliers have a log hazard ratio of -0.5
 #' set.seed(1)
 #' trial <- simulate_compliers(4000)
-#' fit <- ivcox(Surv(time, status) ~ d + x | z + x, trial)
+#' fit <- ivcox(Surv(time, status) ~ d + x | z + x, trial, method = "balanced")
 #' summary(fit)
+#' iv_compare(fit, methods = c("balanced", "kappa", "kappa_vtr"))
 #'
 #' # Calendar time as an instrument: an illustration, not a clinical finding
 #' cancer <- transform(subset(survival::rotterdam, nodes > 0), late = year >= 1990)

@@ -50,8 +50,8 @@
 #'
 #' * `"wald"` is the estimate plus or minus a multiple of its standard error.
 #' * `"percentile"` takes quantiles of the replicates, after `variance = "bootstrap"`.
-#' * `"anderson_rubin"` is for the treatment's coefficient in the methods `"marginal"` and `"2sps"`. It is the set of
-#'   effects that are not rejected by a test whose level holds however weak the instrument is. The set may be
+#' * `"anderson_rubin"` is for the treatment's coefficient in the methods `"balanced"`, `"marginal"` and `"2sps"`. It is
+#'   the set of effects that are not rejected by a test whose level holds however weak the instrument is. The set may be
 #'   unbounded, in several pieces or, when several instruments disagree, empty. For `"2sps"` it always uses a linear
 #'   first stage.
 #' * `"test"` is for [ivaft()], and is its default. It is the set of effects that the log-rank test does not reject.

@@ -6,9 +6,9 @@
 #' instrumental variable fit the predictions are causal: each is for a subject with the row's covariates whose
 #' treatment is set to the row's value. The instrument is not needed.
 #'
-#' After a kappa method of [ivcox()], the subject is a *complier*: one who would be treated if the instrument were 1,
-#' and untreated if it were 0. After `"2sri"`, the residual from the first-stage regression of the treatment is set to
-#' 0, its mean.
+#' After `"balanced"` or a kappa method of [ivcox()], the subject is a *complier*: one who would be treated if the
+#' instrument were 1, and untreated if it were 0. After `"2sri"`, the residual from the first-stage regression of the
+#' treatment is set to 0, its mean.
 #'
 #' For a subject with covariates and treatment x, the cumulative hazard H(t) is
 #' \eqn{H_0(t) \exp(\beta^T x)}{H0(t) exp(beta'x)} in a Cox model, and \eqn{H_0(t) + t \beta^T x}{H0(t) + t beta'x} in
@@ -26,7 +26,8 @@
 #' A prediction is `NA` after the fit's `tau`, the end of the period that it analysed. It is also `NA` outside the
 #' follow-up of the subject's own stratum, that is, before the stratum's first entry or after its last exit. If the
 #' stratum had nobody at risk for some earlier period, its hazard is taken to be zero in that period, and there is a
-#' warning of class `ivsurv_follow_up`.
+#' warning of class `ivsurv_follow_up`. After `"balanced"`, a prediction is `NA`, with that warning, once too few
+#' compliers remain at risk.
 #'
 #' @section New data:
 #' A term keeps the meaning that it had in the fit. A summary or constant in it, such as the median in

@@ -33,11 +33,17 @@ summarise_estimates <- function(object, conf.int) { # nolint: object_name_linter
     strength = noted_strength(object), dose.origin = describe_dose_origin(object),
     coefficients = coefficients, conf.int = intervals, waldtest = wald_test(object),
     estimand = describe_estimand(object), coding = describe_columns(object), variance = describe_variance(object),
-    tau = if (is_additive(object) || length(strata_names(object$spec$censoring))) object$tau,
+    tau = if (is_additive(object) || length(strata_names(object$spec$censoring)) || ends_early(object)) {
+      object$tau
+    },
     at = if (length(object$quartiles)) object$tau, resampling = object$variance, test.based = reports_test(object),
-    varying = names(object$cumulative)[-1], cross.check = object$checks$cross.check
+    varying = names(object$cumulative)[-1], cross.check = object$checks$cross.check,
+    dropout = object$checks$dropout, common.censoring = isTRUE(object$spec$options$common_censoring)
   )))
 }
+
+# Whether a fit leaves out the events after its `tau`, as method = "balanced" does once an arm's follow-up has ended.
+ends_early <- function(fit) !is.null(fit$lambda) && fit$nevent < sum(is_event(fit$spec))
 
 # Pastes its arguments together and prints them as a paragraph, wrapped to the console's width.
 say <- function(...) writeLines(strwrap(paste0(...), exdent = 2))
@@ -167,6 +173,7 @@ print.summary.ivsurv_fit <- function(x, digits = max(getOption("digits") - 3, 3)
   print_strength(x$strength, digits)
   print_validity(x, digits)
   if (length(x$cross.check)) say(describe_cross_check(x$cross.check, digits))
+  if (length(x$dropout)) for (line in describe_dropout(x$dropout, x$common.censoring, digits)) say(line)
   say("Variance: ", x$variance)
   invisible(x)
 }

@@ -20,6 +20,7 @@
 #' * `"profile"`: the estimating function, whose zero is the estimate, and the objective that the fit maximises. Both
 #'   are drawn against the treatment's coefficient, with the other coefficients estimated again at each value.
 #'   `"marginal"` has no objective, so minus half its Anderson-Rubin statistic (see [confint.ivsurv_fit()]) is drawn.
+#'   `"balanced"` has none either, and only its function is drawn.
 #' * `"bootstrap"`: a histogram of the bootstrap replicates of the treatment's coefficient or, if there is no
 #'   treatment, of the first coefficient.
 #' * `"cumulative"`: the cumulative coefficients from [cumulative_coef()]. It is the default for [addhaz()] with

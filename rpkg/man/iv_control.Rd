@@ -23,6 +23,7 @@ iv_control(
   centre = TRUE,
   margin = 2,
   at = NULL,
+  common_censoring = FALSE,
   ...
 )
 }
@@ -82,13 +83,18 @@ weak instruments, such as genetic variants.}
 \item{centre}{For \code{ivaddhaz(method = "g")}: whether to subtract the instrument's mean in each risk set. The
 original papers do not, and their estimate then changes if a constant is added to the treatment.}
 
-\item{margin}{How many standard errors from zero a divisor must be to be trusted. It has two uses. Under
+\item{margin}{How many standard errors from zero a divisor must be to be trusted. It has three uses. Under
 \code{signed = "skip"}, the divisor is the sum of a risk set's weights. In \code{ivaddhaz(method = "g")}, it is the
 covariance of the instrument and the treatment among those at risk, and follow-up stops when that falls to
-\code{margin} standard errors.}
+\code{margin} standard errors. In \code{ivcox(method = "balanced")}, the baseline hazard ends when the sum of a risk set's
+weights falls that low.}
 
 \item{at}{For \code{ivcox(method = "g")}: the time at which survival is compared between values of the instrument. The
 default is the 90th percentile of the event times, weighted by any case weights.}
+
+\item{common_censoring}{For \code{ivcox(method = "balanced")}: whether to leave out the censoring models. That is right if
+dropout differs between compliers and the others, but does not otherwise depend on the instrument. \code{summary()} shows
+the estimate both ways.}
 
 \item{...}{Not used. An unknown argument is an error.}
 }

@@ -68,9 +68,10 @@ curve is not the mean of \code{\link[=predict.ivsurv_fit]{predict.ivsurv_fit()}}
 }
 \section{The population}{
 
-After a kappa method of \code{\link[=ivcox]{ivcox()}}, the population is the \emph{compliers}: the subjects who would be treated if the
-instrument were 1, and untreated if it were 0. After other methods it is everyone. \code{"wang"} describes everyone only
-if no confounder changes how much the instrument moves the treatment; otherwise its curves are the compliers'.
+After \code{"balanced"} or a kappa method of \code{\link[=ivcox]{ivcox()}}, the population is the \emph{compliers}: the subjects who would be
+treated if the instrument were 1, and untreated if it were 0. After other methods it is everyone. \code{"wang"} describes
+everyone only if no confounder changes how much the instrument moves the treatment; otherwise its curves are the
+compliers'. The curves of \code{"balanced"} end when too few compliers remain at risk.
 }
 
 \section{Curves with no hazard model}{

@@ -18,7 +18,8 @@ fit, and then those in the section Checks.
 \item \code{compliance}: the number of subjects in each arm, and the proportion of them who are treated.
 \item \code{overlap}: quantiles of the propensity in each arm. Values near 0 or 1 give large weights.
 \item \code{weights}: the range of the method's own weights, the proportions of them that were truncated (\code{clipped}) and
-that are \code{negative}, and the effective number of subjects, (sum of weights)^2 / (sum of squared weights).
+that are \code{negative}, and the effective number of subjects, (sum of weights)^2 / (sum of squared weights). For
+\code{"balanced"} these are the weights at time 0.
 \item \code{events}: the number of events, and how many were \code{skipped}, that is, left out because the positive and negative
 weights in their risk sets nearly cancel (see \code{signed} in \code{\link[=iv_control]{iv_control()}}).
 \item \code{overidentification} and \code{inequalities}: see the section Tests of validity.
@@ -72,16 +73,22 @@ own class of warning. None warns about a difference that is too small to matter.
 \itemize{
 \item \code{cross.check} (class \code{ivsurv_cross_check}), for \code{"kappa_v"} and \code{"kappa_vtr"}, whose weights rest on an extra
 model. It gives the estimate of plain \code{"kappa"}, which does not, and the fit's difference from it. It warns if
-the two differ, or if plain kappa has no estimate. The remedy is \code{method = "kappa"}.
-\item \code{complier.events} (class \code{ivsurv_few_events}), for the kappa methods. It gives the effective numbers of events
-among untreated and treated compliers, and warns if either is under 10. There is no remedy but more data.
-\item \code{censoring} (class \code{ivsurv_censoring}), for the kappa methods and \code{"wang"}. It is a log-rank test that censoring
-is the same in both arms, with the \code{excess} proportion censored in the encouraged arm. If they differ, use
-\code{censoring = ~ strata(z)}, where \code{z} is the instrument.
+the two differ, or if plain kappa has no estimate. The remedy is \code{method = "balanced"} or \code{"kappa"}.
+\item \code{dropout}, for \code{"balanced"}. It gives the treatment's coefficient with censoring modelled, and with censoring taken
+as common to the arms; see \code{\link[=ivcox]{ivcox()}}. The standard errors are given if the variance is analytic. It never warns,
+since the data cannot tell which of the two is right.
+\item \code{complier.events} (class \code{ivsurv_few_events}), for the kappa methods and \code{"balanced"}. It gives the effective
+numbers of events among untreated and treated compliers, and warns if either is under 10. There is no remedy but
+more data.
+\item \code{censoring} (class \code{ivsurv_censoring}), for the kappa methods, \code{"wang"}, and \code{"balanced"} with common censoring. It
+is a log-rank test that censoring is the same in both arms, with the \code{excess} proportion censored in the encouraged
+arm. If they differ, use \code{method = "balanced"} with its censoring models, or \code{censoring = ~ strata(z)}, where \code{z} is
+the instrument.
 \item \code{clusters} (class \code{ivsurv_few_clusters}), for all methods. It warns if there are under 40 clusters. The remedy is
 \code{variance = "jackknife"}.
-\item \code{strata} (class \code{ivsurv_small_strata}), for the kappa methods and \code{"wang"}. It warns if the strata are so small
-that over 10\% of the events are skipped. The remedy is to use fewer strata.
+\item \code{strata} (class \code{ivsurv_small_strata}), for the kappa methods, \code{"balanced"} and \code{"wang"}. It warns if the strata are
+so small that the weights cancel at over 10\% of the events. \code{"balanced"} does not skip those events, and in a large
+sample it warns from 2\% on. The remedy is to use fewer strata.
 \item \code{drift} (class \code{ivsurv_drift}), for the two-stage methods of \code{\link[=ivaddhaz]{ivaddhaz()}}. Its \code{ratio} is the first stage's slope
 among those still at risk, divided by that at the start. It warns if the first stage weakens enough to bias the
 estimate. The remedy is \code{method = "g"}.
@@ -89,7 +96,7 @@ estimate. The remedy is \code{method = "g"}.
 remedy is to add the entry time to the covariates.
 \item \code{curvature} (class \code{ivsurv_curvature}), for a logistic propensity or first stage. It warns if a spline in a
 covariate fits better than a straight line. The remedy is to add the spline, as in
-\code{propensity = ~ splines::ns(x, 5)}.
+\code{propensity = ~ splines::ns(x, 5)}. \code{"balanced"} has splines already, and is not checked.
 \item \code{lost.rows} (class \code{ivsurv_lost_rows}), for any fit that dropped rows for missing values. It warns if the
 proportion dropped differs by an instrument. The remedy is to fill in or impute the missing values.
 }

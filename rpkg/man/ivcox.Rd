@@ -32,8 +32,9 @@ ivcox(
 \code{Surv(time, status) ~ d + x | z + x}, a term on both sides of the bar is a covariate, one on the left alone is a
 treatment, and one on the right alone is an instrument.
 
-The formula may hold \code{strata()}, \code{cluster()}, \code{offset()} and interactions such as \code{d:x}. Methods other than the
-kappa methods need an instrument for each such interaction, such as \code{z:x}. Any term that is a function of a
+The formula may hold \code{strata()}, \code{cluster()}, \code{offset()} and interactions such as \code{d:x}. Methods other than
+\code{"balanced"} and the kappa methods need an instrument for each such interaction, such as \code{z:x}.
+Any term that is a function of a
 treatment is taken to be confounded too, wherever it is written. No instrument or stratum may be a function of a
 treatment.}
 
@@ -54,7 +55,8 @@ uses the same rows.}
 \item{cause}{With competing risks, the cause whose hazard is modelled. The status is then a factor whose first
 level is censoring, and \code{cause} is one of its other levels.}
 
-\item{ties}{The Cox model's rule for tied event times: \code{"efron"} or \code{"breslow"}.}
+\item{ties}{The Cox model's rule for tied event times: \code{"efron"} or \code{"breslow"}. \code{"balanced"} has one rule of its own,
+which is close to Efron's.}
 
 \item{propensity}{The chance that the instrument is 1, given the covariates. If it is known, as in a trial, give a
 number or a column; the fit warns if the sizes of the arms contradict it. By default it is estimated by a
@@ -100,6 +102,7 @@ A list of class \code{ivcox} and \code{ivsurv_fit}. Its main components are:
 \item \code{n}, \code{nevent}, \code{nsubject} and \code{ncluster}, the numbers of rows, events, subjects and clusters;
 \item \code{skipped}, the number of events that were left out because the positive and negative weights in their risk sets
 nearly cancel (see \code{signed} in \code{\link[=iv_control]{iv_control()}});
+\item \code{lambda}, the ridge penalty that \code{"balanced"} used;
 \item \code{strength}, the partial F statistic of the instruments in a linear first stage, both classical and robust to
 clustering;
 \item \code{shares}, the proportions of compliers, always-takers and never-takers, for methods that use a propensity;
@@ -126,13 +129,33 @@ before the Cox model, such as that of D on Z and X. When D and Z are binary:
 
 The methods estimate different things, and the printed fit says which.\tabular{lll}{
    \code{method} \tab needs \tab estimates \cr
-   \code{"kappa_vtr"}, \code{"kappa_v"}, \code{"kappa"} \tab a binary treatment and instrument \tab the hazard ratio among compliers \cr
+   \code{"balanced"} \tab a binary treatment and instrument \tab the hazard ratio among compliers \cr
+   \code{"kappa_vtr"}, \code{"kappa_v"}, \code{"kappa"} \tab a binary treatment and instrument \tab the same, as Kianian and others do \cr
    \code{"marginal"} \tab any treatments and instruments \tab the hazard ratio in the whole population \cr
    \code{"wang"} \tab a binary treatment and instrument \tab the population's hazard ratio, not conditional on covariates \cr
    \code{"2sps"}, \code{"2sri"} \tab any treatments and instruments \tab an approximation to the hazard ratio \cr
    \code{"g"} \tab one treatment and one instrument \tab the hazard ratio among the treated; see \link{ivsurv_g} \cr
 }
 
+
+\strong{\code{"balanced"}} is the method to use for compliers. It is this package's own, and is unpublished: its support is the
+argument here and the package's simulations. Each subject has the weight \eqn{(2D-1)(Z-\psi)}{(2D-1)(Z-psi)}.
+Under it the always-takers and never-takers cancel, and the compliers count equally whether treated or not, so their
+Cox model still holds. The weights lie between -1 and 1, and the estimating equation divides by a sum of their absolute
+values, so it nearly always has a root. The propensity is fitted with splines of the covariates. It is then corrected
+over time for censoring, by a Cox model of censoring for each combination of Z and D. Events count until one arm's
+follow-up ends. The method is biased in two cases that no check can find:
+\itemize{
+\item Dropout differs between compliers and the others, as when never-takers leave early in both arms. Then
+\code{iv_control(common_censoring = TRUE)} is right, and the censoring models are wrong. The data cannot tell this case
+from dropout that depends on Z and D, so \code{summary()} shows both estimates.
+\item An interaction of covariates drives both the instrument and the hazard of those who do not comply. Add it to the
+propensity, as in \code{propensity = ~ x1:x2}, or give the propensity if it is known.
+}
+
+It is about as precise as \code{"kappa"}, and less so than \code{"kappa_vtr"}. It needs one row for each subject, followed from
+time 0, and strata of a few hundred subjects. A small ridge penalty steadies the covariates' coefficients, so in a
+small sample the estimate depends slightly on how factors are coded.
 
 \strong{The kappa methods} fit a weighted Cox model. No one subject is known to be a complier, but Abadie's weight
 \deqn{\kappa = 1 - \frac{D(1-Z)}{1-\psi} - \frac{(1-D)Z}{\psi}}{kappa = 1 - D(1-Z)/(1-psi) - (1-D)Z/psi}
@@ -146,8 +169,8 @@ time, the status, D and X. The weight then estimates the chance that the subject
 }
 
 The default is \code{"kappa_vtr"}, or \code{"kappa"} if subjects have several rows, since the projected weights can then give
-a biased estimate. They can do so with one row too, if the projection's model fits poorly, so prefer \code{"kappa"}
-wherever it has a root. The summary of a projected fit reports the \code{"kappa"} estimate as a cross-check.
+a biased estimate. They can do so with one row too, if the projection's model fits poorly, so prefer \code{"balanced"}
+or \code{"kappa"}. The summary of a projected fit reports the \code{"kappa"} estimate as a cross-check.
 
 \strong{\code{"marginal"}} solves the Cox score equation with the instrument in the treatment's place: summed over the
 events, Z minus its risk-weighted mean in the risk set is zero. It is unbiased if the treatment has no effect. It
@@ -189,6 +212,8 @@ subject is followed from time 0. If censoring differs between the instrument's a
 Without \code{id}, every row is a subject. The first stages use only each subject's first row, so the treatment and
 instrument must be constant within a subject. For patients who switch treatment, see \code{\link[=ivaft]{ivaft()}}.
 
+\code{"balanced"} takes neither delayed entry nor several rows for a subject; use \code{"kappa"}.
+
 With delayed entry, give \code{propensity} if it is known, because an estimate from those who entered is biased if
 treatment affects entry. If the instrument varies with the entry time, as it may when age is the time scale, add
 the entry time to the covariates.
@@ -198,8 +223,9 @@ the entry time to the covariates.
 # A trial whose compliers have a log hazard ratio of -0.5
 set.seed(1)
 trial <- simulate_compliers(4000)
-fit <- ivcox(Surv(time, status) ~ d + x | z + x, trial)
+fit <- ivcox(Surv(time, status) ~ d + x | z + x, trial, method = "balanced")
 summary(fit)
+iv_compare(fit, methods = c("balanced", "kappa", "kappa_vtr"))
 
 # Calendar time as an instrument: an illustration, not a clinical finding
 cancer <- transform(subset(survival::rotterdam, nodes > 0), late = year >= 1990)

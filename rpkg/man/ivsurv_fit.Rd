@@ -64,8 +64,8 @@ approximates the estimate with the row minus the estimate without it.}
 \itemize{
 \item \code{"wald"} is the estimate plus or minus a multiple of its standard error.
 \item \code{"percentile"} takes quantiles of the replicates, after \code{variance = "bootstrap"}.
-\item \code{"anderson_rubin"} is for the treatment's coefficient in the methods \code{"marginal"} and \code{"2sps"}. It is the set of
-effects that are not rejected by a test whose level holds however weak the instrument is. The set may be
+\item \code{"anderson_rubin"} is for the treatment's coefficient in the methods \code{"balanced"}, \code{"marginal"} and \code{"2sps"}. It is
+the set of effects that are not rejected by a test whose level holds however weak the instrument is. The set may be
 unbounded, in several pieces or, when several instruments disagree, empty. For \code{"2sps"} it always uses a linear
 first stage.
 \item \code{"test"} is for \code{\link[=ivaft]{ivaft()}}, and is its default. It is the set of effects that the log-rank test does not reject.

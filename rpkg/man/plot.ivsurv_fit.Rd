@@ -22,6 +22,7 @@ that is not binary is split at its median.
 \item \code{"profile"}: the estimating function, whose zero is the estimate, and the objective that the fit maximises. Both
 are drawn against the treatment's coefficient, with the other coefficients estimated again at each value.
 \code{"marginal"} has no objective, so minus half its Anderson-Rubin statistic (see \code{\link[=confint.ivsurv_fit]{confint.ivsurv_fit()}}) is drawn.
+\code{"balanced"} has none either, and only its function is drawn.
 \item \code{"bootstrap"}: a histogram of the bootstrap replicates of the treatment's coefficient or, if there is no
 treatment, of the first coefficient.
 \item \code{"cumulative"}: the cumulative coefficients from \code{\link[=cumulative_coef]{cumulative_coef()}}. It is the default for \code{\link[=addhaz]{addhaz()}} with

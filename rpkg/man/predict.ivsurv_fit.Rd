@@ -45,9 +45,9 @@ instrumental variable fit the predictions are causal: each is for a subject with
 treatment is set to the row's value. The instrument is not needed.
 }
 \details{
-After a kappa method of \code{\link[=ivcox]{ivcox()}}, the subject is a \emph{complier}: one who would be treated if the instrument were 1,
-and untreated if it were 0. After \code{"2sri"}, the residual from the first-stage regression of the treatment is set to
-0, its mean.
+After \code{"balanced"} or a kappa method of \code{\link[=ivcox]{ivcox()}}, the subject is a \emph{complier}: one who would be treated if the
+instrument were 1, and untreated if it were 0. After \code{"2sri"}, the residual from the first-stage regression of the
+treatment is set to 0, its mean.
 
 For a subject with covariates and treatment x, the cumulative hazard H(t) is
 \eqn{H_0(t) \exp(\beta^T x)}{H0(t) exp(beta'x)} in a Cox model, and \eqn{H_0(t) + t \beta^T x}{H0(t) + t beta'x} in
@@ -66,7 +66,8 @@ limits are formed on H(t), or on its logarithm for a Cox model, and then transfo
 A prediction is \code{NA} after the fit's \code{tau}, the end of the period that it analysed. It is also \code{NA} outside the
 follow-up of the subject's own stratum, that is, before the stratum's first entry or after its last exit. If the
 stratum had nobody at risk for some earlier period, its hazard is taken to be zero in that period, and there is a
-warning of class \code{ivsurv_follow_up}.
+warning of class \code{ivsurv_follow_up}. After \code{"balanced"}, a prediction is \code{NA}, with that warning, once too few
+compliers remain at risk.
 }
 
 \section{New data}{

@@ -75,6 +75,7 @@ static void test_every_estimator(void) {
   const char *options[] = {
       "{}", "{\"method\":\"kappa_v\"}", "{\"method\":\"kappa\"}", "{\"method\":\"wang\"}",
       "{\"method\":\"marginal\"}", "{\"method\":\"marginal\",\"adjust\":\"instrument_ipw\"}",
+      "{\"method\":\"balanced\"}", "{\"method\":\"balanced\",\"common_censoring\":true}",
       "{\"method\":\"2sps\"}", "{\"method\":\"2sps\",\"family\":\"binomial\"}",
       "{\"variance\":\"bootstrap\",\"replicates\":50,\"seed\":7}"};
   for (int k = 0; k < COUNT(options); k++) CHECK(fabs(Z("ivcox", trial, options[k])) < 3);
@@ -145,6 +146,7 @@ static void test_misshapen_calls(void) {
   CHECK(refuses(bad, "list of numbers", "ivcox", trial, 5, "{\"truncate\":[null,0.9]}"));
   CHECK(refuses(IVSURV_UNSUPPORTED, "kappa", "ivcox", competing, 5,
                 "{\"cause\":1,\"hazard\":\"subdistribution\",\"method\":\"g\"}"));
+  CHECK(refuses(IVSURV_UNSUPPORTED, "kappa", "ivcox", counting, COUNT(counting), "{\"method\":\"balanced\"}"));
   CHECK(refuses(IVSURV_OVER_LIMIT, "replicates", "ivcox", trial, 5, "{\"replicates\":2000000}"));
   CHECK(refuses(IVSURV_OVER_LIMIT, "threads", "ivcox", trial, 5, "{\"threads\":1025}"));
   CHECK(refuses(bad, "threads", "ivcox", trial, 5, "{\"threads\":-1}"));

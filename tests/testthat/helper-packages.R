@@ -11,6 +11,7 @@ package_cases <- function() {
   case <- function(fit, rows = plain) list(fit = quietly(fit), rows = rows)
   list(
     kappa = case(ivcox(model, data, "kappa")),
+    balanced = case(ivcox(model, data, "balanced")),
     wang = case(ivcox(model, data, "wang")),
     structural = case(ivcox(Surv(time, status) ~ d | z, data, "g")),
     weighted = case(ivcox(model, data, "kappa_vtr", weights = w), transform(data, entry = 0)),
