@@ -60,7 +60,8 @@ func (g design) simulate() (Data, [][]float64) {
 	d := Data{Rows: &riskset.Rows{Bounds: make([]int32, g.strata+1)}, Covariates: linalg.Range(1, 1+g.covariates)}
 	v := make([][]float64, 1+g.covariates+kernel.OneIf(g.interaction))
 	for i, s := range subjects {
-		d.Rows.Time, d.Rows.Status, d.Rows.Bounds[s.stratum+1] = append(d.Rows.Time, s.time), append(d.Rows.Status, s.status), int32(i+1)
+		d.Rows.Time, d.Rows.Status = append(d.Rows.Time, s.time), append(d.Rows.Status, s.status)
+		d.Rows.Bounds[s.stratum+1] = int32(i + 1)
 		d.Treated, d.Encouraged, d.Weights = append(d.Treated, s.d), append(d.Encouraged, s.z), append(d.Weights, 1+3*rng.Float64())
 		for j, value := range slices.Concat([]float64{s.d}, s.x[:g.covariates], []float64{s.d * s.x[0]})[:len(v)] {
 			v[j] = append(v[j], value)

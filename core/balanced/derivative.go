@@ -58,7 +58,7 @@ func (p *Point) differentiate(t *work.Task, dst [][]float64, s statistics) deriv
 		p.grid.sumByPeriod(totals[k], s.part(t, k/parts, k%parts, riskset.SpanOf(0, p.grid.Len())))
 	})
 	width := len(p.risks) * s.count
-	d.byHazard, d.byCoefficient = p.grid.sweep(t, width, width*len(p.x), func(t *work.Task, b block, byHazard, byCoefficient []float64) {
+	visit := func(t *work.Task, b block, byHazard, byCoefficient []float64) {
 		lo, hi := int(b.Lo), int(b.Hi)
 		r := blockDerivative{
 			Point: p, block: b, parts: parts, own: t.Slice(dst, lo, hi), totals: t.Slice(totals, b.first, b.period),
@@ -73,7 +73,8 @@ func (p *Point) differentiate(t *work.Task, dst [][]float64, s statistics) deriv
 			r.addByCoefficient(t, byCoefficient, slopes)
 		}
 		r.overPeriods(t, r.own, g)
-	})
+	}
+	d.byHazard, d.byCoefficient = p.grid.sweep(t, width, width*len(p.x), visit)
 	return d
 }
 

@@ -65,7 +65,8 @@ func (d direct) censoringIn(cell int) (increments, score []float64) {
 		}
 		total, sums := 0.0, make([]float64, len(d.x))
 		for j := range time {
-			if inCell(j) && d.stratum[j] == d.stratum[i] && (time[j] > time[i] || time[j] == time[i] && d.Rows.Status[j] == riskset.Censored) {
+			atRisk := time[j] > time[i] || time[j] == time[i] && d.Rows.Status[j] == riskset.Censored
+			if atRisk && inCell(j) && d.stratum[j] == d.stratum[i] {
 				risk := d.Weights[j] * relativeRisk(d.x, alpha, j)
 				total += risk
 				for a, x := range d.x {
@@ -126,7 +127,9 @@ func (d direct) at(coef []float64, penalty float64) (score, baseline []float64) 
 	score = make([]float64, len(coef))
 	time := d.Rows.Time
 	for _, i := range d.events {
-		tied := slices.DeleteFunc(slices.Clone(d.events), func(j int) bool { return d.stratum[j] != d.stratum[i] || time[j] != time[i] })
+		tied := slices.DeleteFunc(slices.Clone(d.events), func(j int) bool {
+			return d.stratum[j] != d.stratum[i] || time[j] != time[i]
+		})
 		weights, differences := d.weightsAt(i, increments), make([]float64, len(coef))
 		absolute, signed := 0.0, 0.0
 		for j, weight := range weights {

@@ -39,7 +39,9 @@ func (p *Point) ScoreInfluence(t *work.Task, v []float64) []float64 {
 
 // scoreInfluence sets dst[m] to the influence on vᵀU, where v is row m of combinations. The mth of the columns must be
 // vᵀV, and the mth of the residuals vᵀr.
-func (p *Point) scoreInfluence(t *work.Task, dst [][]float64, combinations linalg.Matrix, columns linalg.Columns, residuals [][]float64) {
+func (p *Point) scoreInfluence(
+	t *work.Task, dst [][]float64, combinations linalg.Matrix, columns linalg.Columns, residuals [][]float64,
+) {
 	defer t.Release(t.Mark())
 	p.influence(t, dst, p.scores(t, columns, residuals, nil), nil)
 	if p.anchor == nil {

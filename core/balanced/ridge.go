@@ -35,7 +35,8 @@ func fitRidgeCox(
 		solution = model.Solve(t, earlier, all, all, cox.Control{StartTolerance: negligibleStep})
 	}
 	if !solution.Converged {
-		solution = model.Solve(t, make([]float64, len(all)), all, all, cox.Control{MaxIterations: maxIterations, Tolerance: c.Tolerance})
+		control := cox.Control{MaxIterations: maxIterations, Tolerance: c.Tolerance}
+		solution = model.Solve(t, make([]float64, len(all)), all, all, control)
 	}
 	record(journal, solution.Coef)
 	model.PrepareInference(t, solution.Coef)

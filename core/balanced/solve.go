@@ -102,8 +102,8 @@ func (p *Problem) nuisance() []int {
 	return slices.Delete(linalg.Range(0, len(p.Columns)), p.Treatment, p.Treatment+1)
 }
 
-// Efficient returns the combination v = (1, −J_βγ J_γγ⁻¹) of the equations, where β is the treatment's coefficient and γ
-// holds the others. To first order vᵀU does not move with γ. The second result is its slope in β, with the sign of J.
+// Efficient returns the combination v = (1, −J_βγ J_γγ⁻¹) of the equations, where β is the treatment's
+// coefficient and γ holds the others. To first order vᵀU does not move with γ. The second result is −∂vᵀU/∂β.
 func (p *Point) Efficient(t *work.Task) (v []float64, slope float64) {
 	others := p.nuisance()
 	v = make([]float64, len(p.Columns))

@@ -29,7 +29,8 @@ func NaturalSpline(t *work.Task, x, knots []float64) (basis [][]float64) {
 		}
 		for k, column := range t.Slice(basis, lo, hi) {
 			copy(column, cubes[k])
-			kernel.Combine(column, cubes[len(basis):], []float64{-(last - knots[k]) / (last - before), (before - knots[k]) / (last - before)})
+			multiples := []float64{-(last - knots[k]) / (last - before), (before - knots[k]) / (last - before)}
+			kernel.Combine(column, cubes[len(basis):], multiples)
 		}
 	})
 	return basis

@@ -65,13 +65,13 @@
 #'   more data.
 #' * `censoring` (class `ivsurv_censoring`), for the kappa methods, `"wang"`, and `"balanced"` with common censoring. It
 #'   is a log-rank test that censoring is the same in both arms, with the `excess` proportion censored in the encouraged
-#'   arm. If they differ, use `method = "balanced"` with its censoring models, or `censoring = ~ strata(z)`, where `z` is
-#'   the instrument.
+#'   arm. If they differ, use `method = "balanced"` with its censoring models, or `censoring = ~ strata(z)`, where `z`
+#'   is the instrument.
 #' * `clusters` (class `ivsurv_few_clusters`), for all methods. It warns if there are under 40 clusters. The remedy is
 #'   `variance = "jackknife"`.
-#' * `strata` (class `ivsurv_small_strata`), for the kappa methods, `"balanced"` and `"wang"`. It warns if the strata are
-#'   so small that the weights cancel at over 10% of the events. `"balanced"` does not skip those events, and in a large
-#'   sample it warns from 2% on. The remedy is to use fewer strata.
+#' * `strata` (class `ivsurv_small_strata`), for the kappa methods, `"balanced"` and `"wang"`. It warns if the strata
+#'   are so small that the weights cancel at over 10% of the events. `"balanced"` does not skip those events, and in a
+#'   large sample it warns from 2% on. The remedy is to use fewer strata.
 #' * `drift` (class `ivsurv_drift`), for the two-stage methods of [ivaddhaz()]. Its `ratio` is the first stage's slope
 #'   among those still at risk, divided by that at the start. It warns if the first stage weakens enough to bias the
 #'   estimate. The remedy is `method = "g"`.

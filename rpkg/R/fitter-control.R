@@ -53,8 +53,8 @@
 #' @param at For `ivcox(method = "g")`: the time at which survival is compared between values of the instrument. The
 #'   default is the 90th percentile of the event times, weighted by any case weights.
 #' @param common_censoring For `ivcox(method = "balanced")`: whether to leave out the censoring models. That is right if
-#'   dropout differs between compliers and the others, but does not otherwise depend on the instrument. `summary()` shows
-#'   the estimate both ways.
+#'   dropout differs between compliers and the others, but does not otherwise depend on the instrument. `summary()`
+#'   shows the estimate both ways.
 #' @param ... Not used. An unknown argument is an error.
 #' @return A list for the `control` argument of [ivcox()], [addhaz()], [ivaddhaz()], [ivaft()], [wcrr()] or
 #'   [wcoxph()].

@@ -79,7 +79,8 @@ write_table("balanced-extensions", do.call(rbind, Map(function(name, samples) {
     covers <- na.omit(one[2, ])
     c(
       `fitted %` = sprintf("%.1f", 100 * length(covers) / length(samples)),
-      bias = if (all(is.na(one[1, ]))) "" else sprintf("%.3f", mean(one[1, ], na.rm = TRUE)), `cover %` = percent(covers)
+      bias = if (all(is.na(one[1, ]))) "" else sprintf("%.3f", mean(one[1, ], na.rm = TRUE)),
+      `cover %` = percent(covers)
     )
   })), check.names = FALSE)
 }, names(designs), results)))

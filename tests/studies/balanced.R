@@ -6,7 +6,9 @@ unchecked <- iv_control(checks = FALSE)
 shown <- c("fitted %", "bias", "SD", "cover %")
 
 # The three methods side by side. A design may add analyses, as further arguments to ivcox(method = "balanced").
-design <- function(simulate, ..., formula = usual) list(simulate = substitute(simulate), formula = formula, more = list(...))
+design <- function(simulate, ..., formula = usual) {
+  list(simulate = substitute(simulate), formula = formula, more = list(...))
+}
 common <- list(control = iv_control(checks = FALSE, common_censoring = TRUE))
 papers <- expand.grid(
   compliers = c(1, 2) / 3, n = c(1000, 4000), covariate = c("uniform", "binary"), scenario = 1:2,
@@ -24,7 +26,9 @@ designs <- c(
     )
   ),
   setNames(
-    lapply(seq_len(nrow(papers)), function(k) do.call(design, list(as.call(c(quote(simulate_compliers), papers[k, ]))))),
+    lapply(seq_len(nrow(papers)), function(k) {
+      do.call(design, list(as.call(c(quote(simulate_compliers), papers[k, ]))))
+    }),
     paste0("Kianian ", papers$scenario, ", case ", 1:8)
   )
 )
