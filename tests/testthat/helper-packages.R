@@ -11,7 +11,9 @@ package_cases <- function() {
   case <- function(fit, rows = plain) list(fit = quietly(fit), rows = rows)
   list(
     kappa = case(ivcox(model, data, "kappa")),
-    balanced = case(ivcox(model, data, "balanced")),
+    balanced = case(
+      ivcox(model, data, "balanced"), transform(plain, status = status * (time <= min(tapply(time, z, max))))
+    ),
     wang = case(ivcox(model, data, "wang")),
     structural = case(ivcox(Surv(time, status) ~ d | z, data, "g")),
     weighted = case(ivcox(model, data, "kappa_vtr", weights = w), transform(data, entry = 0)),

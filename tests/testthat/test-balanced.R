@@ -67,6 +67,17 @@ test_that("a large sample gives the true effect and the true curves, where the k
   }
 })
 
+test_that("a large sample gives the true effects with a cause, an interaction, strata and a known propensity", {
+  expect_truth <- function(data, model, ..., terms = "d") {
+    fit <- do.call(ivcox, list(model, quote(data), "balanced", control = iv_control(checks = FALSE), ...))
+    expect_lt(max(abs(coef(fit)[terms] - attr(data, "truth")[terms]) / se(fit)[terms]), 3)
+  }
+  expect_truth(trial("competing", 1e5), Surv(time, event) ~ x | d | z, cause = "relapse")
+  modified <- Surv(time, status) ~ x + d:x + strata(stratum) | d | z
+  expect_truth(trial("interaction", 1e5, 3), modified, terms = c("d", "d:x"))
+  expect_truth(trial("hidden interaction", 1e5), formula, propensity = quote(propensity))
+})
+
 test_that("the bootstrap, the jackknife and the Anderson-Rubin set agree with the analytic variance", {
   data <- transform(trial(n = 3000), site = 1:100)
   fit <- ivcox(formula, data, "balanced", cluster = site)
