@@ -93,8 +93,8 @@ weights falls that low.}
 default is the 90th percentile of the event times, weighted by any case weights.}
 
 \item{common_censoring}{For \code{ivcox(method = "balanced")}: whether to leave out the censoring models. That is right if
-dropout differs between compliers and the others, but does not otherwise depend on the instrument. \code{summary()} shows
-the estimate both ways.}
+dropout differs between compliers and the others, but does not otherwise depend on the instrument. \code{summary()}
+shows the estimate both ways.}
 
 \item{...}{Not used. An unknown argument is an error.}
 }

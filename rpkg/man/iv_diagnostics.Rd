@@ -82,13 +82,13 @@ numbers of events among untreated and treated compliers, and warns if either is 
 more data.
 \item \code{censoring} (class \code{ivsurv_censoring}), for the kappa methods, \code{"wang"}, and \code{"balanced"} with common censoring. It
 is a log-rank test that censoring is the same in both arms, with the \code{excess} proportion censored in the encouraged
-arm. If they differ, use \code{method = "balanced"} with its censoring models, or \code{censoring = ~ strata(z)}, where \code{z} is
-the instrument.
+arm. If they differ, use \code{method = "balanced"} with its censoring models, or \code{censoring = ~ strata(z)}, where \code{z}
+is the instrument.
 \item \code{clusters} (class \code{ivsurv_few_clusters}), for all methods. It warns if there are under 40 clusters. The remedy is
 \code{variance = "jackknife"}.
-\item \code{strata} (class \code{ivsurv_small_strata}), for the kappa methods, \code{"balanced"} and \code{"wang"}. It warns if the strata are
-so small that the weights cancel at over 10\% of the events. \code{"balanced"} does not skip those events, and in a large
-sample it warns from 2\% on. The remedy is to use fewer strata.
+\item \code{strata} (class \code{ivsurv_small_strata}), for the kappa methods, \code{"balanced"} and \code{"wang"}. It warns if the strata
+are so small that the weights cancel at over 10\% of the events. \code{"balanced"} does not skip those events, and in a
+large sample it warns from 2\% on. The remedy is to use fewer strata.
 \item \code{drift} (class \code{ivsurv_drift}), for the two-stage methods of \code{\link[=ivaddhaz]{ivaddhaz()}}. Its \code{ratio} is the first stage's slope
 among those still at risk, divided by that at the start. It warns if the first stage weakens enough to bias the
 estimate. The remedy is \code{method = "g"}.

@@ -55,8 +55,8 @@ uses the same rows.}
 \item{cause}{With competing risks, the cause whose hazard is modelled. The status is then a factor whose first
 level is censoring, and \code{cause} is one of its other levels.}
 
-\item{ties}{The Cox model's rule for tied event times: \code{"efron"} or \code{"breslow"}. \code{"balanced"} has one rule of its own,
-which is close to Efron's.}
+\item{ties}{The Cox model's rule for tied event times: \code{"efron"} or \code{"breslow"}. \code{"balanced"} has one rule of its
+own, which is close to Efron's.}
 
 \item{propensity}{The chance that the instrument is 1, given the covariates. If it is known, as in a trial, give a
 number or a column; the fit warns if the sizes of the arms contradict it. By default it is estimated by a
@@ -141,10 +141,10 @@ The methods estimate different things, and the printed fit says which.\tabular{l
 \strong{\code{"balanced"}} is the method to use for compliers. It is this package's own, and is unpublished: its support is the
 argument here and the package's simulations. Each subject has the weight \eqn{(2D-1)(Z-\psi)}{(2D-1)(Z-psi)}.
 Under it the always-takers and never-takers cancel, and the compliers count equally whether treated or not, so their
-Cox model still holds. The weights lie between -1 and 1, and the estimating equation divides by a sum of their absolute
-values, so it nearly always has a root. The propensity is fitted with splines of the covariates. It is then corrected
-over time for censoring, by a Cox model of censoring for each combination of Z and D. Events count until one arm's
-follow-up ends. The method is biased in two cases that no check can find:
+Cox model still holds. The weights lie between -1 and 1, and the estimating equation divides by a sum of their
+absolute values, so it nearly always has a root. The propensity is fitted with splines of the covariates. It is then
+corrected over time for censoring, by a Cox model of censoring for each combination of Z and D. Events count until
+one arm's follow-up ends. The method is biased in two cases that no check can find:
 \itemize{
 \item Dropout differs between compliers and the others, as when never-takers leave early in both arms. Then
 \code{iv_control(common_censoring = TRUE)} is right, and the censoring models are wrong. The data cannot tell this case

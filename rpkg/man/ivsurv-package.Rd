@@ -25,8 +25,8 @@ built. They take no instrument.
 
 \strong{Treatments and instruments.} A binary one may be 0/1, 1/2, logical, a factor with two levels in use, text with
 two values, or a labelled column from haven. The higher value, or the later level or word, counts as 1, and the
-printed fit says which that is. The compliers' methods in \code{\link[=ivcox]{ivcox()}}, and \code{\link[=ivaft]{ivaft()}}, need the instrument's higher value
-to be the one that encourages treatment. The other methods accept either direction. Dates and time differences
+printed fit says which that is. The compliers' methods in \code{\link[=ivcox]{ivcox()}}, and \code{\link[=ivaft]{ivaft()}}, need the instrument's higher
+value to be the one that encourages treatment. The other methods accept either direction. Dates and time differences
 count as numbers.
 
 \strong{The status} may be 0/1, 1/2, logical, labelled, or a factor whose first level is censoring. With \code{cause} it may

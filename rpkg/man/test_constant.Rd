@@ -39,7 +39,8 @@ quantiles of the event times. The p-value compares that with the largest values 
 constant effect, by multiplier resampling. The simulation allows for the estimation of every stage of the fit.
 
 On large data the test is far quicker than \code{\link[survival:cox.zph]{survival::cox.zph()}}. It takes a few times as long with entry times
-or many small clusters. It takes much longer with many small strata, and for a subdistribution hazard.
+or many small clusters. It takes much longer with many small strata, for a subdistribution hazard, and for
+\code{ivcox(method = "balanced")}, which uses 20 quantiles.
 }
 \examples{
 set.seed(1)
