@@ -97,7 +97,7 @@ func (k kappa) fit(t *work.Task, s *sample.Sample, from method.Start) (*method.E
 	e := r.estimate(t, stages)
 	e.Weighting.Bounds = []float64{k.lowest, k.highest}
 	e.Equation.Profile = r.likelihoodProfile
-	if s.FromTimeZero(t) && s.CensoringStrata.Of == nil {
+	if s.FromTimeZero(t) && s.CensoringStrata.Of == nil && !retainsCompeting(k.iteration, s) {
 		offerBalanced(e)
 	}
 	if k.projection != nil {

@@ -104,7 +104,8 @@ func (m *Model) reportInstruments(t *work.Task, instruments analysis.Instruments
 	defer t.Release(t.Mark())
 	s, e := m.sample, m.estimate
 	inverts := func(other method.Estimator) bool { return other.Supports.Has(method.NullTest) }
-	simpleTrial := s.BinaryTrial() && s.FromTimeZero(t) // which the compliers' method with a test needs
+	// The one method for compliers that has a test needs a simple trial, and models no subdistribution hazard.
+	simpleTrial := s.BinaryTrial() && s.FromTimeZero(t) && m.options.Hazard != "subdistribution"
 	advisable := func(other method.Estimator) bool {
 		return inverts(other) && (simpleTrial || other.Population != method.Compliers)
 	}
