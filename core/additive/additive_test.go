@@ -143,7 +143,7 @@ func TestAPreparedModelServesSeveralGoroutines(t *testing.T) {
 				score := m.Score(task, 0).Alone()
 				columns := task.Columns(2, 4)
 				m.Integrate(task, score, riskset.Residual, riskset.Store(columns[:1], nil, 1))
-				m.ByColumn(task, columns[1:], score, 0)
+				m.ByColumn(task, score, 0, riskset.Store(columns[1:], nil, 1))
 				answer = slices.Concat(columns...)
 				return nil
 			}))

@@ -10,7 +10,6 @@ package additive
 
 import (
 	"ivsurv/core/kernel"
-	"ivsurv/core/linalg"
 	"ivsurv/core/riskset"
 	"ivsurv/core/work"
 )
@@ -108,12 +107,19 @@ func (m *Model) Integrate(t *work.Task, c riskset.Integrands, against riskset.Me
 	if m.isSimple() {
 		return m.integrateFollowed(t, buildAll(t, c), d, visit)
 	}
+	return m.visitWhole(t, c, visit, func(t *work.Task, dst []float64, c riskset.Integrand) { m.integrateWhole(t, dst, c, d) })
+}
+
+// visitWhole calls set to fill a whole column for each integrand in turn, and then passes the columns to the visitor.
+func (m *Model) visitWhole(
+	t *work.Task, c riskset.Integrands, visit riskset.Visitor, set func(t *work.Task, dst []float64, c riskset.Integrand),
+) []float64 {
 	n := m.Rows.Len()
 	columns := visit.Scratch
 	if columns == nil {
 		columns = t.Columns(c.Count, n)
 	}
-	t.InTurn(c.Count, func(t *work.Task, j int) { m.integrateWhole(t, columns[j], c.Build(t, j), d) })
+	t.InTurn(c.Count, func(t *work.Task, j int) { set(t, columns[j], c.Build(t, j)) })
 	return t.Sum(n, visit.Sums, func(t *work.Task, lo, hi int, sums []float64) {
 		visit.Block(t, riskset.SpanOf(lo, hi), t.Slice(columns, lo, hi), sums)
 	})
@@ -128,13 +134,13 @@ func buildAll(t *work.Task, c riskset.Integrands) []riskset.Integrand {
 	return built
 }
 
-// ByColumn sets dst[j][i] to the derivative of Σ w ∫ c dM, for integrand j, with respect to row i's value of one
-// of m.Columns. The estimates and the integrand's functions of time are held fixed. With x that column, it is
+// ByColumn is like Integrate, but gives the visitor the derivative of each Σ w ∫ c dM with respect to row i's value of
+// one of m.Columns. The estimates and the integrand's functions of time are held fixed. With x that column, it is
 //
 //	w_i { ∫ ∂c_i/∂x_i dM_i - ∫ Y_i c_i dB },
 //
 // where dB is the column's effect on the hazard: β dt if that is constant, and its dA if it varies in time.
-func (m *Model) ByColumn(t *work.Task, dst [][]float64, c riskset.Integrands, column int) {
+func (m *Model) ByColumn(t *work.Task, c riskset.Integrands, column int, visit riskset.Visitor) []float64 {
 	defer t.Release(t.Mark())
 	var minusEffect measure
 	if column < m.Constant {
@@ -143,23 +149,27 @@ func (m *Model) ByColumn(t *work.Task, dst [][]float64, c riskset.Integrands, co
 		minusEffect = measure{factor: -1, slot: m.increments[1+column-m.Constant]}
 	}
 	throughHazard := integrator{measures: []measure{minusEffect}}
-	addThroughIntegrand := func(t *work.Task, dst []float64, c riskset.Integrand) {
+	// throughIntegrand returns each row's ∫ ∂c_i/∂x_i dM_i, or nil if the integrand does not hold the column.
+	throughIntegrand := func(t *work.Task, c riskset.Integrand) (residuals []float64) {
 		if derivative := c.Derivative(column); derivative != nil {
-			residuals := work.Alloc[float64](t, len(dst))
+			residuals = work.Alloc[float64](t, m.Rows.Len())
 			m.integrateWhole(t, residuals, derivative, m.martingale())
-			t.Blocks(len(dst), func(_ *work.Task, lo, hi int) { kernel.MulAdd(dst[lo:hi], residuals[lo:], m.Weights[lo:]) })
 		}
+		return residuals
 	}
+	direct := make([][]float64, c.Count)
+	visit = visit.Weighted(m.Weights, 1, direct)
 	if m.isSimple() {
 		built := buildAll(t, c)
-		m.integrateFollowed(t, built, throughHazard, riskset.Store(dst, m.Weights, 1))
-		t.InTurn(c.Count, func(t *work.Task, j int) { addThroughIntegrand(t, dst[j], built[j]) })
-		return
+		for j, integrand := range built {
+			direct[j] = throughIntegrand(t, integrand)
+		}
+		return m.integrateFollowed(t, built, throughHazard, visit)
 	}
-	t.InTurn(c.Count, func(t *work.Task, j int) {
-		integrand := c.Build(t, j)
-		m.integrateWhole(t, dst[j], integrand, throughHazard)
-		linalg.Multiply(t, dst[j], dst[j], m.Weights)
-		addThroughIntegrand(t, dst[j], integrand)
+	return m.visitWhole(t, c, visit, func(t *work.Task, dst []float64, c riskset.Integrand) {
+		m.integrateWhole(t, dst, c, throughHazard)
+		if residuals := throughIntegrand(t, c); residuals != nil {
+			kernel.AddScaled(dst, residuals, 1)
+		}
 	})
 }

@@ -23,7 +23,7 @@ func TestIntegralsAreDerivativesOfTheScore(t *testing.T) {
 			score := func() float64 { return direct(p, coef, nil).score[j] }
 			m.Integrate(task, m.Score(task, j).Alone(), riskset.Residual, riskset.Store(got, nil, 1))
 			require.InDeltaSlice(t, gradient(p.Weights, score), got[0], 1e-7)
-			m.ByColumn(task, got, m.Score(task, j).Alone(), 0)
+			m.ByColumn(task, m.Score(task, j).Alone(), 0, riskset.Store(got, nil, 1))
 			require.InDeltaSlice(t, gradient(p.Columns[0].Values, score), got[0], 1e-7)
 		}
 		combined := m.Combined(task, linalg.Matrix{Rows: 1, Cols: 3, Data: []float64{0, 2, -1}})

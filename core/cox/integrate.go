@@ -186,16 +186,16 @@ func (m *Model) Integrate(t *work.Task, c riskset.Integrands, against riskset.Me
 	})
 }
 
-// ByColumn sets dst[j][i] to the derivative of Σ W ∫ c_j dM with respect to row i's value of a column. The value acts
-// through the row's linear predictor, and also directly if the integrand c_j holds the column.
-func (m *Model) ByColumn(t *work.Task, dst [][]float64, c riskset.Integrands, column int) {
+// ByColumn is like Integrate, but gives the visitor the derivative of each Σ W ∫ c_j dM with respect to each row's value of
+// a column. The value acts through the row's linear predictor, and also directly if the integrand c_j holds the column.
+func (m *Model) ByColumn(t *work.Task, c riskset.Integrands, column int, visit riskset.Visitor) []float64 {
 	defer t.Release(t.Mark())
-	m.Integrate(t, c, riskset.Compensator, riskset.Store(dst, m.Weights, m.coef[column]))
-	for j := range c.Count {
+	direct := make([][]float64, c.Count)
+	for j := range direct {
 		if derivative := c.Build(t, j).Derivative(column); derivative != nil {
-			direct := t.Columns(1, len(m.Weights))
-			m.Integrate(t, derivative.Alone(), riskset.Residual, riskset.Store(direct, m.Weights, 1))
-			kernel.AddScaled(dst[j], direct[0], 1)
+			direct[j] = work.Alloc[float64](t, m.Rows.Len())
+			m.Integrate(t, derivative.Alone(), riskset.Residual, riskset.Store(direct[j:j+1], nil, 1))
 		}
 	}
+	return m.Integrate(t, c, riskset.Compensator, visit.Weighted(m.Weights, m.coef[column], direct))
 }

@@ -28,6 +28,16 @@ func (m *Model) blockOf(lo, hi int) block {
 	return block{lo, size, rows[:size]}
 }
 
+// eachBlock takes some columns that hold a run of the data's rows, from row start on, and cuts the run into blocks of
+// at most work.BlockRows rows. It calls visit with each block and its part of the columns, and releases what that allocates.
+func (m *Model) eachBlock(t *work.Task, start int, columns [][]float64, visit func(b block, columns [][]float64)) {
+	for lo := 0; len(columns) > 0 && lo < len(columns[0]); lo += work.BlockRows {
+		hi, mark := min(lo+work.BlockRows, len(columns[0])), t.Mark()
+		visit(m.blockOf(start+lo, start+hi), t.Slice(columns, lo, hi))
+		t.Release(mark)
+	}
+}
+
 // among returns the regression's rows among some increasing rows of the data, and their positions in that list.
 func (m *Model) among(t *work.Task, rows []int32) (own, positions []int32) {
 	positions = work.Range(t, 0, len(rows))
@@ -65,13 +75,16 @@ func (b block) of(t *work.Task, column []float64) []float64 {
 	return picked
 }
 
-// ofAll returns the block's rows of each of some whole columns.
-func (b block) ofAll(t *work.Task, columns [][]float64) [][]float64 {
-	parts := t.Views(len(columns))
-	for j, column := range columns {
-		parts[j] = b.of(t, column)
+// within returns the block's rows of some columns that begin at row b.lo. The result may share the columns' memory.
+func (b block) within(t *work.Task, columns [][]float64) [][]float64 {
+	if b.rows == nil {
+		return columns
 	}
-	return parts
+	picked := t.Columns(len(columns), b.size)
+	for j, column := range columns {
+		kernel.Pick(picked[j], column, b.rows, int32(b.lo))
+	}
+	return picked
 }
 
 // groups returns the group of each of the block's rows, or nil if there are no groups.

@@ -40,39 +40,65 @@ func Adjoints(t *work.Task, sensitivity [][]float64, dependences ...Dependence) 
 	if len(sensitivity) == 0 {
 		return nil
 	}
-	count, rows := len(sensitivity), len(sensitivity[0])
-	starts := []int{0} // where each regression's gradients begin among the sums
-	local := make([]groupSums, len(dependences))
+	rows := len(sensitivity[0])
+	a := NewAdjointSums(t, len(sensitivity), rows, dependences...)
+	return a.Adjoints(t, t.Sum(rows, a.Len(), func(t *work.Task, lo, hi int, sums []float64) {
+		a.Add(t, sums, lo, t.Slice(sensitivity, lo, hi))
+	}))
+}
+
+// AdjointSums is [Adjoints] for sensitivities that are formed a run of rows at a time, and never stored.
+type AdjointSums struct {
+	dependences []Dependence
+	count, rows int         // the numbers of statistics and of rows
+	starts      []int       // where each regression's gradients begin among the sums
+	local       []groupSums // each regression's gradients in its groups' own coefficients
+}
+
+// NewAdjointSums returns the AdjointSums of count statistics, to which none of the rows has been added.
+func NewAdjointSums(t *work.Task, count, rows int, dependences ...Dependence) *AdjointSums {
+	a := &AdjointSums{dependences: dependences, count: count, rows: rows, starts: []int{0}}
 	for k, d := range dependences {
 		m := d.Regression
-		starts = append(starts, starts[k]+count*m.Size())
-		local[k] = m.Groups.newSums(t, rows, count*m.factor.local)
+		a.starts = append(a.starts, a.starts[k]+count*m.Size())
+		a.local = append(a.local, m.Groups.newSums(t, rows, count*m.factor.local))
 	}
-	sums := t.Sum(rows, starts[len(dependences)], func(t *work.Task, lo, hi int, sums []float64) {
-		for k, d := range dependences {
-			mark := t.Mark()
-			b := d.Regression.blockOf(lo, hi)
-			byQuantity := b.ofAll(t, sensitivity)
-			x := d.Regression.modelMatrix(t, b)
-			slopes := d.predictorSlopes(t, b)
-			linalg.AddCross(t, sums[starts[k]:], byQuantity, x, slopes)
-			if groups := d.Regression.Groups; groups.Of != nil {
-				local[k].addCross(t, lo, 0, b.groups(t, groups), byQuantity, linalg.Pick(x, groups.Local), slopes)
-			}
-			t.Release(mark)
-		}
-	})
-	adjoints := make([]Adjoint, len(dependences))
-	for k, d := range dependences {
+	return a
+}
+
+// Len returns the length of the vector of sums that Add takes.
+func (a *AdjointSums) Len() int { return a.starts[len(a.dependences)] }
+
+// Add adds to sums the terms of a run of rows that begins at row start, given the sensitivities of those rows alone.
+// Runs may be added in parallel, but no two may begin in the same block of work.BlockRows rows.
+func (a *AdjointSums) Add(t *work.Task, sums []float64, start int, sensitivity [][]float64) {
+	for k, d := range a.dependences {
 		m := d.Regression
-		a := Adjoint{model: m, Gradient: linalg.Matrix{Rows: count, Cols: m.Size(), Data: sums[starts[k]:starts[k+1]]}}
+		m.eachBlock(t, start, sensitivity, func(b block, sensitivity [][]float64) {
+			byQuantity, x, slopes := b.within(t, sensitivity), m.modelMatrix(t, b), d.predictorSlopes(t, b)
+			linalg.AddCross(t, sums[a.starts[k]:], byQuantity, x, slopes)
+			if m.Groups.Of != nil {
+				a.local[k].addCross(t, start, 0, b.groups(t, m.Groups), byQuantity, linalg.Pick(x, m.Groups.Local), slopes)
+			}
+		})
+	}
+}
+
+// Adjoints returns an Adjoint for each dependence, given the totals of the sums over all the rows. It may be called
+// only once.
+func (a *AdjointSums) Adjoints(t *work.Task, totals []float64) []Adjoint {
+	adjoints := make([]Adjoint, len(a.dependences))
+	for k, d := range a.dependences {
+		m := d.Regression
+		gradient := linalg.Matrix{Rows: a.count, Cols: m.Size(), Data: totals[a.starts[k]:a.starts[k+1]]}
+		adjoints[k] = Adjoint{model: m, Gradient: gradient}
 		if m.Groups.Of != nil {
-			a.byGroup = local[k].totals()
-			t.EachColumn(count, rows, func(_ *work.Task, j int) {
-				m.factor.reduce(a.Gradient.Row(j), a.byGroup[j*m.factor.local:], local[k].width)
+			byGroup := a.local[k].totals()
+			t.EachColumn(a.count, a.rows, func(_ *work.Task, j int) {
+				m.factor.reduce(gradient.Row(j), byGroup[j*m.factor.local:], a.local[k].width)
 			})
+			adjoints[k].byGroup = byGroup
 		}
-		adjoints[k] = a
 	}
 	return adjoints
 }
@@ -106,17 +132,30 @@ func AddInfluence(t *work.Task, dst [][]float64, adjoints ...Adjoint) {
 		return
 	}
 	defer t.Release(t.Mark())
-	directions := make([][]direction, len(adjoints))
-	for k, a := range adjoints {
-		directions[k] = a.directions(t)
+	influence := NewInfluence(t, adjoints...)
+	t.Blocks(len(dst[0]), func(t *work.Task, lo, hi int) { influence.Add(t, t.Slice(dst, lo, hi), lo) })
+}
+
+// Influence is [AddInfluence] for a run of rows at a time.
+type Influence struct {
+	adjoints   []Adjoint
+	directions [][]direction // by adjoint and statistic
+}
+
+// NewInfluence returns the Influence through the regressions of some adjoints.
+func NewInfluence(t *work.Task, adjoints ...Adjoint) Influence {
+	in := Influence{adjoints: adjoints}
+	for _, a := range adjoints {
+		in.directions = append(in.directions, a.directions(t))
 	}
-	t.Blocks(len(dst[0]), func(t *work.Task, lo, hi int) {
-		for k, a := range adjoints {
-			mark := t.Mark()
-			a.addInfluence(t, dst, directions[k], a.model.blockOf(lo, hi))
-			t.Release(mark)
-		}
-	})
+	return in
+}
+
+// Add adds to dst[j][k] the influence of row start+k on statistic j. It may be called from many goroutines at once.
+func (in Influence) Add(t *work.Task, dst [][]float64, start int) {
+	for k, a := range in.adjoints {
+		a.model.eachBlock(t, start, dst, func(b block, dst [][]float64) { a.addInfluence(t, dst, in.directions[k], b) })
+	}
 }
 
 // direction is H⁻¹ g for the gradient g of one statistic. It has a part for the common
@@ -135,7 +174,7 @@ func (a Adjoint) directions(t *work.Task) []direction {
 }
 
 // addInfluence does the work of AddInfluence for one regression and one block of rows, given the
-// statistics' directions. The columns of dst are whole.
+// statistics' directions. The columns of dst begin at row b.lo.
 func (a Adjoint) addInfluence(t *work.Task, dst [][]float64, directions []direction, b block) {
 	m := a.model
 	x := m.modelMatrix(t, b)
@@ -155,10 +194,10 @@ func (a Adjoint) addInfluence(t *work.Task, dst [][]float64, directions []direct
 	for j, column := range dst {
 		change := changes[j][:len(residual)]
 		if m.Rows == nil {
-			kernel.MulAdd(column[b.lo:][:b.size], change, residual)
+			kernel.MulAdd(column[:b.size], change, residual)
 		} else {
 			for k, i := range b.rows[:len(residual)] {
-				column[i] += change[k] * residual[k]
+				column[int(i)-b.lo] += change[k] * residual[k]
 			}
 		}
 	}

@@ -39,8 +39,9 @@ type Model interface {
 	// Integrate forms each row's integral of each integrand against a measure, passes them to the visitor a block of
 	// rows at a time, and returns the sums that the visitor has gathered.
 	Integrate(t *work.Task, c riskset.Integrands, against riskset.Measure, visit riskset.Visitor) []float64
-	// ByColumn sets dst[j][i] to the derivative of the sum for integrand j with respect to row i's value of a column.
-	ByColumn(t *work.Task, dst [][]float64, c riskset.Integrands, column int)
+	// ByColumn is like Integrate, but gives the visitor the derivative of each integrand's sum with respect to each row's
+	// value of a column.
+	ByColumn(t *work.Task, c riskset.Integrands, column int, visit riskset.Visitor) []float64
 }
 
 // Slopes returns the derivatives of the sums Σ W ∫ c dM in the coefficients of some of a model's columns x, with a row for
@@ -117,11 +118,7 @@ func (c *Chain) Influence(t *work.Task, s Statistics) [][]float64 {
 			onFactor = append(onFactor, link.Dependence)
 			continue
 		}
-		c.Model.ByColumn(t, dst, s.Integrands, link.Input)
-		if s.ByColumn != nil {
-			s.ByColumn(dst, link.Input)
-		}
-		adjoints = append(adjoints, glm.Adjoints(t, c.Subjects.Totals(t, dst), link.Dependence)...)
+		adjoints = append(adjoints, c.adjoints(t, s, link, dst)...)
 	}
 
 	// Set dst to w ∂θ/∂W, which is the derivative with respect to the Factor.
@@ -150,35 +147,65 @@ func (c *Chain) Influence(t *work.Task, s Statistics) [][]float64 {
 	return dst
 }
 
+// adjoints returns the statistics' derivatives in the coefficients of a link's regression, whose Input must be a column.
+// It may overwrite scratch, which has a whole column for each statistic. That may be nil if every row is a subject and
+// s.ByColumn is nil, since the derivatives in the column are then summed without being stored.
+func (c *Chain) adjoints(t *work.Task, s Statistics, link Link, scratch [][]float64) []glm.Adjoint {
+	if c.Subjects.Of != nil || s.ByColumn != nil {
+		c.Model.ByColumn(t, s.Integrands, link.Input, riskset.Store(scratch, nil, 1))
+		if s.ByColumn != nil {
+			s.ByColumn(scratch, link.Input)
+		}
+		return glm.Adjoints(t, c.Subjects.Totals(t, scratch), link.Dependence)
+	}
+	gradients := glm.NewAdjointSums(t, s.Count, len(c.Weights), link.Dependence)
+	visit := riskset.Visitor{Sums: gradients.Len(), Scratch: scratch}
+	visit.Block = func(t *work.Task, rows riskset.Span, block [][]float64, sums []float64) {
+		gradients.Add(t, sums, int(rows.Lo), block)
+	}
+	return gradients.Adjoints(t, c.Model.ByColumn(t, s.Integrands, link.Input, visit))
+}
+
 // Covariance returns the cluster-robust covariance of the estimating equations of some columns, from their Influence.
-// With no first stage, censoring weights or clusters, a row's influence is complete as soon as it is formed, so it is
-// summed without being stored.
+// If every row is a cluster of its own and no weight was estimated, a row's influence is complete as soon as it is
+// formed, so it is summed without being stored.
 func (c *Chain) Covariance(t *work.Task, columns []int, clusters riskset.Groups) linalg.Matrix {
 	defer t.Release(t.Mark())
-	if len(c.Links) > 0 || c.Censoring != nil || clusters.Of != nil {
-		return Covariance(t, c.Influence(t, c.Equations(columns)), clusters)
+	equations := c.Equations(columns)
+	estimatesWeights := c.Censoring != nil || slices.ContainsFunc(c.Links, func(link Link) bool { return link.Input == Factor })
+	if estimatesWeights || clusters.Of != nil || len(c.Links) > 0 && c.Subjects.Of != nil {
+		return Covariance(t, c.Influence(t, equations), clusters)
 	}
-	return c.gram(t, columns, riskset.Residual, true)
+	var adjoints []glm.Adjoint
+	for _, link := range c.Links {
+		adjoints = append(adjoints, c.adjoints(t, equations, link, nil)...)
+	}
+	firstStages := glm.NewInfluence(t, adjoints...)
+	visit := riskset.Visitor{Sums: len(columns) * len(columns)}
+	visit.Block = func(t *work.Task, rows riskset.Span, block [][]float64, sums []float64) {
+		weights := c.modelWeights(t, rows)
+		for _, column := range block {
+			kernel.Mul(column, column, weights)
+		}
+		firstStages.Add(t, block, int(rows.Lo))
+		linalg.AddGram(t, sums, block, nil)
+	}
+	return linalg.Symmetric(len(columns), c.Model.Integrate(t, equations.Integrands, riskset.Residual, visit))
 }
 
 // EventCovariance returns Σ W c cᵀ over the events, where c holds the integrands of some columns' estimating equations
 // at the event's time. It is the equations' variance if the model holds and nothing was estimated before it.
 func (c *Chain) EventCovariance(t *work.Task, columns []int) linalg.Matrix {
-	return c.gram(t, columns, riskset.Events, false)
-}
-
-// gram returns Σ_i W_i r_i r_iᵀ, or the same with W_i² if squared is true. The vector r_i holds row i's integrals,
-// against the measure, of the integrands of some columns' estimating equations.
-func (c *Chain) gram(t *work.Task, columns []int, against riskset.Measure, squared bool) linalg.Matrix {
 	visit := riskset.Visitor{Sums: len(columns) * len(columns)}
 	visit.Block = func(t *work.Task, rows riskset.Span, block [][]float64, sums []float64) {
-		weights := linalg.Product(t, rows.Of(c.Weights), rows.Of(c.Factor))
-		if squared {
-			weights = linalg.Product(t, weights, weights)
-		}
-		linalg.AddGram(t, sums, block, weights)
+		linalg.AddGram(t, sums, block, c.modelWeights(t, rows))
 	}
-	return linalg.Symmetric(len(columns), c.Model.Integrate(t, c.Equations(columns).Integrands, against, visit))
+	return linalg.Symmetric(len(columns), c.Model.Integrate(t, c.Equations(columns).Integrands, riskset.Events, visit))
+}
+
+// modelWeights returns the hazard model's weights W for some rows. The result must not be changed.
+func (c *Chain) modelWeights(t *work.Task, rows riskset.Span) []float64 {
+	return linalg.Product(t, rows.Of(c.Weights), rows.Of(c.Factor))
 }
 
 // AddBySubject calls add with as many columns as dst has, but with an element for each subject. Whatever add adds to

@@ -105,6 +105,28 @@ func Store(dst [][]float64, weights []float64, factor float64) Visitor {
 	}}
 }
 
+// Weighted returns a Visitor that passes on to v, for integrand j and row i,
+//
+//	weights[i] × (factor × the integral + extra[j][i]).
+//
+// A nil extra[j] stands for zeros.
+func (v Visitor) Weighted(weights []float64, factor float64, extra [][]float64) Visitor {
+	next := v.Block
+	v.Block = func(t *work.Task, rows Span, block [][]float64, sums []float64) {
+		for j, column := range block {
+			if factor != 1 {
+				kernel.Affine(column, column, 0, factor)
+			}
+			if extra[j] != nil {
+				kernel.AddScaled(column, rows.Of(extra[j]), 1)
+			}
+			kernel.Mul(column, column, rows.Of(weights))
+		}
+		next(t, rows, block, sums)
+	}
+	return v
+}
+
 // Baseline is a model's cumulative baseline hazard, held as its increments on a grid.
 type Baseline struct {
 	*Grid
