@@ -43,6 +43,7 @@
 #' It is about as precise as `"kappa"`, and less so than `"kappa_vtr"`. It needs one row for each subject, followed from
 #' time 0, and strata of a few hundred subjects. A small ridge penalty steadies the covariates' coefficients, so in a
 #' small sample the estimate depends slightly on how factors are coded.
+#' It ignores `ties`, and has a rule of its own that is close to Efron's.
 #'
 #' **The kappa methods** fit a weighted Cox model. No one subject is known to be a complier, but Abadie's weight
 #' \deqn{\kappa = 1 - \frac{D(1-Z)}{1-\psi} - \frac{(1-D)Z}{\psi}}{kappa = 1 - D(1-Z)/(1-psi) - (1-D)Z/psi}
@@ -121,8 +122,7 @@
 #' @param cluster The cluster of each row, such as its hospital, if the subjects in a cluster are not independent.
 #' @param cause With competing risks, the cause whose hazard is modelled. The status is then a factor whose first
 #'   level is censoring, and `cause` is one of its other levels.
-#' @param ties The Cox model's rule for tied event times: `"efron"` or `"breslow"`. `"balanced"` has one rule of its
-#'   own, which is close to Efron's.
+#' @param ties The Cox model's rule for tied event times: `"efron"` or `"breslow"`.
 #' @param propensity The chance that the instrument is 1, given the covariates. If it is known, as in a trial, give a
 #'   number or a column; the fit warns if the sizes of the arms contradict it. By default it is estimated by a
 #'   logistic regression on the covariates. A formula, such as `~ splines::ns(age, 5)`, adds terms to that regression.

@@ -88,10 +88,11 @@ run out.
 
 \section{Strata with gaps in follow-up}{
 
-A stratum's hazard is unknown while it has nobody at risk. If over 2\% of the risk up to a time falls in such
-periods, a warning of class \code{ivsurv_follow_up} names the strata. If over 10\% falls in strata whose follow-up does
-not span that time, the curve is \code{NA} there. At the default \code{times}, when this affects only the last tenth of the
-events, the curve is \code{NA} there with no warning.
+A stratum's hazard is unknown while it has nobody at risk. The share of the population's risk, up to each time, that
+these gaps leave out is estimated from the strata's event rates. If it is over 2\%, a warning of class
+\code{ivsurv_follow_up} names the strata. If over 10\% of the risk is left out by strata whose follow-up does not span the
+time, the curve is \code{NA} at that time. With the default \code{times}, gaps that matter only after 90\% of the events give no
+warning, and the curve is \code{NA} at the times that they affect.
 }
 
 \examples{

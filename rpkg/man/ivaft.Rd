@@ -40,8 +40,7 @@ uses the same rows.}
 
 \item{cluster}{The cluster of each row, such as its hospital, if the subjects in a cluster are not independent.}
 
-\item{ties}{The Cox model's rule for tied event times: \code{"efron"} or \code{"breslow"}. \code{"balanced"} has one rule of its
-own, which is close to Efron's.}
+\item{ties}{The Cox model's rule for tied event times: \code{"efron"} or \code{"breslow"}.}
 
 \item{variance}{How the standard error of \code{psi} is estimated: \code{"analytic"} (the default), \code{"bootstrap"} or, with
 few clusters, \code{"jackknife"}. The last two also give an interval for the hazard ratio. After the jackknife, the

@@ -55,8 +55,7 @@ uses the same rows.}
 \item{cause}{With competing risks, the cause whose hazard is modelled. The status is then a factor whose first
 level is censoring, and \code{cause} is one of its other levels.}
 
-\item{ties}{The Cox model's rule for tied event times: \code{"efron"} or \code{"breslow"}. \code{"balanced"} has one rule of its
-own, which is close to Efron's.}
+\item{ties}{The Cox model's rule for tied event times: \code{"efron"} or \code{"breslow"}.}
 
 \item{propensity}{The chance that the instrument is 1, given the covariates. If it is known, as in a trial, give a
 number or a column; the fit warns if the sizes of the arms contradict it. By default it is estimated by a
@@ -87,7 +86,8 @@ then use the t distribution on G - 1 degrees of freedom.
 \item{censoring}{For the kappa methods and \code{"wang"}: groups between which censoring may differ. With \code{~ strata(z)},
 each arm is weighted so that it is censored as the more heavily censored arm is. Follow-up then ends when either
 arm's does, and the fit warns if that loses many events. Do not group by the treatment too, which adds bias.
-For the subdistribution hazard, with any method, each group also has its own curve of censoring, as in \code{\link[=wcrr]{wcrr()}}.}
+For the subdistribution hazard, with any method, each group also has its own censoring distribution, as in
+\code{\link[=wcrr]{wcrr()}}.}
 
 \item{hazard}{With competing risks, which hazard to model: \code{"cause_specific"} or \code{"subdistribution"}. See the
 section Competing risks.}
@@ -156,6 +156,7 @@ propensity, as in \code{propensity = ~ x1:x2}, or give the propensity if it is k
 It is about as precise as \code{"kappa"}, and less so than \code{"kappa_vtr"}. It needs one row for each subject, followed from
 time 0, and strata of a few hundred subjects. A small ridge penalty steadies the covariates' coefficients, so in a
 small sample the estimate depends slightly on how factors are coded.
+It ignores \code{ties}, and has a rule of its own that is close to Efron's.
 
 \strong{The kappa methods} fit a weighted Cox model. No one subject is known to be a complier, but Abadie's weight
 \deqn{\kappa = 1 - \frac{D(1-Z)}{1-\psi} - \frac{(1-D)Z}{\psi}}{kappa = 1 - D(1-Z)/(1-psi) - (1-D)Z/psi}
@@ -169,8 +170,9 @@ time, the status, D and X. The weight then estimates the chance that the subject
 }
 
 The default is \code{"kappa_vtr"}, or \code{"kappa"} if subjects have several rows, since the projected weights can then give
-a biased estimate. They can do so with one row too, if the projection's model fits poorly, so prefer \code{"balanced"}
-or \code{"kappa"}. The summary of a projected fit reports the \code{"kappa"} estimate as a cross-check.
+a biased estimate. They can also bias it with one row for each subject, if the projection's model fits poorly, so
+prefer \code{"balanced"} or \code{"kappa"}. The summary of a projected fit reports the \code{"kappa"} estimate as a
+cross-check.
 
 \strong{\code{"marginal"}} solves the Cox score equation with the instrument in the treatment's place: summed over the
 events, Z minus its risk-weighted mean in the risk set is zero. It is unbiased if the treatment has no effect. It
@@ -186,8 +188,8 @@ where \eqn{\Delta(X)}{Delta(X)} is the chance of treatment when Z is 1 minus tha
 
 \strong{The two-stage methods} first regress D on Z and X. \code{"2sps"} (two-stage predictor substitution) replaces D in the
 Cox model by its fitted value. \code{"2sri"} (two-stage residual inclusion) keeps D and adds the first stage's residual,
-whose coefficient is named \code{(residual)}. Only \code{"2sps"} with a linear first stage is exact when the treatment has no
-effect, and so gives a valid test of that hypothesis.
+whose coefficient is named \code{(residual)}. Only \code{"2sps"} with a linear first stage is consistent when the treatment has
+no effect, and so gives a valid test of that hypothesis.
 
 Every fit runs the checks that \code{\link[=iv_diagnostics]{iv_diagnostics()}} describes. If one fails, a warning says what to do.
 }
@@ -197,8 +199,8 @@ Every fit runs the checks that \code{\link[=iv_diagnostics]{iv_diagnostics()}} d
 By default the ratio is that of the \emph{cause-specific} hazard, the rate of \code{cause} among subjects who have had no
 event. With \code{hazard = "subdistribution"} the Cox model is that of Fine and Gray (see \code{\link[=wcrr]{wcrr()}}), whose hazard
 determines the cause's cumulative incidence. \code{\link[=iv_curves]{iv_curves()}} and \link[=predict.ivsurv_fit]{predict()} then give
-incidences, and \code{\link[=iv_compare]{iv_compare()}} fits that hazard in every row. The variance allows for the estimation of the curve
-of censoring.
+incidences, and \code{\link[=iv_compare]{iv_compare()}} uses that hazard for every analysis that it compares. The variance allows for the
+estimation of the censoring distribution.
 
 The kappa methods, \code{"marginal"}, \code{"wang"} and the two-stage methods can model the subdistribution hazard, if every
 subject is followed from time 0. If censoring differs between the instrument's arms, give
