@@ -42,7 +42,10 @@ iv_compare <- function(fit, methods = fit$method, by = NULL, exponentiate = inhe
   fit <- checked_fit(fit, instrumented = TRUE)
   if (missing(exponentiate)) exponentiate <- !is_additive(fit)
   if (exponentiate) check_ratio_scale(fit)
-  methods <- vapply(methods, choose_one, "", fit$spec$facts$comparable, "methods", USE.NAMES = FALSE)
+  comparable <- fit$spec$facts$comparable
+  # A saved fit lists only the methods of the release that made it.
+  if (!all(methods %in% comparable)) comparable <- query(fit, NULL)$text$comparable
+  methods <- vapply(methods, choose_one, "", comparable, "methods", USE.NAMES = FALSE)
   methods <- union(c("as_treated", "itt"), methods)
   groups <- c(list(All = seq_len(fit$n)), subgroups(fit, by, parent.frame()))
   table <- do.call(rbind, Map(function(subgroup, rows) {

@@ -31,7 +31,7 @@ choose_one <- function(value, choices, name = deparse(substitute(value))) {
   }
   found <- if (is.character(value) && length(value) == 1) pmatch(value, choices) else NA
   if (is.na(found)) {
-    abort("argument", "`", name, "` must be one of ", show_values(choices), ", not ", deparse1(value))
+    abort("argument", "`", name, "` must be one of ", show_values(choices, most = 20), ", not ", deparse1(value))
   }
   choices[found]
 }

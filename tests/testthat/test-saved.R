@@ -29,3 +29,10 @@ test_that("a fit from a later version is refused", {
   fit$format_version <- format_version + 1L
   expect_refusal(residuals(fit), "later version")
 })
+
+test_that("a saved fit can be compared with a method that came after it", {
+  fit <- readRDS(test_path("fixtures", "ivcox-2.rds"))$fit
+  expect_false("balanced" %in% fit$spec$facts$comparable)
+  expect_equal(nrow(quietly(iv_compare(fit, "balanced"))), 3)
+  expect_error(iv_compare(fit, "unknown"), "balanced", class = "ivsurv_argument")
+})
