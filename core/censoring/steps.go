@@ -30,8 +30,9 @@ func (g *KaplanMeier) Steps(t *work.Task, groups riskset.Groups) (steps riskset.
 	return steps, shortest
 }
 
-// LevelsBefore returns, for each row that ends in a failure at T, the position in the Levels of Steps of its G(T−). The
-// rows are in the order in which Estimate was given them.
+// LevelsBefore returns, for each row, the position in the Levels of Steps of G just before the row exits. For a failure
+// at T that is G(T−), and for a censoring it is the level before its own. The rows are in the order in which Estimate
+// was given them.
 func (g *KaplanMeier) LevelsBefore(t *work.Task) []int32 {
 	levels := work.Alloc[int32](t, g.rows.Len())
 	level := int32(0)

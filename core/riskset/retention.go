@@ -41,8 +41,9 @@ type cell struct {
 }
 
 // Retain changes an event grid so that a row with a competing event at T stays at risk for t > T, with the factor
-// G(t−) / G(T−). Here G is the step function of the row's group, and before[i] is its level just before row i exits. That
-// affects all later calls of Series, Weigh and Integrate.
+// G(t−) / G(T−). Here G is the step function of the row's group, which takes a new level at each of the group's
+// censored rows, and before[i] is its level just before row i exits. That affects all later calls of Series, Weigh and
+// Integrate.
 //
 // If the grid is to have a discount too, that must be applied first, and its levels must be 1 / G. A retained row then
 // has the product of the two factors, which is the discount's common factor over G(T−).
@@ -63,9 +64,13 @@ func (g *Grid) Retain(t *work.Task, survival Steps, before []int32) {
 	r.ownLevel = work.Gather(t, before, r.order)
 	r.inverse = work.Gather(t, survival.Levels, r.ownLevel)
 	r.joinsFrom = work.Alloc[int32](t, len(r.order))
-	endAt := r.joinsFrom // borrowed until addStretches sets it
+	// By position, these hold the first slot in which a row is retained, and the end of its stratum.
+	joins, endAt := work.Alloc[int32](t, len(r.order)), work.Alloc[int32](t, len(r.order))
 	for k, p := range r.position {
-		r.inverse[k], endAt[p] = 1/r.inverse[k], ends[k]
+		joins[p], endAt[p] = g.Last[r.rows[k]]+1, ends[k]
+	}
+	for p, value := range r.inverse {
+		r.inverse[p] = 1 / value
 	}
 
 	r.cells = work.Alloc[cell](t, min(len(r.order), survival.Len()*g.Rows.Strata()))[:0]
@@ -76,16 +81,22 @@ func (g *Grid) Retain(t *work.Task, survival Steps, before []int32) {
 				hi++
 			}
 			r.cells = append(r.cells, cell{positions: Span{lo, hi}, end: endAt[lo]})
-			most += int(min(hi-lo+survival.Bounds[group+1]-r.ownLevel[lo], endAt[lo]-g.Last[r.order[lo]]))
+			most += int(min(hi-lo+survival.Bounds[group+1]-r.ownLevel[lo], endAt[lo]-joins[lo]))
 		}
 	}
 	for _, list := range []*[]int32{&r.first, &r.newest, &r.level} {
 		*list = work.Alloc[int32](t, most)[:0]
 	}
+	mark := t.Mark()
+	curves := placedCurves{survival, before, work.Zeros[int32](t, len(survival.Levels))}
+	for _, i := range g.Rows.With(t, Censored) {
+		curves.begins[before[i]+1] = g.Last[i] + 1
+	}
 	for k := range r.cells {
 		t.Check()
-		r.addStretches(g, &r.cells[k], survival, before)
+		r.addStretches(g, &r.cells[k], curves, joins)
 	}
+	t.Release(mark)
 	if g.discount == nil {
 		r.survival = work.Gather(t, survival.Levels, r.level)
 	} else {
@@ -108,29 +119,48 @@ func (r *retention) arrange(t *work.Task, groups Groups) (bounds []int32) {
 	return bounds
 }
 
-// addStretches appends the stretches of a cell, and records in which of them each of its rows joins.
-func (r *retention) addStretches(g *Grid, c *cell, survival Steps, before []int32) {
+// placedCurves is the curves G, with what the grid's own rows tell of their levels. That spares most searches by time.
+type placedCurves struct {
+	Steps
+	before []int32 // by row, the level just before it exits
+	begins []int32 // by level, the slot after its censoring, in the censored row's own stratum
+}
+
+// addStretches appends the stretches of a cell, and records in which of them each of its rows joins. The slot in
+// which each does so is given in joins, by position in order.
+func (r *retention) addStretches(g *Grid, c *cell, curves placedCurves, joins []int32) {
 	p := c.positions.Lo
-	levels := survival.levelsOf(r.order[p])
-	level := r.ownLevel[p]
+	levels, level := curves.levelsOf(r.order[p]), r.ownLevel[p]
+	start := joins[p]
+	// placed reports whether a level's censoring is in the cell's stratum, so that its first slot there is known.
+	placed := func(level int32) bool { return start <= curves.begins[level] && curves.begins[level] <= c.end }
 	c.stretches.Lo = int32(len(r.first))
-	for slot := g.Last[r.order[p]] + 1; slot < c.end; {
-		for ; p < c.positions.Hi && g.Last[r.order[p]] < slot; p++ {
+	for slot := start; slot < c.end; {
+		for ; p < c.positions.Hi && joins[p] <= slot; p++ {
 			r.joinsFrom[p] = int32(len(r.first))
 		}
-		// If the slot's event is of the same group then its level is known, and needs no search.
-		if known := before[g.first[exit][slot]]; levels.Lo <= known && known < levels.Hi {
-			level = known
-		} else {
-			level += countNear(survival.Since[level+1:levels.Hi], math.Nextafter(g.Time[slot], math.Inf(-1)))
+		for level+1 < levels.Hi && placed(level+1) && curves.begins[level+1] <= slot {
+			level++
+		}
+		if level+1 < levels.Hi && !placed(level+1) {
+			// If the slot's event is of the same group then its level is known.
+			if known := curves.before[g.first[exit][slot]]; levels.Lo <= known && known < levels.Hi {
+				level = known
+			} else {
+				level += countNear(curves.Since[level+1:levels.Hi], math.Nextafter(g.Time[slot], math.Inf(-1)))
+			}
 		}
 		r.first, r.newest, r.level = append(r.first, slot), append(r.newest, p-1), append(r.level, level)
 		next := c.end
 		if p < c.positions.Hi {
-			next = g.Last[r.order[p]] + 1
+			next = joins[p]
 		}
-		if next > slot+1 && level+1 < levels.Hi && g.discount == nil {
-			next = slot + countNear(g.Time[slot:next], survival.Since[level+1])
+		switch {
+		case next == slot+1 || level+1 == levels.Hi || g.discount != nil:
+		case placed(level + 1):
+			next = min(next, curves.begins[level+1])
+		default:
+			next = slot + countNear(g.Time[slot:next], curves.Since[level+1])
 		}
 		slot = next
 	}
