@@ -60,6 +60,8 @@ func FuzzFit(f *testing.F) {
 		{"ivcox", instrumented + " new new new_time", `{"method":"2sri","family":"binomial","output":["cumhaz"]}`},
 		{"ivcox", instrumented + " replicate replicate replicate", `{"method":"2sps","variance":"bootstrap","spread":"mad"}`},
 		{"addhaz", basic + " varying_covariate new_time", `{"tau":9,"output":["cumulative","constancy"]}`},
+		{"wcrr", basic + " strata censoring_strata weights", `{"cause":1,"output":["influence","constancy"]}`},
+		{"ivcox", instrumented + " censoring_strata", `{"cause":1,"hazard":"subdistribution","method":"kappa"}`},
 		{"addhaz", basic + " strata censoring_covariate", `{"cause":1,"replicates":3}`},
 		{"ivaddhaz", instrumented + " censoring_strata weights",
 			`{"cause":1,"variance":"model","output":["anderson_rubin"]}`},

@@ -25,6 +25,9 @@ type Inversion struct {
 
 // refuse returns the reason that an estimate has no test to invert, or nil if it has one.
 func (v Inversion) refuse(s *sample.Sample, e *method.Estimate) error {
+	if len(s.Instruments) == 0 {
+		return fault.Errorf(fault.Unsupported, "set_needs_instrument", "an Anderson-Rubin set needs a model with an instrument")
+	}
 	if !v.Supported || !e.Can(method.TestEachValue) {
 		return fault.Errorf(fault.Unsupported, "no_test_to_invert", "Anderson-Rubin sets are for %v", v.Methods)
 	}

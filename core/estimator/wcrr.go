@@ -60,6 +60,7 @@ func eitherHazard(build func(method.Options) method.Estimator) func(method.Optio
 // phrase causeSpecific says how to model the cause-specific hazard instead.
 func withSubdistribution(o method.Options, e method.Estimator, causeSpecific fault.Phrase) method.Estimator {
 	e.Takes = slices.Concat(e.Takes, []string{"hazard", "censoring"})
+	e.Assumes |= method.SharedCensoringCurve
 	check := e.Check
 	e.Check = func(t *work.Task, s *sample.Sample, out result.Writer) error {
 		if retainsCompeting(o.Iteration, s) {

@@ -7,6 +7,7 @@ import (
 	"ivsurv/core/guard"
 	"ivsurv/core/method"
 	"ivsurv/core/result"
+	"ivsurv/core/riskset"
 	"ivsurv/core/work"
 )
 
@@ -32,6 +33,8 @@ func (m *Model) check(t *work.Task, instruments analysis.Instruments, out result
 	if assumes.Has(method.CommonCensoring) {
 		guard.Censoring(t, s, e, out)
 		guard.CensoringGroups(t, s, e.Horizon, out)
+	} else if assumes.Has(method.SharedCensoringCurve) && s.BinaryTrial() && s.Rows.Count(riskset.Competing) > 0 {
+		guard.Censoring(t, s, e, out)
 	}
 	if !m.estimator.MatchesCoxph && m.variance.Method != "none" {
 		guard.Clusters(s, m.variance.Method == "jackknife", out)

@@ -15,7 +15,9 @@ import (
 )
 
 // Censoring warns if censoring depends on the instrument, which biases the methods that weight subjects by κ or by
-// Wang's weights. The test is a log-rank test that compares the arms' censoring times within each treatment, stratum and
+// Wang's weights, and any Cox model for the subdistribution hazard.
+//
+// The test is a log-rank test that compares the arms' censoring times within each treatment, stratum and
 // censoring group. (The censoring groups are those whose differences in censoring the fit has already weighted away.)
 // With clusters, the test's variance is the larger of the usual one and the clustered one.
 //
@@ -30,6 +32,9 @@ func Censoring(t *work.Task, s *sample.Sample, e *method.Estimate, out result.Wr
 	const testLevel, leastExcess = 0.01, 0.05
 	defer t.Release(t.Mark())
 	c := e.Stages.Compliance
+	if !e.Is(method.ModelsCompliance) {
+		c = firststage.AssessCompliance(t, s)
+	}
 	test := logRank{
 		rows: s.Rows, weights: s.Weights, z: s.ToRows(t, c.Encouraged), d: s.ToRows(t, c.Treated),
 		groups: s.CensoringStrata, clusters: s.Clusters, isLast: endsFollowUp(t, s),

@@ -97,6 +97,8 @@ const (
 	SteadyFirstStage
 	// LargeStrata is that the strata are large enough for weights of both signs not to cancel in their risk sets.
 	LargeStrata
+	// SharedCensoringCurve is that the instrument's arms can share the curve of censoring that weights competing events.
+	SharedCensoringCurve
 )
 
 // Has reports whether the set includes an assumption.

@@ -29,7 +29,7 @@ print.iv_compare <- function(x, digits = 3, ...) {
 #' @param ... Passed to [plot()].
 #' @export
 plot.iv_compare <- function(x, ...) {
-  ratio <- identical(attr(x, "scale"), "Hazard ratio")
+  ratio <- compares_ratios(x)
   group <- match(x$subgroup, unique(x$subgroup))
   height <- -(seq_len(nrow(x)) + group)
   first <- !duplicated(group)
@@ -60,7 +60,7 @@ comparison_labels <- function(x) {
 # The values that the forest plot's axis must span: the confidence limits, and the value for no effect. A row with a
 # note, such as a warning, can have a wild estimate, so it is left out unless every row has a note.
 comparison_limits <- function(x) {
-  ratio <- identical(attr(x, "scale"), "Hazard ratio")
+  ratio <- compares_ratios(x)
   sound <- !nzchar(x$note) | all(nzchar(x$note))
   limits <- c(x$conf.low[sound], x$conf.high[sound], as.numeric(ratio))
   limits[!ratio | limits > 0]

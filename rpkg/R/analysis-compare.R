@@ -53,10 +53,24 @@ iv_compare <- function(fit, methods = fit$method, by = NULL, exponentiate = inhe
   }, names(groups), groups))
   row.names(table) <- NULL
   structure(if (exponentiate) exponentiated(table) else table,
-    scale = if (is_additive(fit)) "Hazard difference" else if (exponentiate) "Hazard ratio" else "Log hazard ratio",
+    scale = comparison_scale(fit, exponentiate),
     columns = describe_columns(fit), class = c("iv_compare", "data.frame")
   )
 }
+
+# The name of the compared estimates, which heads the table and labels the plot's axis.
+comparison_scale <- function(fit, exponentiate) {
+  if (is_additive(fit)) {
+    "Hazard difference"
+  } else if (identical(fit$spec$options$hazard, "subdistribution")) {
+    if (exponentiate) "Subdistribution hazard ratio" else "Log subdistribution hazard ratio"
+  } else {
+    if (exponentiate) "Hazard ratio" else "Log hazard ratio"
+  }
+}
+
+# Whether a comparison's estimates are ratios, which are drawn on a logarithmic axis.
+compares_ratios <- function(x) isTRUE(attr(x, "scale") %in% c("Hazard ratio", "Subdistribution hazard ratio"))
 
 # A variable with more values than this is taken to be continuous, and is refused.
 most_subgroups <- 50

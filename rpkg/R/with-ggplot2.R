@@ -44,7 +44,7 @@ autoplot.iv_curves <- function(object, difference = FALSE, overlay = NULL, ...) 
 #' @rdname ivsurv_autoplot
 #' @exportS3Method ggplot2::autoplot
 autoplot.iv_compare <- function(object, ...) {
-  ratio <- identical(attr(object, "scale"), "Hazard ratio")
+  ratio <- compares_ratios(object)
   table <- as.data.frame(object)
   in_order <- function(x) factor(x, unique(x))
   labels <- paste0(comparison_labels(object), ifelse(is.na(table$estimate), " (no estimate)", ""))

@@ -3,7 +3,8 @@ fits <- list(
   wcoxph = wcoxph(Surv(time, status) ~ k + d + x, data), robust = wcoxph(Surv(time, status) ~ d + x, data, w),
   ivcox = ivcox(Surv(time, status) ~ k + x + strata(g) | d | z, data),
   addhaz = addhaz(Surv(time, status) ~ k + tv(b) + d + x, data, tau = 2),
-  ivaddhaz = ivaddhaz(Surv(time, status) ~ k + x | d | z, data, "2sri")
+  ivaddhaz = ivaddhaz(Surv(time, status) ~ k + x | d | z, data, "2sri"),
+  wcrr = wcrr(Surv(time, event) ~ k + d + x, data, cause = "relapse")
 )
 
 test_that("parameters and insight give the fit's own numbers", {
@@ -65,7 +66,7 @@ test_that("parameters and insight tabulate IV and additive fits", {
 test_that("sjPlot tabulates and draws IV and additive fits", {
   skip_if_not_installed("sjPlot")
   for (fit in ours) {
-    shown <- if (inherits(fit, "ivcox")) exp else identity
+    shown <- if (inherits(fit, c("ivcox", "wcrr"))) exp else identity
     expect_match(
       sjPlot::tab_model(fit, digits = 3)$page.content, sprintf("%.3f", shown(confint(fit)["d", 2])), fixed = TRUE
     )

@@ -107,6 +107,7 @@ test_that("the analyses of a fit keep to its hazard", {
   expect_equal(table$estimate, c(vapply(expected, function(one) coef(one)[[1]], 0), NA), tolerance = 1e-7)
   expect_equal(table$std.error[1:3], vapply(expected, function(one) se(one)[[1]], 0), tolerance = 1e-7)
   expect_match(table$note[4], "cannot model the subdistribution hazard")
+  expect_output(print(table), "Log subdistribution hazard ratios")
   curves <- iv_curves(fit, times = 1)
   kappa <- weights(fit)
   expect_equal(attr(curves, "type"), "cif")
@@ -122,6 +123,19 @@ test_that("the Anderson-Rubin limits are where the instrument's own test rejects
   expect_equal(abs(coef(null)[[1]] / se(null)[[1]]), qnorm(0.975), tolerance = 0.02)
 })
 
+test_that("every method warns of censoring that differs between the arms, and its advice works", {
+  early <- data$z == 1 & data$id %% 2 == 0 & data$time > 0.2
+  data$time[early] <- 0.2
+  data$event[early] <- "censored"
+  for (method in c("kappa", "marginal", "2sps")) {
+    fit_with <- function(...) {
+      ivcox(Surv(time, event) ~ x | d | z, data, method, cause = "relapse", hazard = "subdistribution", ...)
+    }
+    expect_match(said(fit_with()), "strata(z)", fixed = TRUE)
+    expect_no_warning(fit_with(censoring = ~ strata(z)))
+  }
+})
+
 test_that("what cannot model the subdistribution hazard names what can", {
   model <- Surv(time, event) ~ x | d | z
   expect_refusal(sub_ivcox(model, data, "g"), "kappa", "unsupported")
@@ -131,4 +145,5 @@ test_that("what cannot model the subdistribution hazard names what can", {
   expect_refusal(wcrr(Surv(entry, time, event) ~ x, data, cause = "relapse"), "wcoxph", "unsupported")
   expect_refusal(wcrr(Surv(time, event) ~ x, data, cause = "relapse", censoring = ~x), "strata")
   expect_refusal(wcrr(Surv(time, event) ~ x, data), "cause")
+  expect_refusal(confint(wcrr(Surv(time, status) ~ x, data), method = "anderson_rubin"), "needs a model with an instr")
 })
