@@ -88,29 +88,42 @@ func (b block) within(t *work.Task, columns [][]float64) [][]float64 {
 }
 
 // groups returns the group of each of the block's rows, or nil if there are no groups.
-func (b block) groups(t *work.Task, g Groups) []int32 {
-	if g.Of == nil || b.rows == nil {
-		return linalg.Part(g.Of, b.lo, b.lo+b.size)
+func (b block) groups(t *work.Task, g Groups) []int32 { return b.codes(t, g.Of) }
+
+// codes returns the block's rows of a whole column of codes, or nil if that is nil. The result may share its memory.
+func (b block) codes(t *work.Task, column []int32) []int32 {
+	if column == nil || b.rows == nil {
+		return linalg.Part(column, b.lo, b.lo+b.size)
 	}
-	return work.Gather(t, g.Of, b.rows)
+	return work.Gather(t, column, b.rows)
 }
 
 // modelMatrix returns the block's rows of the model matrix, as a slice for each term, on the scale
 // on which the model was fitted. The block may be another regression's. The result must not be changed.
 func (m *Model) modelMatrix(t *work.Task, b block) [][]float64 {
+	return m.scaledTerms(t, Design{m.scaled, m.Terms}, b)
+}
+
+// basisRows is like modelMatrix, but returns the block in a basis that was made from m.scaled.
+func (m *Model) basisRows(t *work.Task, z *basis, b block) basisRows {
+	return z.rows(t, b, m.scaledTerms(t, z.plain, b))
+}
+
+// scaledTerms implements modelMatrix for any design whose columns are m.scaled, or some of them.
+func (m *Model) scaledTerms(t *work.Task, d Design, b block) [][]float64 {
 	if b.rows == nil && m.scales == nil {
-		return m.expand(t, m.Columns.In(t, b.lo, b.lo+b.size), b.size)
+		return d.expand(t, d.Columns.In(t, b.lo, b.lo+b.size), b.size)
 	}
 	if b.rows == nil {
 		b.rows = work.Range(t, b.lo, b.lo+b.size)
 	}
-	columns := m.scaled.At(t, b.rows)
+	columns := d.Columns.At(t, b.rows)
 	for j, scale := range m.scales {
-		if m.scaled[j].Codes == nil { // A factor's column has been scaled already.
+		if d.Columns[j].Values != nil { // A factor's column has been scaled already.
 			scale.Apply(columns[j])
 		}
 	}
-	return m.expand(t, columns, b.size)
+	return d.expand(t, columns, b.size)
 }
 
 // weightedResiduals returns a new slice of w (y − μ) for the block's rows.

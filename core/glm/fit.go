@@ -101,13 +101,31 @@ type dataset struct {
 // allRows returns the dataset of all the problem's rows, without copying them.
 func (m *Model) allRows() dataset { return dataset{m.Columns, m.Response, m.Weights, m.Groups.Of} }
 
-// addLinearPredictor adds xᵀγ to dst, for a block x of the model matrix. Unless groups is nil it
-// gives the group of each row of the block, and the groups' own coefficients are included.
-func (m *Model) addLinearPredictor(t *work.Task, dst []float64, x [][]float64, groups []int32) {
-	kernel.Combine(dst, x, m.Coefficients)
-	if groups != nil {
-		m.Groups.addLocal(t, dst, x, groups, m.byGroup)
+// predictor gives the linear predictor xᵀγ of a dataset's rows, at the coefficients that a model had when it was made.
+type predictor struct {
+	basis
+	model  *Model
+	coef   [][]float64 // one vector, of the coefficients in the basis
+	groups []int32     // the dataset's
+}
+
+// newPredictor returns the predictor of a dataset. It must not be used after the coefficients change.
+func (m *Model) newPredictor(t *work.Task, d dataset) *predictor {
+	p := &predictor{basis: m.newBasis(t, d.columns), model: m, coef: t.Views(1), groups: d.groups}
+	p.coef[0] = p.coefficients(t, m.Coefficients)
+	return p
+}
+
+// of returns a new slice of xᵀγ for the block z, which begins at row lo. It includes the groups' own coefficients.
+func (p *predictor) of(t *work.Task, z basisRows, lo int) []float64 {
+	size := len(z.x[0])
+	dst := t.Views(1)
+	dst[0] = work.Zeros[float64](t, size)
+	z.addTimes(dst, p.coef)
+	if p.groups != nil {
+		p.model.Groups.addLocal(t, dst[0], z.x, p.groups[lo:lo+size], p.model.byGroup)
 	}
+	return dst[0]
 }
 
 // equations holds a regression's log-likelihood, score and information at its present coefficients.
@@ -121,32 +139,31 @@ type equations struct {
 	width   int
 }
 
-// sumEquations forms the equations in one parallel pass over a dataset. It calls block with the model
-// matrix x of the rows lo to hi-1. That returns the rows' weights in the information Σ weight x xᵀ,
-// their weighted residuals in the score Σ residual x, and their total log-likelihood.
+// sumEquations forms the equations in one parallel pass over a dataset. It calls block with the linear
+// predictor of the rows lo to hi-1, which it may overwrite. That returns the rows' weights in the information
+// Σ weight x xᵀ, their weighted residuals in the score Σ residual x, and their total log-likelihood.
 func (m *Model) sumEquations(
-	t *work.Task, d dataset, block func(t *work.Task, x [][]float64, lo, hi int) (weights, residuals []float64, logLik float64),
+	t *work.Task, d dataset, block func(t *work.Task, linear []float64, lo, hi int) (weights, residuals []float64, logLik float64),
 ) equations {
 	size := m.Size()
 	groups := m.Groups
 	groups.Of = d.groups
 	local := groups.newSums(t, len(d.y), m.factor.local*(size+1))
-	// The sums are the information, then the score, and then the log-likelihood.
-	sums := t.Sum(len(d.y), size*size+size+1, func(t *work.Task, lo, hi int, sums []float64) {
-		x := m.expand(t, d.columns.In(t, lo, hi), hi-lo)
-		weights, residuals, logLik := block(t, x, lo, hi)
-		linalg.AddGram(t, sums, x, weights)
-		for j, column := range x {
-			sums[size*size+j] += kernel.Dot(column, residuals)
-		}
-		sums[size*size+size] += logLik
+	p := m.newPredictor(t, d)
+	// The sums are the log-likelihood, then the score, and then the information.
+	sums := t.Sum(len(d.y), 1+p.width+p.gramSums(), func(t *work.Task, lo, hi int, sums []float64) {
+		z := p.in(t, lo, hi)
+		weights, residuals, logLik := block(t, p.of(t, z, lo), lo, hi)
+		sums[0] += logLik
+		z.addCross(t, sums[1:], append(t.Views(1)[:0], residuals), nil)
+		z.addGram(t, sums[1+p.width:], weights)
 		if d.groups != nil {
-			localTerms := linalg.Pick(x, groups.Local)
-			local.addCross(t, lo, 0, d.groups[lo:hi], localTerms, x, weights)
+			localTerms := linalg.Pick(z.x, groups.Local)
+			local.addCross(t, lo, 0, d.groups[lo:hi], localTerms, z.x, weights)
 			local.addCross(t, lo, len(localTerms)*size, d.groups[lo:hi], localTerms, [][]float64{residuals}, nil)
 		}
 	})
-	e := equations{logLik: sums[size*size+size], score: sums[size*size:][:size], information: linalg.Symmetric(size, sums)}
+	e := equations{logLik: sums[0], score: p.toTerms(t, sums[1:], 1).Data, information: p.gram(t, sums[1+p.width:])}
 	if d.groups != nil {
 		e.byGroup, e.width = local.totals(), local.width
 	}
@@ -184,15 +201,13 @@ func (m *Model) newtonStep(t *work.Task, e equations, reference, common, byGroup
 func (m *Model) fitLinear(t *work.Task) {
 	defer t.Release(t.Mark())
 	d := m.allRows()
-	e := m.sumEquations(t, d, func(t *work.Task, _ [][]float64, lo, hi int) ([]float64, []float64, float64) {
+	e := m.sumEquations(t, d, func(t *work.Task, _ []float64, lo, hi int) ([]float64, []float64, float64) {
 		return d.w[lo:hi], linalg.Product(t, d.w[lo:hi], d.y[lo:hi]), 0
 	})
 	// The columns come standardised. So the total weight is the sum of squares that each would
 	// have if the groups explained none of it, and is the reference for aliasing.
 	totalWeight := e.information.At(0, 0)
 	m.newtonStep(t, e, work.Filled(t, m.Size(), totalWeight), m.Coefficients, m.byGroup)
-	t.Blocks(len(d.y), func(t *work.Task, lo, hi int) {
-		clear(m.Fitted[lo:hi])
-		m.addLinearPredictor(t, m.Fitted[lo:hi], m.expand(t, d.columns.In(t, lo, hi), hi-lo), linalg.Part(d.groups, lo, hi))
-	})
+	p := m.newPredictor(t, d)
+	t.Blocks(len(d.y), func(t *work.Task, lo, hi int) { copy(m.Fitted[lo:hi], p.of(t, p.in(t, lo, hi), lo)) })
 }

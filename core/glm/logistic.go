@@ -114,9 +114,10 @@ func (m *Model) solve(t *work.Task, d dataset, from Start, dst []float64) []floa
 	if dst == nil {
 		dst = work.Alloc[float64](t, len(d.y))
 	}
+	p := m.newPredictor(t, d)
 	t.Blocks(len(dst), func(t *work.Task, lo, hi int) {
 		mean := dst[lo:hi]
-		m.predict(t, m.expand(t, d.columns.In(t, lo, hi), hi-lo), linalg.Part(d.groups, lo, hi), mean)
+		kernel.Logistic(mean, work.Alloc[float64](t, hi-lo), p.of(t, p.in(t, lo, hi), lo))
 		kernel.Clamp(mean, probabilityMargin, 1-probabilityMargin)
 	})
 	return dst
@@ -200,25 +201,15 @@ func (m *Model) iterate(t *work.Task, d dataset, iterations int) (converged bool
 	return false
 }
 
-// predict sets mean to the probabilities μ at the present coefficients, for a block x of the model
-// matrix whose rows are in the given groups (nil for none). It returns new slices of the linear
-// predictor and of the variance μ (1 − μ).
-func (m *Model) predict(t *work.Task, x [][]float64, groups []int32, mean []float64) (logit, variance []float64) {
-	logit = work.Zeros[float64](t, len(mean))
-	variance = work.Alloc[float64](t, len(mean))
-	m.addLinearPredictor(t, logit, x, groups)
-	kernel.Logistic(mean, variance, logit)
-	return logit, variance
-}
-
 // evaluate returns the log-likelihood Σ w {y log μ + (1 − y) log(1 − μ)} of a dataset at the present
 // coefficients, with its score Σ w x (y − μ) and its information Σ w μ (1 − μ) x xᵀ. All three
 // include any penalty.
 func (m *Model) evaluate(t *work.Task, d dataset) equations {
-	e := m.sumEquations(t, d, func(t *work.Task, x [][]float64, lo, hi int) ([]float64, []float64, float64) {
+	e := m.sumEquations(t, d, func(t *work.Task, logit []float64, lo, hi int) ([]float64, []float64, float64) {
 		y, w := d.y[lo:hi], d.w[lo:hi]
 		mean, term := work.Alloc[float64](t, hi-lo), work.Alloc[float64](t, hi-lo)
-		logit, variance := m.predict(t, x, linalg.Part(d.groups, lo, hi), mean)
+		variance := work.Alloc[float64](t, hi-lo)
+		kernel.Logistic(mean, variance, logit)
 
 		// y log μ + (1 − y) log(1 − μ) = log μ + (y − 1) logit
 		kernel.Affine(term, y, 1, 1)

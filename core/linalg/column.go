@@ -59,8 +59,8 @@ func (c Column) Whole(t *work.Task) []float64 {
 	return whole
 }
 
-// sharesCodes reports whether two columns belong to the same factor, which they do if their Codes are the same memory.
-func (c Column) sharesCodes(other Column) bool {
+// SharesCodes reports whether two columns belong to the same factor, which they do if their Codes are the same memory.
+func (c Column) SharesCodes(other Column) bool {
 	return len(c.Codes) > 0 && len(other.Codes) > 0 && &c.Codes[0] == &other.Codes[0]
 }
 
@@ -94,7 +94,7 @@ func (cs Columns) At(t *work.Task, rows []int32) [][]float64 {
 			block[j] = c.At(t, rows)
 			continue
 		}
-		if j == 0 || !c.sharesCodes(cs[j-1]) {
+		if j == 0 || !c.SharesCodes(cs[j-1]) {
 			codes = work.Alloc[int32](t, len(rows))
 			for k, i := range rows {
 				codes[k] = c.Codes[i]
@@ -122,7 +122,7 @@ func (cs Columns) subset(t *work.Task, rows []int32, copyRows func(dst, values [
 	part := slices.Clone(cs)
 	for j, c := range cs {
 		switch {
-		case j > 0 && c.sharesCodes(cs[j-1]):
+		case j > 0 && c.SharesCodes(cs[j-1]):
 			part[j].Codes = part[j-1].Codes
 		case c.Codes != nil:
 			part[j].Codes = work.Gather(t, c.Codes, rows)

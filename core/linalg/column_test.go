@@ -28,6 +28,6 @@ func TestEveryFormOfColumnGivesItsRows(t *testing.T) {
 
 		gathered := columns.Gather(task, []int32{3, 1})
 		require.Equal(t, [][]float64{nil, {8, 6}, {0, 0}, {1, 0}, {-1, 1}}, gathered.In(task, 0, 2))
-		require.True(t, gathered[2].sharesCodes(gathered[3]))
+		require.True(t, gathered[2].SharesCodes(gathered[3]))
 	})
 }

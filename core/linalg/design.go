@@ -35,7 +35,7 @@ func NewDesign(columns Columns) Design {
 	d := Design{Columns: columns, plain: make([]int, 0, len(columns))}
 	for first := 0; first < len(columns); {
 		end := first + 1
-		for end < len(columns) && columns[end].sharesCodes(columns[first]) {
+		for end < len(columns) && columns[end].SharesCodes(columns[first]) {
 			end++
 		}
 		c := columns[first]
