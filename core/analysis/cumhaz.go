@@ -34,16 +34,20 @@ func CumulativeHazards(t *work.Task, s *sample.Sample, e *method.Inference, v Va
 	}
 	unknown := newFollowUp(t, s, e.Hazard, "cumhaz").checkSubjects(data.strata, times, e.Horizon, out)
 	evaluate := func(t *work.Task, s *sample.Sample, e *method.Inference, request varianceRequest) (values, variances []float64) {
-		p := newHazardPredictor(t, e, data, times)
-		peaks := p.peaks(t)
-		values = peaks.values
+		if e.Hazard.Varying != nil {
+			values, variances = varyingHazards(t, e, data, times, request, s.Clusters)
+		} else {
+			p := newHazardPredictor(t, e, data, times)
+			peaks := p.peaks(t)
+			values = peaks.values
+			if request.wanted {
+				variances = p.variances(t, peaks, request.coefficientInfluence, s.Clusters)
+			}
+		}
 		for i, time := range times {
 			if time > e.Horizon || unknown[i] {
 				values[i] = nan
 			}
-		}
-		if request.wanted {
-			variances = p.variances(t, peaks, request.coefficientInfluence, s.Clusters)
 		}
 		return values, variances
 	}

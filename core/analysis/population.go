@@ -3,6 +3,7 @@ package analysis
 import (
 	"slices"
 
+	"ivsurv/core/cox"
 	"ivsurv/core/fault"
 	"ivsurv/core/forecast"
 	"ivsurv/core/kernel"
@@ -38,6 +39,8 @@ type population struct {
 	member, share []float64
 	columns       []linalg.Columns // for each dose, the model's standardised columns with everyone at that dose
 	predictors    [][]float64      // for each dose, every row's linear predictor, with the offset
+	// forecasts has each dose's predictions from a Cox model whose effects change in time, and is nil for any other model.
+	forecasts []*cox.VaryingForecast
 }
 
 // newPopulation sets the treatments and interactions to each dose in the "new" columns. The other columns stay as they were
@@ -71,6 +74,9 @@ func newPopulation(t *work.Task, s *sample.Sample, h *method.Hazard, doses int, 
 		kernel.AddScaled(predictor[:len(s.Offset)], s.Offset, 1)
 		p.columns = append(p.columns, columns)
 		p.predictors = append(p.predictors, predictor)
+		if h.Varying != nil {
+			p.forecasts = append(p.forecasts, h.Varying.ForecastVarying(t, s.Len(), columns, s.Offset))
+		}
 	}
 	return p
 }
@@ -102,8 +108,12 @@ func (p *population) means(t *work.Task, sums []quadrature, differentiate bool) 
 			clear(f.ByWeight[k])
 			visit = p.differentiate(t, f, k, dose)
 		}
-		for _, at := range sums[k%len(sums)] {
-			means[k] += p.mean(t, dose, at, visit)
+		if sum := sums[k%len(sums)]; p.forecasts != nil {
+			means[k] = p.varyingMean(t, dose, sum, f, k)
+		} else {
+			for _, at := range sum {
+				means[k] += p.mean(t, dose, at, visit)
+			}
 		}
 		if differentiate { // ∂mean/∂W for a subject is (f - mean) / Σ W, of which visit has added the first part
 			kernel.AddScaled(f.ByWeight[k], p.member, -means[k])
@@ -142,35 +152,48 @@ func (p *population) differentiate(t *work.Task, f method.Functionals, k, dose i
 // visit for each block of rows, unless that is nil.
 func (p *population) mean(t *work.Task, dose int, of node, visit visitor) (mean float64) {
 	f := p.path.BulkForecaster()
+	p.eachBlock(t, of.time, func(stratum, lo, hi int, last int32) {
+		subjects := forecast.Subjects{
+			Stratum: stratum, Predictor: p.predictors[dose][lo:hi], Varying: p.columns[dose][len(p.hazard.Coef):].In(t, lo, hi),
+		}
+		at := f.At(t, subjects, last)
+		value, slope := p.transform(t, at.Value, lo, of.weight)
+		mean += kernel.Dot(value, p.share[lo:])
+		if visit != nil {
+			visit(lo, hi, at, value, slope)
+		}
+	})
+	return mean
+}
+
+// eachBlock calls visit, in order, with each block of rows lo to hi-1 of a stratum, and that stratum's last slot at or
+// before a time. What visit allocates is released when it returns.
+func (p *population) eachBlock(t *work.Task, time float64, visit func(stratum, lo, hi int, last int32)) {
 	for stratum := range p.Rows.Strata() {
-		last := p.path.Slot(stratum, of.time)
+		last := p.path.Slot(stratum, time)
 		end := int(p.Rows.Bounds[stratum+1])
 		for lo := int(p.Rows.Bounds[stratum]); lo < end; lo += work.BlockRows {
 			t.Check()
 			mark := t.Mark()
-			hi := min(lo+work.BlockRows, end)
-			subjects := forecast.Subjects{
-				Stratum: stratum, Predictor: p.predictors[dose][lo:hi],
-				Varying: p.columns[dose][len(p.hazard.Coef):].In(t, lo, hi),
-			}
-			at := f.At(t, subjects, last)
-			value, slope := work.Alloc[float64](t, hi-lo), work.Alloc[float64](t, hi-lo)
-			if p.survival {
-				kernel.Affine(value, at.Value, 0, -1)
-				kernel.Exp(value, value)
-				kernel.Affine(value, value, 0, of.weight)
-				kernel.Mul(slope, value, p.share[lo:])
-				kernel.Affine(slope, slope, 0, -1)
-			} else {
-				kernel.Affine(value, at.Value, 0, of.weight)
-				kernel.Affine(slope, p.share[lo:], 0, of.weight)
-			}
-			mean += kernel.Dot(value, p.share[lo:])
-			if visit != nil {
-				visit(lo, hi, at, value, slope)
-			}
+			visit(stratum, lo, min(lo+work.BlockRows, end), last)
 			t.Release(mark)
 		}
 	}
-	return mean
+}
+
+// transform takes the cumulative hazards of the rows from lo on, at a node with the given weight. It returns their value and
+// slope, as a visitor takes them.
+func (p *population) transform(t *work.Task, hazards []float64, lo int, weight float64) (value, slope []float64) {
+	value, slope = work.Alloc[float64](t, len(hazards)), work.Alloc[float64](t, len(hazards))
+	if !p.survival {
+		kernel.Affine(value, hazards, 0, weight)
+		kernel.Affine(slope, p.share[lo:], 0, weight)
+		return value, slope
+	}
+	kernel.Affine(value, hazards, 0, -1)
+	kernel.Exp(value, value)
+	kernel.Affine(value, value, 0, weight)
+	kernel.Mul(slope, value, p.share[lo:])
+	kernel.Affine(slope, slope, 0, -1)
+	return value, slope
 }

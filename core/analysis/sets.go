@@ -1,6 +1,7 @@
 package analysis
 
 import (
+	"cmp"
 	"math"
 
 	"gonum.org/v1/gonum/stat/distuv"
@@ -40,7 +41,7 @@ func refuseTerms(s *sample.Sample, e *method.Estimate) error {
 		return fault.Errorf(fault.Unsupported, "set_needs_one_treatment",
 			"an Anderson-Rubin set needs one treatment with a constant effect, not %v", endogenous)
 	}
-	return needInfluence(e)
+	return cmp.Or(NeedConstantEffects(s, "anderson_rubin"), needInfluence(e))
 }
 
 // Advice says how to get a confidence set that stays valid with a weak instrument.

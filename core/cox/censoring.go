@@ -117,6 +117,12 @@ func (m *Model) AddByCensoring(t *work.Task, dst [][]float64, c riskset.Integran
 // that rows have after their competing events.
 func (m *Model) addByRetention(t *work.Task, byLevel []float64, c riskset.Integrand) {
 	defer t.Release(t.Mark())
+	if m.Varies() {
+		m.eachVaryingPart(t, c, func(atRisk *riskset.Weighted, h []float64) {
+			atRisk.AddByRetention(t, byLevel, riskset.Constant, h)
+		})
+		return
+	}
 	all, _ := m.expand(t, c.Alone())
 	hazard := work.Alloc[float64](t, m.grid.Len()) // φ dΛ, for the product x φ
 	for _, p := range all {
@@ -132,6 +138,10 @@ func (m *Model) splitResiduals(t *work.Task, c riskset.Integrand) (bySlot, byLev
 	g := m.grid
 	bySlot, byLevel = work.Zeros[float64](t, g.Len()), work.Zeros[float64](t, len(m.censoringWeights.survival.Levels))
 	defer t.Release(t.Mark())
+	if m.Varies() {
+		m.splitVaryingResiduals(t, c, bySlot, byLevel)
+		return bySlot, byLevel
+	}
 	all, _ := m.expand(t, c.Alone())
 	events, hazard := work.Alloc[float64](t, m.Rows.Len()), work.Alloc[float64](t, g.Len())
 	for _, p := range all {

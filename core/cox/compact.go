@@ -9,12 +9,12 @@ import (
 const rowsPerEvent = 32
 
 // compactable reports whether compact is valid and worth its cost. It is worth it if events are rare and the columns have
-// few patterns of values, as in a screening trial. It is not valid with entry times, offsets or censoring weights, nor
-// with negative weights, whose rules look at each row on its own.
+// few patterns of values, as in a screening trial. It is not valid with entry times, offsets, censoring weights or
+// functions of time, nor with negative weights, whose rules look at each row on its own.
 func (m *Model) compactable() bool {
 	n := m.Rows.Len()
 	return m.Levels.Few(n) && rowsPerEvent*m.Events() < n &&
-		m.grid.Entry == nil && m.Offset == nil && !m.Signed && m.Censoring == nil
+		m.grid.Entry == nil && m.Offset == nil && !m.Signed && m.Censoring == nil && !m.Varies()
 }
 
 // compact returns a problem with the same likelihood and fewer rows. Rows that have the same values in every column, and

@@ -10,6 +10,10 @@
 // coefficients. An ordinary covariate supplies both. An instrument supplies only its equation, and the treatment that
 // it stands in for supplies only its coefficient.
 //
+// A column may be multiplied by a [TimeFunction], so that its effect changes in time. Such a model has the same solvers,
+// residuals and derivatives, and predicts through [Model.ForecastVarying]. It has no Predictor, Combined, Forecast or
+// SandwichDerivative.
+//
 // # Order of calls
 //
 // [New] makes a [Model] from a [Problem]. [Model.Solve] finds a root of its equations, [Profile] follows an equation

@@ -13,6 +13,10 @@ import (
 // called before the other methods in this file, which make a Model an inference.Model, and again after any later
 // Evaluate or Solve.
 func (m *Model) PrepareInference(t *work.Task, coef []float64) {
+	if m.Varies() {
+		m.varying.risks, _ = m.moveVarying(t, coef)
+		return
+	}
 	hasHazard := m.coef != nil && slices.Equal(m.coef, coef)
 	m.predictor = work.Alloc[float64](t, len(m.risk))
 	m.atRisk = m.setRisks(t, coef, m.predictor)
@@ -59,7 +63,7 @@ func (m *Model) Cumulative(t *work.Task, omega [][]float64) riskset.Integrand {
 // Intensity returns the fitted hazard as the product of e^η, by row, and dΛ, by slot. It returns nil for a model with
 // censoring weights, which a riskset.Intensity cannot describe.
 func (m *Model) Intensity(t *work.Task) *riskset.Intensity {
-	if m.Censoring != nil {
+	if m.Censoring != nil || m.Varies() {
 		return nil
 	}
 	risk := work.Alloc[float64](t, len(m.risk))
@@ -140,6 +144,9 @@ func (m *Model) timeFactor(t *work.Task, s *riskset.Segment, p product) []float6
 // It makes two passes over the segments. The first finds what each segment adds to the integrals over time, and the
 // second forms every row's integral.
 func (m *Model) Integrate(t *work.Task, c riskset.Integrands, against riskset.Measure, visit riskset.Visitor) []float64 {
+	if m.Varies() {
+		return m.integrateVarying(t, c, constantFunction, against, visit)
+	}
 	defer t.Release(t.Mark())
 	all, dependent := m.expand(t, c)
 	var integrals *riskset.Integrals
@@ -194,8 +201,8 @@ func (m *Model) ByColumn(t *work.Task, c riskset.Integrands, column int, visit r
 	for j := range direct {
 		if derivative := c.Build(t, j).Derivative(column); derivative != nil {
 			direct[j] = work.Alloc[float64](t, m.Rows.Len())
-			m.Integrate(t, derivative.Alone(), riskset.Residual, riskset.Store(direct[j:j+1], nil, 1))
+			m.integrateAlong(t, derivative.Alone(), column, riskset.Residual, riskset.Store(direct[j:j+1], nil, 1))
 		}
 	}
-	return m.Integrate(t, c, riskset.Compensator, visit.Weighted(m.Weights, m.coef[column], direct))
+	return m.integrateAlong(t, c, column, riskset.Compensator, visit.Weighted(m.Weights, m.coef[column], direct))
 }

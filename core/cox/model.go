@@ -28,6 +28,8 @@ type Problem struct {
 	Censoring *Censoring
 	// Ridge, if not nil, takes the penalty Σ Ridge[j] β_j² / 2 from the log likelihood. It enters each Point, and no residual.
 	Ridge []float64
+	// TimeFunctions, if not nil, has for each column a function of time that multiplies it. There is then no Floor or Ridge.
+	TimeFunctions []TimeFunction
 }
 
 // Model is a Problem and the state of its latest evaluation. Evaluate, Solve and PrepareInference change that state,
@@ -42,6 +44,8 @@ type Model struct {
 	censoringWeights *censoringWeights
 	// compacted, if not nil, has the same likelihood on fewer rows, and Solve uses it instead.
 	compacted *Model
+	// varying is nil unless the problem has TimeFunctions. It then stands in for series, risk, and what PrepareInference sets.
+	varying *varyingModel
 
 	grid   *riskset.Grid  // has a slot for each event
 	design linalg.Design  // the columns, arranged for products with vectors
@@ -70,6 +74,9 @@ func New(t *work.Task, problem Problem) *Model {
 	m := &Model{Problem: problem, Horizon: math.Inf(1), grid: riskset.EventGrid(t, problem.Rows)}
 	if m.Censoring != nil {
 		m.weighForCensoring(t)
+	}
+	if m.TimeFunctions != nil {
+		m.varying = m.newVaryingModel(t)
 	}
 	m.Signed = kernel.AnyNegative(m.Weights)
 	m.series = m.grid.Series(t, m.Columns)
@@ -111,6 +118,9 @@ func (m *Model) Evaluate(t *work.Task, coef []float64) Point { return m.evaluate
 // evaluate is Evaluate, with a saving for a search that has no use for a point whose log likelihood is not finite. If
 // finiteOnly is set, it returns such a point without its derivatives.
 func (m *Model) evaluate(t *work.Task, coef []float64, finiteOnly bool) Point {
+	if m.Varies() {
+		return m.evaluateVarying(t, coef)
+	}
 	defer t.Release(t.Mark())
 	atRisk := m.setRisks(t, coef, nil)
 	logSums, flooredMass := m.setHazard(t, atRisk)
@@ -205,9 +215,14 @@ func (m *Model) exponentiate(risk, predictor []float64, rows riskset.Span) {
 	}
 }
 
+// riskSums gives sums over the risk sets, as a riskset.Weighted does.
+type riskSums interface {
+	SumIn(t *work.Task, s *riskset.Segment, dst []float64, column int)
+}
+
 // setHazard sets m.inverse and m.hazard from the risk sets' sums S⁰ = Σ W e^η. It returns Σ_events W log S⁰, and the
 // total weight of the events whose S⁰ was raised to the Floor.
-func (m *Model) setHazard(t *work.Task, atRisk *riskset.Weighted) (logSums, flooredMass float64) {
+func (m *Model) setHazard(t *work.Task, atRisk riskSums) (logSums, flooredMass float64) {
 	sums := m.grid.Reduce(t, 2, func(t *work.Task, s *riskset.Segment, sums []float64) {
 		total := work.Alloc[float64](t, s.Slots.Len())
 		mass, inverse := s.Slots.Of(m.mass), s.Slots.Of(m.inverse)

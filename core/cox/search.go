@@ -149,6 +149,7 @@ func subsample(t *work.Task, whole Problem, kept int) (part Problem, noise float
 	part = Problem{
 		Rows: whole.Rows.Subset(t, keep), Weights: work.Gather(t, whole.Weights, keep),
 		Offset: work.Gather(t, whole.Offset, keep), Columns: whole.Columns.Pick(t, keep),
+		TimeFunctions: pickFunctions(t, whole.TimeFunctions, keep),
 	}
 	for i, s := range part.Rows.Status {
 		part.Weights[i] *= float64(multiplicity[keep[i]])

@@ -52,6 +52,9 @@ func checkBalanced(t *work.Task, s *sample.Sample, _ result.Writer) error {
 
 // offerBalanced makes the warnings of a κ estimate name this method, which must be able to take the same data.
 func offerBalanced(e *method.Estimate) {
+	if e.Terms.Sources().HasCourse() { // "balanced" cannot let an effect change in time
+		return
+	}
 	e.Instead = fault.Option("method", "balanced")
 	for k, stage := range e.Stages.Logistic {
 		e.Stages.Logistic[k].Remedy = func(curved sample.Variables) fault.Phrase {

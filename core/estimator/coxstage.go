@@ -35,6 +35,9 @@ func (s *stages) newCox(t *work.Task, o method.Iteration, columns sample.Variabl
 		Rows: s.Rows, Columns: columns.Columns(), Levels: columns.Levels(),
 		Weights: r.weights, Offset: s.Offset, Efron: o.Ties == "efron", Margin: o.Margin,
 	}
+	if problem.TimeFunctions = s.timeFunctions(t, columns); problem.TimeFunctions != nil {
+		r.Links = spreadLinks(r.Links, columns)
+	}
 	r.control = controlOf(o, s.Start)
 	for j, v := range columns {
 		if v.Role == sample.Covariate && (v.Levels != nil || v.Codes != nil) {
@@ -58,6 +61,9 @@ func (s *stages) newCox(t *work.Task, o method.Iteration, columns sample.Variabl
 	}
 	r.model = cox.New(t, problem)
 	r.Model = r.model
+	if r.model.Varies() {
+		r.varying = r.model
+	}
 	if problem.Censoring != nil {
 		r.Censoring = r.model.AddByCensoring
 	}
@@ -81,7 +87,7 @@ const maxWidening = 2
 // estimate's coefficients if there is one, and otherwise at start, where nil means zeros. The caller must check whether
 // the result has converged.
 func (s *stages) solveCox(t *work.Task, o method.Iteration, columns sample.Variables, start []float64) *coxRegression {
-	r := s.despiteRareLevels(t, columns, func(columns sample.Variables) *coxRegression {
+	r := s.despiteRareLevels(t, columns.Spread(), func(columns sample.Variables) *coxRegression {
 		return s.solveWidening(t, o, columns, start)
 	})
 	s.AddSolution(r.coef)
@@ -148,6 +154,9 @@ func (r *coxRegression) estimate(t *work.Task, s *stages) *method.Estimate {
 	e.Weighting.Skipped = float64(r.model.Skipped) / float64(r.model.Skipped+r.model.Events())
 	e.Reports = append(e.Reports, func(_ *work.Task, out result.Writer) {
 		r.reportCounts(out)
+		if r.varying != nil {
+			reportCourses(e.Terms, out)
+		}
 		r.warn(e, out)
 	})
 	return e

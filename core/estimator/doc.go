@@ -36,7 +36,8 @@
 //	failuretime.go           G-estimation of an acceleration factor
 //
 // The estimators share the rest: stages.go for the first stages; coxstage.go, rarelevels.go and additivestage.go for
-// the last; regression.go and process.go for what either last stage offers; and structural.go for G-estimation.
+// the last; regression.go and process.go for what either last stage offers; courses.go for Cox models whose effects change
+// in time; and structural.go for G-estimation.
 //
 // # Scales
 //

@@ -57,7 +57,7 @@ func (k kappa) estimator() method.Estimator {
 		Population: method.Compliers,
 		Estimand:   amongCompliers,
 		Needs:      needsOfCompliers,
-		Takes:      []string{"propensity", "censoring"},
+		Takes:      []string{"propensity", "censoring", "course"},
 		Assumes:    method.ManyComplierEvents | method.CommonCensoring | method.LargeStrata,
 		Check:      k.check,
 		Fit:        k.fit,

@@ -72,7 +72,7 @@ func marginal(o method.Options) method.Estimator {
 		e.Takes = append(e.Takes, "propensity")
 	}
 	if !m.pooled {
-		e.Takes = append(e.Takes, "first_stage")
+		e.Takes = append(e.Takes, "first_stage", "course")
 	}
 	return e
 }
@@ -203,6 +203,8 @@ func (m marginalEquation) weigh(t *work.Task, s *stages) {
 func (s *stages) solveInstrumented(
 	t *work.Task, o method.Iteration, terms, instruments sample.Variables,
 ) (*method.Estimate, *coxRegression) {
+	// An instrument is multiplied by the same functions of time as the term that it stands in for.
+	terms, instruments = terms.Spread(), instruments.Following(terms.Endogenous()).Spread()
 	treatment := terms[terms.First(sample.Treatment)]
 	r := s.despiteRareLevels(t, slices.Concat(terms, instruments), func(columns sample.Variables) *coxRegression {
 		r := s.newCox(t, o, columns, len(terms))

@@ -3,6 +3,7 @@ package estimator
 import (
 	"slices"
 
+	"ivsurv/core/cox"
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
@@ -23,7 +24,8 @@ type regression struct {
 	size    int
 	weights []float64 // by row, the hazard model's weights W: the case weights times the estimator's Factor
 
-	timeAtRisk []float64 // by row, in an additive model; nil in a Cox model
+	timeAtRisk []float64  // by row, in an additive model; nil in a Cox model
+	varying    *cox.Model // the hazard model, if it is a Cox model whose effects change in time
 	// withSlotsAt returns the same regression, ready for inference, with a slot at each of some increasing times in every
 	// stratum. It is nil unless the model is additive and has strata, since a sum up to an event time is otherwise exact.
 	withSlotsAt func(t *work.Task, times []float64) *regression
@@ -118,6 +120,9 @@ func (r *regression) hazard(population method.Population) *method.Hazard {
 		Columns: slices.Concat(r.columns[:r.size], r.columns[r.size:].Varying()), Coef: r.coef[:min(r.size, len(r.coef))],
 		Baseline: func() riskset.Baseline { return r.Model.Baseline() }, Weights: r.Weights,
 	}
+	if r.varying != nil {
+		h.Columns, h.Varying = h.Columns.Sources(), r.varying
+	}
 	if population == method.Compliers {
 		h.Weights = r.weights
 	}
@@ -168,12 +173,20 @@ func (r *regression) totalInfluence(
 	t *work.Task, s inference.Statistics, direct linalg.Matrix, onCoefficients [][]float64,
 ) [][]float64 {
 	influence := r.Influence(t, s)
-	slopes := inference.Slopes(t, r.Model, s.Integrands, linalg.Pick(r.columns, r.free).Columns(), r.weights)
+	slopes := r.byCoefficient(t, s.Integrands)
 	if direct.Data != nil {
 		slopes.Add(direct.Select(linalg.Range(0, s.Count), r.free), 1)
 	}
 	linalg.AddTimes(t, influence, slopes, onCoefficients)
 	return influence
+}
+
+// byCoefficient returns the derivatives of Σ W ∫ c dM in the free coefficients, with a row for each integrand c.
+func (r *regression) byCoefficient(t *work.Task, c riskset.Integrands) linalg.Matrix {
+	if r.varying != nil {
+		return r.varying.ByCoefficient(t, c).Select(linalg.Range(0, c.Count), r.free)
+	}
+	return inference.Slopes(t, r.Model, c, linalg.Pick(r.columns, r.free).Columns(), r.weights)
 }
 
 // lastStage is a solved regression, with the parts from which an estimator completes its Estimate.

@@ -12,7 +12,7 @@ import (
 // model, and those that end in an additive model.
 var (
 	instrumentRoles = []string{"treatment", "interaction", "instrument", "interaction_instrument", "solution"}
-	coxRoles        = []string{"offset", "new_offset"}
+	coxRoles        = []string{"offset", "new_offset", "cuts", "time_function"}
 	additiveRoles   = []string{"varying_covariate", "censoring_strata", "censoring_covariate"}
 )
 

@@ -62,6 +62,7 @@ func coxTwoStage(o method.Options, substitutes bool) method.Estimator {
 		return lastStage{r.regression, e, r.prepare, r.routines(method.Everyone)}, nil
 	}
 	e := m.estimator()
+	e.Takes = append(e.Takes, "course")
 	e.Estimand = " conditional on the covariates."
 	if m.linearSubstitution() {
 		e.Estimand += " The two-stage estimate is an approximation, which is exact only if there is no effect."
@@ -183,8 +184,8 @@ func residualOf(t *work.Task, term sample.Variable, fitted []float64) sample.Var
 		clear(values)
 	}
 	return sample.Variable{
-		Name: "(residual)", Role: sample.Residual, Varying: term.Varying, Column: linalg.Column{Values: values},
-		Scale: glm.Scale{Factor: term.Factor},
+		Name: "(residual)", Role: sample.Residual, Varying: term.Varying, Course: term.Course,
+		Column: linalg.Column{Values: values}, Scale: glm.Scale{Factor: term.Factor},
 	}
 }
 

@@ -26,7 +26,7 @@ func wang(o method.Options) method.Estimator {
 			Instrument: true, BinaryTreatment: true, BinaryInstrument: true, OneTerm: true,
 			Instead: fault.Option("method", "marginal", "2sps"),
 		},
-		Takes:   []string{"propensity", "censoring"},
+		Takes:   []string{"propensity", "censoring", "course"},
 		Assumes: method.CommonCensoring | method.LargeStrata,
 		Check:   func(_ *work.Task, s *sample.Sample, _ result.Writer) error { return checkCensoringGroups(s) },
 		Fit: func(t *work.Task, s *sample.Sample, from method.Start) (*method.Estimate, error) {

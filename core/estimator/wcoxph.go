@@ -19,10 +19,11 @@ func plainCox(o method.Options) method.Estimator {
 		Population:   method.Observed,
 		Estimand:     association,
 		MatchesCoxph: true,
-		Takes:        []string{"init"},
+		Takes:        []string{"init", "course"},
 		Supports:     method.ModelVariance,
 		Check: func(_ *work.Task, s *sample.Sample, _ result.Writer) error {
-			return fault.Require(o.Init == nil || len(o.Init) == len(s.Terms), "init", "must have one value for each coefficient")
+			return fault.Require(o.Init == nil || len(o.Init) == len(s.Terms.Spread()),
+				"init", "must have one value for each coefficient")
 		},
 		Fit: func(t *work.Task, s *sample.Sample, from method.Start) (*method.Estimate, error) {
 			return fitPlainCox(t, o, s, from), nil
@@ -33,10 +34,11 @@ func plainCox(o method.Options) method.Estimator {
 // fitPlainCox fits the model, starting at o.Init if that is given. Besides the usual reports, it writes the log
 // likelihood at the start and at the end, the score test, and the inverse of the information.
 func fitPlainCox(t *work.Task, o method.Options, s *sample.Sample, from method.Start) *method.Estimate {
-	start := make([]float64, len(s.Terms))
+	terms := s.Terms.Spread()
+	start := make([]float64, len(terms))
 	for j, value := range o.Init {
-		if !s.Terms[j].Constant() {
-			start[j] = value / s.Terms[j].Factor
+		if !terms[j].Constant() {
+			start[j] = value / terms[j].Factor
 		}
 	}
 	stages := newStages(s, from)

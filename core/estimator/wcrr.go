@@ -21,6 +21,7 @@ func fineGray(o method.Options) method.Estimator {
 		Label:      fault.Fitter("wcrr"),
 		Population: method.Observed,
 		Estimand:   association,
+		Takes:      []string{"course"},
 		Check: func(*work.Task, *sample.Sample, result.Writer) error {
 			if asked == "cause_specific" {
 				return fault.Errorf(fault.Unsupported, "cause_specific_unsupported",

@@ -18,6 +18,9 @@ var withoutInstrument = []struct {
 	{"as_treated", func(s *sample.Sample) (compared, all sample.Variables) { return s.Treatments(), s.Terms }},
 	{"itt", func(s *sample.Sample) (compared, all sample.Variables) {
 		compared = s.Instruments.With(sample.Instrument)
+		if treatments := s.Treatments(); treatments.HasCourse() {
+			compared = compared.Following(treatments.WithCourse()[:1])
+		}
 		return compared, slices.Concat(compared, s.Covariates())
 	}},
 }
@@ -54,7 +57,7 @@ func (m *Model) compare(t *work.Task, o Options, out result.Writer) {
 				other.estimator, other.sample = m.fitter.Plain.Make(o.Options), m.given.With(terms.As(sample.Covariate), nil)
 			}
 		}
-		for _, v := range compared {
+		for _, v := range compared.Spread() {
 			own.Text("compared", v.Name)
 		}
 		err := m.fitter.CheckHazard(other.estimator, o.Options, other.sample)

@@ -66,6 +66,9 @@ func (m *Model) fit(t *work.Task, keep bool, out result.Writer) error {
 // that the estimator does not use. For an estimator that uses instruments, it also regresses each treatment on them,
 // and returns their strength.
 func (m *Model) acceptSample(t *work.Task, out result.Writer) (instruments analysis.Instruments, err error) {
+	if err = m.fitter.CheckCourses(m.estimator, m.options.Options, m.sample); err != nil {
+		return instruments, err
+	}
 	instruments.Sample, err = m.estimator.Accept(m.sample)
 	if err == nil && m.estimator.Check != nil {
 		err = m.estimator.Check(t, instruments.Sample, out)

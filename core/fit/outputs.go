@@ -150,6 +150,8 @@ func (q *query) meetNeed(t *work.Task, name string, out result.Writer) error {
 		return fault.Errorf(fault.Argument, "estimate_not_asked", "the output %q needs `estimate` to be true", name)
 	case needs >= anEstimate && !e.Usable:
 		return fault.Errorf(fault.Convergence, "no_estimate", "the fit has no estimate to compute this from")
+	case q.sample.Terms.HasCourse() && (needs == aLikelihood || name == "sensitivity" || name == "profile"):
+		return analysis.NeedConstantEffects(q.sample, name)
 	case needs == aLikelihood && !e.Can(method.ActAsCoxph):
 		return fault.Errorf(fault.Unsupported, "output_needs_wcoxph", "the output %q is for %v only", name, fault.Fitter("wcoxph"))
 	}

@@ -7,6 +7,7 @@ import (
 	"ivsurv/core/linalg"
 	"ivsurv/core/method"
 	"ivsurv/core/result"
+	"ivsurv/core/sample"
 	"ivsurv/core/work"
 )
 
@@ -31,7 +32,14 @@ func CrossCheck(t *work.Task, e *method.Estimate, covariance linalg.Matrix, out 
 	if e.Instead != nil {
 		ifNoRoot = fault.Phrasef("Use %v, which needs no projection and nearly always has a root", e.Instead)
 		ifDifferent = fault.Phrasef("%v, which has neither, or use %v", e.Instead, ifDifferent)
+	} // A treatment whose effect changes in time has several coefficients, and the warning is for the one that differs most.
+	for k, term := range e.Terms {
+		other, own, ownSE := unprojected.Coefficients()[k], e.Coefficients()[k], math.Sqrt(covariance.At(k, k))
+		if term.Role == sample.Treatment && math.Abs(own-other)/ownSE > math.Abs(projected-plain)/se {
+			j, plain, projected, se = k, other, own, ownSE
+		}
 	}
+
 	switch gap := math.Abs(projected - plain); {
 	case math.IsNaN(plain):
 		out.Warnf(fault.CrossCheck, "cross_check_no_root", "the plain kappa equation has no root, so the projected estimate "+

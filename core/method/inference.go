@@ -123,6 +123,9 @@ type Hazard struct {
 	Baseline func() riskset.Baseline
 	// Ends, unless it is nil, holds for each stratum the time after which too few compliers remain to estimate the baseline.
 	Ends []float64
+	// Varying is nil unless this is a Cox model whose effects change in time. A term then has one of the Columns for each
+	// of its coefficients.
+	Varying *cox.Model
 	// Weights, by row, turn the sample into the population that the estimate describes, such as the compliers.
 	Weights []float64
 	// Influence returns each row's influence on some statistics of the model, a column for each. It takes

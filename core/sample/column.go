@@ -16,6 +16,8 @@ type Column struct {
 	Values []float64
 	// codes is nil unless the column is a contrast of a factor. It then holds each row's level, counting from 0.
 	codes []int32
+	// course is nil unless the column is a term whose effect in a Cox model changes in time.
+	course *Course
 }
 
 // Len returns the number of rows.

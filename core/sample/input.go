@@ -104,6 +104,9 @@ func (in *Input) addAll(t *work.Task, columns []Column, rules Rules) ([]Column, 
 		columns[k].Name = cmp.Or(column.Name, column.Role)
 	}
 	columns, err := readFactors(t, columns)
+	if err == nil {
+		columns, err = attachCourses(columns, rules)
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -92,7 +92,7 @@ func (s *Sample) readVariables(t *work.Task, rules Rules) error {
 		variables = variables[count:]
 	}
 	s.Terms.SortByVarying()
-	return nil
+	return s.readCourses(t)
 }
 
 // readFollowUp returns the times, statuses and strata as riskset.Sort takes them. Unless the rules allow signed weights,

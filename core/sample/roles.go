@@ -21,7 +21,7 @@ type rule struct {
 	query      bool // whether it describes a request, such as new subjects, and not the data that are fitted
 }
 
-// roles holds the rule for every role but those of factors, which readFactors replaces first.
+// roles holds the rule for every role but those of factors and courses, which readFactors and attachCourses remove first.
 var roles = map[string]rule{
 	"time": {common: true}, "status": {common: true}, "entry": {common: true}, "weights": {common: true},
 	"strata": {common: true}, "cluster": {common: true}, "id": {common: true},

@@ -33,7 +33,10 @@ type Variable struct {
 	// Position is its index among the caller's variables, which are the terms, the instruments, the censoring
 	// covariates and the propensity covariates, in that order.
 	Position int
-	Varying  bool // whether its effect varies in time
+	Varying  bool // whether its effect varies freely in time, in an additive model
+	// Course is nil unless its effect in a Cox model changes in time. Timing is nil unless Variables.Spread made it.
+	Course *Course
+	Timing *Timing
 	// Column holds the standardised values. Only a covariate with a constant effect can have the form of a factor's column.
 	linalg.Column
 	// Scale maps the caller's values to the standardised ones.
@@ -162,7 +165,7 @@ func standardise(t *work.Task, columns []Column, order, weighted []int32) (Varia
 	var factor sortedFactor // the latest factor, whose contrasts are consecutive columns
 	for j, column := range columns {
 		role, varying := strings.CutPrefix(column.Role, "varying_")
-		variables[j] = Variable{Name: column.Name, Role: Role(role), Varying: varying, Position: j}
+		variables[j] = Variable{Name: column.Name, Role: Role(role), Varying: varying, Course: column.course, Position: j}
 		if column.codes == nil {
 			variables[j].Values = work.Alloc[float64](t, len(order))
 			continue

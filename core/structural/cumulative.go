@@ -108,11 +108,11 @@ type moments struct{ u, uz, uu, uuz, uuzz, gross float64 }
 // forwardPass goes through the rows in order of time, and sets c.u, c.Steps and c.Stopped. It returns false if it
 // had to stop because B grew too large for the nodes.
 func (c *Cumulative) forwardPass(t *work.Task) (enoughNodes bool) {
-	sums := make([]moments, len(c.nodes.at))
-	scratch := make([]float64, len(c.nodes.at))
+	sums := make([]moments, len(c.nodes.At))
+	scratch := make([]float64, len(c.nodes.At))
 	// count adds row i to the risk set if sign is 1, and removes it if sign is -1.
 	count := func(i int32, sign float64) {
-		first, shares := c.nodes.shares(scratch, i, c.X[i])
+		first, shares := c.nodes.Shares(scratch, i, c.X[i])
 		u, z := c.u[i], c.Z[i]
 		for k, share := range shares {
 			m := &sums[first+k]
@@ -155,7 +155,7 @@ func (c *Cumulative) forwardPass(t *work.Task) (enoughNodes bool) {
 
 // expAtNodes sets dst to e^{xb} at each node x, and returns it.
 func (c *Cumulative) expAtNodes(dst []float64, b float64) []float64 {
-	kernel.Affine(dst, c.nodes.at, 0, b)
+	kernel.Affine(dst, c.nodes.At, 0, b)
 	kernel.Exp(dst, dst)
 	return dst
 }
@@ -170,7 +170,7 @@ func (c *Cumulative) step(sums []moments, scratch []float64, b float64, lo, hi i
 	growth := c.expAtNodes(scratch, b)
 	var x, z, zx, gross float64 // The first three become Σ W x, Σ W Z and Σ W Z x.
 	for k, m := range sums {
-		e, at := growth[k], c.nodes.at[k]
+		e, at := growth[k], c.nodes.At[k]
 		s.total += e * m.u
 		x += e * m.u * at
 		z += e * m.uz
@@ -185,7 +185,7 @@ func (c *Cumulative) step(sums []moments, scratch []float64, b float64, lo, hi i
 	}
 	squaredNoise := 0.0
 	for k, m := range sums {
-		spread := growth[k] * (c.nodes.at[k] - s.meanX)
+		spread := growth[k] * (c.nodes.At[k] - s.meanX)
 		squaredNoise += spread * spread * (m.uuzz - 2*s.meanZ*m.uuz + s.meanZ*s.meanZ*m.uu)
 	}
 	signedQ := math.Abs(s.q)

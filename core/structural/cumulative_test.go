@@ -44,11 +44,11 @@ func TestCumulativeFollowsASwitch(t *testing.T) {
 // The values of x are the two ends of the range, a point between nodes, and a node.
 func TestNodesInterpolateAnExponentialWithinTheirLimit(t *testing.T) {
 	n := chebyshev(-1, 3, fewNodes)
-	for _, x := range []float64{-1, 0.3, n.at[5], 3} {
-		first, shares := n.shares(make([]float64, fewNodes), 0, x)
+	for _, x := range []float64{-1, 0.3, n.At[5], 3} {
+		first, shares := n.Shares(make([]float64, fewNodes), 0, x)
 		sum := 0.0
 		for k, share := range shares {
-			sum += share * math.Exp(n.at[first+k]*n.limit)
+			sum += share * math.Exp(n.At[first+k]*n.limit)
 		}
 		require.InEpsilon(t, math.Exp(x*n.limit), sum, 1e-11)
 	}
@@ -93,7 +93,7 @@ func TestDerivativesAreThoseOfTheFit(t *testing.T) {
 					h := switchingHistory(continuous)
 					fit := Fit(task, h, rule)
 					require.False(t, fit.Stopped)
-					require.Equal(t, continuous, fit.nodes.of == nil)
+					require.Equal(t, continuous, fit.nodes.Of == nil)
 					rng := rand.New(rand.NewPCG(2, 2))
 					var byA, byB []float64
 					for range fit.Steps {
@@ -140,7 +140,7 @@ func TestTheNodesDoubleAsTheEffectGrows(t *testing.T) {
 	run(t, func(task *work.Task) {
 		fit := Fit(task, h, Rule{Tau: n})
 		require.True(t, fit.Stopped)
-		require.Greater(t, len(fit.nodes.at), fewNodes)
+		require.Greater(t, len(fit.nodes.At), fewNodes)
 		b := 0.0
 		for k, step := range fit.Steps {
 			require.Less(t, b, limit)

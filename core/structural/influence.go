@@ -28,7 +28,7 @@ import (
 func (c *Cumulative) Derivatives(t *work.Task, byA, byB, byWeight, byZ []float64) {
 	r := reversePass{
 		Cumulative: c, byWeight: byWeight, byZ: byZ,
-		scratch: make([]float64, len(c.nodes.at)), sums: make([]nodeAdjoint, len(c.nodes.at)),
+		scratch: make([]float64, len(c.nodes.At)), sums: make([]nodeAdjoint, len(c.nodes.At)),
 	}
 	clear(byWeight)
 	clear(byZ)
@@ -87,7 +87,7 @@ type reversePass struct {
 // running sums p and r. The second call adds the same expressions, so what remains comes from the steps at which the
 // row was at risk.
 func (r *reversePass) count(i int32, sign float64) {
-	first, shares := r.nodes.shares(r.scratch, i, r.X[i])
+	first, shares := r.nodes.Shares(r.scratch, i, r.X[i])
 	var p, rest float64
 	for k, share := range shares {
 		m := &r.sums[first+k]
@@ -131,7 +131,7 @@ func (r *reversePass) step(s *Step, first int32, byA, byB float64) {
 	}
 	for k, e := range r.expAtNodes(r.scratch, s.before) {
 		m := &r.sums[k]
-		x := r.nodes.at[k]
+		x := r.nodes.At[k]
 		p := -e * (level + slope*x)
 		rest := -s.meanZ*p - e*byBaseline*(s.Event.A+s.Event.B*x)
 		m.p += p

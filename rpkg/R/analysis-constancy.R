@@ -4,7 +4,7 @@
 #'
 #' Tests, for each coefficient, that the effect does not change with time. For a Cox model, with or without an
 #' instrument, this is a test of proportional hazards. For an additive model it tests that the hazard difference is
-#' constant, and [tv()] lets an effect that fails the test vary in time.
+#' constant. In either model, [tv()] lets an effect that fails the test change with time, and the printed table says so.
 #'
 #' The test uses the *score process*: the coefficient's estimating equation, summed over follow-up up to time t. If
 #' the effect is constant, this process wanders about zero. The statistic is its largest absolute value, over 50
@@ -45,7 +45,22 @@ test_constant <- function(fit, replicates = 1000) {
     examples = array(
       result$constancy_examples, c(length(times), min(replicates, 50), length(tests)), list(NULL, NULL, tests)
     ),
-    columns = if (!plain) describe_columns(fit), class = c("ivsurv_constancy", "data.frame")
+    advice = tv_advice(fit, table), columns = if (!plain) describe_columns(fit),
+    class = c("ivsurv_constancy", "data.frame")
+  )
+}
+
+# What to do about the effects whose constancy a `table` of tests rejects at the 5% level, or NULL if there are none.
+tv_advice <- function(fit, table) {
+  rejected <- table$term[which(table$p.value[seq_along(fit$coefficients)] < 0.05)]
+  if (length(rejected) == 0) {
+    return(NULL)
+  }
+  paste0(
+    "The effect of ", toString(rejected), " seems to change with time (p < 0.05). ",
+    "To allow for that, write the term as ",
+    if (is_additive(fit)) "tv(x)" else "tv(x, cuts = ) or tv(x, log)",
+    if (!is.null(fit$spec$courses)) ", or give it other cuts or another function", "; see ?tv."
   )
 }
 

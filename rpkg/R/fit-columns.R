@@ -44,7 +44,7 @@ model_columns <- function(spec, design = outcome_design(spec)) {
   }
   c(
     common_columns(frame, strata_names(spec$outcome, spec$first), spec$labels),
-    by_role(roles, design$values),
+    if (is.null(spec$courses)) by_role(roles, design$values) else columns_with_courses(spec, design),
     by_role(instruments$roles, instruments$values),
     compact(list(
       propensity = known("propensity"), censor_time = known("censor_time"),

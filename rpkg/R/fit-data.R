@@ -54,6 +54,7 @@ attach_data <- function(spec, formula, scope, call, na_action, cause, checks) {
     frame <- frame_rows(frame, spec$weighted)
   }
   spec$sources <- lapply(sources, `[`, .subset2(frame, "(row)"))
+  if (!is.null(spec$courses)) frame <- with_time_functions(frame, spec$courses)
   code_variables(spec, frame, regressor_names(terms))
 }
 

@@ -3,20 +3,25 @@
 
 # Reads the formula and the data, calls the library, and returns the fit. `fitter` is the name of the function that the
 # user called, `call` is its matched call, and `caller` is the environment that it was called from. `options` holds the
-# library's options that come from the fitter's own arguments.
-fit_model <- function(fitter, call, caller, formula, data, na_action, options, control, cause, censoring = ~1) {
+# library's options that come from the fitter's own arguments, and these override `control`. If there is a
+# function `choose_variance`, it is given the `spec` with its data, and returns the option `variance`.
+fit_model <- function(fitter, call, caller, formula, data, na_action, options, control, cause, censoring = ~1,
+                      choose_variance = NULL) {
   if (missing(formula)) abort("argument", "`formula` is needed")
   if (missing(na_action)) na_action <- default_na_action(data)
   control <- as_control(control)
   formula <- plain_formula(formula, caller)
   scope <- new_scope(formula, data)
   spec <- c(list(fitter = fitter), assign_roles(formula, scope, startsWith(fitter, "iv")))
-  if (fitter %in% c("ivcox", "wcrr") && any(spec$varying)) refuse_tv()
   spec$censoring <- read_censoring(censoring, environment(formula), only_strata = fitter %in% c("ivcox", "wcrr"))
+  if (length(spec$wrappers)) spec <- read_tv(spec, scope)
   if (is.null(cause)) warn_of_censoring_indicator(formula, scope)
   spec <- attach_data(spec, formula, scope, call, na_action, cause, control$checks)
 
   spec$options <- compact(c(options, control_options(control), list(cause = cause_code(spec, cause))))
+  if (!is.null(choose_variance)) {
+    spec$options <- c(spec$options[!duplicated(names(spec$options))], list(variance = choose_variance(spec)))
+  }
   warn_of_ambiguous_status(spec$status, cause)
   # The default variance is the bootstrap when the model of censoring has covariates.
   if (is.null(options$variance) && !all(is_special_term(spec$censoring))) spec$options$variance <- "bootstrap"
@@ -56,6 +61,10 @@ new_fit <- function(result, spec, design, call, formula) {
   from_0_to_1 <- vapply(spec$coding, function(coding) identical(coding$values, c(0, 1)), NA)
   spec$coding <- spec$coding[!from_0_to_1 | names(spec$coding) %in% gsub("`", "", text$binary, fixed = TRUE)]
   spec$treatment_columns <- names(design$values)[design$roles == "treatment"]
+  if (!is.null(result$course_periods)) {
+    spec$pieces <- list(term = text$course_terms, from = result$course_periods[, 1], to = result$course_periods[, 2])
+    spec$treatment_columns <- terms[spec$pieces$term %in% spec$treatment_columns]
+  }
   checks <- check_tables(result)
   checks$lost.rows <- spec$losses
   spec$losses <- NULL
@@ -65,7 +74,7 @@ new_fit <- function(result, spec, design, call, formula) {
     coefficients = structure(result$coefficients, names = terms), var = variance, converged = result$converged == 1,
     method = spec$options$method, variance = text$variance, iter = result$iterations, wald.test = result$wald_test,
     n = result$rows, nevent = result$events, nsubject = result$subjects, ncluster = result$clusters,
-    skipped = result$skipped, margin = result$margin, lambda = result$lambda,
+    skipped = result$skipped, margin = result$margin, lambda = result$lambda, loglik = result$loglik,
     tau = result$horizon, cause = attr(.subset2(spec$frame, 1), "states")[spec$options$cause],
     strength = strength_table(result), shares = name_shares(result$shares), roots = result$roots,
     cumulative = if (!is.null(result$steps)) as.data.frame(with_columns(result$steps, c("time", text$varying))),

@@ -16,7 +16,13 @@
 #   outcome      Terms; assign_roles() [1]. The right side of the hazard model, without tv() wrappers.
 #   roles        Character, one for each term of `outcome`; assign_roles() [1]. It is "treatment", "interaction" (any
 #                other term that involves a treatment), "covariate", or "special" (strata() or cluster()).
-#   varying      Logical, one for each term of `outcome`; assign_roles() [1]. Whether the term was wrapped in tv().
+#   varying      Logical, one for each term of `outcome`; assign_roles() [1]. Whether the term was wrapped in tv(),
+#                in an additive model.
+#   courses      List, one for each term of `outcome`; read_tv() [2+]. Only a Cox model with tv() terms has it. Such a
+#                term has `cuts`, or the function `fun` and its `label`, and any other has NULL. The function's values
+#                are a column of `frame`; see with_time_functions().
+#   pieces       List; new_fit() [2+]. With `courses`, it has for each coefficient the design's column (`term`) and the
+#                period (`from`, `to`) in which it acts. The period is NaN for a product with a function of time.
 #   first        Terms; assign_roles() [1]. The right side of the first stage. For addhaz() it equals `outcome`.
 #   excluded     Logical, one for each term of `first`; assign_roles() [1]. Whether the term is an instrument, that
 #                is, excluded from the hazard model.
@@ -54,7 +60,8 @@
 #   xlevels      Named list; code_variables() [1]. The levels of each factor and strata() variable.
 #   contrasts    Named list; fit_model() [1]. The contrasts of each factor in the hazard model.
 #   treatment_columns
-#                Character; new_fit() [1]. The columns of the model matrix that have the role "treatment".
+#                Character; new_fit() [1]. The columns of the model matrix that have the role "treatment" or, with
+#                `courses`, their coefficients.
 #
 # From the library:
 #   facts        List; new_fit() [2]. The words for the `effect`, the `estimand` and its `population`; the default
@@ -84,6 +91,7 @@
 #
 #   losses        Data frame. It carries the result of check_lost_rows() from attach_data() to new_fit(), which moves
 #                 it to the fit's `checks`.
+#   wrappers      List. It carries the calls to tv() from assign_roles() to read_tv().
 #   estimates     Numeric. set_coef.wcoxph() keeps the estimates here, in a copy whose coefficients have been changed.
 #   any_number    TRUE. allow_any_number() adds it to each element of `coding`, in a copy of the fit, so that new data
 #                 may have numbers other than the two that were fitted.

@@ -139,20 +139,3 @@ cluster_expression <- function(terms, argument) {
   if (!is.null(argument)) warn("argument", "`cluster` is both an argument and a term; the term is ignored")
   argument %||% found[[1]][[2]]
 }
-
-#' A time-varying effect
-#'
-#' In the formula of [addhaz()] or [ivaddhaz()], `tv(x)` lets the effect of `x`
-#' change freely with time. The fit's `cumulative` then holds its cumulative
-#' coefficient at every event, and [cumulative_coef()] adds standard errors.
-#' It cannot be combined with `strata()`; write `tv(g)` for the strata instead.
-#'
-#' @param x A term of the model.
-#' @return `x`.
-#' @seealso [test_constant()], which says whether a term needs it.
-#' @examples
-#' fit <- addhaz(Surv(time, status) ~ tv(karno) + age, survival::veteran, tau = 300)
-#' cumulative_coef(fit, times = c(30, 90, 180))
-#' plot(fit, which = "cumulative")
-#' @export
-tv <- function(x) x

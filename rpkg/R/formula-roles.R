@@ -42,30 +42,6 @@ overlaps <- function(symbols, with) count_among(symbols, with) > 0
 # For each vector of distinct names in the list `symbols`, whether it has all of `whole`. It is FALSE if that is empty.
 contains_all <- function(symbols, whole) length(whole) > 0 & count_among(symbols, whole) == length(whole)
 
-# Removes the tv() wrappers from the parts of a formula. Returns the `parts`, and as `varying` the keys of the terms
-# that were wrapped, which is NULL if there were none.
-unwrap_tv <- function(parts, env) {
-  if (!"tv" %in% all.names(as.expression(parts))) {
-    return(list(parts = parts))
-  }
-  wrapped <- list()
-  check_whole <- function(call) {
-    if (!head_name(call) %in% c("+", "-", "(") && "tv" %in% vapply(as.list(call)[-1], head_name, "")) {
-      abort("argument", "tv() must wrap a whole term, as in tv(a:b), not ", deparse1(call))
-    }
-    call
-  }
-  unwrap <- function(call) {
-    if (head_name(call) != "tv") {
-      return(call)
-    }
-    wrapped <<- c(wrapped, call[[2]])
-    call("(", call[[2]])
-  }
-  parts <- lapply(lapply(parts, rewrite_calls, check_whole), rewrite_calls, unwrap)
-  list(parts = parts, varying = term_keys(terms(new_formula(NULL, sum_of(wrapped), env))))
-}
-
 # Returns the first fields of a `spec`: the terms of the hazard model and of the first stage, with each term's role. If
 # the model is `instrumented`, the right side is either treatments + covariates | instruments + covariates, or
 # covariates | treatments | instruments. Otherwise it has no bar.
@@ -104,6 +80,7 @@ assign_roles <- function(formula, scope, instrumented) {
     varying = keys %in% unwrapped$varying,
     first = first, excluded = excluded & !is_special_term(first), interacting = attr(first, "order") > 1
   )
+  if (length(unwrapped$varying)) spec$wrappers <- structure(unwrapped$wrappers, names = unwrapped$varying)
   if (instrumented) instrument_roles(spec, endogenous & spec$roles != "special", scope) else spec
 }
 

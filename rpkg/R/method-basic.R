@@ -96,7 +96,7 @@ formula.ivsurv_fit <- function(x, ...) {
   if (identical(sys.function(sys.parent()), expand.model.frame)) {
     return(formula(terms(x)))
   }
-  if (inherits(x, c("addhaz", "wcrr"))) x$formula else Formula::Formula(x$formula)
+  if (inherits(x, c("addhaz", "wcrr", "wcoxph_tv"))) x$formula else Formula::Formula(x$formula)
 }
 
 # This method and model.matrix() look at their caller; see asked_by(). multcomp pairs the terms, the model matrix's

@@ -12,7 +12,10 @@
 #'
 #' For a subject with covariates and treatment x, the cumulative hazard H(t) is
 #' \eqn{H_0(t) \exp(\beta^T x)}{H0(t) exp(beta'x)} in a Cox model, and \eqn{H_0(t) + t \beta^T x}{H0(t) + t beta'x} in
-#' an additive one. Survival is exp(-H(t)), and the cumulative incidence is 1 minus that. A cause-specific hazard does
+#' an additive one. In a Cox model with [tv()] terms, each step of the baseline is multiplied by the hazard ratio
+#' of its own time, and there is no `"lp"` or `"risk"`.
+#'
+#' Survival is exp(-H(t)), and the cumulative incidence is 1 minus that. A cause-specific hazard does
 #' not determine a probability, and nor does the hazard of recurrent events, so such fits give only `"cumhaz"` over
 #' time.
 #'
@@ -63,7 +66,7 @@
 predict.ivsurv_fit <- function(object, newdata = NULL, times = NULL, type = NULL, se.fit = NULL, level = 0.95, ...) {
   refuse_dots(...)
   object <- checked_fit(object)
-  if (is.null(type) && is.null(times) && !is_additive(object)) type <- "lp"
+  if (is.null(type) && is.null(times) && !is_additive(object) && is.null(object$spec$courses)) type <- "lp"
   type <- curve_type(object, type, also = c("lp", if (!is_additive(object)) "risk"))
   spec <- object$spec
   linear <- type %in% c("lp", "risk")
@@ -139,6 +142,7 @@ modelled_terms <- function(fit) {
 # The linear predictor of each row of `frame`, with any offset, or its exponential if `type` is "risk". It returns a
 # list of `estimate` and `std.error`, which is NULL unless `se`. A coefficient that is NA counts as 0.
 linear_predictor <- function(fit, frame, type, se) {
+  refuse_courses(fit, paste0("prediction of type \"", type, "\""))
   design <- outcome_design(fit$spec, frame, modelled_terms(fit))
   if (any(design$varying)) {
     abort("unsupported", "with tv() terms the linear predictor changes with time; use type = \"cumhaz\"")

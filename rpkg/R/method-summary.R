@@ -38,6 +38,7 @@ summarise_estimates <- function(object, conf.int) { # nolint: object_name_linter
     },
     at = if (length(object$quartiles)) object$tau, resampling = object$variance, test.based = reports_test(object),
     varying = names(object$cumulative)[-1], cross.check = object$checks$cross.check,
+    changing = unique(object$spec$pieces$term[duplicated(object$spec$pieces$term)]) %or% NULL,
     dropout = object$checks$dropout, common.censoring = isTRUE(object$spec$options$common_censoring)
   )))
 }
@@ -104,6 +105,7 @@ print_estimates <- function(x, digits, ...) {
   }
   if (length(x$dose.origin)) say(x$dose.origin)
   if (length(x$roots)) say("The estimating equation has several roots: ", toString(signif(x$roots, digits)), ".")
+  if (length(x$changing)) say("Effects that change with time t (see varying_coef() and plot()): ", toString(x$changing))
   if (length(x$varying)) say("Effects that vary with time (see cumulative_coef()): ", toString(x$varying))
 }
 

@@ -18,7 +18,14 @@ print_table <- function(x, ...) {
 print.iv_curves <- print_table
 
 #' @export
-print.ivsurv_constancy <- print_table
+print.ivsurv_constancy <- function(x, ...) {
+  print_table(x, ...)
+  if (!is.null(attr(x, "advice"))) {
+    cat("\n")
+    say(attr(x, "advice"))
+  }
+  invisible(x)
+}
 
 # The `[` method of every table. It keeps the attributes that the table's heading and plot need.
 keep_attributes <- function(x, ...) {

@@ -5,9 +5,11 @@
 # such as the residual's in "2sri", is a term of its own.
 term_coefficients <- function(fit) {
   design <- outcome_design(verified(fit)$spec)
-  names <- names(fit$coefficients)
+  names <- fit$spec$pieces$term %||% names(fit$coefficients)
   modelled <- design$assign[!design$varying]
-  modelled <- modelled[names(design$values)[!design$varying] %in% names]
+  columns <- names(design$values)[!design$varying]
+  # A column in a Cox model's tv() term has several coefficients.
+  modelled <- if (is.null(fit$spec$pieces)) modelled[columns %in% names] else modelled[match(names, columns, 0)]
   labels <- c(attr(fit$spec$outcome, "term.labels")[modelled], names[seq_along(names) > length(modelled)])
   estimated <- which(!is.na(fit$coefficients))
   split(estimated, factor(labels[estimated], unique(labels[estimated])))
@@ -80,6 +82,7 @@ constant_terms <- function(fit, offsets = FALSE) {
 # The model matrix of the rows in `frame`, with a column for each coefficient. A column that the estimator adds, such
 # as the first stage's residual, is set to its mean of 0.
 coefficient_matrix <- function(fit, frame = model.frame(fit)) {
+  refuse_courses(fit, "model matrix with a column for each coefficient")
   x <- as_matrix(outcome_design(fit$spec, frame, has_coefficient(fit))$values, nrow(frame))
   with_columns(cbind(x, matrix(0, nrow(x), length(fit$coefficients) - ncol(x))), names(fit$coefficients))
 }

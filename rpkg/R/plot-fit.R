@@ -25,6 +25,8 @@
 #'   treatment, of the first coefficient.
 #' * `"cumulative"`: the cumulative coefficients from [cumulative_coef()]. It is the default for [addhaz()] with
 #'   [tv()] terms, and for `ivaddhaz(method = "g")`.
+#' * `"varying"`: each hazard ratio that changes with time, and its pointwise 95% interval, from [varying_coef()]. It is
+#'   the default for a Cox model with [tv()] terms.
 #' * `"counterfactual"`: each arm's survival had nobody been treated, and had nobody switched. It is the default for
 #'   [ivaft()].
 #' * `"constancy"`: the test that effects are constant in time, from [test_constant()]. It is the default for
@@ -44,17 +46,17 @@ plot.ivsurv_fit <- function(x, which = NULL, ...) {
     curves = function(fit, ...) plot(iv_curves(fit), ...), weights = plot_weights, instrument = plot_instrument,
     profile = plot_profile, bootstrap = plot_bootstrap, cumulative = plot_cumulative,
     counterfactual = plot_counterfactual,
-    model_free = plot_model_free,
+    model_free = plot_model_free, varying = plot_varying,
     constancy = function(fit, ...) plot(test_constant(fit), ...)
   )
-  which <- which %||% x$spec$facts$plot %||%
+  which <- which %||% x$spec$facts$plot %||% (if (!is.null(x$spec$courses)) "varying") %||%
     if (!is.null(x$method)) "curves" else if (is.null(x$cumulative)) "constancy" else "cumulative"
   which <- vapply(which, choose_one, "", names(drawers), "which")
   # The number of panels that each choice needs. One that is not listed gives NA here, and needs one panel. A profile
   # needs two, except for the G-estimators, which are the methods that name a default plot in `facts$plot`.
   counts <- c(
     profile = if (is.null(x$spec$facts$plot)) 2 else 1, cumulative = length(x$cumulative) - 1, counterfactual = 2,
-    constancy = length(x$coefficients)
+    constancy = length(x$coefficients), varying = length(unique(x$spec$pieces$term[duplicated(x$spec$pieces$term)]))
   )[which]
   drawn <- in_panels(which, function(name) drawers[[name]](x, ...), sum(ifelse(is.na(counts), 1, counts)))
   invisible(if (length(drawn) == 1) drawn[[1]] else drawn)

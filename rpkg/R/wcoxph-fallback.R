@@ -8,6 +8,7 @@
 # "exact ties are", so that it can begin both this error's message and those of hand_to_coxph().
 beyond_library <- function(what) {
   alternative <- if (startsWith(what, "pspline")) "splines::ns()" else "survival::coxph(), which has no instrument"
+  if (startsWith(what, "tt()")) alternative <- "tv(), as in tv(x, log)"
   error <- condition("unsupported", "error", paste(what, "not supported; use", alternative))
   error$what <- what
   stop(structure(error, class = c(class(error)[1], "ivsurv_beyond_library", class(error)[-1])))
@@ -22,10 +23,12 @@ refuse_survival_terms <- function(names) {
 # Evaluates the user's `call` to wcoxph() as a call to coxph(), in the user's environment `caller`, and returns that
 # fit. `what` is the feature that made this necessary, as given to beyond_library().
 hand_to_coxph <- function(call, caller, what) {
-  if (is.null(session$handed_over)) {
-    session$handed_over <- TRUE
+  for_tt <- startsWith(what, "tt()")
+  if (is.null(session$handed_over) || (for_tt && !session$handed_over)) {
+    session$handed_over <- for_tt # whether the advice on tv() has been given too
     message(condition("survival", "message", paste0(
       what, " fitted by survival::coxph(), so this fit runs at that function's speed; see ?wcoxph. ",
+      if (for_tt) "For an effect that changes with time, tv(x, log) or tv(x, cuts = ) is far quicker; see ?tv. ",
       "This message is shown once in a session.\n"
     )))
   }

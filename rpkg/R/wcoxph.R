@@ -15,6 +15,12 @@
 #' Versions of survival differ in some details, such as whether `linear.predictors`
 #' includes the mean of the offset. In these, `wcoxph()` follows the installed version.
 #'
+#' @section Effects that change with time:
+#' `tv(x, cuts = c(2, 5))` gives `x` a hazard ratio for each period, and `tv(x, log)` adds its product with log time;
+#' see [tv()]. survival's functions would take those coefficients for constant effects, so such a fit does not inherit
+#' from `coxph`. It has the class `wcoxph_tv`, `logLik()`, and the methods of an [ivsurv_fit], among them `plot()` and
+#' [predict()][predict.ivsurv_fit]. The standard errors of its predictions are always the robust ones.
+#'
 #' @section Models that coxph fits instead:
 #' A model with exact ties, a `tt()`, `frailty()`, `pspline()` or `ridge()` term, or a
 #' multi-state or `Surv2()` response is passed to [survival::coxph()], and that function's
@@ -94,11 +100,13 @@ wcoxph <- function(formula, data, weights, subset, na.action, init, control, tie
       options <- wcoxph_options(if (!missing(control)) control, ties, list(...))
       if (!missing(init) && length(init)) options$init <- init
       if (missing(na.action)) na.action <- default_na_action(data)
-      fit_wcoxph(call, formula, data, na.action, options, if (!missing(robust)) robust)
+      fitter <- if (has_tv(formula)) fit_wcoxph_tv else fit_wcoxph
+      fitter(call, formula, data, na.action, options, if (!missing(robust)) robust)
     },
     ivsurv_beyond_library = identity
   )
   if (inherits(fit, "condition")) {
+    if (is.call(formula) && has_tv(formula)) abort("unsupported", fit$what, " not supported in a model with tv() terms")
     return(hand_to_coxph(call, caller, fit$what))
   }
   if (!singular.ok && anyNA(fit$coefficients)) {
@@ -106,7 +114,7 @@ wcoxph <- function(formula, data, weights, subset, na.action, init, control, tie
       "data", "the model matrix is singular: ", backticks(names(which(is.na(fit$coefficients)))), " cannot be estimated"
     )
   }
-  keep_components(fit, model, x, y)
+  if (inherits(fit, "wcoxph_tv")) fit else keep_components(fit, model, x, y)
 }
 
 # Reads the data and fits the model. `call` is the user's matched call, from which the expressions for `subset`,
@@ -188,22 +196,16 @@ wcoxph_options <- function(control, ties, dots) {
 }
 
 # The terms of the formula, without any cluster() term. That term's expression is returned in the attribute "cluster".
-# `cluster_argument` is the expression that the user gave as `cluster`, or NULL. Instruments and tv() terms are errors.
+# `cluster_argument` is the expression that the user gave as `cluster`, or NULL. Instruments are an error.
 wcoxph_terms <- function(formula, data, cluster_argument) {
   if (head_name(formula[[length(formula)]]) == "|") check_parts(2, instrumented = FALSE)
   terms <- read_terms(formula, data)
-  if ("tv" %in% all.names(formula) && "tv" %in% called_names(variables(terms))) refuse_tv()
   clusters <- special_variables(terms, "cluster")
   if (length(clusters) == 0) {
     return(terms)
   }
   without <- update(stats::formula(terms), call("~", quote(.), call("-", quote(.), clusters[[1]])))
   structure(read_terms(without, data), cluster = cluster_expression(terms, cluster_argument))
-}
-
-# Stops because a Cox model has a tv() term, which asks for a coefficient that varies with time.
-refuse_tv <- function() {
-  abort("unsupported", "tv() terms are for addhaz() and ivaddhaz(); in a Cox model, split the follow-up instead")
 }
 
 # Whether the fit uses the robust variance. If the user's `robust` is NULL, it does when there are clusters, sampling

@@ -105,7 +105,8 @@ autoplot.iv_sensitivity <- function(object, ...) {
 #' @rdname ivsurv_autoplot
 #' @exportS3Method ggplot2::autoplot
 autoplot.ivsurv_fit <- function(object, ...) {
-  switch(object$spec$facts$plot %||% "",
+  switch(object$spec$facts$plot %||% if (is.null(object$spec$courses)) "" else "varying",
+    varying = ggplot_varying(object),
     counterfactual = ggplot_counterfactual(object),
     profile = ggplot_profile(object),
     ggplot2::autoplot(if (is.null(object$method)) test_constant(object) else iv_curves(object), ...)
@@ -131,4 +132,16 @@ ggplot_profile <- function(fit) {
     ggplot2::geom_line(colour = colours(1)) +
     ggplot2::geom_hline(yintercept = 0, linetype = 3) +
     ggplot2::labs(x = paste("Coefficient of", fit$spec$treatment_columns[1]), y = "Estimating function")
+}
+
+# Each hazard ratio that changes with time, with its pointwise interval.
+ggplot_varying <- function(fit) {
+  table <- varying_curves(fit)
+  ggplot2::ggplot(table[!is.na(table$estimate), ], ggplot2::aes(.data$time, .data$estimate)) +
+    ggplot2::geom_ribbon(ggplot2::aes(ymin = .data$conf.low, ymax = .data$conf.high), fill = colours(1, 0.2)) +
+    ggplot2::geom_path(colour = colours(1)) +
+    ggplot2::geom_hline(yintercept = 1, linetype = 3) +
+    ggplot2::facet_wrap("term", scales = "free_y") +
+    ggplot2::scale_y_log10() +
+    ggplot2::labs(x = "Time", y = "Hazard ratio")
 }

@@ -27,6 +27,8 @@ are drawn against the treatment's coefficient, with the other coefficients estim
 treatment, of the first coefficient.
 \item \code{"cumulative"}: the cumulative coefficients from \code{\link[=cumulative_coef]{cumulative_coef()}}. It is the default for \code{\link[=addhaz]{addhaz()}} with
 \code{\link[=tv]{tv()}} terms, and for \code{ivaddhaz(method = "g")}.
+\item \code{"varying"}: each hazard ratio that changes with time, and its pointwise 95\% interval, from \code{\link[=varying_coef]{varying_coef()}}. It is
+the default for a Cox model with \code{\link[=tv]{tv()}} terms.
 \item \code{"counterfactual"}: each arm's survival had nobody been treated, and had nobody switched. It is the default for
 \code{\link[=ivaft]{ivaft()}}.
 \item \code{"constancy"}: the test that effects are constant in time, from \code{\link[=test_constant]{test_constant()}}. It is the default for

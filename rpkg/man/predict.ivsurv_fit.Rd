@@ -51,7 +51,10 @@ treatment is set to 0, its mean.
 
 For a subject with covariates and treatment x, the cumulative hazard H(t) is
 \eqn{H_0(t) \exp(\beta^T x)}{H0(t) exp(beta'x)} in a Cox model, and \eqn{H_0(t) + t \beta^T x}{H0(t) + t beta'x} in
-an additive one. Survival is exp(-H(t)), and the cumulative incidence is 1 minus that. A cause-specific hazard does
+an additive one. In a Cox model with \code{\link[=tv]{tv()}} terms, each step of the baseline is multiplied by the hazard ratio
+of its own time, and there is no \code{"lp"} or \code{"risk"}.
+
+Survival is exp(-H(t)), and the cumulative incidence is 1 minus that. A cause-specific hazard does
 not determine a probability, and nor does the hazard of recurrent events, so such fits give only \code{"cumhaz"} over
 time.
 

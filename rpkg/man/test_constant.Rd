@@ -30,7 +30,7 @@ effect at all, and the column \code{hypothesis} says which row is which.
 \description{
 Tests, for each coefficient, that the effect does not change with time. For a Cox model, with or without an
 instrument, this is a test of proportional hazards. For an additive model it tests that the hazard difference is
-constant, and \code{\link[=tv]{tv()}} lets an effect that fails the test vary in time.
+constant. In either model, \code{\link[=tv]{tv()}} lets an effect that fails the test change with time, and the printed table says so.
 }
 \details{
 The test uses the \emph{score process}: the coefficient's estimating equation, summed over follow-up up to time t. If

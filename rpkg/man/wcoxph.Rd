@@ -60,6 +60,14 @@ time that they are read, so \code{str()} shows them as \code{NULL}.
 Versions of survival differ in some details, such as whether \code{linear.predictors}
 includes the mean of the offset. In these, \code{wcoxph()} follows the installed version.
 }
+\section{Effects that change with time}{
+
+\code{tv(x, cuts = c(2, 5))} gives \code{x} a hazard ratio for each period, and \code{tv(x, log)} adds its product with log time;
+see \code{\link[=tv]{tv()}}. survival's functions would take those coefficients for constant effects, so such a fit does not inherit
+from \code{coxph}. It has the class \code{wcoxph_tv}, \code{logLik()}, and the methods of an \link{ivsurv_fit}, among them \code{plot()} and
+\link[=predict.ivsurv_fit]{predict()}. The standard errors of its predictions are always the robust ones.
+}
+
 \section{Models that coxph fits instead}{
 
 A model with exact ties, a \code{tt()}, \code{frailty()}, \code{pspline()} or \code{ridge()} term, or a

@@ -43,6 +43,8 @@ $CC -std=c99 "$root/tests/c/api.c" -o api $flags
 $RUN ./api$exe "$(pkg-config --modversion ivsurv)"
 $CC -std=c99 "$root/tests/c/model.c" -o model $flags
 $RUN ./model$exe
+$CC -std=c99 "$root/tests/c/varying.c" -o varying $flags -lm
+$RUN ./varying$exe
 
 # A released program must work as it was compiled, and compiled again.
 for release in "$root"/tests/c/release/*; do

@@ -126,7 +126,7 @@ test_that("anova uses the weights in every submodel, and the robust score test t
 })
 
 test_that("what is not supported is an error that says so", {
-  expect_refusal(wcoxph(Surv(time, status) ~ tv(age), lung), "are for addhaz", "unsupported")
+  expect_refusal(wcoxph(Surv(time, status) ~ tv(age), lung), "needs either cuts or a function of time", "unsupported")
   expect_refusal(addhaz(Surv(time, status) ~ pspline(age), lung), "not supported", "unsupported")
   expect_refusal(wcoxph(Surv(time, status, type = "left") ~ age, lung), "left", "unsupported")
   expect_refusal(wcoxph(Surv(time, status) ~ age | sex, lung), "ivcox", "argument")
