@@ -43,7 +43,8 @@ randomised_trial <- function(effect, by_arm, n = 500) {
 
 trials <- list(compliers = complier_trial, population = population_trial, randomised = randomised_trial)
 methods <- list(
-  compliers = c("kappa_vtr", "kappa_v", "kappa"), population = c("marginal", "wang", "2sps", "2sri"), randomised = "wcrr"
+  compliers = c("kappa_vtr", "kappa_v", "kappa"), population = c("marginal", "wang", "2sps", "2sri"),
+  randomised = "wcrr"
 )
 cells <- data.frame(
   design = rep(names(trials), c(2, 3, 2)), effect = c(-0.5, -0.5, 0, 0, -0.5, -0.5, -0.5),

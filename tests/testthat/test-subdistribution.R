@@ -1,6 +1,8 @@
 data <- transform(mixed_data(), k = site %% 3)
 sub_ivcox <- function(formula, data, ...) {
+  # nolint start: object_usage_linter. helper-data.R defines what is used here.
   quietly(ivcox(formula, data, cause = "relapse", hazard = "subdistribution", control = tight, ...))
+  # nolint end
 }
 
 # The Fine-Gray model by survival's route, with `weight` multiplying the weights of the expanded rows.
