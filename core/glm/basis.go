@@ -134,12 +134,10 @@ func (z *basis) in(t *work.Task, lo, hi int) basisRows {
 }
 
 // addTimes adds coef[j]ᵀz to each row of dst[j].
-func (r basisRows) addTimes(dst, coef [][]float64) {
+func (r basisRows) addTimes(t *work.Task, dst, coef [][]float64) {
 	kernel.Times(dst, r.x, coef)
 	for k, f := range r.factors {
-		for j, column := range dst {
-			kernel.MulAddLookup(column, r.x[f.parent], coef[j][f.start:], r.codes[k])
-		}
+		kernel.TimesByCode(dst, t.Slice(coef, f.start, r.width), r.x[f.parent], r.codes[k])
 	}
 }
 
@@ -153,6 +151,21 @@ func (r basisRows) addCross(t *work.Task, sums []float64, y [][]float64, w []flo
 func (r basisRows) addCrossByLevel(t *work.Task, sums []float64, y [][]float64, w []float64) {
 	for k, f := range r.factors {
 		kernel.CrossByCode(sums[f.start*len(y):], y, linalg.Product(t, r.x[f.parent], w), r.codes[k])
+	}
+}
+
+// addTotals adds each row's w z to its set's element of the totals, which have a column for each element of z.
+func (r basisRows) addTotals(t *work.Task, totals [][]float64, w []float64, sets []int32) {
+	weighted := work.Alloc[float64](t, len(w))
+	for j, term := range r.x {
+		kernel.Mul(weighted, term, w)
+		kernel.AddByCode(totals[j], weighted, sets)
+	}
+	for k, f := range r.factors {
+		kernel.Mul(weighted, r.x[f.parent], w)
+		for i, code := range r.codes[k] {
+			totals[f.start+int(code)][sets[i]] += weighted[i]
+		}
 	}
 }
 

@@ -55,15 +55,23 @@ func TestSumsByLevelEqualThoseOfExpandedColumns(t *testing.T) {
 			AddInfluence(task, dst, Adjoints(task, sensitivity, Dependence{Regression: m})...)
 			return slices.Concat(dst...)
 		}
+		totals := func(m *Model) []float64 {
+			sets := slices.Repeat([]int32{0, 1, 2, 1}, n/4)
+			return slices.Concat(m.ScoreTotals(task, work.Range(task, 0, n), sets, 3, linalg.Range(1, m.Size()))...)
+		}
 		for _, problem := range []Problem{linear, logistic, confined} {
 			expanded := problem
 			expanded.Columns = linalg.Plain(problem.Columns.In(task, 0, n)...)
 			got, want := fit(task, problem), fit(task, expanded)
-			require.Len(t, got.newBasis(task, got.scaled).factors, 3)
+			require.Len(t, got.basis.factors, 3)
 			require.Equal(t, want.Information().Kept(), got.Information().Kept())
 			require.InDeltaSlice(t, want.Coefficients, got.Coefficients, 1e-10)
 			require.InDeltaSlice(t, want.Fitted, got.Fitted, 1e-10)
 			require.InDeltaSlice(t, influence(want), influence(got), 1e-13)
+			require.InDeltaSlice(t, totals(want), totals(got), 1e-8)
+			require.InDeltaSlice(t, want.ScoreProducts(task, 5, n, want).Data, got.ScoreProducts(task, 5, n, got).Data, 1e-8)
+			other := fit(task, linear)
+			require.InDeltaSlice(t, want.ScoreProducts(task, 5, n, other).Data, got.ScoreProducts(task, 5, n, other).Data, 1e-8)
 		}
 	})
 }

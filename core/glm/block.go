@@ -104,9 +104,9 @@ func (m *Model) modelMatrix(t *work.Task, b block) [][]float64 {
 	return m.scaledTerms(t, Design{m.scaled, m.Terms}, b)
 }
 
-// basisRows is like modelMatrix, but returns the block in a basis that was made from m.scaled.
-func (m *Model) basisRows(t *work.Task, z *basis, b block) basisRows {
-	return z.rows(t, b, m.scaledTerms(t, z.plain, b))
+// basisRows is like modelMatrix, but returns the block in the model's basis.
+func (m *Model) basisRows(t *work.Task, b block) basisRows {
+	return m.basis.rows(t, b, m.scaledTerms(t, m.basis.plain, b))
 }
 
 // scaledTerms implements modelMatrix for any design whose columns are m.scaled, or some of them.

@@ -11,7 +11,7 @@ import (
 // row's score and d = H⁻¹ g is the inverse information times the statistic's gradient. So the statistics' covariances
 // need only d, and sums of products with u_i.
 //
-// AddGradient, AddScores and AddScoreProducts take at most work.BlockRows rows of the data, in increasing order, and
+// AddGradient and AddScores take at most work.BlockRows rows of the data, in increasing order, and
 // skip those that the regression does not use. A sum has one element for each term of the design. A regression may have
 // groups, such as strata, each with its own coefficients for the "local" terms. The caller then keeps separate sums for
 // each group's rows.
@@ -60,17 +60,25 @@ func pickAll(t *work.Task, columns [][]float64, at []int32, base int32) [][]floa
 	return picked
 }
 
-// AddScoreProducts adds Σ_i u_i v_iᵀ over the rows lo to hi-1 to sums, where u_i is the score of row i in m,
-// and v_i is its score in the other regression. The matrix sums is stored by rows, and has a row for each
-// term of m. If the other regression is m itself, only the lower triangle is valid.
-func (m *Model) AddScoreProducts(t *work.Task, sums []float64, lo, hi int, other *Model) {
-	defer t.Release(t.Mark())
-	b, otherBlock := m.blockOf(lo, hi), other.blockOf(lo, hi)
+// ScoreProducts returns Σ_i u_i v_iᵀ over the rows from to to-1, where u_i is the score of row i in m, and v_i is its
+// score in the other regression, which may be m itself.
+func (m *Model) ScoreProducts(t *work.Task, from, to int, other *Model) linalg.Matrix {
 	if other == m {
-		residuals := m.weightedResiduals(t, b)
-		linalg.AddGram(t, sums, m.modelMatrix(t, b), linalg.Product(t, residuals, residuals))
-		return
+		return m.basis.gram(t, t.Sum(to-from, m.basis.gramSums(), func(t *work.Task, lo, hi int, sums []float64) {
+			b := m.blockOf(from+lo, from+hi)
+			residuals := m.weightedResiduals(t, b)
+			m.basisRows(t, b).addGram(t, sums, linalg.Product(t, residuals, residuals))
+		}))
 	}
+	sums := t.Sum(to-from, m.basis.width*other.Size(), func(t *work.Task, lo, hi int, sums []float64) {
+		m.addScoreProducts(t, sums, from+lo, from+hi, other)
+	})
+	return m.basis.toTerms(t, sums, other.Size()).Transposed()
+}
+
+// addScoreProducts adds one block's part of ScoreProducts for two different regressions to sums, in the basis of m.
+func (m *Model) addScoreProducts(t *work.Task, sums []float64, lo, hi int, other *Model) {
+	b, otherBlock := m.blockOf(lo, hi), other.blockOf(lo, hi)
 	otherResiduals := work.Zeros[float64](t, hi-lo) // zero for the rows that the other regression lacks
 	for k, residual := range other.weightedResiduals(t, otherBlock) {
 		otherResiduals[otherBlock.row(k)-lo] = residual
@@ -81,7 +89,7 @@ func (m *Model) AddScoreProducts(t *work.Task, sums []float64, lo, hi int, other
 	}
 	// The weights are all zero if the two regressions share no rows, and there is then nothing to add.
 	if !kernel.Within(weights, 0) {
-		linalg.AddCross(t, sums, m.modelMatrix(t, b), other.modelMatrix(t, b), weights)
+		m.basisRows(t, b).addCross(t, sums, other.modelMatrix(t, b), weights)
 	}
 }
 
@@ -152,20 +160,19 @@ func (m *Model) ScoreTotals(t *work.Task, rows, of []int32, count int, terms []i
 	if len(own) == 0 || len(terms) == 0 {
 		return nil
 	}
-	totals := t.ZeroColumns(len(terms), count)
+	inBasis := t.ZeroColumns(m.basis.width, count)
 	for lo := 0; lo < len(own); lo += work.BlockRows {
 		t.Check()
 		mark := t.Mark()
 		hi := min(lo+work.BlockRows, len(own))
 		b := block{size: hi - lo, rows: own[lo:hi]}
-		sets := work.Gather(t, of, positions[lo:hi])
-		x, residuals := m.modelMatrix(t, b), m.weightedResiduals(t, b)
-		score := work.Alloc[float64](t, b.size)
-		for k, term := range terms {
-			kernel.Mul(score, x[term], residuals)
-			kernel.AddByCode(totals[k], score, sets)
-		}
+		m.basisRows(t, b).addTotals(t, inBasis, m.weightedResiduals(t, b), work.Gather(t, of, positions[lo:hi]))
 		t.Release(mark)
 	}
+	if m.basis.factors == nil {
+		return linalg.Pick(inBasis, terms)
+	}
+	totals := t.ZeroColumns(len(terms), count)
+	kernel.Times(totals, inBasis, linalg.Pick(m.basis.change.RowViews(t), terms))
 	return totals
 }

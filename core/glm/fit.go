@@ -53,6 +53,8 @@ type Model struct {
 	// scaled is Columns, with those scales already applied to the columns that are stored as a table
 	// of a factor's levels. The other columns are scaled as they are read.
 	scaled linalg.Columns
+	// basis is that of the terms, formed from the scaled columns.
+	basis basis
 }
 
 // Start says where a logistic fit may begin. With the zero value it begins afresh.
@@ -78,6 +80,7 @@ func Fit(t *work.Task, problem Problem, fitted []float64, from Start) *Model {
 	} else {
 		m.fitLinear(t)
 	}
+	m.basis = m.newBasis(t, m.scaled)
 	return m
 }
 
@@ -121,7 +124,7 @@ func (p *predictor) of(t *work.Task, z basisRows, lo int) []float64 {
 	size := len(z.x[0])
 	dst := t.Views(1)
 	dst[0] = work.Zeros[float64](t, size)
-	z.addTimes(dst, p.coef)
+	z.addTimes(t, dst, p.coef)
 	if p.groups != nil {
 		p.model.Groups.addLocal(t, dst[0], z.x, p.groups[lo:lo+size], p.model.byGroup)
 	}
@@ -140,10 +143,11 @@ type equations struct {
 }
 
 // sumEquations forms the equations in one parallel pass over a dataset. It calls block with the linear
-// predictor of the rows lo to hi-1, which it may overwrite. That returns the rows' weights in the information
-// Σ weight x xᵀ, their weighted residuals in the score Σ residual x, and their total log-likelihood.
+// predictor of the rows lo to hi-1, which block may overwrite. That returns the rows' weights in the
+// information Σ weight x xᵀ, their weighted residuals in the score Σ residual x, and their total log-likelihood.
 func (m *Model) sumEquations(
-	t *work.Task, d dataset, block func(t *work.Task, linear []float64, lo, hi int) (weights, residuals []float64, logLik float64),
+	t *work.Task, d dataset,
+	block func(t *work.Task, linear []float64, lo, hi int) (weights, residuals []float64, logLik float64),
 ) equations {
 	size := m.Size()
 	groups := m.Groups

@@ -50,7 +50,6 @@ func Adjoints(t *work.Task, sensitivity [][]float64, dependences ...Dependence) 
 // AdjointSums is [Adjoints] for sensitivities that are formed a run of rows at a time, and never stored.
 type AdjointSums struct {
 	dependences []Dependence
-	bases       []basis     // of each regression's terms
 	count, rows int         // the numbers of statistics and of rows
 	starts      []int       // where each regression's gradients begin among the sums
 	local       []groupSums // each regression's gradients in its groups' own coefficients
@@ -61,8 +60,7 @@ func NewAdjointSums(t *work.Task, count, rows int, dependences ...Dependence) *A
 	a := &AdjointSums{dependences: dependences, count: count, rows: rows, starts: []int{0}}
 	for k, d := range dependences {
 		m := d.Regression
-		a.bases = append(a.bases, m.newBasis(t, m.scaled))
-		a.starts = append(a.starts, a.starts[k]+count*a.bases[k].width)
+		a.starts = append(a.starts, a.starts[k]+count*m.basis.width)
 		a.local = append(a.local, m.Groups.newSums(t, rows, count*m.factor.local))
 	}
 	return a
@@ -77,7 +75,7 @@ func (a *AdjointSums) Add(t *work.Task, sums []float64, start int, sensitivity [
 	for k, d := range a.dependences {
 		m := d.Regression
 		m.eachBlock(t, start, sensitivity, func(b block, sensitivity [][]float64) {
-			byQuantity, z, slopes := b.within(t, sensitivity), m.basisRows(t, &a.bases[k], b), d.predictorSlopes(t, b)
+			byQuantity, z, slopes := b.within(t, sensitivity), m.basisRows(t, b), d.predictorSlopes(t, b)
 			z.addCross(t, sums[a.starts[k]:], byQuantity, slopes)
 			if m.Groups.Of != nil {
 				a.local[k].addCross(t, start, 0, b.groups(t, m.Groups), byQuantity, linalg.Pick(z.x, m.Groups.Local), slopes)
@@ -92,7 +90,7 @@ func (a *AdjointSums) Adjoints(t *work.Task, totals []float64) []Adjoint {
 	adjoints := make([]Adjoint, len(a.dependences))
 	for k, d := range a.dependences {
 		m := d.Regression
-		gradient := a.bases[k].toTerms(t, totals[a.starts[k]:], a.count)
+		gradient := m.basis.toTerms(t, totals[a.starts[k]:], a.count)
 		adjoints[k] = Adjoint{model: m, Gradient: gradient}
 		if m.Groups.Of != nil {
 			byGroup := a.local[k].totals()
@@ -141,19 +139,18 @@ func AddInfluence(t *work.Task, dst [][]float64, adjoints ...Adjoint) {
 // Influence is [AddInfluence] for a run of rows at a time.
 type Influence struct {
 	adjoints   []Adjoint
-	bases      []basis       // by adjoint
-	directions [][]direction // by adjoint and statistic, with the common part in the adjoint's basis
+	directions [][]direction // by adjoint and statistic, with the common part in the regression's basis
 }
 
 // NewInfluence returns the Influence through the regressions of some adjoints.
 func NewInfluence(t *work.Task, adjoints ...Adjoint) Influence {
 	in := Influence{adjoints: adjoints}
 	for _, a := range adjoints {
-		z, directions := a.model.newBasis(t, a.model.scaled), a.directions(t)
+		directions := a.directions(t)
 		for j, d := range directions {
-			directions[j].common = z.coefficients(t, d.common)
+			directions[j].common = a.model.basis.coefficients(t, d.common)
 		}
-		in.bases, in.directions = append(in.bases, z), append(in.directions, directions)
+		in.directions = append(in.directions, directions)
 	}
 	return in
 }
@@ -161,9 +158,7 @@ func NewInfluence(t *work.Task, adjoints ...Adjoint) Influence {
 // Add adds to dst[j][k] the influence of row start+k on statistic j. It may be called from many goroutines at once.
 func (in Influence) Add(t *work.Task, dst [][]float64, start int) {
 	for k, a := range in.adjoints {
-		a.model.eachBlock(t, start, dst, func(b block, dst [][]float64) {
-			a.addInfluence(t, dst, &in.bases[k], in.directions[k], b)
-		})
+		a.model.eachBlock(t, start, dst, func(b block, dst [][]float64) { a.addInfluence(t, dst, in.directions[k], b) })
 	}
 }
 
@@ -183,10 +178,10 @@ func (a Adjoint) directions(t *work.Task) []direction {
 }
 
 // addInfluence does the work of AddInfluence for one regression and one block of rows, given the
-// statistics' directions in a basis. The columns of dst begin at row b.lo.
-func (a Adjoint) addInfluence(t *work.Task, dst [][]float64, in *basis, directions []direction, b block) {
+// statistics' directions in the model's basis. The columns of dst begin at row b.lo.
+func (a Adjoint) addInfluence(t *work.Task, dst [][]float64, directions []direction, b block) {
 	m := a.model
-	z := m.basisRows(t, in, b)
+	z := m.basisRows(t, b)
 	groups := b.groups(t, m.Groups)
 	residual := m.weightedResiduals(t, b)
 	// changes[j][k] will be g_jᵀ H⁻¹ x for the block's kth row.
@@ -199,7 +194,7 @@ func (a Adjoint) addInfluence(t *work.Task, dst [][]float64, in *basis, directio
 		}
 		common[j] = directions[j].common
 	}
-	z.addTimes(changes, common)
+	z.addTimes(t, changes, common)
 	for j, column := range dst {
 		change := changes[j][:len(residual)]
 		if m.Rows == nil {

@@ -230,20 +230,14 @@ func (p *processes) scoreProducts(t *work.Task, r running, products linalg.Matri
 			set(j, k, products.At((j+1)*p.times-1, k))
 		}
 	}
-	first := int(r.rows.Lo)
 	starts := []int{equations} // where each link's score begins in u
 	for l, link := range p.Links {
 		m := link.Regression
 		starts = append(starts, starts[l]+m.Size())
 		for earlier, other := range p.Links[:l+1] {
-			cols := other.Regression.Size()
-			sums := t.Sum(r.rows.Len(), m.Size()*cols, func(t *work.Task, lo, hi int, sums []float64) {
-				m.AddScoreProducts(t, sums, first+lo, first+hi, other.Regression)
-			})
-			for at, value := range sums {
-				if j, k := starts[l]+at/cols, starts[earlier]+at%cols; k <= j {
-					set(j, k, value)
-				}
+			sums := m.ScoreProducts(t, int(r.rows.Lo), int(r.rows.Hi), other.Regression)
+			for at, value := range sums.Data {
+				set(starts[l]+at/sums.Cols, starts[earlier]+at%sums.Cols, value)
 			}
 		}
 	}

@@ -1,10 +1,28 @@
 package kernel
 
-// MulAddLookup adds x[i] * table[codes[i]] to dst[i], for every element of codes.
-func MulAddLookup(dst, x, table []float64, codes []int32) {
-	dst, x = dst[:len(codes)], x[:len(codes)]
-	for i, code := range codes {
-		dst[i] += x[i] * table[code]
+// TimesByCode adds w[i] * tables[j][codes[i]] to dst[j][i], for every element of codes and every column of dst. That is
+// Times for the weighted indicators of the codes. The tables must all have one length.
+func TimesByCode(dst, tables [][]float64, w []float64, codes []int32) {
+	n := len(codes)
+	w = w[:n]
+	// Four columns at a time share the work of reading each row's code and weight.
+	for ; len(dst) >= 4; dst, tables = dst[4:], tables[4:] {
+		d0, d1, d2, d3 := dst[0][:n], dst[1][:n], dst[2][:n], dst[3][:n]
+		levels := len(tables[0])
+		t0, t1, t2, t3 := tables[0], tables[1][:levels], tables[2][:levels], tables[3][:levels]
+		for i, code := range codes {
+			weight := w[i]
+			d0[i] += weight * t0[code]
+			d1[i] += weight * t1[code]
+			d2[i] += weight * t2[code]
+			d3[i] += weight * t3[code]
+		}
+	}
+	for j, column := range dst {
+		column, table := column[:n], tables[j]
+		for i, code := range codes {
+			column[i] += w[i] * table[code]
+		}
 	}
 }
 
