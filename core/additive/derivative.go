@@ -10,6 +10,7 @@ package additive
 
 import (
 	"ivsurv/core/kernel"
+	"ivsurv/core/linalg"
 	"ivsurv/core/riskset"
 	"ivsurv/core/work"
 )
@@ -19,7 +20,10 @@ import (
 func (m *Model) PrepareInference(t *work.Task) {
 	m.hazard = []measure{{factor: -1, row: m.predictor, slot: m.exposure}}
 	for a, v := range m.varying {
-		m.hazard = append(m.hazard, measure{factor: -1, row: v, slot: m.increments[a], rate: m.drift})
+		m.hazard = append(m.hazard, measure{factor: -1, row: v, slot: m.increments[a], rate: m.drift, atRisk: m.atRisk[a]})
+	}
+	if m.retained != nil {
+		m.hazard[0].atRisk = m.grid.Weigh(t, linalg.Product(t, m.Weights, m.predictor), m.grid.Series(t, m.Columns), nil)
 	}
 	if m.competing != nil {
 		for k, part := range m.hazard {
@@ -64,7 +68,7 @@ func (m *Model) varyingIntegrand(slopes [][]float64) riskset.Integrand {
 // function of time. It returns nil if subjects stay at risk after competing events, which a riskset.Intensity
 // cannot describe.
 func (m *Model) Intensity(t *work.Task) *riskset.Intensity {
-	if m.competing != nil {
+	if m.isSubdistribution() {
 		return nil
 	}
 	return &riskset.Intensity{

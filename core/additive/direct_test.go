@@ -136,6 +136,22 @@ func TestCensoringStrataWithStrata(t *testing.T) {
 	}
 }
 
+// Many of the small groups end in a censoring, so their curves fall to 0 before the horizon.
+func TestManyCensoringStrata(t *testing.T) {
+	for _, strata := range []int{1, 4} {
+		for _, unit := range []float64{1e-6, 0.05} {
+			for _, curves := range []int{3, 61} {
+				c := newCohort(400, strata, unit)
+				c.curves.Count = curves
+				for i := range c.curves.Of {
+					c.curves.Of[i] = int32(i % curves)
+				}
+				c.check(t)
+			}
+		}
+	}
+}
+
 // The last row is censored, so G is 0 from then until the horizon.
 func TestACensoringCurveThatFallsToZero(t *testing.T) {
 	c := newCohort(300, 10, 1e-3)

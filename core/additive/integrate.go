@@ -20,6 +20,8 @@ type measure struct {
 	// rate[s] is the mass in each unit of time between slots s-1 and s, which leaves out any jump at slot s. Nil stands
 	// for ones. It is read only for the influence through censoring, and only where there are strata.
 	rate []float64
+	// atRisk sums the columns under the weights w × row. It is read only for the influence through retained rows' curves.
+	atRisk *riskset.Weighted
 }
 
 // overTime returns the measure factor × dt.
@@ -42,6 +44,9 @@ func (m *Model) martingale() integrator { return integrator{events: true, measur
 // integrateWhole sets dst[i] = ∫ c_i dμ_i for every row, including any time after a competing event.
 func (m *Model) integrateWhole(t *work.Task, dst []float64, c riskset.Integrand, d integrator) {
 	m.integrateFollowed(t, []riskset.Integrand{c}, d, riskset.Store([][]float64{dst}, nil, 1))
+	if m.retained != nil && d.throughCensoring {
+		m.addThroughCurves(t, dst, c, d.measures)
+	}
 	if m.competing == nil || len(d.measures) == 0 {
 		return
 	}
@@ -111,8 +116,9 @@ func (m *Model) minusInverseIn(t *work.Task, s *riskset.Segment) []float64 {
 	return minusInverse
 }
 
-// integrateFollowed forms each row's integral of each integrand up to the row's exit. It passes the integrals to the
-// visitor a segment at a time, and returns the sums that the visitor has gathered.
+// integrateFollowed forms each row's integral of each integrand over the time for which the grid has the row at risk,
+// which leaves out what m.competing adds. It passes the integrals to the visitor a segment at a time, and returns the
+// sums that the visitor has gathered.
 //
 // It makes two passes over the segments. The first finds what each passes on to later ones, and the second forms every
 // row's integral, with all the work of a segment done in the cache.
@@ -135,6 +141,10 @@ func (m *Model) integrateFollowed(t *work.Task, c []riskset.Integrand, d integra
 				t.Release(mark)
 			}
 		})
+	integrals.IncludeRetained(t, func(t *work.Task, s *riskset.Segment, k int) []float64 {
+		phi := m.valuesIn(t, s, functions[k/count], m.minusInverseIn(t, s))
+		return linalg.Product(t, s.Slots.Of(d.measures[k%count].slot), phi)
+	})
 	return m.grid.Reduce(t, visit.Sums, func(t *work.Task, s *riskset.Segment, sums []float64) {
 		rows := s.Rows.Len()
 		minusInverse := m.minusInverseIn(t, s)

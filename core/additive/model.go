@@ -15,6 +15,7 @@
 package additive
 
 import (
+	"ivsurv/core/censoring"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
 	"ivsurv/core/riskset"
@@ -54,8 +55,10 @@ type Model struct {
 	Information linalg.Factor
 
 	grid *riskset.Grid
-	// competing adds the time after competing events to every sum. It is nil if nobody stays at risk after one.
+	// competing adds the time after competing events to every sum. It is nil if nobody stays at risk after one, or if
+	// the grid itself retains those rows. In that case retained is the estimate of their censoring curves.
 	competing *subdistributionRiskSet
+	retained  *censoring.KaplanMeier
 	// varying[a] is the column v_a. The first is nil, which stands for ones.
 	varying [][]float64
 	// atRisk[a] sums columns over the rows that are still followed, under the weights w v_a.
@@ -103,8 +106,11 @@ func Fit(t *work.Task, problem Problem) (m *Model, converged bool) {
 
 // isSimple reports whether every row is at risk from the origin to its exit and no longer, and no effect varies in time.
 func (m *Model) isSimple() bool {
-	return m.grid.Entry == nil && m.competing == nil && len(m.varying) == 1
+	return m.grid.Entry == nil && !m.isSubdistribution() && len(m.varying) == 1
 }
+
+// isSubdistribution reports whether any row stays at risk after a competing event.
+func (m *Model) isSubdistribution() bool { return m.competing != nil || m.retained != nil }
 
 // setTimeAtRisk sets m.timeAtRisk.
 func (m *Model) setTimeAtRisk(t *work.Task) {

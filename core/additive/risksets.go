@@ -19,18 +19,24 @@ import (
 const pivotTolerance = 10 * aliasTolerance
 
 // layOutRiskSets sets m.grid, which has a slot wherever a risk set changes and at each of m.Times. If subjects stay
-// at risk after competing events, it also estimates the censoring distribution and sets m.competing. It returns
-// false if the Cox model for censoring does not converge.
+// at risk after competing events, it also estimates the censoring distribution and sets m.competing or m.retained.
+// It returns false if the Cox model for censoring does not converge.
 func (m *Model) layOutRiskSets(t *work.Task) (converged bool) {
 	if m.Censoring == nil || m.Rows.Count(riskset.Competing) == 0 {
 		m.grid = riskset.TimeGrid(t, m.Rows, m.Horizon, func(int) []float64 { return m.Times })
 		return true
 	}
 	distribution, converged := m.Censoring.estimate(t, m.Rows, m.Weights)
-	if converged {
-		m.competing, m.grid = newSubdistributionRiskSet(t, &m.Problem, distribution)
+	if !converged {
+		return false
 	}
-	return converged
+	strata := distribution.groupCompeting(t, &m.Problem)
+	if distribution.kaplanMeier != nil && haveManyCurves(strata) {
+		m.retain(t, distribution, strata)
+	} else {
+		m.competing, m.grid = newSubdistributionRiskSet(t, &m.Problem, distribution, strata)
+	}
+	return true
 }
 
 // sums returns Σ w Y v_a x in each slot, where v_a is element a of v, for each x among the listed columns of m.Columns.

@@ -47,19 +47,17 @@ type class struct {
 	rowsByBlock blockIndex
 }
 
-// newSubdistributionRiskSet divides into classes the rows that have a competing event by the horizon. The censoring
+// newSubdistributionRiskSet divides into classes the rows that groupCompeting has put in strata. The censoring
 // distribution d gives their weights. It also returns the problem's grid, which has the slots that those weights need.
-func newSubdistributionRiskSet(t *work.Task, p *Problem, d *distribution) (*subdistributionRiskSet, *riskset.Grid) {
+func newSubdistributionRiskSet(
+	t *work.Task, p *Problem, d *distribution, strata []stratum,
+) (*subdistributionRiskSet, *riskset.Grid) {
 	set := &subdistributionRiskSet{
 		distribution: d, bounds: []int{0}, rows: p.Rows.Len(), stepFunctions: make([]*stepFunction, len(d.curves)),
 	}
-	strata := make([]stratum, p.Rows.Strata())
-	competing := p.Rows.UpTo(p.Rows.With(t, riskset.Competing), p.Horizon)
 	for k := range strata {
 		t.Check()
-		count := kernel.CountUpTo(competing, p.Rows.Bounds[k+1]-1)
-		strata[k] = set.newStratum(t, p, k, competing[:count])
-		competing = competing[count:]
+		set.prepareStratum(t, p, k, &strata[k])
 	}
 	t.EachColumn(len(strata), set.rows, func(t *work.Task, k int) {
 		if strata[k].steps != nil {
@@ -106,26 +104,41 @@ type stratum struct {
 	quadratures []quadrature
 }
 
-// newStratum returns stratum k, given its rows with competing events, which it may reorder. Their weights change
-// whenever a row of their curve is censored, in any stratum, and they stay at risk until the horizon. If the
-// stratum can use quadratures, its times are left for divide to fill in.
-func (set *subdistributionRiskSet) newStratum(t *work.Task, p *Problem, k int, competing []int32) stratum {
+// groupCompeting returns each stratum, with its rows that have a competing event by the horizon grouped by their curves.
+func (d *distribution) groupCompeting(t *work.Task, p *Problem) []stratum {
+	strata := make([]stratum, p.Rows.Strata())
+	competing := p.Rows.UpTo(p.Rows.With(t, riskset.Competing), p.Horizon)
+	for k := range strata {
+		t.Check()
+		count := kernel.CountUpTo(competing, p.Rows.Bounds[k+1]-1)
+		strata[k] = stratum{byCurve: split(competing[:count], d.strata.Of != nil, d.curveOf), times: p.Times}
+		competing = competing[count:]
+	}
+	return strata
+}
+
+// prepareStratum gives stratum k the times that it needs or, if it can use quadratures, leaves those for divide to fill in.
+func (set *subdistributionRiskSet) prepareStratum(t *work.Task, p *Problem, k int, s *stratum) {
 	d := set.distribution
-	s := stratum{byCurve: split(competing, d.strata.Of != nil, d.curveOf), times: p.Times}
-	if len(competing) == 0 || p.Rows.Strata() == 1 {
-		return s
+	if len(s.byCurve) != 1 || d.kaplanMeier == nil || p.Rows.Strata() == 1 {
+		s.followCensorings(t, p, d)
+		return
 	}
-	if len(s.byCurve) == 1 && d.kaplanMeier != nil {
-		curve := d.curveOf(competing[0])
-		if set.stepFunctions[curve] == nil {
-			set.stepFunctions[curve] = newStepFunction(t, d.curves[curve])
-		}
-		s.steps = set.stepFunctions[curve]
-		s.times = work.Alloc[float64](t, 3*p.mostOwnTimes(k))[:0]
-		s.quadratures = work.Alloc[quadrature](t, min(p.mostOwnTimes(k), len(s.steps.times)/3))[:0]
-		return s
+	curve := d.curveOf(s.byCurve[0][0])
+	if set.stepFunctions[curve] == nil {
+		set.stepFunctions[curve] = newStepFunction(t, d.curves[curve])
 	}
-	// The risk set's means depend on several curves, so each of their censorings needs a slot.
+	s.steps = set.stepFunctions[curve]
+	s.times = work.Alloc[float64](t, 3*p.mostOwnTimes(k))[:0]
+	s.quadratures = work.Alloc[quadrature](t, min(p.mostOwnTimes(k), len(s.steps.times)/3))[:0]
+}
+
+// followCensorings adds to s.times the horizon and every censoring of the stratum's curves. Its rows with competing events
+// stay at risk until the horizon, and their weights change whenever a row of their curve is censored, in any stratum.
+func (s *stratum) followCensorings(t *work.Task, p *Problem, d *distribution) {
+	if len(s.byCurve) == 0 || p.Rows.Strata() == 1 { // A lone stratum has all the censorings among its own rows.
+		return
+	}
 	count := len(p.Times) + 1
 	for _, rows := range s.byCurve {
 		count += len(d.curves[d.curveOf(rows[0])].Times)
@@ -136,7 +149,6 @@ func (set *subdistributionRiskSet) newStratum(t *work.Task, p *Problem, k int, c
 	}
 	s.times = append(s.times, p.Horizon)
 	slices.Sort(s.times)
-	return s
 }
 
 // split sorts the rows in place by a key, and returns the groups that share one. Each group keeps its rows in their

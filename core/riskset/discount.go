@@ -213,7 +213,7 @@ func (g *Grid) weighDiscounted(t *work.Task, weights []float64, columns Series, 
 // integrateDiscounted is [Grid.Integrate] for a grid with a discount. It forms and stores every row's integrals.
 func (g *Grid) integrateDiscounted(t *work.Task, count int, h func(t *work.Task, s *Segment, k int) []float64) *Integrals {
 	d := g.discount
-	in := &Integrals{grid: g, discounted: t.Columns(count, g.Rows.Len())}
+	in := &Integrals{grid: g, count: count, discounted: t.Columns(count, g.Rows.Len())}
 	t.EachColumn(count, g.Rows.Len(), func(t *work.Task, k int) {
 		values := work.Alloc[float64](t, g.Len())
 		g.Each(t, func(t *work.Task, s *Segment) { copy(s.Slots.Of(values), h(t, s, k)) })

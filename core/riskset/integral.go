@@ -22,7 +22,7 @@ type Integrals struct {
 	carries []float64
 	// entrySums is nil unless the rows have entry times.
 	entrySums *entrySums
-	// If the grid has a discount, discounted[k] holds every row's sum of function k, and the three
+	// If the grid has a discount, discounted[k] holds every row's sum of function k, and the two
 	// fields above are not used.
 	discounted [][]float64
 	// If the grid retains rows after competing events, retained[k] holds what that adds to their sums of function k.
@@ -34,10 +34,16 @@ type Integrals struct {
 // be zero at the origin of each stratum. The calls are made in parallel, and not for every segment.
 func (g *Grid) Integrate(t *work.Task, count int, h func(t *work.Task, s *Segment, k int) []float64) *Integrals {
 	in := g.integrateUntilExit(t, count, h)
-	if g.retention != nil {
-		in.retained = g.integrateRetained(t, count, h)
-	}
+	in.IncludeRetained(t, h)
 	return in
+}
+
+// IncludeRetained adds the slots in which the grid retains rows after competing events, if it does, to the result of
+// IntegrateTogether. The function h is as in [Grid.Integrate].
+func (in *Integrals) IncludeRetained(t *work.Task, h func(t *work.Task, s *Segment, k int) []float64) {
+	if g := in.grid; g.retention != nil {
+		in.retained = g.integrateRetained(t, in.count, h)
+	}
 }
 
 // integrateUntilExit is Integrate for risk sets that every row leaves at its exit.

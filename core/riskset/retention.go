@@ -40,7 +40,7 @@ type cell struct {
 	end                  int32 // the slot after the stratum's last
 }
 
-// Retain changes an event grid so that a row with a competing event at T stays at risk for t > T, with the factor
+// Retain changes a grid so that a row with a competing event at T stays at risk for t > T, with the factor
 // G(t−) / G(T−). Here G is the step function of the row's group, which takes a new level at each of the group's
 // censored rows, and before[i] is its level just before row i exits. That affects all later calls of Series, Weigh and
 // Integrate.
@@ -143,9 +143,9 @@ func (r *retention) addStretches(g *Grid, c *cell, curves placedCurves, joins []
 			level++
 		}
 		if level+1 < levels.Hi && !placed(level+1) {
-			// If the slot's event is of the same group then its level is known.
-			if known := curves.before[g.first[exit][slot]]; levels.Lo <= known && known < levels.Hi {
-				level = known
+			// If a row of the same group fails at the slot's time then the level is known.
+			if row := g.first[exit][slot]; g.failsAt(row, slot) && curves.levelsOf(row) == levels {
+				level = curves.before[row]
 			} else {
 				level += countNear(curves.Since[level+1:levels.Hi], math.Nextafter(g.Time[slot], math.Inf(-1)))
 			}
@@ -165,6 +165,11 @@ func (r *retention) addStretches(g *Grid, c *cell, curves placedCurves, joins []
 		slot = next
 	}
 	c.stretches.Hi = int32(len(r.first))
+}
+
+// failsAt reports whether a row, which may be one past the last, has an event of any cause at the time of a slot.
+func (g *Grid) failsAt(row, slot int32) bool {
+	return int(row) < g.Rows.Len() && g.Rows.Status[row] != Censored && g.Rows.Time[row] == g.Time[slot]
 }
 
 // squared returns a shallow copy in which every factor is squared.
@@ -203,18 +208,24 @@ func (w *Weighted) sumRetained(t *work.Task) {
 	weights := r.scaled(t, w.Weights)
 	t.EachColumn(w.width(), len(w.Weights), func(t *work.Task, j int) {
 		running := r.accumulate(t, weights, w.column(retained, j).Whole(t))
-		sums := w.retained[j] // at first, how much each slot's sum exceeds that of the slot before
+		// At first, sums holds how much each slot's sum exceeds that of the next. It is summed from the end, so that it is
+		// exactly 0 once every curve has fallen to 0.
+		sums := w.retained[j]
 		clear(sums)
 		for _, c := range r.cells {
 			first, newest := r.first[c.stretches.Lo:c.stretches.Hi], r.newest[c.stretches.Lo:c.stretches.Hi]
 			previous := 0.0
 			for k, survival := range c.stretches.Of(r.survival) {
 				sum := survival * running[newest[k]]
-				sums[first[k]] += sum - previous
+				sums[first[k]-1] += previous - sum
 				previous = sum
 			}
+			sums[c.end-1] += previous
 		}
-		w.CumulateInto(sums, sums)
+		w.CumulateBack(sums)
+		for _, origin := range w.Bounds[:len(w.Bounds)-1] {
+			sums[origin] = 0
+		}
 		if w.discount != nil {
 			kernel.Mul(sums, sums, w.discount.Common)
 		}
