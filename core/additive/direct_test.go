@@ -152,6 +152,36 @@ func TestManyCensoringStrata(t *testing.T) {
 	}
 }
 
+// The first predictor is a column of the model, and the second is not.
+func TestByPredictorsSumsWhatByColumnGives(t *testing.T) {
+	for _, strata := range []int{1, 20} {
+		for _, curves := range []int{0, 1, 7} { // With no curve, the hazard is cause-specific.
+			c := newCohort(2*work.BlockRows+100, strata, 1e-3)
+			require.NoError(t, work.Run(work.Settings{}, func(task *work.Task) error {
+				rows, order := riskset.Sort(task, c.Unsorted)
+				n := rows.Len()
+				x, q, groups := work.Gather(task, c.x, order), task.Columns(2, n), make([]int32, n)
+				for i := range n {
+					q[0][i], q[1][i], groups[i] = math.Sin(float64(i))+x[i], math.Cos(float64(i))+x[i], int32(i%max(curves, 1))
+				}
+				p := Problem{Rows: rows, Columns: linalg.Plain(x, q[0]), Constant: 2, Weights: c.w, Horizon: c.horizon}
+				if curves > 0 {
+					p.Censoring = &Censoring{Strata: riskset.Groups{Of: groups, Count: curves}}
+				}
+				m, _ := Fit(task, p)
+				m.PrepareInference(task)
+				byRow := task.Columns(2, n)
+				scores := riskset.Integrands{Count: 2, Build: m.Score}
+				m.ByColumn(task, scores, 0, riskset.Store(byRow, nil, 1))
+				got, ok := m.ByPredictors(task, 0, linalg.Plain(q...))
+				require.True(t, ok)
+				require.InEpsilonSlice(t, linalg.Cross(task, byRow, q, nil).Data, got.Data, 1e-9)
+				return nil
+			}))
+		}
+	}
+}
+
 // The last row is censored, so G is 0 from then until the horizon.
 func TestACensoringCurveThatFallsToZero(t *testing.T) {
 	c := newCohort(300, 10, 1e-3)

@@ -54,6 +54,8 @@ type Model struct {
 	// Information is Σ w ∫ Y (x - x̄)⊗² dt, factorised.
 	Information linalg.Factor
 
+	information linalg.Matrix // Information, before it was factorised
+
 	grid *riskset.Grid
 	// competing adds the time after competing events to every sum. It is nil if nobody stays at risk after one, or if
 	// the grid itself retains those rows. In that case retained is the estimate of their censoring curves.
@@ -175,6 +177,7 @@ func (m *Model) solve(t *work.Task) {
 	information := x.GramOf(t, totals[p+p*p:])
 	uncentred := information.Diagonal()
 	information.Add(linalg.Symmetric(p, totals[p:]), -1)
+	m.information = information.Copy()
 	m.Information = linalg.Factorise(t, information, uncentred, aliasTolerance)
 	m.Coef = m.Information.Solve(totals[:p])
 }

@@ -170,6 +170,9 @@ func (m twoStage) fitFirstStages(t *work.Task, stages *stages) sample.Variables 
 			return v.Values != nil && &v.Values[0] == &p.Values[0]
 		})
 		stages.Link(p.Regression, column, func(int) float64 { return p.Slope })
+		if !m.logistic {
+			stages.Links[len(stages.Links)-1].Linear = true
+		}
 	}
 	return columns
 }

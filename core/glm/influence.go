@@ -29,6 +29,12 @@ type Adjoint struct {
 	byGroup []float64
 }
 
+// AdjointOf returns the Adjoint of some statistics that do not depend on the groups' own coefficients. The gradient has a
+// row for each statistic and a column for each term.
+func (m *Model) AdjointOf(gradient linalg.Matrix) Adjoint {
+	return Adjoint{model: m, Gradient: gradient}
+}
+
 // Adjoints applies the chain rule to statistics that depend on a quantity q_i of each row, which in
 // turn depends on several regressions. Given sensitivity[j][i] = ∂(statistic j)/∂q_i, it returns an
 // Adjoint for each dependence, with the gradients
@@ -221,6 +227,6 @@ func (m *Model) CoefficientInfluence(t *work.Task, terms []int) [][]float64 {
 // Each row of contrasts is one c, and gives one column of the result.
 func (m *Model) ContrastInfluence(t *work.Task, contrasts linalg.Matrix) [][]float64 {
 	influence := t.ZeroColumns(contrasts.Rows, len(m.Response))
-	AddInfluence(t, influence, Adjoint{model: m, Gradient: contrasts})
+	AddInfluence(t, influence, m.AdjointOf(contrasts))
 	return influence
 }

@@ -55,6 +55,14 @@ func Slopes(t *work.Task, m Model, c riskset.Integrands, x linalg.Columns, weigh
 	})}
 }
 
+// linearModel is a Model that may have a quicker way than ByColumn to differentiate its estimating equations in the
+// coefficients of a linear first stage.
+type linearModel interface {
+	// ByPredictors returns the derivative of each equation in γ, when a column moves by γ times each of some predictors.
+	// The derivative must be 0 for a predictor that is constant within strata. It returns false if it has no quicker way.
+	ByPredictors(t *work.Task, column int, predictors linalg.Columns) (derivatives linalg.Matrix, ok bool)
+}
+
 // Link connects a first-stage regression to the hazard model: one of the model's inputs is a function of the
 // regression's fitted values.
 type Link struct {
@@ -62,6 +70,9 @@ type Link struct {
 	glm.Dependence
 	// Input is the number of the hazard model's column that depends on the regression, or Factor.
 	Input int
+	// Linear says that the Slope is the same for every subject, and that the regression is linear in its columns, with
+	// no other term but an intercept for each of the model's strata.
+	Linear bool
 }
 
 // Factor is the Input of a Link whose regression enters the weights, through Chain.Factor, and not a column.
@@ -93,12 +104,14 @@ type Statistics struct {
 	// ByColumn adds to dst[j][i] the direct derivative of statistic j with respect to row i's value of a column. It may be
 	// nil.
 	ByColumn func(dst [][]float64, column int)
+
+	equations []int // if Chain.Equations made the statistics, the columns whose equations they are
 }
 
 // Equations returns the estimating equations of some of the model's columns, as Statistics.
 func (c *Chain) Equations(columns []int) Statistics {
 	build := func(t *work.Task, j int) riskset.Integrand { return c.Model.Score(t, columns[j]) }
-	return Statistics{Integrands: riskset.Integrands{Count: len(columns), Build: build}}
+	return Statistics{Integrands: riskset.Integrands{Count: len(columns), Build: build}, equations: columns}
 }
 
 // Influence returns each row's influence, in a column for each statistic. It includes the influence through the
@@ -157,6 +170,15 @@ func (c *Chain) adjoints(t *work.Task, s Statistics, link Link, scratch [][]floa
 			s.ByColumn(scratch, link.Input)
 		}
 		return glm.Adjoints(t, c.Subjects.Totals(t, scratch), link.Dependence)
+	}
+	if model, ok := c.Model.(linearModel); ok && link.Linear && s.equations != nil {
+		if derivatives, ok := model.ByPredictors(t, link.Input, link.Regression.Columns); ok {
+			gradient := linalg.New(s.Count, link.Regression.Size())
+			for j, column := range s.equations {
+				kernel.Affine(gradient.Row(j)[1:], derivatives.Row(column), 0, link.Slope(0)) // Term 0 is the intercept.
+			}
+			return []glm.Adjoint{link.Regression.AdjointOf(gradient)}
+		}
 	}
 	gradients := glm.NewAdjointSums(t, s.Count, len(c.Weights), link.Dependence)
 	visit := riskset.Visitor{Sums: gradients.Len(), Scratch: scratch}

@@ -59,6 +59,12 @@ func (c Column) Whole(t *work.Task) []float64 {
 	return whole
 }
 
+// IsSame reports whether two columns are held in the same memory.
+func (c Column) IsSame(other Column) bool {
+	same := func(a, b []float64) bool { return len(a) > 0 && len(a) == len(b) && &a[0] == &b[0] }
+	return same(c.Values, other.Values) || same(c.Table, other.Table) && c.SharesCodes(other)
+}
+
 // SharesCodes reports whether two columns belong to the same factor, which they do if their Codes are the same memory.
 func (c Column) SharesCodes(other Column) bool {
 	return len(c.Codes) > 0 && len(other.Codes) > 0 && &c.Codes[0] == &other.Codes[0]
