@@ -14,16 +14,21 @@ import (
 	"ivsurv/core/fault"
 )
 
-// decode reads a JSON object into the fields that its keys name. Each field is a pointer or, for a key that is known but
-// not allowed, the error to return. A null value leaves a number or a string as it was, and empties a list.
+// decode reads a JSON object into the fields that its keys name in any of the tables. Each field is a pointer or, for a
+// key that is known but not allowed, the error to return. A null value leaves a number or a string as it was, and
+// empties a list.
 // It stores every value that it can, and returns the error of the first key, in alphabetical order, that has one.
-func decode(text string, fields map[string]any) error {
+func decode(text string, tables ...map[string]any) error {
 	given, err := members(text)
 	if err != nil {
 		return err
 	}
 	for _, key := range slices.Sorted(maps.Keys(given)) {
-		err = cmp.Or(err, decodeMember(key, given[key], fields[key]))
+		var field any
+		for _, fields := range tables {
+			field = cmp.Or(field, fields[key])
+		}
+		err = cmp.Or(err, decodeMember(key, given[key], field))
 	}
 	return err
 }
@@ -53,6 +58,10 @@ func members(text string) (map[string]json.RawMessage, error) {
 	}
 	if err := json.Unmarshal([]byte(text), &given); err != nil {
 		return nil, fault.Errorf(fault.Argument, "options_not_json", "the options are not a JSON object: %.200v", err)
+	}
+	// Every key has a colon, so none is repeated unless there are colons to spare.
+	if strings.Count(text, ":") == len(given) {
+		return given, nil
 	}
 	decoder := json.NewDecoder(strings.NewReader(text))
 	_, _ = decoder.Token() // the brace, which is known to be there

@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"maps"
 
 	"ivsurv/core/fault"
 	"ivsurv/core/fit"
@@ -15,15 +14,14 @@ const maxThreads = 1024
 // Unless the call fits a model, an option that defines the model is an error.
 func (c *call) readOptions(o *fit.Options, fits bool) error {
 	var threads threadOptions
-	fields := queryFields(o)
-	fields["threads"], fields["max_threads"], fields["error_result"] = &threads.exactly, &threads.atMost, &c.errorResult
-	maps.Copy(fields, modelFields(o))
+	ofCall := map[string]any{"threads": &threads.exactly, "max_threads": &threads.atMost, "error_result": &c.errorResult}
+	ofModel := modelFields(o)
 	if !fits {
-		for key := range modelFields(o) {
-			fields[key] = fault.Errorf(fault.Argument, "option_not_for_query", "%v defines the model, so a query cannot change it", fault.Named(key))
+		for key := range ofModel {
+			ofModel[key] = fault.Errorf(fault.Argument, "option_not_for_query", "%v defines the model, so a query cannot change it", fault.Named(key))
 		}
 	}
-	err := decode(c.optionsJSON, fields)
+	err := decode(c.optionsJSON, ofCall, ofModel, queryFields(o))
 	if err == nil {
 		c.settings.Threads, err = threads.choose(c.settings.Threads)
 	}
