@@ -145,6 +145,7 @@ type equations struct {
 // sumEquations forms the equations in one parallel pass over a dataset. It calls block with the linear
 // predictor of the rows lo to hi-1, which block may overwrite. That returns the rows' weights in the
 // information Σ weight x xᵀ, their weighted residuals in the score Σ residual x, and their total log-likelihood.
+// The equations are in the Task's memory.
 func (m *Model) sumEquations(
 	t *work.Task, d dataset,
 	block func(t *work.Task, linear []float64, lo, hi int) (weights, residuals []float64, logLik float64),
@@ -155,7 +156,8 @@ func (m *Model) sumEquations(
 	local := groups.newSums(t, len(d.y), m.factor.local*(size+1))
 	p := m.newPredictor(t, d)
 	// The sums are the log-likelihood, then the score, and then the information.
-	sums := t.Sum(len(d.y), 1+p.width+p.gramSums(), func(t *work.Task, lo, hi int, sums []float64) {
+	sums := work.Zeros[float64](t, 1+p.width+p.gramSums())
+	t.AddSums(sums, len(d.y), func(t *work.Task, lo, hi int, sums []float64) {
 		z := p.in(t, lo, hi)
 		weights, residuals, logLik := block(t, p.of(t, z, lo), lo, hi)
 		sums[0] += logLik

@@ -61,7 +61,7 @@ func (t *Task) EachColumn(columns, rows int, job func(t *Task, j int)) {
 // are many. Every block but the last has BlockRows rows. body must use the Task that it is given, and what it
 // allocates from that Task is released when it returns.
 func (t *Task) Blocks(rows int, body func(t *Task, lo, hi int)) {
-	t.Sum(rows, 0, func(t *Task, lo, hi int, _ []float64) { body(t, lo, hi) })
+	t.AddSums(nil, rows, func(t *Task, lo, hi int, _ []float64) { body(t, lo, hi) })
 }
 
 // Sum computes size sums over the rows. It calls body on every block as Blocks does, and body must add the terms of
@@ -70,7 +70,15 @@ func (t *Task) Blocks(rows int, body func(t *Task, lo, hi int)) {
 // Consecutive blocks form a chunk, which is one parallel job with partial sums of its own. The chunks depend only on
 // rows and size, and their sums are added in order, so the result has the same bits for any number of threads.
 func (t *Task) Sum(rows, size int, body func(t *Task, lo, hi int, sums []float64)) []float64 {
+	total := Heap(size)
+	t.AddSums(total, rows, body)
+	return total
+}
+
+// AddSums is Sum for a caller that has its own memory for the totals. It adds the sums to total.
+func (t *Task) AddSums(total []float64, rows int, body func(t *Task, lo, hi int, sums []float64)) {
 	defer t.Release(t.Mark())
+	size := len(total)
 	blocks := (rows + BlockRows - 1) / BlockRows
 	chunks := max(1, min(2*rows/parallelRows, maxChunks, maxPartials/max(size, 1)))
 	stride := size + cacheLine/float64Bytes // the gap keeps two threads from writing to one cache line
@@ -84,11 +92,9 @@ func (t *Task) Sum(rows, size int, body func(t *Task, lo, hi int, sums []float64
 			t.Release(mark)
 		}
 	})
-	total := Heap(size)
 	for chunk := range chunks {
 		for k, partial := range partials[chunk*stride:][:size] {
 			total[k] += partial
 		}
 	}
-	return total
 }
