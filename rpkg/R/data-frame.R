@@ -118,10 +118,16 @@ flatten_constant_factors <- function(frame, names, levels) {
 }
 
 # The names of the variables in some terms, other than the response, offsets, strata() and cluster().
-regressor_names <- function(terms) {
+regressor_names <- function(terms) variable_names(variables(terms)[is_regressor(terms)])
+
+# The regressor_names() of a model frame's own terms. The frame already has the names, which are slow to deparse.
+frame_regressors <- function(frame) names(frame)[which(is_regressor(attr(frame, "terms")))]
+
+# Whether each of the variables is in a term, and is not a strata() or cluster() call.
+is_regressor <- function(terms) {
   used <- held_by(terms)
   used[c(attr(terms, "specials"), recursive = TRUE)] <- FALSE
-  variable_names(variables(terms)[used])
+  used
 }
 
 # The levels of each of the named variables that is a factor.
@@ -179,13 +185,16 @@ case_weights <- function(frame) numeric_extra(frame, "weights", "weights") %||% 
 # The columns that every fitter sends to the library: the response, weights, offset, strata, cluster and id. `strata`
 # comes from strata_names(), and `labels` from extra_labels().
 common_columns <- function(frame, strata, labels) {
-  c(response_columns(frame), compact(list(
-    weights = named(labels$weights, numeric_extra(frame, "weights", labels$weights)),
-    offset = named("offset", frame_offset(frame)),
-    strata = strata_column(frame, strata),
-    cluster = named(labels$cluster, label_codes(.subset2(frame, "(cluster)"))),
-    id = named(labels$id, label_codes(.subset2(frame, "(id)")))
-  )))
+  columns <- response_columns(frame)
+  weights <- numeric_extra(frame, "weights", labels$weights)
+  cluster <- .subset2(frame, "(cluster)")
+  id <- .subset2(frame, "(id)")
+  if (!is.null(weights)) columns$weights <- named(labels$weights, weights)
+  columns$offset <- named("offset", frame_offset(frame))
+  columns$strata <- strata_column(frame, strata)
+  if (!is.null(cluster)) columns$cluster <- named(labels$cluster, label_codes(cluster))
+  if (!is.null(id)) columns$id <- named(labels$id, label_codes(id))
+  columns
 }
 
 # The text that names each extra in messages, which is the expression that the user wrote. If a value was passed in

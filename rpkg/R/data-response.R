@@ -97,9 +97,10 @@ response_columns <- function(frame) {
   roles <- c(if (attr(y, "dim")[2] == 3) "entry", "time", "status")
   response <- attr(attr(frame, "terms"), "variables")[[2]]
   given <- if (head_name(response) == "Surv") surv_arguments(match.call(survival::Surv, response))
-  columns <- list(list(y, 1L), list(y, 2L), list(y, 3L))[seq_along(roles)]
-  names(columns) <- if (length(given) == length(roles)) variable_names(given) else paste(names(frame)[1], roles)
-  by_role(roles, columns)
+  labels <- if (length(given) == length(roles)) variable_names(given) else paste(names(frame)[1], roles)
+  columns <- list()
+  for (j in seq_along(roles)) columns[[roles[j]]] <- `names<-`(list(list(y, j)), labels[j])
+  columns
 }
 
 # The replacement for strata(), which is slow because it makes a text label for every row. For one unnamed factor, or

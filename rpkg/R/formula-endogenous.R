@@ -55,7 +55,7 @@ instrument_roles <- function(spec, declared, scope) {
   refuse_made_from_treatment(spec$first, derived & is_special_term(spec$first), "stratum or cluster")
   covariates <- unlist(sources[spec$roles == "covariate"])
   if (any(main)) {
-    treatments <- setdiff(unlist(sources[spec$roles == "treatment"]), covariates)
+    treatments <- leave_out(unlist(sources[spec$roles == "treatment"]), covariates)
     warn_of_shared_sources(treatments, unlist(first_sources[spec$excluded & !is_own_instrument]))
   }
   spec$interacting <- spec$interacting | overlaps(first_sources, covariates)
@@ -84,7 +84,7 @@ is_among <- function(few, many) length(few) > 0 && all(few %in% many)
 # removed.
 defining_sources <- function(treatment, others) {
   others <- others[!contains_all(others, treatment)]
-  setdiff(treatment, unlist(others)) %or% setdiff(treatment, unlist(others[lengths(others) == 1]))
+  leave_out(treatment, unlist(others)) %or% leave_out(treatment, unlist(others[lengths(others) == 1]))
 }
 
 # Stops if any of the terms is marked as `derived` from the treatment. `what` is the role that it cannot have.
@@ -99,11 +99,11 @@ refuse_made_from_treatment <- function(terms, derived, what) {
 
 # Warns if a column is among the sources of both the treatments and the instruments.
 warn_of_shared_sources <- function(treatments, instruments) {
-  shared <- intersect(treatments, instruments)
+  shared <- treatments[treatments %in% instruments]
   if (length(shared)) {
     warn(
-      "argument", backticks(shared), " is part of both a treatment and an instrument. That is valid only if it is ",
-      "not confounded; if so, compute the treatment as a column of its own"
+      "argument", backticks(unique(shared)), " is part of both a treatment and an instrument. That is valid only if ",
+      "it is not confounded; if so, compute the treatment as a column of its own"
     )
   }
 }

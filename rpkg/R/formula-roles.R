@@ -31,6 +31,9 @@ term_sources <- function(terms, scope) {
   sources
 }
 
+# The `symbols` that are not in `unwanted`. setdiff() takes several times as long.
+leave_out <- function(symbols, unwanted) symbols[!symbols %in% unwanted]
+
 # For each vector of names in the list `symbols`, how many of them are in `with`.
 count_among <- function(symbols, with) {
   tabulate(rep(seq_along(symbols), lengths(symbols))[unlist(symbols) %in% with], length(symbols))
@@ -52,7 +55,12 @@ assign_roles <- function(formula, scope, instrumented) {
   check_parts(length(parts), instrumented)
   unwrapped <- unwrap_tv(parts, env)
   parts <- unwrapped$parts
-  keys_of <- function(part) term_keys(terms.formula(new_formula(NULL, part, env), allowDotAsName = TRUE))
+  keys_of <- function(part) {
+    if (is.name(part)) {
+      return(as.character(part))
+    }
+    term_keys(terms.formula(new_formula(NULL, part, env), allowDotAsName = TRUE))
+  }
   read <- function(...) delete.response(read_terms(new_formula(formula[[2]], sum_of(list(...)), env), scope$data))
 
   if (length(parts) == 3) {

@@ -24,7 +24,7 @@ deferred_component <- function(fit, name) {
     return(NULL)
   }
   # Concordance needs no covariates, so the library gets a model whose only term is the linear predictor, as an offset.
-  verified(fit, ignored = regressor_names(.subset2(fit, "terms")))
+  verified(fit, ignored = frame_regressors(spec$frame))
   columns <- wcoxph_columns(spec, list(values = list()))
   columns$offset <- named("linear predictor", .subset2(fit, "linear.predictors"))
   if (!spec$robust) columns$cluster <- NULL

@@ -138,7 +138,7 @@ fit_wcoxph <- function(call, formula, data, na_action, options, robust) {
   warn_of_ambiguous_status(spec$status)
   # Columns that are not plain numbers, such as text and factors, are checked and their levels recorded.
   if (!all(is_plain(frame)[-1])) {
-    regressors <- regressor_names(terms)
+    regressors <- frame_regressors(frame)
     frame <- clean_frame(frame, regressors)
     spec$xlevels <- factor_levels(frame, c(regressors, strata_names(terms)))
     frame <- flatten_constant_factors(frame, regressors, spec$xlevels)
