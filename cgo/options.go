@@ -18,7 +18,8 @@ func (c *call) readOptions(o *fit.Options, fits bool) error {
 	ofModel := modelFields(o)
 	if !fits {
 		for key := range ofModel {
-			ofModel[key] = fault.Errorf(fault.Argument, "option_not_for_query", "%v defines the model, so a query cannot change it", fault.Named(key))
+			ofModel[key] = fault.Errorf(fault.Argument, "option_not_for_query",
+				"%v defines the model, so a query cannot change it", fault.Named(key))
 		}
 	}
 	err := decode(c.optionsJSON, ofCall, ofModel, queryFields(o))
