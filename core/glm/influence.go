@@ -134,7 +134,7 @@ func (d Dependence) predictorSlopes(t *work.Task, b block) []float64 {
 //
 // which is w_i times the statistic's derivative with respect to the row's weight in that regression.
 func AddInfluence(t *work.Task, dst [][]float64, adjoints ...Adjoint) {
-	if len(adjoints) == 0 {
+	if len(adjoints) == 0 || len(dst) == 0 {
 		return
 	}
 	defer t.Release(t.Mark())
