@@ -1,5 +1,5 @@
 # nolint start: object_usage_linter. run.R defines what is used here.
-# A screening trial whose benefit starts late. Half of 20,000 subjects are invited, 70% of those attend, and nobody else
+# A screening trial whose benefit starts late. Half of 10,000 subjects are invited, 70% of those attend, and nobody else
 # can. About 11% have the event before censoring, which is uniform on 7 to 15 years.
 courses <- list(
   cuts = list(
@@ -25,19 +25,24 @@ screening_trial <- function(n, course, population) {
   transform(trial, time = pmin(failure, censoring), status = as.numeric(failure < censoring))
 }
 
-methods <- c("kappa_vtr", "kappa_v", "kappa", "marginal", "wang", "2sps", "2sri")
-cells <- expand.grid(method = methods, course = names(courses), stringsAsFactors = FALSE)
+methods <- list(compliers = c("kappa_vtr", "kappa_v", "kappa"), population = c("marginal", "wang", "2sps", "2sri"))
+cells <- expand.grid(ratio = names(methods), course = names(courses), stringsAsFactors = FALSE)
 
-fit_trial <- function(n, method, course) {
-  trial <- screening_trial(n, courses[[course]], population = !startsWith(method, "kappa"))
+results <- run_cells(cells, 1000, function(ratio, course) {
+  trial <- screening_trial(10000, courses[[course]], population = ratio == "population")
   formula <- as.formula(paste("Surv(time, status) ~ x |", courses[[course]]$term, "| z"))
-  fit <- ivcox(formula, trial, method, control = iv_control(checks = FALSE))
-  errors <- coef(fit)[1:2] - courses[[course]]$truth
-  se <- sqrt(diag(vcov(fit)))
-  c(first.error = errors[[1]], first.se = se[[1]], second.error = errors[[2]], second.se = se[[2]])
-}
+  unlist(sapply(methods[[ratio]], simplify = FALSE, function(method) {
+    fit <- ivcox(formula, trial, method, control = iv_control(checks = FALSE))
+    errors <- coef(fit)[1:2] - courses[[course]]$truth
+    se <- sqrt(diag(vcov(fit)))
+    c(first.error = errors[[1]], first.se = se[[1]], second.error = errors[[2]], second.se = se[[2]])
+  }))
+})
 
-results <- run_cells(cells, 1000, function(method, course) fit_trial(20000, method, course))
 shown <- c("fitted %", "bias", "SD", "mean SE", "cover %")
-write_table("varying", cells[2:1], columns_of(results, "first", shown), columns_of(results, "second", shown[-1]))
+write_table("varying", do.call(rbind, lapply(seq_len(nrow(cells)), function(k) {
+  rows <- expand.grid(coefficient = c("first", "second"), method = methods[[cells$ratio[k]]], stringsAsFactors = FALSE)
+  measured <- rows_of(paste(rows$method, rows$coefficient, sep = "."), function(name) figures(results[[k]], name)[shown])
+  data.frame(course = cells$course[k], rows[2:1], measured, check.names = FALSE)
+})))
 # nolint end
