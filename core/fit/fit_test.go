@@ -5,6 +5,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -40,6 +41,9 @@ func eachEstimator(t *testing.T, test func(*testing.T, trial)) {
 			}
 			if slices.Contains(fitter.Methods[slices.Index(fitter.Names(), method)].Make(subdistribution).Takes, "hazard") {
 				for _, grouped := range []bool{false, true} {
+					if grouped && strings.HasPrefix(method, "kappa_v") { // a projection refuses censoring groups
+						continue
+					}
 					t.Run(fmt.Sprint(fitter.Fitter, " ", method, " subdistribution ", grouped),
 						func(t *testing.T) { test(t, subdistributionTrial(fitter, method, grouped)) })
 				}

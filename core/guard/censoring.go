@@ -56,6 +56,9 @@ func Censoring(t *work.Task, s *sample.Sample, e *method.Estimate, out result.Wr
 	}
 
 	remedy := fault.Advice("censoring_by_arm", `give the instrument again with the role "censoring_strata"`, s.Instruments[0].Name)
+	if e.Is(method.Projected) { // censoring weights do not remove the bias of projected weights
+		remedy = fault.Phrasef("change to %v and %v", fault.Option("method", "kappa"), remedy)
+	}
 	switch {
 	case e.Weighting.CensoringModels != nil:
 		remedy = fault.Phrasef("leave out %v, so that censoring is modelled", fault.Option("common_censoring"))

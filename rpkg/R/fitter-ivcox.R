@@ -88,8 +88,8 @@
 #'
 #' The kappa methods, `"marginal"`, `"wang"` and the two-stage methods can model the subdistribution hazard, if every
 #' subject is followed from time 0. If censoring differs between the instrument's arms, give
-#' `censoring = ~ strata(z)` with any of them. `combine = "pooled"` is not available, and neither is
-#' [iv_sensitivity()] for a kappa method.
+#' `censoring = ~ strata(z)` with any of them but `"kappa_v"` and `"kappa_vtr"`, which it biases. `combine = "pooled"`
+#' is not available, and neither is [iv_sensitivity()] for a kappa method.
 #'
 #' @section Complex follow-up:
 #' `Surv(start, stop, status)` gives delayed entry and, with `id`, recurrent events and time-varying covariates.
@@ -145,6 +145,7 @@
 #' @param censoring For the kappa methods and `"wang"`: groups between which censoring may differ. With `~ strata(z)`,
 #'   each arm is weighted so that it is censored as the more heavily censored arm is. Follow-up then ends when either
 #'   arm's does, and the fit warns if that loses many events. Do not group by the treatment too, which adds bias.
+#'   Groups by arm also leave `"kappa_v"` and `"kappa_vtr"` biased, so use them with `"kappa"`.
 #'   For the subdistribution hazard, with any method, each group also has its own censoring distribution, as in
 #'   [wcrr()].
 #' @param hazard With competing risks, which hazard to model: `"cause_specific"` or `"subdistribution"`. See the

@@ -52,12 +52,15 @@ cells <- data.frame(
 )
 
 # The hazard ratio that "wang" estimates is not conditional on x, so it is the model's only if there is no effect.
-methods_in <- function(design, effect) setdiff(methods[[design]], if (effect != 0) "wang")
+# The projected weights refuse censoring groups.
+methods_in <- function(design, effect, by_arm) {
+  setdiff(methods[[design]], c(if (effect != 0) "wang", if (by_arm) c("kappa_vtr", "kappa_v")))
+}
 
 results <- run_cells(cells, 1000, function(design, effect, by_arm) {
   data <- structure(trials[[design]](effect, by_arm), truth = c(d = effect))
   censoring <- if (by_arm) ~ strata(z) else ~1
-  unlist(sapply(methods_in(design, effect), simplify = FALSE, function(method) {
+  unlist(sapply(methods_in(design, effect, by_arm), simplify = FALSE, function(method) {
     fit <- if (method == "wcrr") {
       wcrr(Surv(time, event) ~ d + x, data, cause = "relapse", censoring = censoring)
     } else {
@@ -76,7 +79,7 @@ results <- run_cells(cells, 1000, function(design, effect, by_arm) {
 })
 
 write_table("subdistribution", do.call(rbind, lapply(seq_len(nrow(cells)), function(k) {
-  do.call(rbind, lapply(methods_in(cells$design[k], cells$effect[k]), function(method) {
+  do.call(rbind, lapply(methods_in(cells$design[k], cells$effect[k], cells$by_arm[k]), function(method) {
     covers <- na.omit(results[[k]][paste0(method, ".incidence"), ])
     data.frame(
       design = cells$design[k], effect = cells$effect[k], censoring = if (cells$by_arm[k]) "by arm" else "common",

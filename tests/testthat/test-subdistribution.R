@@ -69,7 +69,7 @@ test_that("the influence on coefficients and incidences is the derivative in the
     expect_influence(label = method, data = data, function(data) {
       quietly(ivcox(
         Surv(time, event) ~ x | d | z, data, method, w, cause = "relapse", hazard = "subdistribution",
-        censoring = ~ strata(z), control = tight
+        censoring = if (method == "kappa_vtr") ~1 else ~ strata(z), control = tight
       ))
     })
   }
@@ -136,6 +136,9 @@ test_that("every method warns of censoring that differs between the arms, and it
     expect_match(said(fit_with()), "strata(z)", fixed = TRUE)
     expect_no_warning(fit_with(censoring = ~ strata(z)))
   }
+  method <- "kappa_vtr"
+  expect_match(said(fit_with()), 'change to method = "kappa" and use censoring = ~ strata(z)', fixed = TRUE)
+  expect_refusal(fit_with(censoring = ~ strata(z)), 'use method = "kappa"', "unsupported")
 })
 
 test_that("what cannot model the subdistribution hazard names what can", {
