@@ -86,6 +86,7 @@ then use the t distribution on G - 1 degrees of freedom.
 \item{censoring}{For the kappa methods and \code{"wang"}: groups between which censoring may differ. With \code{~ strata(z)},
 each arm is weighted so that it is censored as the more heavily censored arm is. Follow-up then ends when either
 arm's does, and the fit warns if that loses many events. Do not group by the treatment too, which adds bias.
+Groups by arm also leave \code{"kappa_v"} and \code{"kappa_vtr"} biased, so use them with \code{"kappa"}.
 For the subdistribution hazard, with any method, each group also has its own censoring distribution, as in
 \code{\link[=wcrr]{wcrr()}}.}
 
@@ -204,8 +205,8 @@ estimation of the censoring distribution.
 
 The kappa methods, \code{"marginal"}, \code{"wang"} and the two-stage methods can model the subdistribution hazard, if every
 subject is followed from time 0. If censoring differs between the instrument's arms, give
-\code{censoring = ~ strata(z)} with any of them. \code{combine = "pooled"} is not available, and neither is
-\code{\link[=iv_sensitivity]{iv_sensitivity()}} for a kappa method.
+\code{censoring = ~ strata(z)} with any of them but \code{"kappa_v"} and \code{"kappa_vtr"}, which it biases. \code{combine = "pooled"}
+is not available, and neither is \code{\link[=iv_sensitivity]{iv_sensitivity()}} for a kappa method.
 }
 
 \section{Complex follow-up}{
