@@ -59,8 +59,8 @@ course_multipliers <- function(fit, k, own, times) {
     again <- evaluate_course(course, c(times, fitted_times))
     if (!isTRUE(all.equal(again[-seq_along(times)], fitted))) {
       abort(
-        "data", "the function of time in tv(), ", course$label, ", no longer gives the values that were fitted: it has ",
-        "changed, or depends on the other times. Choose `times` among the times in the data"
+        "data", "the function of time in tv(), ", course$label, ", no longer gives the values that were fitted: ",
+        "it has changed, or depends on the other times. Choose `times` among the times in the data"
       )
     }
     values <- again[seq_along(times)]

@@ -23,7 +23,7 @@ read_data <- function(terms, scope, extras, na_action, cause = NULL, takes_cause
   check_response(if (attr(terms, "response") > 0) .subset2(frame, 1))
   if (row_count(frame) == 0) abort("data", "no rows are left after `subset` and missing values")
   attr(terms, "predvars") <- freeze_variables(frame, scope)
-  attr(terms, "dataClasses") <- .Call(c_data_classes, frame)
+  attr(terms, "dataClasses") <- .Call(c_data_classes, frame) # nolint: object_name_linter. R chose the name.
   attr(frame, "terms") <- terms
   if (!rows$copied) frame <- unshare_columns(frame, scope$data)
   read <- list(

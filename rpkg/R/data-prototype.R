@@ -90,13 +90,7 @@ take_prototype <- function(terms, scope) {
     given <- .subset2(scope$data, names[k])
     prototype[k] <- list(if (is.null(given)) get0(names[k], scope$env) else given)
   }
-  rows <- round(seq.int(1, scope$rows, length.out = min(scope$rows, prototype_rows)))
-  # Include a row with a missing value, since a term may fill that in from the other rows.
-  for (x in prototype[unique.default(made)]) {
-    if (!is.atomic(x) || length(x) != scope$rows || !anyNA(x)) next
-    first <- which.max(is.na(x))
-    rows <- c(first, rows[rows != first], use.names = FALSE)
-  }
+  rows <- choose_prototype_rows(prototype[unique.default(made)], scope$rows)
   is_made <- names %in% made
   kept <- empty_named_list
   for (k in seq_along(names)) {
@@ -110,6 +104,18 @@ take_prototype <- function(terms, scope) {
     }
   }
   kept
+}
+
+# The rows that a prototype keeps, out of `count`. They are evenly spaced, with the first missing value of each of the
+# `columns` too, since a term may fill that in from the other rows.
+choose_prototype_rows <- function(columns, count) {
+  rows <- round(seq.int(1, count, length.out = min(count, prototype_rows)))
+  for (x in columns) {
+    if (!is.atomic(x) || length(x) != count || !anyNA(x)) next
+    first <- which.max(is.na(x))
+    rows <- c(first, rows[rows != first], use.names = FALSE)
+  }
+  rows
 }
 
 # Some rows of a vector, a matrix or a data frame.

@@ -38,12 +38,7 @@ plain_formula <- function(formula, caller, as_coxph = FALSE) {
   attributes(formula) <- NULL
   specials <- special_functions()
   used <- all.names(formula)
-  supplied <- NULL
-  for (name in names(specials)[names(specials) %in% used]) {
-    found <- get0(name, env, mode = "function")
-    masked <- as_coxph && !identical(found, specials[[name]]) && name %in% c("Surv", "strata", "cluster")
-    if (is.null(found) || (masked && survival_does("unmask"))) supplied <- c(supplied, name)
-  }
+  supplied <- specials_to_supply(specials[names(specials) %in% used], env, as_coxph)
   if (any(used == "::" | used == ":::")) {
     formula <- rewrite_calls(formula, function(call) {
       name <- head_name(call)
@@ -57,6 +52,17 @@ plain_formula <- function(formula, caller, as_coxph = FALSE) {
   }
   if (length(supplied)) env <- list2env(specials[supplied], parent = env)
   `attributes<-`(formula, list(class = "formula", .Environment = env))
+}
+
+# The names of those `specials` that a formula cannot see from `env`, or that must override the user's own functions.
+specials_to_supply <- function(specials, env, as_coxph) {
+  supplied <- NULL
+  for (name in names(specials)) {
+    found <- get0(name, env, mode = "function")
+    masked <- as_coxph && !identical(found, specials[[name]]) && name %in% c("Surv", "strata", "cluster")
+    if (is.null(found) || (masked && survival_does("unmask"))) supplied <- c(supplied, name)
+  }
+  supplied
 }
 
 # The formula response ~ right, in the environment `env`. It is one-sided if `response` is NULL.

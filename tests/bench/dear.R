@@ -26,7 +26,7 @@ genetic_study <- function(n) {
   data.frame(time = pmin(failure, censoring), status = as.numeric(failure < censoring), d, x1, variants)
 }
 
-# Few compliers and very strong covariates. In strata of a hundred, kappa's equation then has no root at the usual margin.
+# Few compliers and very strong covariates. In strata of a hundred, kappa then has no root at the usual margin.
 hard_trial <- function(n) {
   x <- matrix(rnorm(n * 3), n, dimnames = list(NULL, paste0("x", 1:3)))
   z <- rbinom(n, 1, plogis(0.5 * x[, 1]))
@@ -69,7 +69,8 @@ groups$dear_strata <- function() {
   data <- cohort(2e5)
   response <- "Surv(time, event)"
   for (size in c(20, 200)) {
-    race_dear("`ivaddhaz` with competing risks on 200,000 rows", "no strata", size = size, of = "strata", function(strata) {
+    work <- "`ivaddhaz` with competing risks on 200,000 rows"
+    race_dear(work, "no strata", size = size, of = "strata", function(strata) {
       data <- with_groups(data, strata)
       list(
         function() ivaddhaz(in_strata(data, response), data, cause = "a"),

@@ -23,7 +23,7 @@ groups$small <- function() {
       their_summary = summary(coxph(formula, data)), times = 9, batch = 200
     )
     report(paste0("`wcoxph`, `", name, "`"), "`coxph`", seconds$theirs, seconds$ours, at_least = 2)
-    report("the same with `summary`", "the same with `coxph`", seconds$their_summary, seconds$our_summary, at_least = 1.5)
+    report("the same with `summary`", "`coxph` with it", seconds$their_summary, seconds$our_summary, at_least = 1.5)
   }
 
   data <- cohort(1000)

@@ -59,7 +59,7 @@ columns_of <- function(results, method, which) {
 }
 
 studies <- c(
-  "kianian", "zheng", "martinez-camblor", "weak", "rare-instruments", "curves", "guards", "g-estimation", "assumptions",
+  "kianian", "zheng", "martinez-camblor", "weak", "curves", "guards", "g-estimation", "assumptions",
   "balanced", "balanced-extensions", "subdistribution", "varying"
 )
 for (name in grep(c(commandArgs(TRUE), "")[1], studies, value = TRUE)) {

@@ -42,7 +42,8 @@ results <- run_cells(cells, 1000, function(ratio, course) {
 shown <- c("fitted %", "bias", "SD", "mean SE", "cover %")
 write_table("varying", do.call(rbind, lapply(seq_len(nrow(cells)), function(k) {
   rows <- expand.grid(coefficient = c("first", "second"), method = methods[[cells$ratio[k]]], stringsAsFactors = FALSE)
-  measured <- rows_of(paste(rows$method, rows$coefficient, sep = "."), function(name) figures(results[[k]], name)[shown])
+  names <- paste(rows$method, rows$coefficient, sep = ".")
+  measured <- rows_of(names, function(name) figures(results[[k]], name)[shown])
   data.frame(course = cells$course[k], rows[2:1], measured, check.names = FALSE)
 })))
 # nolint end

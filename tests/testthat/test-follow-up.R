@@ -29,7 +29,9 @@ test_that("a prediction past its own stratum's follow-up is NA, in every model",
 test_that("a curve that needs such predictions is NA, and the warning names the stratum", {
   fit <- ivcox(by_site, two_sites(end = 0.16), "kappa")
   for (type in c("survival", "cumhaz", "rmst")) {
-    expect_warning(curves <- iv_curves(fit, c(0.15, 1), type = type), '"b" of `strata\\(site', class = "ivsurv_follow_up")
+    expect_warning(
+      curves <- iv_curves(fit, c(0.15, 1), type = type), '"b" of `strata\\(site', class = "ivsurv_follow_up"
+    )
     expect_equal(is.na(curves$estimate), rep(c(FALSE, TRUE), 3))
     expect_equal(is.na(curves$conf.low), is.na(curves$estimate))
   }
@@ -53,7 +55,8 @@ test_that("analyses that pool the strata, or give them time-varying effects, kee
 
 test_that("time before a stratum's first entry is unknown too", {
   trial <- transform(two_sites(), entry = c(0, 0.6), p = plogis(x))
-  fit <- ivcox(Surv(entry, time, status) ~ x + strata(site) | d | z, subset(trial, time > entry), "kappa", propensity = p)
+  entered <- subset(trial, time > entry)
+  fit <- ivcox(Surv(entry, time, status) ~ x + strata(site) | d | z, entered, "kappa", propensity = p)
   expect_warning(curves <- iv_curves(fit, 0.5), '"b"', class = "ivsurv_follow_up")
   expect_true(all(is.na(curves$estimate)))
   expect_equal(is.na(predict(fit, patients, times = 0.5)$estimate), c(FALSE, TRUE))

@@ -24,7 +24,7 @@ test_that("clustered tests are NA, with the reason, unless there are enough clus
     expect_match(c(found$strength$note, found$overidentification$note), "too few clusters")
     expect_warning(set <- confint(fit, method = "anderson_rubin"), class = "ivsurv_few_clusters")
     expect_true(all(is.na(set[, ])))
-    expect_output(print(set), "There is none: too few clusters")
+    expect_output(print(set), "cannot be computed: too few clusters")
     expect_output(print(summary(fit)), "no robust F: too few clusters.*Over-identification: no test", width = 200)
   }
   enough <- expect_silent(ivcox(Surv(time, status) ~ x | d | h, cohort, "2sps", cluster = team))
@@ -87,7 +87,8 @@ test_that("the model-based test is coxph's score test, and the robust one stays 
   cohort$bmi <- cohort$bmi + 2 * cohort$genes
   fit <- quietly(ivcox(Surv(time, status) ~ bmi | genes, cohort, "marginal", ties = "breslow"))
   statistic <- -2 * query(fit, "profile", options = list(candidates = 0))$profile[, 2]
-  expect_equal(statistic, coxph(Surv(time, status) ~ genes, cohort, ties = "breslow", iter.max = 0)$score, tolerance = 1e-8)
+  score <- coxph(Surv(time, status) ~ genes, cohort, ties = "breslow", iter.max = 0)$score
+  expect_equal(statistic, score, tolerance = 1e-8)
   expect_output(print(confint(fit, method = "anderson_rubin")), "model-based variance, since few events bear on genes")
 
   common <- ivcox(Surv(time, status) ~ bmi | genes, variants(rep(0.3, 5)), "marginal")
@@ -124,7 +125,8 @@ test_that("the warning names the rare level", {
   expect_warning(fit <- with_rare(censored), "`siterare`", class = "ivsurv_infinite_coefficient")
   # An infinite coefficient takes those rows out of every risk set.
   expect_equal(
-    coef(fit)[1:3], coef(ivcox(Surv(time, status) ~ x + site | d | z, trial[-censored, ], "kappa", propensity = plogis(x))),
+    coef(fit)[1:3],
+    coef(ivcox(Surv(time, status) ~ x + site | d | z, trial[-censored, ], "kappa", propensity = plogis(x))),
     tolerance = 1e-3
   )
   against <- c(which(trial$status == 1 & trial$d != trial$z)[1], censored)

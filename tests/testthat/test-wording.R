@@ -33,9 +33,12 @@ test_that("the model-free plot needs no curves from the model", {
 
 test_that("the structural Cox model says that a dose's zero matters, and centring cures its failure", {
   cohort <- shared_data("vitd.csv")
-  fit_at <- function(zero) ivcox(Surv(time, death) ~ age | dose | filaggrin, transform(cohort, dose = (vitd - zero) / 20), "g")
+  fit_at <- function(zero) {
+    ivcox(Surv(time, death) ~ age | dose | filaggrin, transform(cohort, dose = (vitd - zero) / 20), "g")
+  }
   expect_warning(
-    suppressWarnings(fit_at(0), classes = "ivsurv_weak_instrument"), "Centre the treatment.*3.234", class = "ivsurv_no_root"
+    suppressWarnings(fit_at(0), classes = "ivsurv_weak_instrument"), "Centre the treatment.*3.234",
+    class = "ivsurv_no_root"
   )
   centred <- quietly(fit_at(20 * 3.234))
   expect_true(centred$converged)
