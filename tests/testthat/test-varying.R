@@ -254,3 +254,9 @@ test_that("tt() and a rejecting test_constant() point to tv()", {
   expect_output(print(test_constant(wcoxph(Surv(time, status) ~ karno, veteran))), "karno seems to change")
   expect_null(attr(test_constant(wcoxph(Surv(time, status) ~ tv(d, log), varying_trial())), "advice"))
 })
+
+test_that("cuts may be quantiles of the times, but the term itself may not be a time", {
+  trial <- withr::with_seed(1, simulate_compliers(500))
+  expect_silent(wcoxph(Surv(time, status) ~ tv(d, cuts = median(trial$time)), trial))
+  expect_match(said(wcoxph(Surv(time, status) ~ tv(I(time > 9), cuts = 1) + d, trial)), "both the left and right")
+})
