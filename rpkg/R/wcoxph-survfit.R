@@ -152,10 +152,7 @@ curve_limits <- function(surv, se, level, type) {
   }
   # Versions of survival differ over the limits on the other three scales.
   certain <- if (survival_does("close_limits")) which(se == 0)
-  for (side in names(limits)) {
-    limits[[side]][certain] <- surv[certain]
-    if (!survival_does("name_limits")) dimnames(limits[[side]]) <- NULL
-  }
+  for (side in names(limits)) limits[[side]][certain] <- surv[certain]
   limits
 }
 

@@ -26,15 +26,11 @@ probe_coxph <- function() {
 
 # What survfit() does with a Cox model, as named flags:
 #   keep_newdata  The curves have the component `newdata`.
-#   name_limits   Log, log-log and logit confidence limits have the column names of `surv`.
-#   close_limits  Where the standard error is 0, those limits equal the survival, and are never missing.
+#   close_limits  Where the standard error is 0, log, log-log and logit limits equal the survival, and are not missing.
 probe_survfit <- function() {
   # The first row is censored, so each curve starts with a survival of 1 and a standard error of 0.
   data <- data.frame(time = 1:4, status = c(0, 1, 1, 1), x = c(0, 0, 1, 0))
   fit <- survival::coxph(Surv(time, status) ~ x, data, model = TRUE)
   curves <- survival::survfit(fit, data[2:3, ], conf.type = "log-log")
-  c(
-    keep_newdata = !is.null(curves$newdata), name_limits = !is.null(colnames(curves$lower)),
-    close_limits = !is.na(curves$lower[1])
-  )
+  c(keep_newdata = !is.null(curves$newdata), close_limits = !is.na(curves$lower[1]))
 }

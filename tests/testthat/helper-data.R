@@ -103,4 +103,9 @@ expect_as_coxph <- function(expression, tolerance = 1e-7) {
   )
 }
 
-without_call <- function(x) unclass(x)[names(x) != "call"]
+# A result's components but its call. A curve's limits lose their column names, which recent versions of survival drop.
+without_call <- function(x) {
+  x <- unclass(x)[names(x) != "call"]
+  for (side in intersect(c("lower", "upper"), names(x))) dimnames(x[[side]]) <- NULL
+  x
+}

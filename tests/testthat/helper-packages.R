@@ -8,11 +8,12 @@ package_cases <- function() {
   switching <- withr::with_seed(1, simulate_switching(300))
   plain <- transform(data, entry = 0, w = 1)
   model <- Surv(time, status) ~ k + x | d | z
+  end <- min(tapply(data$time, data$z, max)) # "balanced" stops when the first arm's follow-up does
   case <- function(fit, rows = plain) list(fit = quietly(fit), rows = rows)
   list(
     kappa = case(ivcox(model, data, "kappa")),
     balanced = case(
-      ivcox(model, data, "balanced"), transform(plain, status = status * (time <= min(tapply(time, z, max))))
+      ivcox(model, data, "balanced"), transform(plain, status = status * (time <= end), time = pmin(time, end))
     ),
     wang = case(ivcox(model, data, "wang")),
     structural = case(ivcox(Surv(time, status) ~ d | z, data, "g")),
