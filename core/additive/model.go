@@ -106,7 +106,7 @@ func Fit(t *work.Task, problem Problem) (m *Model, converged bool) {
 	return m, true
 }
 
-// isSimple reports whether every row is at risk from the origin to its exit and no longer, and no effect varies in time.
+// isSimple reports whether every row is at risk exactly from the time origin to its own exit, and no effect varies in time.
 func (m *Model) isSimple() bool {
 	return m.grid.Entry == nil && !m.isSubdistribution() && len(m.varying) == 1
 }

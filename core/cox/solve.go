@@ -26,7 +26,8 @@ type Control struct {
 	// CoefficientsOnly says that nothing but the coefficients is wanted. A last step that is sure to meet the tolerance
 	// is then taken without evaluating where it lands, so the rest of the Solution's Point is one step behind.
 	CoefficientsOnly bool
-	// If StartTolerance is not 0, a start whose Newton step is no longer than this is accepted as it is.
+	// If StartTolerance is not 0, the starting coefficients are accepted as the solution when a Newton step would move
+	// none of them by more than StartTolerance.
 	StartTolerance float64
 	// Units holds, for each column, the standardised coefficient that equals 1 on the caller's scale. It scales the
 	// shifts between the starts of solveSigned. Nil stands for ones.

@@ -44,7 +44,7 @@ type knownCovariance struct {
 func newScoreTest(
 	t *work.Task, s *stages, o method.Iteration, e *method.Estimate, terms sample.Variables, modelBased bool,
 ) inference.Test {
-	const negligibleStep = 1e-8 // a start that needs no longer a Newton step is taken as the solution
+	const negligibleStep = 1e-8 // starting coefficients are taken as the solution if Newton's step is at most this
 	test := &scoreTest{modelBased: modelBased, newModel: func(t *work.Task, instruments sample.Variables) *coxRegression {
 		return s.newCox(t, o, slices.Concat(terms, instruments), len(terms))
 	}}
