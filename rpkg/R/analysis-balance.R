@@ -42,22 +42,6 @@ iv_balance <- function(fit) {
   structure(table, columns = describe_columns(fit), class = c("iv_balance", "data.frame"))
 }
 
-# Prints the table, formatting each mean by itself, since the covariates' scales differ.
-#' @export
-print.iv_balance <- function(x, digits = 3, ...) {
-  print_heading(x)
-  table <- as.data.frame(x)
-  for (name in names(Filter(is.double, table))) {
-    table[[name]] <- switch(name,
-      std.diff = formatC(round(table[[name]], digits) + 0, digits, format = "f"), # Adding 0 turns -0 into 0.
-      p.value = vapply(table[[name]], format.pval, "", digits = 2, eps = 1e-3),
-      vapply(table[[name]], format, "", digits = digits)
-    )
-  }
-  print(table, row.names = FALSE, ...)
-  invisible(x)
-}
-
 # A label, such as "z = 1" or "dose > 2.5", for the subjects who are above the cut in each of `columns`. `labels` are
 # the user's own names for the two values of a single binary column, or NULL if it has none.
 upper_group_labels <- function(columns, cuts, labels) {

@@ -1,4 +1,4 @@
-# iv_bounds(), which bounds the effect in the whole population with no hazard model, and its printing and plot.
+# iv_bounds(), which bounds the effect in the whole population with no hazard model.
 
 #' Bounds on the effect in the whole population
 #'
@@ -47,29 +47,6 @@ iv_bounds <- function(fit, times = NULL, level = 0.95) {
 # The columns of one set of bounds, in the library's order.
 bounds_columns <- c("lower", "upper", "conf.low", "conf.high", "std.error.lower", "std.error.upper")
 
-# Prints the bounds on the cause's incidence and those on survival as two tables. Without competing risks, or if the
-# user has dropped some columns, there is one table.
-#' @export
-print.iv_bounds <- function(x, ...) {
-  if (!all(paste0("cif.", bounds_columns) %in% names(x)) || !all(c("time", bounds_columns) %in% names(x))) {
-    say(
-      "Bounds on survival if everyone were treated, minus survival if nobody were",
-      if (has_cause(x)) ". The `cif.` columns are the same bounds for the cumulative incidence"
-    )
-    return(print_table(x, ...))
-  }
-  print_heading(x)
-  say(
-    "Bounds on the cumulative incidence of ", attr(x, "cause"),
-    " if everyone were treated, minus that if nobody were (the `cif.` columns)"
-  )
-  print(bounds_of(x, "cif"), ...)
-  cat("\n")
-  say("Bounds on survival free of every cause if everyone were treated, minus that if nobody were")
-  print(bounds_of(x, "survival"), ...)
-  invisible(x)
-}
-
 # Whether a table of bounds is from a fit with competing risks, and so has bounds on one cause's incidence.
 has_cause <- function(x) !is.null(attr(x, "cause"))
 
@@ -79,32 +56,4 @@ bounds_of <- function(x, type) {
   if (type == "cif" && !has_cause(x)) abort("argument", "bounds on one cause's incidence need competing risks")
   columns <- if (type == "cif") paste0("cif.", bounds_columns) else bounds_columns
   setNames(as.data.frame(x)[c("time", columns)], c("time", bounds_columns))
-}
-
-#' @rdname iv_bounds
-#' @param x The result of `iv_bounds()`.
-#' @param ... Passed to [plot()].
-#' @param type Which bounds to draw: `"survival"`, or `"cif"` for the cause's cumulative incidence, which is the
-#'   default with competing risks. The bounds are the darker band, and their confidence interval the lighter.
-#' @export
-plot.iv_bounds <- function(x, ..., type = NULL) {
-  shown <- shown_bounds(x, type)
-  new_plot(shown$time, c(shown$conf.low, shown$conf.high, 0), list(xlab = "Time", ylab = attr(shown, "label")), ...)
-  colour <- line_styles(1, ...)$col
-  draw_ribbon(shown$time, shown$conf.low, shown$conf.high, colour)
-  draw_ribbon(shown$time, shown$lower, shown$upper, colour, alpha = 0.4)
-  graphics::abline(h = 0, lty = 3)
-  invisible(x)
-}
-
-# The rows of bounds to draw, in order of time, with the attribute `label` for their axis.
-shown_bounds <- function(x, type = NULL) {
-  # Any other `type`, such as "l", is meant for plot(), and has no effect.
-  if (!isTRUE(type %in% c("survival", "cif"))) type <- if (has_cause(x)) "cif" else "survival"
-  table <- bounds_of(x, type)
-  if (all(is.na(table$lower))) abort("argument", "there are no bounds to draw")
-  table <- table[!is.na(table$lower), ]
-  survival <- if (has_cause(x)) "event-free survival" else "survival"
-  what <- if (type == "cif") paste("incidence of", attr(x, "cause")) else survival
-  structure(table[order(table$time), ], label = paste0("Difference in ", what, ", in everyone"))
 }

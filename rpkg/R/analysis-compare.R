@@ -1,5 +1,4 @@
-# iv_compare(), which sets the as-treated, intention-to-treat and instrumental variable estimates side by side. Its
-# printing and plot are in analysis-compare-display.R.
+# iv_compare(), which sets the as-treated, intention-to-treat and instrumental variable estimates side by side.
 
 #' Compare analyses, overall or by subgroup
 #'

@@ -1,4 +1,4 @@
-# test_constant(), the test that an effect does not change with time, and its plot.
+# test_constant(), the test that an effect does not change with time.
 
 #' Test that effects are constant in time
 #'
@@ -66,27 +66,3 @@ tv_advice <- function(fit, table) {
 
 # The name of each test in a table: its term, and its hypothesis if a term has two tests.
 test_names <- function(x) if (is.null(x$hypothesis)) x$term else paste0(x$term, ": ", x$hypothesis)
-
-#' @rdname test_constant
-#' @param x The result of `test_constant()`.
-#' @param terms The terms to plot.
-#' @param ... Passed to [plot()].
-#' @export
-plot.ivsurv_constancy <- function(x, terms = x$term[!is.na(x$p.value)], ...) {
-  if (!all(terms %in% x$term)) abort("argument", "`terms` must be among ", backticks(x$term))
-  time <- attr(x, "time")
-  in_panels(test_names(x)[unlist(lapply(unique(terms), function(term) which(x$term == term)))], function(term) {
-    observed <- attr(x, "observed")[, term]
-    examples <- matrix(attr(x, "examples")[, , term], length(time))
-    title <- constancy_titles(x, term)
-    new_plot(time, c(observed, examples), list(xlab = "Time", ylab = "Score process", main = title), ...)
-    graphics::matlines(time, examples, type = "s", lty = 1, col = "grey80")
-    draw_line(time, observed, line_styles(1, ...), type = "s")
-  })
-  invisible(x)
-}
-
-# The panels' titles, such as "age, p = 0.31", for the tests whose test_names() are `terms`.
-constancy_titles <- function(x, terms = test_names(x)[!is.na(x$p.value)]) {
-  vapply(terms, function(term) paste0(term, ", p = ", format.pval(x$p.value[test_names(x) == term], digits = 2)), "")
-}

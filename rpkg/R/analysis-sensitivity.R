@@ -1,5 +1,4 @@
-# iv_sensitivity(), which shows how the estimate would change if the instrument affected the outcome directly, with
-# its printing and plot.
+# iv_sensitivity(), which shows how the estimate would change if the instrument affected the outcome directly.
 
 #' What if the instrument has a direct effect?
 #'
@@ -43,59 +42,6 @@ iv_sensitivity <- function(fit, direct = NULL, level = 0.95) {
     scale = if (is_additive(fit)) "hazard difference" else "log hazard ratio",
     columns = describe_columns(fit, "Direct effect"), class = c("iv_sensitivity", "data.frame")
   )
-}
-
-# Prints the table, and then the tipping points in sentences.
-#' @export
-print.iv_sensitivity <- function(x, digits = 3, ...) {
-  print_table(x, digits = digits, row.names = FALSE, ...)
-  tipping <- attr(x, "tipping")
-  words <- function(effect) {
-    ratio <- paste0(" (a hazard ratio of ", signif(exp(effect), digits), ")")
-    paste0(signif(effect, digits), if (attr(x, "scale") != "hazard difference") ratio)
-  }
-  cat("\n")
-  say("Both `direct` and `estimate` are ", attr(x, "scale"), "s.")
-  if (is.na(tipping[1])) {
-    say("No direct effect was found at which the estimate would be zero.")
-  } else {
-    say("A direct effect of the instrument of ", words(tipping[1]), " would explain the whole estimate.")
-  }
-  limits <- sort(tipping[2:3])
-  if (length(limits) == 2) {
-    say("The interval includes zero for direct effects from ", words(limits[1]), " to ", words(limits[2]), ".")
-  } else if (length(limits) == 1) {
-    say("One end of the interval reaches zero at a direct effect of ", words(limits), ".")
-  }
-  invisible(x)
-}
-
-#' @rdname iv_sensitivity
-#' @param x The result of `iv_sensitivity()`.
-#' @param ... Passed to [plot()].
-#' @export
-plot.iv_sensitivity <- function(x, ...) {
-  shown <- shown_sensitivity(x)
-  new_plot(shown$direct, c(shown$conf.low, shown$conf.high, 0), sensitivity_labels(x), ...)
-  style <- line_styles(1, ...)
-  draw_ribbon(shown$direct, shown$conf.low, shown$conf.high, style$col)
-  draw_line(shown$direct, shown$estimate, style)
-  graphics::abline(h = 0, v = 0, lty = 3)
-  graphics::points(attr(x, "tipping"), numeric(3), pch = c(16, 1, 1))
-  invisible(x)
-}
-
-# The rows to draw: those with an estimate, in order of the direct effect.
-shown_sensitivity <- function(x) {
-  shown <- as.data.frame(x)[!is.na(x$estimate), ]
-  if (nrow(shown) == 0) abort("argument", "there is no estimate to draw")
-  shown[order(shown$direct), ]
-}
-
-# The labels of the plot's two axes.
-sensitivity_labels <- function(x) {
-  scale <- paste0(" (", attr(x, "scale"), ")")
-  list(xlab = paste0("Direct effect of the instrument", scale), ylab = paste0("Effect of the treatment", scale))
 }
 
 # Warns if a fit by a kappa method has an offset that reads the instrument. A user may add one to allow for a direct

@@ -1,4 +1,4 @@
-# varying_coef(), which gives the effects that change with time in a Cox model, and its plot.
+# varying_coef(), which gives the effects that change with time in a Cox model.
 
 #' Hazard ratios over time
 #'
@@ -66,39 +66,4 @@ course_multipliers <- function(fit, k, own, times) {
     values <- again[seq_along(times)]
   }
   cbind(1, values)
-}
-
-# The table that the plots of a fit's hazard ratios draw. It covers the events' times, and has a point on each side of
-# every cut, so that a step is vertical.
-varying_curves <- function(fit) {
-  spec <- checked_fit(fit)$spec
-  events <- sort(exit_times(spec$frame)[is_event(spec)])
-  events <- events[events <= fit$tau]
-  even <- seq(events[1], events[length(events)], length.out = 200)
-  times <- events[c(findInterval(even, events), round(seq(1, length(events), length.out = 100)))]
-  table <- varying_coef(fit, sort(unique(times)))
-  for (term in intersect(spec$pieces$term[is.finite(spec$pieces$to)], table$term)) {
-    cuts <- spec$pieces$to[spec$pieces$term == term & is.finite(spec$pieces$to)]
-    ends <- c(min(start_of_follow_up(fit), events[1]), cuts, max(events, cuts))
-    steps <- varying_coef(fit, ends[-1])
-    steps <- steps[rep(which(steps$term == term), each = 2), ]
-    steps$time <- c(rbind(ends[-length(ends)], ends[-1]))
-    table <- rbind(table[table$term != term, ], steps)
-  }
-  `row.names<-`(table[order(match(table$term, spec$pieces$term)), ], NULL)
-}
-
-# Draws a panel for each hazard ratio that changes with time, on a logarithmic axis, and returns their table.
-plot_varying <- function(fit, ...) {
-  table <- varying_curves(fit)
-  in_panels(unique(table$term[!is.na(table$estimate)]), function(term) {
-    curve <- table[table$term == term & !is.na(table$estimate), ]
-    values <- c(1, curve$estimate, curve$conf.low, curve$conf.high)
-    new_plot(curve$time, values[values > 0], list(xlab = "Time", ylab = "Hazard ratio", main = term, log = "y"), ...)
-    style <- line_styles(1, ...)
-    draw_ribbon(curve$time, pmax(curve$conf.low, 1e-300), pmin(curve$conf.high, 1e300), style$col)
-    draw_line(curve$time, curve$estimate, style)
-    graphics::abline(h = 1, lty = 3)
-  })
-  table
 }

@@ -1,28 +1,4 @@
-# Printing and plotting the result of iv_compare().
-
-# Prints a table for each subgroup, with the notes as numbered footnotes. If the user has dropped a column that this
-# needs, the rest is printed as a plain data frame.
-#' @export
-print.iv_compare <- function(x, digits = 3, ...) {
-  table <- as.data.frame(x)
-  shown <- c("method", "term", "estimate", "conf.low", "conf.high", "p.value")
-  if (!all(c("subgroup", "n", "events", "compliers", "note", shown) %in% names(table))) {
-    print(table, digits = digits, ...)
-    return(invisible(x))
-  }
-  notes <- unique(table$note[nzchar(table$note)])
-  table$note <- ifelse(nzchar(table$note), paste0("[", match(table$note, notes), "]"), "")
-  table$p.value <- format.pval(table$p.value, digits = 2, eps = 1e-4)
-  print_heading(x)
-  cat(attr(x, "scale") %||% "Estimate", "s\n", sep = "")
-  for (part in split(table, factor(table$subgroup, unique(table$subgroup)))) {
-    compliers <- if (!is.na(part$compliers[1])) sprintf(", %.1f%% compliers", 100 * part$compliers[1])
-    cat("\n", part$subgroup[1], ": n = ", part$n[1], ", ", part$events[1], " events", compliers, "\n", sep = "")
-    print(part[c(shown, if (length(notes)) "note")], digits = digits, row.names = FALSE, ...)
-  }
-  for (k in seq_along(notes)) say("[", k, "] ", notes[k])
-  invisible(x)
-}
+# The forest plot of iv_compare().
 
 #' @rdname iv_compare
 #' @param x The result of `iv_compare()`, which `plot()` draws as a forest plot.
