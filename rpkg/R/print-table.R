@@ -29,17 +29,17 @@ print_heading <- function(x) {
 }
 
 # The headings of the columns that many tables have.
-column_labels <- c(
+common_headings <- c(
   term = "Term", time = "Time", estimate = "Estimate", std.error = "SE", conf.low = "Lower limit",
   conf.high = "Upper limit", statistic = "Statistic", df = "DF", p.value = "p-value", note = "Note"
 )
 
 # Prints a data frame. Its columns `estimate`, `conf.low` and `conf.high` become one, whose heading gives the
 # confidence `level`. Columns of text are printed as they are, so a caller can format any column for itself.
-# - `labels` gives headings by column name, and adds to `column_labels`. Any other column is headed by its name.
+# - `labels` gives headings by column name, and adds to `common_headings`. Any other column is headed by its name.
 # - `by_row` says that the rows are in different units, so that each is rounded by itself.
 print_rows <- function(table, digits = 3, level = NULL, labels = NULL, by_row = FALSE) {
-  labels <- c(labels, column_labels)
+  labels <- c(labels, common_headings)
   limits <- c("conf.low", "conf.high")
   if (all(c("estimate", limits) %in% names(table))) {
     table$estimate <- format_interval(table$estimate, table$conf.low, table$conf.high, digits, by_row)
