@@ -25,7 +25,8 @@ static ivsurv_status refuse(ivsurv_error *error, ivsurv_status status, const cha
 /* Returns what is wrong with a request's pointers and lengths, or NULL if Go can safely read them. */
 static const char *malformed(const request *r) {
   if (r->action != QUERY && !r->fitter) return "`fitter` is NULL";
-  const int may_have_none = r->action == QUERY && r->n_columns == 0;
+  const int is_power = r->action == FIT_ONCE && strcmp(r->fitter, "power") == 0;
+  const int may_have_none = (r->action == QUERY || is_power) && r->n_columns == 0;
   if (!may_have_none && (!r->columns || r->n_columns <= 0)) return "there are no columns";
   if (r->control->size < sizeof *r->control) return "`control` must start from IVSURV_CONTROL_INIT";
   for (int64_t k = 0; k < r->n_columns; k++) {

@@ -19,6 +19,9 @@ type call struct {
 
 // fitOnce is ivsurv_fit.
 func (c *call) fitOnce(fitter string) error {
+	if fitter == "power" {
+		return c.planStudy()
+	}
 	options := fit.Defaults()
 	if err := c.readOptions(&options, true); err != nil {
 		return err

@@ -82,7 +82,8 @@ typedef struct ivsurv_model ivsurv_model;
 /* Fits a model, and computes the outputs that the option "output" lists.
  *
  * The fitter is "wcoxph", "wcrr", "ivcox", "addhaz", "ivaddhaz" or "ivaft". The options are a JSON object. Options,
- * control and error may be NULL.
+ * control and error may be NULL. The fitter "power" instead plans a study from the options alone: pass NULL and 0 for
+ * the columns.
  *
  * On success, *result must later be given to ivsurv_result_free. It may hold warnings, in the texts "warning":
  * always read them. On failure *result is NULL, unless the option "error_result" is true. */

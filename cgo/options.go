@@ -13,8 +13,6 @@ const maxThreads = 1024
 // readOptions decodes the call's JSON over some options, and gives the call its threads.
 // Unless the call fits a model, an option that defines the model is an error.
 func (c *call) readOptions(o *fit.Options, fits bool) error {
-	var threads threadOptions
-	ofCall := map[string]any{"threads": &threads.exactly, "max_threads": &threads.atMost, "error_result": &c.errorResult}
 	ofModel := modelFields(o)
 	if !fits {
 		for key := range ofModel {
@@ -22,7 +20,14 @@ func (c *call) readOptions(o *fit.Options, fits bool) error {
 				"%v defines the model, so a query cannot change it", fault.Named(key))
 		}
 	}
-	err := decode(c.optionsJSON, ofCall, ofModel, queryFields(o))
+	return c.decodeOptions(ofModel, queryFields(o))
+}
+
+// decodeOptions decodes the call's JSON into the fields of some tables, and applies the options that every call takes.
+func (c *call) decodeOptions(tables ...map[string]any) error {
+	var threads threadOptions
+	ofCall := map[string]any{"threads": &threads.exactly, "max_threads": &threads.atMost, "error_result": &c.errorResult}
+	err := decode(c.optionsJSON, append(tables, ofCall)...)
 	if err == nil {
 		c.settings.Threads, err = threads.choose(c.settings.Threads)
 	}

@@ -20,7 +20,8 @@ session <- new.env()
 call_library <- function(fitter, columns, options, spec = NULL, progress = interactive(), quiet = FALSE) {
   options$threads <- options$threads %||% getOption("ivsurv.threads") %||% if (.Call(c_in_forked_child)) 1
   options$max_threads <- future_worker_cores()
-  given <- library_columns(unlist(`names<-`(columns, NULL), recursive = FALSE), rep(names(columns), lengths(columns)))
+  values <- unlist(`names<-`(columns, NULL), recursive = FALSE) %||% list() # A power calculation has no columns.
+  given <- library_columns(values, rep(names(columns), lengths(columns)))
   meter <- if (progress) {
     progress_meter(switch(toString(options$variance), bootstrap = "Bootstrap", jackknife = "Jackknife", "Working"))
   }

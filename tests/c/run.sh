@@ -45,6 +45,8 @@ $CC -std=c99 "$root/tests/c/model.c" -o model $flags
 $RUN ./model$exe
 $CC -std=c99 "$root/tests/c/varying.c" -o varying $flags -lm
 $RUN ./varying$exe
+$CC -std=c99 "$root/tests/c/power.c" -o power $flags
+$RUN ./power$exe
 
 # A released program must work as it was compiled, and compiled again.
 for release in "$root"/tests/c/release/*; do
