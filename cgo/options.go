@@ -63,7 +63,7 @@ func modelFields(o *fit.Options) map[string]any {
 func queryFields(o *fit.Options) map[string]any {
 	return map[string]any{
 		"variance": &o.Variance.Method, "replicates": &o.Variance.Replicates, "first_replicate": &o.Variance.First,
-		"seed": &o.Variance.Seed, "spread": &o.Variance.Spread,
+		"seed": &o.Variance.Seed, "spread": &o.Variance.Spread, "contrast": &o.Contrast,
 		"output": &o.Output, "compare": &o.Compare, "level": &o.Level, "curve": &o.Curve, "band": &o.Band,
 		"direct": &o.Direct, "candidates": &o.Candidates, "nocenter": &o.Uncentred,
 	}

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"ivsurv/core/complier"
+	"ivsurv/core/firststage"
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
 	"ivsurv/core/method"
@@ -26,7 +27,10 @@ func Bounds(t *work.Task, s *sample.Sample, v Variance, level float64, out resul
 	if err != nil {
 		return err
 	}
-	e, v, err := withoutModel(t, s, v)
+	if err = complier.Check(t, s); err != nil {
+		return err
+	}
+	e, v, err := withoutModel(t, s, v, firststage.AssessCompliance)
 	if err != nil {
 		return err
 	}

@@ -13,15 +13,28 @@ import (
 // ComplierCurves estimates the compliers' curves in a binary trial, with no hazard model.
 //
 // It writes "complier_curves" and "complier_curves_se", with a row for each "new_time". The columns are the curve if
-// untreated, the curve if treated, and the second minus the first. It also writes "complier_curves_unobserved" and
+// untreated, the curve if treated, and their contrast. It also writes "complier_curves_unobserved" and
 // "complier_curves_band", as writeCurves says.
 func ComplierCurves(t *work.Task, s *sample.Sample, v Variance, o CurveOptions, out result.Writer) error {
+	if err := complier.Check(t, s); err != nil {
+		return err
+	}
+	return v.lifeTableCurves(t, s, "complier_curves", firststage.AssessCompliance, (*complier.Trial).Compliers, o, out)
+}
+
+// twoGroups returns each Loss for one group of a trial and then each for another, with their influence if it is wanted.
+type twoGroups func(tr *complier.Trial, t *work.Task, losses []complier.Loss, differentiate bool) ([]float64, [][]float64)
+
+// lifeTableCurves writes, as writeCurves says, the curves of two groups that come from a trial's life tables.
+func (v Variance) lifeTableCurves(
+	t *work.Task, s *sample.Sample, name string, assess assessor, groups twoGroups, o CurveOptions, out result.Writer,
+) error {
 	const doses, batchSize = 2, 24
 	if o.Curve == "cumhaz" {
 		return fault.Errorf(fault.Unsupported, "cumhaz_needs_model",
 			`without a hazard model, the curve must be "survival", "cif" or "rmst"`)
 	}
-	e, v, err := withoutModel(t, s, v)
+	e, v, err := withoutModel(t, s, v, assess)
 	if err != nil {
 		return err
 	}
@@ -34,7 +47,7 @@ func ComplierCurves(t *work.Task, s *sample.Sample, v Variance, o CurveOptions, 
 			}
 			// The trial gives what is lost: an incidence, or the time lost. Turning that into what remains changes the
 			// influence's sign too, but that is left undone because no covariance depends on it.
-			values, influence := trial.Compliers(t, losses, request.wanted)
+			values, influence := groups(trial, t, losses, request.wanted)
 			for k := range values {
 				switch loss := losses[k%len(losses)]; {
 				case loss.TimeLost:
@@ -47,18 +60,17 @@ func ComplierCurves(t *work.Task, s *sample.Sample, v Variance, o CurveOptions, 
 		}
 		return curves{batchSize: batchSize, horizon: trial.Horizon, clusters: trial.Clusters, at: at}
 	}
-	return v.writeCurves(t, s, e, "complier_curves", doses, source, o, out)
+	return v.writeCurves(t, s, e, name, doses, source, o, out)
 }
 
-// withoutModel readies an analysis of a binary trial that uses no hazard model. It returns an estimate that holds only
-// the instrument's propensity, and a copy of v whose replicates refit only that. A model-based variance becomes the
-// analytic one. It returns an error if the sample is not such a trial.
-func withoutModel(t *work.Task, s *sample.Sample, v Variance) (*method.Inference, Variance, error) {
-	if err := complier.Check(t, s); err != nil {
-		return nil, v, err
-	}
+// assessor finds each subject's arm, treatment and propensity, as firststage.AssessCompliance does.
+type assessor func(t *work.Task, s *sample.Sample) *method.Compliance
+
+// withoutModel readies an analysis of a trial that uses no hazard model. It returns an estimate that holds only what
+// assess finds, and a copy of v whose replicates refit only that. A model-based variance becomes the analytic one.
+func withoutModel(t *work.Task, s *sample.Sample, v Variance, assess assessor) (*method.Inference, Variance, error) {
 	v.Refit = func(t *work.Task, s *sample.Sample, from method.Start) (*method.Estimate, error) {
-		c := firststage.AssessCompliance(t, s)
+		c := assess(t, s)
 		if from.Similar != nil { // in every replicate, the same arm counts as the one that encourages treatment
 			c.Reversed = from.Similar.Stages.Compliance.Reversed
 		}

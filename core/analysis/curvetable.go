@@ -31,7 +31,8 @@ type curveSource func(t *work.Task, s *sample.Sample, e *method.Inference, times
 
 // writeCurves writes the curves from a source as the array name, and their standard errors as name + "_se". Both have a
 // row for each "new_time", in the caller's order. They have a column for each dose, and then one for each later dose's
-// difference from the first. They are NaN past the curves' horizon, and where too few subjects are observed.
+// contrast with the first. They are NaN past the curves' horizon, and where too few subjects are observed. A ratio's
+// standard error is that of its logarithm, and both are NaN unless the two curves are positive.
 //
 // It also writes name + "_unobserved", as followUp.checkMeans says. With o.Band it writes name + "_band", which has, for
 // each column, the multiple of the standard errors that covers the whole curve with the probability o.Level.
@@ -47,6 +48,7 @@ func (v Variance) writeCurves(
 	columns := 2*doses - 1
 	unknown := newFollowUp(t, s, e.Hazard, name).checkMeans(wanted, e.Horizon, o.scale(), out)
 	criticalValues := slices.Repeat([]float64{nan}, columns)
+	contrast := newContrast(t, o.Contrast, doses, len(times))
 
 	evaluate := func(
 		t *work.Task, current *sample.Sample, e *method.Inference, request varianceRequest,
@@ -67,7 +69,10 @@ func (v Variance) writeCurves(
 			mark := t.Mark()
 			size := min(step, known-from)
 			batch, batchInfluence := c.at(t, from, from+size)
-			eachCurve(t, batch, batchInfluence, size, func(column int, values []float64, influence [][]float64) {
+			if current == s {
+				contrast.linearise(batch, from, size)
+			}
+			contrast.eachCurve(t, batch, batchInfluence, from, size, func(column int, values []float64, influence [][]float64) {
 				copy(sortedValues[column][from:], values)
 				copy(sortedVariances[column][from:], inference.Variances(t, influence, c.clusters))
 				if bands != nil {
@@ -91,10 +96,13 @@ func (v Variance) writeCurves(
 		}
 		return values, variances
 	}
-	p := prediction{name: name, rows: len(wanted), cols: columns, alwaysDifferentiate: o.Band, evaluate: evaluate}
-	if err := v.predict(t, s, e, p, out); err != nil {
+	values, se, err := v.withStandardErrors(t, s, e, prediction{alwaysDifferentiate: o.Band, evaluate: evaluate})
+	if err != nil {
 		return err
 	}
+	contrast.finish(values, se)
+	copy(out.Array(name, len(wanted), columns), values)
+	copy(out.Array(name+"_se", len(wanted), columns), se)
 	if o.Band {
 		out.Vector(name+"_band", criticalValues...)
 	}
@@ -110,32 +118,4 @@ func (o CurveOptions) scale() sample.Scale {
 		return sample.TimeLostScale
 	}
 	return sample.RiskScale
-}
-
-// eachCurve takes a batch that has size values for each dose, and their influence or nil. It calls visit for each column
-// of the table: first with each dose's part of the batch, and then with each later dose's difference from the first. The
-// differences overwrite the later doses' values and influence.
-func eachCurve(
-	t *work.Task, values []float64, influence [][]float64, size int,
-	visit func(column int, values []float64, influence [][]float64),
-) {
-	ofDose := func(dose int) ([]float64, [][]float64) {
-		if influence == nil {
-			return values[dose*size:][:size], nil
-		}
-		return values[dose*size:][:size], influence[dose*size:][:size]
-	}
-	doses := len(values) / size
-	for dose := range doses {
-		curve, curveInfluence := ofDose(dose)
-		visit(dose, curve, curveInfluence)
-	}
-	for dose := 1; dose < doses; dose++ {
-		curve, curveInfluence := ofDose(dose)
-		kernel.AddScaled(curve, values, -1)
-		for k, column := range curveInfluence {
-			t.Blocks(len(column), func(_ *work.Task, lo, hi int) { kernel.AddScaled(column[lo:hi], influence[k][lo:], -1) })
-		}
-		visit(doses+dose-1, curve, curveInfluence)
-	}
 }

@@ -12,6 +12,7 @@ package complier
 
 import (
 	"math"
+	"sort"
 
 	"ivsurv/core/fault"
 	"ivsurv/core/firststage"
@@ -34,6 +35,8 @@ type Trial struct {
 	arms       [2]float64 // Σ a in each arm
 	weights    []float64  // each subject's a
 	places     []place    // where each subject stands in the life tables
+	// entryLines has, for each subject, the last line of its cell before it is at risk. It is nil unless entry is delayed.
+	entryLines []int32
 }
 
 // cell is the life table of one cell.
@@ -67,11 +70,19 @@ func Check(t *work.Task, s *sample.Sample) error {
 		return fault.Errorf(fault.Unsupported, "not_binary_trial",
 			"an analysis with no model needs one binary instrument, and one binary treatment that does not change within a subject")
 	}
+	if s.Delayed(t, true) {
+		return fault.Errorf(fault.Unsupported, "history_starts_late", "entry is delayed (%v). An analysis of compliers with no "+
+			"model needs the share treated in each arm at time 0, which is unknown because those who failed before they could "+
+			"enter are missing. Use the curves of a hazard model or, if the data have each subject's whole history, give it %v",
+			fault.Named(s.Name("entry")), sample.ConsecutiveRows)
+	}
 	return s.CheckUnbroken(t, fault.Phrasef("an analysis with no model"))
 }
 
 // New returns the Trial of a sample that passes Check. The argument c holds each subject's treatment, instrument and
 // propensity P(Z = 1 | X).
+//
+// If entry is delayed, which Check refuses, the cells' life tables are still right, but their shares p are not.
 func New(t *work.Task, s *sample.Sample, c *method.Compliance) *Trial {
 	// A cell's curve counts as known past its last time if its survivors then are at most this share of its arm.
 	const negligible = 0.01
@@ -92,7 +103,13 @@ func New(t *work.Task, s *sample.Sample, c *method.Compliance) *Trial {
 		tr.tabulate(t, k, rows, order)
 		tr.arms[k/2] += tr.cells[k].weight
 	}
+	if s.Delayed(t, true) {
+		tr.delayEntry(t, s.BySubject(t, s.Rows.Entry(t)))
+	}
 	for k, c := range tr.cells {
+		for j, l := range c.lines[:len(c.lines)-1] {
+			c.lines[j+1].survival = l.survival * (1 - l.failing/l.atRisk)
+		}
 		end := c.lines[len(c.lines)-1]
 		if surviving := c.weight * end.survival * (1 - end.failing/end.atRisk); surviving > negligible*tr.arms[k/2] {
 			tr.Horizon = min(tr.Horizon, c.times[len(c.times)-1])
@@ -101,8 +118,8 @@ func New(t *work.Task, s *sample.Sample, c *method.Compliance) *Trial {
 	return tr
 }
 
-// tabulate sets the life table of cell k, and the places of its subjects. The rows have the cells as their strata, and
-// row j is subject order[j].
+// tabulate sets the life table of cell k, but for its survival, and the places of its subjects. It takes everyone to be at
+// risk from the start. The rows have the cells as their strata, and row j is subject order[j].
 func (tr *Trial) tabulate(t *work.Task, k int, rows *riskset.Rows, order []int32) {
 	c := &tr.cells[k]
 	span := riskset.Span{Lo: rows.Bounds[k], Hi: rows.Bounds[k+1]}
@@ -120,12 +137,37 @@ func (tr *Trial) tabulate(t *work.Task, k int, rows *riskset.Rows, order []int32
 		l := &c.lines[len(c.lines)-1]
 		if status != riskset.Censored {
 			if l.time != c.times[j] {
-				c.lines = append(c.lines, line{time: c.times[j], atRisk: atRisk[j], survival: l.survival * (1 - l.failing/l.atRisk)})
+				c.lines = append(c.lines, line{time: c.times[j], atRisk: atRisk[j]})
 				l = &c.lines[len(c.lines)-1]
 			}
 			l.failing += tr.weights[i]
 			l.events += tr.weights[i] * kernel.Indicator(status == riskset.Event)
 		}
 		tr.places[i] = place{line: int32(len(c.lines) - 1), cell: uint8(k), status: status}
+	}
+}
+
+// delayEntry takes each subject out of the risk sets up to its entry time, and sets entryLines.
+func (tr *Trial) delayEntry(t *work.Task, entries []float64) {
+	tr.entryLines = work.Alloc[int32](t, len(entries))
+	defer t.Release(t.Mark())
+	var waiting [4][]float64 // by cell and line: Σ a over those who enter after this line, and before the next
+	for k, c := range tr.cells {
+		waiting[k] = work.Zeros[float64](t, len(c.lines))
+	}
+	for i, p := range tr.places {
+		lines := tr.cells[p.cell].lines
+		tr.entryLines[i] = int32(sort.Search(len(lines), func(j int) bool { return lines[j].time > entries[i] }) - 1)
+		waiting[p.cell][tr.entryLines[i]] += tr.weights[i]
+	}
+	for k, c := range tr.cells {
+		kernel.SumFrom(waiting[k], waiting[k], nil, 0)
+		for j := 1; j < len(c.lines); j++ {
+			l := &c.lines[j]
+			l.atRisk -= waiting[k][j]
+			if l.atRisk-l.failing < 1e-12*c.weight { // all who are at risk fail, and the rest is rounding
+				l.atRisk = l.failing
+			}
+		}
 	}
 }

@@ -69,6 +69,9 @@ func (tr *Trial) Evaluate(t *work.Task, s Sum, influence []float64) (total float
 		p := tr.places[i]
 		d := &derivatives[p.cell][p.line]
 		influence[i] = tr.weights[i] * (throughShares[p.cell] + d.atRisk + d.byStatus[p.status])
+		if tr.entryLines != nil {
+			influence[i] -= tr.weights[i] * derivatives[p.cell][tr.entryLines[i]].atRisk
+		}
 	}
 	return total
 }
@@ -166,4 +169,17 @@ func (tr *Trial) Compliers(t *work.Task, losses []Loss, differentiate bool) (val
 		kernel.Affine(influence[k+1], influence[k+1], 0, 1/share)
 	})
 	return values[1:], influence[1:]
+}
+
+// UntreatedCells returns each Loss for the cell (0, 0), and then each for the cell (1, 0), times the cell's share of its
+// arm. In a Trial that takes everyone to be untreated, those are the losses of the two arms. The influence is as for
+// EvaluateAll.
+func (tr *Trial) UntreatedCells(t *work.Task, losses []Loss, differentiate bool) (values []float64, influence [][]float64) {
+	var sums []Sum
+	for _, cell := range [][4]float64{{0: 1}, {2: 1}} {
+		for _, loss := range losses {
+			sums = append(sums, Sum{Loss: loss, Curves: cell})
+		}
+	}
+	return tr.EvaluateAll(t, sums, differentiate)
 }

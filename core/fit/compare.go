@@ -3,6 +3,7 @@ package fit
 import (
 	"slices"
 
+	"ivsurv/core/analysis"
 	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/sample"
@@ -37,36 +38,54 @@ func comparisons(f method.Fitter) (names []string) {
 	return append(names, f.Names()...)
 }
 
-// compare fits each analysis in o.Compare to the model's sorted sample, and writes its results under its name. An analysis
-// ignores the options that it does not take, except the hazard, which is the same for all. If it fails, its error is one
-// of its results, and the others go on.
-func (m *Model) compare(t *work.Task, o Options, out result.Writer) {
-	o.Output = nil
-	if o.Variance.Method == "model" { // few analyses have one, and theirs would not be comparable
-		o.Variance.Method = ""
+// comparableVariance returns v, but with the default method in place of the model-based one. Few analyses have a
+// model-based variance, and theirs would not be comparable.
+func comparableVariance(v analysis.Variance) analysis.Variance {
+	if v.Method == "model" {
+		v.Method = ""
 	}
+	return v
+}
+
+// comparison returns the unfitted model of a named analysis of s, and the variables whose effects are of interest.
+func (m *Model) comparison(name string, s *sample.Sample, o Options) (other *Model, compared sample.Variables) {
+	o.Output, o.Variance = nil, comparableVariance(o.Variance)
+	other = &Model{fitter: m.fitter, options: o, sample: s}
+	for _, plain := range withoutInstrument {
+		if plain.name == name {
+			compared, terms := plain.terms(s)
+			other.estimator, other.sample = m.fitter.Plain.Make(o.Options), s.With(terms.As(sample.Covariate), nil)
+			return other, compared.Spread()
+		}
+	}
+	other.estimator, _ = m.fitter.Choose(name, o.Options, s) // the name has been validated
+	return other, s.Treatments().Spread()
+}
+
+// compare fits each analysis in o.Compare to the model's sorted sample, and writes its results under its name. If one
+// fails, its error is one of its results, and the others go on.
+func (m *Model) compare(t *work.Task, o Options, out result.Writer) {
 	for _, name := range o.Compare {
-		mark, own := t.Mark(), out.Under(name)
-		other := Model{fitter: m.fitter, options: o, sample: m.given}
-		compared := m.given.Treatments()
-		other.estimator, _ = m.fitter.Choose(name, o.Options, m.given) // fails only for the analyses below
-		for _, analysis := range withoutInstrument {
-			if analysis.name == name {
-				var terms sample.Variables
-				compared, terms = analysis.terms(m.given)
-				other.estimator, other.sample = m.fitter.Plain.Make(o.Options), m.given.With(terms.As(sample.Covariate), nil)
-			}
-		}
-		for _, v := range compared.Spread() {
-			own.Text("compared", v.Name)
-		}
-		err := m.fitter.CheckHazard(other.estimator, o.Options, other.sample)
-		if err == nil {
-			err = other.fit(t, false, own)
-		}
-		if err != nil {
-			own.Error(err)
-		}
+		mark := t.Mark()
+		m.compareOne(t, name, m.given, o, false, out.Under(name))
 		t.Release(mark)
 	}
+}
+
+// compareOne fits a named analysis to s, as fit does, and writes its results. It returns the model, or nil if it wrote an
+// error. The analysis ignores the options that it does not take, except the hazard, which is the same for all.
+func (m *Model) compareOne(t *work.Task, name string, s *sample.Sample, o Options, keep bool, out result.Writer) *Model {
+	other, compared := m.comparison(name, s, o)
+	for _, v := range compared {
+		out.Text("compared", v.Name)
+	}
+	err := m.fitter.CheckHazard(other.estimator, o.Options, other.sample)
+	if err == nil {
+		err = other.fit(t, keep, out)
+	}
+	if err != nil {
+		out.Error(err)
+		return nil
+	}
+	return other
 }

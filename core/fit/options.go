@@ -62,6 +62,7 @@ func (o Options) validate(f method.Fitter) error {
 		o.Options.Validate(),
 		fault.OneOf("spread", o.Variance.Spread, "sd", "mad"),
 		fault.OneOf("curve", o.Curve, "survival", "cumhaz", "rmst", "cif"),
+		fault.OneOf("contrast", o.Contrast, "", "difference", "ratio"),
 		fault.Require(o.Direct == nil || len(o.Direct) > 0, "direct", "must have a value"),
 		fault.Between("replicates", o.Variance.Replicates, 1, MaxReplicates),
 		fault.Between("first_replicate", o.Variance.First, 0, MaxReplicates),

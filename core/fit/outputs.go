@@ -51,6 +51,12 @@ var outputs = map[string]struct {
 	"complier_curves": {theSample, func(t *work.Task, q *query, out result.Writer) error {
 		return analysis.ComplierCurves(t, q.sample, q.variance, q.CurveOptions, out)
 	}},
+	"arm_curves": {theSample, func(t *work.Task, q *query, out result.Writer) error {
+		return analysis.ArmCurves(t, q.sample, q.variance, q.CurveOptions, out)
+	}},
+	"itt_curves": {theSample, func(t *work.Task, q *query, out result.Writer) error {
+		return q.intentionToTreatCurves(t, out)
+	}},
 	"bounds": {theSample, func(t *work.Task, q *query, out result.Writer) error {
 		return analysis.Bounds(t, q.sample, q.variance, q.Level, out)
 	}},

@@ -25,16 +25,11 @@ func (s *Sample) Next(t *work.Task) []int32 {
 	return next
 }
 
-// CheckUnbroken returns an error unless each subject is followed in one stratum from time 0, with no gap or overlap, until
-// its censoring or its first event. It also refuses a sample whose events are all at time 0, when the treatment has had no
-// time to act. The phrase names, for the message, the estimator that needs such data.
-func (s *Sample) CheckUnbroken(t *work.Task, estimator fault.Phrase) error {
+// CheckConsecutive returns an error unless each subject is followed in one stratum, with no gap or overlap, from its entry
+// until its censoring or its first event. The phrase names, for the message, the estimator that needs such data.
+func (s *Sample) CheckConsecutive(t *work.Task, estimator fault.Phrase) error {
 	defer t.Release(t.Mark())
-	refuse := func(code, problem string, row int32) error {
-		return fault.Errorf(fault.Unsupported, code, "%s, in row %v; %v needs each subject's whole history from time 0, %v",
-			problem, fault.Row(row), estimator,
-			fault.Advice("consecutive_rows", `as rows whose "entry" and "time" follow one another and that share an "id"`))
-	}
+	refuse := func(code, problem string, row int32) error { return brokenHistory(code, problem, row, estimator) }
 	if stratum := s.Rows.Stratum(t).Of; stratum != nil {
 		if row := ChangesWithinSubject(s, stratum); row >= 0 {
 			return fault.Errorf(fault.Unsupported, "stratum_changes",
@@ -54,12 +49,32 @@ func (s *Sample) CheckUnbroken(t *work.Task, estimator fault.Phrase) error {
 			return refuse("history_after_event", "follow-up goes on after an event", s.order[i])
 		}
 	}
+	return nil
+}
+
+// ConsecutiveRows advises how to give the history of a subject who has several rows.
+var ConsecutiveRows = fault.Advice("consecutive_rows", `as rows whose "entry" and "time" follow one another and that share an "id"`)
+
+// brokenHistory returns the error for a problem, in a row of the caller's columns, with a subject's history.
+func brokenHistory(code, problem string, row int32, estimator fault.Phrase) error {
+	return fault.Errorf(fault.Unsupported, code, "%s, in row %v; %v needs each subject's whole history from time 0, %v",
+		problem, fault.Row(row), estimator, ConsecutiveRows)
+}
+
+// CheckUnbroken makes the checks of CheckConsecutive, and requires that every subject is followed from time 0. It also
+// refuses a sample whose events are all at time 0, when the treatment has had no time to act.
+func (s *Sample) CheckUnbroken(t *work.Task, estimator fault.Phrase) error {
+	if err := s.CheckConsecutive(t, estimator); err != nil {
+		return err
+	}
+	defer t.Release(t.Mark())
+	entry := s.Rows.Entry(t)
 	for i, time := range s.Rows.Time {
 		if s.isFirstRow(int32(i)) && entry != nil && entry[i] != 0 {
-			return refuse("history_starts_late", "entry is delayed", s.order[i])
+			return brokenHistory("history_starts_late", "entry is delayed", s.order[i], estimator)
 		}
 		if time < 0 {
-			return refuse("history_time_negative", "a time is negative", s.order[i])
+			return brokenHistory("history_time_negative", "a time is negative", s.order[i], estimator)
 		}
 	}
 	for i, time := range s.Rows.Time {

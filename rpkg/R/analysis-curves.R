@@ -3,7 +3,8 @@
 #' Curves with and without treatment
 #'
 #' Estimates the survival curve that a population would have if everyone in it were given the same value of the
-#' treatment, here called a *dose*. There is a curve for each dose, and then their differences.
+#' treatment, here called a *dose*. There is a curve for each dose, and then their differences,
+#' ratios or numbers needed to treat.
 #'
 #' The curve at dose d is the mean over subjects of \eqn{S(t \mid d, X_i)}{S(t | d, X_i)}, the survival that the model
 #' predicts from that dose and the subject's own covariates and stratum. The confidence intervals are pointwise. They
@@ -20,13 +21,31 @@
 #'
 #' @section Curves with no hazard model:
 #' With `model = FALSE` the curves are the compliers', and use no hazard model. Drawn over the model's curves, they
-#' are a check of the model. The treatment and instrument must be binary, and everyone must be followed from time 0.
+#' are a check of the model. The treatment and instrument must be binary. Everyone must be followed from time 0,
+#' since the curves need the share treated in each arm at that time, and delayed entry hides those who failed early.
 #'
 #' They are formed from a Kaplan-Meier curve (with competing risks, an Aalen-Johansen curve) for each of the four
 #' combinations of instrument and treatment. Subjects are weighted by the inverse chance of their value of the
 #' instrument, given their covariates. These curves remain valid if censoring differs between the four groups, but not
 #' if it depends strongly on the covariates. They need not be monotone, and they are `NA` once a group's follow-up has
 #' run out.
+#'
+#' @section Contrasts:
+#' Each later dose is compared with the first, with a p-value for no effect at each time.
+#'
+#' * A `"ratio"` has its interval and test on the log scale. It is `NA` unless both curves are positive, and an
+#'   incidence with no hazard model can be negative.
+#' * `"nnt"` is the number needed to treat to prevent one event by that time, which is 1 over the fall in risk. For a
+#'   restricted mean, it is the number needed to gain one unit of time. A negative value is a number needed to harm. Its
+#'   limits are the reciprocals of the difference's. If those enclose 0, the interval is in two pieces, from `conf.low`
+#'   up to infinity and from minus infinity up to `conf.high`, and `note` says so.
+#'
+#' @section Intention to treat:
+#' With `itt = TRUE` there is a curve for each arm of a binary instrument, whatever treatment its subjects took. The
+#' population is everyone. The hazard model is that of `itt` in [iv_compare()], which has the instrument and the
+#' covariates. With `model = FALSE` the curves are the arms' Kaplan-Meier or Aalen-Johansen curves, weighted as above.
+#' They are those of [survival::survfit()] if the fit has no covariates or strata, or if its `propensity` is one number.
+#' Entry may be delayed, but each arm must then have enough subjects at risk from the start.
 #'
 #' @section Strata with gaps in follow-up:
 #' A stratum's hazard is unknown while it has nobody at risk. The share of the population's risk, up to each time, that
@@ -41,112 +60,125 @@
 #' @param doses Values of the treatment, or a data frame of them if there are several treatments. The default is the
 #'   values of a binary or factor treatment, and otherwise its lower and upper quartiles.
 #' @param type What to estimate: `"survival"`; `"cif"`, the cumulative incidence; `"cumhaz"`, the cumulative hazard;
-#'   or `"rmst"`, the restricted mean survival time, which is the area under the survival curve up to each time.
+#'   or `"rmst"`, the restricted mean survival time, which is the area under the survival curve from 0 up to each
+#'   time. With delayed entry, every curve is for those who have had no event by the earliest entry.
 #'
-#' The default is `"cif"` for a subdistribution hazard. It is `"cumhaz"` for a cause-specific hazard or recurrent
-#' events, whose hazards do not determine a probability. Otherwise it is `"survival"`.
+#' The default is `"cif"` for a subdistribution hazard, a ratio or a number needed to treat. Otherwise it is `"cumhaz"`
+#' for a cause-specific hazard or recurrent events, whose hazards do not determine a probability, and `"survival"` for
+#' any other fit.
 #'
 #' With `model = FALSE` there is no `"cumhaz"`. With competing risks, `"cif"` is then the incidence of the fit's
 #' cause, while `"survival"` and `"rmst"` are for the time to an event of any cause.
 #' @param model Whether to use the fit's hazard model. See the section on curves with no hazard model.
 #' @param band Whether to give a simultaneous confidence band, which covers a curve at all of `times` at once, instead
 #'   of pointwise intervals.
-#' @return A data frame of class `iv_curves`, with `curve`, `time`, `estimate`, `std.error`, `conf.low`, `conf.high`
-#'   and `difference`. The curve for each dose comes first. Then come the differences between each later dose and the
-#'   first, in whose rows `difference` is `TRUE`.
+#' @param contrast How the curves are compared: by their `"difference"`, their `"ratio"`, or the number needed to treat
+#'   (`"nnt"`).
+#' @param itt Whether the curves are for the arms of the instrument, by intention to treat, instead of for doses.
+#' @return A data frame of class `iv_curves`, with `curve`, `time`, `estimate`, `std.error`, `conf.low`, `conf.high`,
+#'   `difference`, `p.value` and `note`. The curve for each dose comes first. Then come the contrasts of each later dose
+#'   with the first, in whose rows `difference` is `TRUE`. A ratio's `std.error` is that of its logarithm, and a number
+#'   needed to treat has that of the difference.
 #' @examples
 #' set.seed(1)
 #' trial <- simulate_compliers(2000)
 #' fit <- ivcox(Surv(time, status) ~ x | d | z, trial)
 #' iv_curves(fit, times = c(0.5, 1, 2))
 #' iv_curves(fit, times = 2, type = "rmst", model = FALSE)
+#' iv_curves(fit, times = 1, contrast = "ratio")
+#' iv_curves(fit, times = 1, contrast = "nnt", model = FALSE, itt = TRUE)
 #' plot(iv_curves(fit), overlay = iv_curves(fit, model = FALSE))
 #' @export
-iv_curves <- function(fit, times = NULL, doses = NULL, type = NULL, level = 0.95, model = TRUE, band = FALSE) {
+iv_curves <- function(fit, times = NULL, doses = NULL, type = NULL, level = 0.95, model = TRUE, band = FALSE,
+                      contrast = c("difference", "ratio", "nnt"), itt = FALSE) {
   fit <- checked_fit(fit, instrumented = TRUE)
   times_given <- !is.null(times)
   times <- check_times(times %||% curve_times(fit))
-  options <- list(band = check_flag(band), level = check_number(level, above = 0, below = 1))
-  estimate_curves <- if (check_flag(model)) model_curves else complier_curves
-  curves <- estimate_curves(fit, times, doses, type, options)
-  curves$value <- within_follow_up(fit, curves$result, curves$output, times, times_given, curves$value)
-  curves$se[is.nan(curves$value)] <- NaN
-  doses <- curves$labels
-  labels <- c(doses, if (length(doses) > 1) paste(doses[-1], "minus", doses[1]))
+  contrast <- choose_one(contrast, names(contrast_words))
+  type <- contrasted_type(fit, type, check_flag(model), contrast)
+  source <- if (check_flag(itt)) arm_source(fit, doses, model) else dose_source(fit, doses, model)
+  options <- list(
+    curve = type, band = check_flag(band), level = check_number(level, above = 0, below = 1),
+    contrast = if (contrast == "ratio") "ratio", estimate = source$output == "curves"
+  )
+  result <- query(fit, source$output, c(source$columns, list(new_time = named("times", times))), options, se = TRUE)
+  value <- matrix(within_follow_up(fit, result, source$output, times, times_given), length(times))
+  se <- matrix(replace(result[[paste0(source$output, "_se")]], is.nan(value), NaN), length(times))
+  doses <- source$labels
+  labels <- c(doses, if (length(doses) > 1) paste(doses[-1], contrast_words[[contrast]], doses[1]))
   # A band is drawn as pointwise intervals at the higher level whose normal quantile is the band's critical value.
   levels <- rep(level, length(labels))
-  if (band) levels <- pmax(2 * pnorm(curves$critical) - 1, level, na.rm = TRUE)
+  if (band) levels <- pmax(2 * pnorm(result[[paste0(source$output, "_band")]]) - 1, level, na.rm = TRUE)
+  scale <- curve_scale(fit, type, model)
   tables <- lapply(seq_along(labels), function(k) {
-    at <- (k - 1) * length(times) + seq_along(times)
-    difference <- k > length(doses)
-    table <- curve_table(fit, curves$value[at], curves$se[at], curves$type, levels[k], model && !difference)
-    data.frame(curve = factor(labels[k], labels), time = times, table, difference)
+    table <- if (k > length(doses)) {
+      defined <- !is.nan(value[, 1] + value[, k - length(doses) + 1])
+      contrast_table(value[, k], se[, k], contrast, type, levels[k], error_df(fit), defined)
+    } else {
+      curve_table(value[, k], se[, k], scale, type, levels[k], error_df(fit))
+    }
+    data.frame(curve = factor(labels[k], labels), time = times, table)
   })
-  all_causes <- !model && curves$type != "cif" && length(attr(fit$spec$frame[[1]], "states")) > 1
-  heading <- c(
-    paste0(curve_labels[[curves$type]], if (all_causes) ", free of every cause"),
-    describe_late_start(fit),
-    if (!model) "Compliers, with no hazard model", if (band) "The limits are simultaneous over these times"
-  )
   structure(
-    do.call(rbind, tables), type = curves$type, start = start_of_follow_up(fit),
-    columns = c(heading, describe_columns(fit)), class = c("iv_curves", "data.frame")
+    do.call(rbind, tables), type = type, start = start_of_follow_up(fit), contrast = contrast, itt = itt, level = level,
+    band = band, interval_scale = scale, complete_df = complete_df(fit),
+    columns = curves_heading(fit, type, model, band, itt), class = c("iv_curves", "data.frame")
   )
 }
+
+# For each contrast, the word that joins the labels of the two curves.
+contrast_words <- c(difference = "minus", ratio = "over", nnt = "against")
 
 # The heading and axis label for each `type` of curve.
 curve_labels <- c(
   survival = "Survival", cif = "Cumulative incidence", cumhaz = "Cumulative hazard", rmst = "Restricted mean survival"
 )
 
-# The curves that the fit's hazard model gives at each dose. It returns a list of:
-# - `value` and `se`, for each dose and then each difference, with the times running fastest;
-# - `critical`, each curve's critical value for a band, if one was asked for;
-# - `labels`, which name the doses, and the `type` of curve;
-# - `result`, the library's whole result, and `output`, the name of the curves in it.
-model_curves <- function(fit, times, doses, type, options) {
-  type <- curve_type(fit, type, also = "rmst")
+# The `type` of curve, checked, or its default. A ratio or a number needed to treat is by default one of risks.
+contrasted_type <- function(fit, type, model, contrast) {
+  type <- type %||% if (contrast != "difference" || !model && has_competing_events(fit)) "cif"
+  type <- if (model) {
+    curve_type(fit, type, also = "rmst")
+  } else {
+    choose_one(type %||% "survival", c("survival", "cif", "rmst"), "type")
+  }
+  if (contrast == "nnt" && type == "cumhaz") {
+    abort("argument", "a number needed to treat compares risks or restricted means, and not cumulative hazards")
+  }
+  type
+}
+
+# Whether the response has more than one kind of event.
+has_competing_events <- function(fit) length(attr(fit$spec$frame[[1]], "states")) > 1
+
+# Where the curves at each dose come from. It returns a list of the library's `output`, any `columns` that the output
+# needs, and the `labels` of the curves.
+dose_source <- function(fit, doses, model) {
+  if (!model) {
+    refuse_doses(doses, "with model = FALSE, the curves are for the two values of the treatment")
+    return(list(output = "complier_curves", labels = binary_labels(fit$spec, "treatments")))
+  }
   scenarios <- dose_frames(fit, doses)
   endogenous <- is_endogenous(fit$spec)
   designs <- lapply(scenarios, function(frame) dense_columns(outcome_design(fit$spec, frame, endogenous)$values))
-  columns <- list(new = do.call(Map, c(list(c), unname(designs))), new_time = named("times", times))
-  result <- query(fit, "curves", columns, c(options, curve = if (type == "cif") "survival" else type), se = TRUE)
-  value <- c(result$curves)
-  # An incidence is 1 minus survival, and a difference in incidence is 0 minus that in survival.
-  if (type == "cif") value <- (seq_along(value) <= length(scenarios) * length(times)) - value
-  list(
-    value = value, se = c(result$curves_se), critical = result$curves_band, labels = names(scenarios), type = type,
-    result = result, output = "curves"
-  )
+  list(output = "curves", columns = list(new = do.call(Map, c(list(c), unname(designs)))), labels = names(scenarios))
 }
 
-# The compliers' curves untreated and treated, with no hazard model, in the same form as model_curves() returns.
-complier_curves <- function(fit, times, doses, type, options) {
-  if (!is.null(doses)) {
-    abort("argument", "with model = FALSE, the curves are for the two values of the treatment; leave out `doses`")
-  }
-  competing <- length(attr(fit$spec$frame[[1]], "states")) > 1
-  type <- choose_one(type %||% if (competing) "cif" else "survival", c("survival", "cif", "rmst"), "type")
-  options <- c(options, curve = type, estimate = FALSE)
-  result <- query(fit, "complier_curves", list(new_time = named("times", times)), options, se = TRUE)
-  list(
-    value = c(result$complier_curves), se = c(result$complier_curves_se), critical = result$complier_curves_band,
-    labels = binary_labels(fit$spec, "treatments"), type = type, result = result, output = "complier_curves"
-  )
+# The same as dose_source(), for the curves of the two arms.
+arm_source <- function(fit, doses, model) {
+  refuse_doses(doses, "with itt = TRUE, the curves are for the two values of the instrument")
+  list(output = if (model) "itt_curves" else "arm_curves", labels = binary_labels(fit$spec, "instruments"))
 }
 
-# One curve's estimates, standard errors and limits. If `by_hazard`, as for a hazard model's curve at one dose, the
-# limits are formed on the cumulative hazard, which keeps a probability between 0 and 1. Other curves, and restricted
-# means, get the estimate plus or minus a multiple of its standard error.
-curve_table <- function(fit, value, se, type, level, by_hazard) {
-  if (!by_hazard || type == "rmst") {
-    table <- wald_table(replace(value, is.nan(value), NA), replace(se, is.nan(se), NA), level, error_df(fit))
-    return(table[-test_columns])
-  }
-  if (type == "cumhaz") {
-    return(from_hazard(fit, list(value = pmax(value, 0), se = se), type, level))
-  }
-  # With negative weights, a mean of probabilities can fall just outside 0 to 1.
-  survival <- pmin(pmax(if (type == "cif") 1 - value else value, .Machine$double.xmin), 1)
-  from_hazard(fit, list(value = -log(survival), se = se / survival), type, level)
+refuse_doses <- function(doses, reason) if (!is.null(doses)) abort("argument", reason, "; leave out `doses`")
+
+# The lines that head a table of curves.
+curves_heading <- function(fit, type, model, band, itt) {
+  all_causes <- !model && type != "cif" && has_competing_events(fit)
+  population <- if (itt) "By arm (intention to treat)" else if (!model) "Compliers"
+  c(
+    paste0(curve_labels[[type]], if (all_causes) ", free of every cause"), describe_late_start(fit),
+    paste0(population, if (!model) ", with no hazard model"), if (band) "The limits are simultaneous over these times",
+    describe_columns(fit)
+  )
 }

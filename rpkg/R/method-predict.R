@@ -196,13 +196,16 @@ cumulative_hazard <- function(fit, frame, rows, times, se) {
 }
 
 # Turns `hazard`, a list of cumulative hazards H (`value`) and their `se`, into a table of estimates, standard errors
-# and limits on the scale of `type`. With the critical value c, the limits of H are H +/- c se (but not below 0) for an
-# additive model, and H exp(+/- c se / H) for a Cox model.
-from_hazard <- function(fit, hazard, type, level) {
+# and limits on the scale of `type`.
+from_hazard <- function(fit, hazard, type, level) hazard_table(hazard, type, level, error_df(fit), is_additive(fit))
+
+# The work of from_hazard(). With the critical value c, on `df` degrees of freedom, the limits of H are H +/- c se (but
+# not below 0) for an `additive` model, and H exp(+/- c se / H) for a Cox model.
+hazard_table <- function(hazard, type, level, df, additive) {
   value <- ifelse(is.nan(hazard$value), NA, hazard$value)
   se <- ifelse(is.nan(hazard$se), NA, hazard$se)
-  half_width <- outer(critical_value(level, error_df(fit)) * se, c(-1, 1))
-  limits <- if (is_additive(fit)) {
+  half_width <- outer(critical_value(level, df) * se, c(-1, 1))
+  limits <- if (additive) {
     pmax(value + half_width, 0)
   } else {
     value * exp(half_width / ifelse(value > 0, value, Inf))

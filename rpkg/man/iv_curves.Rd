@@ -12,7 +12,9 @@ iv_curves(
   type = NULL,
   level = 0.95,
   model = TRUE,
-  band = FALSE
+  band = FALSE,
+  contrast = c("difference", "ratio", "nnt"),
+  itt = FALSE
 )
 
 \method{plot}{iv_curves}(x, difference = FALSE, overlay = NULL, ...)
@@ -26,10 +28,12 @@ iv_curves(
 values of a binary or factor treatment, and otherwise its lower and upper quartiles.}
 
 \item{type}{What to estimate: \code{"survival"}; \code{"cif"}, the cumulative incidence; \code{"cumhaz"}, the cumulative hazard;
-or \code{"rmst"}, the restricted mean survival time, which is the area under the survival curve up to each time.
+or \code{"rmst"}, the restricted mean survival time, which is the area under the survival curve from 0 up to each
+time. With delayed entry, every curve is for those who have had no event by the earliest entry.
 
-The default is \code{"cif"} for a subdistribution hazard. It is \code{"cumhaz"} for a cause-specific hazard or recurrent
-events, whose hazards do not determine a probability. Otherwise it is \code{"survival"}.
+The default is \code{"cif"} for a subdistribution hazard, a ratio or a number needed to treat. Otherwise it is \code{"cumhaz"}
+for a cause-specific hazard or recurrent events, whose hazards do not determine a probability, and \code{"survival"} for
+any other fit.
 
 With \code{model = FALSE} there is no \code{"cumhaz"}. With competing risks, \code{"cif"} is then the incidence of the fit's
 cause, while \code{"survival"} and \code{"rmst"} are for the time to an event of any cause.}
@@ -41,6 +45,11 @@ cause, while \code{"survival"} and \code{"rmst"} are for the time to an event of
 \item{band}{Whether to give a simultaneous confidence band, which covers a curve at all of \code{times} at once, instead
 of pointwise intervals.}
 
+\item{contrast}{How the curves are compared: by their \code{"difference"}, their \code{"ratio"}, or the number needed to treat
+(\code{"nnt"}).}
+
+\item{itt}{Whether the curves are for the arms of the instrument, by intention to treat, instead of for doses.}
+
 \item{x}{The result of \code{iv_curves()}.}
 
 \item{difference}{Whether to draw the differences instead of the curves.}
@@ -50,13 +59,15 @@ of pointwise intervals.}
 \item{...}{Passed to \code{\link[=plot]{plot()}}.}
 }
 \value{
-A data frame of class \code{iv_curves}, with \code{curve}, \code{time}, \code{estimate}, \code{std.error}, \code{conf.low}, \code{conf.high}
-and \code{difference}. The curve for each dose comes first. Then come the differences between each later dose and the
-first, in whose rows \code{difference} is \code{TRUE}.
+A data frame of class \code{iv_curves}, with \code{curve}, \code{time}, \code{estimate}, \code{std.error}, \code{conf.low}, \code{conf.high},
+\code{difference}, \code{p.value} and \code{note}. The curve for each dose comes first. Then come the contrasts of each later dose
+with the first, in whose rows \code{difference} is \code{TRUE}. A ratio's \code{std.error} is that of its logarithm, and a number
+needed to treat has that of the difference.
 }
 \description{
 Estimates the survival curve that a population would have if everyone in it were given the same value of the
-treatment, here called a \emph{dose}. There is a curve for each dose, and then their differences.
+treatment, here called a \emph{dose}. There is a curve for each dose, and then their differences,
+ratios or numbers needed to treat.
 }
 \details{
 The curve at dose d is the mean over subjects of \eqn{S(t \mid d, X_i)}{S(t | d, X_i)}, the survival that the model
@@ -77,13 +88,36 @@ compliers'. The curves of \code{"balanced"} end when too few compliers remain at
 \section{Curves with no hazard model}{
 
 With \code{model = FALSE} the curves are the compliers', and use no hazard model. Drawn over the model's curves, they
-are a check of the model. The treatment and instrument must be binary, and everyone must be followed from time 0.
+are a check of the model. The treatment and instrument must be binary. Everyone must be followed from time 0,
+since the curves need the share treated in each arm at that time, and delayed entry hides those who failed early.
 
 They are formed from a Kaplan-Meier curve (with competing risks, an Aalen-Johansen curve) for each of the four
 combinations of instrument and treatment. Subjects are weighted by the inverse chance of their value of the
 instrument, given their covariates. These curves remain valid if censoring differs between the four groups, but not
 if it depends strongly on the covariates. They need not be monotone, and they are \code{NA} once a group's follow-up has
 run out.
+}
+
+\section{Contrasts}{
+
+Each later dose is compared with the first, with a p-value for no effect at each time.
+\itemize{
+\item A \code{"ratio"} has its interval and test on the log scale. It is \code{NA} unless both curves are positive, and an
+incidence with no hazard model can be negative.
+\item \code{"nnt"} is the number needed to treat to prevent one event by that time, which is 1 over the fall in risk. For a
+restricted mean, it is the number needed to gain one unit of time. A negative value is a number needed to harm. Its
+limits are the reciprocals of the difference's. If those enclose 0, the interval is in two pieces, from \code{conf.low}
+up to infinity and from minus infinity up to \code{conf.high}, and \code{note} says so.
+}
+}
+
+\section{Intention to treat}{
+
+With \code{itt = TRUE} there is a curve for each arm of a binary instrument, whatever treatment its subjects took. The
+population is everyone. The hazard model is that of \code{itt} in \code{\link[=iv_compare]{iv_compare()}}, which has the instrument and the
+covariates. With \code{model = FALSE} the curves are the arms' Kaplan-Meier or Aalen-Johansen curves, weighted as above.
+They are those of \code{\link[survival:survfit]{survival::survfit()}} if the fit has no covariates or strata, or if its \code{propensity} is one number.
+Entry may be delayed, but each arm must then have enough subjects at risk from the start.
 }
 
 \section{Strata with gaps in follow-up}{
@@ -101,5 +135,7 @@ trial <- simulate_compliers(2000)
 fit <- ivcox(Surv(time, status) ~ x | d | z, trial)
 iv_curves(fit, times = c(0.5, 1, 2))
 iv_curves(fit, times = 2, type = "rmst", model = FALSE)
+iv_curves(fit, times = 1, contrast = "ratio")
+iv_curves(fit, times = 1, contrast = "nnt", model = FALSE, itt = TRUE)
 plot(iv_curves(fit), overlay = iv_curves(fit, model = FALSE))
 }

@@ -181,8 +181,9 @@ test_that("no direct effect is the fit, the tipping points tip, and all of it pl
 
 test_that("what cannot be extended is a clear error", {
   delayed <- quietly(ivcox(Surv(entry, time, status) ~ x | d | z, data))
-  expect_refusal(iv_curves(delayed, model = FALSE), "entry is delayed", "unsupported")
-  expect_refusal(iv_curves(delayed, type = "rmst"), "from time 0", "unsupported")
+  expect_refusal(iv_curves(delayed, model = FALSE), "entry is delayed.*share treated", "unsupported")
+  early <- quietly(ivcox(Surv(entry - 1, time, status) ~ x | d | z, data))
+  expect_refusal(iv_curves(early, type = "rmst"), "from time 0", "unsupported")
   expect_refusal(iv_sensitivity(delayed), "marginal", "unsupported")
   expect_null(iv_diagnostics(delayed)$inequalities)
   expect_refusal(iv_bounds(ivcox(Surv(time, status) ~ dose | z, data, "2sps")), "binary", "unsupported")
