@@ -22,6 +22,9 @@ func (c *call) fitOnce(fitter string) error {
 	if fitter == "power" {
 		return c.planStudy()
 	}
+	if fitter == "pool" {
+		return c.poolImputations()
+	}
 	options := fit.Defaults()
 	if err := c.readOptions(&options, true); err != nil {
 		return err

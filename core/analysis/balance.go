@@ -15,21 +15,23 @@ import (
 	"ivsurv/core/work"
 )
 
-// Balance compares the covariates between the subjects with low and high values of each instrument, and then of each
-// treatment. Subjects have their case weights, and the covariates of their first rows. It writes:
+// Balance compares the describedVariables between the subjects with low and high values of each instrument, and then of
+// each treatment. Subjects have their case weights, and the values of their first rows. It writes:
 //
 //   - "balance_cuts", with the value of each instrument and treatment above which a subject is in the high group.
 //   - "balance", with a block of rows for each instrument and treatment, and in each block a row for each covariate that
 //     the text "balance_terms" names. The columns are those that compareMeans returns.
 //   - "complier_means", with each covariate's mean under the weights w κ, if the sample is a binary trial and c is not nil.
 func Balance(t *work.Task, s *sample.Sample, c *method.Compliance, out result.Writer) error {
-	covariates := sortByPosition(s.Covariates())
+	x := describedVariables(t, s)
 	groupings := slices.Concat(s.Instruments.With(sample.Instrument), sortByPosition(s.Treatments()))
-	if len(covariates) == 0 || len(groupings) == 0 {
+	if len(x) == 0 || len(groupings) == 0 {
 		return fault.Errorf(fault.Unsupported, "nothing_to_balance",
 			"a table of balance needs covariates to compare, a treatment and an instrument")
 	}
-	x := s.Baseline(t, covariates)
+	if err := checkDescribed(s.Input); err != nil {
+		return err
+	}
 	weights := s.BySubject(t, s.Weights)
 	clusters := s.GroupsBySubject(t, s.Clusters)
 	rows := len(groupings) * len(x)
@@ -39,17 +41,14 @@ func Balance(t *work.Task, s *sample.Sample, c *method.Compliance, out result.Wr
 		mark := t.Mark()
 		values := s.BySubject(t, s.Given(t, grouping))
 		cuts[k] = cutPoint(t, grouping, values)
-		// shares[0] holds each subject's share of the low group's weight, and shares[1] of the high group's.
-		shares := t.Columns(2, len(values))
+		// groups[0] holds each subject's weight in the low group, and groups[1] in the high group.
+		groups := t.Columns(2, len(values))
 		for i, value := range values {
-			shares[1][i] = weights[i] * kernel.Indicator(value > cuts[k])
-			shares[0][i] = weights[i] - shares[1][i]
-		}
-		for _, share := range shares {
-			kernel.Affine(share, share, 0, 1/kernel.Sum(share))
+			groups[1][i] = weights[i] * kernel.Indicator(value > cuts[k])
+			groups[0][i] = weights[i] - groups[1][i]
 		}
 		t.EachColumn(len(x), len(values), func(t *work.Task, j int) {
-			for column, value := range compareMeans(t, x[j], shares, clusters) {
+			for column, value := range compareMeans(t, x[j], groups, clusters) {
 				table[column*rows+k*len(x)+j] = value
 			}
 		})
@@ -60,10 +59,10 @@ func Balance(t *work.Task, s *sample.Sample, c *method.Compliance, out result.Wr
 	}
 	if c != nil && s.BinaryTrial() {
 		compliers := linalg.Product(t, weights, c.Kappas(t))
-		means := linalg.NewDesign(x.Columns()).Dots(t, compliers)
-		for j, v := range x {
-			means[j] = v.Original(means[j] / kernel.Sum(compliers))
-		}
+		means := make([]float64, len(x))
+		t.EachColumn(len(x), len(weights), func(t *work.Task, j int) {
+			means[j] = meanOf(t, originalValues(t, x[j]), compliers).value
+		})
 		out.Vector("complier_means", means...)
 	}
 	return nil
@@ -91,19 +90,18 @@ func cutPoint(t *work.Task, v sample.Variable, values []float64) float64 {
 
 // compareMeans returns four numbers: the means m₀ and m₁ of x in the low and high groups, on the caller's scale; the
 // standardised difference (m₁ - m₀) / √{(v₀ + v₁) / 2}, where v is the variance within a group; and m₁ - m₀ over its
-// robust standard error. Each group's shares are weights that add up to 1.
-func compareMeans(t *work.Task, x sample.Variable, shares [][]float64, clusters riskset.Groups) []float64 {
+// robust standard error. The groups hold the subjects' weights in each. Subjects whose x is missing are left out.
+func compareMeans(t *work.Task, x sample.Variable, groups [][]float64, clusters riskset.Groups) []float64 {
 	var means [2]float64
 	var variance float64
 	values := x.Whole(t)
-	centred, influence := work.Alloc[float64](t, len(values)), t.ZeroColumns(1, len(values))
-	for group, share := range shares {
-		means[group] = kernel.Dot(values, share)
-		sign := float64(2*group - 1) // that of the group's mean in the difference
-		kernel.Affine(centred, values, means[group], sign)
-		kernel.MulAdd(influence[0], centred, share)
-		kernel.Mul(centred, centred, centred)
-		variance += kernel.Dot(centred, share) / 2
+	influence := t.ZeroColumns(1, len(values))
+	for k, weights := range groups {
+		mean := meanOf(t, values, weights)
+		own := linalg.Product(t, weights, mean.slopes)
+		kernel.AddScaled(influence[0], own, float64(2*k-1))
+		means[k] = mean.value
+		variance += mean.total * kernel.Dot(own, mean.slopes) / 2
 	}
 	gap := means[1] - means[0]
 	return []float64{

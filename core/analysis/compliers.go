@@ -45,12 +45,17 @@ func Shares(t *work.Task, s *sample.Sample, c *method.Compliance, out result.Wri
 // 1 - D(1-Z)/(1-ψ) - (1-D)Z/ψ. It returns an error if c is nil or the sample is not a binary trial.
 func Compliance(t *work.Task, s *sample.Sample, c *method.Compliance, out result.Writer) error {
 	if c == nil || !s.BinaryTrial() {
-		return fault.Errorf(fault.Unsupported, "compliers_undefined",
-			"compliers are defined only for one binary treatment and one binary instrument")
+		return compliersUndefined()
 	}
 	writeByRow(t, s, out, "propensity", s.ToRows(t, c.Propensity))
 	writeByRow(t, s, out, "kappa", s.ToRows(t, c.Kappas(t)))
 	return nil
+}
+
+// compliersUndefined returns the error for a sample that is not a binary trial.
+func compliersUndefined() error {
+	return fault.Errorf(fault.Unsupported, "compliers_undefined",
+		"compliers are defined only for one binary treatment and one binary instrument")
 }
 
 // Arms writes "arms", with a row for Z = 0 and a row for Z = 1. The seven columns are the number of subjects, the weighted

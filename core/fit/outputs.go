@@ -44,6 +44,9 @@ var outputs = map[string]struct {
 	"balance": {theCompliance, func(t *work.Task, q *query, out result.Writer) error {
 		return analysis.Balance(t, q.sample, q.compliance, out)
 	}},
+	"compliers": {theSample, func(t *work.Task, q *query, out result.Writer) error {
+		return analysis.DescribeCompliers(t, q.sample, q.variance, out)
+	}},
 	"inequalities": {theCompliance, func(t *work.Task, q *query, out result.Writer) error {
 		analysis.Inequalities(t, q.sample, q.compliance, out)
 		return nil

@@ -52,11 +52,8 @@ func Read(t *work.Task, columns []Column, rules Rules) (*Input, error) {
 		}
 	}
 	in.Rows = len(in.One("time").Values)
-	for _, column := range columns {
-		if length := column.Len(); length != in.Rows && !roles[column.Role].anyLength {
-			return nil, fault.Errorf(fault.Argument, "column_wrong_length", "%v has %d values, but there are %d times",
-				fault.Named(column.Name), length, in.Rows)
-		}
+	if err = in.checkLengths(columns); err != nil {
+		return nil, err
 	}
 	variables := int64(len(in.Terms) + len(in.Instruments) +
 		len(in.All("censoring_covariate")) + len(in.All("propensity_covariate")))
@@ -93,7 +90,21 @@ func (in *Input) WithQuery(t *work.Task, columns []Column, rules Rules) (*Input,
 	if err != nil {
 		return nil, err
 	}
+	if err = in.checkLengths(columns); err != nil {
+		return nil, err
+	}
 	return &asked, checkAllFinite(t, columns, in.Rows)
+}
+
+// checkLengths returns an error for the first of some columns that should have a value for each row, and does not.
+func (in *Input) checkLengths(columns []Column) error {
+	for _, column := range columns {
+		if length := column.Len(); length != in.Rows && !roles[column.Role].anyLength {
+			return fault.Errorf(fault.Argument, "column_wrong_length", "%v has %d values, but there are %d times",
+				fault.Named(column.Name), length, in.Rows)
+		}
+	}
+	return nil
 }
 
 // addAll adds the caller's columns to the input. It returns them with a name for each, and with every factor replaced

@@ -44,6 +44,8 @@ var roles = map[string]rule{
 	"new_strata": {query: true, common: true, anyLength: true},
 	"new_offset": {query: true, anyLength: true},
 	"new_entry":  {query: true, anyLength: true},
+	"described":  {query: true, repeats: true, allowsNaN: true},
+	"subgroup":   {query: true, allowsNaN: true},
 	"solution":   {anyLength: true, allowsNaN: true},
 	"covariance": {query: true, anyLength: true},
 	"transform":  {query: true, anyLength: true},

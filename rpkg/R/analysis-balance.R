@@ -8,6 +8,10 @@
 #' that is not binary is split at its median.
 #'
 #' @inheritParams iv_diagnostics
+#' @param variables The baseline variables to describe, as a one-sided formula or the names of columns. The default is
+#'   the model's covariates. A variable that is not in the model is read from the `data` of the fit's call. A factor
+#'   gives the share at each level. A subject whose value is missing is left out for that variable alone, and one with
+#'   several rows has the value of the first.
 #' @return A data frame of class `iv_balance`, with a row for each covariate and grouping, and these columns:
 #'
 #' * `covariate`, and `role`, which says whether an instrument or a treatment defines the groups;
@@ -20,13 +24,18 @@
 #'   would be treated if the instrument were 1, and untreated if it were 0.
 #' @examples
 #' cancer <- transform(subset(survival::rotterdam, nodes > 0), late = year >= 1990)
-#' iv_balance(ivcox(Surv(dtime, death) ~ age + nodes | hormon | late, cancer))
+#' fit <- ivcox(Surv(dtime, death) ~ age + nodes | hormon | late, cancer)
+#' iv_balance(fit)
+#' iv_balance(fit, ~ size + meno)
 #' @export
-iv_balance <- function(fit) {
+iv_balance <- function(fit, variables = NULL) {
   fit <- checked_fit(fit, instrumented = TRUE)
   spec <- fit$spec
-  if (!"covariate" %in% spec$roles) abort("unsupported", "the model has no covariates to compare")
-  result <- query(fit, "balance", options = list(estimate = FALSE))
+  if (is.null(variables) && !"covariate" %in% spec$roles) {
+    abort("unsupported", "the model has no covariates to compare; name some in `variables`, as in ~ age + sex")
+  }
+  described <- described_columns(requested_variables(fit, variables, "variables", parent.frame()))
+  result <- query(fit, "balance", described, list(estimate = FALSE))
   groups <- lapply(c(instrument = "instruments", treatment = "treatments"), role_columns, spec = spec)
   role <- rep(names(groups), lengths(groups))
   by <- unlist(lapply(names(groups), function(own) {

@@ -71,54 +71,14 @@ comparison_scale <- function(fit, exponentiate) {
 # Whether a comparison's estimates are ratios, which are drawn on a logarithmic axis.
 compares_ratios <- function(x) isTRUE(attr(x, "scale") %in% c("Hazard ratio", "Subdistribution hazard ratio"))
 
-# A variable with more values than this is taken to be continuous, and is refused.
-most_subgroups <- 50
-
 # The row numbers of each subgroup that `by` defines, as a list with names such as "sex = 1". Missing values form a
 # subgroup of their own. `caller` is the environment in which to look for a variable that is given by name.
 subgroups <- function(fit, by, caller) {
-  expressions <- if (inherits(by, "formula")) variables(terms(by)) else if (is.character(by)) lapply(by, as.name)
-  if (!is.null(by) && length(expressions) == 0) {
-    abort("argument", "`by` must be a formula such as ~ sex, or names of columns")
-  }
-  unlist(recursive = FALSE, lapply(expressions, function(expression) {
-    name <- variable_names(list(expression))
-    values <- subgroup_values(fit, expression, name, environment(by) %||% caller)
-    groups <- split(seq_len(fit$n), addNA(factor(values), ifany = TRUE))
-    if (length(groups) > most_subgroups) {
-      abort(
-        "argument", backticks(name), " has ", length(groups), " values, too many for subgroups; group them with cut()"
-      )
-    }
+  values <- requested_variables(fit, by, "by", caller)
+  unlist(recursive = FALSE, unname(Map(function(x, name) {
+    groups <- split(seq_len(fit$n), addNA(as_groups(x, name), ifany = TRUE))
     structure(groups, names = paste(name, "=", names(groups)))
-  }))
-}
-
-# The values of an expression, whose label is `name`, in the fitted rows and in the user's own coding. It is evaluated
-# in the fit's model frame if that holds its variables. Otherwise it is evaluated in the data that the fit's call
-# names, with `env` for any other variables.
-subgroup_values <- function(fit, expression, name, env) {
-  coding <- Filter(function(one) is.numeric(one$values), fit$spec$coding)
-  frame <- map_columns(fit$spec$frame, names(coding), function(x, name) coding[[name]]$values[x + 1])
-  if (name %in% names(frame)) {
-    return(frame[[name]])
-  }
-  if (all(all.vars(expression) %in% names(frame))) {
-    return(with_data_errors(eval(expression, frame, env)))
-  }
-  attempt <- function(code) tryCatch(code, error = function(error) NULL)
-  home <- list2env(list(Surv = surv_replacement(fit$cause)), parent = environment(fit$formula))
-  data <- attempt(eval(fit$call$data, home))
-  values <- attempt(strip_labels(eval(expression, data, env)))
-  rows <- match(row.names(frame), row.names(data) %||% seq_along(values))
-  # The data may have been sorted or cut since the fit. So the matched rows must still have the fitted times.
-  response <- attempt(eval(fit$formula[[2]], data, home))
-  aligned <- NROW(response) == length(values) && !anyNA(rows) &&
-    identical(response[rows, ncol(response) - 1], frame[[1]][, ncol(response) - 1])
-  if (!is.atomic(values) || !aligned) {
-    abort("data", backticks(name), " is neither in the model nor in the fit's data, as they were when it was fitted")
-  }
-  values[rows]
+  }, values, names(values))))
 }
 
 # The table of estimates by each of `methods` in some `rows` of the fit. One call of the library makes them all, so

@@ -78,7 +78,8 @@
 #' @return A data frame of class `iv_curves`, with `curve`, `time`, `estimate`, `std.error`, `conf.low`, `conf.high`,
 #'   `difference`, `p.value` and `note`. The curve for each dose comes first. Then come the contrasts of each later dose
 #'   with the first, in whose rows `difference` is `TRUE`. A ratio's `std.error` is that of its logarithm, and a number
-#'   needed to treat has that of the difference.
+#'   needed to treat has that of the difference. `p.value` always compares a dose with the first. So a dose's own rows
+#'   repeat the p-values of its contrast, and those of the first dose are 1.
 #' @examples
 #' set.seed(1)
 #' trial <- simulate_compliers(2000)
@@ -120,8 +121,8 @@ iv_curves <- function(fit, times = NULL, doses = NULL, type = NULL, level = 0.95
     data.frame(curve = factor(labels[k], labels), time = times, table)
   })
   structure(
-    do.call(rbind, tables), type = type, start = start_of_follow_up(fit), contrast = contrast, itt = itt, level = level,
-    band = band, interval_scale = scale, complete_df = complete_df(fit),
+    with_dose_tests(do.call(rbind, tables)), type = type, start = start_of_follow_up(fit), contrast = contrast,
+    itt = itt, level = level, band = band, interval_scale = scale, complete_df = complete_df(fit),
     columns = curves_heading(fit, type, model, band, itt), class = c("iv_curves", "data.frame")
   )
 }

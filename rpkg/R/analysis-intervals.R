@@ -34,6 +34,7 @@ as_hazard <- function(value, se, type) {
 # they are those of the difference. `defined` says at which times both curves are known.
 contrast_table <- function(value, se, contrast, type, level, df, defined = FALSE) {
   table <- wald_table(nan_to_na(if (contrast == "ratio") log(value) else value), nan_to_na(se), level, df)
+  table$p.value[which(table$estimate == 0)] <- 1 # Before the first event, the standard error is 0 too.
   table$note <- ""
   if (contrast == "ratio") {
     table <- exponentiated(table)
@@ -45,6 +46,15 @@ contrast_table <- function(value, se, contrast, type, level, df, defined = FALSE
     table[c("estimate", "std.error", "conf.low", "conf.high")],
     difference = TRUE, p.value = nan_to_na(table$p.value), note = table$note
   )
+}
+
+# Gives each dose's rows of a whole table the p-values of that dose's contrast, and the first dose's rows 1. If they
+# were missing, na.omit() and complete.cases() would discard the curves.
+with_dose_tests <- function(table) {
+  first <- table$curve == levels(table$curve)[1]
+  table$p.value[first] <- ifelse(is.na(table$estimate[first]), NA, 1)
+  table$p.value[!first & !table$difference] <- table$p.value[table$difference]
+  table
 }
 
 # The sign that turns a difference between curves of some `type` into a benefit.

@@ -26,3 +26,6 @@ keep_attributes <- function(x, ...) {
 
 #' @export
 `[.iv_sensitivity` <- keep_attributes
+
+#' @export
+`[.iv_compliers` <- keep_attributes

@@ -4,10 +4,15 @@
 \alias{iv_balance}
 \title{Covariate balance}
 \usage{
-iv_balance(fit)
+iv_balance(fit, variables = NULL)
 }
 \arguments{
 \item{fit}{A fit from \code{\link[=ivcox]{ivcox()}}, \code{\link[=ivaddhaz]{ivaddhaz()}} or \code{\link[=ivaft]{ivaft()}}.}
+
+\item{variables}{The baseline variables to describe, as a one-sided formula or the names of columns. The default is
+the model's covariates. A variable that is not in the model is read from the \code{data} of the fit's call. A factor
+gives the share at each level. A subject whose value is missing is left out for that variable alone, and one with
+several rows has the value of the first.}
 }
 \value{
 A data frame of class \code{iv_balance}, with a row for each covariate and grouping, and these columns:
@@ -30,5 +35,7 @@ that is not binary is split at its median.
 }
 \examples{
 cancer <- transform(subset(survival::rotterdam, nodes > 0), late = year >= 1990)
-iv_balance(ivcox(Surv(dtime, death) ~ age + nodes | hormon | late, cancer))
+fit <- ivcox(Surv(dtime, death) ~ age + nodes | hormon | late, cancer)
+iv_balance(fit)
+iv_balance(fit, ~ size + meno)
 }

@@ -62,7 +62,8 @@ of pointwise intervals.}
 A data frame of class \code{iv_curves}, with \code{curve}, \code{time}, \code{estimate}, \code{std.error}, \code{conf.low}, \code{conf.high},
 \code{difference}, \code{p.value} and \code{note}. The curve for each dose comes first. Then come the contrasts of each later dose
 with the first, in whose rows \code{difference} is \code{TRUE}. A ratio's \code{std.error} is that of its logarithm, and a number
-needed to treat has that of the difference.
+needed to treat has that of the difference. \code{p.value} always compares a dose with the first. So a dose's own rows
+repeat the p-values of its contrast, and those of the first dose are 1.
 }
 \description{
 Estimates the survival curve that a population would have if everyone in it were given the same value of the

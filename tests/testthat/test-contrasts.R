@@ -55,6 +55,9 @@ test_that("a number needed to treat is the reciprocal of the benefit, and says w
   fit <- ivcox(Surv(time, status) ~ x | d | z, data, "kappa")
   gain <- contrast_rows(iv_curves(fit, 1))
   expect_equal(gain$p.value, 2 * pnorm(-abs(gain$estimate / gain$std.error)))
+  curves <- iv_curves(fit, 0:1)
+  expect_equal(curves$p.value, c(1, 1, 1, gain$p.value, 1, gain$p.value))
+  expect_false(anyNA(curves))
   # These levels put 0 just outside the interval, and just inside it.
   for (level in 1 - gain$p.value * c(1.1, 0.9)) {
     limits <- gain$estimate + c(1, -1) * qnorm((1 + level) / 2) * gain$std.error
