@@ -81,7 +81,7 @@ void worker_stop(job *work);
 /* Returns whether the process has the address space and the threads that Go's runtime needs in order to start. If not,
  * it puts the reason in error. */
 int room_for_go(ivsurv_error *error);
-/* Records R's signal handlers. Call it on R's thread just before the library is loaded. */
+/* Records R's signal handlers, and makes them safe on Go's threads. Call it on R's thread just before loading. */
 void signals_before_load(void);
 /* Corrects the signal handlers that Go has installed. Call it just after the library is loaded. */
 void signals_after_load(void);

@@ -8,6 +8,7 @@
 
 #include "check.h"
 #ifndef _WIN32
+#include <signal.h>
 #include <sys/wait.h>
 #include <unistd.h>
 #endif
@@ -65,8 +66,24 @@ static void test_fork(const char *path) {
   if (child == 0) _exit(child_behaves(path));
   CHECK(waitpid(child, &outcome, 0) == child && WIFEXITED(outcome) && WEXITSTATUS(outcome) == 1);
 }
+
+/* Like Rprof's handler, this installs itself again at every tick, to run on the stack of whichever thread is interrupted. */
+static void profile(int number) {
+  const struct sigaction action = {.sa_handler = profile};
+  sigaction(number, &action, NULL);
+}
+
+/* A tick between the loading of Go and the first call must not leave a handler that would run on a goroutine's stack. */
+static void test_loading_while_profiling(const char *path) {
+  ivsurv_error error;
+  struct sigaction current;
+  profile(SIGPROF);
+  CHECK(loader_open(path, &error) && raise(SIGPROF) == 0);
+  CHECK(sigaction(SIGPROF, NULL, &current) == 0 && current.sa_flags & SA_ONSTACK);
+}
 #else
 static void test_fork(const char *path) { (void)path; }
+static void test_loading_while_profiling(const char *path) { (void)path; }
 #endif
 
 int main(int argc, char **argv) {
@@ -74,6 +91,7 @@ int main(int argc, char **argv) {
   if (argc != 2) return 2;
   loader_init();
   CHECK(!loader_open("./no such library", &error) && strstr(error.message, "reinstall"));
+  test_loading_while_profiling(argv[1]);
   const library *api = loader_open(argv[1], &error);
   CHECK(fits(api));
   if (!api) return report();

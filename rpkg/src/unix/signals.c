@@ -53,9 +53,11 @@ static void on_segv(int number, siginfo_t *info, void *context) {
 }
 
 /* Records R's handlers before Go replaces them. In a forked child it first puts them back, since the new runtime must
- * find R's handlers and not those of the parent's runtime. SIGPIPE's is R's already. */
+ * find R's handlers and not those of the parent's runtime. SIGPIPE's is R's already.
+ *
+ * Go's threads run from the moment that it loads, so the other handlers must be made safe now, and not at the first call. */
 void signals_before_load(void) {
-  r_thread = pthread_self();
+  signals_before_call();
   for (int k = 0; k < TAKEN; k++) {
     if (go_has_handlers && k != PIPE) sigaction(taken[k], &r_actions[k], NULL);
     sigaction(taken[k], NULL, &r_actions[k]);
