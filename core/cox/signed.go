@@ -101,7 +101,11 @@ func (m *Model) solveSigned(t *work.Task, s Solution, control Control) Solution 
 		}
 	}
 	unweighted := m.unweightedEstimate(t, s, control)
-	for _, shift := range []float64{0, 0.5, -0.5} {
+	shifts := []float64{0, 0.5, -0.5}
+	if bounded {
+		shifts = shifts[:1]
+	}
+	for _, shift := range shifts {
 		start := s
 		coef := slices.Clone(unweighted)
 		for _, j := range s.Free {
@@ -113,9 +117,6 @@ func (m *Model) solveSigned(t *work.Task, s Solution, control Control) Solution 
 		}
 		if next := attempt(t, start, control); next.Converged && (!s.Converged || next.LogLik > s.LogLik) {
 			s = next
-		}
-		if bounded {
-			break
 		}
 	}
 	return s

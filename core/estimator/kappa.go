@@ -25,22 +25,21 @@ type kappa struct {
 	iteration       method.Iteration
 	projection      *firststage.Projection // nil if Z itself is used
 	lowest, highest float64                // the bounds to which the weights are clipped; infinite if they are not
-	subdistribution bool                   // whether the model is of the subdistribution hazard
 }
 
 // plainKappa is the method "kappa", which uses κ as it is.
 func plainKappa(o method.Options) method.Estimator {
-	return kappa{o.Iteration, nil, math.Inf(-1), math.Inf(1), o.Hazard == "subdistribution"}.estimator()
+	return kappa{o.Iteration, nil, math.Inf(-1), math.Inf(1)}.estimator()
 }
 
 // projectedKappa is the method "kappa_v", in which P(Z = 1 | T, δ, D, X) takes the place of Z.
 func projectedKappa(o method.Options) method.Estimator {
-	return kappa{o.Iteration, (*firststage.Projection)(&o.Projection), math.Inf(-1), math.Inf(1), o.Hazard == "subdistribution"}.estimator()
+	return kappa{o.Iteration, (*firststage.Projection)(&o.Projection), math.Inf(-1), math.Inf(1)}.estimator()
 }
 
 // truncatedKappa is the method "kappa_vtr", which clips the projected weights to the option Truncate.
 func truncatedKappa(o method.Options) method.Estimator {
-	return kappa{o.Iteration, (*firststage.Projection)(&o.Projection), o.Truncate[0], o.Truncate[1], o.Hazard == "subdistribution"}.estimator()
+	return kappa{o.Iteration, (*firststage.Projection)(&o.Projection), o.Truncate[0], o.Truncate[1]}.estimator()
 }
 
 // amongCompliers is the Estimand of every estimator of the compliers' hazard ratio.
@@ -82,7 +81,7 @@ func (k kappa) check(t *work.Task, s *sample.Sample, out result.Writer) error {
 		return checkCensoringGroups(s)
 	}
 	// A censoring weight depends on the subject's own instrument, which the projection has averaged out.
-	if k.subdistribution && s.CensoringStrata.Of != nil {
+	if retainsCompeting(k.iteration, s) && s.CensoringStrata.Of != nil {
 		return fault.Errorf(fault.Unsupported, "projection_with_censoring_groups", "projected weights are biased for the "+
 			"subdistribution hazard when censoring differs between groups; use %v", fault.Option("method", "kappa"))
 	}

@@ -91,9 +91,6 @@ entry_sources <- function(response, scope) {
   known
 }
 
-# The variable in a call to tv(). A malformed call is returned as it is, to be refused when its term is read.
-tv_variable <- function(call) tryCatch(match.call(tv, call)$x, error = function(error) NULL) %||% call
-
 # Warns of a term that is made from the response. The entry time is known at the start, and is often a confounder,
 # so it may be a term. coxph warns of it all the same if it is a term by itself, and `as_coxph` says to follow that.
 warn_of_response_on_right <- function(formula, scope, as_coxph = FALSE) {
@@ -103,7 +100,7 @@ warn_of_response_on_right <- function(formula, scope, as_coxph = FALSE) {
   terms <- terms(new_formula(NULL, sum_of(split_bars(formula[[3]])), scope$env), allowDotAsName = TRUE)
   right <- as.call(c(quote(list), used_variables(terms)))
   # The cuts of a tv() term may rightly come from the times, so only its variable counts.
-  right <- rewrite_calls(right, function(call) if (head_name(call) == "tv") tv_variable(call) else call)
+  right <- rewrite_calls(right, function(call) if (head_name(call) == "tv") match_tv(call)$x %||% call else call)
   both <- intersect(sources_in(formula[[2]], scope), sources_in(right, scope))
   allowed <- setdiff(entry_sources(formula[[2]], scope), if (as_coxph) variable_names(used_variables(terms)))
   both <- setdiff(both, allowed)

@@ -83,7 +83,7 @@ unwrap_tv <- function(parts, env) {
     if (head_name(call) != "tv") {
       return(call)
     }
-    wrapper <- tryCatch(match.call(tv, call), error = function(error) NULL)
+    wrapper <- match_tv(call)
     if (is.null(wrapper$x)) abort("argument", "tv() takes a term, and then `fun` or `cuts`; not ", deparse1(call))
     keys <- term_keys(terms(new_formula(NULL, wrapper$x, env)))
     varying <<- c(varying, keys)
@@ -204,3 +204,6 @@ refuse_courses <- function(fit, what) {
     )
   }
 }
+
+# A call to tv() with its arguments named, or NULL if they do not match those of tv().
+match_tv <- function(call) tryCatch(match.call(tv, call), error = function(error) NULL)
