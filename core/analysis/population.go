@@ -38,7 +38,8 @@ type population struct {
 	// member is 1 / Σ W in each subject's first row, and 0 in its other rows. share is member times W, so it adds up to 1.
 	member, share []float64
 	columns       []linalg.Columns // for each dose, the model's standardised columns with everyone at that dose
-	predictors    [][]float64      // for each dose, every row's linear predictor, with the offset
+	// For each dose, an additive model has every row's linear predictor η, with the offset, and a Cox model has its e^η.
+	predictors, risks [][]float64
 	// forecasts has each dose's predictions from a Cox model whose effects change in time, and is nil for any other model.
 	forecasts []*cox.VaryingForecast
 }
@@ -73,7 +74,12 @@ func newPopulation(t *work.Task, s *sample.Sample, h *method.Hazard, doses int, 
 		predictor := linalg.NewDesign(columns).Combine(h.Coef).Whole(t, s.Len())
 		kernel.AddScaled(predictor[:len(s.Offset)], s.Offset, 1)
 		p.columns = append(p.columns, columns)
-		p.predictors = append(p.predictors, predictor)
+		var risk []float64
+		if p.path.Exposure == nil {
+			risk, predictor = predictor, nil
+			kernel.Exp(risk, risk)
+		}
+		p.predictors, p.risks = append(p.predictors, predictor), append(p.risks, risk)
 		if h.Varying != nil {
 			p.forecasts = append(p.forecasts, h.Varying.ForecastVarying(t, s.Len(), columns, s.Offset))
 		}
@@ -154,7 +160,8 @@ func (p *population) mean(t *work.Task, dose int, of node, visit visitor) (mean 
 	f := p.path.BulkForecaster()
 	p.eachBlock(t, of.time, func(stratum, lo, hi int, last int32) {
 		subjects := forecast.Subjects{
-			Stratum: stratum, Predictor: p.predictors[dose][lo:hi], Varying: p.columns[dose][len(p.hazard.Coef):].In(t, lo, hi),
+			Stratum: stratum, Predictor: linalg.Part(p.predictors[dose], lo, hi), Risk: linalg.Part(p.risks[dose], lo, hi),
+			Varying: p.columns[dose][len(p.hazard.Coef):].In(t, lo, hi),
 		}
 		at := f.At(t, subjects, last)
 		value, slope := p.transform(t, at.Value, lo, of.weight)

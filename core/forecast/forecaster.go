@@ -12,6 +12,8 @@ type Subjects struct {
 	Stratum   int
 	Predictor []float64   // each subject's η: the sum of the constant effects and the offset
 	Varying   [][]float64 // v: a column for each covariate whose effect varies in time
+	// In a Cox model, Risk may hold each subject's e^η in place of Predictor. That saves work if there are many times.
+	Risk []float64
 }
 
 // Hazards holds some subjects' cumulative hazards, each at its running maximum, and their derivatives there.
@@ -67,16 +69,19 @@ func (p *Path) BulkForecaster() *Forecaster {
 // At returns the maximum of each subject's cumulative hazard over the slots up to last, which must be a slot of the
 // subjects' stratum, as Path.Slot returns. The result is in the memory of t.
 func (f *Forecaster) At(t *work.Task, s Subjects, last int32) Hazards {
-	n := len(s.Predictor)
+	n := max(len(s.Predictor), len(s.Risk))
 	h := Hazards{Value: work.Alloc[float64](t, n), ByBaseline: t.Views(1 + len(s.Varying))}
 	if f.Exposure == nil {
 		// In a Cox model, e^η Λ(t) is greatest where Λ is.
 		f.find(s.Stratum, last, []float64{1})
-		h.ByBaseline[0] = work.Alloc[float64](t, n)
+		if s.Risk == nil {
+			s.Risk = work.Alloc[float64](t, n)
+			kernel.Exp(s.Risk, s.Predictor)
+		}
+		h.ByBaseline[0] = s.Risk
 		h.ByPredictor = h.Value
 		h.Slots = work.Filled(t, 1, f.slot)
-		kernel.Exp(h.ByBaseline[0], s.Predictor)
-		kernel.Affine(h.Value, h.ByBaseline[0], 0, f.height)
+		kernel.Affine(h.Value, s.Risk, 0, f.height)
 		return h
 	}
 	h.Slots = work.Alloc[int32](t, n)

@@ -12,24 +12,24 @@ import (
 // need only d, and sums of products with u_i.
 //
 // AddGradient and AddScores take at most work.BlockRows rows of the data, in increasing order, and
-// skip those that the regression does not use. A sum has one element for each term of the design. A regression may have
+// skip those that the regression does not use. Model.Products turns their sums into a matrix. A regression may have
 // groups, such as strata, each with its own coefficients for the "local" terms. The caller then keeps separate sums for
 // each group's rows.
 
-// AddGradient adds Σ_i weights[i] s_i ∂q_i/∂γ to row j of sums, for each column s = columns[j]. Here q_i is the
+// AddGradient adds Σ_i weights[i] s_i ∂q_i/∂γ to sums, for each of the columns s. Here q_i is the
 // function of row i's fitted value that d describes, such as a weight, and γ is the regression's coefficients. The
-// columns hold only the listed rows, but weights is a whole column. The matrix sums is stored by rows.
+// columns hold only the listed rows, but weights is a whole column.
 func (d Dependence) AddGradient(t *work.Task, sums []float64, rows []int32, columns [][]float64, weights []float64) {
 	d.Regression.addProducts(t, sums, rows, columns, weights, d.predictorSlopes)
 }
 
-// AddScores adds Σ_i weights[i] s_i u_i to row j of sums, for each column s = columns[j], where u_i is
+// AddScores adds Σ_i weights[i] s_i u_i to sums, for each of the columns s, where u_i is
 // the score of row i. The arguments are as in [Dependence.AddGradient].
 func (m *Model) AddScores(t *work.Task, sums []float64, rows []int32, columns [][]float64, weights []float64) {
 	m.addProducts(t, sums, rows, columns, weights, m.weightedResiduals)
 }
 
-// addProducts adds Σ_i weights[i] f_i s_i x_i to row j of sums, for each s = columns[j]. The function
+// addProducts adds Σ_i weights[i] f_i s_i x_i to sums, for each of the columns s. The function
 // factors gives f for a block, and the other arguments are as in [Dependence.AddGradient].
 func (m *Model) addProducts(
 	t *work.Task, sums []float64, rows []int32, columns [][]float64, weights []float64,
@@ -45,7 +45,32 @@ func (m *Model) addProducts(
 		b = block{size: len(own), rows: own}
 		columns = pickAll(t, columns, positions, 0)
 	}
-	linalg.AddCross(t, sums, columns, m.modelMatrix(t, b), linalg.Product(t, factors(t, b), b.of(t, weights)))
+	z, w := m.basisRows(t, b), linalg.Product(t, factors(t, b), b.of(t, weights))
+	linalg.AddCross(t, sums, columns, z.x, w)
+	z.addCrossByLevel(t, sums, columns, w)
+}
+
+// ProductSums returns the number of sums to which AddGradient and AddScores add, for so many columns.
+func (m *Model) ProductSums(columns int) int { return columns * m.basis.width }
+
+// Products takes the sums from AddGradient or AddScores, and returns them as a matrix with a row for each of the columns
+// and a column for each term of the design. The result may share their memory.
+func (m *Model) Products(t *work.Task, sums []float64, columns int) linalg.Matrix {
+	z := &m.basis
+	plain := linalg.Matrix{Rows: columns, Cols: z.plain.Size(), Data: sums[:columns*z.plain.Size()]}
+	if z.factors == nil {
+		return plain
+	}
+	inBasis := linalg.Zeros(t, columns, z.width)
+	for j := range columns {
+		copy(inBasis.Row(j), plain.Row(j))
+		for level := plain.Cols; level < z.width; level++ {
+			inBasis.Row(j)[level] = sums[level*columns+j]
+		}
+	}
+	products := linalg.Zeros(t, columns, m.Size())
+	kernel.Times(products.RowViews(t), z.change.Transposed().RowViews(t), inBasis.RowViews(t))
+	return products
 }
 
 // pickAll returns the elements at[k] - base of each column, or the columns themselves if at is nil.

@@ -118,14 +118,15 @@ type processes struct {
 // gradientMultiplier returns the multiplier weights_i × ∂q_i/∂γ, where q is the link's input to the hazard model and
 // γ holds the coefficients of its regression.
 func gradientMultiplier(link Link, weights []float64) multiplier {
-	return multiplier{link.Regression.Size(), func(t *work.Task, sums []float64, rows []int32, block [][]float64) {
+	add := func(t *work.Task, sums []float64, rows []int32, block [][]float64) {
 		link.AddGradient(t, sums, rows, block, weights)
-	}}
+	}
+	return multiplier{link.Regression.Size(), add, link.Regression}
 }
 
 // columnMultiplier returns the multiplier weights_i × x_i, where x holds the columns. Nil weights stand for ones.
 func columnMultiplier(columns linalg.Columns, weights []float64) multiplier {
-	return multiplier{len(columns), func(t *work.Task, sums []float64, rows []int32, block [][]float64) {
+	return multiplier{width: len(columns), add: func(t *work.Task, sums []float64, rows []int32, block [][]float64) {
 		linalg.AddCross(t, sums, block, pick(t, columns, rows), pick(t, linalg.Plain(weights), rows)[0])
 	}}
 }
@@ -194,7 +195,7 @@ func (p *processes) addCovariances(t *work.Task, r running, stratum int, found [
 		addScores := func(t *work.Task, sums []float64, rows []int32, block [][]float64) {
 			link.Regression.AddScores(t, sums, rows, block, p.weights)
 		}
-		multipliers = append(multipliers, multiplier{link.Regression.Size(), addScores})
+		multipliers = append(multipliers, multiplier{link.Regression.Size(), addScores, link.Regression})
 	}
 	products := r.products(t, append(multipliers, columnMultiplier(linalg.Plain(p.weights), nil))...)
 

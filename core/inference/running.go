@@ -19,6 +19,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"ivsurv/core/glm"
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
 	"ivsurv/core/riskset"
@@ -224,45 +225,66 @@ type multiplier struct {
 	width int
 	// add adds Σ_k block[j][k] m_i[c], where i is rows[k], to sums[j×width + c].
 	add func(t *work.Task, sums []float64, rows []int32, block [][]float64)
+	// If m_i is a multiple of this regression's terms, the sums have the regression's layout instead: see glm.Model.Products.
+	regression *glm.Model
+}
+
+// sums returns the number of sums that add takes, for a block of so many columns.
+func (m multiplier) sums(columns int) int {
+	if m.regression != nil {
+		return m.regression.ProductSums(columns)
+	}
+	return columns * m.width
 }
 
 // products returns the sums, over the stratum's rows, of each running integral times each element of the multipliers.
 // Row j × len(r.times) + k of the result is for equation j at time k, and the multipliers' columns stand side by side.
 func (r running) products(t *work.Task, multipliers ...multiplier) linalg.Matrix {
-	equations, times := len(r.equations), len(r.times)
-	width := 0
+	width, size := 0, 0
 	for _, m := range multipliers {
 		width += m.width
+		size += m.sums(r.basisSize())
 	}
-	products := linalg.Zeros(t, equations*times, width)
+	products := linalg.Zeros(t, len(r.equations)*len(r.times), width)
 	defer t.Release(t.Mark())
-	sums := r.sumByExit(t, r.basisSize()*width, func(t *work.Task, sums []float64, rows []int32, basis [][]float64) {
+	sums := r.sumByExit(t, size, func(t *work.Task, sums []float64, rows []int32, basis [][]float64) {
 		for _, m := range multipliers {
 			m.add(t, sums, rows, basis)
-			sums = sums[r.basisSize()*m.width:]
+			sums = sums[m.sums(len(basis)):]
 		}
 	})
+	firstSum, firstColumn := 0, 0
+	for _, m := range multipliers {
+		own := t.Slice(sums, firstSum, firstSum+m.sums(r.basisSize()))
+		for k := 0; k < len(own) && m.regression != nil; k++ {
+			own[k] = m.regression.Products(t, own[k], r.basisSize()).Data
+		}
+		r.setProducts(t, products, firstColumn, m.width, own)
+		firstSum += m.sums(r.basisSize())
+		firstColumn += m.width
+	}
+	return products
+}
+
+// setProducts sets one multiplier's columns of the products, of which it has width from the first on. Its sums[k] holds
+// its products with each column of the basis in turn, over the rows that exit between the times k-1 and k.
+func (r running) setProducts(t *work.Task, products linalg.Matrix, first, width int, sums [][]float64) {
+	defer t.Release(t.Mark())
+	equations, times := len(r.equations), len(r.times)
 	// At time k, exited holds the sums over the rows that have left, and staying[k] those over the rest.
 	exited := work.Zeros[float64](t, len(sums[0]))
 	staying := sumsOfLater(t, sums)
 	for k := range times {
 		kernel.AddScaled(exited, sums[k], 1)
-		offset := 0
-		for _, m := range multipliers {
-			// of finds this multiplier's products with one column of the basis.
-			of := func(sums []float64, column int) []float64 { return sums[offset*r.basisSize()+column*m.width:] }
-			for j := range equations {
-				row := products.Row(j*times + k)[offset:][:m.width]
-				copy(row, of(exited, j))
-				for h := range r.Rows {
-					kernel.AddScaled(row, of(staying[k], (h+1)*equations+j), -r.a[h][k])
-					kernel.AddScaled(row, of(staying[k], (h+2)*equations-1), r.b[h][j][k])
-				}
+		for j := range equations {
+			row := products.Row(j*times + k)[first:][:width]
+			copy(row, exited[j*width:])
+			for h := range r.Rows {
+				kernel.AddScaled(row, staying[k][((h+1)*equations+j)*width:], -r.a[h][k])
+				kernel.AddScaled(row, staying[k][((h+2)*equations-1)*width:], r.b[h][j][k])
 			}
-			offset += m.width
 		}
 	}
-	return products
 }
 
 // sumsOfLater returns, for each of some vectors, the sum of those that come after it. For the last it is zeros.

@@ -34,8 +34,13 @@ func CrossByCode(sums []float64, y [][]float64, w []float64, codes []int32) {
 	// Four columns at a time share the work of finding each row's sums.
 	for ; len(y) >= 4; sums, y = sums[4:], y[4:] {
 		y0, y1, y2, y3 := y[0][:n], y[1][:n], y[2][:n], y[3][:n]
-		for i, code := range codes {
-			at, weight := int(code)*stride, w[i]
+		i := head(n)
+		if i > 0 {
+			levels := (len(sums) - 4 + stride) / stride // those for which the sums have room
+			i = crossByCodeVector(&sums[0], stride, levels, &[lanes]*float64{&y0[0], &y1[0], &y2[0], &y3[0]}, &w[0], &codes[0], i)
+		}
+		for ; i < n; i++ {
+			at, weight := int(codes[i])*stride, w[i]
 			to := sums[at : at+4 : at+4]
 			to[0] += weight * y0[i]
 			to[1] += weight * y1[i]

@@ -201,3 +201,9 @@ func indicateVector(dst *float64, codes *int32, level int, own, other float64, n
 //
 //go:noescape
 func timesVector(dst0, dst1, dst2 *float64, x *[]float64, coef0, coef1, coef2 *float64, count, from, n int)
+
+// crossByCodeVector adds w[i] * y[j][i] to sums[codes[i]*stride+j], for the four columns j. It stops before a pair of rows
+// in which a code is not below levels, and returns how many rows it has taken.
+//
+//go:noescape
+func crossByCodeVector(sums *float64, stride, levels int, y *[lanes]*float64, w *float64, codes *int32, n int) (taken int)

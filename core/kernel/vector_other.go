@@ -35,3 +35,7 @@ func timesVector(dst0, dst1, dst2 *float64, x *[]float64, coef0, coef1, coef2 *f
 func tileVector(sums *float64, stride int, left, right *[Tile]*float64, height, width, n int) {}
 
 func wideTileVector(sums *float64, stride int, left, right *[Tile]*float64, height, width, n int) {}
+
+func crossByCodeVector(sums *float64, stride, levels int, y *[lanes]*float64, w *float64, codes *int32, n int) (taken int) {
+	return
+}

@@ -160,8 +160,10 @@ func (m Matrix) Between(lo, hi int) Matrix {
 // Transposed returns mᵀ as a new matrix.
 func (m Matrix) Transposed() Matrix {
 	transposed := New(m.Cols, m.Rows)
-	for at, value := range m.Data[:m.Rows*m.Cols] {
-		transposed.Row(at % m.Cols)[at/m.Cols] = value
+	for j := range m.Rows {
+		for k, value := range m.Row(j) {
+			transposed.Data[k*m.Rows+j] = value
+		}
 	}
 	return transposed
 }
