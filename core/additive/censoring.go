@@ -104,10 +104,15 @@ func countBefore(times []float64, known int, time float64) int {
 	return known + found
 }
 
-// valuesBefore returns the values of one curve just before each of some increasing times: G(t-) or, under a Cox
-// model, Λ(t-). It also returns the number of the curve's last censoring before each time, or -1.
-func (d *distribution) valuesBefore(t *work.Task, curve int32, times []float64) (values []float64, latest []int32) {
-	values, latest = work.Alloc[float64](t, len(times)), work.Alloc[int32](t, len(times))
+// curveValues describes one curve just before each of some times.
+type curveValues struct {
+	values []float64 // G(t-) or, under a Cox model, Λ(t-)
+	latest []int32   // the number of the curve's last censoring before the time, or -1
+}
+
+// setValuesBefore fills dst with one curve's values just before each of some increasing times.
+func (d *distribution) setValuesBefore(t *work.Task, dst curveValues, curve int32, times []float64) {
+	values, latest := dst.values, dst.latest
 	c := d.curves[curve]
 	t.Blocks(len(times), func(_ *work.Task, lo, hi int) {
 		count := 0
@@ -120,5 +125,4 @@ func (d *distribution) valuesBefore(t *work.Task, curve int32, times []float64) 
 			}
 		}
 	})
-	return values, latest
 }

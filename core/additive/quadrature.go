@@ -17,7 +17,6 @@ package additive
 import (
 	"math"
 	"slices"
-	"sort"
 
 	"ivsurv/core/kernel"
 	"ivsurv/core/riskset"
@@ -139,8 +138,8 @@ func within(x, lowest, highest float64) float64 { return min(max(x, lowest), hig
 
 // placeQuadratures finds the slots of the class's quadratures, given the times of all its slots. It gives the first two
 // slots of each their values of G, and counts them as part of the step in which the interval starts. The third slot
-// is right as it stands.
-func (c *class) placeQuadratures(g *stepFunction, times []float64) {
+// is right as it stands. It also lists each quadrature in its cells of g, under the class's number.
+func (c *class) placeQuadratures(g *stepFunction, number int, times []float64) {
 	slot := 0
 	for k := range c.quadratures {
 		q := &c.quadratures[k]
@@ -154,6 +153,9 @@ func (c *class) placeQuadratures(g *stepFunction, times []float64) {
 			latest = g.censoring[q.first-1]
 		}
 		c.latestCensoring[slot], c.latestCensoring[slot+1] = latest, latest
+		g.eachCell(q.first, q.last-1, func(in *cell, _, _ int) {
+			in.quadratures = append(in.quadratures, classQuadrature{int32(number), int32(k)})
+		})
 	}
 }
 
@@ -170,28 +172,27 @@ func (c *class) keepEndsOfQuadratures(mass, density, exposure []float64) {
 }
 
 // spreadQuadratures divides ∫ G(t-) f(y) dt among the steps of G that lie wholly inside each quadrature's interval.
-// The quadratures are those of the classes g.classes. For class k, f is the quadratic that has the values densities[k]
-// in the quadrature's slots. Each step's total is added to the element of dst for the censoring with which it begins.
+// For a quadrature of class k, f is the quadratic that has the values densities[k] in the quadrature's slots. Each step's
+// total is added to the element of dst for the censoring with which it begins.
 func (g *stepFunction) spreadQuadratures(t *work.Task, dst []float64, classes []class, densities [][]float64) {
 	t.EachColumn(len(g.cells), len(g.times), func(t *work.Task, number int) {
 		c := &g.cells[number]
+		if c.quadratures == nil {
+			return
+		}
 		s := g.newSpread(t, c)
-		for _, k := range g.classes {
-			all := classes[k].quadratures
-			next := sort.Search(len(all), func(j int) bool { return all[j].last > c.first })
-			for ; next < len(all) && all[next].first <= c.last; next++ {
-				q := &all[next]
-				density := densities[k][q.slot:][:3]
-				// In Newton's form, f(y) = initial + y (slope + (y - 1) curvature).
-				initial, slope := density[0], density[2]-density[0]
-				curvature := (slope - (density[1]-initial)/q.middle) / (1 - q.middle)
-				var values byNode
-				for j, node := range &c.nodes {
-					y := q.y(node)
-					values[j] = node * (initial + y*(slope+(y-1)*curvature))
-				}
-				s.add(max(q.first, c.first), min(q.last-1, c.last), &values)
+		for _, listed := range c.quadratures {
+			q := &classes[listed.class].quadratures[listed.position]
+			density := densities[listed.class][q.slot:][:3]
+			// In Newton's form, f(y) = initial + y (slope + (y - 1) curvature).
+			initial, slope := density[0], density[2]-density[0]
+			curvature := (slope - (density[1]-initial)/q.middle) / (1 - q.middle)
+			var values byNode
+			for j, node := range &c.nodes {
+				y := q.y(node)
+				values[j] = node * (initial + y*(slope+(y-1)*curvature))
 			}
+			s.add(max(q.first, c.first), min(q.last-1, c.last), &values)
 		}
 		s.addIntegrals(dst)
 	})

@@ -65,15 +65,18 @@ type stepFunction struct {
 	cells   []cell
 	cellOf  []int32
 	running []byNode
-	// classes lists the classes whose quadratures use the curve. See quadrature.go.
-	classes []int
 }
 
 // cell holds the steps first to last, in which -log G lies between two consecutive multiples of cellWidth.
 type cell struct {
 	first, last int
 	nodes       byNode // the value of G at each node
+	// quadratures lists those whose intervals wholly hold some of the cell's steps. See quadrature.go.
+	quadratures []classQuadrature
 }
+
+// classQuadrature gives the number of a class, and the position of a quadrature among that class's.
+type classQuadrature struct{ class, position int32 }
 
 // newStepFunction returns the stepFunction of a curve.
 func newStepFunction(t *work.Task, curve censoring.Curve) *stepFunction {

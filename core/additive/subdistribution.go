@@ -65,24 +65,37 @@ func newSubdistributionRiskSet(
 		}
 	})
 	g := riskset.TimeGrid(t, p.Rows, p.Horizon, func(k int) []float64 { return strata[k].times })
-	for k, s := range strata {
-		for _, rows := range s.byCurve {
+	d.readCurves(t, g, strata)
+	for _, s := range strata {
+		for curve, rows := range s.byCurve {
 			first := g.Last[rows[0]]
-			values, latest := d.valuesBefore(t, d.curveOf(rows[0]), g.Time[first:g.Bounds[k+1]])
+			values, latest := s.before[curve].values, s.before[curve].latest
 			for _, rows := range split(rows, d.risk != nil, func(i int32) float64 { return d.risk[i] }) {
 				later := g.Last[rows[0]] - first
 				c := set.newClass(t, g, rows, values[later:])
 				c.latestCensoring, c.quadratures = latest[later:], s.quadratures
-				if len(c.quadratures) > 0 {
-					c.placeQuadratures(s.steps, g.Time[c.first:c.end])
-					s.steps.classes = append(s.steps.classes, len(set.classes))
-				}
+				c.placeQuadratures(s.steps, len(set.classes), g.Time[c.first:c.end])
 				set.classes = append(set.classes, c)
 			}
 		}
 		set.bounds = append(set.bounds, len(set.classes))
 	}
 	return set, g
+}
+
+// readCurves sets each stratum's field before, in parallel, since many short searches are slow.
+func (d *distribution) readCurves(t *work.Task, g *riskset.Grid, strata []stratum) {
+	for k, s := range strata {
+		for _, rows := range s.byCurve {
+			slots := int(g.Bounds[k+1] - g.Last[rows[0]])
+			strata[k].before = append(strata[k].before, curveValues{work.Alloc[float64](t, slots), work.Alloc[int32](t, slots)})
+		}
+	}
+	t.EachColumn(len(strata), g.Len(), func(t *work.Task, k int) {
+		for curve, rows := range strata[k].byCurve {
+			d.setValuesBefore(t, strata[k].before[curve], d.curveOf(rows[0]), g.Time[g.Last[rows[0]]:g.Bounds[k+1]])
+		}
+	})
 }
 
 // eachClass calls job with the number of every class. The strata are taken in parallel, and the classes of one
@@ -97,6 +110,8 @@ func (set *subdistributionRiskSet) eachClass(t *work.Task, job func(t *work.Task
 // stratum holds what one stratum of the hazard model needs for the time after its competing events.
 type stratum struct {
 	byCurve [][]int32 // the rows with competing events, in a group for each curve G
+	// before holds each of those curves just before each slot, from that of the group's first row to the stratum's last.
+	before []curveValues
 	// times lists, in increasing order, the times at which the stratum needs slots besides those of its own rows.
 	times []float64
 	// steps is the one curve of a stratum that can use quadratures, and is otherwise nil.

@@ -165,7 +165,7 @@ func (set *subdistributionRiskSet) integrate(
 	})
 	for curve, g := range set.stepFunctions {
 		own := kaplanMeier.Censorings(curve).Of(byCensoring)
-		if g != nil && len(g.classes) > 0 {
+		if g != nil {
 			g.spreadQuadratures(t, own, set.classes, densities)
 		}
 		kernel.SumFrom(own, own, nil, 0)

@@ -61,6 +61,10 @@ func (t *Task) EachColumn(columns, rows int, job func(t *Task, j int)) {
 // are many. Every block but the last has BlockRows rows. body must use the Task that it is given, and what it
 // allocates from that Task is released when it returns.
 func (t *Task) Blocks(rows int, body func(t *Task, lo, hi int)) {
+	if 0 < rows && rows <= BlockRows { // Small strata make very many such calls, so this spares them any allocation.
+		t.runJob(0, func(t *Task, _ int) { body(t, 0, rows) })
+		return
+	}
 	t.AddSums(nil, rows, func(t *Task, lo, hi int, _ []float64) { body(t, lo, hi) })
 }
 
