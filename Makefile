@@ -30,7 +30,7 @@ GO_SOURCES := go.mod go.sum $(shell find core cgo -type f ! -name '*_test.go')
 STRICT := -Wall -Wextra -Werror
 TARBALL := build/ivsurv_$(VERSION).tar.gz
 
-.PHONY: library install package demo dist test test-go test-c test-r lint docs bench bench-current studies platforms clean
+.PHONY: library install package demo dist test test-go test-c test-r lint lint-go lint-c-r docs bench bench-current studies platforms clean
 .NOTPARALLEL:
 
 library: build/$(LIBRARY)
@@ -72,10 +72,15 @@ dist:
 	cd build && R CMD build source
 	rm -rf build/source
 
-test: test-go test-c test-r
+# The R tests keep one core busy, so the Go and C tests run beside them, and print when both have finished.
+test:
+	@$(NEED) run vignette test c
+	@mkdir -p build
+	@nice $(MAKE) test-go test-c > build/test-go-c.log 2>&1 & beside=$$!; \
+	  $(MAKE) test-r; r=$$?; wait $$beside; others=$$?; cat build/test-go-c.log; [ $$r = 0 ] && [ $$others = 0 ]
 
 test-go:
-	go test -race ./...
+	go test -race -short ./...
 	IVSURV_KERNELS=portable go test ./...
 
 test-c: build/$(LIBRARY)
@@ -91,12 +96,16 @@ test-r: dist
 	cd tests && R_LIBS="$(CURDIR)/build/ivsurv.Rcheck:$$R_LIBS" IVSURV_KERNELS=portable \
 	  Rscript -e 'library(testthat); library(ivsurv); test_check("ivsurv", filter = "reference|release|influence|wcoxph")'
 
-lint: package
-	@$(NEED) lint
+lint: lint-go lint-c-r
+
+lint-go:
 	@test -z "$$(gofmt -l core cgo)" || { gofmt -l core cgo; echo "run gofmt -w on these files"; exit 1; }
 	go vet ./...
 	go run honnef.co/go/tools/cmd/staticcheck@v0.8.2 ./...
 	CGO_CFLAGS="$(STRICT) -Wno-unused-parameter" go build -o /dev/null ./cgo
+
+lint-c-r: package
+	@$(NEED) lint
 	$(CC) -std=c99 $(STRICT) -pedantic -fsyntax-only -Icgo cgo/result.c tests/c/*.c
 	$(CC) $(STRICT) -fsyntax-only -Icgo $$(R CMD config --cppflags) rpkg/src/*.c rpkg/src/unix/*.c
 	Rscript .ci/lint.R

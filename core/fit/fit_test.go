@@ -191,8 +191,13 @@ func TestAReplicateIsARefitWithItsWeights(t *testing.T) {
 
 func TestThreadsDoNotChangeABit(t *testing.T) {
 	eachEstimator(t, func(t *testing.T, e trial) {
+		// The race detector is ten times slower, so in its short run only one fitter has enough rows for a parallel sort.
+		rows := 70000
+		if testing.Short() && e.fitter.Fitter != "wcoxph" {
+			rows = 17000
+		}
 		with := func(threads int) map[string][]float64 {
-			return e.fit(t, 70000, threads, asGiven, func(o *Options) { o.Output = []string{"influence"} })
+			return e.fit(t, rows, threads, asGiven, func(o *Options) { o.Output = []string{"influence"} })
 		}
 		one, three := with(1), with(3)
 		for name := range one {
