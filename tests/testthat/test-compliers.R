@@ -40,7 +40,7 @@ test_that("a class with no subjects has no means, and is not printed", {
   found <- iv_compliers(fit)
   expect_equal(found$estimate[found$class == "Always-takers"], c(0, NA, NA, NA))
   expect_no_match(capture_output(print(found)), "Always")
-  expect_equal(unique(iv_compliers(update(fit, Surv(time, status) ~ d | z))$variable), "(share)")
+  expect_equal(unique(iv_compliers(ivcox(Surv(time, status) ~ d | z, data, "2sps"))$variable), "(share)")
 })
 
 test_that("balance takes variables that are not in the model", {
