@@ -51,7 +51,7 @@ func modelFields(o *fit.Options) map[string]any {
 		"ties": &o.Ties, "signed": &o.Signed, "nu": &o.Nu, "margin": &o.Margin, "init": &o.Init, "max_iter": &o.MaxIterations,
 		"tolerance": &o.Tolerance, "alias_tolerance": &o.AliasTolerance, "infinite_tolerance": &o.InfiniteTolerance,
 		// Additive models and G-estimation.
-		"hazard": &o.Hazard, "tau": &o.Tau, "centre": &o.Centre, "at": &o.At,
+		"hazard": &o.Hazard, "tau": &o.Tau, "centre": &o.Centre, "at": &o.At, "recensor": &o.Recensor, "max_psi": &o.MaxPsi,
 		// First stages.
 		"projection": &o.Projection.Kind, "degree": &o.Projection.Degree, "penalty": &o.Projection.Penalty, "truncate": &o.Truncate,
 		"adjust": &o.Adjust, "combine": &o.Combine, "family": &o.Family, "first_stage": &o.FirstStage,
@@ -65,7 +65,7 @@ func queryFields(o *fit.Options) map[string]any {
 		"variance": &o.Variance.Method, "replicates": &o.Variance.Replicates, "first_replicate": &o.Variance.First,
 		"seed": &o.Variance.Seed, "spread": &o.Variance.Spread, "contrast": &o.Contrast,
 		"output": &o.Output, "compare": &o.Compare, "level": &o.Level, "curve": &o.Curve, "band": &o.Band,
-		"direct": &o.Direct, "candidates": &o.Candidates, "nocenter": &o.Uncentred,
+		"direct": &o.Direct, "candidates": &o.Candidates, "nocenter": &o.Uncentred, "modifiers": &o.Modifiers,
 	}
 }
 

@@ -46,7 +46,7 @@ func (v Variance) Covariance(
 func (v Variance) bootstrap(t *work.Task, s *sample.Sample, e *method.Estimate, out result.Writer) (linalg.Matrix, error) {
 	const mostRedrawn = 0.1 // as a share of the replicates, without a warning
 	size := len(e.Terms)
-	replicates, redrawn, err := givenReplicates(s.Input, size+len(e.Derived))
+	replicates, redrawn, err := givenReplicates(t, s.Input, size, len(e.Derived))
 	if err != nil {
 		return linalg.Matrix{}, err
 	}
@@ -69,21 +69,29 @@ func (v Variance) bootstrap(t *work.Task, s *sample.Sample, e *method.Estimate, 
 }
 
 // givenReplicates reads the columns with the role "replicate", in which a caller passes bootstrap replicates that were
-// drawn elsewhere. There must be a column for each of count statistics, and then one of the numbers of samples redrawn.
-// It returns nils if there are no such columns.
-func givenReplicates(in *sample.Input, count int) (replicates [][]float64, redrawn []float64, err error) {
+// drawn elsewhere. There must be a column for each coefficient, then one for each derived statistic, and last one of the
+// numbers of samples redrawn. Derived statistics may be left off from the end, and are then NaN. It returns nils if there
+// are no such columns.
+func givenReplicates(
+	t *work.Task, in *sample.Input, coefficients, derived int,
+) (replicates [][]float64, redrawn []float64, err error) {
 	given := in.All("replicate")
 	if given == nil {
 		return nil, nil, nil
 	}
+	count, last := coefficients+derived, len(given)-1
 	for _, column := range given {
-		if len(given) != count+1 || len(column.Values) != len(given[0].Values) {
+		if last < coefficients || last > count || len(column.Values) != len(given[0].Values) {
 			return nil, nil, fault.Errorf(fault.Argument, "replicates_misshapen",
 				"the replicates must be %d columns of one length", count+1)
 		}
 		replicates = append(replicates, column.Values)
 	}
-	return replicates[:count], replicates[count], nil
+	replicates, redrawn = replicates[:last], replicates[last]
+	for len(replicates) < count {
+		replicates = append(replicates, work.Filled(t, len(redrawn), nan))
+	}
+	return replicates, redrawn, nil
 }
 
 // jackknife returns the coefficients' covariance from refits that each leave out one of the G clusters. It writes
@@ -113,7 +121,7 @@ func coefficientsAndDerived(_ *work.Task, _ *sample.Sample, e *method.Estimate) 
 	return append(e.Coefficients(), e.Derived...)
 }
 
-// describeDerived writes "derived", if the estimate has derived statistics. It has a row for each, whose columns are the
+// describeDerived writes an array for each of the estimate's derived statistics. It has one row, whose columns are the
 // value, its standard error, and its lower and upper 95% limits. The limits are percentiles with the bootstrap, and use t
 // with the jackknife. The replicates have a column for each statistic; if they are nil, all but the values are NaN.
 func (v Variance) describeDerived(
@@ -142,5 +150,7 @@ func (v Variance) describeDerived(
 			lower[k], upper[k] = inference.Quantile(known, lowerShare), inference.Quantile(known, upperShare)
 		}
 	}
-	out.Matrix("derived", e.Derived, se, lower, upper)
+	for k, name := range e.DerivedNames {
+		copy(out.Array(name, 1, 4), []float64{e.Derived[k], se[k], lower[k], upper[k]})
+	}
 }

@@ -93,7 +93,7 @@ func needHazard(e *method.Inference) error {
 	}
 	return fault.Errorf(fault.Unsupported, "no_hazard_model", "this method has no hazard model to predict from. For survival "+
 		"curves, use %v or %v; or, after %v, use %v", fault.Output("complier_curves"),
-		fault.Fitter("ivaddhaz", "method", "g"), fault.Fitter("ivaft"), fault.Output("counterfactual"))
+		fault.Fitter("ivaddhaz", "method", "g"), fault.Fitter("ivaft"), fault.Output("adjusted_curves"))
 }
 
 // baselineCovariance returns the covariances of the baseline in the distinct ones among some slots, and the position among

@@ -14,6 +14,7 @@ import (
 	"ivsurv/core/riskset"
 	"ivsurv/core/sample"
 	"ivsurv/core/sample/sampletest"
+	"ivsurv/core/structural"
 	"ivsurv/core/work"
 )
 
@@ -80,7 +81,7 @@ func TestTheFailureTimeModelFindsAKnownAcceleration(t *testing.T) {
 		require.InEpsilon(t, kernel.Dot(residuals, residuals)/(slope*slope), inference.Covariance(task).At(0, 0), 1e-6)
 
 		// Had nobody been treated, each arm would fail at the times 1 to 30.
-		table := inference.Counterfactual(task, false)
+		table := inference.Trial.LifeTable(task, psi, structural.NeverTreated)
 		require.Equal(t, []int32{0, 30, 60}, table.Bounds)
 		for k, time := range table.Time {
 			require.InDelta(t, float64(k%30+1), time, 1e-4)
@@ -98,7 +99,9 @@ func TestTheFailureTimeModelFindsAKnownAcceleration(t *testing.T) {
 
 func TestTheFailureTimeModelNamesWhatIsWrongWithItsData(t *testing.T) {
 	for code, change := range map[string]func(sampletest.Columns){
-		"covariates_unsupported":      func(c sampletest.Columns) { c["covariate"] = c["time"] },
+		"modifier_negative":           func(c sampletest.Columns) { c["modifier"] = []float64{-1} },
+		"modifier_zero":               func(c sampletest.Columns) { c["modifier"] = []float64{0} },
+		"column_wrong_length":         func(c sampletest.Columns) { c["modifier"] = []float64{1, 1} },
 		"competing_risks_unsupported": func(c sampletest.Columns) { c["status"][0] = 2 },
 		"censor_time_missing":         func(c sampletest.Columns) { delete(c, "censor_time") },
 		"censor_time_too_early":       func(c sampletest.Columns) { c["censor_time"][0] = 1 },
@@ -109,7 +112,7 @@ func TestTheFailureTimeModelNamesWhatIsWrongWithItsData(t *testing.T) {
 		change(columns)
 		sampletest.Run(t, sample.Rules{}, columns, func(task *work.Task, s *sample.Sample) {
 			written := result.NewMemory()
-			if err := checkFailureTime(task, s, result.Writer{Sink: written}); err != nil {
+			if err := checkFailureTime(task, method.Defaults(), s, result.Writer{Sink: written}); err != nil {
 				require.Equal(t, code, fault.From(err).Code)
 			} else {
 				require.Equal(t, []string{code}, written.Texts["warning_code"])

@@ -69,10 +69,13 @@ var Table = []method.Fitter{
 		Plain: method.Method{New: plainAdditive},
 	},
 	{
-		Rules:   sample.Rules{Fitter: "ivaft", Roles: append([]string{"censor_time"}, instrumentRoles...), WholeSubjects: true},
-		Effect:  "log acceleration factor",
-		Methods: []method.Method{{Name: "rpsft", New: failureTime}},
-		Plain:   method.Method{New: plainCox},
+		Rules: sample.Rules{
+			Fitter: "ivaft", Roles: append([]string{"censor_time", "modifier"}, instrumentRoles...), WholeSubjects: true,
+		},
+		Effect:      "log acceleration factor",
+		Methods:     []method.Method{{Name: "rpsft", New: failureTime}},
+		Comparisons: switchingComparisons,
+		Plain:       method.Method{New: plainCox},
 	},
 }
 

@@ -27,7 +27,7 @@ var withoutInstrument = []struct {
 }
 
 // comparisons returns the names that the option "compare" takes for a fitter: the analyses without an instrument,
-// and then its methods. A fitter that has no instrument has none.
+// its methods, and its own Comparisons. A fitter that has no instrument has none.
 func comparisons(f method.Fitter) (names []string) {
 	if f.Plain.New == nil {
 		return nil
@@ -35,7 +35,13 @@ func comparisons(f method.Fitter) (names []string) {
 	for _, analysis := range withoutInstrument {
 		names = append(names, analysis.name)
 	}
-	return append(names, f.Names()...)
+	names = append(names, f.Names()...)
+	for _, own := range f.Comparisons {
+		if !slices.Contains(names, own.Name) {
+			names = append(names, own.Name)
+		}
+	}
+	return names
 }
 
 // comparableVariance returns v, but with the default method in place of the model-based one. Few analyses have a
@@ -75,6 +81,15 @@ func (m *Model) compare(t *work.Task, o Options, out result.Writer) {
 // compareOne fits a named analysis to s, as fit does, and writes its results. It returns the model, or nil if it wrote an
 // error. The analysis ignores the options that it does not take, except the hazard, which is the same for all.
 func (m *Model) compareOne(t *work.Task, name string, s *sample.Sample, o Options, keep bool, out result.Writer) *Model {
+	// One of the fitter's own comparisons is the as-treated analysis of the data that it derives.
+	if k := slices.IndexFunc(m.fitter.Comparisons, func(c method.Comparison) bool { return c.Name == name }); k >= 0 {
+		derived, err := m.fitter.Comparisons[k].Sample(t, s, out)
+		if err != nil {
+			out.Error(err)
+			return nil
+		}
+		name, s = "as_treated", derived
+	}
 	other, compared := m.comparison(name, s, o)
 	for _, v := range compared {
 		out.Text("compared", v.Name)

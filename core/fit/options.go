@@ -42,6 +42,8 @@ type Request struct {
 	Uncentred []float64
 	// Direct lists the direct effects of the instrument that a sensitivity analysis is to suppose.
 	Direct []float64
+	// Modifiers lists the shares of the treatment's effect that "modifier_sensitivity" is to suppose for the controls.
+	Modifiers []float64
 }
 
 // Defaults returns the default options. Those whose defaults depend on the fitter or on the data are left empty.
@@ -61,9 +63,11 @@ func (o Options) validate(f method.Fitter) error {
 		fault.OneOf("variance", o.Variance.Method, "", "analytic", "bootstrap", "jackknife", "model", "none"),
 		o.Options.Validate(),
 		fault.OneOf("spread", o.Variance.Spread, "sd", "mad"),
-		fault.OneOf("curve", o.Curve, "survival", "cumhaz", "rmst", "cif"),
+		fault.OneOf("curve", o.Curve, "survival", "cumhaz", "rmst", "cif", "median"),
 		fault.OneOf("contrast", o.Contrast, "", "difference", "ratio"),
 		fault.Require(o.Direct == nil || len(o.Direct) > 0, "direct", "must have a value"),
+		fault.Require(o.Curve != "median" || !slices.Contains(o.Output, "curves") && !slices.Contains(o.Output, "complier_curves"),
+			"curve", `may be "median" only for the output "adjusted_curves"`),
 		fault.Between("replicates", o.Variance.Replicates, 1, MaxReplicates),
 		fault.Between("first_replicate", o.Variance.First, 0, MaxReplicates),
 		fault.Require(0 < o.Level && o.Level < 1, "level", "must be between 0 and 1"),

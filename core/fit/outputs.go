@@ -81,6 +81,15 @@ var outputs = map[string]struct {
 	"counterfactual": {anEstimate, func(t *work.Task, q *query, out result.Writer) error {
 		return analysis.Counterfactual(t, q.inference, out)
 	}},
+	"adjusted_times": {anEstimate, func(t *work.Task, q *query, out result.Writer) error {
+		return analysis.AdjustedTimes(t, q.sample, q.inference, out)
+	}},
+	"adjusted_curves": {anEstimate, func(t *work.Task, q *query, out result.Writer) error {
+		return analysis.AdjustedCurves(t, q.sample, q.inference, q.variance, q.CurveOptions, out)
+	}},
+	"modifier_sensitivity": {anEstimate, func(t *work.Task, q *query, out result.Writer) error {
+		return analysis.ModifierSensitivity(t, q.sample, q.inference, q.variance, q.Modifiers, q.Level, out)
+	}},
 	"profile": {anAttempt, func(t *work.Task, q *query, out result.Writer) error {
 		return analysis.Profile(t, q.estimate, q.Candidates, out)
 	}},

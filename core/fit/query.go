@@ -16,6 +16,7 @@ func (m *Model) Options() Options {
 	o := m.options
 	o.Output, o.Compare = nil, nil
 	o.Candidates, o.Direct, o.Uncentred = slices.Clone(o.Candidates), slices.Clone(o.Direct), slices.Clone(o.Uncentred)
+	o.Modifiers = slices.Clone(o.Modifiers)
 	return o
 }
 

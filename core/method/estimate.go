@@ -25,7 +25,9 @@ type Estimate struct {
 	Free     []int // the positions of the coefficients that are not aliased
 	Infinite []int // the positions of those that were still growing when the iteration stopped
 	// Derived are further statistics, on the caller's scale, whose standard errors come from resampling alone.
-	Derived []float64
+	// Each is written as the array whose name is in DerivedNames.
+	Derived      []float64
+	DerivedNames []string
 	// Horizon is the last time that the estimate uses.
 	Horizon float64
 

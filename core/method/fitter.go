@@ -5,7 +5,9 @@ import (
 	"slices"
 
 	"ivsurv/core/fault"
+	"ivsurv/core/result"
 	"ivsurv/core/sample"
+	"ivsurv/core/work"
 )
 
 // Fitter is a family of estimators that take the same kind of data, such as those of "ivcox".
@@ -20,6 +22,15 @@ type Fitter struct {
 	DefaultForSeveralRows string
 	// Plain is the hazard model with no instrument, which gives the as-treated and intention-to-treat comparisons.
 	Plain Method
+	// Comparisons lists further analyses by the Plain model. One named "as_treated" replaces the usual one.
+	Comparisons []Comparison
+}
+
+// Comparison is an analysis that fits a Fitter's Plain model to data that it derives from the caller's.
+type Comparison struct {
+	Name string // the value of the option "compare" that asks for it
+	// Sample returns the derived data, whose treatment is the term of interest. It warns of anything that it assumes.
+	Sample func(t *work.Task, s *sample.Sample, out result.Writer) (*sample.Sample, error)
 }
 
 // Method is an entry in a Fitter's list of estimators.

@@ -6,6 +6,7 @@ import (
 	"ivsurv/core/linalg"
 	"ivsurv/core/riskset"
 	"ivsurv/core/sample"
+	"ivsurv/core/structural"
 	"ivsurv/core/work"
 )
 
@@ -23,9 +24,8 @@ type Routines struct {
 	Processes func(t *work.Task) (times []float64, processes []inference.Process)
 	// DirectEffect returns the estimate as a function of a direct effect of the one instrument on the hazard.
 	DirectEffect func(t *work.Task) (UnderDirectEffect, error)
-	// Counterfactual returns each arm's life table had nobody been treated, or had nobody switched.
-	Counterfactual func(t *work.Task, nobodySwitches bool) riskset.Table
 
+	Trial      *structural.Trial // the data of a failure time model, from which come its counterfactual times
 	Hazard     *Hazard
 	Likelihood *Likelihood
 }
@@ -65,7 +65,7 @@ func (e *Estimate) Can(a Ability) bool {
 		GiveModelVariance:   r.ModelVariance != nil,
 		TestConstancy:       r.Processes != nil,
 		AllowDirectEffect:   r.DirectEffect != nil,
-		GiveCounterfactuals: r.Counterfactual != nil,
+		GiveCounterfactuals: r.Trial != nil,
 		Predict:             r.Hazard != nil,
 		ActAsCoxph:          r.Likelihood != nil,
 	}[a]

@@ -2,6 +2,7 @@ package method
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"slices"
 
@@ -20,6 +21,8 @@ type Options struct {
 	At     float64   // the time at which the structural Cox model compares survival; 0 lets it choose
 	// CommonCensoring says that "balanced" is to take censoring as the same in both arms, and so fit no models of it.
 	CommonCensoring bool
+	Recensor        bool    // whether the failure time model re-censors its counterfactual times
+	MaxPsi          float64 // the largest |ψ| to which that model's search may widen
 
 	// For each of these four, the empty string means the first alternative that is described.
 	Family     string // whether the first stage of a two-stage estimator is linear or logistic
@@ -63,6 +66,8 @@ func Defaults() Options {
 			Tolerance: 1e-9, AliasTolerance: math.Pow(0x1p-52, 0.75), InfiniteTolerance: math.Sqrt(1e-9),
 		},
 		Centre:     true,
+		Recensor:   true,
+		MaxPsi:     5,
 		Projection: Projection{Kind: "quadratic", Degree: 3},
 		Truncate:   []float64{0.01, 0.99},
 	}
@@ -71,6 +76,7 @@ func Defaults() Options {
 // These limits keep a mistyped option from making a fit run for days.
 const (
 	maxDegree     = 10
+	maxPsi        = 20
 	maxIterations = 100_000
 )
 
@@ -92,6 +98,7 @@ func (o Options) Validate() error {
 		fault.Require(o.Nu > 0, "nu", "must be positive"),
 		fault.Require(o.Margin >= 0, "margin", "must not be negative"),
 		fault.Require(o.At >= 0, "at", "must be positive"),
+		fault.Require(0 < o.MaxPsi && o.MaxPsi <= maxPsi, "max_psi", fmt.Sprint("must be above 0, and at most ", maxPsi)),
 		fault.Require(o.Tau > 0, "tau", "must be positive"),
 		fault.Require(o.Projection.Penalty >= 0, "penalty", "must not be negative"),
 		fault.Require(o.Tolerance > 0, "tolerance", "must be positive"),
@@ -129,6 +136,7 @@ func restrictedOptions(o Options, s *sample.Sample) (names []string) {
 		"first_stage": o.LeavesOut(),
 		"init":        o.Init != nil,
 		"propensity":  s.Propensity != nil || len(s.PropensityCovariates) > 0,
+		"recensor":    !o.Recensor,
 		"tau":         !math.IsInf(o.Tau, 1),
 	} {
 		if given {

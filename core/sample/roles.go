@@ -25,7 +25,7 @@ type rule struct {
 var roles = map[string]rule{
 	"time": {common: true}, "status": {common: true}, "entry": {common: true}, "weights": {common: true},
 	"strata": {common: true}, "cluster": {common: true}, "id": {common: true},
-	"offset": {}, "propensity": {anyLength: true}, "censor_time": {anyLength: true},
+	"offset": {}, "propensity": {anyLength: true}, "censor_time": {anyLength: true}, "modifier": {anyLength: true},
 
 	"covariate":              {term: true, common: true},
 	"treatment":              {term: true},

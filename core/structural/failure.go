@@ -2,10 +2,9 @@ package structural
 
 import (
 	"math"
+	"slices"
 
 	"ivsurv/core/cox"
-	"ivsurv/core/inference"
-	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
 	"ivsurv/core/riskset"
 	"ivsurv/core/work"
@@ -14,99 +13,156 @@ import (
 // Trial holds the data of a rank-preserving structural failure time model. Had a subject never been treated, its
 // time would have been
 //
-//	U(ψ) = time untreated + e^ψ × time treated.
+//	U(ψ) = time untreated + e^{kψ} × time treated,
 //
-// At the true ψ, U does not depend on the randomised arm. Every slice has an element for each subject. Make a Trial
-// with NewTrial; none of its methods changes it.
+// where k is the subject's modifier. At the true ψ, U does not depend on the randomised arm. Every slice has an element
+// for each subject. Make a Trial with NewTrial; none of its methods changes it.
 type Trial struct {
 	Time    []float64 // the time of the event or of censoring
 	Treated []float64 // how much of Time was spent on treatment
-	Censor  []float64 // the administrative censoring time, at which follow-up would have ended without an event
-	Status  []riskset.Status
-	Arm     []float64 // 0 or 1
-	Weights []float64 // the case weights
-	// Strata are those of the log-rank test, and Clusters those of its robust variance.
+	// Censor is the administrative censoring time, at which follow-up would have ended without an event. It may be nil
+	// unless Recensor is true.
+	Censor     []float64
+	Status     []riskset.Status
+	Arm        []float64      // 0 for the controls, and 1 for the experimental arm
+	Weights    []float64      // the case weights
+	Modifier   []float64      // k; nil means 1 for everyone
+	Covariates linalg.Columns // standardised, and measured at baseline
+	// Strata are those of the test and of the Cox models, and Clusters those of the test's robust variance.
 	Strata, Clusters riskset.Groups
 
-	// recensor says whether each arm has both treated and untreated time, and so must be re-censored.
-	recensor [2]bool
+	Recensor bool        // whether counterfactual times are re-censored
+	MaxPsi   float64     // the largest |ψ| to which a Scan may widen
+	Efron    bool        // whether a hazard ratio takes ties by Efron's rule. The test always takes Breslow's.
+	Control  cox.Control // for every Cox model
+
+	mixed      [2]bool   // whether each arm has both treated and untreated time
+	modifiers  []float64 // the distinct values of k
+	modifierOf []int32   // the position of each subject's k among those
 }
 
-// NewTrial returns a copy of tr that is ready for use, having found which arms must be re-censored.
-func NewTrial(tr Trial) *Trial {
+// NewTrial returns a copy of tr that is ready for use. It lasts as long as the memory that it takes from t.
+func NewTrial(t *work.Task, tr Trial) *Trial {
 	var anyTreated, anyUntreated [2]bool
 	for i, value := range tr.Arm {
 		arm := int(value)
 		anyTreated[arm] = anyTreated[arm] || tr.Treated[i] > 0
 		anyUntreated[arm] = anyUntreated[arm] || tr.Treated[i] < tr.Time[i]
 	}
-	tr.recensor = [2]bool{anyTreated[0] && anyUntreated[0], anyTreated[1] && anyUntreated[1]}
+	tr.mixed = [2]bool{anyTreated[0] && anyUntreated[0], anyTreated[1] && anyUntreated[1]}
+	if tr.Modifier == nil {
+		tr.modifiers, tr.modifierOf = []float64{1}, work.Zeros[int32](t, len(tr.Time))
+		return &tr
+	}
+	distinct := riskset.GroupBy(t, tr.Modifier)
+	tr.modifiers, tr.modifierOf = work.Alloc[float64](t, distinct.Count), distinct.Of
+	for i, k := range tr.Modifier {
+		tr.modifiers[tr.modifierOf[i]] = k
+	}
 	return &tr
 }
 
-// Counterfactual returns each subject's time U(ψ), with its status and stratum. If nobodySwitches is true, arm 1
-// has instead the time that it would have had if always treated, e^{-ψ} U(ψ).
-//
-// On the new scale, the censoring time would depend on the treatment received. So an arm with both treated and
-// untreated time is re-censored at the earliest time that any course of treatment could give: Censor × min(1, e^ψ),
-// or Censor × min(1, e^{-ψ}) for the time if always treated.
-func (tr *Trial) Counterfactual(t *work.Task, psi float64, nobodySwitches bool) riskset.Unsorted {
-	u := riskset.Unsorted{
-		Time: work.Alloc[float64](t, len(tr.Time)), Status: work.Alloc[riskset.Status](t, len(tr.Time)), Strata: tr.Strata,
+// Supposing returns a copy of the trial in which each control's modifier is multiplied by a factor, and which is
+// re-censored or not.
+func (tr *Trial) Supposing(t *work.Task, factor float64, recensor bool) *Trial {
+	other := *tr
+	other.Recensor = recensor
+	other.Modifier = work.Gather(t, tr.modifiers, tr.modifierOf)
+	for i, arm := range tr.Arm {
+		if arm == 0 {
+			other.Modifier[i] *= factor
+		}
 	}
-	// A span of time grows by these shares of itself when treatment is taken away from it, and when it is added.
-	ifRemoved, ifAdded := math.Expm1(psi), math.Expm1(-psi)
+	return NewTrial(t, other)
+}
+
+// Switched reports whether subject i ever left the treatment of its arm: a control by starting treatment, or a subject
+// of the experimental arm by spending any time off it.
+func (tr *Trial) Switched(i int) bool { return tr.Treated[i] != tr.Arm[i]*tr.Time[i] }
+
+// Recensors reports whether an arm's counterfactual times are re-censored. An arm that is always treated, or never, has
+// no need of that.
+func (tr *Trial) Recensors(arm int) bool { return tr.Recensor && tr.mixed[arm] }
+
+// Regimen is the treatment that the experimental arm is supposed to have had. The controls are always supposed untreated.
+type Regimen int
+
+// The regimens.
+const (
+	NeverTreated  Regimen = iota // its time is U(ψ), as in the test that estimates ψ
+	AlwaysTreated                // its time is e^{-kψ} U(ψ)
+	AsObserved                   // it keeps the times that were seen
+)
+
+// Times holds the time and status that each subject would have had under some treatment, with its stratum.
+type Times struct {
+	riskset.Unsorted
+	Recensored []bool // whether re-censoring cut the subject's time short
+}
+
+// Counterfactual returns the controls' untreated times U(ψ), and the experimental arm's times under a regimen.
+//
+// On the new scale, the censoring time would depend on the treatment received. So an arm is re-censored at the earliest
+// time that any course of treatment could give: Censor × min(1, e^{kψ}), or Censor × min(1, e^{-kψ}) for the time if
+// always treated.
+func (tr *Trial) Counterfactual(t *work.Task, psi float64, experimental Regimen) Times {
+	const maxExponent = 200 // which keeps every time finite, however large the modifier
+	n := len(tr.Time)
+	u := Times{Recensored: work.Alloc[bool](t, n)}
+	u.Time, u.Status, u.Strata = work.Alloc[float64](t, n), work.Alloc[riskset.Status](t, n), tr.Strata
+	defer t.Release(t.Mark())
+
+	// A span of time whose treatment is changed grows by a share of itself, which depends on the modifier and the arm.
+	signs := [2]float64{1, [...]float64{NeverTreated: 1, AlwaysTreated: -1, AsObserved: 0}[experimental]}
+	growths := work.Alloc[[2]float64](t, len(tr.modifiers))
+	for j, k := range tr.modifiers {
+		for arm, sign := range signs {
+			growths[j][arm] = math.Expm1(min(sign*k*psi, maxExponent))
+		}
+	}
+	recensors := [2]bool{tr.Recensors(0), tr.Recensors(1)}
 	for i, time := range tr.Time {
-		stretch := ifRemoved
-		span := tr.Treated[i]
-		if nobodySwitches && tr.Arm[i] == 1 {
-			stretch = ifAdded
+		arm := int(tr.Arm[i])
+		growth, span := growths[tr.modifierOf[i]][arm], tr.Treated[i]
+		if experimental == AlwaysTreated && arm == 1 {
 			span = time - span
 		}
-		u.Time[i], u.Status[i] = time+stretch*span, tr.Status[i]
-		if limit := tr.Censor[i] + min(stretch, 0)*tr.Censor[i]; tr.recensor[int(tr.Arm[i])] && limit < u.Time[i] {
-			u.Time[i], u.Status[i] = limit, riskset.Censored
+		u.Time[i], u.Status[i], u.Recensored[i] = time+growth*span, tr.Status[i], false
+		if !recensors[arm] {
+			continue
+		}
+		if limit := tr.Censor[i] + min(growth, 0)*tr.Censor[i]; limit < u.Time[i] {
+			u.Time[i], u.Status[i], u.Recensored[i] = limit, riskset.Censored, true
 		}
 	}
 	return u
 }
 
-// Compare sets up, but does not solve, a Cox model of the counterfactual times u with the arm as its only covariate.
-// Ties follow Efron's rule if efron is true, and otherwise Breslow's. Row k of the model is subject order[k].
-func (tr *Trial) Compare(t *work.Task, u riskset.Unsorted, efron bool) (m *cox.Model, order []int32) {
+// LifeTable returns each arm's life table of the Counterfactual times, with the controls first. It ignores the strata.
+func (tr *Trial) LifeTable(t *work.Task, psi float64, experimental Regimen) riskset.Table {
+	u := tr.Counterfactual(t, psi, experimental).Unsorted
+	u.Strata = riskset.GroupBy(t, tr.Arm)
 	rows, order := riskset.Sort(t, u)
-	columns := linalg.Plain(tr.Arm, tr.Weights).Gather(t, order)
-	return cox.New(t, cox.Problem{Rows: rows, Columns: columns[:1], Weights: columns[1].Values, Efron: efron}), order
+	return rows.Tabulate(t, work.Gather(t, tr.Weights, order))
 }
 
-// Score returns the stratified log-rank score of U(ψ): the weighted events in arm 1, less those expected. It is NaN
-// if the test has no information, as when no event has both arms at risk. Unless residuals is nil, it is overwritten
-// with each subject's score residual times its weight.
-func (tr *Trial) Score(t *work.Task, psi float64, residuals []float64) float64 {
-	// Information of no more than this share of the total weight is taken for rounding error.
-	const leastInformation = 1e-12
+// LogHazardRatio returns the arm's coefficient in a Cox model of the Counterfactual times on the arm and the covariates.
+// It is NaN if that has no finite estimate.
+func (tr *Trial) LogHazardRatio(t *work.Task, psi float64, experimental Regimen) float64 {
 	defer t.Release(t.Mark())
-	m, order := tr.Compare(t, tr.Counterfactual(t, psi, false), false)
-	null := m.Evaluate(t, []float64{0})
-	if residuals != nil {
-		sorted := t.Columns(1, len(order))
-		m.PrepareInference(t, null.Coef)
-		m.Integrate(t, m.Score(t, 0).Alone(), riskset.Residual, riskset.Store(sorted, m.Weights, 1))
-		for k, i := range order {
-			residuals[i] = sorted[0][k]
-		}
+	m, _ := tr.coxModel(t, tr.Counterfactual(t, psi, experimental), tr.Efron)
+	all := linalg.Range(0, len(m.Columns))
+	s := m.Solve(t, make([]float64, len(all)), all, all, tr.Control)
+	if s.Converged && slices.Contains(s.Free, 0) && !slices.Contains(s.Infinite(t, tr.Control), 0) {
+		return s.Coef[0]
 	}
-	if null.Information.At(0, 0) <= leastInformation*kernel.Sum(tr.Weights) {
-		return math.NaN()
-	}
-	return null.Score[0]
+	return math.NaN()
 }
 
-// Statistic returns the Score over its robust standard error, which is the root of the sum over clusters of their
-// squared total residuals. At the true ψ it is about standard normal.
-func (tr *Trial) Statistic(t *work.Task, psi float64) float64 {
-	defer t.Release(t.Mark())
-	residuals := t.Columns(1, len(tr.Time))
-	score := tr.Score(t, psi, residuals[0])
-	return score / math.Sqrt(inference.Variances(t, residuals, tr.Clusters)[0])
+// coxModel sets up, but does not solve, a Cox model of the times u. Its first column is the arm, and the covariates
+// follow. Row k of the model is subject order[k].
+func (tr *Trial) coxModel(t *work.Task, u Times, efron bool) (m *cox.Model, order []int32) {
+	rows, order := riskset.Sort(t, u.Unsorted)
+	columns := append(linalg.Plain(tr.Weights, tr.Arm), tr.Covariates...).Gather(t, order)
+	return cox.New(t, cox.Problem{Rows: rows, Columns: columns[1:], Weights: columns[0].Values, Efron: efron}), order
 }

@@ -5,59 +5,153 @@ import (
 	"slices"
 
 	"ivsurv/core/inference"
+	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
 	"ivsurv/core/work"
 )
 
+// A Scan's grid has the points ψ = k / stepsPerUnit, for whole numbers k.
 const (
-	// MaxPsi is the largest |ψ| that a Scan looks at, where e^ψ is the factor by which treatment speeds up time.
-	MaxPsi = 2.0
-	// gridSteps is the number of equal steps in a Scan's grid from 0 to MaxPsi, and from 0 to -MaxPsi.
-	gridSteps = 40
+	stepsPerUnit = 20
+	firstReach   = 2 * stepsPerUnit // A scan starts with the points from ψ = -2 to 2.
+	widening     = stepsPerUnit     // It then widens by 1 at a time.
 )
 
-// Scan holds a Trial's log-rank statistic or score on a grid of ψ. Either is a step function of ψ that need not be
-// monotone, so its crossings of a level are found on the grid and then by bisection. No method changes a Scan.
+const (
+	// bracket is the width to which a crossing is bisected.
+	bracket = 2.5e-7
+	// besideStep is a distance from the middle of a bracket that is sure to be clear of the step within it.
+	besideStep = 2 * bracket
+)
+
+// Scan holds a Trial's test statistic on a grid of ψ. It is a step function of ψ that need not be monotone, so its
+// crossings of a level are found on the grid and then by bisection. No method changes a Scan.
 type Scan struct {
-	at         func(t *work.Task, psi float64) float64 // the function
-	psi, value []float64                               // the grid, and the function's values on it
-	subjects   int                                     // the trial's size, which decides whether threads are worth using
+	at func(t *work.Task, psi float64) float64 // the statistic
+	// rough is a cheaper statistic with the same sign. Its variance is from the information, and not from the residuals.
+	rough     func(t *work.Task, psi float64) float64
+	onlyZeros bool      // whether at is the rough statistic, and points far from any zero were passed over
+	first     int       // the number k of the lowest point so far
+	value     []float64 // the statistic at that point and at those that follow
+	reach     int       // the largest |k| that the scan may widen to
+	subjects  int       // the trial's size, which decides whether threads are worth using
 }
 
-// Scan evaluates the trial's Statistic on the grid. If onlyZeros is true, it evaluates the Score instead, which is
-// cheaper and has the same sign, but cannot give an Interval.
+// Scan evaluates the trial's Statistic from ψ = -2 to 2. While that range holds no zero it is widened, as far as MaxPsi.
+// If onlyZeros is true, the scan is several times quicker, but gives only the Estimate.
 func (tr *Trial) Scan(t *work.Task, onlyZeros bool) Scan {
-	s := Scan{at: tr.Statistic, value: make([]float64, 2*gridSteps+1), subjects: len(tr.Time)}
+	// The information grows with the weights, and the score's variance with their squares.
+	perInformation := kernel.Dot(tr.Weights, tr.Weights) / kernel.Sum(tr.Weights)
+	s := Scan{at: tr.Statistic, onlyZeros: onlyZeros, subjects: len(tr.Time)}
+	s.reach = max(1, int(math.Round(tr.MaxPsi*stepsPerUnit)))
+	s.rough = func(t *work.Task, psi float64) float64 {
+		score, information := tr.Score(t, psi, nil)
+		return score / math.Sqrt(information*perInformation)
+	}
 	if onlyZeros {
-		s.at = func(t *work.Task, psi float64) float64 { return tr.Score(t, psi, nil) }
+		s.at = s.rough
 	}
-	for k := range s.value {
-		s.psi = append(s.psi, MaxPsi*float64(k-gridSteps)/gridSteps)
+	return s.untilZero(t)
+}
+
+// untilZero fills an empty scan over the first range, and widens it until the statistic changes sign or can widen no more.
+func (s Scan) untilZero(t *work.Task) Scan {
+	s.first = -min(firstReach, s.reach)
+	s.value = s.evaluate(t, s.first, -s.first)
+	// A larger ψ lengthens the times of the treated, and so lowers the statistic. That says which side to try first.
+	upFirst := s.AtZero() > 0
+	for _, up := range []bool{upFirst, !upFirst} {
+		for len(s.brackets(0)) == 0 && s.canWiden(up) {
+			s = s.widened(t, up)
+		}
 	}
-	t.EachColumn(len(s.psi), s.subjects, func(t *work.Task, k int) { s.value[k] = s.at(t, s.psi[k]) })
 	return s
 }
 
-// AtZero returns the function's value at ψ = 0, which is the intention-to-treat comparison of the arms.
-func (s Scan) AtZero() float64 { return s.value[gridSteps] }
+// psiAt returns the value of ψ at point k of the grid.
+func psiAt(k int) float64 { return float64(k) / stepsPerUnit }
 
-// Crossings returns the values of ψ at which the function passes a level, in increasing order. There is one for each
-// step of the grid whose ends are finite and on opposite sides of the level, so two within one step are missed.
-func (s Scan) Crossings(t *work.Task, level float64) []float64 {
-	const tolerance = 1e-6 // Bisection stops when the bracket is this narrow.
-	var upperEnds []int
-	for k := 1; k < len(s.psi); k++ {
-		if linalg.Finite(s.value[k-1], s.value[k]) && (s.value[k-1] > level) != (s.value[k] > level) {
-			upperEnds = append(upperEnds, k)
+// last returns the number of the scan's highest point.
+func (s Scan) last() int { return s.first + len(s.value) - 1 }
+
+// canWiden reports whether the scan has yet to reach its bound on the upper side, or on the lower.
+func (s Scan) canWiden(up bool) bool { return up && s.last() < s.reach || !up && s.first > -s.reach }
+
+// widened returns a copy of the scan with more points on the upper side, or on the lower.
+func (s Scan) widened(t *work.Task, up bool) Scan {
+	if up {
+		s.value = slices.Concat(s.value, s.evaluate(t, s.last()+1, min(s.last()+widening, s.reach)))
+		return s
+	}
+	first := max(s.first-widening, -s.reach)
+	s.value = slices.Concat(s.evaluate(t, first, s.first-1), s.value)
+	s.first = first
+	return s
+}
+
+// evaluate returns the statistic at the points numbered from first to last. A scan for zeros alone evaluates every fourth
+// point. Between two of those that are far from zero on the same side, it repeats the earlier value.
+func (s Scan) evaluate(t *work.Task, first, last int) []float64 {
+	const stride, far = 4, 2
+	value := make([]float64, last-first+1)
+	fill := func(t *work.Task, j int) { value[j] = s.at(t, psiAt(first+j)) }
+	if !s.onlyZeros {
+		t.EachColumn(len(value), s.subjects, fill)
+		return value
+	}
+	fill(t, 0)
+	for lo := 0; lo < len(value)-1; lo += stride {
+		t.Check()
+		hi := min(lo+stride, len(value)-1)
+		fill(t, hi)
+		for j := lo + 1; j < hi; j++ {
+			if min(value[lo], value[hi]) > far || max(value[lo], value[hi]) < -far {
+				value[j] = value[lo]
+			} else {
+				fill(t, j)
+			}
 		}
 	}
+	return value
+}
+
+// AtZero returns the statistic at ψ = 0, which is the intention-to-treat comparison of the arms.
+func (s Scan) AtZero() float64 { return s.value[-s.first] }
+
+// JumpAtZero returns the size of the statistic's step at ψ = 0. Any other ψ breaks each tie between the observed times in
+// the direction of the treatment, so the step is large if ties are many.
+func (s Scan) JumpAtZero(t *work.Task) float64 {
+	return math.Abs(s.rough(t, besideStep) - s.rough(t, -besideStep))
+}
+
+// Bound returns the largest |ψ| to which the scan may widen.
+func (s Scan) Bound() float64 { return psiAt(s.reach) }
+
+// brackets returns each position j for which value[j-1] and value[j] are finite, and on opposite sides of a level.
+func (s Scan) brackets(level float64) (upperEnds []int) {
+	for j := 1; j < len(s.value); j++ {
+		if linalg.Finite(s.value[j-1], s.value[j]) && (s.value[j-1] > level) != (s.value[j] > level) {
+			upperEnds = append(upperEnds, j)
+		}
+	}
+	return upperEnds
+}
+
+// crossings returns the values of ψ at which the statistic passes a level, in increasing order. There is one for each of
+// the brackets, so two within one step of the grid are missed.
+func (s Scan) crossings(t *work.Task, level float64) []float64 {
+	at := s.at
+	if level == 0 {
+		at = s.rough
+	}
+	upperEnds := s.brackets(level)
 	crossings := make([]float64, len(upperEnds))
 	t.EachColumn(len(upperEnds), s.subjects, func(t *work.Task, c int) {
-		k := upperEnds[c]
-		lo, hi := s.psi[k-1], s.psi[k]
-		aboveAtHi := s.value[k] > level
-		for hi-lo > tolerance {
-			if middle := (lo + hi) / 2; (s.at(t, middle) > level) == aboveAtHi {
+		j := upperEnds[c]
+		lo, hi := psiAt(s.first+j-1), psiAt(s.first+j)
+		aboveAtHi := s.value[j] > level
+		for hi-lo > bracket {
+			if middle := (lo + hi) / 2; (at(t, middle) > level) == aboveAtHi {
 				hi = middle
 			} else {
 				lo = middle
@@ -68,18 +162,42 @@ func (s Scan) Crossings(t *work.Task, level float64) []float64 {
 	return crossings
 }
 
+// Estimate returns the values of ψ at which the statistic changes sign, and the estimate, which is midway between the
+// outermost of them. It is NaN if there are none.
+//
+// The sign changes at a step, where two times swap places or an event is re-censored, and a hazard ratio steps there too.
+// So that no result depends on where the bisection ended, the estimate is moved just clear of the step, to the side on
+// which the statistic is nearer to zero. A step at ψ = 0 gives exactly 0, which keeps the observed ties.
+func (s Scan) Estimate(t *work.Task) (psi float64, zeros []float64) {
+	zeros = s.crossings(t, 0)
+	if len(zeros) == 0 {
+		return math.NaN(), nil
+	}
+	step := (zeros[0] + zeros[len(zeros)-1]) / 2
+	switch {
+	case math.Abs(step) < bracket:
+		return 0, zeros
+	case math.Abs(s.rough(t, step+besideStep)) < math.Abs(s.rough(t, step-besideStep)):
+		return step + besideStep, zeros
+	}
+	return step - besideStep, zeros
+}
+
 // Interval returns the span of the values of ψ that the test does not reject, from the first to the last crossing of
-// ±critical. A limit is infinite if the statistic at that end of the grid is within ±critical, or is NaN. Both limits
-// are NaN if every value is rejected.
+// ±critical. The search widens on each side until its end is rejected; a statistic of NaN does not reject. A limit is
+// infinite if the search reaches its bound first. Both limits are NaN if every value is rejected.
 func (s Scan) Interval(t *work.Task, critical float64) inference.Interval {
-	limits := slices.Concat(s.Crossings(t, -critical), s.Crossings(t, critical))
-	rejected := func(k int) bool { return math.Abs(s.value[k]) > critical }
-	if !rejected(0) {
-		limits = append(limits, math.Inf(-1))
+	rejectsEnd := func(up bool) bool { return math.Abs(s.value[kernel.OneIf(up)*(len(s.value)-1)]) > critical }
+	var limits []float64
+	for side, up := range []bool{false, true} {
+		for !rejectsEnd(up) && s.canWiden(up) {
+			s = s.widened(t, up)
+		}
+		if !rejectsEnd(up) {
+			limits = append(limits, math.Inf(2*side-1))
+		}
 	}
-	if !rejected(len(s.value) - 1) {
-		limits = append(limits, math.Inf(1))
-	}
+	limits = slices.Concat(limits, s.crossings(t, -critical), s.crossings(t, critical))
 	if len(limits) == 0 {
 		return inference.Interval{Lower: math.NaN(), Upper: math.NaN()}
 	}

@@ -12,6 +12,16 @@
 #'
 #' All have robust standard errors, or bootstrap or jackknife ones if the fit does.
 #'
+#' @section Trials with switching:
+#' After [ivaft()], the row `rpsft` is the hazard ratio as observed. It and `itt` have the p-value of intention to
+#' treat, as `summary()` prints it. In `as_treated`, the treatment is a time-varying covariate. Further rows compare the
+#' arms after censoring each switcher at their first switch (`censor_switchers`), and after leaving the switchers out
+#' (`exclude_switchers`). A patient of the experimental arm who stops treatment counts as a switcher. If there are any,
+#' `censor_control_switchers` and `exclude_control_switchers` do the same to the controls alone.
+#'
+#' A share of time on treatment does not say when the switch was. Each switcher is then assumed to have started on the
+#' treatment of their arm and to have switched once, and a note says so.
+#'
 #' @inheritParams iv_diagnostics
 #' @param methods The instrumental variable methods to compare, as values of `method` in the function that made the
 #'   fit. The default is the fit's own method.
@@ -23,7 +33,7 @@
 #' @param level The confidence level.
 #' @return A data frame of class `iv_compare`, with a row for each `subgroup`, `method` and `term`.
 #'
-#' * `n` and `events` count the subgroup's rows and events.
+#' * `n` and `events` count the subgroup's subjects and events.
 #' * `compliers` is the estimated proportion of the subgroup whose treatment follows the instrument, if both are
 #'   binary.
 #' * `estimate`, `std.error`, `p.value`, `conf.low` and `conf.high` describe the effect. `std.error` is that of the
@@ -45,7 +55,7 @@ iv_compare <- function(fit, methods = fit$method, by = NULL, exponentiate = inhe
   # A saved fit lists only the methods of the release that made it.
   if (!all(methods %in% comparable)) comparable <- query(fit, NULL)$text$comparable
   methods <- vapply(methods, choose_one, "", comparable, "methods", USE.NAMES = FALSE)
-  methods <- union(c("as_treated", "itt"), methods)
+  methods <- unique(c("as_treated", "itt", methods, switching_comparisons(fit)))
   groups <- c(list(All = seq_len(fit$n)), subgroups(fit, by, parent.frame()))
   table <- do.call(rbind, Map(function(subgroup, rows) {
     data.frame(subgroup, compare_rows(fit, rows, methods, level))
@@ -108,28 +118,18 @@ compare_rows <- function(fit, rows, methods, level) {
   })
   y <- unclass(spec$frame[[1]])
   data.frame(
-    n = nrow(y), events = sum(is_event(spec) & y[, ncol(y) - 1] <= (spec$options$tau %||% Inf)),
-    compliers = result$shares[1] %||% NA_real_, do.call(rbind, tables)
+    n = length(unique(spec$frame$`(id)` %||% seq_len(nrow(y)))),
+    events = sum(is_event(spec) & y[, ncol(y) - 1] <= (spec$options$tau %||% Inf)),
+    compliers = result$shares[1] %||% NA_real_, with_one_p_value(do.call(rbind, tables), fit)
   )
 }
 
 # A fit's own estimate, in the form in which the library returns that of a compared method.
 fit_as_result <- function(fit) {
-  list(
+  c(switching_result(fit), list(
     coefficients = fit$coefficients, variance = fit$var, converged = fit$converged, df = fit$df.residual,
-    derived = fit$log.hazard.ratio, text = list(terms = names(fit$coefficients), warning = fit$spec$facts$warnings)
-  )
-}
-
-# Replaces the coefficient of an ivaft() result, which is on the scale of time, by the log hazard ratio had nobody
-# switched, so that it can be compared with the Cox models. Any other result is returned as it is.
-as_hazard_ratio <- function(result) {
-  if (!is.null(result$derived)) {
-    result[c("coefficients", "variance")] <- list(result$derived[[1]], result$derived[[2]]^2)
-    advice <- if (is.na(result$derived[[2]])) ', whose interval needs variance = "bootstrap"'
-    result$text$warning <- c(paste0("the hazard ratio had nobody switched", advice), result$text[["warning"]])
-  }
-  result
+    text = list(terms = names(fit$coefficients), warning = fit$spec$facts$warnings)
+  ))
 }
 
 # One method's rows of the table: the estimate, standard error, p-value and limits for each of `terms`, with the
@@ -142,5 +142,6 @@ compared_terms <- function(result, terms, level) {
   said <- result$text$error %||% result$text[["warning"]]
   note <- vapply(reason, function(own) paste(c(own[nzchar(own)], said), collapse = "; "), "")
   table <- wald_table(ifelse(is.na(estimate), NA, estimate), se, level, result$df %||% Inf)
+  table$p.value <- result$p.value %||% table$p.value
   data.frame(term = terms, table[names(table) != "statistic"], note = unname(note))
 }

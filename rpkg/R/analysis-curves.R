@@ -54,8 +54,18 @@
 #' time, the curve is `NA` at that time. With the default `times`, gaps that matter only after 90% of the events give no
 #' warning, and the curve is `NA` at the times that they affect.
 #'
+#' @section Trials with switching:
+#' After [ivaft()] there are three Kaplan-Meier curves: the experimental arm, the controls as observed, and the controls
+#' with the adjusted times of [iv_counterfactual()]. The experimental arm is contrasted with each of the other two. The
+#' curves are not adjusted for covariates, and each is `NA` once its follow-up has ended. `type` may also be `"median"`,
+#' which needs no `times`, and is `NA` if the curve stays above a half. The default `times` are all those at which a
+#' curve steps, up to 1000 of them.
+#'
+#' The limits are bootstrap percentiles, whatever the fit's variance, and `psi` is estimated again in every sample. The
+#' fit's [iv_control()] gives the number of samples. A limit for a median is infinite if too many samples do not reach it.
+#'
 #' @inheritParams predict.ivsurv_fit
-#' @param fit A fit from [ivcox()] or [ivaddhaz()].
+#' @param fit A fit from [ivcox()], [ivaddhaz()] or [ivaft()].
 #' @param times The times at which to estimate. The default is about 50 times that span the events.
 #' @param doses Values of the treatment, or a data frame of them if there are several treatments. The default is the
 #'   values of a binary or factor treatment, and otherwise its lower and upper quartiles.
@@ -93,6 +103,9 @@
 iv_curves <- function(fit, times = NULL, doses = NULL, type = NULL, level = 0.95, model = TRUE, band = FALSE,
                       contrast = c("difference", "ratio", "nnt"), itt = FALSE) {
   fit <- checked_fit(fit, instrumented = TRUE)
+  if (inherits(fit, "ivaft") && check_flag(model)) {
+    return(switching_curves(fit, times, doses, type, level, band))
+  }
   times_given <- !is.null(times)
   times <- check_times(times %||% curve_times(fit))
   contrast <- choose_one(contrast, names(contrast_words))
@@ -132,7 +145,8 @@ contrast_words <- c(difference = "minus", ratio = "over", nnt = "against")
 
 # The heading and axis label for each `type` of curve.
 curve_labels <- c(
-  survival = "Survival", cif = "Cumulative incidence", cumhaz = "Cumulative hazard", rmst = "Restricted mean survival"
+  survival = "Survival", cif = "Cumulative incidence", cumhaz = "Cumulative hazard", rmst = "Restricted mean survival",
+  median = "Median survival"
 )
 
 # The `type` of curve, checked, or its default. A ratio or a number needed to treat is by default one of risks.

@@ -38,7 +38,7 @@ model_columns <- function(spec, design = outcome_design(spec)) {
   roles <- design$roles
   roles[design$varying & roles == "interaction"] <- "treatment"
   roles[design$varying] <- sprintf("varying_%s", roles[design$varying])
-  # A propensity or a censoring time is either one number in `spec` or a column of the frame.
+  # A propensity, a censoring time or a modifier is either one number in `spec` or a column of the frame.
   known <- function(name) {
     named(spec$labels[[name]] %||% name, spec[[name]] %||% numeric_extra(frame, name, spec$labels[[name]]))
   }
@@ -47,7 +47,7 @@ model_columns <- function(spec, design = outcome_design(spec)) {
     if (is.null(spec$courses)) by_role(roles, design$values) else columns_with_courses(spec, design),
     by_role(instruments$roles, instruments$values),
     compact(list(
-      propensity = known("propensity"), censor_time = known("censor_time"),
+      propensity = known("propensity"), censor_time = known("censor_time"), modifier = known("modifier"),
       propensity_covariate = if (length(spec$weighting)) design_columns(spec$weighting, frame)$values,
       censoring_strata = strata_column(frame, strata_names(spec$censoring)),
       censoring_covariate = if (!all(is_special_term(spec$censoring))) design_columns(spec$censoring, frame)$values

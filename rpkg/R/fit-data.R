@@ -8,7 +8,7 @@ attach_data <- function(spec, formula, scope, call, na_action, cause, checks) {
   extras <- named_columns(as.vector(call, "list")[names(call) %in% c("subset", "weights", "id", "cluster")], scope)
   # Each of these may be one number, which `spec` holds, or a column or its name, which joins the model frame.
   # The propensity may also be a formula.
-  for (name in c("propensity", "censor_time")) {
+  for (name in c("propensity", "censor_time", "modifier")) {
     if (!name %in% names(call)) next
     known <- with_data_errors(eval(call[[name]], scope$data, scope$env))
     if (is_temporal(known)) {
@@ -89,10 +89,11 @@ read_propensity_formula <- function(formula, spec, scope) {
 }
 
 # The columns from which endogenous variables such as log(dose) or I(d * x) are computed, as a named list with all rows
-# of the data. iv_curves() needs them to compute those variables at other doses.
+# of the data. iv_curves() needs them to compute those variables at other doses. An ivaft() fit also keeps those of
+# its other variables, for iv_counterfactual().
 treatment_sources <- function(spec, scope) {
   endogenous <- variables(spec$outcome)[held_by(spec$outcome, is_endogenous(spec))]
-  made <- endogenous[vapply(endogenous, is.call, NA)]
+  made <- Filter(is.call, c(endogenous, if (spec$fitter == "ivaft") baseline_variables(spec)))
   if (length(made) == 0) {
     return(empty_named_list)
   }

@@ -85,7 +85,7 @@ new_fit <- function(result, spec, design, call, formula) {
     format_version = format_version, spec = spec,
     quartiles = if (!is.null(result$quartiles)) as.data.frame(with_columns(result$quartiles, c("time", "estimate")))
   )
-  fit <- c(fit, failure_time_results(result))
+  fit <- c(fit, failure_time_results(result, spec))
   # Empty components are dropped, except the coefficients and their variance.
   `class<-`(c(fit[1:2], compact(fit[-(1:2)])), c(spec$fitter, "ivsurv_fit"))
 }

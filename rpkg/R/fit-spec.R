@@ -32,19 +32,21 @@
 #   weighting    Terms; attach_data() [2]. The `propensity` argument, if it was a formula.
 #   propensity   Number; attach_data() [1]. The `propensity` argument, if it was one number.
 #   censor_time  Number; attach_data() [2]. The `censor_time` argument, if it was one number.
+#   modifier     Number; attach_data() [2+]. The `modifier` argument, if it was one number.
 #   options      List; fit_model() [1]. The library's options (docs/c-api.md), with the `cause` as a status code and a
 #                bootstrap's `seed`. new_fit() adds the `method` and the `hazard` that the library chose.
 #
 # The data:
 #   frame        Model frame; code_variables() [1]. The rows that were fitted, with the variables of all the formulas,
 #                cleaned and recoded. The response comes first. Other arguments give the columns "(weights)", "(id)",
-#                "(cluster)", "(propensity)" and "(censor_time)". The column "(row)" is there if there are `sources`,
-#                and numbers the rows as in the data. The frame's terms hold the frozen variables (data-prototype.R).
+#                "(cluster)", "(propensity)", "(censor_time)" and "(modifier)". The column "(row)" is there if there are
+#                `sources`, and numbers the rows as in the data. The frame's terms hold the frozen variables
+#                (data-prototype.R).
 #   labels       Named list of strings; attach_data() [1]. What the user wrote for `weights`, `id` and so on.
 #   weighted     Named logical; attach_data() [1]. Whether each row that was read has a weight other than zero, and so
 #                is in `frame`. It is NULL if no weight is zero.
 #   sources      Named list of columns; attach_data() [1]. The fitted rows of the columns from which endogenous
-#                variables such as log(dose) are computed.
+#                variables such as log(dose) are computed. For ivaft(), also those of the other variables [2+].
 #   status       List; read_data() [2]. How the status is coded, as status_coding() describes. NULL for plain 0 and 1.
 #   specimen     Named list; read_data() [2]. The prototype of the data, as take_prototype() describes. It stays NULL
 #                in a fit that is upgraded from format 1.

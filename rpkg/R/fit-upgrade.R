@@ -8,6 +8,7 @@ upgraded <- function(fit, reads_rows = TRUE) {
     abort("unsupported", "this fit was saved by a later version of ivsurv; update the package")
   }
   if (version < 2) fit <- from_format_1(fit)
+  if (inherits(fit, "ivaft") && is.null(fit$arms)) fit <- with_switching_results(verified(fit))
   if (reads_rows) verified(fit) else fit
 }
 

@@ -118,34 +118,40 @@ simulate_marginal <- function(n = 1000, hazard_ratio = 1.5, confounding = 1, str
 
 #' Simulate a trial in which controls cross over
 #' Simulates a randomised trial for [ivaft()]. Without treatment, times to death are exponential with rate 0.5.
-#' Patients in arm 1 are treated throughout. A control's disease progresses at between a fifth and four fifths of
-#' their untreated time to death, and they may then start treatment. The shorter that time, the more likely they are
-#' to switch. Follow-up is cut off 2 to 4 units of time after randomisation.
-#' Treatment multiplies the remaining survival time by `exp(-psi)`. Had nobody switched, the hazard ratio between the
-#' arms would be `exp(psi)`.
+#' Patients in arm 1 start on treatment. A patient's disease progresses when they have used between a fifth and four
+#' fifths of their untreated time to death. A patient in arm 1 may then stop treatment, and a control may start it. The
+#' shorter a control's time, the more likely they are to switch. Follow-up is cut off 2 to 4 units of time after
+#' randomisation.
+#' Treatment multiplies the remaining survival time by `exp(-psi)`. Had nobody switched or stopped, the hazard ratio
+#' between the arms would be `exp(psi)`.
 #' @inheritParams simulate_compliers
 #' @param psi The effect of treatment. A negative value is a benefit.
 #' @param switching Roughly the proportion of controls who would switch if they were followed for long enough.
+#' @param stopping The proportion of arm 1 who stop treatment when their disease progresses.
 #' @return A data frame with a row for each period on or off treatment: `id`, `start`, `stop`, `status`, the treatment
 #'   `d`, the arm `z`, and the `cutoff` at which the patient's follow-up would end. Its attribute `truth` holds `psi`.
 #' @examples
 #' set.seed(1)
 #' head(simulate_switching(200))
 #' @export
-simulate_switching <- function(n = 1000, psi = -0.5, switching = 0.5) {
+simulate_switching <- function(n = 1000, psi = -0.5, switching = 0.5, stopping = 0) {
   z <- rbinom(check_number(n, above = 0, whole = TRUE), 1, 0.5)
   untreated <- rexp(n, 0.5)
   switches <- runif(n) < plogis(qlogis(check_number(switching, above = 0, below = 1)) + 1 - untreated / 2)
   begins <- ifelse(z == 1, 0, ifelse(switches, untreated * runif(n, 0.2, 0.8), untreated))
   cutoff <- runif(n, 2, 4)
-  seen <- apply_censoring(begins + (untreated - begins) * exp(-check_number(psi)), cutoff)
-  treated <- begins < seen$time
-  rows <- rbind(
-    data.frame(
-      id = seq_len(n), start = 0, stop = pmin(begins, seen$time), status = seen$status * !treated, d = 0, z, cutoff
-    ),
-    data.frame(id = seq_len(n), start = begins, stop = seen$time, status = seen$status, d = 1, z, cutoff)
-  )
+  if (!is.numeric(stopping) || !isTRUE(stopping >= 0 & stopping <= 1)) {
+    abort("argument", "`stopping` must be one number from 0 to 1")
+  }
+  # The share of the untreated time that is left when treatment stops. Nothing is drawn for it unless some stop.
+  left <- if (stopping > 0) z * (runif(n) < stopping) * runif(n, 0.2, 0.8) else 0
+  ends <- begins + (untreated * (1 - left) - begins) * exp(-check_number(psi))
+  seen <- apply_censoring(ends + untreated * left, cutoff)
+  period <- function(start, stop, d) {
+    status <- seen$status * (seen$time <= stop)
+    data.frame(id = seq_len(n), start, stop = pmin(stop, seen$time), status, d, z, cutoff)
+  }
+  rows <- rbind(period(0, begins, 0), period(begins, ends, 1), period(ends, Inf, 0))
   rows <- rows[rows$start < rows$stop, ]
   rows <- rows[order(rows$id, rows$start), ]
   row.names(rows) <- NULL

@@ -24,7 +24,6 @@ library_advice <- list(
     "If one of those is a covariate, write covariates | treatment | instrument"
   },
   without_tv = function(spec, columns) paste("Write", backticks(columns), "without tv()"),
-  covariates_as_strata = function(spec, columns) paste("put", backticks(columns), "in strata()"),
   splines_in_propensity = function(spec, columns) paste("propensity = ~", spline_terms(columns)),
   splines_in_model = function(spec, columns) paste(spline_terms(columns), "in the formula"),
   censoring_by_arm = function(spec, columns) {

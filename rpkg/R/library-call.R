@@ -83,7 +83,7 @@ progress_meter <- function(task) {
 }
 
 # The options that the library reads as JSON arrays, even when they have only one value.
-list_options <- c("output", "compare", "init", "nocenter", "truncate", "candidates", "flexible", "direct")
+list_options <- c("output", "compare", "init", "nocenter", "truncate", "candidates", "flexible", "direct", "modifiers")
 
 # Writes a named list of options as a JSON object, leaving out those that are empty.
 to_json <- function(options) .Call(c_to_json, options, list_options)

@@ -54,7 +54,8 @@ output_calls <- list(
   anderson_rubin = 'confint(fit, method = "anderson_rubin")', complier_curves = "iv_curves(fit, model = FALSE)",
   constancy = "test_constant()", counterfactual = 'plot(fit, "counterfactual")', cumhaz = "predict()",
   cumulative = "cumulative_coef()", curves = "iv_curves()", interval = 'confint(fit, method = "test")',
-  profile = 'plot(fit, "profile")', sensitivity = "iv_sensitivity()", bounds = "iv_bounds()"
+  profile = 'plot(fit, "profile")', sensitivity = "iv_sensitivity()", bounds = "iv_bounds()",
+  adjusted_curves = "iv_curves(fit)"
 )
 
 # A phrase that names some strata or censoring groups by the user's labels, given the library's `codes` for them.

@@ -29,7 +29,8 @@ summarise_estimates <- function(object, conf.int) { # nolint: object_name_linter
     "call", "method", "n", "nevent", "nsubject", "skipped", "na.action", "converged", "shares", "roots",
     "quartiles", "time.ratio", "hazard.ratio"
   )
-  structure(class = "summary.ivsurv_fit", c(object[intersect(kept, names(object))], list(
+  switching <- summarise_switching(object)
+  structure(class = "summary.ivsurv_fit", c(object[intersect(kept, names(object))], switching, list(
     strength = noted_strength(object), dose.origin = describe_dose_origin(object),
     coefficients = coefficients, conf.int = intervals, waldtest = wald_test(object),
     estimand = describe_estimand(object), coding = describe_columns(object), variance = describe_variance(object),
@@ -85,6 +86,7 @@ print_estimates <- function(x, digits, ...) {
   )
   print_missing(x$na.action)
   cat("\n")
+  if (length(x$observed.ratio) && x$converged) print_observed_ratio(x, digits)
   if (!x$converged) {
     say("There is no estimate: no root of the estimating equation was found.")
   } else if (nrow(x$coefficients) > 0) {
@@ -154,9 +156,10 @@ print_validity <- function(x, digits) {
 
 #' @export
 print.ivsurv_fit <- function(x, digits = max(getOption("digits") - 3, 3), signif.stars = FALSE, ...) {
-  print_estimates(summarise_estimates(upgraded(x, reads_rows = FALSE), 0.95), digits, signif.stars = signif.stars, ...)
+  summary <- summarise_estimates(upgraded(x, reads_rows = FALSE), 0.95)
+  print_estimates(summary, digits, signif.stars = signif.stars, ...)
   if (!is.null(x$strength)) cat("\n")
-  print_strength(noted_strength(x), digits)
+  if (is.null(summary$arms)) print_strength(summary$strength, digits) else print_arms(summary)
   invisible(x)
 }
 
@@ -166,14 +169,14 @@ print.summary.ivsurv_fit <- function(x, digits = max(getOption("digits") - 3, 3)
   cat("\n")
   if (x$waldtest[["df"]] > 0) {
     print(x$conf.int, digits = digits)
-    cat("\n", format_test(if (isTRUE(x$test.based)) "Log-rank test" else "Wald test", x$waldtest), "\n", sep = "")
+    cat("\n", format_test(if (isTRUE(x$test.based)) "Robust score test" else "Wald test", x$waldtest), "\n", sep = "")
   }
   if (!is.null(x$shares)) {
     percent <- 100 * x$shares
     say(sprintf("Compliers: %.1f%% (always-takers %.1f%%, never-takers %.1f%%)", percent[1], percent[2], percent[3]))
   }
-  print_strength(x$strength, digits)
-  print_validity(x, digits)
+  if (is.null(x$arms)) print_strength(x$strength, digits) else print_arms(x)
+  print_validity(if (is.null(x$arms)) x else x["validity"], digits)
   if (length(x$cross.check)) say(describe_cross_check(x$cross.check, digits))
   if (length(x$dropout)) for (line in describe_dropout(x$dropout, x$common.censoring, digits)) say(line)
   say("Variance: ", x$variance)

@@ -66,6 +66,9 @@ print.iv_bounds <- function(x, ...) {
 # Prints the table, and then the tipping points in sentences.
 #' @export
 print.iv_sensitivity <- function(x, digits = 3, ...) {
+  if (varies_modifier(x)) {
+    return(print_switching_sensitivity(x, digits))
+  }
   print_table(x, digits)
   tipping <- attr(x, "tipping")
   words <- function(effect) {

@@ -37,7 +37,7 @@ additive model.}
 \value{
 A data frame of class \code{iv_compare}, with a row for each \code{subgroup}, \code{method} and \code{term}.
 \itemize{
-\item \code{n} and \code{events} count the subgroup's rows and events.
+\item \code{n} and \code{events} count the subgroup's subjects and events.
 \item \code{compliers} is the estimated proportion of the subgroup whose treatment follows the instrument, if both are
 binary.
 \item \code{estimate}, \code{std.error}, \code{p.value}, \code{conf.low} and \code{conf.high} describe the effect. \code{std.error} is that of the
@@ -59,6 +59,18 @@ instrument, not of the treatment.
 
 All have robust standard errors, or bootstrap or jackknife ones if the fit does.
 }
+\section{Trials with switching}{
+
+After \code{\link[=ivaft]{ivaft()}}, the row \code{rpsft} is the hazard ratio as observed. It and \code{itt} have the p-value of intention to
+treat, as \code{summary()} prints it. In \code{as_treated}, the treatment is a time-varying covariate. Further rows compare the
+arms after censoring each switcher at their first switch (\code{censor_switchers}), and after leaving the switchers out
+(\code{exclude_switchers}). A patient of the experimental arm who stops treatment counts as a switcher. If there are any,
+\code{censor_control_switchers} and \code{exclude_control_switchers} do the same to the controls alone.
+
+A share of time on treatment does not say when the switch was. Each switcher is then assumed to have started on the
+treatment of their arm and to have switched once, and a note says so.
+}
+
 \examples{
 set.seed(1)
 trial <- simulate_compliers(4000, covariate = "binary")

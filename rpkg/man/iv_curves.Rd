@@ -20,7 +20,7 @@ iv_curves(
 \method{plot}{iv_curves}(x, difference = FALSE, overlay = NULL, ...)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=ivcox]{ivcox()}} or \code{\link[=ivaddhaz]{ivaddhaz()}}.}
+\item{fit}{A fit from \code{\link[=ivcox]{ivcox()}}, \code{\link[=ivaddhaz]{ivaddhaz()}} or \code{\link[=ivaft]{ivaft()}}.}
 
 \item{times}{The times at which to estimate. The default is about 50 times that span the events.}
 
@@ -128,6 +128,18 @@ these gaps leave out is estimated from the strata's event rates. If it is over 2
 \code{ivsurv_follow_up} names the strata. If over 10\% of the risk is left out by strata whose follow-up does not span the
 time, the curve is \code{NA} at that time. With the default \code{times}, gaps that matter only after 90\% of the events give no
 warning, and the curve is \code{NA} at the times that they affect.
+}
+
+\section{Trials with switching}{
+
+After \code{\link[=ivaft]{ivaft()}} there are three Kaplan-Meier curves: the experimental arm, the controls as observed, and the controls
+with the adjusted times of \code{\link[=iv_counterfactual]{iv_counterfactual()}}. The experimental arm is contrasted with each of the other two. The
+curves are not adjusted for covariates, and each is \code{NA} once its follow-up has ended. \code{type} may also be \code{"median"},
+which needs no \code{times}, and is \code{NA} if the curve stays above a half. The default \code{times} are all those at which a
+curve steps, up to 1000 of them.
+
+The limits are bootstrap percentiles, whatever the fit's variance, and \code{psi} is estimated again in every sample. The
+fit's \code{\link[=iv_control]{iv_control()}} gives the number of samples. A limit for a median is infinite if too many samples do not reach it.
 }
 
 \examples{

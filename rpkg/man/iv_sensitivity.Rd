@@ -5,18 +5,21 @@
 \alias{plot.iv_sensitivity}
 \title{What if the instrument has a direct effect?}
 \usage{
-iv_sensitivity(fit, direct = NULL, level = 0.95)
+iv_sensitivity(fit, direct = NULL, level = 0.95, modifier = NULL)
 
 \method{plot}{iv_sensitivity}(x, ...)
 }
 \arguments{
 \item{fit}{A fit with one treatment and one instrument, by a kappa method, \code{"marginal"}, or \code{"2sps"} with a linear
-first stage. See \code{\link[=ivcox]{ivcox()}} for these methods.}
+first stage. See \code{\link[=ivcox]{ivcox()}} for these methods. Or a fit from \code{\link[=ivaft]{ivaft()}}.}
 
 \item{direct}{The direct effects to suppose, for one unit of the instrument and the same for everyone. They are log
 hazard ratios or, for \code{\link[=ivaddhaz]{ivaddhaz()}}, hazard differences. The default is a grid that spans the tipping points.}
 
 \item{level}{The confidence level.}
+
+\item{modifier}{For an \code{\link[=ivaft]{ivaft()}} fit, the shares of the effect to suppose for the controls. The default runs from 0 to
+1 in steps of 0.25. Each multiplies any modifier that the fit gives a control.}
 
 \item{x}{The result of \code{iv_sensitivity()}.}
 
@@ -38,6 +41,15 @@ It also finds the \emph{tipping points}: the direct effects at which the estimat
 interval, would be zero, which is no effect. A conclusion is robust if direct effects as large as those are
 implausible.
 }
+\section{Trials with switching}{
+
+For an \code{\link[=ivaft]{ivaft()}} fit, the doubtful assumption is that the controls who switch get the same effect as the experimental
+arm. So the model is fitted again, supposing that they get only a share of it, with and without re-censoring. A fit
+with no \code{censor_time} has only the latter. Here \code{estimate} is the logarithm of the hazard ratio as observed, and
+\code{direct} is 0. The further columns are the share, \code{modifier}; \code{recensor}; and \code{psi}, \code{psi.low} and \code{psi.high}. There are
+no tipping points, since every row has the p-value of intention to treat. \code{print()} and \code{plot()} show hazard ratios.
+}
+
 \examples{
 set.seed(1)
 fit <- ivcox(Surv(time, status) ~ x | d | z, simulate_compliers(2000), method = "kappa")

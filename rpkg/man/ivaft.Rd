@@ -16,13 +16,16 @@ ivaft(
   ties = c("efron", "breslow"),
   variance = NULL,
   control = iv_control(),
+  recensor = TRUE,
+  modifier = 1,
+  max_psi = 5,
   ...
 )
 }
 \arguments{
 \item{formula}{\code{Surv(start, stop, status) ~ d | z}, where \code{d} is 1 in the rows spent on treatment and \code{z} is the
 randomised arm. Or \code{Surv(time, status) ~ d | z}, with one row for each patient, where \code{d} is the proportion of
-\code{time} spent on treatment. For strata, write \code{~ strata(g) | d | z}. The model takes no covariates.}
+\code{time} spent on treatment. For baseline covariates and strata, write \code{~ x + strata(g) | d | z}.}
 
 \item{data}{A data frame. \link{ivsurv} lists the forms that a column may take.}
 
@@ -30,7 +33,7 @@ randomised arm. Or \code{Surv(time, status) ~ d | z}, with one row for each pati
 
 \item{censor_time}{When each patient's follow-up would have ended had they had no event, such as the time from
 their randomisation to the data's cut-off. It is a column or one number, in the units of the times. It may be a
-\code{difftime} if the times are too.}
+\code{difftime} if the times are too. It is not needed with \code{recensor = FALSE}.}
 
 \item{weights}{Case weights, which act in every stage. None may be negative. They are taken as sampling weights,
 not as counts of subjects, so multiplying them by a constant changes no robust standard error.}
@@ -43,25 +46,41 @@ uses the same rows.}
 \item{ties}{The Cox model's rule for tied event times: \code{"efron"} or \code{"breslow"}.}
 
 \item{variance}{How the standard error of \code{psi} is estimated: \code{"analytic"} (the default), \code{"bootstrap"} or, with
-few clusters, \code{"jackknife"}. The last two also give an interval for the hazard ratio. After the jackknife, the
-reported interval and p-value are Wald's, from the t distribution. Otherwise they come from the log-rank test,
-and the printed \code{z} is the log-rank statistic, not the coefficient divided by its standard error.}
+few clusters, \code{"jackknife"}. The last two also give intervals for both hazard ratios. After the jackknife, the
+reported intervals and p-value are Wald's, from the t distribution. Otherwise they come from the robust score test,
+and the printed \code{z} is its statistic, not the coefficient divided by its standard error.}
 
 \item{control}{Further settings, from \code{\link[=iv_control]{iv_control()}}.}
+
+\item{recensor}{Whether to re-censor.}
+
+\item{modifier}{How well the treatment works in each patient, as a column or one number that is not negative. A
+patient whose modifier is \code{k} has \code{k * psi} in place of \code{psi}. To give the controls who switch half of the effect,
+write \code{modifier = ifelse(z == 1, 1, 0.5)}. The modifier must not depend on whether the patient did switch. One
+number applies to both arms, and so only rescales \code{psi}.}
+
+\item{max_psi}{How far the search may go. It starts with \code{psi} from -2 to 2, and widens as far as \code{-max_psi} and
+\code{max_psi} if the estimate or a limit lies outside that range.}
 
 \item{...}{Not used. An unknown argument is an error.}
 }
 \value{
 A list of class \code{ivaft} and \code{ivsurv_fit}, with the components that \code{\link[=ivcox]{ivcox()}} describes and also:
 \itemize{
-\item \code{interval} and \code{p.value}, the 95\% interval for \code{psi} and the p-value, both from the log-rank test;
+\item \code{observed.ratio}, the hazard ratio as observed, with its 95\% limits;
+\item \code{observed.percentile}, the same with the percentile limits, after the bootstrap;
+\item \code{hazard.ratio}, the always-treated hazard ratio, with limits after the bootstrap or the jackknife;
+\item \code{interval}, \code{statistic} and \code{p.value}: the 95\% interval for \code{psi}, and the robust score test of no effect;
+\item \code{log.rank}, the statistic and p-value of the classical log-rank test by arm, as from \code{\link[survival:survdiff]{survival::survdiff()}}. It
+uses the strata but no covariates, and is \code{NA} with clusters or unequal weights;
 \item \code{time.ratio}, which is \code{exp(-psi)}, with the limits of the reported interval;
-\item \code{hazard.ratio}, the hazard ratio between the arms had nobody switched, with an interval after the bootstrap or
-the jackknife.
+\item \code{arms}, a data frame that counts each arm's \code{patients}, \code{switchers} and \code{events}, and the events \code{lost} to
+re-censoring when \code{psi} is estimated. A switcher is a control with any time on treatment, or a patient of the
+experimental arm with any time off it.
 }
 
-\code{plot()} draws each arm's survival had nobody been treated, and had nobody switched. With \code{which = "profile"} it
-draws the log-rank statistic against \code{psi}.
+\code{plot()} draws each arm's survival had nobody been treated, and had nobody switched or stopped. With
+\code{which = "profile"} it draws the test statistic against \code{psi}.
 }
 \description{
 Estimates the effect of a treatment on survival time in a randomised trial in which some patients start or stop the
@@ -70,34 +89,50 @@ patient never been treated, their time to the event would have been
 \deqn{U = T_{off} + e^{\psi} T_{on},}{U = T_off + exp(psi) T_on,}
 where \eqn{T_{off}}{T_off} and \eqn{T_{on}}{T_on} are the times that they spent off and on treatment. So treatment
 multiplies the remaining survival time by \code{exp(-psi)}, the \emph{time ratio}, and a negative \code{psi} is a benefit.
+\code{vignette("crossover")} takes a trial from its data to an extrapolated survival curve.
 }
 \details{
-Randomisation gives U the same distribution in both arms. The coefficient is therefore the \code{psi} at which a
-log-rank test finds no difference in U between the arms. It is sought between -2 and 2. The model assumes that the
-effect is the same for every patient, whenever they start treatment.
+Randomisation gives U the same distribution in both arms. The coefficient is therefore the \code{psi} at which a test
+finds no difference in U between the arms. That is the \emph{robust score test} for the arm in a Cox model of U on any
+covariates. With no covariates, it is the log-rank score divided by its robust standard error. The model assumes that
+the effect is the same for every patient, whenever they start treatment, unless a \code{modifier} says otherwise.
 
-The confidence interval is \emph{test-based}: it holds the values of \code{psi} that the log-rank test does not reject. The
-p-value is that of the intention-to-treat analysis, which compares the arms as randomised. Allowing for switching
-changes the size of the effect, but not the evidence that there is one.
+The confidence interval is \emph{test-based}: it holds the values of \code{psi} that this test does not reject. The p-value is
+that of the intention-to-treat analysis, which compares the arms as randomised. Allowing for switching changes the
+size of the effect, but not the evidence that there is one.
 
 On the scale of U, a patient's censoring time depends on their treatment, which would bias the test. So in an arm
 that has both treated and untreated time, patients are \emph{re-censored} at \code{censor_time * min(1, exp(psi))}, the
-earliest that they could have been censored on that scale under any treatment.
+earliest that they could have been censored on that scale under any treatment. This discards late events, so it is
+usual to report the results both with and without it.
 }
+\section{The two hazard ratios}{
+
+Both come from a Cox model on the arm, the covariates and the strata, in which the controls have their times U.
+\itemize{
+\item In the \emph{hazard ratio as observed}, the experimental arm keeps its observed times. It is what the trial would have
+shown had no control switched, and is the one that submissions report. Its interval keeps the p-value of intention
+to treat: the standard error of its logarithm is \code{abs(log(ratio) / z)}, where \code{z} is the classical log-rank
+statistic by arm. With clusters or unequal weights, \code{z} is the robust score statistic.
+\item In the \emph{always-treated hazard ratio}, the experimental arm has the times that it would have had if nobody in it had
+ever stopped treatment. The two ratios are equal if nobody did.
+}
+}
+
 \examples{
-# The true psi is -0.5
+# The true psi is -0.7, and the experimental arm stops treatment at progression
 set.seed(1)
-trial <- simulate_switching(1000)
-fit <- ivaft(Surv(start, stop, status) ~ d | z, trial,
-  id = id, censor_time = cutoff, variance = "bootstrap"
-)
+trial <- simulate_switching(1000, psi = -0.7, stopping = 1)
+fit <- ivaft(Surv(start, stop, status) ~ d | z, trial, id = id, censor_time = cutoff)
 fit
 plot(fit, which = c("profile", "counterfactual"))
+update(fit, recensor = FALSE, modifier = ifelse(z == 1, 1, 0.5))$observed.ratio
 }
 \references{
 Robins and Tsiatis (1991). Correcting for non-compliance in randomized trials using rank
 preserving structural failure time models. \emph{Communications in Statistics} 20, 2609-2631.
 }
 \seealso{
-\code{ivaddhaz(method = "g")}, which takes covariates and lets the effect change in time.
+\code{\link[=iv_counterfactual]{iv_counterfactual()}} for the adjusted times. \code{\link[=iv_curves]{iv_curves()}}, \code{\link[=iv_sensitivity]{iv_sensitivity()}} and \code{\link[=iv_compare]{iv_compare()}} each have
+a section on trials with switching. \code{ivaddhaz(method = "g")} lets the effect change in time.
 }

@@ -4,13 +4,14 @@
 \alias{simulate_switching}
 \title{Simulate a trial in which controls cross over
 Simulates a randomised trial for \code{\link[=ivaft]{ivaft()}}. Without treatment, times to death are exponential with rate 0.5.
-Patients in arm 1 are treated throughout. A control's disease progresses at between a fifth and four fifths of
-their untreated time to death, and they may then start treatment. The shorter that time, the more likely they are
-to switch. Follow-up is cut off 2 to 4 units of time after randomisation.
-Treatment multiplies the remaining survival time by \code{exp(-psi)}. Had nobody switched, the hazard ratio between the
-arms would be \code{exp(psi)}.}
+Patients in arm 1 start on treatment. A patient's disease progresses when they have used between a fifth and four
+fifths of their untreated time to death. A patient in arm 1 may then stop treatment, and a control may start it. The
+shorter a control's time, the more likely they are to switch. Follow-up is cut off 2 to 4 units of time after
+randomisation.
+Treatment multiplies the remaining survival time by \code{exp(-psi)}. Had nobody switched or stopped, the hazard ratio
+between the arms would be \code{exp(psi)}.}
 \usage{
-simulate_switching(n = 1000, psi = -0.5, switching = 0.5)
+simulate_switching(n = 1000, psi = -0.5, switching = 0.5, stopping = 0)
 }
 \arguments{
 \item{n}{The number of subjects.}
@@ -18,6 +19,8 @@ simulate_switching(n = 1000, psi = -0.5, switching = 0.5)
 \item{psi}{The effect of treatment. A negative value is a benefit.}
 
 \item{switching}{Roughly the proportion of controls who would switch if they were followed for long enough.}
+
+\item{stopping}{The proportion of arm 1 who stop treatment when their disease progresses.}
 }
 \value{
 A data frame with a row for each period on or off treatment: \code{id}, \code{start}, \code{stop}, \code{status}, the treatment
@@ -26,11 +29,12 @@ A data frame with a row for each period on or off treatment: \code{id}, \code{st
 \description{
 Simulate a trial in which controls cross over
 Simulates a randomised trial for \code{\link[=ivaft]{ivaft()}}. Without treatment, times to death are exponential with rate 0.5.
-Patients in arm 1 are treated throughout. A control's disease progresses at between a fifth and four fifths of
-their untreated time to death, and they may then start treatment. The shorter that time, the more likely they are
-to switch. Follow-up is cut off 2 to 4 units of time after randomisation.
-Treatment multiplies the remaining survival time by \code{exp(-psi)}. Had nobody switched, the hazard ratio between the
-arms would be \code{exp(psi)}.
+Patients in arm 1 start on treatment. A patient's disease progresses when they have used between a fifth and four
+fifths of their untreated time to death. A patient in arm 1 may then stop treatment, and a control may start it. The
+shorter a control's time, the more likely they are to switch. Follow-up is cut off 2 to 4 units of time after
+randomisation.
+Treatment multiplies the remaining survival time by \code{exp(-psi)}. Had nobody switched or stopped, the hazard ratio
+between the arms would be \code{exp(psi)}.
 }
 \examples{
 set.seed(1)

@@ -163,7 +163,7 @@ test_that("ivaft takes rows or shares, and tests as intention to treat does", {
   resampled <- withr::with_seed(1, update(fit, variance = "bootstrap"))
   expect_equal(dim(resampled$bootstrap), c(200, 1))
   expect_equal(findInterval(exp(-0.5), resampled$hazard.ratio[2:3]), 1)
-  expect_output(print(resampled), "Time ratio.*test-based.*nobody switched.*bootstrap")
+  expect_output(print(resampled), "Time ratio.*test-based.*Always-treated.*bootstrap.*nobody switched")
   untreated <- withr::with_pdf(NULL, plot(fit))$untreated
   treated <- survfit(Surv(stop * exp(coef(fit)), status) ~ 1, patients, subset = z == 1)
   expect_equal(untreated$survival[untreated$arm == "z = 1"], treated$surv)
@@ -181,7 +181,7 @@ test_that("what a method cannot take is an error that says why", {
   expect_refusal(ivaft(rows, trial, id), "`censor_time` is needed", "argument")
   expect_refusal(ivaft(rows, trial, id, cutoff - 1), "is before `stop` in row", "data")
   expect_refusal(ivaft(rows, transform(trial, d = 100 * d), id, cutoff), "share", "data")
-  expect_refusal(ivaft(Surv(start, stop, status) ~ x | d | z, trial, id, cutoff), "strata", "unsupported")
+  expect_refusal(ivaft(Surv(start, stop, status) ~ start | d | z, trial, id, cutoff), "`start` changes within", "data")
   expect_refusal(ivaddhaz(Surv(time, status) ~ d | z + z2, data, "g"), "one instrument", "unsupported")
   expect_refusal(ivaddhaz(Surv(time, status) ~ tv(d) | z, data, "g"), "without tv", "unsupported")
   expect_refusal(ivcox(Surv(time, event) ~ d | z, data, "g", cause = "death"), "competing", "unsupported")
@@ -193,7 +193,8 @@ test_that("what a method cannot take is an error that says why", {
   expect_refusal(update(competing, hazard = "subdistribution"), "2sps", "unsupported")
   expect_warning(update(competing, tau = 100), "cut at time", class = "ivsurv_stopped")
   expect_warning(
-    none <- ivaft(rows, withr::with_seed(1, simulate_switching(psi = 3)), id, cutoff), class = "ivsurv_no_root"
+    none <- ivaft(rows, withr::with_seed(1, simulate_switching(psi = 3)), id, cutoff, max_psi = 2),
+    class = "ivsurv_no_root"
   )
   expect_output(print(none), "no estimate")
 })
