@@ -18,9 +18,9 @@ import (
 // counterfactual untreated times.
 type trialCurves [3]kaplanMeier
 
-// trialColumns is the number of columns in a table of trialCurves: the three curves, the experimental arm's difference from
-// each curve of the controls, and its ratio to each.
-const trialColumns = 7
+// trialColumns is the number of columns in a table of trialCurves: the three curves, and the experimental arm's contrast
+// with each curve of the controls.
+const trialColumns = 5
 
 // newTrialCurves returns the curves at a failure time model's estimate.
 func newTrialCurves(t *work.Task, e *method.Inference) trialCurves {
@@ -29,40 +29,40 @@ func newTrialCurves(t *work.Task, e *method.Inference) trialCurves {
 	return trialCurves{newKaplanMeier(t, observed, 1), newKaplanMeier(t, observed, 0), newKaplanMeier(t, adjusted, 0)}
 }
 
-// table returns, column after column, the values of a kind of curve at some times and their contrasts. A value that its
-// curve does not know is NaN, unless extend is true. A contrast is NaN unless both its values are finite.
-func (curves trialCurves) table(t *work.Task, curve string, times []float64, extend bool) []float64 {
-	values := work.Alloc[float64](t, trialColumns*len(times))
+// table returns, column after column, the curves' values at some times and their contrasts. A value that its curve does
+// not know is NaN, unless extend is true.
+func (curves trialCurves) table(t *work.Task, o CurveOptions, times []float64, extend bool) []float64 {
+	values := work.Filled(t, trialColumns*len(times), nan)
 	column := func(j int) []float64 { return values[j*len(times):] }
 	for k, time := range times {
 		for j, c := range curves {
-			switch {
-			case curve == "median":
+			if o.Curve == "median" {
 				column(j)[k] = c.median()
-			case extend || c.knows(time):
-				column(j)[k] = c.at(curve, time)
-			default:
-				column(j)[k] = nan
+			} else if extend || c.knows(time) {
+				column(j)[k] = c.at(o.Curve, time)
 			}
 		}
 		for j := 1; j < len(curves); j++ {
-			difference, ratio := nan, nan
-			if experimental, control := column(0)[k], column(j)[k]; linalg.Finite(experimental, control) {
-				difference, ratio = experimental-control, experimental/control
+			switch experimental, control := column(0)[k], column(j)[k]; {
+			case !linalg.Finite(experimental, control):
+			case o.Contrast == "ratio":
+				column(j + 2)[k] = experimental / control
+			default:
+				column(j + 2)[k] = experimental - control
 			}
-			column(j + 2)[k], column(j + 4)[k] = difference, ratio
 		}
 	}
 	return values
 }
 
 // AdjustedCurves writes "adjusted_curves", with a row for each "new_time", or one row for medians. Its columns are the
-// experimental arm, the observed controls and the adjusted controls; then the first minus each of the other two; and then
-// the first divided by each. A value is NaN after its curve's follow-up has ended, and so is a median that is not reached.
+// experimental arm, the observed controls and the adjusted controls, and then the contrast of the first with each of the
+// other two. A value is NaN after its curve's follow-up has ended, and so is a median that is not reached.
 //
 // Unless the variance is "none", ψ and the curves are estimated again in each of v.Replicates bootstrap samples, whatever
 // the variance's method. The arrays "adjusted_curves_se", "adjusted_curves_lower" and "adjusted_curves_upper" hold the
-// standard errors and the percentile limits. It also writes "adjusted_life", as writeLifeTables says.
+// standard errors and the percentile limits. A ratio's standard error is that of its logarithm. It also writes
+// "adjusted_life", as writeLifeTables says.
 func AdjustedCurves(t *work.Task, s *sample.Sample, e *method.Inference, v Variance, o CurveOptions, out result.Writer) error {
 	if err := needTrial(e); err != nil {
 		return err
@@ -78,31 +78,46 @@ func AdjustedCurves(t *work.Task, s *sample.Sample, e *method.Inference, v Varia
 		return err
 	}
 	curves := newTrialCurves(t, e)
-	values := curves.table(t, o.Curve, times, false)
+	values := curves.table(t, o, times, false)
 	var replicates [][]float64
 	if v.Method != "none" {
 		v.Method = "bootstrap"
 		replicates, _ = v.resample(t, s, e.Estimate, len(values), func(t *work.Task, s *sample.Sample, e *method.Estimate) []float64 {
-			return newTrialCurves(t, e.PrepareInference(t, s.Clusters)).table(t, o.Curve, times, true)
+			return newTrialCurves(t, e.PrepareInference(t, s.Clusters)).table(t, o, times, true)
 		})
 	}
 	array := func(suffix string) []float64 { return out.Array("adjusted_curves"+suffix, len(times), trialColumns) }
 	estimate, se, lower, upper := array(""), array("_se"), array("_lower"), array("_upper")
 	for k, value := range values {
 		estimate[k], se[k], lower[k], upper[k] = nan, nan, nan, nan
-		if !linalg.Finite(value) {
-			continue
+		if linalg.Finite(value) {
+			estimate[k] = value
 		}
-		estimate[k] = value
-		if replicates != nil {
+		if linalg.Finite(value) && replicates != nil {
 			lower[k], upper[k] = percentileLimits(replicates[k], o.Level)
-		}
-		if replicates != nil && linalg.Finite(replicates[k]...) {
-			se[k] = v.standardError(t, replicates[k], value)
+			isRatio := o.Contrast == "ratio" && k >= len(curves)*len(times)
+			if isRatio {
+				lower[k] = max(lower[k], 0)
+			}
+			se[k] = v.spreadIfFinite(t, replicates[k], isRatio)
 		}
 	}
 	curves.writeLifeTables(out)
 	return nil
+}
+
+// spreadIfFinite returns the spread of some bootstrap replicates or, if logs is true, of their logarithms, which then
+// overwrite them. It is NaN unless all of those are finite.
+func (v Variance) spreadIfFinite(t *work.Task, replicates []float64, logs bool) float64 {
+	if logs {
+		for k, value := range replicates {
+			replicates[k] = math.Log(value)
+		}
+	}
+	if !linalg.Finite(replicates...) {
+		return nan
+	}
+	return inference.Spread(t, replicates, v.Spread == "mad")
 }
 
 // percentileLimits returns the central interval that holds a share of the replicates, which it sorts. A replicate that is

@@ -119,10 +119,11 @@ func fitFailureTime(t *work.Task, o method.Options, s *sample.Sample, from metho
 		warnOfModifier(s, tr, out)
 	})
 	// The influence is minus the score residual over the score's slope. The score is a step function, so its slope
-	// is taken across the interval, and is NaN if that is unbounded.
+	// is taken across the interval, and is NaN if that is unbounded. The residuals hardly differ between the two sides
+	// of the estimate's step. They are taken where the bisection ended, as they were for the variance of any saved fit.
 	routines.Influence = subjectInfluence(s, func(t *work.Task) []float64 {
 		influence := work.Zeros[float64](t, len(tr.Time))
-		tr.Score(t, psi, influence)
+		tr.Score(t, (zeros[0]+zeros[len(zeros)-1])/2, influence)
 		slope := math.NaN()
 		if linalg.Finite(limits.Lower, limits.Upper) {
 			lower, _ := tr.Score(t, limits.Lower, nil)

@@ -18,10 +18,10 @@ const (
 )
 
 const (
-	// bracket is the width to which a crossing is bisected.
-	bracket = 2.5e-7
+	// bracket is the width below which bisection stops. Halving a step of the grid gives a width of about 0.76e-6.
+	bracket = 1e-6
 	// besideStep is a distance from the middle of a bracket that is sure to be clear of the step within it.
-	besideStep = 2 * bracket
+	besideStep = bracket / 2
 )
 
 // Scan holds a Trial's test statistic on a grid of ψ. It is a step function of ψ that need not be monotone, so its
@@ -89,30 +89,40 @@ func (s Scan) widened(t *work.Task, up bool) Scan {
 	return s
 }
 
-// evaluate returns the statistic at the points numbered from first to last. A scan for zeros alone evaluates every fourth
-// point. Between two of those that are far from zero on the same side, it repeats the earlier value.
+// evaluate returns the statistic at the points numbered from first to last. A scan for zeros alone evaluates every eighth
+// point, and then those between that could be near a zero.
 func (s Scan) evaluate(t *work.Task, first, last int) []float64 {
-	const stride, far = 4, 2
+	const stride = 8
 	value := make([]float64, last-first+1)
-	fill := func(t *work.Task, j int) { value[j] = s.at(t, psiAt(first+j)) }
 	if !s.onlyZeros {
-		t.EachColumn(len(value), s.subjects, fill)
+		t.EachColumn(len(value), s.subjects, func(t *work.Task, j int) { value[j] = s.at(t, psiAt(first+j)) })
 		return value
 	}
-	fill(t, 0)
+	value[0] = s.at(t, psiAt(first))
 	for lo := 0; lo < len(value)-1; lo += stride {
 		t.Check()
 		hi := min(lo+stride, len(value)-1)
-		fill(t, hi)
-		for j := lo + 1; j < hi; j++ {
-			if min(value[lo], value[hi]) > far || max(value[lo], value[hi]) < -far {
-				value[j] = value[lo]
-			} else {
-				fill(t, j)
-			}
-		}
+		value[hi] = s.at(t, psiAt(first+hi))
+		s.fillNearZero(t, first+lo, value[lo:hi+1])
 	}
 	return value
+}
+
+// fillNearZero fills in the statistic at some points, numbered from first, of which the two ends are known. If both ends
+// are too far from zero, on one side, for the statistic to reach it and come back, the points just repeat the first.
+func (s Scan) fillNearZero(t *work.Task, first int, value []float64) {
+	steps := len(value) - 1
+	far := 0.5 + float64(steps)/4 // in standard errors
+	if steps < 2 || min(value[0], value[steps]) > far || max(value[0], value[steps]) < -far {
+		for j := 1; j < steps; j++ {
+			value[j] = value[0]
+		}
+		return
+	}
+	middle := steps / 2
+	value[middle] = s.at(t, psiAt(first+middle))
+	s.fillNearZero(t, first, value[:middle+1])
+	s.fillNearZero(t, first+middle, value[middle:])
 }
 
 // AtZero returns the statistic at ψ = 0, which is the intention-to-treat comparison of the arms.
@@ -175,7 +185,7 @@ func (s Scan) Estimate(t *work.Task) (psi float64, zeros []float64) {
 	}
 	step := (zeros[0] + zeros[len(zeros)-1]) / 2
 	switch {
-	case math.Abs(step) < bracket:
+	case math.Abs(step) < besideStep:
 		return 0, zeros
 	case math.Abs(s.rough(t, step+besideStep)) < math.Abs(s.rough(t, step-besideStep)):
 		return step + besideStep, zeros

@@ -33,7 +33,7 @@
 #' @param level The confidence level.
 #' @return A data frame of class `iv_compare`, with a row for each `subgroup`, `method` and `term`.
 #'
-#' * `n` and `events` count the subgroup's subjects and events.
+#' * `n` and `events` count the subgroup's rows and events. After [ivaft()], `n` counts its patients.
 #' * `compliers` is the estimated proportion of the subgroup whose treatment follows the instrument, if both are
 #'   binary.
 #' * `estimate`, `std.error`, `p.value`, `conf.low` and `conf.high` describe the effect. `std.error` is that of the
@@ -118,7 +118,7 @@ compare_rows <- function(fit, rows, methods, level) {
   })
   y <- unclass(spec$frame[[1]])
   data.frame(
-    n = length(unique(spec$frame$`(id)` %||% seq_len(nrow(y)))),
+    n = if (inherits(fit, "ivaft")) length(unique(spec$frame$`(id)` %||% seq_len(nrow(y)))) else nrow(y),
     events = sum(is_event(spec) & y[, ncol(y) - 1] <= (spec$options$tau %||% Inf)),
     compliers = result$shares[1] %||% NA_real_, with_one_p_value(do.call(rbind, tables), fit)
   )

@@ -62,7 +62,8 @@
 #' curve steps, up to 1000 of them.
 #'
 #' The limits are bootstrap percentiles, whatever the fit's variance, and `psi` is estimated again in every sample. The
-#' fit's [iv_control()] gives the number of samples. A limit for a median is infinite if too many samples do not reach it.
+#' fit's [iv_control()] gives the number of samples. A limit for a median is infinite if too many samples do not reach
+#' it. The contrasts have no `p.value`, since the test of an effect is that of intention to treat.
 #'
 #' @inheritParams predict.ivsurv_fit
 #' @param fit A fit from [ivcox()], [ivaddhaz()] or [ivaft()].
@@ -103,12 +104,12 @@
 iv_curves <- function(fit, times = NULL, doses = NULL, type = NULL, level = 0.95, model = TRUE, band = FALSE,
                       contrast = c("difference", "ratio", "nnt"), itt = FALSE) {
   fit <- checked_fit(fit, instrumented = TRUE)
-  if (inherits(fit, "ivaft") && check_flag(model)) {
-    return(switching_curves(fit, times, doses, type, level, band))
+  contrast <- choose_one(contrast, names(contrast_words))
+  if (inherits(fit, "ivaft") && check_flag(model) && !check_flag(itt)) {
+    return(switching_curves(fit, times, doses, type, level, band, contrast))
   }
   times_given <- !is.null(times)
   times <- check_times(times %||% curve_times(fit))
-  contrast <- choose_one(contrast, names(contrast_words))
   type <- contrasted_type(fit, type, check_flag(model), contrast)
   source <- if (check_flag(itt)) arm_source(fit, doses, model) else dose_source(fit, doses, model)
   options <- list(

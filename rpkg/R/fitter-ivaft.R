@@ -104,8 +104,7 @@ failure_time_results <- function(result, spec) {
   if (is.null(result$test_based)) {
     return(NULL)
   }
-  known <- function(values) replace(values, is.nan(values), NA)
-  ratio <- function(logs) structure(exp(known(logs)), names = c("estimate", "conf.low", "conf.high"))
+  ratio <- function(logs) structure(exp(nan_to_na(logs)), names = c("estimate", "conf.low", "conf.high"))
   with_error <- function(values) c(estimate = values[1], std.error = values[2])
   limits <- result$test_based[1:2]
   observed <- result[["observed_ratio"]]
@@ -113,14 +112,14 @@ failure_time_results <- function(result, spec) {
     limits <- result$coefficients + c(-1, 1) * critical_value(0.95, result$df) * sqrt(c(result$variance))
     observed <- result$observed_ratio_resampled
   }
-  counts <- with_columns(known(result$switchers), c("patients", "switchers", "events", "lost"))
+  counts <- with_columns(nan_to_na(result$switchers), c("patients", "switchers", "events", "lost"))
   compact(list(
     interval = result$test_based[1:2], statistic = result$test_based[3], p.value = result$test_based[4],
     time.ratio = ratio(-c(result$coefficients, rev(limits))), hazard.ratio = ratio(result$derived[-2]),
     log.hazard.ratio = with_error(result$derived),
     observed.ratio = ratio(observed[-2]), log.observed.ratio = with_error(observed),
     observed.percentile = if (!is.null(result$bootstrap)) ratio(result$observed_ratio_resampled[-2]),
-    log.rank = structure(known(result$log_rank), names = c("statistic", "p.value")),
+    log.rank = structure(nan_to_na(result$log_rank), names = c("statistic", "p.value")),
     arms = data.frame(arm = binary_labels(spec, "instruments"), counts)
   ))
 }

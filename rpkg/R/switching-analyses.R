@@ -7,36 +7,52 @@
 switching_curve_names <- c("Experimental arm", "Observed controls", "Adjusted controls")
 
 # The table of iv_curves(), whose arguments these are.
-switching_curves <- function(fit, times, doses, type, level, band) {
-  if (!is.null(doses)) abort("argument", "the curves of an ivaft() fit are those of its arms; leave out `doses`")
-  type <- choose_one(type %||% "survival", c("survival", "cif", "cumhaz", "rmst", "median"), "type")
-  if (type == "median" && !is.null(times)) abort("argument", "a median needs no `times`; leave them out")
-  patients <- adjusted_times(fit, query(fit, "adjusted_times"))
-  followed <- followed_by_curve(fit, patients)
-  times <- if (type == "median") NA_real_ else check_times(times %||% step_times(followed))
+switching_curves <- function(fit, times, doses, type, level, band, contrast) {
+  refuse_doses(doses, "the curves of an ivaft() fit are those of its arms")
+  type <- switching_curve_type(type, times, contrast)
+  followed <- followed_by_curve(fit, adjusted_times(fit, query(fit, "adjusted_times")))
+  if (type != "median") times <- check_times(times %||% step_times(followed))
   options <- list(
     curve = type, level = check_number(level, above = 0, below = 1), band = check_flag(band),
-    seed = fit$spec$options$seed %||% new_seed()
+    contrast = if (contrast == "ratio") "ratio", seed = fit$spec$options$seed %||% new_seed()
   )
-  result <- query(fit, "adjusted_curves", list(new_time = named("times", if (type != "median") times)), options, se = TRUE)
-  labels <- c(switching_curve_names, paste("Experimental arm minus", tolower(switching_curve_names[-1])))
-  column <- function(suffix) {
-    values <- c(matrix(result[[paste0("adjusted_curves", suffix)]], length(times))[, 1:5])
-    replace(values, is.nan(values), NA)
-  }
-  table <- data.frame(
-    curve = in_turn(labels, length(times)), time = times, estimate = column(""), std.error = column("_se"),
-    conf.low = column("_lower"), conf.high = column("_upper"), difference = rep(1:5 > 3, each = length(times))
-  )
-  heading <- paste0(
-    curve_labels[[type]], ", with percentile limits from ", fit$spec$options$replicates, " bootstrap samples"
+  result <- query(fit, "adjusted_curves", list(new_time = named("times", times)), options, se = TRUE)
+  heading <- c(
+    curve_labels[[type]], describe_adjustment(fit),
+    paste("The limits are percentiles of", fit$spec$options$replicates, "bootstrap samples."), describe_columns(fit)
   )
   structure(
-    table, type = type, start = 0, level = level, steps = type != "rmst",
-    columns = c(heading, describe_adjustment(fit), describe_columns(fit)),
+    switching_curve_table(result, times %||% NA_real_, type, contrast),
+    type = type, start = 0, contrast = contrast, itt = FALSE, level = level, band = FALSE, interval_scale = "plain",
+    complete_df = complete_df(fit), columns = heading, steps = type != "rmst",
     censored = censoring_marks(result$adjusted_life, type), at_risk = numbers_at_risk(followed),
     class = c("iv_curves", "data.frame")
   )
+}
+
+# The `type` of curve, checked, or its default. As for other fits, a ratio or a number needed to treat is by default one
+# of risks.
+switching_curve_type <- function(type, times, contrast) {
+  type <- choose_one(type %||% if (contrast == "difference") "survival" else "cif", names(curve_labels), "type")
+  if (type == "median" && !is.null(times)) abort("argument", "a median needs no `times`; leave them out")
+  if (contrast == "nnt" && type %in% c("cumhaz", "median")) {
+    abort("argument", "a number needed to treat compares risks or restricted means; choose another `type`")
+  }
+  type
+}
+
+# The rows of the three curves and their two contrasts, from the library's `result`.
+switching_curve_table <- function(result, times, type, contrast) {
+  controls <- tolower(switching_curve_names[-1])
+  labels <- c(switching_curve_names, paste(switching_curve_names[1], contrast_words[[contrast]], controls))
+  column <- function(suffix) nan_to_na(c(result[[paste0("adjusted_curves", suffix)]]))
+  table <- data.frame(
+    curve = in_turn(labels, length(times)), time = times, estimate = column(""), std.error = column("_se"),
+    conf.low = column("_lower"), conf.high = column("_upper"), difference = rep(1:5 > 3, each = length(times)),
+    p.value = NA_real_, note = ""
+  )
+  if (contrast == "nnt") table[table$difference, ] <- as_number_needed(table[table$difference, ], type)
+  table
 }
 
 # A factor in which each of `labels` is repeated `count` times.
@@ -103,7 +119,7 @@ switching_sensitivity <- function(fit, direct, level, modifier) {
   options <- list(modifiers = modifier, level = check_number(level, above = 0, below = 1))
   values <- query(fit, "modifier_sensitivity", options = options, se = TRUE)$modifier_sensitivity
   names <- c("modifier", "recensor", "estimate", "std.error", "psi", "psi.low", "psi.high")
-  found <- as.data.frame(with_columns(replace(values, is.nan(values), NA), names))
+  found <- as.data.frame(with_columns(nan_to_na(values), names))
   found$recensor <- found$recensor == 1
   ratio <- wald_table(found$estimate, found$std.error, level, error_df(fit))[-test_columns]
   structure(

@@ -37,7 +37,7 @@ additive model.}
 \value{
 A data frame of class \code{iv_compare}, with a row for each \code{subgroup}, \code{method} and \code{term}.
 \itemize{
-\item \code{n} and \code{events} count the subgroup's subjects and events.
+\item \code{n} and \code{events} count the subgroup's rows and events. After \code{\link[=ivaft]{ivaft()}}, \code{n} counts its patients.
 \item \code{compliers} is the estimated proportion of the subgroup whose treatment follows the instrument, if both are
 binary.
 \item \code{estimate}, \code{std.error}, \code{p.value}, \code{conf.low} and \code{conf.high} describe the effect. \code{std.error} is that of the

@@ -139,7 +139,8 @@ which needs no \code{times}, and is \code{NA} if the curve stays above a half. T
 curve steps, up to 1000 of them.
 
 The limits are bootstrap percentiles, whatever the fit's variance, and \code{psi} is estimated again in every sample. The
-fit's \code{\link[=iv_control]{iv_control()}} gives the number of samples. A limit for a median is infinite if too many samples do not reach it.
+fit's \code{\link[=iv_control]{iv_control()}} gives the number of samples. A limit for a median is infinite if too many samples do not reach
+it. The contrasts have no \code{p.value}, since the test of an effect is that of intention to treat.
 }
 
 \examples{
