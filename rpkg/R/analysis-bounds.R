@@ -40,7 +40,8 @@ iv_bounds <- function(fit, times = NULL, level = 0.95) {
   by_cause <- !is.null(result$cause_bounds)
   structure(
     data.frame(time = times, with_columns(bounds, c(bounds_columns, if (by_cause) paste0("cif.", bounds_columns)))),
-    columns = describe_columns(fit), cause = if (by_cause) fit$cause, class = c("iv_bounds", "data.frame")
+    level = level, columns = describe_columns(fit), cause = if (by_cause) fit$cause,
+    class = c("iv_bounds", "data.frame")
   )
 }
 

@@ -62,7 +62,7 @@ iv_compare <- function(fit, methods = fit$method, by = NULL, exponentiate = inhe
   }, names(groups), groups))
   row.names(table) <- NULL
   structure(if (exponentiate) exponentiated(table) else table,
-    scale = comparison_scale(fit, exponentiate),
+    scale = comparison_scale(fit, exponentiate), level = level,
     columns = describe_columns(fit), class = c("iv_compare", "data.frame")
   )
 }

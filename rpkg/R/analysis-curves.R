@@ -137,6 +137,7 @@ iv_curves <- function(fit, times = NULL, doses = NULL, type = NULL, level = 0.95
   structure(
     with_dose_tests(do.call(rbind, tables)), type = type, start = start_of_follow_up(fit), contrast = contrast,
     itt = itt, level = level, band = band, interval_scale = scale, complete_df = complete_df(fit),
+    at_risk = at_risk_table(fit),
     columns = curves_heading(fit, type, model, band, itt), class = c("iv_curves", "data.frame")
   )
 }

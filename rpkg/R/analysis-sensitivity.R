@@ -52,7 +52,7 @@ iv_sensitivity <- function(fit, direct = NULL, level = 0.95, modifier = NULL) {
     tipping = structure(
       replace(result$tipping, is.nan(result$tipping), NA), names = c("estimate", "conf.low", "conf.high")
     ),
-    scale = if (is_additive(fit)) "hazard difference" else "log hazard ratio",
+    scale = if (is_additive(fit)) "hazard difference" else "log hazard ratio", level = level,
     columns = describe_columns(fit, "Direct effect"), class = c("iv_sensitivity", "data.frame")
   )
 }

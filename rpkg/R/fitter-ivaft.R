@@ -1,4 +1,4 @@
-# ivaft(), the rank-preserving structural failure time model, with the results, printing and plot that only it has.
+# ivaft(), the rank-preserving structural failure time model, with the results and printing that only it has.
 
 #' Trials in which patients switch treatment
 #'
@@ -159,17 +159,3 @@ counterfactual_tables <- function(fit) {
 
 # The titles of the two panels, named as the library names their curves.
 counterfactual_titles <- c(untreated = "Had nobody been treated", unswitched = "Had nobody switched or stopped")
-
-# Draws a panel for each of counterfactual_tables(), and returns those tables.
-plot_counterfactual <- function(fit, ...) {
-  tables <- counterfactual_tables(fit)
-  style <- line_styles(2, ...)
-  in_panels(names(tables), function(name) {
-    labels <- list(xlab = "Time", ylab = "Survival", main = counterfactual_titles[[name]])
-    new_plot(c(0, tables[[name]]$time), 0:1, labels, ...)
-    arms <- split(tables[[name]], tables[[name]]$arm)
-    for (k in 1:2) draw_line(c(0, arms[[k]]$time), c(1, arms[[k]]$survival), style, k, type = "s")
-    line_legend("topright", names(arms), style)
-  })
-  tables
-}

@@ -1,4 +1,4 @@
-# The figures of iv_bounds(), test_constant(), iv_sensitivity() and varying_coef().
+# The figures of iv_bounds(), test_constant(), iv_sensitivity(), varying_coef() and cumulative_coef().
 
 #' @rdname iv_bounds
 #' @param x The result of `iv_bounds()`.
@@ -6,14 +6,16 @@
 #' @param type Which bounds to draw: `"survival"`, or `"cif"` for the cause's cumulative incidence, which is the
 #'   default with competing risks. The bounds are the darker band, and their confidence interval the lighter.
 #' @export
-plot.iv_bounds <- function(x, ..., type = NULL) {
+plot.iv_bounds <- function(x, ..., type = NULL) draw_figure(bounds_figure(x, type), ...)
+
+# The figure of the bounds, inside their confidence interval.
+bounds_figure <- function(x, type = NULL) {
   shown <- shown_bounds(x, type)
-  new_plot(shown$time, c(shown$conf.low, shown$conf.high, 0), list(xlab = "Time", ylab = attr(shown, "label")), ...)
-  colour <- line_styles(1, ...)$col
-  draw_ribbon(shown$time, shown$conf.low, shown$conf.high, colour)
-  draw_ribbon(shown$time, shown$lower, shown$upper, colour, alpha = 0.4)
-  graphics::abline(h = 0, lty = 3)
-  invisible(x)
+  layers <- list(
+    band_layer(shown, "time", key = interval_name(attr(x, "level"))),
+    band_layer(shown, "time", "lower", "upper", alpha = 0.5, key = "Bounds"), rule_layer("y", 0)
+  )
+  new_figure(layers, "Time", attr(shown, "label"), x)
 }
 
 # The rows of bounds to draw, in order of time, with the attribute `label` for their axis.
@@ -34,50 +36,55 @@ shown_bounds <- function(x, type = NULL) {
 #' @param ... Passed to [plot()].
 #' @export
 plot.ivsurv_constancy <- function(x, terms = x$term[!is.na(x$p.value)], ...) {
-  if (!all(terms %in% x$term)) abort("argument", "`terms` must be among ", backticks(x$term))
-  time <- attr(x, "time")
-  in_panels(test_names(x)[unlist(lapply(unique(terms), function(term) which(x$term == term)))], function(term) {
-    observed <- attr(x, "observed")[, term]
-    examples <- matrix(attr(x, "examples")[, , term], length(time))
-    title <- constancy_titles(x, term)
-    new_plot(time, c(observed, examples), list(xlab = "Time", ylab = "Score process", main = title), ...)
-    graphics::matlines(time, examples, type = "s", lty = 1, col = "grey80")
-    draw_line(time, observed, line_styles(1, ...), type = "s")
-  })
-  invisible(x)
+  draw_figure(constancy_figure(x, terms), ...)
 }
 
-# The panels' titles, such as "age, p = 0.31", for the tests whose test_names() are `terms`.
-constancy_titles <- function(x, terms = test_names(x)[!is.na(x$p.value)]) {
-  vapply(terms, function(term) paste0(term, ", p = ", format.pval(x$p.value[test_names(x) == term], digits = 2)), "")
+# The figure of each test's observed process, over paths that were simulated under its hypothesis. A panel's title is
+# such as "age, p = 0.31".
+constancy_figure <- function(x, terms = x$term[!is.na(x$p.value)]) {
+  if (!all(terms %in% x$term)) abort("argument", "`terms` must be among ", backticks(x$term))
+  if (length(terms) == 0) abort("argument", "there is no test to draw")
+  rows <- unlist(lapply(unique(terms), function(term) which(x$term == term)))
+  titles <- paste0(test_names(x), ", ", p_phrase(x$p.value))[rows]
+  time <- attr(x, "time")
+  # Path 1 of each test is the observed process.
+  paths <- do.call(rbind, Map(function(test, panel) {
+    values <- cbind(attr(x, "observed")[, test], matrix(attr(x, "examples")[, , test], length(time)))
+    data.frame(panel, time, path = c(col(values)), value = c(values))
+  }, test_names(x)[rows], titles))
+  layers <- list(
+    line_layer(
+      paths[paths$path > 1, ], "time", "value", group = "path", steps = TRUE, key = "Simulated", col = "grey78",
+      lty = 1, lwd = 1
+    ),
+    line_layer(paths[paths$path == 1, ], "time", "value", steps = TRUE, key = "Observed")
+  )
+  new_figure(layers, "Time", "Score process", x, panels = titles)
 }
 
 #' @rdname iv_sensitivity
 #' @param x The result of `iv_sensitivity()`.
 #' @param ... Passed to [plot()].
 #' @export
-plot.iv_sensitivity <- function(x, ...) {
-  shown <- shown_sensitivity(x)
-  new_plot(shown$direct, c(shown$conf.low, shown$conf.high, 0), sensitivity_labels(x), ...)
-  style <- line_styles(1, ...)
-  draw_ribbon(shown$direct, shown$conf.low, shown$conf.high, style$col)
-  draw_line(shown$direct, shown$estimate, style)
-  graphics::abline(h = 0, v = 0, lty = 3)
-  graphics::points(attr(x, "tipping"), numeric(3), pch = c(16, 1, 1))
-  invisible(x)
-}
+plot.iv_sensitivity <- function(x, ...) draw_figure(sensitivity_figure(x), ...)
 
-# The rows to draw: those with an estimate, in order of the direct effect.
-shown_sensitivity <- function(x) {
+# The figure of the estimate against the supposed direct effect, with the tipping points that lie in its range.
+sensitivity_figure <- function(x) {
   shown <- as.data.frame(x)[!is.na(x$estimate), ]
   if (nrow(shown) == 0) abort("argument", "there is no estimate to draw")
-  shown[order(shown$direct), ]
-}
-
-# The labels of the plot's two axes.
-sensitivity_labels <- function(x) {
+  shown <- shown[order(shown$direct), ]
+  tipping <- function(direct, ...) {
+    direct <- unname(direct[which(direct >= min(shown$direct) & direct <= max(shown$direct))])
+    point_layer(data.frame(direct, estimate = 0 * direct), "direct", "estimate", col = "black", ...)
+  }
+  layers <- list(
+    band_layer(shown, "direct"), line_layer(shown, "direct", "estimate"), rule_layer("y", 0),
+    if (min(shown$direct) <= 0 && max(shown$direct) >= 0) rule_layer("x", 0),
+    tipping(attr(x, "tipping")[1], key = "Estimate is zero", pch = 16),
+    tipping(attr(x, "tipping")[2:3], key = "A limit is zero", pch = 1)
+  )
   scale <- paste0(" (", attr(x, "scale"), ")")
-  list(xlab = paste0("Direct effect of the instrument", scale), ylab = paste0("Effect of the treatment", scale))
+  new_figure(layers, paste0("Direct effect of the instrument", scale), paste0("Effect of the treatment", scale), x)
 }
 
 # The table that the plots of a fit's hazard ratios draw. It covers the events' times, and has a point on each side of
@@ -100,17 +107,22 @@ varying_curves <- function(fit) {
   `row.names<-`(table[order(match(table$term, spec$pieces$term)), ], NULL)
 }
 
-# Draws a panel for each hazard ratio that changes with time, on a logarithmic axis, and returns their table.
-plot_varying <- function(fit, ...) {
+# The figure of each hazard ratio that changes with time, on a logarithmic axis.
+varying_figure <- function(fit) {
   table <- varying_curves(fit)
-  in_panels(unique(table$term[!is.na(table$estimate)]), function(term) {
-    curve <- table[table$term == term & !is.na(table$estimate), ]
-    values <- c(1, curve$estimate, curve$conf.low, curve$conf.high)
-    new_plot(curve$time, values[values > 0], list(xlab = "Time", ylab = "Hazard ratio", main = term, log = "y"), ...)
-    style <- line_styles(1, ...)
-    draw_ribbon(curve$time, pmax(curve$conf.low, 1e-300), pmin(curve$conf.high, 1e300), style$col)
-    draw_line(curve$time, curve$estimate, style)
-    graphics::abline(h = 1, lty = 3)
-  })
-  table
+  effects_figure(drawable(table, log = TRUE), "Hazard ratio", table, log = "y")
+}
+
+# The figure of each cumulative coefficient.
+cumulative_figure <- function(fit) {
+  table <- cumulative_coef(fit)
+  effects_figure(from_start(table, "term", start_of_follow_up(fit), 0), "Cumulative coefficient", table)
+}
+
+# A figure with a panel for each term of the table `shown`, which has its effect over time.
+effects_figure <- function(shown, label, value, log = "") {
+  shown <- data.frame(shown, panel = shown$term)[!is.na(shown$estimate), ]
+  if (nrow(shown) == 0) abort("argument", "there is no estimate to draw")
+  layers <- list(band_layer(shown, "time"), line_layer(shown, "time", "estimate"), rule_layer("y", as.numeric(log == "y")))
+  new_figure(layers, "Time", label, value, panels = unique(shown$term), log = log)
 }

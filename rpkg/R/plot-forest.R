@@ -1,68 +1,81 @@
-# The forest plot of iv_compare().
+# The figures that have a line of text for each estimate: the forest plot of iv_compare(), and the balance plot of
+# iv_balance().
 
 #' @rdname iv_compare
-#' @param x The result of `iv_compare()`, which `plot()` draws as a forest plot.
+#' @param x The result of `iv_compare()`, which `plot()` draws as a forest plot. Its axis holds every estimate. An
+#'   interval that is far wider than the others ends in an arrow, and its limits are in the column of estimates.
 #' @param ... Passed to [plot()].
 #' @export
-plot.iv_compare <- function(x, ...) {
+plot.iv_compare <- function(x, ...) draw_figure(forest_figure(x), ...)
+
+# The forest plot of a comparison. Each subgroup has a heading, unless there is only the whole sample.
+forest_figure <- function(x) {
+  if (nrow(x) == 0) abort("argument", "there is no estimate to draw")
   ratio <- compares_ratios(x)
-  group <- match(x$subgroup, unique(x$subgroup))
-  height <- -(seq_len(nrow(x)) + group)
-  first <- !duplicated(group)
-  headings <- paste0(x$subgroup, " (n = ", x$n, ")")[first]
-  labels <- comparison_labels(x)
-  width <- max(graphics::strwidth(c(headings, labels), "inches", font = 2))
-  before <- graphics::par(mai = replace(graphics::par("mai"), 2:3, c(width + 0.3, 0.4)))
-  on.exit(graphics::par(before))
-
-  defaults <- list(xlab = attr(x, "scale"), ylab = "", yaxt = "n", log = if (ratio) "x" else "", bty = "n")
-  new_plot(comparison_limits(x), c(height - 0.3, height + 1), defaults, ...)
-  graphics::abline(v = as.numeric(ratio), lty = 3)
-  method <- match(x$method, unique(x$method))
-  draw_intervals(x, height, lapply(line_styles(max(method), ..., defaults = list(pch = 15)), `[`, method))
-  graphics::mtext(labels, 2, at = height, las = 1, line = 0.5, cex = graphics::par("cex"))
-  graphics::mtext(headings, 2, at = height[first] + 1, las = 1, line = 0.5, font = 2, cex = graphics::par("cex"))
-  if (anyNA(x$estimate)) {
-    graphics::text(graphics::grconvertX(0, "npc"), height[is.na(x$estimate)], "no estimate", pos = 4, col = "grey40")
-  }
-  invisible(x)
-}
-
-# The label of each row of the forest plot: its method, and also its term if a method has several.
-comparison_labels <- function(x) {
-  if (anyDuplicated(x[c("subgroup", "method")])) paste0(x$method, ": ", x$term) else x$method
-}
-
-# The values that the forest plot's axis must span: the confidence limits, and the value for no effect. A row with a
-# note, such as a warning, can have a wild estimate, so it is left out unless every row has a note.
-comparison_limits <- function(x) {
-  ratio <- compares_ratios(x)
-  sound <- !nzchar(x$note) | all(nzchar(x$note))
-  limits <- c(x$conf.low[sound], x$conf.high[sound], as.numeric(ratio))
-  limits[!ratio | limits > 0]
-}
-
-# Draws each row of `table` as a point and an interval at its `height`. An interval that passes an edge of the plot
-# ends in an arrow there. An estimate that lies beyond the edge is written beside the arrow.
-draw_intervals <- function(table, height, style) {
-  edges <- sort(graphics::grconvertX(0:1, "npc"))
-  inside <- function(x) pmin(pmax(x, edges[1]), edges[2])
-  graphics::segments(
-    inside(table$conf.low), height, inside(table$conf.high), col = style$col, lty = style$lty, lwd = style$lwd
+  scale <- attr(x, "scale") %||% "Estimate"
+  table <- as.data.frame(x)
+  table$method <- in_order(table$method)
+  estimates <- format_estimates(x)
+  lines <- data.frame(label = comparison_labels(x), text = estimates, heading = FALSE, row = seq_len(nrow(x)))
+  lines <- do.call(rbind, lapply(split(lines, in_order(x$subgroup)), function(part) {
+    first <- table[part$row[1], ]
+    label <- paste0(subgroup_label(first$subgroup), " (n = ", format_count(first$n), ")")
+    rbind(if (any(x$subgroup != "All")) data.frame(label, text = "", heading = TRUE, row = NA), part)
+  }))
+  if (!lines$heading[1]) lines <- rbind(data.frame(label = "", text = "", heading = TRUE, row = NA), lines)
+  lines$text[1] <- estimates_heading(x)
+  rows <- figure_rows(lines$label, lines$text, lines$heading)
+  table$position <- rows$position[match(seq_len(nrow(x)), lines$row)]
+  layers <- list(rule_layer("x", as.numeric(ratio)), interval_layer(drawable(table, ratio), "position", "method"))
+  new_figure(
+    layers, scale, NULL, x, levels(table$method), legend = FALSE, shapes = 15, log = if (ratio) "x" else "",
+    xlim = forest_limits(table, ratio), rows = rows
   )
-  graphics::points(table$estimate, height, pch = style$pch, col = style$col, cex = style$cex)
-  for (side in 1:2) {
-    beyond <- function(x) which((x - edges[side]) * c(-1, 1)[side] > 0)
-    off <- beyond(table$estimate)
-    cut <- union(beyond(table[[c("conf.low", "conf.high")[side]]]), off)
-    # The arrow's shaft starts 2% of the plot's width inside the edge.
-    shaft <- graphics::grconvertX(graphics::grconvertX(edges[side], to = "npc") * 0.96 + 0.02, "npc")
-    if (length(cut)) graphics::arrows(shaft, height[cut], edges[side], length = 0.07, col = style$col[cut], lwd = 2)
-    if (length(off)) {
-      graphics::text(
-        edges[side], height[off] + 0.35, signif(table$estimate[off], 3), adj = c(side - 1, 0.5), cex = 0.8,
-        col = style$col[off]
-      )
-    }
-  }
+}
+
+# Brings the estimates and limits of a table within what can be drawn. On a logarithmic axis, 0 and infinity cannot.
+drawable <- function(table, log) {
+  columns <- c("estimate", "conf.low", "conf.high")
+  table[columns] <- lapply(table[columns], function(x) pmin(pmax(x, if (log) 1e-100 else -1e100), 1e100))
+  table
+}
+
+# The ends of a forest plot's axis. It holds every estimate, and the value for no effect. It holds every confidence
+# limit too, except one that lies beyond those by more than twice the median width of the intervals.
+forest_limits <- function(table, log) {
+  values <- as.matrix(drawable(table, log)[c("estimate", "conf.low", "conf.high")])
+  if (log) values <- log(values)
+  points <- range(0, values[, 1], na.rm = TRUE)
+  reach <- max(2 * median(values[, 3] - values[, 2], na.rm = TRUE), diff(points) / 2, na.rm = TRUE)
+  limits <- range(points, pmin(pmax(values, points[1] - reach), points[2] + reach), na.rm = TRUE)
+  # An interval that is cut reaches the very edge. Any other end has some room beyond it.
+  cut <- c(any(values < limits[1], na.rm = TRUE), any(values > limits[2], na.rm = TRUE))
+  limits <- limits + c(-0.05, 0.05) * (if (diff(limits) > 0) diff(limits) else 10) * !cut
+  if (log) exp(limits) else limits
+}
+
+#' @rdname iv_balance
+#' @param x The result of `iv_balance()`. `plot()` draws each covariate's standardised differences, with lines at
+#'   -0.1 and 0.1. A difference between those is usually taken to be negligible.
+#' @param ... Passed to [plot()].
+#' @export
+plot.iv_balance <- function(x, ...) draw_figure(balance_figure(x), ...)
+
+# The balance plot. Each grouping is a series, unless there are over four; then each role is.
+balance_figure <- function(x) {
+  table <- as.data.frame(x)
+  if (!any(is.finite(table$std.diff))) abort("argument", "there is no standardised difference to draw")
+  table$grouping <- in_order(
+    if (length(unique(table$by)) > 4) paste("By each", table$role) else paste0("By ", table$role, " (", table$by, ")")
+  )
+  rows <- figure_rows(unique(table$covariate))
+  table$position <- rows$position[match(table$covariate, rows$label)]
+  layers <- list(
+    rule_layer("x", 0, lty = 1, col = "grey60"), rule_layer("x", c(-0.1, 0.1), key = "Difference of 0.1"),
+    point_layer(table[is.finite(table$std.diff), ], "std.diff", "position", "grouping")
+  )
+  new_figure(
+    layers, "Standardised difference in means", NULL, x, levels(table$grouping), legend = TRUE,
+    shapes = c(16, 2, 0, 5), rows = rows
+  )
 }

@@ -23,21 +23,25 @@ profile_table <- function(fit) {
   data.frame(coefficient = candidates, equation = profile[, 1], objective = profile[, 2])
 }
 
-# Draws a panel for each function in profile_table() that the method has, and returns that table. Dotted lines mark
-# the roots and, for ivaft(), the test's critical values and its interval.
-plot_profile <- function(fit, ...) {
+# The figure with a panel for each function in profile_table() that the method has. Lines mark the roots and, for
+# ivaft(), the test's critical values and its interval.
+profile_figure <- function(fit) {
   table <- profile_table(fit)
   term <- fit$spec$treatment_columns[1]
   log_rank <- !is.null(fit$interval)
   labels <- c(equation = if (log_rank) "Log-rank statistic" else "Estimating function", objective = "Objective")
-  in_panels(names(labels)[colSums(is.finite(as.matrix(table[-1]))) > 0], function(name) {
-    new_plot(
-      table$coefficient, c(table[[name]], if (name == "equation") 0),
-      list(xlab = paste("Coefficient of", term), ylab = labels[[name]]), ...
-    )
-    draw_line(table$coefficient, table[[name]], line_styles(1, ...))
-    graphics::abline(h = if (name == "equation") 0, v = fit$roots %||% fit$coefficients[term], lty = 3)
-    if (log_rank) graphics::abline(h = qnorm(c(0.025, 0.975)), v = fit$interval, lty = 3, col = "grey60")
-  })
-  table
+  labels <- labels[colSums(is.finite(as.matrix(table[-1]))) > 0]
+  if (length(labels) == 0) abort("unsupported", "the estimating function has no finite value to draw")
+  shown <- data.frame(
+    coefficient = table$coefficient, value = unlist(table[names(labels)], use.names = FALSE),
+    panel = rep(unname(labels), each = nrow(table))
+  )
+  layers <- list(
+    line_layer(shown, "coefficient", "value"),
+    if ("equation" %in% names(labels)) rule_layer("y", 0, labels[["equation"]], lty = 1, col = "grey60"),
+    rule_layer("x", fit$roots %||% fit$coefficients[term], lty = 2, key = if (length(fit$roots)) "Roots" else "Estimate"),
+    if (log_rank) rule_layer("x", fit$interval, key = "95% CI and critical values"),
+    if (log_rank) rule_layer("y", qnorm(c(0.025, 0.975)))
+  )
+  new_figure(layers, paste("Coefficient of", term), unname(labels), table, panels = unname(labels), titles = FALSE)
 }

@@ -28,6 +28,17 @@ print_heading <- function(x) {
   if (length(attr(x, "columns"))) cat("\n")
 }
 
+# Turns a column of notes into numbered footnotes. It returns the `marks` that take the column's place, such as "[1]",
+# or NULL if there are no notes; and the `lines` to print below the table.
+footnotes <- function(notes) {
+  distinct <- unique(notes[nzchar(notes)])
+  if (length(distinct) == 0) {
+    return(list(lines = character()))
+  }
+  marks <- paste0("[", seq_along(distinct), "]")
+  list(marks = c(marks, "")[match(notes, c(distinct, ""))], lines = c("", strwrap(paste(marks, distinct), exdent = 2)))
+}
+
 # The headings of the columns that many tables have.
 common_headings <- c(
   term = "Term", time = "Time", estimate = "Estimate", std.error = "SE", conf.low = "Lower limit",
@@ -39,6 +50,7 @@ common_headings <- c(
 # - `labels` gives headings by column name, and adds to `common_headings`. Any other column is headed by its name.
 # - `by_row` says that the rows are in different units, so that each is rounded by itself.
 print_rows <- function(table, digits = 3, level = NULL, labels = NULL, by_row = FALSE) {
+  digits <- check_number(digits %||% getOption("digits"), above = 0, whole = TRUE, name = "digits")
   labels <- c(labels, common_headings)
   limits <- c("conf.low", "conf.high")
   if (all(c("estimate", limits) %in% names(table))) {
@@ -47,11 +59,13 @@ print_rows <- function(table, digits = 3, level = NULL, labels = NULL, by_row = 
     table <- table[!names(table) %in% limits]
   }
   cells <- Map(format_column, table, names(table), MoreArgs = list(digits = digits, by_row = by_row))
-  headings <- ifelse(names(table) %in% names(labels), labels[names(table)], names(table))
   # Numbers, and intervals, which begin with a number, are aligned on the right. Words are aligned on the left.
-  numeric <- vapply(cells, function(column) all(grepl("^ *(<? ?-?[0-9]|-?Inf|NA|$)", column)), NA)
-  print_cells(Map(c, headings, cells), ifelse(numeric, "right", "left"))
+  numeric <- vapply(cells, function(column) all(grepl("^ *([<>]?-?[0-9]|-?Inf|infinity|NA$|no estimate|$)", column)), NA)
+  print_cells(Map(c, words_for(names(table), labels), cells), ifelse(numeric, "right", "left"))
 }
+
+# The entries of the named vector `words` for some `names`. A name that has no entry stands for itself.
+words_for <- function(names, words) unname(ifelse(names %in% names(words), words[names], names))
 
 # Prints columns of text side by side, each aligned as `justify` says. Columns that do not fit the console's width go
 # below the others, with the first column again beside them.
@@ -69,6 +83,9 @@ print_cells <- function(columns, justify) {
 
 # The cells of the column called `name`, as text.
 format_column <- function(x, name, digits, by_row) {
+  if (is.logical(x)) {
+    return(ifelse(is.na(x), "NA", ifelse(x, "yes", "no")))
+  }
   if (!is.numeric(x)) {
     return(ifelse(is.na(x), "NA", as.character(x)))
   }
@@ -76,12 +93,27 @@ format_column <- function(x, name, digits, by_row) {
     return(format_p(x))
   }
   if (name == "time") {
-    return(format(x, digits = digits + 1, trim = TRUE))
+    return(format_times(x, digits))
   }
+  if (startsWith(name, "std.error")) digits <- max(digits - 1, 1)
   if (all(x == round(x), na.rm = TRUE)) {
     return(format_fixed(x, 0))
   }
-  format_fixed(x, if (by_row) vapply(x, decimals_for, 0, digits) else decimals_for(x, digits))
+  if (by_row) format_each(x, digits) else format_fixed(x, decimals_for(x, digits))
+}
+
+# Numbers as text, each with `digits` significant figures, or as a whole number if it has more than that.
+format_each <- function(x, digits) format_fixed(x, vapply(x, decimals_for, 0, digits))
+
+# Times as text. Those that a user is likely to have typed, with up to six significant figures, are not rounded. Others
+# are, but never so far that two look the same.
+format_times <- function(x, digits) {
+  if (all(abs(x - signif(x, 6)) <= 1e-12 * abs(x), na.rm = TRUE)) {
+    return(format(x, digits = 6, trim = TRUE, scientific = 3))
+  }
+  decimals <- decimals_for(x, digits)
+  while (decimals < 15 && anyDuplicated(round(unique(c(0, x)), decimals))) decimals <- decimals + 1
+  format_fixed(x, decimals)
 }
 
 # The number of decimal places that gives the largest of `x` `digits` significant figures. A value over 10 times the
@@ -101,19 +133,38 @@ format_fixed <- function(x, decimals) {
 }
 
 # Estimates with their intervals, such as "0.85 (0.70 to 1.02)". All have the same number of decimal places or, if
-# `by_row`, each row has its own.
+# `by_row`, each row has its own. Up to two places are added if an interval is too narrow to show without them.
 format_interval <- function(estimate, low, high, digits = 3, by_row = FALSE) {
   values <- cbind(estimate, low, high)
   decimals <- if (by_row) apply(values, 1, decimals_for, digits) else decimals_for(values, digits)
-  limits <- sprintf(" (%s to %s)", format_fixed(low, decimals), format_fixed(high, decimals))
+  widths <- replace(high - low, !is.finite(high - low) | high <= low, Inf)
+  needed <- -floor(log10((if (by_row) widths else min(widths, Inf)) / 3))
+  decimals <- pmin(pmax(decimals, needed), decimals + 2)
+  limits <- sprintf(" (%s)", format_range(low, high, decimals))
   paste0(format_fixed(estimate, decimals), ifelse(is.na(estimate) | is.na(low) & is.na(high), "", limits))
 }
 
-# The heading of a column of estimates and intervals, such as "Hazard ratio (95% CI)". `level` may be NULL.
-interval_heading <- function(name, level) paste0(name, " (", if (!is.null(level)) paste0(100 * level, "% "), "CI)")
+# Ranges such as "0.70 to 1.02".
+format_range <- function(low, high, decimals) {
+  ifelse(is.na(low) & is.na(high), "NA", paste(format_fixed(low, decimals), "to", format_fixed(high, decimals)))
+}
 
-# P-values as journals print them: to two decimal places, or to three if under 0.1, and as "<0.001" below that.
-format_p <- function(p) ifelse(!is.na(p) & p < 0.001, "<0.001", format_fixed(p, ifelse(!is.na(p) & p < 0.0995, 3, 2)))
+# The name of an interval, such as "95% CI". `level` is NULL for a table that was saved without it.
+interval_name <- function(level) paste0(if (!is.null(level)) paste0(100 * level, "% "), "CI")
+
+# The heading of a column of estimates and intervals, such as "Hazard ratio (95% CI)".
+interval_heading <- function(name, level) paste0(name, " (", interval_name(level), ")")
+
+# P-values as journals print them: to two decimal places, or to three if under 0.1. The extremes are "<0.001" and
+# ">0.99".
+format_p <- function(p) {
+  text <- format_fixed(p, ifelse(!is.na(p) & p < 0.0995, 3, 2))
+  text[which(p < 0.001)] <- "<0.001"
+  replace(text, which(p > 0.99), ">0.99")
+}
+
+# P-values in a sentence, such as "p = 0.31" and "p < 0.001".
+p_phrase <- function(p) sub("= ([<>])", "\\1 ", paste("p =", format_p(p)))
 
 # Proportions as percentages, such as "62.5%".
 format_percent <- function(x) ifelse(is.na(x), "NA", paste0(format_fixed(100 * x, 1), "%"))

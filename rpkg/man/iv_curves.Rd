@@ -17,7 +17,7 @@ iv_curves(
   itt = FALSE
 )
 
-\method{plot}{iv_curves}(x, difference = FALSE, overlay = NULL, ...)
+\method{plot}{iv_curves}(x, difference = NULL, overlay = NULL, ..., at_risk = TRUE)
 }
 \arguments{
 \item{fit}{A fit from \code{\link[=ivcox]{ivcox()}}, \code{\link[=ivaddhaz]{ivaddhaz()}} or \code{\link[=ivaft]{ivaft()}}.}
@@ -52,11 +52,15 @@ of pointwise intervals.}
 
 \item{x}{The result of \code{iv_curves()}.}
 
-\item{difference}{Whether to draw the differences instead of the curves.}
+\item{difference}{Whether to draw the contrasts between the curves instead of the curves. The default is to draw
+them if they are ratios or numbers needed to treat.}
 
 \item{overlay}{Other curves, such as those with no model, to draw dashed over these.}
 
 \item{...}{Passed to \code{\link[=plot]{plot()}}.}
+
+\item{at_risk}{Whether to show the numbers at risk under the time axis. They count subjects, without their weights,
+in each arm of a binary instrument. With any other instrument they are by treatment received, if that is binary.}
 }
 \value{
 A data frame of class \code{iv_curves}, with \code{curve}, \code{time}, \code{estimate}, \code{std.error}, \code{conf.low}, \code{conf.high},

@@ -4,15 +4,24 @@
 \alias{ivsurv_autoplot}
 \alias{autoplot.iv_curves}
 \alias{autoplot.iv_compare}
+\alias{autoplot.iv_balance}
 \alias{autoplot.ivsurv_constancy}
 \alias{autoplot.iv_bounds}
 \alias{autoplot.iv_sensitivity}
 \alias{autoplot.ivsurv_fit}
 \title{Plots with ggplot2}
 \usage{
-autoplot.iv_curves(object, difference = FALSE, overlay = NULL, ...)
+autoplot.iv_curves(
+  object,
+  difference = NULL,
+  overlay = NULL,
+  ...,
+  at_risk = TRUE
+)
 
 autoplot.iv_compare(object, ...)
+
+autoplot.iv_balance(object, ...)
 
 autoplot.ivsurv_constancy(object, ...)
 
@@ -20,25 +29,34 @@ autoplot.iv_bounds(object, type = NULL, ...)
 
 autoplot.iv_sensitivity(object, ...)
 
-autoplot.ivsurv_fit(object, ...)
+autoplot.ivsurv_fit(object, ..., which = NULL)
 }
 \arguments{
-\item{object}{The result of \code{\link[=iv_curves]{iv_curves()}}, \code{\link[=iv_compare]{iv_compare()}}, \code{\link[=test_constant]{test_constant()}}, \code{\link[=iv_bounds]{iv_bounds()}} or
-\code{\link[=iv_sensitivity]{iv_sensitivity()}}; or a fit, whose curves are drawn or, if it has none, its estimating function.}
+\item{object}{The result of \code{\link[=iv_curves]{iv_curves()}}, \code{\link[=iv_compare]{iv_compare()}}, \code{\link[=iv_balance]{iv_balance()}}, \code{\link[=test_constant]{test_constant()}}, \code{\link[=iv_bounds]{iv_bounds()}} or
+\code{\link[=iv_sensitivity]{iv_sensitivity()}}; or a fit.}
 
-\item{difference}{Whether to draw the differences between curves.}
+\item{difference}{Whether to draw the contrasts between the curves instead of the curves. The default is to draw
+them if they are ratios or numbers needed to treat.}
 
-\item{overlay}{Other curves, to draw dashed.}
+\item{overlay}{Other curves, such as those with no model, to draw dashed over these.}
 
-\item{...}{Not used.}
+\item{...}{For a fit, the arguments of its figure, such as \code{times}; see \code{\link[=plot.ivsurv_fit]{plot.ivsurv_fit()}}. Otherwise not used.}
+
+\item{at_risk}{Whether to show the numbers at risk under the time axis. They count subjects, without their weights,
+in each arm of a binary instrument. With any other instrument they are by treatment received, if that is binary.}
 
 \item{type}{Which bounds to draw, as in \code{\link[=plot.iv_bounds]{plot.iv_bounds()}}.}
+
+\item{which}{One of the figures of a fit that \code{\link[=plot.ivsurv_fit]{plot.ivsurv_fit()}} lists. The default is the same as there, except
+that it is never \code{"cumulative"}, but the curves or the test of constancy.}
 }
 \value{
 A ggplot.
 }
 \description{
-\code{ggplot2::autoplot()} draws what \code{\link[=plot]{plot()}} does, as an object to which layers and themes can be added.
+\code{ggplot2::autoplot()} draws what \code{\link[=plot]{plot()}} does, as an object to which layers, scales and themes can be added. The
+numbers at risk follow the breaks of the time axis. The theme is a plain one for print, unless
+\code{\link[ggplot2:theme_get]{ggplot2::theme_set()}} has chosen another.
 }
 \examples{
 \dontshow{if (requireNamespace("ggplot2", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
@@ -46,5 +64,6 @@ set.seed(1)
 fit <- ivcox(Surv(time, status) ~ x | d | z, simulate_compliers(2000))
 ggplot2::autoplot(iv_curves(fit))
 ggplot2::autoplot(iv_compare(fit))
+ggplot2::autoplot(fit, which = "instrument")
 \dontshow{\}) # examplesIf}
 }

@@ -17,8 +17,11 @@ variable fits.
 hazard model. The dashed curves are for \emph{compliers}, whose treatment follows the instrument. If the model gives
 no curves of the same kind, as a cause-specific hazard gives no incidence, the model-free curves are drawn alone.
 \item \code{"weights"}: the method's own weight for each subject, such as kappa, against their follow-up time.
-\item \code{"instrument"}: the distribution of the (first) instrument among the treated and among the untreated. A treatment
-that is not binary is split at its median.
+\item \code{"instrument"}: the uptake of treatment at each value of every instrument. It is the percentage treated or, for a
+treatment that is not binary, the mean treatment with its 95\% interval. Percentages and means use any case weights.
+An instrument with more than six values is cut at its quintiles.
+\item \code{"dose_response"}: for a continuous treatment, the survival that \code{\link[=iv_curves]{iv_curves()}} gives at one or more times, against
+the dose, with pointwise 95\% intervals. Its shape is the one that the model's terms allow.
 \item \code{"profile"}: the estimating function, whose zero is the estimate, and the objective that the fit maximises. Both
 are drawn against the treatment's coefficient, with the other coefficients estimated again at each value.
 \code{"marginal"} has no objective, so minus half its Anderson-Rubin statistic (see \code{\link[=confint.ivsurv_fit]{confint.ivsurv_fit()}}) is drawn.
@@ -35,15 +38,27 @@ the default for a Cox model with \code{\link[=tv]{tv()}} terms.
 \code{\link[=wcrr]{wcrr()}}, and for \code{\link[=addhaz]{addhaz()}} without \code{\link[=tv]{tv()}} terms.
 }}
 
-\item{...}{Passed to \code{\link[=plot]{plot()}}. \code{col}, \code{lty}, \code{lwd}, \code{pch} and \code{cex} may have a value for each curve or group.}
+\item{...}{Passed to \code{\link[=plot]{plot()}}. \code{col}, \code{lty}, \code{lwd}, \code{pch} and \code{cex} may have a value for each curve or group.
+
+The curves also take \code{times} and \code{doses}, as in \code{\link[=iv_curves]{iv_curves()}}, and \code{difference} and \code{at_risk}, as in
+\code{\link[=plot.iv_curves]{plot.iv_curves()}}. \code{"dose_response"} takes \code{times}, which is by default near the median time of the events, and
+\code{doses}, which by default run from the 2nd to the 98th percentile. \code{"bootstrap"} takes \code{breaks}, as in \code{\link[=hist]{hist()}}.}
 }
 \value{
-The values that were drawn, invisibly; a list of them if \code{which} has several choices.
+The values that were drawn, invisibly; a list of them if \code{which} has several choices. For \code{"instrument"} it
+is the first instrument's distribution among the treated and the untreated, as proportions or densities.
 }
 \description{
 Draws the survival curves that a fit implies, or one of several diagnostic plots. \code{\link[=ivcox]{ivcox()}} describes the methods
 and weights that are named here.
 }
+\section{Size}{
+
+The margins fit their contents, and the legend is above the plot, where it covers nothing. On a small device the text
+shrinks to 8 points, and further only if it must. So \code{pdf(width = 3.5, height = 3.5)} gives a figure for one column
+of a journal. With \code{axes = FALSE} or \code{xaxt = "n"} the margins are left alone, and there are no numbers at risk.
+}
+
 \examples{
 set.seed(1)
 trial <- simulate_compliers(2000)
