@@ -36,13 +36,13 @@ curves_figure <- function(x, difference = NULL, overlay = NULL, at_risk = TRUE) 
     # An overlaid curve takes the colour of the curve with its name. If there is none, it is a series of its own.
     series <- union(series, levels(over$curve))
     over$curve <- factor(over$curve, series)
-    layers <- c(layers, list(line_layer(over, "time", "estimate", "curve", key = overlay_keys(x, overlay)[2], lty = 2)))
+    layers[[3]] <- line_layer(over, "time", "estimate", "curve", key = overlay_keys(x, overlay)[2], lty = 2, lwd = 1.5)
   }
   layers <- c(layers, list(if (difference) rule_layer("y", as.numeric(ratio)) else censoring_layer(x, table)))
   new_figure(
     layers, "Time", if (difference) contrast_label(x) else curve_label(x), x, series, legend = TRUE,
     log = if (ratio) "y" else "", y_labels = if (difference && contrast == "nnt") nnt_labels,
-    at_risk = if (check_flag(at_risk)) attr(x, "at_risk")
+    holds = if (ratio) list(x = attr(x, "start") %||% 0), at_risk = if (check_flag(at_risk)) attr(x, "at_risk")
   )
 }
 

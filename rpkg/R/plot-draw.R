@@ -50,7 +50,7 @@ draw_panel <- function(figure, given) {
   frame <- frame_arguments(figure, given[!names(given) %in% style_names])
   margins <- fit_margins(figure, frame, legend_keys(figure, style), before$mar)
   # A small plot gets fewer ticks, so that each has room for its label.
-  frame$lab <- frame[["lab"]] %||% c(pmin(pmax(graphics::par("pin") / line_inches() / c(4, 2), 2), 5), 7)
+  frame$lab <- frame[["lab"]] %||% c(pmin(pmax(graphics::par("pin") / line_inches() / c(4, 2), 3), 5), 7)
   graphics::par(new = TRUE)
   open_frame(figure, frame)
   for (layer in figure$layers) draw_layer(layer, style)

@@ -9,13 +9,14 @@
 # - `shapes` gives the series their plotting symbols.
 # - `panels` names the panels, if the layers' data have a column `panel`. The names are their titles, if `titles`.
 # - `log` is "x" or "y" for a logarithmic axis.
-# - `xlim` fixes the ends of the horizontal axis, and `y_holds` has values that the vertical axis must reach.
+# - `xlim` fixes the ends of the horizontal axis.
+# - `holds` is a list of values, `x` or `y`, that the axes must reach.
 # - `y_labels` is a function that words the ticks of the vertical axis.
 # - `rows`, from figure_rows(), puts lines of text in place of the vertical axis.
 # - `at_risk`, in the form of at_risk_table(), is shown under the horizontal axis.
 # - `ignores` names arguments of plot() that are accepted, and mean nothing for this figure.
 new_figure <- function(layers, xlab, ylab, value = NULL, series = NULL, legend = length(series) > 1, shapes = 16,
-                       panels = NULL, titles = TRUE, log = "", xlim = NULL, y_holds = NULL, y_labels = NULL,
+                       panels = NULL, titles = TRUE, log = "", xlim = NULL, holds = NULL, y_labels = NULL,
                        rows = NULL, at_risk = NULL, ignores = NULL) {
   layers <- Filter(function(layer) NROW(layer$data) > 0, layers)
   mget(names(formals(new_figure)))
@@ -78,7 +79,8 @@ axis_values <- function(figure, axis) {
   values <- unlist(use.names = FALSE, lapply(figure$layers, function(layer) {
     layer$data[layer$mapping[startsWith(names(layer$mapping), axis)]]
   }))
-  if (axis == "y") values <- c(values, figure$y_holds, figure$rows$position - 0.6, figure$rows$position + 0.4)
+  if (axis == "y") values <- c(values, figure$rows$position - 0.6, figure$rows$position + 0.4)
+  values <- c(values, figure$holds[[axis]])
   values[is.finite(values) & (figure$log != axis | values > 0)]
 }
 

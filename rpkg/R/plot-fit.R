@@ -110,7 +110,7 @@ counterfactual_figure <- function(fit) {
   }, tables, unname(counterfactual_titles)))
   new_figure(
     list(line_layer(shown, "time", "survival", "arm", steps = TRUE)), "Time", "Survival", tables, levels(shown$arm),
-    panels = unname(counterfactual_titles), y_holds = 0:1
+    panels = unname(counterfactual_titles), holds = list(y = 0:1)
   )
 }
 

@@ -19,12 +19,13 @@ forest_figure <- function(x) {
   lines <- data.frame(label = comparison_labels(x), text = estimates, heading = FALSE, row = seq_len(nrow(x)))
   lines <- do.call(rbind, lapply(split(lines, in_order(x$subgroup)), function(part) {
     first <- table[part$row[1], ]
-    label <- paste0(subgroup_label(first$subgroup), " (n = ", format_count(first$n), ")")
+    label <- c(strwrap(subgroup_label(first$subgroup), 30), paste0("(n = ", format_count(first$n), ")"))
+    if (sum(nchar(label)) < 28) label <- paste(label, collapse = " ")
     rbind(if (any(x$subgroup != "All")) data.frame(label, text = "", heading = TRUE, row = NA), part)
   }))
   if (!lines$heading[1]) lines <- rbind(data.frame(label = "", text = "", heading = TRUE, row = NA), lines)
   lines$text[1] <- estimates_heading(x)
-  rows <- figure_rows(lines$label, lines$text, lines$heading)
+  rows <- figure_rows(lines$label, lines$text, lines$heading, spaced = diff(c(FALSE, lines$heading)) > 0)
   table$position <- rows$position[match(seq_len(nrow(x)), lines$row)]
   layers <- list(rule_layer("x", as.numeric(ratio)), interval_layer(drawable(table, ratio), "position", "method"))
   new_figure(
@@ -41,12 +42,13 @@ drawable <- function(table, log) {
 }
 
 # The ends of a forest plot's axis. It holds every estimate, and the value for no effect. It holds every confidence
-# limit too, except one that lies beyond those by more than twice the median width of the intervals.
+# limit too, except one that lies beyond those by more than their range, and by more than four times the median
+# width of the intervals.
 forest_limits <- function(table, log) {
   values <- as.matrix(drawable(table, log)[c("estimate", "conf.low", "conf.high")])
   if (log) values <- log(values)
   points <- range(0, values[, 1], na.rm = TRUE)
-  reach <- max(2 * median(values[, 3] - values[, 2], na.rm = TRUE), diff(points) / 2, na.rm = TRUE)
+  reach <- max(4 * median(values[, 3] - values[, 2], na.rm = TRUE), diff(points), na.rm = TRUE)
   limits <- range(points, pmin(pmax(values, points[1] - reach), points[2] + reach), na.rm = TRUE)
   # An interval that is cut reaches the very edge. Any other end has some room beyond it.
   cut <- c(any(values < limits[1], na.rm = TRUE), any(values > limits[2], na.rm = TRUE))

@@ -135,7 +135,7 @@ ggplot_axes <- function(figure) {
     if (!is.null(figure$xlim)) ggplot2::coord_cartesian(xlim = figure$xlim),
     if (figure$log == "y") ggplot2::scale_y_log10(breaks = log_ticks, labels = tick_labels),
     if (!is.null(figure$y_labels)) ggplot2::scale_y_continuous(labels = figure$y_labels),
-    if (!is.null(figure$y_holds)) ggplot2::expand_limits(y = figure$y_holds),
+    if (!is.null(figure$holds)) do.call(ggplot2::expand_limits, figure$holds),
     if (!is.null(figure$rows)) ggplot_rows(figure),
     ggplot2::labs(x = title(figure$xlab, 42), y = title(figure$ylab, 36))
   )

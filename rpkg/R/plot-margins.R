@@ -107,7 +107,7 @@ legend_keys <- function(figure, styles) {
 }
 
 # The width of a legend's key and the space about it.
-key_width <- 2.6
+key_width <- 2.9
 
 # The most columns in which a legend with these labels fits a `width`.
 legend_columns <- function(labels, width) {
@@ -165,7 +165,7 @@ draw_legend <- function(keys, columns) {
   lined <- !is.na(keys$lwd)
   arguments <- list(
     legend = paste0(keys$label, "  "), col = keys$col, pch = symbols, pt.cex = keys$cex, pt.lwd = 1, ncol = columns,
-    bty = "n", xpd = NA, text.width = NA, x.intersp = 0.6, seg.len = 1.6, xjust = 0.5, yjust = 0
+    bty = "n", xpd = NA, text.width = NA, x.intersp = 0.6, seg.len = 2, xjust = 0.5, yjust = 0
   )
   if (any(lined)) arguments[c("lty", "lwd")] <- list(replace(patterns, !lined, "blank"), replace(keys$lwd, !lined, 1))
   column <- ceiling(seq_len(nrow(keys)) / ceiling(nrow(keys) / columns))

@@ -81,8 +81,14 @@ print.iv_compare <- function(x, digits = 3, ...) {
   invisible(x)
 }
 
-# The words for a subgroup. One that a condition defines is "age > 55: yes", and not "age > 55 = TRUE".
-subgroup_label <- function(subgroup) sub(" = TRUE$", ": yes", sub(" = FALSE$", ": no", sub(" = NA$", " missing", subgroup)))
+# The words for a subgroup, such as "age > 55: yes" for "age > 55 = TRUE", and "age in (40,60]" for one made by cut().
+subgroup_label <- function(subgroup) {
+  words <- c(
+    " = TRUE$" = ": yes", " = FALSE$" = ": no", " = NA$" = " missing",
+    "^cut[(]([[:alnum:]._]+),.*[)] = ([[(].*)$" = "\\1 in \\2", "^(cut|factor)[(]([[:alnum:]._]+)(,.*)?[)] " = "\\2 "
+  )
+  Reduce(function(text, pattern) sub(pattern, words[[pattern]], text), names(words), as.character(subgroup))
+}
 
 # The short heading of a comparison's estimates, such as "HR (95% CI)".
 estimates_heading <- function(x) {

@@ -60,7 +60,8 @@ them if they are ratios or numbers needed to treat.}
 \item{...}{Passed to \code{\link[=plot]{plot()}}.}
 
 \item{at_risk}{Whether to show the numbers at risk under the time axis. They count subjects, without their weights,
-in each arm of a binary instrument. With any other instrument they are by treatment received, if that is binary.}
+in each arm of a binary instrument. With any other instrument they are by treatment received, if that is binary.
+If the data have over 5,000 distinct times, they are counted at round times, as the ticks of an axis usually are.}
 }
 \value{
 A data frame of class \code{iv_curves}, with \code{curve}, \code{time}, \code{estimate}, \code{std.error}, \code{conf.low}, \code{conf.high},

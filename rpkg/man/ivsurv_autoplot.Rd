@@ -43,7 +43,8 @@ them if they are ratios or numbers needed to treat.}
 \item{...}{For a fit, the arguments of its figure, such as \code{times}; see \code{\link[=plot.ivsurv_fit]{plot.ivsurv_fit()}}. Otherwise not used.}
 
 \item{at_risk}{Whether to show the numbers at risk under the time axis. They count subjects, without their weights,
-in each arm of a binary instrument. With any other instrument they are by treatment received, if that is binary.}
+in each arm of a binary instrument. With any other instrument they are by treatment received, if that is binary.
+If the data have over 5,000 distinct times, they are counted at round times, as the ticks of an axis usually are.}
 
 \item{type}{Which bounds to draw, as in \code{\link[=plot.iv_bounds]{plot.iv_bounds()}}.}
 
