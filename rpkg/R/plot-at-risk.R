@@ -22,10 +22,9 @@ at_risk_table <- function(fit) {
   } else {
     rep(tabulate(group, nlevels(group)), each = length(grid))
   }
-  list2DF(list(
-    group = rep(in_order(levels(group)), each = length(grid)), time = rep(grid, nlevels(group)),
-    n = as.integer(entered - before(exit))
-  ))
+  n <- entered - before(exit)
+  steps <- which(rbind(TRUE, diff(n) != 0))
+  list2DF(list(group = in_order(levels(group))[col(n)[steps]], time = grid[row(n)[steps]], n = as.integer(n[steps])))
 }
 
 # Times that are later than `times` by more than a rounding error, and no more.
