@@ -54,7 +54,7 @@
 #'   the set of effects that are not rejected by a test whose level holds however weak the instrument is. The set may be
 #'   unbounded, in several pieces or, when several instruments disagree, empty. For `"2sps"` it always uses a linear
 #'   first stage.
-#' * `"test"` is for [ivaft()], and is its default. It is the set of effects that the log-rank test does not reject.
+#' * `"test"` is for [ivaft()], and is its default. It is the set of effects that its score test does not reject.
 #' @param conf.int For `summary()`, the confidence level. For `tidy()`, whether to add confidence intervals.
 #' @param conf.method The kind of interval for `tidy()`: `"wald"` or `"percentile"`, as in `method`.
 #' @param exponentiate Whether to give hazard ratios rather than their logarithms.

@@ -25,7 +25,7 @@ wald_table <- function(estimate, se, level = NULL, df = Inf) {
 # The positions of `statistic` and `p.value` in a wald_table(), which the tables of curves leave out.
 test_columns <- 3:4
 
-# The wald_table() of a fit's coefficients. An ivaft() fit may report its log-rank test and interval instead; see
+# The wald_table() of a fit's coefficients. An ivaft() fit may report its score test and interval instead; see
 # reports_test().
 coefficient_table <- function(fit, level = NULL) {
   table <- wald_table(coef(fit), standard_errors(fit), level, error_df(fit))
@@ -55,7 +55,7 @@ exponentiated <- function(table) {
 }
 
 # The test that all of a fit's coefficients are zero, as a vector of `test`, `df` and `pvalue`. It is the Wald test,
-# or the log-rank test for a fit that reports that.
+# or the robust score test for a fit that reports that.
 wald_test <- function(fit) {
   df <- sum(!is.na(fit$coefficients))
   if (reports_test(fit)) {

@@ -47,6 +47,8 @@ $CC -std=c99 "$root/tests/c/varying.c" -o varying $flags -lm
 $RUN ./varying$exe
 $CC -std=c99 "$root/tests/c/power.c" -o power $flags
 $RUN ./power$exe
+$CC -std=c99 "$root/tests/c/switching.c" -o switching $flags
+$RUN ./switching$exe
 
 # A released program must work as it was compiled, and compiled again.
 for release in "$root"/tests/c/release/*; do
