@@ -69,13 +69,18 @@ func (m *Model) comparison(name string, s *sample.Sample, o Options) (other *Mod
 }
 
 // compare fits each analysis in o.Compare to the model's sorted sample, and writes its results under its name. If one
-// fails, its error is one of its results, and the others go on.
-func (m *Model) compare(t *work.Task, o Options, out result.Writer) {
+// fails, its error is one of its results, and the others go on. If a column has the role "subgroup", it does that in each
+// subgroup instead.
+func (m *Model) compare(t *work.Task, o Options, out result.Writer) error {
+	if len(o.Compare) > 0 && m.given.Input.Has("subgroup") {
+		return m.compareSubgroups(t, o, out)
+	}
 	for _, name := range o.Compare {
 		mark := t.Mark()
 		m.compareOne(t, name, m.given, o, false, out.Under(name))
 		t.Release(mark)
 	}
+	return nil
 }
 
 // compareOne fits a named analysis to s, as fit does, and writes its results. It returns the model, or nil if it wrote an

@@ -62,7 +62,9 @@ func fitAndAnswer(t *work.Task, fitter string, columns []sample.Column, o Option
 	if !m.estimator.MatchesCoxph {
 		analysis.WarnOfOverlappingRows(t, m.given, out)
 	}
-	m.compare(t, o, out)
+	if err = m.compare(t, o, out); err != nil {
+		return nil, err
+	}
 	if o.Estimate {
 		if err = m.fit(t, keep, out); err != nil {
 			return nil, err

@@ -48,7 +48,9 @@ func (m *Model) Query(t *work.Task, columns []sample.Column, o Options, sink res
 		}
 	}
 	out := result.Writer{Sink: counted{sink, t}}
-	asked.compare(t, o, out)
+	if err = asked.compare(t, o, out); err != nil {
+		return err
+	}
 	return asked.writeOutputs(t, o.Request, out)
 }
 

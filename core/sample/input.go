@@ -22,6 +22,7 @@ type Input struct {
 	// Terms and Instruments hold the columns of all such roles in the order given, with each factor as its contrasts.
 	Terms, Instruments []Column
 	byRole             map[string][]Column
+	only               []int32 // the rows that New is to take, or nil for all
 }
 
 // All returns the columns with a role.
@@ -36,6 +37,14 @@ func (in *Input) One(role string) Column {
 		return columns[0]
 	}
 	return Column{}
+}
+
+// Only returns a copy of the input from which New takes only some rows, which must increase and have positive weights.
+// The rows keep their numbers.
+func (in *Input) Only(rows []int32) *Input {
+	part := *in
+	part.only = rows
+	return &part
 }
 
 // Read checks the columns' roles against a fitter's rules, and checks their lengths. It also checks that their values are

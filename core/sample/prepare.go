@@ -99,14 +99,14 @@ func (s *Sample) readVariables(t *work.Task, rules Rules) error {
 // it refuses a negative weight, and leaves out the rows of weight zero.
 func readFollowUp(t *work.Task, in *Input, rules Rules, f FollowUp) (riskset.Unsorted, error) {
 	u := riskset.Unsorted{
-		Time: in.One("time").Values, Entry: in.One("entry").Values, MergeTies: f.TimeFix,
+		Time: in.One("time").Values, Entry: in.One("entry").Values, MergeTies: f.TimeFix, Include: in.only,
 		Status: work.Alloc[riskset.Status](t, in.Rows), Strata: riskset.GroupBy(t, in.One("strata").Values),
 	}
 	if err := readStatus(t, u.Status, in.One("status"), f.Cause); err != nil {
 		return u, err
 	}
 	weights := in.One("weights")
-	if rules.SignedWeights || !kernel.AnyNegative(weights.Values) && !slices.Contains(weights.Values, 0) {
+	if rules.SignedWeights || in.only != nil || !kernel.AnyNegative(weights.Values) && !slices.Contains(weights.Values, 0) {
 		return u, nil
 	}
 	if i := slices.IndexFunc(weights.Values, func(w float64) bool { return w < 0 }); i >= 0 {
