@@ -22,6 +22,16 @@
 #' A share of time on treatment does not say when the switch was. Each switcher is then assumed to have started on the
 #' treatment of their arm and to have switched once, and a note says so.
 #'
+#' @section Tests of interaction:
+#' For each variable in `by`, each analysis gets a test that its effect is the same in all of that variable's subgroups.
+#' The test is Cochran's Q, on the scale of the coefficient. If a cluster or a subject has rows in several subgroups,
+#' their estimates are correlated, and the test allows for that. It leaves out the subgroup of missing values, and any
+#' subgroup with no finite estimate. After the jackknife, Q over its degrees of freedom is referred to the F
+#' distribution.
+#'
+#' Each subgroup has its own compliers. So effects among compliers can differ because different people comply, and
+#' intention-to-treat effects can differ because more of them do.
+#'
 #' @inheritParams iv_diagnostics
 #' @param methods The instrumental variable methods to compare, as values of `method` in the function that made the
 #'   fit. The default is the fit's own method.
@@ -39,12 +49,16 @@
 #' * `estimate`, `std.error`, `p.value`, `conf.low` and `conf.high` describe the effect. `std.error` is that of the
 #'   coefficient, even when the estimate is a hazard ratio.
 #' * `note` holds any warning, or the reason that there is no estimate.
+#'
+#' With `by`, the attribute `"interaction"` is a data frame of the tests. It has a row for each `variable`, `method` and
+#' `term`, with the chi-squared `statistic`, its `df` and its `p.value`.
 #' @examples
 #' set.seed(1)
 #' trial <- simulate_compliers(4000, covariate = "binary")
 #' fit <- ivcox(Surv(time, status) ~ x | d | z, trial)
 #' comparison <- iv_compare(fit, methods = c("kappa_vtr", "kappa"), by = ~x)
 #' comparison
+#' attr(comparison, "interaction")
 #' plot(comparison)
 #' @export
 iv_compare <- function(fit, methods = fit$method, by = NULL, exponentiate = inherits(fit, "ivcox"), level = 0.95) {
@@ -56,13 +70,15 @@ iv_compare <- function(fit, methods = fit$method, by = NULL, exponentiate = inhe
   if (!all(methods %in% comparable)) comparable <- query(fit, NULL)$text$comparable
   methods <- vapply(methods, choose_one, "", comparable, "methods", USE.NAMES = FALSE)
   methods <- unique(c("as_treated", "itt", methods, switching_comparisons(fit)))
-  groups <- c(list(All = seq_len(fit$n)), subgroups(fit, by, parent.frame()))
-  table <- do.call(rbind, Map(function(subgroup, rows) {
-    data.frame(subgroup, compare_rows(fit, rows, methods, level))
-  }, names(groups), groups))
-  row.names(table) <- NULL
+  values <- requested_variables(fit, by, "by", parent.frame())
+  by_variable <- Map(function(x, name) compare_subgroups(fit, x, name, methods, level), values, names(values))
+  stacked <- function(tables) `row.names<-`(do.call(rbind, tables), NULL)
+  table <- stacked(c(list(compare_everyone(fit, methods, level)), lapply(by_variable, `[[`, "table")))
+  complete_df <- vapply(split(table$complete_df, table$subgroup), min, 0)
+  table$complete_df <- NULL
   structure(if (exponentiate) exponentiated(table) else table,
-    scale = comparison_scale(fit, exponentiate), level = level,
+    scale = comparison_scale(fit, exponentiate), level = level, complete_df = complete_df,
+    interaction = if (length(values)) stacked(lapply(by_variable, `[[`, "tests")),
     columns = describe_columns(fit), class = c("iv_compare", "data.frame")
   )
 }
@@ -81,31 +97,54 @@ comparison_scale <- function(fit, exponentiate) {
 # Whether a comparison's estimates are ratios, which are drawn on a logarithmic axis.
 compares_ratios <- function(x) isTRUE(attr(x, "scale") %in% c("Hazard ratio", "Subdistribution hazard ratio"))
 
-# The row numbers of each subgroup that `by` defines, as a list with names such as "sex = 1". Missing values form a
-# subgroup of their own. `caller` is the environment in which to look for a variable that is given by name.
-subgroups <- function(fit, by, caller) {
-  values <- requested_variables(fit, by, "by", caller)
-  unlist(recursive = FALSE, unname(Map(function(x, name) {
-    groups <- split(seq_len(fit$n), addNA(as_groups(x, name), ifany = TRUE))
-    structure(groups, names = paste(name, "=", names(groups)))
-  }, values, names(values))))
-}
-
-# The table of estimates by each of `methods` in some `rows` of the fit. One call of the library makes them all, so
-# the rows are sorted once. The fit's own estimate is reused if `rows` are all its rows and its variance is not
-# model-based. An error becomes a note in the table.
-compare_rows <- function(fit, rows, methods, level) {
-  own <- if (length(rows) == fit$n && fit$variance != "model") intersect(methods, fit$method)
-  if (length(rows) < fit$n) fit$spec$frame <- frame_rows(fit$spec$frame, rows)
+# Fits each of `methods` in one call of the library, so that the rows are sorted once. An error becomes the result's
+# text, and so a note in the table.
+run_comparisons <- function(fit, methods, columns = NULL, output = NULL) {
   spec <- fit$spec
-  options <- c(spec$options, list(compare = setdiff(methods, own), estimate = FALSE, output = "arms"))
-  result <- tryCatch(
-    call_library(spec$fitter, model_columns(spec), options, spec, quiet = TRUE),
+  options <- c(spec$options, list(compare = methods, estimate = FALSE, output = output))
+  tryCatch(
+    call_library(spec$fitter, c(model_columns(spec), columns), options, spec, quiet = TRUE),
     ivsurv_error = function(error) list(text = list(error = conditionMessage(error)))
   )
+}
+
+# The part of a result under a prefix or, if the whole call failed, its error.
+part_of <- function(result, prefix) if (is.null(result$text[["error"]])) results_under(result, prefix) else result
+
+# The rows of the table for the whole sample. The fit's own estimate is reused unless its variance is model-based.
+compare_everyone <- function(fit, methods, level) {
+  own <- if (fit$variance != "model") intersect(methods, fit$method)
+  result <- run_comparisons(fit, setdiff(methods, own), output = "arms")
+  data.frame(subgroup = "All", compare_rows(fit, result, methods, level, own))
+}
+
+# A list of the `table`'s rows for each subgroup of the variable `x`, whose label is `name`, and their `tests` of
+# interaction. Missing values form a subgroup of their own, which comes last.
+compare_subgroups <- function(fit, x, name, methods, level) {
+  groups <- as_groups(x, name)
+  result <- run_comparisons(fit, methods, list(subgroup = named(name, as.double(groups))))
+  rows <- split(seq_len(fit$n), addNA(groups, ifany = TRUE))
+  tables <- lapply(seq_along(rows), function(k) {
+    fit$spec$frame <- frame_rows(fit$spec$frame, rows[[k]])
+    own <- part_of(result, paste0("subgroup_", k - 1))
+    data.frame(subgroup = paste(name, "=", names(rows)[k]), compare_rows(fit, own, methods, level))
+  })
+  tests <- lapply(methods, function(method) {
+    found <- part_of(result, method)
+    terms <- found$text$interaction_terms %||% fit$spec$treatment_columns
+    values <- nan_to_na(matrix(found[["interaction"]] %||% NaN, length(terms), 4))
+    data.frame(variable = name, method, term = terms, statistic = values[, 1], df = values[, 2], p.value = values[, 4])
+  })
+  list(table = do.call(rbind, tables), tests = do.call(rbind, tests))
+}
+
+# The table of estimates by each of `methods` in the rows of a fit's frame, from the library's `result` for those rows.
+# The methods in `own` are taken from the fit itself. The last column, `complete_df`, is for iv_pool().
+compare_rows <- function(fit, result, methods, level, own = NULL) {
+  spec <- fit$spec
+  events <- sum(is_event(spec) & exit_times(spec$frame) <= (spec$options$tau %||% Inf))
   tables <- lapply(methods, function(method) {
-    found <- if (is.null(result$rows)) result else results_under(result, method)
-    if (method %in% own) found <- fit_as_result(fit)
+    found <- if (method %in% own) fit_as_result(fit) else part_of(result, method)
     terms <- found$text$compared %||% spec$treatment_columns
     if ("interaction" %in% spec$roles && !all(terms %in% spec$treatment_columns)) {
       caveat <- paste(
@@ -114,12 +153,12 @@ compare_rows <- function(fit, rows, methods, level) {
       )
       found$text$warning <- c(found$text[["warning"]], caveat)
     }
-    data.frame(method, compared_terms(as_hazard_ratio(found), terms, level))
+    table <- compared_terms(as_hazard_ratio(found), terms, level)
+    data.frame(method, table, complete_df = found[["df"]] %||% complete_df(fit, events))
   })
-  y <- unclass(spec$frame[[1]])
+  subjects <- if (inherits(fit, "ivaft")) unique(spec$frame$`(id)`)
   data.frame(
-    n = if (inherits(fit, "ivaft")) length(unique(spec$frame$`(id)` %||% seq_len(nrow(y)))) else nrow(y),
-    events = sum(is_event(spec) & y[, ncol(y) - 1] <= (spec$options$tau %||% Inf)),
+    n = if (is.null(subjects)) nrow(spec$frame) else length(subjects), events,
     compliers = result$shares[1] %||% NA_real_, with_one_p_value(do.call(rbind, tables), fit)
   )
 }

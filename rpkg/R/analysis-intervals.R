@@ -48,12 +48,14 @@ contrast_table <- function(value, se, contrast, type, level, df, defined = FALSE
   )
 }
 
-# Gives each dose's rows of a whole table the p-values of that dose's contrast, and the first dose's rows 1. If they
+# Gives each dose's rows of a table the p-values of that dose's contrast, and the first dose's rows 1. If they
 # were missing, na.omit() and complete.cases() would discard the curves.
 with_dose_tests <- function(table) {
-  first <- table$curve == levels(table$curve)[1]
-  table$p.value[first] <- ifelse(is.na(table$estimate[first]), NA, 1)
-  table$p.value[!first & !table$difference] <- table$p.value[table$difference]
+  number <- as.integer(table$curve)
+  later_doses <- (nlevels(table$curve) - 1) / 2
+  contrast <- match(paste(number + later_doses, table$time), paste(number, table$time))
+  p_values <- ifelse(number == 1, ifelse(is.na(table$estimate), NA_real_, 1), table$p.value[contrast])
+  table$p.value[!table$difference] <- p_values[!table$difference]
   table
 }
 

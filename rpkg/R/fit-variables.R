@@ -33,29 +33,50 @@ subgroup_values <- function(fit, expression, name, env) {
   if (all(all.vars(expression) %in% names(frame))) {
     return(with_data_errors(eval(expression, frame, env)))
   }
-  attempt <- function(code) tryCatch(code, error = function(error) NULL)
   home <- list2env(list(Surv = surv_replacement(fit$cause)), parent = environment(fit$formula))
-  data <- if (is.null(fit$call$data)) local_objects(all.vars(expression), home) else attempt(eval(fit$call$data, home))
-  values <- attempt(strip_labels(eval(expression, data, env)))
-  rows <- match(row.names(frame), row.names(data) %||% seq_along(values))
-  # The data may have been sorted or cut since the fit. So the matched rows must still have the fitted times.
-  response <- attempt(eval(fit$formula[[2]], data, home))
-  aligned <- NROW(response) == length(values) && !anyNA(rows) &&
-    identical(response[rows, ncol(response) - 1], frame[[1]][, ncol(response) - 1])
-  if (!is.atomic(values) || !aligned) {
-    abort("data", backticks(name), " is neither in the model nor in the fit's data, as they were when it was fitted")
+  for (data in possible_data(fit, expression, home, env)) {
+    values <- or_null(strip_labels(eval(expression, data, env)))
+    rows <- match(row.names(frame), row.names(data) %||% seq_along(values))
+    # The data may have been sorted or cut since the fit. So the matched rows must still have the fitted times.
+    response <- or_null(eval(fit$formula[[2]], data, home))
+    aligned <- NROW(response) == length(values) && !anyNA(rows) &&
+      identical(response[rows, ncol(response) - 1], frame[[1]][, ncol(response) - 1])
+    if (is.atomic(values) && aligned) {
+      return(values[rows])
+    }
   }
-  values[rows]
+  abort("data", backticks(name), " is neither in the model nor in the fit's data, as they were when it was fitted")
 }
 
-# A list of those among the objects `names` that are in `env`, or in its parents below the workspace. They stand for the
-# data of a fit that was made inside with(), as mice makes one for each imputation.
-local_objects <- function(names, env) {
-  if (identical(env, topenv(env)) || identical(env, emptyenv())) {
+# The value of some code, or NULL if it fails.
+or_null <- function(code) tryCatch(code, error = function(error) NULL)
+
+# A list of what a fit's data may be, with the likeliest first. `home` is the environment of the fit's formula, and
+# `env` is that in which `expression` was written.
+#
+# A fit with no `data` may have been made inside with(), as mice makes one for each imputation, and the columns are then
+# in `home`. A fit with `data` may have been made in a function, from a formula that was written outside it. The
+# function's own data must then be preferred to any outside it that have the same name.
+possible_data <- function(fit, expression, home, env) {
+  given <- fit$call$data
+  if (is.null(given)) {
+    return(list(or_null(unshared_objects(all.vars(expression), home, env)), NULL))
+  }
+  names <- all.vars(given)
+  local <- or_null(c(unshared_objects(names, home, env), unshared_objects(names, env, home)))
+  scopes <- c(if (length(local)) list(local[!duplicated(names(local))]), list(NULL))
+  lapply(scopes, function(scope) or_null(eval(given, scope, home)))
+}
+
+# A list of those among the objects `names` that are in `env` or its parents, short of any environment that `other`
+# also descends from.
+unshared_objects <- function(names, env, other) {
+  descends <- function(from) identical(from, env) || !identical(from, emptyenv()) && descends(parent.env(from))
+  if (length(names) == 0 || descends(other)) {
     return(list())
   }
-  here <- intersect(names, ls(env, all.names = TRUE))
-  c(mget(here, env), local_objects(setdiff(names, here), parent.env(env)))
+  here <- names[vapply(names, exists, NA, envir = env, inherits = FALSE)]
+  c(mget(here, env), unshared_objects(setdiff(names, here), parent.env(env), other))
 }
 
 # A variable with more values than this is taken to be continuous, and cannot define groups.

@@ -45,6 +45,9 @@ binary.
 coefficient, even when the estimate is a hazard ratio.
 \item \code{note} holds any warning, or the reason that there is no estimate.
 }
+
+With \code{by}, the attribute \code{"interaction"} is a data frame of the tests. It has a row for each \code{variable}, \code{method} and
+\code{term}, with the chi-squared \code{statistic}, its \code{df} and its \code{p.value}.
 }
 \description{
 Sets three kinds of estimate side by side, all from the fit's own rows and covariates.
@@ -72,11 +75,24 @@ A share of time on treatment does not say when the switch was. Each switcher is 
 treatment of their arm and to have switched once, and a note says so.
 }
 
+\section{Tests of interaction}{
+
+For each variable in \code{by}, each analysis gets a test that its effect is the same in all of that variable's subgroups.
+The test is Cochran's Q, on the scale of the coefficient. If a cluster or a subject has rows in several subgroups,
+their estimates are correlated, and the test allows for that. It leaves out the subgroup of missing values, and any
+subgroup with no finite estimate. After the jackknife, Q over its degrees of freedom is referred to the F
+distribution.
+
+Each subgroup has its own compliers. So effects among compliers can differ because different people comply, and
+intention-to-treat effects can differ because more of them do.
+}
+
 \examples{
 set.seed(1)
 trial <- simulate_compliers(4000, covariate = "binary")
 fit <- ivcox(Surv(time, status) ~ x | d | z, trial)
 comparison <- iv_compare(fit, methods = c("kappa_vtr", "kappa"), by = ~x)
 comparison
+attr(comparison, "interaction")
 plot(comparison)
 }
