@@ -77,8 +77,26 @@ print.iv_compare <- function(x, digits = 3, ...) {
     )
     print_rows(table[rows, ], digits, labels = labels)
   }
+  print_interactions(x, digits)
   writeLines(notes$lines)
   invisible(x)
+}
+
+# Prints the tests of interaction of those variables and analyses that a comparison still has rows for.
+print_interactions <- function(x, digits) {
+  tests <- attr(x, "interaction")
+  for (variable in unique(tests$variable)) {
+    rows <- startsWith(x$subgroup, paste(variable, "= "))
+    own <- tests[tests$variable == variable & tests$method %in% x$method[rows], ]
+    if (nrow(own) == 0) next
+    cat("\nTests of interaction with ", variable, "\n", sep = "")
+    table <- data.frame(
+      analysis = comparison_labels(cbind(own, subgroup = variable)),
+      own[intersect(c("statistic", "df", "df.residual", "p.value"), names(own))]
+    )
+    statistic <- if (is.null(own$df.residual)) "Chi-squared" else "F"
+    print_rows(table, digits, labels = c(analysis = "Analysis", statistic = statistic, df.residual = "Second DF"))
+  }
 }
 
 # The words for a subgroup, such as "age > 55: yes" for "age > 55 = TRUE", and "age in (40,60]" for one made by cut().

@@ -42,7 +42,8 @@ footnotes <- function(notes) {
 # The headings of the columns that many tables have.
 common_headings <- c(
   term = "Term", time = "Time", estimate = "Estimate", std.error = "SE", conf.low = "Lower limit",
-  conf.high = "Upper limit", statistic = "Statistic", df = "DF", p.value = "p-value", note = "Note"
+  conf.high = "Upper limit", statistic = "Statistic", df = "DF", p.value = "p-value", note = "Note",
+  lambda = "Missing information"
 )
 
 # Prints a data frame. Its columns `estimate`, `conf.low` and `conf.high` become one, whose heading gives the

@@ -68,7 +68,7 @@ approximates the estimate with the row minus the estimate without it.}
 the set of effects that are not rejected by a test whose level holds however weak the instrument is. The set may be
 unbounded, in several pieces or, when several instruments disagree, empty. For \code{"2sps"} it always uses a linear
 first stage.
-\item \code{"test"} is for \code{\link[=ivaft]{ivaft()}}, and is its default. It is the set of effects that the log-rank test does not reject.
+\item \code{"test"} is for \code{\link[=ivaft]{ivaft()}}, and is its default. It is the set of effects that its score test does not reject.
 }}
 
 \item{conf.int}{For \code{summary()}, the confidence level. For \code{tidy()}, whether to add confidence intervals.}

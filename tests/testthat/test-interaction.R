@@ -32,6 +32,8 @@ test_that("independent subgroups get Cochran's Q, without those that are missing
   expect_match(found$note[found$subgroup == "k = censored"], "no events")
   expect_equal(found$n[found$subgroup == "k = NA"], rep(60, 3))
 
+  expect_output(print(found), "interaction with k.*As treated +[0-9.]+ +2 .*interaction with g")
+  expect_no_match(capture_output(print(found[found$subgroup == "All", ])), "interaction")
   expect_null(tests_of(fit))
   expect_true(all(is.na(tests_of(fit, by = ~ I(x < 100))$p.value)))
 })
