@@ -5,6 +5,7 @@ import (
 	"ivsurv/core/fit"
 	"ivsurv/core/result"
 	"ivsurv/core/sample"
+	"ivsurv/core/variants"
 	"ivsurv/core/work"
 )
 
@@ -29,7 +30,13 @@ func (c *call) fitOnce(fitter string) error {
 	if err := c.readOptions(&options, true); err != nil {
 		return err
 	}
-	return work.Run(c.settings, func(t *work.Task) error { return fit.Run(t, fitter, c.columns, options, c.out) })
+	return work.Run(c.settings, func(t *work.Task) error {
+		if fitter == variants.Fitter {
+			_, err := fit.NewScan(t, c.columns, options, c.out)
+			return err
+		}
+		return fit.Run(t, fitter, c.columns, options, c.out)
+	})
 }
 
 // fitAndKeep is ivsurv_model_fit. It returns the model's handle, or 0 with an error.
@@ -40,12 +47,16 @@ func (c *call) fitAndKeep(fitter string) (handle, error) {
 	if err := c.readOptions(&options, true); err != nil {
 		return 0, err
 	}
-	var model *fit.Model
+	var model queryable
 	free, err := work.RunAndKeep(c.settings, func(t *work.Task) (err error) {
 		if models.count() >= manyModels {
 			t.Require(leastFree)
 		}
-		model, err = fit.Fit(t, fitter, c.columns, options, c.out)
+		if fitter == variants.Fitter {
+			model, err = fit.NewScan(t, c.columns, options, c.out)
+		} else {
+			model, err = fit.Fit(t, fitter, c.columns, options, c.out)
+		}
 		return err
 	})
 	if err != nil {

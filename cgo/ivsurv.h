@@ -27,7 +27,8 @@ extern "C" {
 const char *ivsurv_version(void);
 
 /* A column of data. The library reads it during the call, never changes it, and keeps no pointer to it.
- * Every value must be finite, so remove the rows with missing values first. */
+ * Every value must be finite, so remove the rows with missing values first. Only a scan of variants takes NaN, for a
+ * missing genotype or exposure. */
 typedef struct {
   const char *role; /* its part in the model, such as "time", "status", "treatment" or "instrument" */
   const char *name; /* in UTF-8, for messages and the names of terms; NULL stands for the role */
@@ -81,8 +82,8 @@ typedef struct ivsurv_model ivsurv_model;
 
 /* Fits a model, and computes the outputs that the option "output" lists.
  *
- * The fitter is "wcoxph", "wcrr", "ivcox", "addhaz", "ivaddhaz" or "ivaft". The options are a JSON object. Options,
- * control and error may be NULL. The fitter "power" instead plans a study from the options alone: pass NULL and 0 for
+ * The fitter is "wcoxph", "wcrr", "ivcox", "addhaz", "ivaddhaz" or "ivaft", or "variants" for a scan of genetic
+ * variants. The options are a JSON object. Options, control and error may be NULL. The fitter "power" instead plans a study from the options alone: pass NULL and 0 for
  * the columns.
  *
  * On success, *result must later be given to ivsurv_result_free. It may hold warnings, in the texts "warning":

@@ -5,7 +5,16 @@ import (
 
 	"ivsurv/core/fault"
 	"ivsurv/core/fit"
+	"ivsurv/core/result"
+	"ivsurv/core/sample"
+	"ivsurv/core/work"
 )
+
+// queryable is a model that a caller can keep, which is a fit.Model or a fit.Scan.
+type queryable interface {
+	Options() fit.Options
+	Query(t *work.Task, columns []sample.Column, o fit.Options, sink result.Sink) error
+}
 
 // handle stands for a model in C, where its type is a pointer. It is only a number, and is never used
 // for a second model, so a stale or stray one is found out and cannot reach any memory.
@@ -27,13 +36,13 @@ type modelTable struct {
 // heldModel is a model with the function that frees its memory. The function is called when the model has no users
 // left: the table counts as one until the model is removed, and each running query as another.
 type heldModel struct {
-	model *fit.Model
+	model queryable
 	free  func()
 	users int
 }
 
 // add returns a new handle for a model, or an error if the table is full.
-func (m *modelTable) add(model *fit.Model, free func()) (handle, error) {
+func (m *modelTable) add(model queryable, free func()) (handle, error) {
 	m.mutex.Lock()
 	defer m.mutex.Unlock()
 	if len(m.held) >= maxModels {
@@ -52,7 +61,7 @@ func (m *modelTable) count() int {
 }
 
 // use returns a handle's model, whose memory stays valid until release is called. It returns nil for an unknown handle.
-func (m *modelTable) use(h handle) (model *fit.Model, release func()) {
+func (m *modelTable) use(h handle) (model queryable, release func()) {
 	m.mutex.Lock()
 	defer m.mutex.Unlock()
 	held := m.held[h]

@@ -66,6 +66,7 @@ func queryFields(o *fit.Options) map[string]any {
 		"seed": &o.Variance.Seed, "spread": &o.Variance.Spread, "contrast": &o.Contrast,
 		"output": &o.Output, "compare": &o.Compare, "level": &o.Level, "curve": &o.Curve, "band": &o.Band,
 		"direct": &o.Direct, "candidates": &o.Candidates, "nocenter": &o.Uncentred, "modifiers": &o.Modifiers,
+		"refit": &o.Refit,
 	}
 }
 

@@ -44,13 +44,17 @@ type Request struct {
 	Direct []float64
 	// Modifiers lists the shares of the treatment's effect that "modifier_sensitivity" is to suppose for the controls.
 	Modifiers []float64
+	// Refit says whether a scan of variants fits the whole Cox model for those whose one Newton step may be far out.
+	Refit bool
 }
 
 // Defaults returns the default options. Those whose defaults depend on the fitter or on the data are left empty.
 func Defaults() Options {
 	return Options{
 		Options: method.Defaults(), Variance: analysis.Variance{Replicates: 200, Spread: "sd"}, Estimate: true, Checks: true,
-		Request: Request{CurveOptions: analysis.CurveOptions{Curve: "survival", Level: 0.95}, Uncentred: []float64{-1, 0, 1}},
+		Request: Request{
+			CurveOptions: analysis.CurveOptions{Curve: "survival", Level: 0.95}, Uncentred: []float64{-1, 0, 1}, Refit: true,
+		},
 	}
 }
 

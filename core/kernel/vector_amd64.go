@@ -191,6 +191,17 @@ func pickVector(dst, x *float64, at *int32, base, n int)
 //go:noescape
 func clampVector(x *float64, lowest, highest float64, n int)
 
+// knownVector returns the sum and the count of the x[i] that are not NaN. It also returns the least of those and lowest,
+// and the greatest of those and highest.
+//
+//go:noescape
+func knownVector(x *float64, lowest, highest float64, n int) (sum, count, least, most float64)
+
+// centreKnownVector overwrites x[i] with x[i] - centre, or with 0 if that is NaN.
+//
+//go:noescape
+func centreKnownVector(x *float64, centre float64, n int)
+
 // indicateVector sets dst[i] to own if codes[i] equals level, and to other otherwise.
 //
 //go:noescape

@@ -27,7 +27,12 @@ func gatherVector(dst, x *float64, at *int32, stride, size, n int) (taken int)  
 func prefetch(x *float64)                                                             {}
 func pickVector(dst, x *float64, at *int32, base, n int)                              {}
 func clampVector(x *float64, lowest, highest float64, n int)                          {}
+func centreKnownVector(x *float64, centre float64, n int)                             {}
 func indicateVector(dst *float64, codes *int32, level int, own, other float64, n int) {}
+
+func knownVector(x *float64, lowest, highest float64, n int) (sum, count, least, most float64) {
+	return
+}
 
 func timesVector(dst0, dst1, dst2 *float64, x *[]float64, coef0, coef1, coef2 *float64, count, from, n int) {
 }

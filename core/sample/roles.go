@@ -35,6 +35,8 @@ var roles = map[string]rule{
 	"instrument":             {instrument: true},
 	"interaction_instrument": {instrument: true},
 
+	"exposure": {allowsNaN: true}, "genotype_row": {}, // of a scan of variants
+
 	"propensity_covariate": {repeats: true},
 	"censoring_strata":     {},
 	"censoring_covariate":  {repeats: true},

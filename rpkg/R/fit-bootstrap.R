@@ -3,29 +3,21 @@
 # Fits a model with a bootstrap variance, and returns what call_library() does. The library draws the replicates itself,
 # unless there are several workers. Then they draw them, and the final call is given their estimates as columns.
 run_bootstrap <- function(fitter, columns, options, spec, progress) {
-  workers <- if (isNamespaceLoaded("future")) future::nbrOfWorkers() else 1
-  if (workers > 1) columns$replicate <- draw_on_workers(fitter, columns, options, spec, workers)
+  if (worker_count() > 1) columns$replicate <- draw_on_workers(fitter, columns, options, spec)
   call_library(fitter, columns, options, spec, progress)
 }
 
-# A cluster's scheduler reports infinitely many workers, and a job for each replicate would swamp it.
-most_bootstrap_jobs <- 100
-
 # Gives each worker a range of the replicates to draw. Returns all their estimates as columns for the library, or NULL
 # if no replicate was drawn.
-draw_on_workers <- function(fitter, columns, options, spec, workers) {
-  jobs <- min(workers, options$replicates, most_bootstrap_jobs)
-  bounds <- round(seq(0, options$replicates, length.out = jobs + 1))
+draw_on_workers <- function(fitter, columns, options, spec) {
   options$threads <- options$threads %||% getOption("ivsurv.threads")
   options$checks <- FALSE
   # Fit once with no variance, so that bad data are reported here, in the user's row names, and not by every worker.
   call_library(fitter, columns, utils::modifyList(options, list(variance = "none")), spec, quiet = TRUE)
-  futures <- lapply(seq_len(jobs), function(k) {
-    range <- list(first_replicate = bounds[k], replicates = bounds[k + 1] - bounds[k])
-    job <- list(draw = draw_replicates, arguments = list(fitter, columns, utils::modifyList(options, range)))
-    future::future(quote(do.call(draw, arguments)), substitute = FALSE, globals = job)
-  })
-  drawn <- do.call(rbind, future::value(futures))
+  drawn <- do.call(rbind, on_workers(options$replicates, draw_replicates, function(numbers) {
+    range <- list(first_replicate = numbers[1] - 1, replicates = length(numbers))
+    list(fitter, columns, utils::modifyList(options, range))
+  }))
   if (!is.null(drawn)) replicate_columns(drawn[, -ncol(drawn), drop = FALSE], drawn[, ncol(drawn)])
 }
 

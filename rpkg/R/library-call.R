@@ -37,6 +37,16 @@ call_library <- function(fitter, columns, options, spec = NULL, progress = inter
   c(result[[1]], list(text = text))
 }
 
+# Fits a model as call_library() does, but has the library keep it while use(query, result) runs, and returns the value
+# of that call. `result` is the fit's, and query(columns, options) calls ivsurv_model_query. The model is freed however
+# `use` ends, so its handle never reaches an object that the user has.
+with_kept_model <- function(fitter, columns, options, use, ...) {
+  holder <- .Call(c_new_holder, fitter)
+  on.exit(.Call(c_empty_holder, session$library, holder))
+  result <- call_library(holder, columns, options, ...)
+  use(function(columns, options) call_library(holder, columns, options, progress = FALSE), result)
+}
+
 # Raises the warnings among a result's texts: all of them, or those with some codes.
 signal_warnings <- function(text, codes = text$warning_code) {
   for (k in which(text$warning_code %in% codes)) {

@@ -18,6 +18,7 @@
 /* The state of one call to the library. */
 typedef struct {
   job work;          /* the arguments and the result, which the worker thread shares */
+  SEXP holder;       /* from new_holder() if the call makes or queries a model, and otherwise R's NULL */
   SEXP progress;     /* an R function(done, total), or R's NULL */
   double *converted; /* the integer columns as doubles; from malloc, since growing R's heap would start a collection */
 } call;
@@ -28,23 +29,28 @@ static const char *utf8(SEXP strings, R_xlen_t k) { return Rf_translateCharUTF8(
 /* Makes an element for a character vector from text in UTF-8. */
 static SEXP new_string(const char *text) { return Rf_mkCharCE(text, CE_UTF8); }
 
-/* Describes R's vectors as the library's columns, without copying those that are doubles. Each of `values` is a vector,
- * or list(matrix, j) for column j of a matrix. Integer and logical vectors are left with no values, for
- * convert_integers to fill in. Any other type is converted to double, and the list `keep` protects the copy from the
- * garbage collector. */
+/* Each of a call's `values` is a vector, or list(matrix, j) for column j of a matrix. Returns that vector or matrix. */
+static SEXP whole_of(SEXP value) { return TYPEOF(value) == VECSXP ? VECTOR_ELT(value, 0) : value; }
+
+/* Returns the index in whole_of(value) at which a column of some length begins. */
+static R_xlen_t start_of(SEXP value, R_xlen_t length) {
+  return TYPEOF(value) == VECSXP ? (Rf_asInteger(VECTOR_ELT(value, 1)) - 1) * length : 0;
+}
+
+/* Describes R's vectors as the library's columns, without copying those that are doubles. Integer and logical columns
+ * are left with no values, for convert_integers to fill in. Any other type is converted to double, and the list `keep`
+ * protects the copy from the garbage collector. */
 static ivsurv_column *view_columns(SEXP values, SEXP roles, SEXP names, SEXP keep) {
   ivsurv_column *columns = (ivsurv_column *)R_alloc(XLENGTH(values), sizeof *columns);
   for (R_xlen_t k = 0; k < XLENGTH(values); k++) {
-    SEXP value = VECTOR_ELT(values, k);
-    columns[k] = (ivsurv_column){utf8(roles, k), utf8(names, k), NULL, XLENGTH(value)};
-    if (is_integer(value)) {
-      DATAPTR_RO(value); /* expands an ALTREP sequence such as 1:n now, while an R error would leak nothing */
-      continue;
+    SEXP value = VECTOR_ELT(values, k), whole = whole_of(value);
+    const R_xlen_t length = whole == value ? XLENGTH(value) : Rf_nrows(whole);
+    columns[k] = (ivsurv_column){utf8(roles, k), utf8(names, k), NULL, length};
+    if (is_integer(whole)) {
+      DATAPTR_RO(whole); /* expands an ALTREP sequence such as 1:n now, while an R error would leak nothing */
+    } else {
+      columns[k].values = REAL_RO(SET_VECTOR_ELT(keep, k, Rf_coerceVector(whole, REALSXP))) + start_of(value, length);
     }
-    const int is_slice = TYPEOF(value) == VECSXP;
-    SEXP numbers = SET_VECTOR_ELT(keep, k, Rf_coerceVector(is_slice ? VECTOR_ELT(value, 0) : value, REALSXP));
-    columns[k].length = is_slice ? Rf_nrows(numbers) : XLENGTH(numbers);
-    columns[k].values = REAL_RO(numbers) + (is_slice ? Rf_asInteger(VECTOR_ELT(value, 1)) - 1 : 0) * columns[k].length;
   }
   return columns;
 }
@@ -53,16 +59,19 @@ static ivsurv_column *view_columns(SEXP values, SEXP roles, SEXP names, SEXP kee
  * block, which the caller must free, or NULL if there is not enough memory. */
 static double *convert_integers(SEXP values, ivsurv_column *columns) {
   size_t count = 1;
-  for (R_xlen_t k = 0; k < XLENGTH(values); k++) count += is_integer(VECTOR_ELT(values, k)) ? columns[k].length : 0;
+  for (R_xlen_t k = 0; k < XLENGTH(values); k++) {
+    if (is_integer(whole_of(VECTOR_ELT(values, k)))) count += columns[k].length;
+  }
   double *converted = malloc(count * sizeof *converted);
   if (!converted) return NULL;
   double *next = converted;
   advise_huge_pages(converted, count * sizeof *converted);
   for (R_xlen_t k = 0; k < XLENGTH(values); k++) {
-    SEXP value = VECTOR_ELT(values, k);
-    if (!is_integer(value)) continue;
+    SEXP value = VECTOR_ELT(values, k), whole = whole_of(value);
+    if (!is_integer(whole)) continue;
+    const int *integers = (const int *)DATAPTR_RO(whole) + start_of(value, columns[k].length);
     /* As a factor, a logical has the codes 1 and 2. */
-    copy_as_doubles(next, value, Rf_isLogical(value) && strstr(columns[k].role, "factor") ? -1 : 0);
+    copy_integers(next, integers, columns[k].length, Rf_isLogical(whole) && strstr(columns[k].role, "factor") ? -1 : 0);
     columns[k].values = next;
     next += columns[k].length;
   }
@@ -144,18 +153,40 @@ static SEXP await_result(void *data) {
 /* Cancels the worker if it is still running, waits for it, and frees the call's memory. It runs whether await_result
  * returned or jumped. */
 static void finish(void *data, Rboolean jumped) {
-  job *work = &((call *)data)->work;
+  call *c = data;
   (void)jumped;
-  worker_stop(work);
-  work->api->free(work->result);
-  free(((call *)data)->converted);
+  worker_stop(&c->work);
+  if (c->holder != R_NilValue) R_SetExternalPtrAddr(c->holder, c->work.model);
+  c->work.api->free(c->work.result);
+  free(c->converted);
+}
+
+/* Returns an empty holder for a model of a fitter. It is an external pointer, whose tag is the fitter's name. It has no
+ * finaliser, because one could run in a forked child, where the same handle may stand for another model. */
+static SEXP new_holder(SEXP fitter) { return R_MakeExternalPtr(NULL, fitter, R_NilValue); }
+
+/* Frees the model in a holder, if it has one, and leaves the holder empty. */
+static SEXP empty_holder(SEXP path, SEXP holder) {
+  job work = {.action = JOB_MODEL_FREE, .model = R_ExternalPtrAddr(holder)};
+  if (work.model) work.api = loader_open(Rf_translateChar(STRING_ELT(path, 0)), &work.error);
+  if (work.api && worker_start(&work)) worker_stop(&work);
+  R_ClearExternalPtr(holder);
+  return R_NilValue;
 }
 
 /* Calls ivsurv_fit in the library at `path`. `values`, `roles` and `names` have an element for each column, and
- * `options` is JSON. Returns list(arrays, texts), or c(kind, message) for an error that left no result. */
+ * `options` is JSON. Returns list(arrays, texts), or c(kind, message) for an error that left no result.
+ *
+ * `fitter` is a name or a holder. An empty holder is given the fitted model, and a full one has its model queried. */
 static SEXP fit(SEXP path, SEXP fitter, SEXP values, SEXP roles, SEXP names, SEXP options, SEXP progress) {
   SEXP keep = PROTECT(Rf_allocVector(VECSXP, XLENGTH(values))), unwinding = PROTECT(R_MakeUnwindCont());
-  call c = {.progress = progress};
+  call c = {.holder = R_NilValue, .progress = progress};
+  if (TYPEOF(fitter) == EXTPTRSXP) {
+    c.holder = fitter;
+    c.work.model = R_ExternalPtrAddr(c.holder);
+    c.work.action = c.work.model ? JOB_MODEL_QUERY : JOB_MODEL_FIT;
+    fitter = R_ExternalPtrTag(c.holder);
+  }
   c.work.fitter = utf8(fitter, 0);
   c.work.options = utf8(options, 0);
   ivsurv_column *columns = view_columns(values, roles, names, keep);
@@ -193,7 +224,7 @@ static SEXP limits(void) {
 /* R calls this when it loads the package. R code calls each routine by its name with the prefix c_. */
 attribute_visible void R_init_ivsurv(DllInfo *dll) {
   static const R_CallMethodDef routines[] = {
-      ROUTINE(fit, 7), ROUTINE(in_forked_child, 0), ROUTINE(limits, 0),
+      ROUTINE(fit, 7), ROUTINE(new_holder, 1), ROUTINE(empty_holder, 2), ROUTINE(in_forked_child, 0), ROUTINE(limits, 0),
       ROUTINE(end_to_end, 1), ROUTINE(count_between, 4), ROUTINE(deep_copy, 1), ROUTINE(checksums, 1),
       ROUTINE(head_name, 1), ROUTINE(called_names, 1), ROUTINE(references_in, 1), ROUTINE(variable_names, 1),
       ROUTINE(new_frame, 2), ROUTINE(data_classes, 1), ROUTINE(has_missing, 1), ROUTINE(rows_of_each, 3),

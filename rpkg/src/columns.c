@@ -22,17 +22,21 @@ void advise_huge_pages(void *start, size_t bytes) {
 
 int is_integer(SEXP value) { return TYPEOF(value) == INTSXP || TYPEOF(value) == LGLSXP; }
 
-void copy_as_doubles(double *to, SEXP value, int less) {
-  const R_xlen_t length = XLENGTH(value);
-  if (!is_integer(value)) {
-    if (length > 0) memcpy(to, REAL_RO(value), (size_t)length * sizeof *to);
-    return;
-  }
-  const int *integers = DATAPTR_RO(value);
+void copy_integers(double *to, const int *integers, R_xlen_t length, int less) {
   /* R's missing values are global variables. Local copies save reading them again for each element. */
   const int na_integer = NA_INTEGER;
   const double na_real = NA_REAL;
   for (R_xlen_t i = 0; i < length; i++) to[i] = integers[i] == na_integer ? na_real : integers[i] - less;
+}
+
+/* Copies an integer, logical or double vector to `to`. `less` is as in copy_integers, and does not apply to doubles. */
+static void copy_as_doubles(double *to, SEXP value, int less) {
+  const R_xlen_t length = XLENGTH(value);
+  if (is_integer(value)) {
+    copy_integers(to, DATAPTR_RO(value), length, less);
+  } else if (length > 0) {
+    memcpy(to, REAL_RO(value), (size_t)length * sizeof *to);
+  }
 }
 
 SEXP end_to_end(SEXP columns) {

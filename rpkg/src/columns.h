@@ -12,9 +12,8 @@ void advise_huge_pages(void *start, size_t bytes);
 /* Returns whether R stores a vector as ints, as it does integers, factors and logicals. */
 int is_integer(SEXP value);
 
-/* Copies an integer, logical or double vector to `to`, keeping missing values. `less` is subtracted from each integer
- * or logical, but not from doubles. */
-void copy_as_doubles(double *to, SEXP value, int less);
+/* Copies some of R's integers or logicals to `to`, keeping missing values. `less` is subtracted from each. */
+void copy_integers(double *to, const int *integers, R_xlen_t length, int less);
 
 /* Joins a list of columns into one double vector, as as.double(unlist(columns)) does. A factor gives its codes less 1,
  * so that the first level of a status is 0. */

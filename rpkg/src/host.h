@@ -20,6 +20,9 @@ typedef struct worker *worker_thread; /* defined in worker.c */
 /* A library holds the addresses of the functions of a loaded copy of libivsurv. */
 typedef struct {
   __typeof__(ivsurv_fit) *fit;
+  __typeof__(ivsurv_model_fit) *model_fit;
+  __typeof__(ivsurv_model_query) *model_query;
+  __typeof__(ivsurv_model_free) *model_free;
   __typeof__(ivsurv_result_array) *array;
   __typeof__(ivsurv_result_name) *name;
   __typeof__(ivsurv_result_text) *text;
@@ -27,9 +30,14 @@ typedef struct {
   __typeof__(ivsurv_result_free) *free;
 } library;
 
-/* A job is one call to ivsurv_fit: its arguments, its outcome and its thread. ivsurv.h describes the arguments. */
+/* Which of the library's functions a job calls. */
+typedef enum { JOB_FIT, JOB_MODEL_FIT, JOB_MODEL_QUERY, JOB_MODEL_FREE } job_action;
+
+/* A job is one call to the library: its arguments, its outcome and its thread. ivsurv.h describes the arguments. */
 typedef struct {
   const library *api;
+  job_action action;
+  ivsurv_model *model; /* the model to query or free, or the one that JOB_MODEL_FIT sets */
   const char *fitter, *options;
   const ivsurv_column *columns;
   int64_t n_columns;
@@ -43,7 +51,7 @@ typedef struct {
 /* Fills api with the functions of an open library, which find looks up by name as dlsym does. Returns whether all were
  * found. handle may be NULL, for a library that failed to open, and the result is then 0. */
 int library_bind(library *api, void *handle, void *(*find)(void *handle, const char *name));
-/* Calls ivsurv_fit on the current thread, and stores its result or error in the job. */
+/* Makes a job's call on the current thread, and stores its result or error in the job. */
 void library_call(job *work);
 /* Sets an error's kind, and sets its text to message followed by detail, cut to fit. detail may be NULL. */
 void set_error(ivsurv_error *error, const char *kind, const char *message, const char *detail);

@@ -13,6 +13,9 @@ static int store_function(void *function, void *symbol) {
 /* Looks up each of the library's functions with find, and returns whether all were there. */
 int library_bind(library *api, void *handle, void *(*find)(void *handle, const char *name)) {
   return handle && store_function(&api->fit, find(handle, "ivsurv_fit")) &&
+         store_function(&api->model_fit, find(handle, "ivsurv_model_fit")) &&
+         store_function(&api->model_query, find(handle, "ivsurv_model_query")) &&
+         store_function(&api->model_free, find(handle, "ivsurv_model_free")) &&
          store_function(&api->array, find(handle, "ivsurv_result_array")) &&
          store_function(&api->name, find(handle, "ivsurv_result_name")) &&
          store_function(&api->text_name, find(handle, "ivsurv_result_text_name")) &&
@@ -20,10 +23,24 @@ int library_bind(library *api, void *handle, void *(*find)(void *handle, const c
          store_function(&api->free, find(handle, "ivsurv_result_free"));
 }
 
-/* Runs a job's fit on the current thread. The status is not needed, since the result is NULL after a failure. */
+/* Runs a job's call on the current thread. The status is not needed, since the result is NULL after a failure. */
 void library_call(job *work) {
-  work->api->fit(work->fitter, work->columns, work->n_columns, work->options, &work->control, &work->result,
-                 &work->error);
+  const library *api = work->api;
+  switch (work->action) {
+  case JOB_FIT:
+    api->fit(work->fitter, work->columns, work->n_columns, work->options, &work->control, &work->result, &work->error);
+    break;
+  case JOB_MODEL_FIT:
+    api->model_fit(work->fitter, work->columns, work->n_columns, work->options, &work->control, &work->model,
+                   &work->result, &work->error);
+    break;
+  case JOB_MODEL_QUERY:
+    api->model_query(work->model, work->columns, work->n_columns, work->options, &work->control, &work->result,
+                     &work->error);
+    break;
+  case JOB_MODEL_FREE:
+    api->model_free(work->model);
+  }
 }
 
 /* Fills in an error whose text is message followed by detail, which may be NULL. */
