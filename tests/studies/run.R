@@ -60,7 +60,8 @@ columns_of <- function(results, method, which) {
 
 studies <- c(
   "kianian", "zheng", "martinez-camblor", "weak", "curves", "guards", "g-estimation", "assumptions",
-  "balanced", "balanced-extensions", "subdistribution", "varying", "power", "crossover"
+  "balanced", "balanced-extensions", "subdistribution", "varying", "power", "crossover",
+  "variants-rare", "variants-routes"
 )
 for (name in grep(c(commandArgs(TRUE), "")[1], studies, value = TRUE)) {
   message(name, ": ", round(system.time(source(file.path("tests/studies", paste0(name, ".R"))))[["elapsed"]]), " s")
