@@ -54,7 +54,7 @@ func (p poissonSum) cumulants(t *work.Task, s float64) (k, slope, curvature floa
 func (p poissonSum) upperTail(t *work.Task, q float64) float64 {
 	const tolerance, mostSteps = 1e-6, 200
 	// Newton's method is applied to log K′, which is nearly linear where K′ grows exponentially. A step that leaves the
-	// bracket, or that follows an overflow, is replaced by bisection.
+	// bracket, or that follows an overflow, is replaced by bisection, or by doubling while the bracket is wide.
 	s, below, above := q, 0.0, math.Inf(1)
 	k, slope, curvature := p.cumulants(t, s)
 	for step := 0; step < mostSteps && !(math.Abs(slope-q) < tolerance*q); step++ {
@@ -65,7 +65,7 @@ func (p poissonSum) upperTail(t *work.Task, q float64) float64 {
 		}
 		s -= math.Log(slope/q) * slope / curvature
 		if !(below < s && s < above) {
-			s = min((below+above)/2, math.MaxFloat32)
+			s = min((below+above)/2, 2*max(below, q))
 		}
 		k, slope, curvature = p.cumulants(t, s)
 	}

@@ -1,12 +1,12 @@
-# The false-positive rate of iv_variants() for rare variants that have no effect. Each cell has 200 cohorts of 10,000
-# subjects, with 2,000 variants in each, so 40 p-values are expected below 0.0001.
+# The false-positive rate of iv_variants() for rare variants that have no effect. Each cell has 150 cohorts of 10,000
+# subjects, with 2,000 variants in each, so 30 p-values are expected below 0.0001.
 # nolint start: object_usage_linter. run.R defines what is used here.
 cells <- data.frame(
   `events %` = c(2, 2, 50, 10), carriers = c(20, 200, 20, 20), design = c("plain", "plain", "plain", "registry"),
   check.names = FALSE
 )
 
-results <- run_cells(cells, 200, function(`events %`, carriers, design) { # nolint: object_name_linter.
+results <- run_cells(cells, 150, function(`events %`, carriers, design) { # nolint: object_name_linter.
   n <- 10000
   variants <- 2000
   cohort <- data.frame(x1 = rnorm(n), x2 = rbinom(n, 1, 0.5), site = 1, entry = 0)

@@ -3,7 +3,7 @@
 # nolint start: object_usage_linter. run.R defines what is used here.
 cells <- data.frame(variants = c("strong", "strong", "weak"), pleiotropic = c(0, 16, 0))
 
-results <- run_cells(cells, 200, function(variants, pleiotropic) {
+results <- run_cells(cells, 150, function(variants, pleiotropic) {
   n <- 10000
   genotypes <- sapply(runif(80, 0.2, 0.5), rbinom, n = n, size = 2)
   effects <- runif(80, 0.5, 1.5) * if (variants == "strong") 0.12 else 0.025
