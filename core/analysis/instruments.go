@@ -29,8 +29,32 @@ type Instruments struct {
 
 // JudgeInstruments regresses each treatment on the instruments, covariates and strata. It returns an error if
 // the instruments cannot identify the effects that an estimator seeks.
+//
+// Each endogenous term needs an instrument. If there are too few for that, an estimator that takes the sample's Dose
+// needs only one, for the dose. In every other case the dose is removed from the sample. The dose's residual has a
+// constant effect, so it cannot serve for terms whose effects change in time.
 func JudgeInstruments(t *work.Task, s *sample.Sample, m method.Estimator) (Instruments, error) {
-	treatments := s.Terms.Filter(func(v sample.Variable) bool { return v.Endogenous() && !v.Constant() })
+	if len(s.Dose) == 0 {
+		return judgeRegressed(t, s, m)
+	}
+	judged, err := judgeRegressed(t, s.WithoutDose(), m)
+	endogenous := s.Terms.Endogenous()
+	steady := !endogenous.HasCourse() && len(endogenous.Varying()) == 0
+	if err == nil || fault.From(err).Code != underIdentified || !slices.Contains(m.Takes, "dose") || !steady {
+		return judged, err
+	}
+	if err = method.CheckFixedWithinSubject(s, s.Dose[0]); err != nil {
+		return judged, err
+	}
+	return judgeRegressed(t, s, m)
+}
+
+// underIdentified is the code of the error for too few instruments.
+const underIdentified = "under_identified"
+
+// judgeRegressed is JudgeInstruments for the variables that the sample, as it is given, has regressed.
+func judgeRegressed(t *work.Task, s *sample.Sample, m method.Estimator) (Instruments, error) {
+	treatments := s.Regressed().Filter(func(v sample.Variable) bool { return !v.Constant() })
 	if m.Needs.Encouragement {
 		treatments = s.Treatments()
 	}
@@ -50,7 +74,7 @@ func JudgeInstruments(t *work.Task, s *sample.Sample, m method.Estimator) (Instr
 		}
 		switch {
 		case len(f.Kept) < len(treatments):
-			return judged, fault.Errorf(fault.Data, "under_identified",
+			return judged, fault.Errorf(fault.Data, underIdentified,
 				"the model is under-identified: %v need%s %d instrument%s, but %v add%s %d to the covariates and strata",
 				treatments, letterS(len(treatments) == 1), len(treatments), letterS(len(treatments) > 1),
 				s.Instruments, letterS(len(s.Instruments) == 1), len(f.Kept))

@@ -38,7 +38,7 @@ var Table = []method.Fitter{
 	{
 		Rules: sample.Rules{
 			Fitter: "ivcox", WholeSubjects: true,
-			Roles: slices.Concat(instrumentRoles, coxRoles, []string{"propensity", "propensity_covariate", "censoring_strata"}),
+			Roles: slices.Concat(instrumentRoles, coxRoles, []string{"propensity", "propensity_covariate", "censoring_strata", "dose"}),
 		},
 		Effect: "hazard ratio",
 		Methods: []method.Method{
@@ -58,7 +58,7 @@ var Table = []method.Fitter{
 	{
 		Rules: sample.Rules{
 			Fitter: "ivaddhaz", FromZero: true, WholeSubjects: true,
-			Roles: slices.Concat(instrumentRoles, additiveRoles, []string{"varying_treatment"}),
+			Roles: slices.Concat(instrumentRoles, additiveRoles, []string{"varying_treatment", "dose"}),
 		},
 		Effect: "hazard difference",
 		Methods: []method.Method{

@@ -18,7 +18,8 @@ import (
 
 // twoStage regresses each endogenous term on the instruments and covariates, and then fits a hazard model. In
 // two-stage predictor substitution (2sps), the fitted value replaces the term. In two-stage residual inclusion (2sri),
-// the term stays and its residual is added.
+// the term stays and its residual is added. If the sample has a Dose, 2sri adds that variable's residual alone, which is
+// the control function for all the terms.
 type twoStage struct {
 	substitutes bool // true for 2sps, and false for 2sri
 	logistic    bool // whether the first stage is logistic rather than linear
@@ -109,6 +110,8 @@ func (m twoStage) estimator() method.Estimator {
 		e.Label = fault.Option("family", "binomial")
 	} else if m.substitutes {
 		e.Takes = append(e.Takes, "first_stage")
+	} else {
+		e.Takes = append(e.Takes, "dose")
 	}
 	return e
 }
@@ -144,18 +147,17 @@ func (m twoStage) fitFirstStages(t *work.Task, stages *stages) sample.Variables 
 		predict, predictors = newStages(s, method.Start{}).PredictLinear, slices.Concat(s.Covariates(), made)
 	}
 	var entering []firststage.Prediction // the columns that come from a first stage
-	for j, term := range s.Terms {
-		if !term.Endogenous() {
-			continue
-		}
+	regressed := s.Regressed()
+	for _, term := range regressed {
 		fitted := predict(t, term, predictors)
 		if m.substitutes {
+			j := slices.IndexFunc(columns, func(v sample.Variable) bool { return v.Position == term.Position })
 			columns[j].Values, columns[j].Levels = fitted.Values, nil
 			entering = append(entering, fitted)
 			continue
 		}
 		residual := residualOf(t, term, fitted.Values)
-		if len(s.Terms.Endogenous()) > 1 {
+		if len(regressed) > 1 {
 			residual.Name += " " + term.Name
 		}
 		columns = append(columns, residual)

@@ -22,7 +22,7 @@ import (
 // of a standard error.
 //
 // It writes "drift", which has a row for each treatment, named in the text "drift_terms". The columns are r, the p-value
-// of r = 1, and the bias.
+// of r = 1, and the bias. If the sample has a Dose, the one row is for that, with the bias of the first treatment term.
 //
 // The stages are the first stages at the start, by the treatment's position; any that is missing is fitted here. The
 // covariance is that of e's coefficients, on the caller's scale.
@@ -34,12 +34,16 @@ func Drift(
 	atRisk := s.Subjects.Totals(t, [][]float64{e.Stages.TimeAtRisk})[0]
 	var ratios, pValues, biases []float64
 	for j, v := range e.Terms {
-		if v.Role != sample.Treatment {
+		if v.Role != sample.Treatment || len(s.Dose) > 0 && ratios != nil {
 			continue
+		}
+		regressed := s.Terms[j]
+		if len(s.Dose) > 0 {
+			v, regressed = s.Dose[0], s.Dose[0]
 		}
 		baseline := stages[v.Position]
 		if baseline == nil {
-			baseline = firststage.Linear(t, s, s.Terms[j], firststage.Predictors(s))
+			baseline = firststage.Linear(t, s, regressed, firststage.Predictors(s))
 		}
 		ratio, se := slopeRatio(t, s, baseline, atRisk)
 		p := inference.NormalPValue((ratio - 1) / se)

@@ -81,15 +81,19 @@ func (s *Sample) readVariables(t *work.Task, rules Rules) error {
 		s.OffsetCentre = glm.Standard(among(t, s.Offset, weighted)).Centre
 		kernel.Affine(s.Offset, s.Offset, s.OffsetCentre, 1)
 	}
-	columns := [][]Column{in.Terms, in.Instruments, in.All("censoring_covariate"), in.All("propensity_covariate")}
+	columns := [][]Column{in.Terms, in.Instruments, in.All("censoring_covariate"), in.All("propensity_covariate"), in.All("dose")}
 	variables, err := standardise(t, slices.Concat(columns...), s.order, weighted)
 	if err != nil {
 		return err
 	}
-	for k, part := range []*Variables{&s.Terms, &s.Instruments, &s.CensoringCovariates, &s.PropensityCovariates} {
+	for k, part := range []*Variables{&s.Terms, &s.Instruments, &s.CensoringCovariates, &s.PropensityCovariates, &s.Dose} {
 		count := len(columns[k])
 		*part = variables[:count:count]
 		variables = variables[count:]
+	}
+	s.Dose = s.Dose.As(Treatment)
+	if len(s.Dose) > 0 && s.Dose[0].Constant() {
+		return fault.Errorf(fault.Data, "variable_constant", "the treatment %v is constant", s.Dose)
 	}
 	s.Terms.SortByVarying()
 	return s.readCourses(t)

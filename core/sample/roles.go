@@ -38,6 +38,7 @@ var roles = map[string]rule{
 	"exposure": {allowsNaN: true}, "genotype_row": {}, // of a scan of variants
 
 	"propensity_covariate": {repeats: true},
+	"dose":                 {},
 	"censoring_strata":     {},
 	"censoring_covariate":  {repeats: true},
 

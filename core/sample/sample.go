@@ -23,6 +23,8 @@ type Sample struct {
 	// the caller knows it. Each is nil if it was not given.
 	Offset, Propensity []float64
 	OffsetCentre       float64
+	// Dose is empty, or holds the one treatment of which every endogenous term is a function. It need not be a term.
+	Dose Variables
 	// These enter the models for the propensity and for censoring, and not the hazard model.
 	PropensityCovariates, CensoringCovariates Variables
 	CensoringStrata                           riskset.Groups
@@ -104,6 +106,22 @@ func (s *Sample) ClusterCount() int {
 
 // Treatments returns the treatments, without their interactions.
 func (s *Sample) Treatments() Variables { return s.Terms.With(Treatment) }
+
+// Regressed returns the variables that have first stages in a two-stage estimator: the Dose if there is one, and
+// otherwise every endogenous term.
+func (s *Sample) Regressed() Variables {
+	if len(s.Dose) > 0 {
+		return s.Dose
+	}
+	return s.Terms.Endogenous()
+}
+
+// WithoutDose returns a shallow copy of the sample with no Dose.
+func (s *Sample) WithoutDose() *Sample {
+	changed := *s
+	changed.Dose = nil
+	return &changed
+}
 
 // Covariates returns the exogenous terms, which are those that involve no treatment.
 func (s *Sample) Covariates() Variables { return s.Terms.With(Covariate) }
@@ -188,6 +206,7 @@ func (s *Sample) Resample(t *work.Task, multiplicity []int32) *Sample {
 	part.Weights = weights[:count]
 	part.Terms = s.Terms.Pick(t, keep)
 	part.Instruments = s.Instruments.Pick(t, keep)
+	part.Dose = s.Dose.Pick(t, keep)
 	part.PropensityCovariates = s.PropensityCovariates.Pick(t, keep)
 	part.CensoringCovariates = s.CensoringCovariates.Pick(t, keep)
 	part.Offset = work.Pick(t, s.Offset, keep)

@@ -31,7 +31,7 @@ type Variable struct {
 	Name string
 	Role Role
 	// Position is its index among the caller's variables, which are the terms, the instruments, the censoring
-	// covariates and the propensity covariates, in that order.
+	// covariates, the propensity covariates and the dose, in that order.
 	Position int
 	Varying  bool // whether its effect varies freely in time, in an additive model
 	// Course is nil unless its effect in a Cox model changes in time. Timing is nil unless Variables.Spread made it.

@@ -8,19 +8,21 @@
 # Returns the model `frame`, the coding of its `status`, a prototype of the columns that it was made from (`specimen`),
 # and the ids of the rows that were dropped for missing values (`omitted_ids`). `cause` and `takes_cause` are as in
 # as_status(). If rows are dropped and `check_losses` is a function, it is called with the whole frame and a mark for
-# each dropped row, and its value is returned as `losses`.
+# each dropped row, and its value is returned as `losses`. The variables named in `instruments` may be genotypes.
 #
 # The frame is the one that model.frame() would give. It is built here because that takes less time and fewer copies,
 # and because the check of lost rows must see the frame before they are dropped.
-read_data <- function(terms, scope, extras, na_action, cause = NULL, takes_cause = FALSE, check_losses = NULL) {
+read_data <- function(terms, scope, extras, na_action, cause = NULL, takes_cause = FALSE, check_losses = NULL,
+                      instruments = NULL) {
   captured <- new.env()
   env <- with_replacements(scope$env, surv_replacement(cause, takes_cause, captured))
   rows <- withCallingHandlers(
-    drop_missing(whole_frame(terms, scope$data, env, extras), na_action),
+    drop_missing(whole_frame(terms, scope$data, env, extras, instruments), na_action),
     simpleError = function(error) explain_frame_error(error, c(variables(terms), extras), scope)
   )
   frame <- rows$frame
   check_response(if (attr(terms, "response") > 0) .subset2(frame, 1))
+  losses <- if (!is.null(check_losses) && any(rows$lost)) check_losses(rows$whole, rows$lost)
   if (row_count(frame) == 0) abort("data", "no rows are left after `subset` and missing values")
   attr(terms, "predvars") <- freeze_variables(frame, scope)
   attr(terms, "dataClasses") <- .Call(c_data_classes, frame) # nolint: object_name_linter. R chose the name.
@@ -30,13 +32,13 @@ read_data <- function(terms, scope, extras, na_action, cause = NULL, takes_cause
     frame = frame, status = status_coding(frame, captured), specimen = take_prototype(terms, scope),
     omitted_ids = .subset2(rows$whole, "(id)")[attr(frame, "na.action")]
   )
-  if (!is.null(check_losses) && any(rows$lost)) read$losses <- check_losses(rows$whole, rows$lost)
+  read$losses <- losses
   read
 }
 
 # The model frame of the rows in `subset`, with their missing values. The variables and extras are evaluated in `data`,
 # and then in `env`. The frame's terms have "predvars", in which a call such as poly(x, 2) records its parameters.
-whole_frame <- function(terms, data, env, extras) {
+whole_frame <- function(terms, data, env, extras, instruments = NULL) {
   if (is.object(data) && !inherits(data, "data.frame") && !is.environment(data)) data <- as.data.frame(data)
   predvars <- attr(terms, "variables")
   columns <- eval(predvars, data, env)
@@ -46,6 +48,10 @@ whole_frame <- function(terms, data, env, extras) {
   }
   attr(terms, "predvars") <- predvars
   names(columns) <- variable_names(written)
+  for (k in seq_along(written)[-1]) {
+    is_table <- length(dim(columns[[k]])) == 2
+    if (is_table && names(columns)[k] %in% instruments) columns[[k]] <- as_instruments(columns[[k]], names(columns)[k], data)
+  }
   for (name in names(extras)[names(extras) != "subset"]) {
     columns[[paste0("(", name, ")")]] <- eval(extras[[name]], data, env)
   }

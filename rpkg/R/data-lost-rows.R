@@ -16,8 +16,11 @@ quartile_rows <- 1000
 # A factor with more levels than this is not given indicators in the adjusted test.
 most_indicator_levels <- 100
 
+# The share of rows that missing genotypes may remove without a warning.
+most_lost_to_calls <- 0.05
+
 # `frame` is the model frame with all of its rows, and `lost` marks those that are about to be dropped. Warns if the
-# losses differ by an instrument, and returns the table `lost.rows` of the fit's checks.
+# losses differ by an instrument, or if missing genotypes cause many. Returns the table `lost.rows` of the fit's checks.
 check_lost_rows <- function(frame, lost, spec) {
   if (!any(spec$excluded)) {
     return(NULL)
@@ -29,6 +32,7 @@ check_lost_rows <- function(frame, lost, spec) {
     lost <- lost[counted]
   }
   instruments <- instrument_columns(frame, spec)
+  warn_of_missing_calls(instruments, lost)
   splits <- do.call(rbind, Map(count_splits, instruments, seq_along(instruments), list(lost)))
   if (is.null(splits) || !any(lost)) {
     return(NULL)
@@ -69,7 +73,7 @@ instrument_columns <- function(frame, spec) {
     }
     names <- if (NCOL(x) > 1) paste0(name, colnames(x) %||% seq_len(ncol(x))) else name
     lapply(seq_along(names), function(column) {
-      instrument <- list(name = names[column], x = x, column = column)
+      instrument <- list(name = names[column], variable = name, x = x, column = column)
       c(instrument, list(cuts = if (is.factor(x)) seq_len(nlevels(x) - 1) else quartile_cuts(instrument)))
     })
   }))
@@ -246,5 +250,34 @@ warn_of_lost_rows <- function(table, frame, rows, total, labels) {
     if ("entry" %in% names(response)) " Surv() makes a start missing if it is not before its stop.",
     " Fill in the values that are known (a blank may stand for 0), impute the others, or leave an incomplete ",
     "covariate out of the model"
+  )
+}
+
+# Warns if many rows are lost because each of several variants lacks a few calls. An entry of instrument_columns() is
+# taken for a variant if it has numbers from 0 to 2, with some above 1.
+warn_of_missing_calls <- function(instruments, lost) {
+  without_call <- logical(length(lost))
+  incomplete <- list()
+  for (instrument in if (length(instruments) > 1) instruments) {
+    g <- if (is.numeric(instrument$x)) instrument_values(instrument)
+    if (anyNA(g) && all(g >= 0 & g <= 2, na.rm = TRUE) && any(g > 1, na.rm = TRUE)) {
+      without_call <- without_call | is.na(g)
+      incomplete <- c(incomplete, list(instrument))
+    }
+  }
+  dropped <- sum(lost & without_call)
+  if (length(incomplete) < 2 || dropped <= most_lost_to_calls * length(lost)) {
+    return()
+  }
+  filled <- "replace(g, is.na(g), mean(g, na.rm = TRUE))"
+  first <- incomplete[[1]]
+  warn(
+    "lost_rows", dropped, " of ", length(lost), " rows (", round(100 * dropped / length(lost)), "%) are dropped for ",
+    "missing calls in ", length(incomplete), " variants. To keep them, give each missing call its variant's mean: ",
+    if (is.matrix(first$x)) {
+      paste0("use apply(as.matrix(", first$variable, "), 2, function(g) ", filled, ") as the instruments")
+    } else {
+      paste0("use ", filled, " in place of each variant g, such as ", backticks(first$variable))
+    }
   )
 }

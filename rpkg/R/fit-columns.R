@@ -48,9 +48,38 @@ model_columns <- function(spec, design = outcome_design(spec)) {
     by_role(instruments$roles, instruments$values),
     compact(list(
       propensity = known("propensity"), censor_time = known("censor_time"), modifier = known("modifier"),
+      dose = if (identical(spec$options$method, "2sri") && sum(design$roles != "covariate") > 1) dose_column(spec),
       propensity_covariate = if (length(spec$weighting)) design_columns(spec$weighting, frame)$values,
       censoring_strata = strata_column(frame, strata_names(spec$censoring)),
       censoring_covariate = if (!all(is_special_term(spec$censoring))) design_columns(spec$censoring, frame)$values
     ))
   )
+}
+
+# The treatment of which all the endogenous terms are functions, as a named column for the library, or NULL if there is no
+# one such treatment. For log(dose) + I(log(dose)^2) it is log(dose), and for ns(dose, 3) it is dose. "2sri" regresses it
+# on the instruments if those are too few for every term to have a first stage.
+dose_column <- function(spec) {
+  frozen <- function(names) lapply(match(names, names(spec$frame)), frozen_variable, spec = spec)
+  symbols <- function(chosen) unique(unlist(lapply(frozen(variables_in(spec$outcome, chosen)), symbols_in)))
+  confounded <- setdiff(symbols(is_endogenous(spec)), symbols(!is_endogenous(spec)))
+  reads_dose <- function(expression) any(symbols_in(expression) %in% confounded)
+  terms <- Filter(reads_dose, frozen(variables_in(spec$outcome, is_endogenous(spec))))
+  # Start from the first term, and go inward until an expression is one column of numbers that all the terms hold.
+  expression <- if (length(confounded) == 1) terms[[1]]
+  while (!is.null(expression)) {
+    name <- variable_names(list(expression))
+    x <- .subset2(spec$frame, name) %||% value_in(list(data = spec$sources, env = environment(spec$outcome)), expression)
+    if (is_dose(x, row_count(spec$frame)) && all(grepl(name, variable_names(terms), fixed = TRUE))) {
+      return(named(name, as.numeric(x)))
+    }
+    is_function <- is.call(expression) && !is_extraction(expression) && !is.factor(x)
+    expression <- if (is_function) Find(reads_dose, as.list(expression)[-1])
+  }
+}
+
+# Whether x can be the response of a linear first stage: one column of so many `rows`, whose numbers are finite and vary.
+is_dose <- function(x, rows) {
+  is_number <- is.numeric(x) || is.logical(x) || is_temporal(x) || nlevels(x) == 2
+  is_number && length(x) == rows && isTRUE(var(as.numeric(x)) > 0)
 }

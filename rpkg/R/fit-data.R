@@ -35,7 +35,10 @@ attach_data <- function(spec, formula, scope, call, na_action, cause, checks) {
   # The frame's column "(row)" records which rows of those sources survive `subset` and missing values.
   if (length(sources)) extras$row <- seq_along(sources[[1]])
   check_losses <- if (checks) function(frame, lost) check_lost_rows(frame, lost, spec)
-  read <- read_data(terms, scope, extras, na_action, cause, takes_cause = TRUE, check_losses)
+  read <- read_data(
+    terms, scope, extras, na_action, cause, takes_cause = TRUE, check_losses,
+    instruments = variables_only_in(spec$first, spec$excluded)
+  )
   frame <- read$frame
   spec$losses <- read$losses
   spec[c("status", "specimen")] <- read[c("status", "specimen")]

@@ -61,7 +61,13 @@ match_genotype_rows <- function(genotypes, scope, rows, id) {
       " `id`, a column of the data that holds the row names of `genotypes`"
     )
   }
-  refuse_other_order(names, scope$data, "Give that as `id`, to match the rows by it")
+  other <- column_in_other_order(names, scope$data)
+  if (!is.null(other)) {
+    abort(
+      "data", "the row names of `genotypes` are in another order than ", backticks(other), ". To match the rows by ",
+      "that, give id = ", other
+    )
+  }
   rows
 }
 
@@ -102,11 +108,11 @@ match_ids <- function(ids, names, label) {
 # Row names without the family's identifier, which BEDMatrix puts before an underscore.
 without_family <- function(names) sub("^[^_]*_", "", names)
 
-# Stops if a column of the data, or its row names, holds the genotypes' row `names` in another order. To match such rows
-# by position would give each subject the genotypes of another. `advice` ends the message.
-refuse_other_order <- function(names, data, advice) {
+# The name of a column of the data, or "row.names(data)", that holds the genotypes' row `names` in another order. To match
+# such rows by position would give each subject the genotypes of another. It is NULL if there is no such column.
+column_in_other_order <- function(names, data) {
   if (is.null(names) || !is.data.frame(data)) {
-    return()
+    return(NULL)
   }
   columns <- Filter(function(x) is.atomic(x) && is.null(dim(x)), as.list(data))
   if (.row_names_info(data) > 0) columns$`row.names(data)` <- attr(data, "row.names")
@@ -115,9 +121,32 @@ refuse_other_order <- function(names, data, advice) {
     candidates <- columns[vapply(columns, function(x) id_text(x[1]), "") %in% known]
     ids <- Filter(function(x) !anyDuplicated(x) && all(x %in% known), lapply(candidates, id_text))
     if (length(ids) && !any(vapply(ids, identical, NA, known))) {
-      abort("data", "the genotypes' row names are in another order than ", backticks(names(ids)[1]), ". ", advice)
+      return(names(ids)[1])
     }
   }
+}
+
+# Returns the instrument `name`, which has rows and columns, as a matrix that a model frame can hold. Its rows are matched
+# to those of the `data` by position, as any variable's are, so it warns if their names show another order.
+as_instruments <- function(x, name, data) {
+  names <- rownames_of(x)
+  other <- if (!is.null(names) && !identical(names, row.names(data))) column_in_other_order(names, data)
+  if (!is.null(other)) {
+    warn(
+      "data", "the row names of ", backticks(name), " are in another order than ", backticks(other), ", but the rows ",
+      "are matched by position. Put them in the order of the data first"
+    )
+  }
+  if (is.atomic(x)) {
+    return(x)
+  }
+  if (ncol(x) > library_limit("variables")) {
+    abort(
+      "limit", backticks(name), " has ", ncol(x), " columns, and the limit is ", library_limit("variables"), ". Choose ",
+      "some variants with iv_variants(), or combine them into an allele score"
+    )
+  }
+  read_genotypes(x, seq_len(ncol(x)))
 }
 
 # Returns what a worker needs in order to read some variants, by number: the arguments `genotypes` and `variants` for
