@@ -34,7 +34,7 @@
 #'
 #' * `"2sps"` (two-stage predictor substitution) replaces the treatment by its fitted value from the first stage.
 #' * `"2sri"` (two-stage residual inclusion) keeps the treatment and adds the first stage's residual, whose
-#'   coefficient is named `(residual)`.
+#'   coefficient is named `(residual)`. One instrument is enough for several terms of one treatment, as in [ivcox()].
 #' * `"g"` is G-estimation, which needs no model for the treatment; see [ivsurv_g].
 #'
 #' Both two-stage methods shrink the effect of a binary treatment towards zero, because the instrument predicts

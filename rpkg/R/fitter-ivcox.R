@@ -77,6 +77,10 @@
 #' whose coefficient is named `(residual)`. Only `"2sps"` with a linear first stage is consistent when the treatment has
 #' no effect, and so gives a valid test of that hypothesis.
 #'
+#' Linear `"2sri"` can fit several terms of one treatment with one instrument, as in `dose + I(dose^2) | z` or
+#' `splines::ns(dose, 3) | z`. The residual is then that of `dose`, and the shape of the curve relies on that residual
+#' capturing the confounding. Given an instrument for every term, it adds a residual for each instead.
+#'
 #' Every fit runs the checks that [iv_diagnostics()] describes. If one fails, a warning says what to do.
 #'
 #' @section Competing risks:
@@ -108,10 +112,12 @@
 #'   treatment, and one on the right alone is an instrument.
 #'
 #' The formula may hold `strata()`, `cluster()`, `offset()` and interactions such as `d:x`. Methods other than
-#' `"balanced"` and the kappa methods need an instrument for each such interaction, such as `z:x`.
-#' Any term that is a function of a
-#' treatment is taken to be confounded too, wherever it is written. No instrument or stratum may be a function of a
-#' treatment.
+#' `"balanced"`, `"2sri"` and the kappa methods need an instrument for each such interaction, such as `z:x`.
+#' Any term that is a function of a treatment is taken to be confounded too, wherever it is written. No instrument or
+#' stratum may be a function of a treatment.
+#'
+#' An instrument may be a matrix of genotypes, or any other of the objects that [iv_variants()] takes. Its rows must be
+#' in the order of `data`, and a row with a missing call is dropped.
 #' @param data A data frame. [ivsurv] lists the forms that a column may take.
 #' @param method The estimator; see the section Methods.
 #' @param weights Case weights, which act in every stage. None may be negative. They are taken as sampling weights,

@@ -49,6 +49,8 @@ $CC -std=c99 "$root/tests/c/power.c" -o power $flags
 $RUN ./power$exe
 $CC -std=c99 "$root/tests/c/switching.c" -o switching $flags
 $RUN ./switching$exe
+$CC -std=c99 "$root/tests/c/variants.c" -o variants $flags
+$RUN ./variants$exe
 
 # A released program must work as it was compiled, and compiled again.
 for release in "$root"/tests/c/release/*; do
