@@ -253,20 +253,22 @@ warn_of_lost_rows <- function(table, frame, rows, total, labels) {
   )
 }
 
-# Warns if many rows are lost because each of several variants lacks a few calls. An entry of instrument_columns() is
-# taken for a variant if it has numbers from 0 to 2, with some above 1.
+# Warns if many rows are lost because each of several variants lacks a few calls. Entries of instrument_columns() are
+# taken for variants if they have numbers from 0 to 2, and if some of those are above 1.
 warn_of_missing_calls <- function(instruments, lost) {
-  without_call <- logical(length(lost))
-  incomplete <- list()
-  for (instrument in if (length(instruments) > 1) instruments) {
-    g <- if (is.numeric(instrument$x)) instrument_values(instrument)
-    if (anyNA(g) && all(g >= 0 & g <= 2, na.rm = TRUE) && any(g > 1, na.rm = TRUE)) {
-      without_call <- without_call | is.na(g)
-      incomplete <- c(incomplete, list(instrument))
-    }
+  incomplete <- Filter(x = instruments, function(instrument) {
+    g <- if (length(instruments) > 1 && is.numeric(instrument$x)) instrument_values(instrument)
+    anyNA(g) && all(g >= 0 & g <= 2, na.rm = TRUE)
+  })
+  without_call <- FALSE
+  highest <- 0
+  for (variant in incomplete) {
+    g <- instrument_values(variant)
+    without_call <- without_call | is.na(g)
+    highest <- max(highest, g, na.rm = TRUE)
   }
   dropped <- sum(lost & without_call)
-  if (length(incomplete) < 2 || dropped <= most_lost_to_calls * length(lost)) {
+  if (length(incomplete) < 2 || highest <= 1 || dropped <= most_lost_to_calls * length(lost)) {
     return()
   }
   filled <- "replace(g, is.na(g), mean(g, na.rm = TRUE))"

@@ -70,12 +70,17 @@ dose_column <- function(spec) {
   while (!is.null(expression)) {
     name <- variable_names(list(expression))
     x <- .subset2(spec$frame, name) %||% value_in(list(data = spec$sources, env = environment(spec$outcome)), expression)
-    if (is_dose(x, row_count(spec$frame)) && all(grepl(name, variable_names(terms), fixed = TRUE))) {
+    if (is_dose(x, row_count(spec$frame)) && all(vapply(terms, holds_expression, NA, expression))) {
       return(named(name, as.numeric(x)))
     }
     is_function <- is.call(expression) && !is_extraction(expression) && !is.factor(x)
     expression <- if (is_function) Find(reads_dose, as.list(expression)[-1])
   }
+}
+
+# Whether an expression is the expression `part`, or has it among its arguments at any depth.
+holds_expression <- function(expression, part) {
+  identical(expression, part) || is.call(expression) && any(vapply(as.list(expression)[-1], holds_expression, NA, part))
 }
 
 # Whether x can be the response of a linear first stage: one column of so many `rows`, whose numbers are finite and vary.

@@ -85,7 +85,7 @@ covariance between the stages.}
 \itemize{
 \item \code{"2sps"} (two-stage predictor substitution) replaces the treatment by its fitted value from the first stage.
 \item \code{"2sri"} (two-stage residual inclusion) keeps the treatment and adds the first stage's residual, whose
-coefficient is named \code{(residual)}.
+coefficient is named \code{(residual)}. One instrument is enough for several terms of one treatment, as in \code{\link[=ivcox]{ivcox()}}.
 \item \code{"g"} is G-estimation, which needs no model for the treatment; see \link{ivsurv_g}.
 }
 

@@ -33,10 +33,12 @@ ivcox(
 treatment, and one on the right alone is an instrument.
 
 The formula may hold \code{strata()}, \code{cluster()}, \code{offset()} and interactions such as \code{d:x}. Methods other than
-\code{"balanced"} and the kappa methods need an instrument for each such interaction, such as \code{z:x}.
-Any term that is a function of a
-treatment is taken to be confounded too, wherever it is written. No instrument or stratum may be a function of a
-treatment.}
+\code{"balanced"}, \code{"2sri"} and the kappa methods need an instrument for each such interaction, such as \code{z:x}.
+Any term that is a function of a treatment is taken to be confounded too, wherever it is written. No instrument or
+stratum may be a function of a treatment.
+
+An instrument may be a matrix of genotypes, or any other of the objects that \code{\link[=iv_variants]{iv_variants()}} takes. Its rows must be
+in the order of \code{data}, and a row with a missing call is dropped.}
 
 \item{data}{A data frame. \link{ivsurv} lists the forms that a column may take.}
 
@@ -191,6 +193,10 @@ where \eqn{\Delta(X)}{Delta(X)} is the chance of treatment when Z is 1 minus tha
 Cox model by its fitted value. \code{"2sri"} (two-stage residual inclusion) keeps D and adds the first stage's residual,
 whose coefficient is named \code{(residual)}. Only \code{"2sps"} with a linear first stage is consistent when the treatment has
 no effect, and so gives a valid test of that hypothesis.
+
+Linear \code{"2sri"} can fit several terms of one treatment with one instrument, as in \code{dose + I(dose^2) | z} or
+\code{splines::ns(dose, 3) | z}. The residual is then that of \code{dose}, and the shape of the curve relies on that residual
+capturing the confounding. Given an instrument for every term, it adds a residual for each instead.
 
 Every fit runs the checks that \code{\link[=iv_diagnostics]{iv_diagnostics()}} describes. If one fails, a warning says what to do.
 }
