@@ -30,7 +30,8 @@ GO_SOURCES := go.mod go.sum $(shell find core cgo -type f ! -name '*_test.go')
 STRICT := -Wall -Wextra -Werror
 TARBALL := build/ivsurv_$(VERSION).tar.gz
 
-.PHONY: library install package demo dist test test-go test-c test-r lint lint-go lint-c-r docs bench bench-current studies platforms clean
+.PHONY: library install package demo dist binary site test test-go test-c test-r test-binary
+.PHONY: lint lint-go lint-c-r docs readme bench bench-current studies platforms clean
 .NOTPARALLEL:
 
 library: build/$(LIBRARY)
@@ -67,17 +68,29 @@ demo: package
 dist:
 	@$(NEED) run vignette
 	rm -rf build/source && mkdir -p build/source
-	cp -RL DESCRIPTION LICENSE NAMESPACE README.md .Rbuildignore configure* cleanup* go.mod go.sum R man src vignettes core cgo tests build/source/
+	cp -RL DESCRIPTION LICENSE NAMESPACE NEWS.md .Rbuildignore configure* cleanup* go.mod go.sum build/source/
+	cp -RL R inst man src vignettes core cgo tests build/source/
+	sed 's|rpkg/man/|man/|' README.md > build/source/README.md
+	sh .ci/copyrights.sh > build/source/inst/COPYRIGHTS
 	cd build/source && go mod vendor
 	cd build && R CMD build source
 	rm -rf build/source
+
+# R's binary package and the C library for this platform, which install with no Go and no compiler.
+binary: dist
+	MAKE="$(MAKE)" sh .ci/binary.sh $(TARBALL) $(VERSION)
+
+# The guides and the help as a web site, in build/site.
+site: package
+	@$(NEED) vignette site
+	Rscript .ci/site.R
 
 # The R tests keep one core busy, so the Go and C tests run beside them, and print when both have finished.
 test:
 	@$(NEED) run vignette test c
 	@mkdir -p build
 	@nice $(MAKE) test-go test-c > build/test-go-c.log 2>&1 & beside=$$!; \
-	  $(MAKE) test-r; r=$$?; wait $$beside; others=$$?; cat build/test-go-c.log; [ $$r = 0 ] && [ $$others = 0 ]
+	  $(MAKE) test-r test-binary; r=$$?; wait $$beside; others=$$?; cat build/test-go-c.log; [ $$r = 0 ] && [ $$others = 0 ]
 
 test-go:
 	go test -race -short ./...
@@ -96,6 +109,10 @@ test-r: dist
 	cd tests && R_LIBS="$(CURDIR)/build/ivsurv.Rcheck:$$R_LIBS" IVSURV_KERNELS=portable \
 	  Rscript -e 'library(testthat); library(ivsurv); test_check("ivsurv", filter = "reference|release|influence|wcoxph")'
 
+test-binary: binary
+	@$(NEED) c
+	sh tests/binary/run.sh $(TARBALL)
+
 lint: lint-go lint-c-r
 
 lint-go:
@@ -113,6 +130,9 @@ lint-c-r: package
 docs:
 	@$(NEED) run docs
 	Rscript -e 'roxygen2::roxygenise(load_code = "source")'
+
+readme: package
+	Rscript .ci/readme.R
 
 bench: package
 	@$(NEED) bench

@@ -11,6 +11,7 @@ for group in "$@"; do
     c) commands="$commands c++ pkg-config nm" ;;
     lint) packages="$packages lintr testthat" ;;
     docs) packages="$packages roxygen2" ;;
+    site) packages="$packages pkgdown" ;;
     bench) packages="$packages mets callr cmprsk" ;;
     studies) packages="$packages future" ;;
     platforms) commands="$commands mmdebstrap" ;;

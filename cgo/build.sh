@@ -2,22 +2,7 @@
 # Usage: sh cgo/build.sh OUTPUT, from the root. Builds libivsurv for make and for R, for the system in GOOS and GOARCH.
 set -eu
 
-if ! command -v go >/dev/null 2>&1 && [ -x /usr/local/go/bin/go ]; then
-  PATH=$PATH:/usr/local/go/bin
-fi
-needed=$(sed -n 's/^go \([0-9]*\.[0-9]*\).*/\1/p' go.mod)
-if ! command -v go >/dev/null 2>&1; then
-  echo "ivsurv needs Go $needed or later, and no 'go' is on the PATH. Install it from https://go.dev/dl/" >&2
-  exit 1
-fi
-found=$(GOTOOLCHAIN=local go version | sed -n 's/^go version go1\.\([0-9]*\).*/\1/p')
-# From 1.21 on, Go fetches a newer toolchain by itself.
-if [ "${found:-99}" -lt 21 ]; then
-  echo "ivsurv needs Go $needed or later, but found Go 1.$found. Install it from https://go.dev/dl/" >&2
-  exit 1
-fi
-
-export GOWORK=off # a go.work in a parent folder is another project's
+. cgo/find-go.sh
 
 # The linker's flags cannot carry a comma or a quote, so the list of exports goes by a plain path.
 case ${TMPDIR:=/tmp} in

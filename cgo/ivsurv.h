@@ -21,7 +21,7 @@
 extern "C" {
 #endif
 
-#define IVSURV_VERSION "0.2.0"
+#define IVSURV_VERSION "0.3.0"
 
 /* Returns the version of the library that is loaded. */
 const char *ivsurv_version(void);

@@ -21,9 +21,7 @@ fi
 flags="$STRICT -pedantic $linking -pthread -lm"
 
 # Every program in the manual is built as C and as C++. It must print what the console block after it shows, and no warning.
-awk '/^```/ { block = substr($0, 4); if (block == "c") count++; next }
-  block == "c" { print > ("example" count ".c") }
-  block == "console" && !/^\$ / { print > ("example" count ".expected") }' "$root/docs/c-api.md"
+awk -f "$root/tests/c/examples.awk" "$root/docs/c-api.md"
 for source in example*.c; do
   example=${source%.c}
   cp "$source" "$example.cpp"
