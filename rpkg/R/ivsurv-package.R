@@ -13,7 +13,8 @@
 #'   built. They take no instrument.
 #' * [iv_power()] finds the sample size or the power of a planned study.
 #'
-#' `vignette("ivsurv")` says which method answers which question.
+#' `vignette("ivsurv")` says which method answers which question. `vignette("noncompliance")` takes a trial from its
+#' sample size to the tables and figures of its report.
 #'
 #' @section Data:
 #' **Treatments and instruments.** A binary one may be 0/1, 1/2, logical, a factor with two levels in use, text with
