@@ -86,6 +86,8 @@ typedef struct ivsurv_model ivsurv_model;
  * variants. The options are a JSON object. Options, control and error may be NULL. The fitter "power" instead plans a study from the options alone: pass NULL and 0 for
  * the columns.
  *
+ * The fitter "pool" combines the results from several imputed data sets, which are its columns.
+ *
  * On success, *result must later be given to ivsurv_result_free. It may hold warnings, in the texts "warning":
  * always read them. On failure *result is NULL, unless the option "error_result" is true. */
 ivsurv_status ivsurv_fit(const char *fitter, const ivsurv_column *columns, int64_t n_columns,

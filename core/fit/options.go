@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"slices"
+	"strings"
 
 	"ivsurv/core/analysis"
 	"ivsurv/core/fault"
@@ -70,7 +71,7 @@ func (o Options) validate(f method.Fitter) error {
 		fault.OneOf("curve", o.Curve, "survival", "cumhaz", "rmst", "cif", "median"),
 		fault.OneOf("contrast", o.Contrast, "", "difference", "ratio"),
 		fault.Require(o.Direct == nil || len(o.Direct) > 0, "direct", "must have a value"),
-		fault.Require(o.Curve != "median" || !slices.Contains(o.Output, "curves") && !slices.Contains(o.Output, "complier_curves"),
+		fault.Require(o.Curve != "median" || !slices.ContainsFunc(o.Output, lacksMedian),
 			"curve", `may be "median" only for the output "adjusted_curves"`),
 		fault.Between("replicates", o.Variance.Replicates, 1, MaxReplicates),
 		fault.Between("first_replicate", o.Variance.First, 0, MaxReplicates),
@@ -78,6 +79,11 @@ func (o Options) validate(f method.Fitter) error {
 		among("output", o.Output, outputNames),
 		among("compare", o.Compare, comparisons(f)),
 	)
+}
+
+// lacksMedian reports whether an output is one of the curves that cannot give a median.
+func lacksMedian(output string) bool {
+	return strings.HasSuffix(output, "curves") && output != "adjusted_curves"
 }
 
 // among returns an error if one of the names is not allowed, or is repeated. Its time is bounded by the number of allowed

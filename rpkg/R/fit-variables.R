@@ -36,13 +36,13 @@ subgroup_values <- function(fit, expression, name, env) {
   home <- list2env(list(Surv = surv_replacement(fit$cause)), parent = environment(fit$formula))
   for (data in possible_data(fit, expression, home, env)) {
     values <- or_null(strip_labels(eval(expression, data, env)))
-    rows <- match(row.names(frame), row.names(data) %||% seq_along(values))
+    rows <- match(row.names(frame), row.names(data) %||% seq_len(NROW(values)))
     # The data may have been sorted or cut since the fit. So the matched rows must still have the fitted times.
     response <- or_null(eval(fit$formula[[2]], data, home))
-    aligned <- NROW(response) == length(values) && !anyNA(rows) &&
+    aligned <- NROW(response) == NROW(values) && !anyNA(rows) &&
       identical(response[rows, ncol(response) - 1], frame[[1]][, ncol(response) - 1])
     if (is.atomic(values) && aligned) {
-      return(values[rows])
+      return(if (is.matrix(values)) values[rows, , drop = FALSE] else values[rows])
     }
   }
   abort("data", backticks(name), " is neither in the model nor in the fit's data, as they were when it was fitted")

@@ -172,8 +172,8 @@
 #'   could not be fitted and were drawn again;
 #' * after the jackknife, `jackknife`, the estimates without each cluster, and `df.residual`.
 #' @seealso [ivsurv_fit] for `summary()`, `confint()` and other methods. For the rest of an analysis:
-#'   [iv_diagnostics()], [iv_balance()], [iv_compare()], [iv_curves()], [test_constant()], [iv_bounds()] and
-#'   [iv_sensitivity()].
+#'   [iv_diagnostics()], [iv_balance()], [iv_compliers()], [iv_compare()], [iv_curves()], [test_constant()],
+#'   [iv_bounds()] and [iv_sensitivity()].
 #' @references
 #' Kianian, Kim, Fine and Peng (2021). Causal proportional hazards estimation with a binary
 #' instrumental variable. *Statistica Sinica* 31, 673-699. \doi{10.5705/ss.202019.0096}

@@ -250,6 +250,6 @@ the presence of unmeasured confounding. \doi{10.1515/ijb-2021-0096}
 }
 \seealso{
 \link{ivsurv_fit} for \code{summary()}, \code{confint()} and other methods. For the rest of an analysis:
-\code{\link[=iv_diagnostics]{iv_diagnostics()}}, \code{\link[=iv_balance]{iv_balance()}}, \code{\link[=iv_compare]{iv_compare()}}, \code{\link[=iv_curves]{iv_curves()}}, \code{\link[=test_constant]{test_constant()}}, \code{\link[=iv_bounds]{iv_bounds()}} and
-\code{\link[=iv_sensitivity]{iv_sensitivity()}}.
+\code{\link[=iv_diagnostics]{iv_diagnostics()}}, \code{\link[=iv_balance]{iv_balance()}}, \code{\link[=iv_compliers]{iv_compliers()}}, \code{\link[=iv_compare]{iv_compare()}}, \code{\link[=iv_curves]{iv_curves()}}, \code{\link[=test_constant]{test_constant()}},
+\code{\link[=iv_bounds]{iv_bounds()}} and \code{\link[=iv_sensitivity]{iv_sensitivity()}}.
 }

@@ -20,7 +20,8 @@ built. They take no instrument.
 \item \code{\link[=iv_power]{iv_power()}} finds the sample size or the power of a planned study.
 }
 
-\code{vignette("ivsurv")} says which method answers which question.
+\code{vignette("ivsurv")} says which method answers which question. \code{vignette("noncompliance")} takes a trial from its
+sample size to the tables and figures of its report.
 }
 \section{Data}{
 

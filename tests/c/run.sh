@@ -45,6 +45,8 @@ $CC -std=c99 "$root/tests/c/varying.c" -o varying $flags -lm
 $RUN ./varying$exe
 $CC -std=c99 "$root/tests/c/power.c" -o power $flags
 $RUN ./power$exe
+$CC -std=c99 "$root/tests/c/tables.c" -o tables $flags
+$RUN ./tables$exe
 $CC -std=c99 "$root/tests/c/switching.c" -o switching $flags
 $RUN ./switching$exe
 $CC -std=c99 "$root/tests/c/variants.c" -o variants $flags

@@ -48,6 +48,7 @@ test_that("balance takes variables that are not in the model", {
   found <- iv_balance(fit, ~ holed + g + I(0 * x + 0.1))
   expect_equal(found$complier.mean[1:3], class_means(data)[c(5, 9, 13)])
   expect_true(is.na(found$std.diff[4]))
+  expect_equal(iv_balance(fit, ~ cbind(holed, z2))$std.diff, iv_balance(fit, ~ holed + z2)$std.diff)
   within_model <- iv_balance(update(fit, Surv(time, status) ~ holed | d | z, control = iv_control(checks = FALSE)))
   expect_equal(found[c(1, 5), 1:7], within_model[1:7], ignore_attr = TRUE)
 })
