@@ -103,19 +103,26 @@ func (h *history) warnIfAssumed(out result.Writer) {
 // regression returns the sample of some episodes. Its terms are the treatment, which is 0 or 1 in each, and the covariates.
 // The episodes are given by their positions.
 func (h *history) regression(t *work.Task, kept []int32) (*sample.Sample, error) {
+	if len(kept) == 0 {
+		return nil, fault.Errorf(fault.Data, "everyone_switched", "there is no estimate, since every subject switched")
+	}
 	s, order := h.Episodes(t, work.Gather(t, h.episodes, kept))
 	treatment := h.Treatments()[0]
 	treatment.Values, treatment.Levels = work.Alloc[float64](t, len(order)), []float64{0, 1}
+	var hasEvents [2]bool // among the untreated and the treated
 	for i, k := range work.Gather(t, kept, order) {
 		treated := h.arm[h.episodes[k].Row]
 		if h.switched[k] {
 			treated = 1 - treated
 		}
 		treatment.Values[i] = treatment.Standard(treated)
+		hasEvents[int(treated)] = hasEvents[int(treated)] || h.episodes[k].Status == riskset.Event
 	}
-	if !s.HasEvents() || slices.Min(treatment.Values) == slices.Max(treatment.Values) {
-		return nil, fault.Errorf(fault.Data, "nothing_left_to_compare",
-			"without the switchers, the arms cannot be compared: one has no subjects left, or there are no events")
+	for j, group := range []string{"untreated", "treated"} {
+		if !hasEvents[j] {
+			return nil, fault.Errorf(fault.Data, "no_events_to_compare",
+				"there is no estimate, since this analysis has no events among the %s", group)
+		}
 	}
 	return s.With(append(sample.Variables{treatment}, s.Covariates()...), nil), nil
 }

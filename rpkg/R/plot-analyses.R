@@ -72,6 +72,9 @@ plot.iv_sensitivity <- function(x, ...) draw_figure(sensitivity_figure(x), ...)
 sensitivity_figure <- function(x) {
   shown <- as.data.frame(x)[!is.na(x$estimate), ]
   if (nrow(shown) == 0) abort("argument", "there is no estimate to draw")
+  if (varies_modifier(x)) {
+    return(switching_sensitivity_figure(x, shown))
+  }
   shown <- shown[order(shown$direct), ]
   tipping <- function(direct, ...) {
     direct <- unname(direct[which(direct >= min(shown$direct) & direct <= max(shown$direct))])

@@ -30,8 +30,8 @@
 #'   [tv()] terms, and for `ivaddhaz(method = "g")`.
 #' * `"varying"`: each hazard ratio that changes with time, and its pointwise 95% interval, from [varying_coef()]. It is
 #'   the default for a Cox model with [tv()] terms.
-#' * `"counterfactual"`: each arm's survival had nobody been treated, and had nobody switched. It is the default for
-#'   [ivaft()].
+#' * `"counterfactual"`: each arm's survival had nobody been treated, and had nobody switched or stopped. It is the
+#'   default for [ivaft()].
 #' * `"constancy"`: the test that effects are constant in time, from [test_constant()]. It is the default for
 #'   [wcrr()], and for [addhaz()] without [tv()] terms.
 #' @param ... Passed to [plot()]. `col`, `lty`, `lwd`, `pch` and `cex` may have a value for each curve or group.

@@ -4,21 +4,22 @@
 # on each side of the estimate, and every root. With no estimate, it spans -2 to 2 for each standard deviation of the
 # treatment.
 #
-# For ivaft() the function is the log-rank statistic, which moves in steps, so the grid is finer. It spans 2.5 times
-# the test-based interval or, if that is not finite, the whole range of the search.
+# For ivaft() the function is the robust score statistic, which moves in steps, so the grid is finer. It spans 2.5
+# times the test-based interval or, if that is not finite, the whole range of the search.
 profile_table <- function(fit) {
   fit <- checked_fit(fit, instrumented = TRUE)
   term <- fit$spec$treatment_columns[1]
   estimate <- unname(fit$coefficients[term])
-  log_rank <- !is.null(fit$interval)
-  span <- if (log_rank) {
-    if (all(is.finite(c(estimate, fit$interval)))) estimate + 2.5 * (fit$interval - estimate) else c(-2, 2)
+  test_based <- !is.null(fit$interval)
+  span <- if (test_based) {
+    searched <- c(-1, 1) * fit$spec$options$max_psi
+    if (all(is.finite(c(estimate, fit$interval)))) estimate + 2.5 * (fit$interval - estimate) else searched
   } else if (is.na(estimate)) {
     c(-2, 2) / sd(dense_columns(outcome_design(fit$spec)$values[term])[[1]])
   } else {
     range(estimate + c(-4, 4) * standard_errors(fit)[[term]], fit$roots)
   }
-  candidates <- seq(span[1], span[2], length.out = if (log_rank) 161 else 41)
+  candidates <- seq(span[1], span[2], length.out = if (test_based) 161 else 41)
   profile <- query(fit, "profile", options = list(candidates = candidates))$profile
   data.frame(coefficient = candidates, equation = profile[, 1], objective = profile[, 2])
 }
@@ -28,8 +29,8 @@ profile_table <- function(fit) {
 profile_figure <- function(fit) {
   table <- profile_table(fit)
   term <- fit$spec$treatment_columns[1]
-  log_rank <- !is.null(fit$interval)
-  labels <- c(equation = if (log_rank) "Log-rank statistic" else "Estimating function", objective = "Objective")
+  test_based <- !is.null(fit$interval)
+  labels <- c(equation = if (test_based) "Robust score statistic" else "Estimating function", objective = "Objective")
   labels <- labels[colSums(is.finite(as.matrix(table[-1]))) > 0]
   if (length(labels) == 0) abort("unsupported", "the estimating function has no finite value to draw")
   shown <- data.frame(
@@ -40,8 +41,8 @@ profile_figure <- function(fit) {
     line_layer(shown, "coefficient", "value"),
     if ("equation" %in% names(labels)) rule_layer("y", 0, labels[["equation"]], lty = 1, col = "grey60"),
     rule_layer("x", fit$roots %||% fit$coefficients[term], lty = 2, key = if (length(fit$roots)) "Roots" else "Estimate"),
-    if (log_rank) rule_layer("x", fit$interval, key = "95% CI and critical values"),
-    if (log_rank) rule_layer("y", qnorm(c(0.025, 0.975)))
+    if (test_based) rule_layer("x", fit$interval, key = "95% CI and critical values"),
+    if (test_based) rule_layer("y", qnorm(c(0.025, 0.975)))
   )
   new_figure(layers, paste("Coefficient of", term), unname(labels), table, panels = unname(labels), titles = FALSE)
 }

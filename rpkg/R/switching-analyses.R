@@ -11,6 +11,7 @@ switching_curves <- function(fit, times, doses, type, level, band, contrast) {
   refuse_doses(doses, "the curves of an ivaft() fit are those of its arms")
   type <- switching_curve_type(type, times, contrast)
   followed <- followed_by_curve(fit, adjusted_times(fit, query(fit, "adjusted_times")))
+  steps <- is.null(times) && type != "rmst"
   if (type != "median") times <- check_times(times %||% step_times(followed))
   options <- list(
     curve = type, level = check_number(level, above = 0, below = 1), band = check_flag(band),
@@ -24,7 +25,7 @@ switching_curves <- function(fit, times, doses, type, level, band, contrast) {
   structure(
     switching_curve_table(result, times %||% NA_real_, type, contrast),
     type = type, start = 0, contrast = contrast, itt = FALSE, level = level, band = FALSE, interval_scale = "plain",
-    complete_df = complete_df(fit), columns = heading, steps = type != "rmst",
+    complete_df = complete_df(fit), columns = heading, steps = steps,
     censored = censoring_marks(result$adjusted_life, type), at_risk = numbers_at_risk(followed),
     class = c("iv_curves", "data.frame")
   )
@@ -129,21 +130,26 @@ switching_sensitivity <- function(fit, direct, level, modifier) {
   )
 }
 
-# Whether a result of iv_sensitivity() is that of an ivaft() fit, and has all its columns.
-varies_modifier <- function(x) all(c("modifier", "recensor", "psi", "psi.low", "psi.high", "estimate") %in% names(x))
+# Whether a result of iv_sensitivity() is that of an ivaft() fit, which alone has no tipping points.
+varies_modifier <- function(x) is.null(attr(x, "tipping"))
 
 # The words for whether each row of such a result is re-censored.
 recensoring_labels <- function(x) ifelse(x$recensor, "With re-censoring", "Without re-censoring")
 
-# Prints such a result, with hazard ratios in place of their logarithms.
+# Prints such a result, with hazard ratios in place of their logarithms. If the user has dropped a column that this needs,
+# the rest are printed as they are.
 print_switching_sensitivity <- function(x, digits) {
+  ratio <- c("estimate", "conf.low", "conf.high")
+  if (!all(c(ratio, "modifier", "recensor", "psi", "psi.low", "psi.high") %in% names(x))) {
+    return(print_table(x, digits))
+  }
+  level <- attr(x, "level")
   shown <- data.frame(
-    group = recensoring_labels(x), modifier = format(x$modifier),
-    exponentiated(as.data.frame(x)[intersect(c("estimate", "conf.low", "conf.high"), names(x))]),
+    group = recensoring_labels(x), modifier = format(x$modifier), exponentiated(as.data.frame(x)[ratio]),
     psi = format_interval(x$psi, x$psi.low, x$psi.high, digits)
   )
-  labels <- c(modifier = "Modifier", estimate = "Hazard ratio as observed", psi = interval_heading("psi", attr(x, "level")))
-  print_table(structure(shown, columns = attr(x, "columns"), level = attr(x, "level")), digits, labels = labels, by = "group")
+  labels <- c(modifier = "Modifier", estimate = "Hazard ratio as observed", psi = interval_heading("psi", level))
+  print_table(structure(shown, columns = attr(x, "columns"), level = level), digits, labels = labels, by = "group")
   cat("\n")
   say(
     "The modifier is the share of the treatment's effect that the controls who switch are supposed to get. At 0 the ",
@@ -151,6 +157,19 @@ print_switching_sensitivity <- function(x, digits) {
     if (anyNA(x$psi)) " Where psi is NA, the search found no estimate; raise `max_psi` in ivaft()."
   )
   invisible(x)
+}
+
+# The figure of such a result, whose rows with an estimate are `shown`: the hazard ratio against the modifier.
+switching_sensitivity_figure <- function(x, shown) {
+  shown <- exponentiated(shown)
+  shown$times <- in_order(recensoring_labels(shown))
+  shown <- shown[order(shown$modifier), ]
+  layers <- list(
+    band_layer(shown, "modifier", series = "times"), line_layer(shown, "modifier", "estimate", "times"),
+    point_layer(shown, "modifier", "estimate", "times"), rule_layer("y", 1)
+  )
+  xlab <- "Share of the effect in controls who switch"
+  new_figure(layers, xlab, "Hazard ratio as observed", x, levels(shown$times), legend = TRUE, log = "y")
 }
 
 # iv_compare() ----

@@ -40,10 +40,11 @@ explain <- function(...) writeLines(strwrap(paste0(...), indent = 2, exdent = 2)
 print_observed_ratio <- function(x, digits) {
   say("Hazard ratio as observed: ", format_ratio(x$observed.ratio, if (!x$test.based) x$resampling, digits))
   percentile <- vapply(x$observed.percentile, format, "", digits = digits)
+  test <- if (anyNA(x$log.rank)) "robust score" else "classical log-rank"
   explain(
     "It supposes that no control had switched, and takes the experimental arm as it was observed.",
-    if (x$test.based) " Its interval keeps the p-value of intention to treat.",
-    if (length(percentile)) paste0(" The bootstrap's percentile interval is ", percentile[2], " to ", percentile[3], ".")
+    if (x$test.based) paste0(" Its interval keeps the p-value of the ", test, " test."),
+    if (length(percentile)) paste0(" Its bootstrap percentile interval is ", percentile[2], " to ", percentile[3], ".")
   )
   cat("\n")
 }

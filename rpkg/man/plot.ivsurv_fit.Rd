@@ -32,8 +32,8 @@ treatment, of the first coefficient.
 \code{\link[=tv]{tv()}} terms, and for \code{ivaddhaz(method = "g")}.
 \item \code{"varying"}: each hazard ratio that changes with time, and its pointwise 95\% interval, from \code{\link[=varying_coef]{varying_coef()}}. It is
 the default for a Cox model with \code{\link[=tv]{tv()}} terms.
-\item \code{"counterfactual"}: each arm's survival had nobody been treated, and had nobody switched. It is the default for
-\code{\link[=ivaft]{ivaft()}}.
+\item \code{"counterfactual"}: each arm's survival had nobody been treated, and had nobody switched or stopped. It is the
+default for \code{\link[=ivaft]{ivaft()}}.
 \item \code{"constancy"}: the test that effects are constant in time, from \code{\link[=test_constant]{test_constant()}}. It is the default for
 \code{\link[=wcrr]{wcrr()}}, and for \code{\link[=addhaz]{addhaz()}} without \code{\link[=tv]{tv()}} terms.
 }}
