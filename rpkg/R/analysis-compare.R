@@ -19,6 +19,8 @@
 #' (`exclude_switchers`). A patient of the experimental arm who stops treatment counts as a switcher. If there are any,
 #' `censor_control_switchers` and `exclude_control_switchers` do the same to the controls alone.
 #'
+#' With `by`, the test of interaction for `rpsft` is that the subgroups have the same `psi`.
+#'
 #' A share of time on treatment does not say when the switch was. Each switcher is then assumed to have started on the
 #' treatment of their arm and to have switched once, and a note says so.
 #'

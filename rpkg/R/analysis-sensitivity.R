@@ -14,16 +14,17 @@
 #' For an [ivaft()] fit, the doubtful assumption is that the controls who switch get the same effect as the experimental
 #' arm. So the model is fitted again, supposing that they get only a share of it, with and without re-censoring. A fit
 #' with no `censor_time` has only the latter. Here `estimate` is the logarithm of the hazard ratio as observed, and
-#' `direct` is 0. The further columns are the share, `modifier`; `recensor`; and `psi`, `psi.low` and `psi.high`. There are
-#' no tipping points, since every row has the p-value of intention to treat. `print()` and `plot()` show hazard ratios.
+#' `direct` is 0. The further columns are the share, `modifier`; `recensor`; and `psi`, `psi.low` and `psi.high`.
+#' There are no tipping points, since every row has the p-value of intention to treat. `print()` and `plot()` show
+#' hazard ratios.
 #'
 #' @inheritParams iv_curves
 #' @param fit A fit with one treatment and one instrument, by a kappa method, `"marginal"`, or `"2sps"` with a linear
 #'   first stage. See [ivcox()] for these methods. Or a fit from [ivaft()].
 #' @param direct The direct effects to suppose, for one unit of the instrument and the same for everyone. They are log
 #'   hazard ratios or, for [ivaddhaz()], hazard differences. The default is a grid that spans the tipping points.
-#' @param modifier For an [ivaft()] fit, the shares of the effect to suppose for the controls. The default runs from 0 to
-#'   1 in steps of 0.25. Each multiplies any modifier that the fit gives a control.
+#' @param modifier For an [ivaft()] fit, the shares of the effect to suppose for the controls. The default runs from 0
+#'   to 1 in steps of 0.25. Each multiplies any modifier that the fit gives a control.
 #' @return A data frame of class `iv_sensitivity`, with a row for each value of `direct`, and the treatment's
 #'   coefficient in `estimate`, `std.error`, `conf.low` and `conf.high`. Its attribute `tipping` holds the three
 #'   tipping points, each of which is `NA` if it was not found. `plot()` draws the coefficient against the direct

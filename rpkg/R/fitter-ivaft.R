@@ -107,10 +107,9 @@ failure_time_results <- function(result, spec) {
   ratio <- function(logs) structure(exp(nan_to_na(logs)), names = c("estimate", "conf.low", "conf.high"))
   with_error <- function(values) c(estimate = values[1], std.error = values[2])
   limits <- result$test_based[1:2]
-  observed <- result[["observed_ratio"]]
+  observed <- reported_ratio(result)
   if (!is.null(result$df)) { # Only the jackknife has degrees of freedom, and its limits are Wald's.
     limits <- result$coefficients + c(-1, 1) * critical_value(0.95, result$df) * sqrt(c(result$variance))
-    observed <- result$observed_ratio_resampled
   }
   counts <- with_columns(nan_to_na(result$switchers), c("patients", "switchers", "events", "lost"))
   compact(list(
@@ -122,6 +121,12 @@ failure_time_results <- function(result, spec) {
     log.rank = structure(nan_to_na(result$log_rank), names = c("statistic", "p.value")),
     arms = data.frame(arm = binary_labels(spec, "instruments"), counts)
   ))
+}
+
+# The log hazard ratio as observed, with the standard error and limits that are reported. Those keep the p-value of
+# intention to treat, unless they are the jackknife's.
+reported_ratio <- function(result) {
+  result[[if (is.null(result[["df"]])) "observed_ratio" else "observed_ratio_resampled"]]
 }
 
 # Gives an ivaft() fit that was saved by release 0.2.0 the components that it lacks, by fitting it again. That release

@@ -112,11 +112,10 @@ numbers_at_risk <- function(followed) {
 # The table of iv_sensitivity(), whose arguments these are.
 switching_sensitivity <- function(fit, direct, level, modifier) {
   if (!is.null(direct)) {
-    abort("argument", "an ivaft() fit has no analysis of a `direct` effect; use `modifier` to vary the switchers' effect")
+    abort("argument", "`direct` is not for an ivaft() fit; use `modifier` to vary the switchers' effect")
   }
-  if (!is.null(modifier) && (!is.numeric(modifier) || length(modifier) == 0 || !all(is.finite(modifier) & modifier >= 0))) {
-    abort("argument", "`modifier` must be finite numbers, none of them negative")
-  }
+  valid <- is.numeric(modifier) && length(modifier) > 0 && all(is.finite(modifier) & modifier >= 0)
+  if (!is.null(modifier) && !valid) abort("argument", "`modifier` must be finite numbers, none of them negative")
   options <- list(modifiers = modifier, level = check_number(level, above = 0, below = 1))
   values <- query(fit, "modifier_sensitivity", options = options, se = TRUE)$modifier_sensitivity
   names <- c("modifier", "recensor", "estimate", "std.error", "psi", "psi.low", "psi.high")
@@ -136,8 +135,8 @@ varies_modifier <- function(x) is.null(attr(x, "tipping"))
 # The words for whether each row of such a result is re-censored.
 recensoring_labels <- function(x) ifelse(x$recensor, "With re-censoring", "Without re-censoring")
 
-# Prints such a result, with hazard ratios in place of their logarithms. If the user has dropped a column that this needs,
-# the rest are printed as they are.
+# Prints such a result, with hazard ratios in place of their logarithms. If the user has dropped a column that this
+# needs, the rest are printed as they are.
 print_switching_sensitivity <- function(x, digits) {
   ratio <- c("estimate", "conf.low", "conf.high")
   if (!all(c(ratio, "modifier", "recensor", "psi", "psi.low", "psi.high") %in% names(x))) {
@@ -189,19 +188,18 @@ as_hazard_ratio <- function(result) {
   if (is.null(result$test_based)) {
     return(result)
   }
-  ratio <- result[[if (is.null(result$df)) "observed_ratio" else "observed_ratio_resampled"]]
-  result$p.value <- result$test_based[4]
-  if (!is.null(result$df)) result$p.value <- wald_table(result$coefficients, sqrt(c(result$variance)), NULL, result$df)$p.value
+  ratio <- reported_ratio(result)
+  wald <- wald_table(result$coefficients, sqrt(c(result$variance)), df = result[["df"]] %||% Inf)
+  result$p.value <- if (is.null(result[["df"]])) result$test_based[4] else wald$p.value
   result[c("coefficients", "variance")] <- list(ratio[[1]], ratio[[2]]^2)
   result
 }
 
 # The parts of the library's result that as_hazard_ratio() reads, from an ivaft() fit; NULL for any other.
 switching_result <- function(fit) {
-  if (!is.null(fit$arms)) {
-    ratio <- fit$log.observed.ratio
-    list(test_based = c(fit$interval, fit$statistic, fit$p.value), observed_ratio = ratio, observed_ratio_resampled = ratio)
-  }
+  ratio <- fit$log.observed.ratio
+  test <- c(fit$interval, fit$statistic, fit$p.value)
+  if (!is.null(ratio)) list(test_based = test, observed_ratio = ratio, observed_ratio_resampled = ratio)
 }
 
 # Gives the intention-to-treat row of a comparison the p-value of the structural model's row, since they test the same

@@ -29,7 +29,8 @@ iv_counterfactual <- function(fit) {
   if (!inherits(fit, "ivaft")) abort("argument", "the fit must come from ivaft()")
   fit <- checked_fit(fit)
   times <- adjusted_times(fit, query(fit, "adjusted_times"))
-  columns <- lapply(patient_columns(fit), function(x) if (is.matrix(x)) I(x[times$row, , drop = FALSE]) else x[times$row])
+  by_patient <- function(x) if (is.matrix(x)) I(x[times$row, , drop = FALSE]) else x[times$row]
+  columns <- lapply(patient_columns(fit), by_patient)
   times$row <- NULL
   names(columns) <- make.unique(c(names(times), names(columns)))[-seq_along(times)]
   data.frame(columns, times, check.names = FALSE, row.names = NULL)

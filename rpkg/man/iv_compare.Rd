@@ -71,6 +71,8 @@ arms after censoring each switcher at their first switch (\code{censor_switchers
 (\code{exclude_switchers}). A patient of the experimental arm who stops treatment counts as a switcher. If there are any,
 \code{censor_control_switchers} and \code{exclude_control_switchers} do the same to the controls alone.
 
+With \code{by}, the test of interaction for \code{rpsft} is that the subgroups have the same \code{psi}.
+
 A share of time on treatment does not say when the switch was. Each switcher is then assumed to have started on the
 treatment of their arm and to have switched once, and a note says so.
 }

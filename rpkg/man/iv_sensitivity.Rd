@@ -18,8 +18,8 @@ hazard ratios or, for \code{\link[=ivaddhaz]{ivaddhaz()}}, hazard differences. T
 
 \item{level}{The confidence level.}
 
-\item{modifier}{For an \code{\link[=ivaft]{ivaft()}} fit, the shares of the effect to suppose for the controls. The default runs from 0 to
-1 in steps of 0.25. Each multiplies any modifier that the fit gives a control.}
+\item{modifier}{For an \code{\link[=ivaft]{ivaft()}} fit, the shares of the effect to suppose for the controls. The default runs from 0
+to 1 in steps of 0.25. Each multiplies any modifier that the fit gives a control.}
 
 \item{x}{The result of \code{iv_sensitivity()}.}
 
@@ -46,8 +46,9 @@ implausible.
 For an \code{\link[=ivaft]{ivaft()}} fit, the doubtful assumption is that the controls who switch get the same effect as the experimental
 arm. So the model is fitted again, supposing that they get only a share of it, with and without re-censoring. A fit
 with no \code{censor_time} has only the latter. Here \code{estimate} is the logarithm of the hazard ratio as observed, and
-\code{direct} is 0. The further columns are the share, \code{modifier}; \code{recensor}; and \code{psi}, \code{psi.low} and \code{psi.high}. There are
-no tipping points, since every row has the p-value of intention to treat. \code{print()} and \code{plot()} show hazard ratios.
+\code{direct} is 0. The further columns are the share, \code{modifier}; \code{recensor}; and \code{psi}, \code{psi.low} and \code{psi.high}.
+There are no tipping points, since every row has the p-value of intention to treat. \code{print()} and \code{plot()} show
+hazard ratios.
 }
 
 \examples{

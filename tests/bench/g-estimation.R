@@ -20,7 +20,9 @@ groups$g_estimation <- function() {
     ours = ivaft(Surv(start, stop, status) ~ d | z, trial, id, cutoff, variance = "bootstrap", control = control),
     theirs = for (k in 1:200) coxph(Surv(stop, status) ~ z, patients), times = 3
   )
-  report("cost of `ivaft`, 1,000 subjects and replicates", "200 `coxph` fits", seconds$ours, seconds$theirs, at_most = 1)
+  report(
+    "cost of `ivaft`, 1,000 subjects and replicates", "200 `coxph` fits", seconds$ours, seconds$theirs, at_most = 1
+  )
 }
 
 # nolint end

@@ -16,21 +16,20 @@ untreated <- function(psi, k = 1, recensor = TRUE) {
   data.frame(patients, u = pmin(u, limit), event = patients$status * (u <= limit), cut = u > limit)
 }
 
-shared_trials <- function() {
-  immdef <- shared_data("immdef.csv")
+# The two trials of the reference values, with their shares of time treated.
+shared_trials <- function(immdef, shiva) {
   immdef[c("z", "time", "status", "cutoff")] <- immdef[c("imm", "progyrs", "prog", "censyrs")]
   immdef$d <- ifelse(immdef$z == 1, 1, immdef$xo * (1 - immdef$xoyrs / immdef$time))
-  shiva <- shared_data("shiva.csv")
   shiva$d <- abs(shiva$z - ifelse(is.na(shiva$switch_time), 0, 1 - shiva$switch_time / shiva$time))
   list(immdef = immdef, shiva = shiva)
 }
 
 test_that("every reference value for switching is matched", {
   expected <- shared_data("expected-switching.csv")
-  trials <- shared_trials()
+  trials <- shared_trials(shared_data("immdef.csv"), shared_data("shiva.csv"))
   for (k in seq_len(nrow(expected))) {
     case <- expected[k, ]
-    formula <- as.formula(paste("Surv(time, status) ~", if (nzchar(case$covariates)) paste(case$covariates, "|"), "d | z"))
+    formula <- as.formula(paste("Surv(time, status) ~", if (nzchar(case$covariates)) case$covariates else 1, "| d | z"))
     found <- quietly(ivaft(
       formula, trials[[case$data]],
       censor_time = cutoff, recensor = case$recensor, modifier = ifelse(z == 1, 1, case$control_modifier)
@@ -110,9 +109,8 @@ test_that("the adjusted times keep the user's names and codes", {
   adjusted <- iv_counterfactual(
     ivaft(Surv(months, died) ~ time + strata(site) | share | arm, named, censor_time = cutoff, weights = w, subset = -1)
   )
-  expect_equal(
-    adjusted[1:5], with(named, data.frame(id = seq_along(arm), arm, time.1 = time, site, w))[-1, ], ignore_attr = "row.names"
-  )
+  wanted <- with(named, data.frame(id = seq_along(arm), arm, time.1 = time, site, w))
+  expect_equal(adjusted[1:5], wanted[-1, ], ignore_attr = "row.names")
   expect_refusal(iv_counterfactual(wcoxph(Surv(stop, status) ~ z, patients)), "ivaft", "argument")
 })
 
@@ -133,7 +131,7 @@ test_that("times that are rounded to visits raise a warning, whose advice works"
   switches <- z == 0 & runif(2000) < 0.2
   time <- pmin(ceiling(2 * rexp(2000, 0.4 * exp(-0.15 * (z | switches)))) / 2, 5.5)
   visits <- data.frame(z, d = as.numeric(z | switches), time, status = time < 5.5)
-  expect_match(said(ivaft(Surv(time, status) ~ d | z, visits, censor_time = 5.5)), "values of `time` are tied", all = FALSE)
+  expect_match(said(ivaft(Surv(time, status) ~ d | z, visits, censor_time = 5.5)), "`time` are tied", all = FALSE)
   visits$time <- visits$time - visits$status * runif(2000, 0, 0.5)
   expect_silent(ivaft(Surv(time, status) ~ d | z, visits, censor_time = 5.5))
 })
