@@ -29,3 +29,6 @@ keep_attributes <- function(x, ...) {
 
 #' @export
 `[.iv_compliers` <- keep_attributes
+
+#' @export
+`[.iv_variants` <- keep_attributes

@@ -164,13 +164,12 @@ new_variants <- function(names, scan, outcome, exposure, dropped) {
   traits <- compact(list(exposure = exposure, outcome = outcome, id.exposure = exposure, id.outcome = outcome))
   table[names(traits)] <- traits
   if (!is.null(exposure)) table$mr_keep <- is.na(table$reason)
-  count <- function(x) format(x, big.mark = ",", scientific = FALSE)
   heading <- c(
     paste0(
-      "Outcome: ", outcome, ", with ", count(scan$null$events), " events in ", count(scan$null$rows), " subjects",
-      if (dropped) paste0(" (", count(dropped), " more were dropped for missing values)"), "."
+      "Outcome: ", outcome, ", with ", format_count(scan$null$events), " events in ", format_count(scan$null$rows), " subjects",
+      if (dropped) paste0(" (", format_count(dropped), " more were dropped for missing values)"), "."
     ),
-    if (!is.null(exposure)) paste0("Exposure: ", exposure, ", known in ", count(scan$null$exposure_rows), " of them.")
+    sprintf("Exposure: %s, known in %s of them.", exposure, format_count(scan$null$exposure_rows %||% 0))
   )
   structure(table, class = c("iv_variants", "data.frame"), columns = heading)
 }

@@ -4,8 +4,8 @@
 #' numbers at risk follow the breaks of the time axis. The theme is a plain one for print, unless
 #' [ggplot2::theme_set()] has chosen another.
 #'
-#' @param object The result of [iv_curves()], [iv_compare()], [iv_balance()], [test_constant()], [iv_bounds()] or
-#'   [iv_sensitivity()]; or a fit.
+#' @param object The result of [iv_curves()], [iv_compare()], [iv_balance()], [test_constant()], [iv_bounds()],
+#'   [iv_sensitivity()] or [iv_variants()]; or a fit.
 #' @inheritParams plot.iv_curves
 #' @param type Which bounds to draw, as in [plot.iv_bounds()].
 #' @param which One of the figures of a fit that [plot.ivsurv_fit()] lists. The default is the same as there, except
@@ -48,6 +48,10 @@ autoplot.iv_bounds <- function(object, type = NULL, ...) as_ggplot(bounds_figure
 #' @rdname ivsurv_autoplot
 #' @exportS3Method ggplot2::autoplot
 autoplot.iv_sensitivity <- function(object, ...) as_ggplot(sensitivity_figure(object))
+
+#' @rdname ivsurv_autoplot
+#' @exportS3Method ggplot2::autoplot
+autoplot.iv_variants <- function(object, ...) as_ggplot(variants_figure(object))
 
 #' @rdname ivsurv_autoplot
 #' @exportS3Method ggplot2::autoplot

@@ -8,6 +8,7 @@
 \alias{autoplot.ivsurv_constancy}
 \alias{autoplot.iv_bounds}
 \alias{autoplot.iv_sensitivity}
+\alias{autoplot.iv_variants}
 \alias{autoplot.ivsurv_fit}
 \title{Plots with ggplot2}
 \usage{
@@ -29,11 +30,13 @@ autoplot.iv_bounds(object, type = NULL, ...)
 
 autoplot.iv_sensitivity(object, ...)
 
+autoplot.iv_variants(object, ...)
+
 autoplot.ivsurv_fit(object, ..., which = NULL)
 }
 \arguments{
-\item{object}{The result of \code{\link[=iv_curves]{iv_curves()}}, \code{\link[=iv_compare]{iv_compare()}}, \code{\link[=iv_balance]{iv_balance()}}, \code{\link[=test_constant]{test_constant()}}, \code{\link[=iv_bounds]{iv_bounds()}} or
-\code{\link[=iv_sensitivity]{iv_sensitivity()}}; or a fit.}
+\item{object}{The result of \code{\link[=iv_curves]{iv_curves()}}, \code{\link[=iv_compare]{iv_compare()}}, \code{\link[=iv_balance]{iv_balance()}}, \code{\link[=test_constant]{test_constant()}}, \code{\link[=iv_bounds]{iv_bounds()}},
+\code{\link[=iv_sensitivity]{iv_sensitivity()}} or \code{\link[=iv_variants]{iv_variants()}}; or a fit.}
 
 \item{difference}{Whether to draw the contrasts between the curves instead of the curves. The default is to draw
 them if they are ratios or numbers needed to treat.}

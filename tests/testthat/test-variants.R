@@ -228,3 +228,20 @@ test_that("the IV fitters take genotypes as instruments, and their advice on mis
   skip_if_not_installed("Matrix")
   expect_identical(coef(quietly(fit_to(Matrix::Matrix(calls, sparse = TRUE)))), coef(fit))
 })
+
+test_that("the table, its summary and its plots show the scan", {
+  withr::local_pdf(NULL)
+  with_constant <- iv_variants(model, cohort, cbind(rs0 = 2, calls))
+  expect_output(print(with_constant, n = 2), "Exposure: y.*rs1 .* and 4 more.*\\[1\\] constant")
+  expect_output(print(scan[c("SNP", "ratio")]), "SNP +ratio")
+  hazard_ratio <- sprintf("%.2f", exp(summary(scan)$estimate$estimate))
+  expect_output(print(summary(with_constant)), paste0("1 more had no ratio.*variance +", hazard_ratio, ".*rs2"), width = 200)
+  expect_identical(expect_invisible(plot(with_constant)), with_constant)
+  outcome_alone <- iv_variants(Surv(time, status) ~ x, cohort, calls)
+  expect_silent(plot(outcome_alone))
+  skip_if_not_installed("ggplot2")
+  # Counting the other allele changes no point.
+  drawn <- ggplot2::layer_data(ggplot2::autoplot(iv_variants(model, cohort, 2 - calls)), 3)
+  expect_equal(drawn[c("x", "y")], data.frame(x = scan$beta.exposure, y = scan$beta.outcome), tolerance = 1e-6)
+  expect_equal(ggplot2::layer_data(ggplot2::autoplot(outcome_alone))$y, -log10(sort(outcome_alone$pval.outcome)))
+})
