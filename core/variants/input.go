@@ -108,7 +108,7 @@ func (rows genotypeRows) read(g []float64, column sample.Column) (kernel.Known, 
 	if calls.Lowest < -dosageSlack || calls.Highest > mostCopies+dosageSlack {
 		i := slices.IndexFunc(g, func(value float64) bool { return value < -dosageSlack || value > mostCopies+dosageSlack })
 		return calls, fault.Errorf(fault.Data, "genotype_out_of_range",
-			"the variant %v is %g in row %v of the genotypes; it must be an allele's count or dosage, from 0 to 2, or missing",
+			"the variant %v is %.4g in row %v of the genotypes; it must be an allele's count or dosage, from 0 to 2, or missing",
 			fault.Named(column.Name), g[i], fault.Row(rows.of[i]))
 	}
 	kernel.CentreKnown(g, calls.Sum/calls.Count)

@@ -79,7 +79,7 @@ prototype_rows <- 32
 
 # Returns the prototype: a named list with an element for each column that the terms read. A column that is used inside
 # a call on the right side, as in log(x), keeps a few rows. Any other keeps no rows, only its class and attributes. A
-# data frame that the formula names, as in other$x, is an empty list.
+# data frame that the formula names, as in other$x, is an empty list, and so is an S4 object such as a file of genotypes.
 take_prototype <- function(terms, scope) {
   variables <- resolve_get_and_eval(attr(terms, "variables"), scope)
   made <- character()
@@ -100,7 +100,7 @@ take_prototype <- function(terms, scope) {
     kept[[names[k]]] <- if (is.atomic(x) && is.null(dim(x)) && length(x) >= scope$rows) {
       x[own]
     } else if (is_column(scope, x)) {
-      if (is.data.frame(x)) list() else take_rows(x, own)
+      if (is.data.frame(x) || isS4(x)) list() else take_rows(x, own)
     }
   }
   kept

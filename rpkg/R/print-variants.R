@@ -16,7 +16,7 @@ print.iv_variants <- function(x, digits = 3, n = 20, ...) {
   table <- first[c("SNP", "frequency", "missing", associations)]
   table$frequency <- format_fixed(table$frequency, vapply(table$frequency, decimals_for, 0, 2))
   table[paste0("pval.", traits)] <- lapply(table[paste0("pval.", traits)], format_small_p)
-  table$note <- notes$marks
+  table$SNP <- trimws(paste(table$SNP, notes$marks))
   print_heading(x)
   print_rows(table, digits, labels = variant_headings)
   if (nrow(x) > n) say("... and ", format_count(nrow(x) - n), " more. print(n = Inf) shows them all.")

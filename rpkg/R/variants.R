@@ -50,10 +50,11 @@
 #'   variants have large estimates, so `FALSE` makes their scan much faster. The p-values are the same.
 #' @param control Settings from [iv_control()], of which a scan uses `threads`, `progress`, `timefix`, `max_iter` and
 #'   `tolerance`.
+#' @param ... Not used. An unknown argument is an error.
 #' @return A data frame of class `iv_variants`, with a row for each variant. The columns about the exposure are there
 #'   only if the formula has one.
 #'
-#' * `SNP`: the variant's column name, or its number after a `V`.
+#' * `SNP`: the variant's column name, or its number after a `V`. A repeated name gets a suffix, by [make.unique()].
 #' * `frequency`, `missing`: the frequency of the counted allele, and the number of missing calls.
 #' * `beta.exposure`, `se.exposure`, `pval.exposure`: the change in the exposure, its standard error and its p-value.
 #' * `beta.outcome`, `se.outcome`, `pval.outcome`: the same for the log hazard ratio.
@@ -79,7 +80,8 @@
 #' plot(variants)
 #' @export
 iv_variants <- function(formula, data, genotypes, id = NULL, subset = NULL, cause = NULL, ties = c("efron", "breslow"),
-                        refit = TRUE, control = iv_control()) {
+                        refit = TRUE, control = iv_control(), ...) {
+  refuse_dots(...)
   absent <- c(formula = missing(formula), data = missing(data), genotypes = missing(genotypes))
   if (any(absent)) abort("argument", backticks(names(which(absent))[1]), " is needed")
   check_genotypes(genotypes)
@@ -99,7 +101,7 @@ iv_variants <- function(formula, data, genotypes, id = NULL, subset = NULL, caus
     list(cause = cause_code(spec, cause), ties = choose_one(ties, c("efron", "breslow")), refit = check_flag(refit)),
     control[c("threads", "timefix", "max_iter", "tolerance")]
   )
-  names <- colnames(genotypes) %||% paste0("V", seq_len(ncol(genotypes)))
+  names <- make.unique(paste(colnames(genotypes) %||% paste0("V", seq_len(ncol(genotypes)))))
   scan <- run_scan(columns, options, genotypes, names, spec, control$progress)
   outcome <- attr(spec$frame[[1]], "states")[options$cause] %or% names(columns$status)
   new_variants(names, scan, outcome, names(columns$exposure), length(attr(spec$frame, "na.action")))

@@ -13,7 +13,8 @@ iv_variants(
   cause = NULL,
   ties = c("efron", "breslow"),
   refit = TRUE,
-  control = iv_control()
+  control = iv_control(),
+  ...
 )
 }
 \arguments{
@@ -40,12 +41,14 @@ variants have large estimates, so \code{FALSE} makes their scan much faster. The
 
 \item{control}{Settings from \code{\link[=iv_control]{iv_control()}}, of which a scan uses \code{threads}, \code{progress}, \code{timefix}, \code{max_iter} and
 \code{tolerance}.}
+
+\item{...}{Not used. An unknown argument is an error.}
 }
 \value{
 A data frame of class \code{iv_variants}, with a row for each variant. The columns about the exposure are there
 only if the formula has one.
 \itemize{
-\item \code{SNP}: the variant's column name, or its number after a \code{V}.
+\item \code{SNP}: the variant's column name, or its number after a \code{V}. A repeated name gets a suffix, by \code{\link[=make.unique]{make.unique()}}.
 \item \code{frequency}, \code{missing}: the frequency of the counted allele, and the number of missing calls.
 \item \code{beta.exposure}, \code{se.exposure}, \code{pval.exposure}: the change in the exposure, its standard error and its p-value.
 \item \code{beta.outcome}, \code{se.outcome}, \code{pval.outcome}: the same for the log hazard ratio.
