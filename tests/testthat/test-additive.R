@@ -1,39 +1,5 @@
 data <- mixed_data(200)
 
-# The estimator straight from its formula, with a matrix of every row's weight at every time.
-direct_lin_ying <- function(data, x, tau, stratum = 1, survival = kaplan_meier(data), entry = 0) {
-  times <- sort(unique(pmin(c(data$time, entry[entry > 0], tau), tau)))
-  x <- as.matrix(x)
-  slope <- score <- meat <- 0
-  for (k in seq_along(times)) {
-    lingers <- data$event == "death" & data$time < times[k]
-    at_risk <- ifelse(
-      lingers, survival(rep(times[k], nrow(data))) / survival(data$time), data$time >= times[k] & entry < times[k]
-    )
-    for (rows in split(seq_len(nrow(data)), stratum)) {
-      weight <- (data$w * at_risk)[rows]
-      if (sum(weight) == 0) next
-      centred <- sweep(x[rows, ], 2, colSums(x[rows, ] * weight) / sum(weight))
-      fails <- (data$w * (data$event == "relapse" & data$time == times[k]))[rows]
-      slope <- slope + crossprod(centred * weight, centred) * diff(c(0, times))[k]
-      score <- score + colSums(centred * fails)
-      meat <- meat + crossprod(centred * fails, centred)
-    }
-  }
-  list(coefficients = drop(solve(slope, score)), variance = solve(slope, t(solve(slope, meat))))
-}
-
-# Each row's G just before its own argument. Failures leave a hair before censorings.
-reversed <- function(data) Surv(data$time - 1e-4 * (data$event != "censored"), data$event == "censored")
-
-kaplan_meier <- function(data, group = rep(1, nrow(data))) {
-  curves <- lapply(split(data, group), function(part) {
-    curve <- survfit(reversed(part) ~ 1, weights = part$w)
-    stepfun(curve$time, c(1, curve$surv), right = TRUE)
-  })
-  function(times) unsplit(Map(function(curve, at) curve(at), curves, split(times, group)), group)
-}
-
 test_that("addhaz is its formula on tied, weighted, competing-risks data", {
   ours <- function(formula = Surv(time, event) ~ d + x, ...) addhaz(formula, data, weights = w, cause = "relapse", ...)
   x <- data[c("d", "x")]
@@ -42,18 +8,16 @@ test_that("addhaz is its formula on tied, weighted, competing-risks data", {
   expect_equal(vcov(ours(tau = 1.52, variance = "model")), direct$variance)
   expect_equal(coef(ours()), direct_lin_ying(data, x, max(data$time))$coefficients)
   expect_equal(
-    coef(ours(Surv(time, event) ~ d + x + strata(b), tau = 3)), direct_lin_ying(data, x, 3, data$b)$coefficients
+    coef(ours(Surv(time, event) ~ d + x + strata(b), tau = 3)),
+    direct_lin_ying(data, x, 3, varying = cbind(data$b, 1 - data$b))$coefficients
   )
   expect_equal(
     coef(ours(tau = 3, censoring = ~ strata(g))),
     direct_lin_ying(data, x, 3, survival = kaplan_meier(data, data$g))$coefficients
   )
 
-  censoring <- coxph(reversed(data) ~ x + b, data, weights = w, ties = "breslow")
-  baseline <- with(basehaz(censoring, centered = FALSE), stepfun(time, c(0, hazard), right = TRUE))
-  by_cox <- function(times) exp(-baseline(times) * predict(censoring, type = "risk", reference = "zero"))
   modelled <- withr::with_seed(1, ours(tau = 2, censoring = ~ x + b))
-  expect_equal(coef(modelled), direct_lin_ying(data, x, 2, survival = by_cox)$coefficients, tolerance = 1e-7)
+  expect_equal(coef(modelled), coef(direct_lin_ying(data, x, 2, survival = cox_censoring(data))), tolerance = 1e-7)
   expect_equal(se(modelled), se(ours(tau = 2)), tolerance = 0.2)
   expect_refusal(ours(censoring = ~x, variance = "analytic"), "bootstrap", "unsupported")
 

@@ -19,14 +19,13 @@ immdef_rows <- function(immdef) {
 }
 
 test_that("every reference value is matched", {
-  expected <- shared_data("expected-g.csv")
+  expected <- subset(shared_data("expected-g.csv"), data != "rotterdam_competing")
   fathers <- subset(shared_data("jtpa.csv"), children == 1 & male == 1)
   rows <- immdef_rows(shared_data("immdef.csv"))
   sets <- list(
     fathers = list(Surv(days, delta) ~ age + hsged + white + married | jtpa | treatment, fathers),
     vitd = list(Surv(time, death) ~ age | vitd | filaggrin, shared_data("vitd.csv")),
-    immdef = list(Surv(start, stop, status) ~ d | imm, rows, id = "id"),
-    rotterdam_competing = list(Surv(time, event) ~ age + nodes | hormon | late, cancer, cause = "recurrence")
+    immdef = list(Surv(start, stop, status) ~ d | imm, rows, id = "id")
   )
   find <- function(set, method, quantity) {
     setting <- function(name) {
@@ -46,9 +45,6 @@ test_that("every reference value is matched", {
       if (grepl("no covariates", method)) arguments[[1]][[3]][[2]][[2]] <- 1
       fit <- do.call(ivcox, c(arguments, method = "g", list(control = iv_control(at = setting("t")))))
       return(c(coef(fit), se(fit)))
-    }
-    if (set == "rotterdam_competing" && quantity == "beta") {
-      arguments <- list(Surv(time, event != "censored") ~ age + nodes | hormon | late, cancer)
     }
     control <- iv_control(centre = setting("centre"), margin = setting("margin") %||% if (set == "vitd") 1 else 2)
     fit <- do.call(ivaddhaz, c(arguments, method = "g", tau = setting("tau"), list(control = control)))

@@ -1,17 +1,5 @@
 data <- mixed_data(800)
 
-# The paper's recipe, from glm and its formula.
-kappa_by_glm <- function(data, projection = NULL, propensity = fitted(logistic(z ~ x + b, data))) {
-  logistic <- function(formula, data) {
-    do.call(glm, list(formula, quasibinomial, data, data$w, control = list(epsilon = 1e-13)))
-  }
-  v <- data$z
-  for (rows in if (!is.null(projection)) split(seq_along(v), data[c("status", "d")])) {
-    v[rows] <- fitted(logistic(projection, data[rows, ]))
-  }
-  unname(1 - data$d * (1 - v) / (1 - propensity) - (1 - data$d) * v / propensity)
-}
-
 test_that("the weights are those of glm, for every projection", {
   weights_of <- function(method, ...) unname(weights(cox_estimators[[method]](data, control = iv_control(...)), "iv"))
   quadratic <- z ~ time * (x + b) + I(time^2) + I(x^2)

@@ -1,4 +1,5 @@
-# Values from a separate implementation in plain R.
+# Values from a separate implementation in plain R, on data that are not part of the project. Its values for
+# survival's own data are in test-reference-survival.R.
 
 test_that("the whole JTPA study gives the reference values", {
   jtpa <- shared_data("jtpa.csv")
@@ -12,20 +13,17 @@ test_that("the whole JTPA study gives the reference values", {
 })
 
 test_that("every reference estimate and standard error is matched", {
-  expected <- shared_data("expected.csv")
+  expected <- subset(shared_data("expected.csv"), !startsWith(data, "rotterdam"))
   sets <- list(
     fathers = list(
       subset(shared_data("jtpa.csv"), children == 1 & male == 1),
       Surv(days, delta) ~ jtpa + age + hsged + white + married | treatment + age + hsged + white + married
     ),
-    vitd = list(shared_data("vitd.csv"), Surv(time, death) ~ vitd + age | filaggrin + age),
-    rotterdam = list(cancer, Surv(dtime, death) ~ hormon + age + nodes | late + age + nodes),
-    rotterdam_competing = list(cancer, Surv(time, event) ~ hormon + age + nodes | late + age + nodes)
+    vitd = list(shared_data("vitd.csv"), Surv(time, death) ~ vitd + age | filaggrin + age)
   )
   for (rows in split(expected, expected[c("data", "fitter", "arguments")], drop = TRUE)) {
     data <- sets[[rows$data[1]]][[1]]
     formula <- sets[[rows$data[1]]][[2]]
-    if (rows$fitter[1] == "addhaz") formula[[3]] <- formula[[3]][[2]]
     call <- sprintf("%s(formula, data, %s)", rows$fitter[1], rows$arguments[1])
     fit <- quietly(eval(str2lang(call)))
     expect_lt(max(abs(coef(fit)[rows$term] / rows$estimate - 1)), 1e-6, label = paste(rows$data[1], call))

@@ -29,12 +29,6 @@ test_that("wcrr gives the coefficients and incidences of finegray and coxph", {
   }
 })
 
-test_that("wcrr gives the reference values", {
-  fit <- wcrr(Surv(time, event) ~ hormon + age + nodes, cancer, cause = "recurrence", ties = "breslow")
-  expect_equal(unname(coef(fit)), c(-0.2271749, -0.004537942, 0.06916732), tolerance = 1e-6)
-  expect_equal(unname(se(fit)), c(0.08482, 0.002657, 0.006519), tolerance = 1e-3)
-})
-
 test_that("wcrr gives the fit of cmprsk, whose variance also allows for the censoring curve", {
   skip_if_not_installed("cmprsk")
   x <- as.matrix(data[c("d", "x")])
