@@ -8,7 +8,7 @@ shift
 
 # The R packages that DESCRIPTION suggests, in lower case, less those that come with R.
 suggests=$(sed -n '/^Suggests:/,/^[A-Z]/s/^  *\([A-Za-z][A-Za-z0-9.]*\).*/\1/p' DESCRIPTION |
-  grep -vxE 'parallel|splines|tools' | tr '[:upper:]' '[:lower:]')
+  grep -vxE 'grid|parallel|splines|tools' | tr '[:upper:]' '[:lower:]')
 
 on_debian=""
 for platform in "$@"; do
@@ -28,7 +28,7 @@ sh .ci/need.sh platforms
 
 r="r-base-core r-cran-survival r-cran-formula r-cran-generics"
 # Less those that Debian 13 lacks.
-suggested=$(echo "$suggests" | grep -vxE 'modelsummary|performance|sjplot' | sed 's/^/r-cran-/')
+suggested=$(echo "$suggests" | grep -vxE 'bedmatrix|mendelianrandomization|modelsummary|performance|sjplot' | sed 's/^/r-cran-/')
 checkers="pandoc qpdf tidy devscripts locales texinfo texlive-latex-recommended texlive-fonts-recommended"
 compilers="golang-go make g++ pkgconf g++-aarch64-linux-gnu g++-mingw-w64-x86-64-win32"
 
