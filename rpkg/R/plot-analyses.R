@@ -73,7 +73,7 @@ sensitivity_figure <- function(x) {
   shown <- as.data.frame(x)[!is.na(x$estimate), ]
   if (nrow(shown) == 0) abort("argument", "there is no estimate to draw")
   if (varies_modifier(x)) {
-    return(switching_sensitivity_figure(x, shown))
+    return(modifier_figure(shown, x))
   }
   shown <- shown[order(shown$direct), ]
   tipping <- function(direct, ...) {
@@ -88,6 +88,21 @@ sensitivity_figure <- function(x) {
   )
   scale <- paste0(" (", attr(x, "scale"), ")")
   new_figure(layers, paste0("Direct effect of the instrument", scale), paste0("Effect of the treatment", scale), x)
+}
+
+# The figure of a crossover trial's hazard ratio against the share of the effect that its switchers are supposed to get.
+# `shown` holds the rows of `x` that have an estimate.
+modifier_figure <- function(shown, x) {
+  shown <- drawable(exponentiated(shown[order(!shown$recensor, shown$modifier), ]), log = TRUE)
+  shown$analysis <- in_order(recensoring_labels(shown))
+  layers <- list(
+    band_layer(shown, "modifier", series = "analysis"), line_layer(shown, "modifier", "estimate", "analysis"),
+    point_layer(shown, "modifier", "estimate", "analysis"), rule_layer("y", 1)
+  )
+  new_figure(
+    layers, "Share of the effect in controls who switch", "Hazard ratio as observed", x, levels(shown$analysis),
+    legend = TRUE, shapes = c(16, 17), log = "y"
+  )
 }
 
 # The table that the plots of a fit's hazard ratios draw. It covers the events' times, and has a point on each side of

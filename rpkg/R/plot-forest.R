@@ -15,14 +15,7 @@ forest_figure <- function(x) {
   scale <- attr(x, "scale") %||% "Estimate"
   table <- as.data.frame(x)
   table$method <- in_order(table$method)
-  estimates <- format_estimates(x)
-  lines <- data.frame(label = comparison_labels(x), text = estimates, heading = FALSE, row = seq_len(nrow(x)))
-  lines <- do.call(rbind, lapply(split(lines, in_order(x$subgroup)), function(part) {
-    first <- table[part$row[1], ]
-    label <- c(strwrap(subgroup_label(first$subgroup), 30), paste0("(n = ", format_count(first$n), ")"))
-    if (sum(nchar(label)) < 28) label <- paste(label, collapse = " ")
-    rbind(if (any(x$subgroup != "All")) data.frame(label, text = "", heading = TRUE, row = NA), part)
-  }))
+  lines <- do.call(rbind, lapply(unique(x$subgroup), subgroup_lines, x = x))
   if (!lines$heading[1]) lines <- rbind(data.frame(label = "", text = "", heading = TRUE, row = NA), lines)
   lines$text[1] <- estimates_heading(x)
   rows <- figure_rows(lines$label, lines$text, lines$heading, spaced = diff(c(FALSE, lines$heading)) > 0)
@@ -31,6 +24,21 @@ forest_figure <- function(x) {
   new_figure(
     layers, scale, NULL, x, levels(table$method), legend = FALSE, shapes = 15, log = if (ratio) "x" else "",
     xlim = forest_limits(table, ratio), rows = rows
+  )
+}
+
+# The lines of a forest plot for one subgroup of `x`, and for any tests of interaction that follow it. They are a data
+# frame of the `label`, the `text`, whether the line is a `heading`, and the `row` of `x` that is drawn on it.
+subgroup_lines <- function(subgroup, x) {
+  row <- which(x$subgroup == subgroup)
+  heading <- function(label) data.frame(label, text = "", heading = TRUE, row = NA)
+  title <- c(strwrap(subgroup_label(subgroup), 30), paste0("(n = ", format_count(x$n[row[1]]), ")"))
+  tests <- interaction_after(x, subgroup)
+  rbind(
+    if (any(x$subgroup != "All")) heading(if (sum(nchar(title)) < 28) paste(title, collapse = " ") else title),
+    data.frame(label = comparison_labels(x)[row], text = format_estimates(x)[row], heading = FALSE, row),
+    if (!is.null(tests)) heading(strwrap(paste("Interaction with", tests$variable[1]), 30)),
+    if (!is.null(tests)) data.frame(label = tests$analysis, text = p_phrase(tests$p.value), heading = FALSE, row = NA)
   )
 }
 

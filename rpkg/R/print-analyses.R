@@ -56,7 +56,7 @@ format_nnt_interval <- function(low, high, digits) {
   ifelse(is.na(low + high) | is.infinite(low) & is.infinite(high), "NA", ifelse(low > 0 & high < 0, pieces, text))
 }
 
-# Prints a table for each subgroup, with the notes as numbered footnotes.
+# Prints a table for each subgroup and for each variable's tests of interaction, with the notes as numbered footnotes.
 #' @export
 print.iv_compare <- function(x, digits = 3, ...) {
   needed <- c("subgroup", "n", "events", "compliers", "method", "term", "estimate", "conf.low", "conf.high", "p.value")
@@ -76,26 +76,35 @@ print.iv_compare <- function(x, digits = 3, ...) {
       if (!is.na(first$compliers)) paste0(", ", format_percent(first$compliers), " compliers"), ")\n", sep = ""
     )
     print_rows(table[rows, ], digits, labels = labels)
+    print_interaction(interaction_after(x, first$subgroup), digits)
   }
-  print_interactions(x, digits)
   writeLines(notes$lines)
   invisible(x)
 }
 
-# Prints the tests of interaction of those variables and analyses that a comparison still has rows for.
-print_interactions <- function(x, digits) {
-  tests <- attr(x, "interaction")
-  for (variable in unique(tests$variable)) {
-    rows <- startsWith(x$subgroup, paste(variable, "= "))
-    own <- tests[tests$variable == variable & tests$method %in% x$method[rows], ]
-    if (nrow(own) == 0) next
-    cat("\nTests of interaction with ", variable, "\n", sep = "")
-    table <- data.frame(
-      analysis = comparison_labels(cbind(own, subgroup = variable)),
-      own[intersect(c("statistic", "df", "df.residual", "p.value"), names(own))]
+# Prints the `tests` from interaction_after(), if there are any. Those that iv_pool() has pooled are F tests.
+print_interaction <- function(tests, digits) {
+  if (!is.null(tests)) {
+    cat("\nTests of interaction with ", tests$variable[1], "\n", sep = "")
+    labels <- c(
+      analysis = "Analysis", statistic = if (is.null(tests$df.residual)) "Chi-squared" else "F", df.residual = "Second DF"
     )
-    statistic <- if (is.null(own$df.residual)) "Chi-squared" else "F"
-    print_rows(table, digits, labels = c(analysis = "Analysis", statistic = statistic, df.residual = "Second DF"))
+    shown <- intersect(c("analysis", "statistic", "df", "df.residual", "p.value"), names(tests))
+    print_rows(tests[shown], digits, labels = labels)
+  }
+}
+
+# The tests of interaction that follow a `subgroup` of a comparison: those of its variable if it is that variable's last
+# subgroup, and otherwise NULL. They are for the analyses that are still in the table, which the column `analysis`
+# names.
+interaction_after <- function(x, subgroup) {
+  tests <- attr(x, "interaction")
+  last <- vapply(tests$variable, function(name) rev(x$subgroup[startsWith(x$subgroup, paste(name, "= "))])[1], "")
+  row <- match(paste(tests$method, tests$term), paste(x$method, x$term))
+  shown <- which(last == subgroup & !is.na(row))
+  if (length(shown) > 0) {
+    tests$variable <- trimws(subgroup_label(paste0(tests$variable, " ")))
+    data.frame(tests[shown, ], analysis = comparison_labels(x)[row[shown]])
   }
 }
 

@@ -165,7 +165,7 @@ format_p <- function(p) {
 }
 
 # P-values in a sentence, such as "p = 0.31" and "p < 0.001".
-p_phrase <- function(p) sub("= ([<>])", "\\1 ", paste("p =", format_p(p)))
+p_phrase <- function(p) ifelse(is.na(p), "no test", sub("= ([<>])", "\\1 ", paste("p =", format_p(p))))
 
 # Proportions as percentages, such as "62.5%".
 format_percent <- function(x) ifelse(is.na(x), "NA", paste0(format_fixed(100 * x, 1), "%"))

@@ -158,19 +158,6 @@ print_switching_sensitivity <- function(x, digits) {
   invisible(x)
 }
 
-# The figure of such a result, whose rows with an estimate are `shown`: the hazard ratio against the modifier.
-switching_sensitivity_figure <- function(x, shown) {
-  shown <- exponentiated(shown)
-  shown$times <- in_order(recensoring_labels(shown))
-  shown <- shown[order(shown$modifier), ]
-  layers <- list(
-    band_layer(shown, "modifier", series = "times"), line_layer(shown, "modifier", "estimate", "times"),
-    point_layer(shown, "modifier", "estimate", "times"), rule_layer("y", 1)
-  )
-  xlab <- "Share of the effect in controls who switch"
-  new_figure(layers, xlab, "Hazard ratio as observed", x, levels(shown$times), legend = TRUE, log = "y")
-}
-
 # iv_compare() ----
 
 # The analyses that iv_compare() adds for an ivaft() fit; NULL for any other. Those that touch only the controls are
