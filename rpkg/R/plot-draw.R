@@ -55,6 +55,9 @@ draw_panel <- function(figure, given) {
   open_frame(figure, frame)
   for (layer in figure$layers) draw_layer(layer, style)
   draw_margins(figure, frame, margins)
+  # What the user adds is clipped to this plot, and not to the one that the old margins would give.
+  edges <- c(plot_edges(1), plot_edges(2))
+  on.exit(do.call(graphics::clip, as.list(edges)), add = TRUE)
 }
 
 # A list of the arguments in `style_names`, each with a value for each series. The user's override the package's.

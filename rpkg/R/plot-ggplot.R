@@ -89,11 +89,13 @@ ggplot_series <- function(figure) {
   if (length(series) == 0) {
     return(NULL)
   }
-  guide <- if (figure$legend) ggplot_legend(series, 1) else "none"
+  points <- Find(function(layer) layer$geom == "point" && is.null(layer$key), figure$layers)
+  # Faint points get a solid key.
+  solid <- if (is.null(points$style$alpha)) list() else list(alpha = 1, size = 2)
+  guide <- if (figure$legend) ggplot_legend(series, 1, override.aes = solid) else "none"
   scale <- function(aesthetics, values) {
     ggplot2::scale_discrete_manual(aesthetics, name = NULL, values = values, limits = series, guide = guide)
   }
-  points <- Find(function(layer) layer$geom == "point" && is.null(layer$key), figure$layers)
   list(
     scale(c("colour", "fill"), series_colours(figure)),
     if (!is.null(points)) scale("shape", rep_len(figure$shapes, length(series)))

@@ -32,11 +32,12 @@ fit_margins <- function(figure, frame, keys, mar) {
     graphics::par(mar = mar)
     return(plan_margins(replace(figure, "at_risk", list(NULL)), frame, keys, room()))
   }
+  # Margins are never narrowed if the user has set them, or if the panel is large. A title() can then be added.
+  keep <- !isTRUE(all.equal(mar, c(5.1, 4.1, 4.1, 2.1))) || all(room() >= c(27, 24) + c(0, NROW(figure$rows) / 2))
   # A panel looks best with room for 27 lines across and 20 down. Text shrinks towards that, but not below 8 points.
   shrink(max(min(room() / c(27, 20)), 8 / (graphics::par("ps") * graphics::par("cex"))))
   plan <- plan_margins(figure, frame, keys, room())
-  # Margins that the user has set are widened if need be, and never narrowed.
-  if (!isTRUE(all.equal(mar, c(5.1, 4.1, 4.1, 2.1)))) plan$mar <- pmax(plan$mar, mar)
+  if (keep) plan$mar <- pmax(plan$mar, mar)
   # If that leaves too little for the plot itself, the text shrinks further.
   least <- c(7, if (is.null(figure$rows)) 5 else 0.85 * diff(frame$y))
   shrink(room() / (least + plan$mar[2:1] + plan$mar[4:3]))
