@@ -1,4 +1,4 @@
-# iv_compliers(), which describes the compliers and the other classes of a trial, and its printing.
+# iv_compliers(), which describes the compliers and the other classes of a trial.
 
 #' Who the compliers are
 #'
@@ -59,25 +59,4 @@ compliance_classes <- c("Compliers", "Always-takers", "Never-takers", "Everyone"
 covariate_values <- function(fit) {
   outcome <- fit$spec$outcome
   variable_values(fit, variables(outcome)[held_by(outcome, fit$spec$roles == "covariate")], environment(fit$formula))
-}
-
-# Prints a row for each variable and a column for each class that has any subjects.
-#' @export
-print.iv_compliers <- function(x, digits = 3, ...) {
-  table <- as.data.frame(x)
-  if (!all(c("variable", "class", "estimate", "conf.low", "conf.high") %in% names(table)) || nrow(table) == 0) {
-    return(print_table(x, digits, by_row = TRUE))
-  }
-  is_share <- table$variable == "(share)"
-  table <- table[!table$class %in% table$class[is_share & table$estimate %in% 0], ]
-  rows <- lapply(split(table, factor(table$variable, unique(table$variable))), function(row) {
-    cells <- format_interval(row$estimate, row$conf.low, row$conf.high, digits)
-    if (row$variable[1] == "(share)") cells[row$class == "Everyone"] <- "1"
-    cells[match(unique(table$class), row$class)]
-  })
-  cells <- structure(as.data.frame(do.call(rbind, rows)), names = as.character(unique(table$class)))
-  print_heading(x)
-  variable <- sub("^[(]share[)]$", "Share of subjects", names(rows))
-  print_rows(cbind(variable, cells), labels = c(variable = interval_heading("Mean", attr(x, "level"))))
-  invisible(x)
 }

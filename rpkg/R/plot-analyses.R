@@ -10,12 +10,12 @@ plot.iv_bounds <- function(x, ..., type = NULL) draw_figure(bounds_figure(x, typ
 
 # The figure of the bounds, inside their confidence interval.
 bounds_figure <- function(x, type = NULL) {
-  shown <- shown_bounds(x, type)
+  shown <- spread_single_time(shown_bounds(x, type))
   layers <- list(
     band_layer(shown, "time", key = interval_name(attr(x, "level"))),
     band_layer(shown, "time", "lower", "upper", alpha = 0.5, key = "Bounds"), rule_layer("y", 0)
   )
-  new_figure(layers, "Time", attr(shown, "label"), x)
+  new_figure(layers, "Time", attr(shown, "label"), x, holds = list(x = 0))
 }
 
 # The rows of bounds to draw, in order of time, with the attribute `label` for their axis.

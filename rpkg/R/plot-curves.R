@@ -64,6 +64,7 @@ contrast_label <- function(x) {
 # The rows of `x` to draw: its curves or, if `difference`, its contrasts. They are in order of time, with no missing
 # estimates. A curve or a difference begins at the start of follow-up, where its value is known.
 shown_curves <- function(x, difference) {
+  check_columns(x, c("curve", "time", "estimate", "conf.low", "conf.high", "difference"))
   table <- as.data.frame(x)[x$difference == difference & !is.na(x$estimate), ]
   if (anyNA(table$time)) abort("argument", "a table of medians has no curves to draw; use type = \"survival\"")
   if (nrow(table) == 0) {
@@ -75,7 +76,7 @@ shown_curves <- function(x, difference) {
   if (contrast != "ratio") {
     table <- from_start(table, "curve", attr(x, "start") %||% 0, attr(x, "type") == "survival" && !difference)
   }
-  if (contrast == "ratio") table <- drawable(table[table$estimate > 0, ], log = TRUE)
+  if (contrast == "ratio") table <- spread_single_time(drawable(table[table$estimate > 0, ], log = TRUE))
   table <- table[order(table$curve, table$time), ]
   if (isTRUE(attr(x, "steps"))) as_steps(table) else table
 }

@@ -135,16 +135,11 @@ draw_geom <- function(geom, at, style) {
   )
 }
 
-# Draws an arrow where an interval passes an edge of the plot. An estimate that the user's `xlim` leaves out is written
-# beside its arrow.
+# Draws an arrow where an interval passes an edge of the plot.
 draw_arrows <- function(layer, style) {
   arrows <- edge_arrows(layer, sort(plot_edges(1)), graphics::par("xlog"))
-  for (k in seq_len(nrow(arrows))) {
-    one <- arrows[k, ]
-    y <- one[[layer$mapping[["y"]]]]
-    graphics::arrows(one$x, y, one$xend, length = 0.07 * graphics::par("cex"), col = style$col, lwd = style$lwd)
-    if ((one$estimate - one$xend) * c(-1, 1)[one$side] > 0) {
-      graphics::text(one$xend, y, signif(one$estimate, 3), adj = c(one$side - 1, -0.7), cex = 0.8, col = style$col)
-    }
+  if (nrow(arrows) > 0) {
+    y <- arrows[[layer$mapping[["y"]]]]
+    graphics::arrows(arrows$x, y, arrows$xend, length = 0.07 * graphics::par("cex"), col = style$col, lwd = style$lwd)
   }
 }

@@ -93,7 +93,7 @@ edge_arrows <- function(layer, edges, log) {
     which(pmax(data$conf.high, data$estimate, na.rm = TRUE) > edges[2])
   )
   side <- rep(1:2, lengths(passing))
-  data.frame(data[unlist(passing), ], side, x = shaft[side], xend = edges[side])
+  data.frame(data[unlist(passing), ], x = shaft[side], xend = edges[side])
 }
 
 # The ticks of a logarithmic axis between two `limits`. They are evenly spaced on it where they can be, and include 1.
@@ -122,6 +122,24 @@ colours <- function(count, alpha = 1) {
 series_colours <- function(figure) {
   count <- max(length(figure$series), 1)
   if (count > 7 && figure$legend) grDevices::hcl.colors(count + 1, "Viridis")[seq_len(count)] else colours(count)
+}
+
+# A table of estimates over `time`, ready to draw. One that has a single time would show nothing as a line, so it is
+# spread over a short stretch on either side of that time.
+spread_single_time <- function(table) {
+  if (any(table$time != table$time[1])) {
+    return(table)
+  }
+  spread <- table[rep(seq_len(nrow(table)), each = 2), ]
+  spread$time <- spread$time * c(0.98, 1.02)
+  spread
+}
+
+# Stops if the user has dropped from a table any of the `columns` that its figure needs.
+check_columns <- function(x, columns) {
+  if (!all(columns %in% names(x))) {
+    abort("argument", "the table cannot be drawn without ", backticks(setdiff(columns, names(x))))
+  }
 }
 
 # A factor whose levels are in the order in which they first appear.

@@ -10,6 +10,7 @@ plot.iv_compare <- function(x, ...) draw_figure(forest_figure(x), ...)
 
 # The forest plot of a comparison. Each subgroup has a heading, unless there is only the whole sample.
 forest_figure <- function(x) {
+  check_columns(x, c("subgroup", "n", "method", "term", "estimate", "conf.low", "conf.high"))
   if (nrow(x) == 0) abort("argument", "there is no estimate to draw")
   ratio <- compares_ratios(x)
   scale <- attr(x, "scale") %||% "Estimate"
@@ -73,6 +74,7 @@ plot.iv_balance <- function(x, ...) draw_figure(balance_figure(x), ...)
 
 # The balance plot. Each grouping is a series, unless there are over four; then each role is.
 balance_figure <- function(x) {
+  check_columns(x, c("covariate", "role", "by", "std.diff"))
   table <- as.data.frame(x)
   if (!any(is.finite(table$std.diff))) abort("argument", "there is no standardised difference to draw")
   table$grouping <- in_order(

@@ -139,7 +139,7 @@ draw_margins <- function(figure, frame, plan) {
     label(frame$sub, 1, plan$mar[1] - 1.2, "sub")
   }
   if (nrow(plan$keys) > 0) draw_legend(plan$keys, plan$columns)
-  if (!is.null(plan$at_risk)) draw_at_risk(plan$at_risk, plan$risk_line)
+  if (!is.null(plan$at_risk)) draw_at_risk(plan$at_risk, graphics::axTicks(1, frame$xaxp), plan$risk_line)
   if (!is.null(figure$rows)) draw_rows(figure)
 }
 
@@ -179,9 +179,9 @@ draw_legend <- function(keys, columns) {
 # The names of the line types 1 to 6.
 line_patterns <- c("solid", "dashed", "dotted", "dotdash", "longdash", "twodash")
 
-# Draws the numbers at risk under the ticks of the time axis, from the margin's `line` down.
-draw_at_risk <- function(at_risk, line) {
-  shown <- at_risk_at(at_risk, graphics::axTicks(1))
+# Draws the numbers at risk under the `ticks` of the time axis, from the margin's `line` down.
+draw_at_risk <- function(at_risk, ticks, line) {
+  shown <- at_risk_at(at_risk, ticks)
   times <- unique(shown$time)
   # If the numbers would touch, only every second or third tick has them.
   gap <- min(abs(diff(graphics::grconvertX(times, to = "inches"))), Inf) / line_inches()

@@ -30,6 +30,7 @@ print_curve <- function(table, contrast, label, level, digits) {
     if (!any(nzchar(table$note))) "note"
   )
   table <- table[!names(table) %in% unused]
+  if (!is.null(table$lambda)) table$lambda <- format_percent(table$lambda)
   if (contrast == "nnt" && all(c("estimate", "conf.low", "conf.high") %in% names(table))) {
     table$conf.low <- format_nnt_interval(table$conf.low, table$conf.high, digits)
     table$estimate <- format_nnt(table$estimate, digits)
@@ -154,7 +155,7 @@ method_words <- c(
 #' @export
 print.iv_balance <- function(x, digits = 3, ...) {
   table <- x
-  if (!is.null(x$std.diff)) table$std.diff <- format_fixed(x$std.diff, digits)
+  if (length(x$std.diff) > 0) table$std.diff <- format_fixed(x$std.diff, digits)
   if (all(c("role", "by") %in% names(x))) {
     table$by <- sprintf("By the %s: subjects with %s, against the others", x$role, x$by)
     table$role <- NULL
@@ -164,6 +165,27 @@ print.iv_balance <- function(x, digits = 3, ...) {
     complier.mean = "Compliers' mean"
   )
   print_table(table, digits, labels = labels, by_row = TRUE, by = "by")
+  invisible(x)
+}
+
+# Prints a row for each variable and a column for each class that has any subjects.
+#' @export
+print.iv_compliers <- function(x, digits = 3, ...) {
+  table <- as.data.frame(x)
+  if (!all(c("variable", "class", "estimate", "conf.low", "conf.high") %in% names(table)) || nrow(table) == 0) {
+    return(print_table(x, digits, by_row = TRUE))
+  }
+  is_share <- table$variable == "(share)"
+  table <- table[!table$class %in% table$class[is_share & table$estimate %in% 0], ]
+  rows <- lapply(split(table, in_order(table$variable)), function(row) {
+    cells <- format_interval(row$estimate, row$conf.low, row$conf.high, digits)
+    if (row$variable[1] == "(share)") cells[row$class == "Everyone"] <- "1"
+    cells[match(unique(table$class), row$class)]
+  })
+  cells <- structure(as.data.frame(do.call(rbind, rows)), names = as.character(unique(table$class)))
+  print_heading(x)
+  variable <- sub("^[(]share[)]$", "Share of subjects", names(rows))
+  print_rows(cbind(variable, cells), labels = c(variable = interval_heading("Mean", attr(x, "level"))))
   invisible(x)
 }
 

@@ -53,6 +53,9 @@ common_headings <- c(
 print_rows <- function(table, digits = 3, level = NULL, labels = NULL, by_row = FALSE) {
   digits <- check_number(digits %||% getOption("digits"), above = 0, whole = TRUE, name = "digits")
   labels <- c(labels, common_headings)
+  if (nrow(table) == 0 || ncol(table) == 0) {
+    return(writeLines("  (The table is empty.)"))
+  }
   limits <- c("conf.low", "conf.high")
   if (all(c("estimate", limits) %in% names(table))) {
     table$estimate <- format_interval(table$estimate, table$conf.low, table$conf.high, digits, by_row)
@@ -79,6 +82,7 @@ print_cells <- function(columns, justify) {
     writeLines(trimws(paste0("  ", do.call(paste, c(columns[c(1, fitting)], sep = "  "))), "right"))
     left <- setdiff(left, fitting)
     if (length(left) == 0) break
+    cat("\n")
   }
 }
 

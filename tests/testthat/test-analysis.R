@@ -177,7 +177,7 @@ test_that("subgroups carry the user's values, and subsets of a table still plot"
   )
 })
 
-test_that("plots start where follow-up does, take a style, and mark what is off the edge", {
+test_that("plots start where follow-up does, take a style, and give an estimate that is off the edge", {
   drawn <- function(code) {
     path <- withr::local_tempfile()
     withr::with_pdf(path, compress = FALSE, code)
@@ -197,5 +197,5 @@ test_that("plots start where follow-up does, take a style, and mark what is off 
     expect_false(any(grepl(red, drawn(plot(object)))))
   }
   comparison <- iv_compare(fit)
-  expect_match(drawn(plot(comparison, xlim = c(2, 3))), format(signif(comparison$estimate[3], 3)), all = FALSE)
+  expect_match(drawn(plot(comparison, xlim = c(2, 3))), sprintf("%.2f", comparison$estimate[3]), all = FALSE)
 })
