@@ -141,6 +141,7 @@ cumulative_figure <- function(fit) {
 effects_figure <- function(shown, label, value, log = "") {
   shown <- data.frame(shown, panel = shown$term)[!is.na(shown$estimate), ]
   if (nrow(shown) == 0) abort("argument", "there is no estimate to draw")
-  layers <- list(band_layer(shown, "time"), line_layer(shown, "time", "estimate"), rule_layer("y", as.numeric(log == "y")))
+  no_effect <- as.numeric(log == "y")
+  layers <- list(band_layer(shown, "time"), line_layer(shown, "time", "estimate"), rule_layer("y", no_effect))
   new_figure(layers, "Time", label, value, panels = unique(shown$term), log = log)
 }

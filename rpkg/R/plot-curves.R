@@ -100,7 +100,8 @@ from_start <- function(table, by, start, value) {
 # The number needed to treat is drawn as its reciprocal, so that an interval through infinity is in one piece. These
 # are the labels for that axis.
 nnt_labels <- function(ticks) {
-  ifelse(abs(ticks) < 1e-12, "Infinite", paste0(tick_labels(signif(1 / abs(ticks), 2)), ifelse(ticks < 0, " to harm", "")))
+  labels <- paste0(tick_labels(signif(1 / abs(ticks), 2)), ifelse(ticks < 0, " to harm", ""))
+  ifelse(abs(ticks) < 1e-12, "Infinite", labels)
 }
 
 # The legend's words for the solid curves of `x` and the dashed ones of `overlay`.
@@ -123,7 +124,7 @@ censoring_layer <- function(x, table) {
   }
 }
 
-# The figure of a population's survival, or whichever `type` of curve, against the dose of a continuous treatment, with
+# The figure of what iv_curves() estimates, such as survival, against the dose of a continuous treatment, with
 # a line for each of `times`. Ticks along the bottom mark the percentiles of the doses that were observed.
 dose_response_figure <- function(fit, times = NULL, doses = NULL) {
   observed <- continuous_dose(checked_fit(fit, instrumented = TRUE))
@@ -132,8 +133,9 @@ dose_response_figure <- function(fit, times = NULL, doses = NULL) {
   if (!is.numeric(doses) || length(unique(doses)) < 2) abort("argument", "`doses` must be two or more numbers")
   doses <- sort(unique(doses), na.last = TRUE)
   curves <- iv_curves(fit, times %||% signif(event_quantile(fit, 0.5), 1), doses)
-  table <- as.data.frame(curves)[!curves$difference, c("curve", "time", "estimate", "std.error", "conf.low", "conf.high")]
-  table <- data.frame(dose = doses[table$curve], table[-1], row.names = NULL)
+  table <- as.data.frame(curves)[!curves$difference, ]
+  columns <- c("time", "estimate", "std.error", "conf.low", "conf.high")
+  table <- data.frame(dose = doses[table$curve], table[columns], row.names = NULL)
   shown <- data.frame(table, at = in_order(paste("At time", tick_labels(table$time))))[!is.na(table$estimate), ]
   if (nrow(shown) == 0) abort("argument", "there is no estimate to draw at these `times`")
   span <- range(shown[c("estimate", "conf.low", "conf.high")], finite = TRUE)
@@ -153,8 +155,8 @@ continuous_dose <- function(fit) {
   spec <- fit$spec
   columns <- c(spec$sources, spec$frame)
   name <- unique(unlist(lapply(spec$treatments, function(treatment) {
-    sources <- if (length(spec$sources)) all.vars(attr(terms(fit), "variables")[[match(treatment, names(spec$frame)) + 1]])
-    intersect(sources, names(spec$sources)) %or% treatment
+    expression <- variables(terms(fit))[[match(treatment, names(spec$frame))]]
+    intersect(symbols_in(expression), names(spec$sources)) %or% treatment
   })))
   if (length(name) != 1 || !is.numeric(columns[[name]]) || length(unique(columns[[name]])) < 3) {
     abort("unsupported", "a dose-response plot needs one continuous treatment; use which = \"curves\"")

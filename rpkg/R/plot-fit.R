@@ -1,5 +1,5 @@
-# plot() for a fit, which chooses among the plots, and the simplest of those plots. The others are in the other
-# plot- files.
+# plot() for a fit, which chooses among the plots, and the simplest of those plots. The rest are in the other
+# files whose names begin with plot-.
 
 #' Plot a fit
 #'
@@ -98,7 +98,8 @@ fit_figure <- function(which, fit, given) {
 # the model gives no curves of their type.
 model_free_figure <- function(fit, times = NULL, difference = NULL, at_risk = TRUE) {
   model_free <- iv_curves(fit, times, model = FALSE)
-  modelled <- tryCatch(iv_curves(fit, times, type = attr(model_free, "type")), ivsurv_unsupported = function(error) NULL)
+  type <- attr(model_free, "type")
+  modelled <- tryCatch(iv_curves(fit, times, type = type), ivsurv_unsupported = function(error) NULL)
   curves_figure(modelled %||% model_free, difference, if (!is.null(modelled)) model_free, at_risk)
 }
 
@@ -124,12 +125,12 @@ bootstrap_figure <- function(fit, breaks = 25, freq = TRUE) {
   replicates <- fit$bootstrap[, term]
   bins <- graphics::hist(replicates, breaks, plot = FALSE)
   freq <- check_flag(freq) && bins$equidist
-  bars <- data.frame(
-    xmin = utils::head(bins$breaks, -1), xmax = bins$breaks[-1], ymin = 0, ymax = if (freq) bins$counts else bins$density
-  )
+  heights <- if (freq) bins$counts else bins$density
+  bars <- data.frame(xmin = utils::head(bins$breaks, -1), xmax = bins$breaks[-1], ymin = 0, ymax = heights)
   layers <- list(
     bar_layer(bars, alpha = 0.4), rule_layer("x", fit$coefficients[[term]], key = "Estimate", lty = 1, lwd = 2),
     rule_layer("x", confint(fit, term, method = "percentile"), key = "95% percentile interval", lty = 2)
   )
-  new_figure(layers, paste("Coefficient of", term), if (freq) "Replicates" else "Density", replicates, ignores = "border")
+  label <- if (freq) "Replicates" else "Density"
+  new_figure(layers, paste("Coefficient of", term), label, replicates, ignores = "border")
 }

@@ -20,9 +20,8 @@ as_ggplot <- function(figure) {
 # The mapping of a layer's `columns`. Its series is mapped to each of the aesthetics `by_series`, and `constants` is a
 # list of any more aesthetics.
 ggplot_mapping <- function(columns, by_series, constants = NULL) {
-  series <- columns[names(columns) == "series"]
-  columns <- c(columns[names(columns) != "series"], if (length(series)) setNames(rep(series, length(by_series)), by_series))
-  do.call(ggplot2::aes, c(lapply(columns, as.name), constants))
+  if ("series" %in% names(columns)) columns[by_series] <- columns[["series"]]
+  do.call(ggplot2::aes, c(lapply(columns[names(columns) != "series"], as.name), constants))
 }
 
 # The aesthetic whose legend holds the key of a layer that has its own, by the kind of layer.
@@ -43,6 +42,7 @@ ggplot_layer <- function(layer, draws_keys, figure) {
   columns <- layer$mapping
   vertical <- names(columns)[1] == "x"
   if (layer$geom == "rule") names(columns) <- paste0(names(columns), "intercept")
+  # Each kind has its function, the aesthetics that its style sets (its colour first), and any further arguments.
   kind <- switch(layer$geom,
     line = list(ggplot2::geom_path, lines),
     step = list(ggplot2::geom_step, lines),
@@ -146,14 +146,16 @@ ggplot_axes <- function(figure) {
 # A figure's rows, as the labels of a vertical axis on each side.
 ggplot_rows <- function(figure) {
   rows <- figure$rows
-  words <- function(text) as.expression(Map(function(one, bold) if (bold) call("bold", one) else one, text, rows$heading))
+  words <- function(text) {
+    as.expression(unname(Map(function(one, bold) if (bold) call("bold", one) else one, text, rows$heading)))
+  }
   labels <- paste0(ifelse(!rows$heading & row_indent(rows) > 0, "  ", ""), rows$label)
-  texts <- if (any(nzchar(rows$text))) ggplot2::dup_axis(name = NULL, labels = unname(words(rows$text)))
+  texts <- if (any(nzchar(rows$text))) ggplot2::dup_axis(name = NULL, labels = words(rows$text))
   if (!is.null(rows$panel)) rows$panel <- factor(rows$panel, figure$panels)
   list(
     ggplot2::geom_blank(ggplot_mapping(c(y = "position"), NULL), rows, inherit.aes = FALSE),
     ggplot2::scale_y_continuous(
-      breaks = rows$position, labels = unname(words(labels)), minor_breaks = NULL, expand = c(0, 0.6),
+      breaks = rows$position, labels = words(labels), minor_breaks = NULL, expand = c(0, 0.6),
       sec.axis = texts %||% ggplot2::waiver()
     )
   )
@@ -177,13 +179,14 @@ ggplot_panels <- function(figure) {
 # so the numbers follow whatever breaks, limits and theme the user has added.
 facet_at_risk <- function(at_risk) {
   parent <- ggplot2::facet_null()
-  ggplot2::ggproto(NULL, parent, draw_labels = function(panels, layout, x_scales, y_scales, ranges, coord, data, theme, ...) {
+  draw_labels <- function(panels, layout, x_scales, y_scales, ranges, coord, data, theme, ...) {
     table <- parent$draw_labels(panels, layout, x_scales, y_scales, ranges, coord, data, theme, ...)
     if (inherits(coord, "CoordFlip") || is.null(ranges[[1]]$x$rescale)) {
       return(table)
     }
     add_at_risk(table, at_risk, ranges[[1]]$x, ggplot2::calc_element("axis.text.x.bottom", theme))
-  })
+  }
+  ggplot2::ggproto(NULL, parent, draw_labels = draw_labels)
 }
 
 # Adds a row for the numbers at risk to the bottom of a plot's gtable. `axis` is the scale of time as the panel shows
@@ -194,17 +197,17 @@ add_at_risk <- function(table, at_risk, axis, element) {
   shown <- at_risk_at(at_risk, transformation$inverse(breaks[!is.na(breaks)]))
   x <- axis$rescale(transformation$transform(shown$time))
   groups <- unique(as.character(at_risk$group))
-  size <- if (inherits(element, "element_blank")) 8 else element$size
-  line <- function(k) grid::unit(1.25 * size * k, "points")
+  font <- if (inherits(element, "element_blank")) list(size = 8, family = "") else element
+  line <- function(k) grid::unit(1.25 * font$size * k, "points")
   text <- function(label, x, row, hjust, face = "plain") {
-    style <- grid::gpar(fontsize = size, fontface = face, fontfamily = if (size != 8) element$family else "")
+    style <- grid::gpar(fontsize = font$size, fontface = face, fontfamily = font$family)
     grid::textGrob(label, x, grid::unit(1, "npc") - line(row + 0.8), hjust = hjust, gp = style)
   }
   panel <- table$layout$l[table$layout$name == "panel"]
   # The groups' names go under the vertical axis, whose margin is widened if they need more room.
   width <- function(labels) do.call(max, lapply(labels, function(label) grid::grobWidth(text(label, 0, 0, 0))))
-  needed <- width(groups) + 0.5 * width(format_count(max(at_risk$n))) + line(0.3) - sum(table$widths[seq_len(panel - 1)])
-  table <- gtable::gtable_add_cols(table, max(needed, line(0)), 0)
+  needed <- width(groups) + 0.5 * width(format_count(max(at_risk$n))) + line(0.3)
+  table <- gtable::gtable_add_cols(table, max(needed - sum(table$widths[seq_len(panel - 1)]), line(0)), 0)
   table <- gtable::gtable_add_rows(table, line(length(groups) + 1.4))
   names <- grid::grobTree(text(at_risk_heading, 0, 0, 0, "bold"), text(groups, 0, seq_along(groups), 0))
   table <- gtable::gtable_add_grob(table, names, nrow(table), 1, r = panel, clip = "off", name = "at-risk-groups")

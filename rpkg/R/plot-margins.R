@@ -66,7 +66,8 @@ plan_margins <- function(figure, frame, keys, room) {
   plan$risk_line <- 2 + count_lines(plan$xlab)
   groups <- unique(as.character(plan$at_risk$group))
   bottom <- plan$risk_line + 0.2 + (if (length(groups)) length(groups) + 1.1 else 0) + 1.2 * count_lines(frame$sub)
-  plan$ylab <- wrap_title(frame$ylab, room[2] - bottom + min(bottom, top) - top)
+  # The vertical axis's title is centred on the plot, and may reach into the margins above and below.
+  plan$ylab <- wrap_title(frame$ylab, room[2] - abs(bottom - top) - 1)
   left <- plan$side_line + count_lines(plan$ylab) + 0.2
   if (length(groups)) left <- max(left, text_width(groups) + text_width(format_count(max(plan$at_risk$n))) / 2 + 0.8)
   plan$mar <- c(bottom, left, top, right)
@@ -110,33 +111,25 @@ legend_keys <- function(figure, styles) {
 # The width of a legend's key and the space about it.
 key_width <- 2.9
 
-# The most columns in which a legend with these labels fits a `width`.
+# The width of each column of a legend that has these labels in at most `columns` columns.
+legend_widths <- function(labels, columns) {
+  column <- ceiling(seq_along(labels) / ceiling(length(labels) / columns))
+  vapply(split(labels, column), text_width, 0) + key_width
+}
+
+# The most columns in which a legend with these labels fits a `width`, and at least 1.
 legend_columns <- function(labels, width) {
-  for (columns in max(length(labels), 1):1) {
-    column <- ceiling(seq_along(labels) / ceiling(length(labels) / columns))
-    if (sum(vapply(split(labels, column), text_width, 0) + key_width) <= width) break
-  }
-  max(column, 1)
+  layouts <- lapply(seq_along(labels), legend_widths, labels = labels)
+  max(lengths(layouts)[vapply(layouts, sum, 0) <= width], 1)
 }
 
 # Draws all that plan_margins() has laid out.
 draw_margins <- function(figure, frame, plan) {
   if (!isFALSE(frame$ann)) {
-    setting <- function(name, default) frame[[name]] %||% default
-    label <- function(text, side, line, kind, font = 1) {
-      if (length(text) == 0) {
-        return()
-      }
-      size <- setting(paste0("cex.", kind), 1)
-      margin_text(
-        text, side, line, size = size, font = setting(paste0("font.", kind), font), las = 0,
-        col = setting(paste0("col.", kind), graphics::par("col")), at = if (side == 2) NA else centre_for(text, size, font)
-      )
-    }
-    label(plan$xlab, 1, 0.7 + count_lines(plan$xlab), "lab")
-    label(plan$ylab, 2, plan$side_line, "lab")
-    label(plan$main, 3, plan$legend_height + 0.5, "main", font = 2)
-    label(frame$sub, 1, plan$mar[1] - 1.2, "sub")
+    draw_title(plan$xlab, 1, 0.7 + count_lines(plan$xlab), frame, "lab")
+    draw_title(plan$ylab, 2, plan$side_line, frame, "lab")
+    draw_title(plan$main, 3, plan$legend_height + 0.5, frame, "main", font = 2)
+    draw_title(frame$sub, 1, plan$mar[1] - 1.2, frame, "sub")
   }
   if (nrow(plan$keys) > 0) draw_legend(plan$keys, plan$columns)
   if (!is.null(plan$at_risk)) draw_at_risk(plan$at_risk, graphics::axTicks(1, frame$xaxp), plan$risk_line)
@@ -156,8 +149,17 @@ centre_within_panel <- function(width) {
   graphics::grconvertX(if (half > 0.5) 0.5 else min(max(middle, half), 1 - half), "nfc")
 }
 
-# The same for a title.
-centre_for <- function(text, size, font) centre_within_panel(size * text_width(text, font))
+# Draws a title, if there is one. The user's arguments in `frame` for its `kind`, such as `cex.main`, style it.
+draw_title <- function(text, side, line, frame, kind, font = 1) {
+  if (length(text) > 0) {
+    setting <- function(name, default) frame[[paste0(name, ".", kind)]] %||% default
+    size <- setting("cex", 1)
+    margin_text(
+      text, side, line, size, font = setting("font", font), col = setting("col", graphics::par("col")), las = 0,
+      at = if (side == 2) NA else centre_within_panel(size * text_width(text, font))
+    )
+  }
+}
 
 # Draws the legend just above the plot.
 draw_legend <- function(keys, columns) {
@@ -169,8 +171,7 @@ draw_legend <- function(keys, columns) {
     bty = "n", xpd = NA, text.width = NA, x.intersp = 0.6, seg.len = 2, xjust = 0.5, yjust = 0
   )
   if (any(lined)) arguments[c("lty", "lwd")] <- list(replace(patterns, !lined, "blank"), replace(keys$lwd, !lined, 1))
-  column <- ceiling(seq_len(nrow(keys)) / ceiling(nrow(keys) / columns))
-  x <- centre_within_panel(sum(vapply(split(keys$label, column), text_width, 0) + key_width))
+  x <- centre_within_panel(sum(legend_widths(keys$label, columns)))
   # The legend's box has half a line of padding, of which some may overlap the plot.
   y <- graphics::grconvertY(graphics::grconvertY(1, "npc", "inches") - 0.15 * line_inches(), "inches")
   do.call(graphics::legend, c(list(x, y), arguments))

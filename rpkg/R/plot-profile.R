@@ -37,10 +37,11 @@ profile_figure <- function(fit) {
     coefficient = table$coefficient, value = unlist(table[names(labels)], use.names = FALSE),
     panel = rep(unname(labels), each = nrow(table))
   )
+  roots <- fit$roots %||% fit$coefficients[term]
   layers <- list(
     line_layer(shown, "coefficient", "value"),
     if ("equation" %in% names(labels)) rule_layer("y", 0, labels[["equation"]], lty = 1, col = "grey60"),
-    rule_layer("x", fit$roots %||% fit$coefficients[term], lty = 2, key = if (length(fit$roots)) "Roots" else "Estimate"),
+    rule_layer("x", roots, lty = 2, key = if (length(roots) > 1) "Roots" else "Estimate"),
     if (test_based) rule_layer("x", fit$interval, key = "95% CI and critical values"),
     if (test_based) rule_layer("y", qnorm(c(0.025, 0.975)))
   )

@@ -73,8 +73,9 @@ print.iv_compare <- function(x, digits = 3, ...) {
   for (rows in split(seq_len(nrow(x)), in_order(x$subgroup))) {
     first <- x[rows[1], ]
     cat(
-      "\n", subgroup_label(first$subgroup), " (n = ", format_count(first$n), ", ", format_count(first$events), " events",
-      if (!is.na(first$compliers)) paste0(", ", format_percent(first$compliers), " compliers"), ")\n", sep = ""
+      "\n", subgroup_label(first$subgroup), " (n = ", format_count(first$n), ", ", format_count(first$events),
+      " events", if (!is.na(first$compliers)) paste0(", ", format_percent(first$compliers), " compliers"), ")\n",
+      sep = ""
     )
     print_rows(table[rows, ], digits, labels = labels)
     print_interaction(interaction_after(x, first$subgroup), digits)
@@ -87,9 +88,8 @@ print.iv_compare <- function(x, digits = 3, ...) {
 print_interaction <- function(tests, digits) {
   if (!is.null(tests)) {
     cat("\nTests of interaction with ", tests$variable[1], "\n", sep = "")
-    labels <- c(
-      analysis = "Analysis", statistic = if (is.null(tests$df.residual)) "Chi-squared" else "F", df.residual = "Second DF"
-    )
+    statistic <- if (is.null(tests$df.residual)) "Chi-squared" else "F"
+    labels <- c(analysis = "Analysis", statistic = statistic, df.residual = "Second DF")
     shown <- intersect(c("analysis", "statistic", "df", "df.residual", "p.value"), names(tests))
     print_rows(tests[shown], digits, labels = labels)
   }

@@ -37,7 +37,7 @@ print.iv_diagnostics <- function(x, digits = 3, ...) {
 
 # The headings of the columns of each table, and of `any` table.
 diagnostic_columns <- list(
-  any = c(treatment = "Treatment", arm = "Arm", min = "Minimum", max = "Maximum", treated = "Treated", skipped = "Skipped"),
+  any = c(treatment = "Treatment", arm = "Arm", min = "Minimum", max = "Maximum", treated = "Treated"),
   strength = c(
     F.clustered = "Robust F", df1 = "DF 1", df2 = "DF 2", F.effective = "Effective F", critical = "Critical",
     F.conditional = "Conditional F"
@@ -46,7 +46,7 @@ diagnostic_columns <- list(
   compliance = c(subjects = "Subjects"),
   overlap = c(q25 = "Lower quartile", median = "Median", q75 = "Upper quartile"),
   weights = c(clipped = "Truncated", negative = "Negative", effective.n = "Effective size"),
-  events = c(events = "Events"),
+  events = c(events = "Events", skipped = "Skipped"),
   cross.check = c(kappa = "Plain kappa", difference = "Difference", in.std.errors = "In standard errors"),
   dropout = c(censoring = "Censoring", estimate = "Coefficient"),
   complier.events = c(untreated = "Untreated"),

@@ -1,9 +1,6 @@
 # How every table is printed: with rounded numbers, headings in words, and each estimate beside its interval. A table's
-# data frame keeps its own columns, and as.data.frame() shows them.
-#
-# The print method of a new class can be as short as
-#
-#   print.iv_new <- function(x, digits = 3, ...) print_table(x, digits, labels = c(estimate = "Mean"), by = "group")
+# data frame keeps its own columns, and as.data.frame() shows them. The print method of a new class can be one call
+# of print_table().
 
 # Prints a table's heading, and then its rows by print_rows(), to which `...` goes. If `by` names a column, the rows
 # with each of its values are printed apart, under that value. It returns `x` invisibly.
@@ -64,7 +61,8 @@ print_rows <- function(table, digits = 3, level = NULL, labels = NULL, by_row = 
   }
   cells <- Map(format_column, table, names(table), MoreArgs = list(digits = digits, by_row = by_row))
   # Numbers, and intervals, which begin with a number, are aligned on the right. Words are aligned on the left.
-  numeric <- vapply(cells, function(column) all(grepl("^ *([<>]?-?[0-9]|-?Inf|infinity|NA$|no estimate|$)", column)), NA)
+  like_number <- "^ *([<>]?-?[0-9]|-?Inf|infinity|NA$|no estimate|$)"
+  numeric <- vapply(cells, function(column) all(grepl(like_number, column)), NA)
   print_cells(Map(c, words_for(names(table), labels), cells), ifelse(numeric, "right", "left"))
 }
 

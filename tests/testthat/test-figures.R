@@ -154,7 +154,7 @@ test_that("the instrument's plot shows the uptake at each value of every instrum
   weighted <- quietly(ivcox(Surv(time, status) ~ dose | z, trial, "2sri", weights = w, cluster = site))
   model <- lm(dose ~ 1, trial, z == 1, w)
   margin <- qnorm(0.975) * sqrt(c(sandwich::vcovCL(model, trial$site[trial$z == 1], type = "HC0")))
-  expect_equal(unlist(uptake(weighted)[2, c("conf.low", "conf.high")]), coef(model) + c(-1, 1) * margin, ignore_attr = TRUE)
+  expect_equal(with(uptake(weighted)[2, ], c(conf.low, conf.high)), coef(model)[[1]] + c(-1, 1) * margin)
 })
 
 test_that("the dose-response plot is iv_curves() against the dose", {
@@ -175,7 +175,7 @@ test_that("ratios, numbers needed to treat, steps, censoring and balance are dra
   expect_true("Infinite" %in% page_texts(plot(iv_curves(fit, c(0.5, 1), contrast = "nnt")))$text)
   skip_if_not_installed("ggplot2")
   drawn <- function(x, layer) ggplot2::layer_data(ggplot2::autoplot(x), layer)
-  expect_equal(drawn(iv_curves(fit, c(0.5, 1), contrast = "nnt"), 1)$ymin, c(0, iv_curves(fit, c(0.5, 1))$conf.low[5:6]))
+  expect_equal(drawn(iv_curves(fit, 1:2, contrast = "nnt"), 1)$ymin, c(0, iv_curves(fit, 1:2)$conf.low[5:6]))
   balance <- iv_balance(fit, ~ x + g)
   expect_equal(drawn(balance, 3)$x, balance$std.diff)
 
