@@ -95,7 +95,7 @@ func fitFailureTime(t *work.Task, o method.Options, s *sample.Sample, from metho
 		Converged: len(zeros) > 0, Usable: len(zeros) > 0, Horizon: s.Horizon, Properties: method.MovesInSteps,
 	}
 	if e.Converged {
-		e.Derived = []float64{tr.LogHazardRatio(t, psi, structural.AlwaysTreated), tr.LogHazardRatio(t, psi, structural.AsObserved)}
+		e.Derived = tr.LogHazardRatios(t, psi)
 	}
 	routines := method.Routines{Trial: tr}
 	if from.Similar != nil {

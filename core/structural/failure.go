@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"ivsurv/core/cox"
+	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
 	"ivsurv/core/riskset"
 	"ivsurv/core/work"
@@ -37,6 +38,7 @@ type Trial struct {
 	Control  cox.Control // for every Cox model
 
 	mixed      [2]bool   // whether each arm has both treated and untreated time
+	recensorAt []float64 // Censor for a subject whose arm is re-censored, and otherwise the largest number
 	modifiers  []float64 // the distinct values of k
 	modifierOf []int32   // the position of each subject's k among those
 }
@@ -50,6 +52,12 @@ func NewTrial(t *work.Task, tr Trial) *Trial {
 		anyUntreated[arm] = anyUntreated[arm] || tr.Treated[i] < tr.Time[i]
 	}
 	tr.mixed = [2]bool{anyTreated[0] && anyUntreated[0], anyTreated[1] && anyUntreated[1]}
+	tr.recensorAt = work.Filled(t, len(tr.Time), math.MaxFloat64)
+	for i, arm := range tr.Arm {
+		if tr.Recensors(int(arm)) {
+			tr.recensorAt[i] = tr.Censor[i]
+		}
+	}
 	if tr.Modifier == nil {
 		tr.modifiers, tr.modifierOf = []float64{1}, work.Zeros[int32](t, len(tr.Time))
 		return &tr
@@ -114,26 +122,26 @@ func (tr *Trial) Counterfactual(t *work.Task, psi float64, experimental Regimen)
 
 	// A span of time whose treatment is changed grows by a share of itself, which depends on the modifier and the arm.
 	signs := [2]float64{1, [...]float64{NeverTreated: 1, AlwaysTreated: -1, AsObserved: 0}[experimental]}
-	growths := work.Alloc[[2]float64](t, len(tr.modifiers))
+	// The censoring time grows by the same share if that is negative, and otherwise stays.
+	type growth struct{ ofSpan, ofLimit float64 }
+	growths := work.Alloc[[2]growth](t, len(tr.modifiers))
 	for j, k := range tr.modifiers {
 		for arm, sign := range signs {
-			growths[j][arm] = math.Expm1(min(sign*k*psi, maxExponent))
+			share := math.Expm1(min(sign*k*psi, maxExponent))
+			growths[j][arm] = growth{share, min(share, 0) * kernel.Indicator(tr.Recensors(arm))}
 		}
 	}
-	recensors := [2]bool{tr.Recensors(0), tr.Recensors(1)}
-	for i, time := range tr.Time {
-		arm := int(tr.Arm[i])
-		growth, span := growths[tr.modifierOf[i]][arm], tr.Treated[i]
-		if experimental == AlwaysTreated && arm == 1 {
-			span = time - span
-		}
-		u.Time[i], u.Status[i], u.Recensored[i] = time+growth*span, tr.Status[i], false
-		if !recensors[arm] {
-			continue
-		}
-		if limit := tr.Censor[i] + min(growth, 0)*tr.Censor[i]; limit < u.Time[i] {
-			u.Time[i], u.Status[i], u.Recensored[i] = limit, riskset.Censored, true
-		}
+	// The bootstrap spends much of its time in this loop. So it has no branch, and its slices have one known length.
+	alwaysTreated := kernel.Indicator(experimental == AlwaysTreated)
+	arms, treated, modifierOf, recensorAt, given := tr.Arm[:n], tr.Treated[:n], tr.modifierOf[:n], tr.recensorAt[:n], tr.Status[:n]
+	times, status, recensored := u.Time[:n], u.Status[:n], u.Recensored[:n]
+	for i, time := range tr.Time[:n] {
+		g := &growths[modifierOf[i]][int(arms[i])&1]
+		span := math.Abs(alwaysTreated*arms[i]*time - treated[i]) // the time treated or, if treatment is added, untreated
+		stretched, limit := time+g.ofSpan*span, recensorAt[i]+g.ofLimit*recensorAt[i]
+		cut := limit < stretched
+		times[i], recensored[i] = min(limit, stretched), cut
+		status[i] = given[i] + riskset.Status(kernel.OneIf(cut))*(riskset.Censored-given[i])
 	}
 	return u
 }
@@ -157,6 +165,15 @@ func (tr *Trial) LogHazardRatio(t *work.Task, psi float64, experimental Regimen)
 		return s.Coef[0]
 	}
 	return math.NaN()
+}
+
+// LogHazardRatios returns the LogHazardRatio had the experimental arm always been treated, and then that as observed.
+func (tr *Trial) LogHazardRatios(t *work.Task, psi float64) []float64 {
+	observed := tr.LogHazardRatio(t, psi, AsObserved)
+	if !tr.mixed[1] { // The arm was always treated.
+		return []float64{observed, observed}
+	}
+	return []float64{tr.LogHazardRatio(t, psi, AlwaysTreated), observed}
 }
 
 // coxModel sets up, but does not solve, a Cox model of the times u. Its first column is the arm, and the covariates

@@ -193,7 +193,8 @@ func TestAScanFindsTheFactorBetweenTwoArms(t *testing.T) {
 // scanOf returns the scan of a simple function of ψ, which may widen to ±5.
 func scanOf(task *work.Task, statistic func(psi float64) float64) Scan {
 	at := func(_ *work.Task, psi float64) float64 { return statistic(psi) }
-	return Scan{at: at, rough: at, reach: 5 * stepsPerUnit}.untilZero(task)
+	rough := func(*work.Task) func(float64) float64 { return statistic }
+	return Scan{at: at, rough: rough, reach: 5 * stepsPerUnit}.untilZero(task)
 }
 
 // Wherever a step lies within the last bracket, the estimate is on the side of it where the statistic is nearer to zero.

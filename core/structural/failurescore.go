@@ -21,12 +21,18 @@ import (
 // Unless residuals is nil, it is overwritten with each subject's score residual times its weight. The residuals and the
 // information allow for the covariates' effects being estimated.
 func (tr *Trial) Score(t *work.Task, psi float64, residuals []float64) (score, information float64) {
+	defer t.Release(t.Mark())
+	return tr.scoreFrom(t, tr.newRanking(t), psi, residuals)
+}
+
+// scoreFrom is Score for a caller that keeps a ranking from one value of ψ to the next.
+func (tr *Trial) scoreFrom(t *work.Task, r *ranking, psi float64, residuals []float64) (score, information float64) {
 	// Information of no more than this share of the total weight is taken for rounding error.
 	const leastInformation = 1e-12
 	defer t.Release(t.Mark())
 	u := tr.Counterfactual(t, psi, NeverTreated)
 	if len(tr.Covariates) == 0 && residuals == nil {
-		score, information, _ = tr.logRankSums(t, u, tr.Weights)
+		score, information, _ = tr.logRankSums(t, r, u, tr.Weights)
 	} else {
 		score, information = tr.coxScore(t, u, residuals)
 	}
@@ -70,26 +76,28 @@ func (tr *Trial) coxScore(t *work.Task, u Times, residuals []float64) (score, in
 
 // logRankSums returns the stratified log-rank score of the times u, its information, and its hypergeometric variance,
 // which holds only for weights of 1. It takes one pass after the sort, and so is much quicker than a Cox model.
-func (tr *Trial) logRankSums(t *work.Task, u Times, weights []float64) (score, information, variance float64) {
-	rows, order := riskset.Sort(t, u.Unsorted)
-	for stratum := range rows.Strata() {
-		first := rows.Bounds[stratum]
+func (tr *Trial) logRankSums(t *work.Task, r *ranking, u Times, weights []float64) (score, information, variance float64) {
+	r.sort(t, u)
+	times, status, arms := u.Time, u.Status, tr.Arm
+	for stratum := range len(r.bounds) - 1 {
+		subjects := r.order[r.bounds[stratum]:r.bounds[stratum+1]]
 		var atRisk, atRiskInArm, events, eventsInArm float64
-		for k := rows.Bounds[stratum+1] - 1; k >= first; k-- {
-			weight, arm := weights[order[k]], tr.Arm[order[k]]
-			failing := weight * kernel.Indicator(rows.Status[k] == riskset.Event)
+		for k := len(subjects) - 1; k >= 0; k-- {
+			i := subjects[k]
+			weight, arm := weights[i], arms[i]
+			failing := weight * kernel.Indicator(status[i] == riskset.Event)
 			atRisk += weight
 			atRiskInArm += weight * arm
 			events += failing
 			eventsInArm += failing * arm
-			if k > first && rows.Time[k-1] == rows.Time[k] {
+			if k > 0 && times[subjects[k-1]] == times[i] {
 				continue
 			}
 			share := atRiskInArm / atRisk
 			binomial := events * share * (1 - share)
 			score += eventsInArm - events*share
 			information += binomial
-			if events > 1 {
+			if events != failing && atRisk > 1 { // only at a tie, which corrects the variance
 				binomial *= (atRisk - events) / (atRisk - 1)
 			}
 			variance += binomial
@@ -116,7 +124,8 @@ func (tr *Trial) LogRank(t *work.Task) float64 {
 		return math.NaN()
 	}
 	defer t.Release(t.Mark())
-	score, _, variance := tr.logRankSums(t, tr.Counterfactual(t, 0, AsObserved), work.Filled(t, len(tr.Time), 1.0))
+	observed := tr.Counterfactual(t, 0, AsObserved)
+	score, _, variance := tr.logRankSums(t, tr.newRanking(t), observed, work.Filled(t, len(tr.Time), 1.0))
 	return score / math.Sqrt(variance)
 }
 

@@ -28,8 +28,9 @@ const (
 // crossings of a level are found on the grid and then by bisection. No method changes a Scan.
 type Scan struct {
 	at func(t *work.Task, psi float64) float64 // the statistic
-	// rough is a cheaper statistic with the same sign. Its variance is from the information, and not from the residuals.
-	rough     func(t *work.Task, psi float64) float64
+	// rough returns a cheaper statistic with the same sign, whose variance is from the information. It takes memory from
+	// t, and is quickest if each ψ that it is given is close to the last.
+	rough     func(t *work.Task) func(psi float64) float64
 	onlyZeros bool      // whether at is the rough statistic, and points far from any zero were passed over
 	first     int       // the number k of the lowest point so far
 	value     []float64 // the statistic at that point and at those that follow
@@ -44,12 +45,18 @@ func (tr *Trial) Scan(t *work.Task, onlyZeros bool) Scan {
 	perInformation := kernel.Dot(tr.Weights, tr.Weights) / kernel.Sum(tr.Weights)
 	s := Scan{at: tr.Statistic, onlyZeros: onlyZeros, subjects: len(tr.Time)}
 	s.reach = max(1, int(math.Round(tr.MaxPsi*stepsPerUnit)))
-	s.rough = func(t *work.Task, psi float64) float64 {
-		score, information := tr.Score(t, psi, nil)
-		return score / math.Sqrt(information*perInformation)
+	s.rough = func(t *work.Task) func(psi float64) float64 {
+		r := tr.newRanking(t)
+		return func(psi float64) float64 {
+			score, information := tr.scoreFrom(t, r, psi, nil)
+			return score / math.Sqrt(information*perInformation)
+		}
 	}
 	if onlyZeros {
-		s.at = s.rough
+		s.at = func(t *work.Task, psi float64) float64 {
+			defer t.Release(t.Mark())
+			return s.rough(t)(psi)
+		}
 	}
 	return s.untilZero(t)
 }
@@ -89,10 +96,10 @@ func (s Scan) widened(t *work.Task, up bool) Scan {
 	return s
 }
 
-// evaluate returns the statistic at the points numbered from first to last. A scan for zeros alone evaluates every eighth
-// point, and then those between that could be near a zero.
+// evaluate returns the statistic at the points numbered from first to last. A scan for zeros alone evaluates every
+// sixteenth point, and then those between that could be near a zero.
 func (s Scan) evaluate(t *work.Task, first, last int) []float64 {
-	const stride = 8
+	const stride = 16
 	value := make([]float64, last-first+1)
 	if !s.onlyZeros {
 		t.EachColumn(len(value), s.subjects, func(t *work.Task, j int) { value[j] = s.at(t, psiAt(first+j)) })
@@ -131,7 +138,15 @@ func (s Scan) AtZero() float64 { return s.value[-s.first] }
 // JumpAtZero returns the size of the statistic's step at ψ = 0. Any other ψ breaks each tie between the observed times in
 // the direction of the treatment, so the step is large if ties are many.
 func (s Scan) JumpAtZero(t *work.Task) float64 {
-	return math.Abs(s.rough(t, besideStep) - s.rough(t, -besideStep))
+	below, above := s.beside(t, 0)
+	return math.Abs(above - below)
+}
+
+// beside returns the rough statistic on the two sides of a step.
+func (s Scan) beside(t *work.Task, step float64) (below, above float64) {
+	defer t.Release(t.Mark())
+	rough := s.rough(t)
+	return rough(step - besideStep), rough(step + besideStep)
 }
 
 // Bound returns the largest |ψ| to which the scan may widen.
@@ -150,18 +165,18 @@ func (s Scan) brackets(level float64) (upperEnds []int) {
 // crossings returns the values of ψ at which the statistic passes a level, in increasing order. There is one for each of
 // the brackets, so two within one step of the grid are missed.
 func (s Scan) crossings(t *work.Task, level float64) []float64 {
-	at := s.at
-	if level == 0 {
-		at = s.rough
-	}
 	upperEnds := s.brackets(level)
 	crossings := make([]float64, len(upperEnds))
 	t.EachColumn(len(upperEnds), s.subjects, func(t *work.Task, c int) {
+		at := func(psi float64) float64 { return s.at(t, psi) }
+		if level == 0 {
+			at = s.rough(t)
+		}
 		j := upperEnds[c]
 		lo, hi := psiAt(s.first+j-1), psiAt(s.first+j)
 		aboveAtHi := s.value[j] > level
 		for hi-lo > bracket {
-			if middle := (lo + hi) / 2; (at(t, middle) > level) == aboveAtHi {
+			if middle := (lo + hi) / 2; (at(middle) > level) == aboveAtHi {
 				hi = middle
 			} else {
 				lo = middle
@@ -184,10 +199,10 @@ func (s Scan) Estimate(t *work.Task) (psi float64, zeros []float64) {
 		return math.NaN(), nil
 	}
 	step := (zeros[0] + zeros[len(zeros)-1]) / 2
-	switch {
-	case math.Abs(step) < besideStep:
+	if math.Abs(step) < besideStep {
 		return 0, zeros
-	case math.Abs(s.rough(t, step+besideStep)) < math.Abs(s.rough(t, step-besideStep)):
+	}
+	if below, above := s.beside(t, step); math.Abs(above) < math.Abs(below) {
 		return step + besideStep, zeros
 	}
 	return step - besideStep, zeros
