@@ -7,7 +7,7 @@ for group in "$@"; do
   case $group in
     run) commands="$commands Rscript" packages="$packages survival Formula generics" ;;
     vignette) commands="$commands pandoc" packages="$packages knitr rmarkdown" ;;
-    test) commands="$commands qpdf" packages="$packages testthat withr callr broom car cmprsk data.table emmeans future ggeffects ggplot2 haven insight lmtest Matrix mice multcomp parameters performance sandwich sjPlot tibble timereg" ;;
+    test) commands="$commands qpdf" packages="$packages testthat withr callr broom car cmprsk data.table emmeans future ggeffects ggplot2 haven insight lmtest Matrix mice multcomp parameters performance riskRegression sandwich sjPlot survminer tibble timereg" ;;
     c) commands="$commands c++ pkg-config nm" ;;
     lint) packages="$packages lintr testthat" ;;
     docs) packages="$packages roxygen2" ;;

@@ -1,8 +1,10 @@
 package analysis
 
 import (
+	"cmp"
 	"slices"
 
+	"ivsurv/core/fault"
 	"ivsurv/core/forecast"
 	"ivsurv/core/inference"
 	"ivsurv/core/kernel"
@@ -21,15 +23,8 @@ import (
 // follow-up of the row's stratum. If the strata share a baseline, it also writes "cumhaz_unobserved", as
 // followUp.checkSubjects says.
 func CumulativeHazards(t *work.Task, s *sample.Sample, e *method.Inference, v Variance, out result.Writer) error {
-	times, err := wantedTimes(s.Input, "cumhaz")
+	data, times, err := readSubjects(t, s, e, "cumhaz")
 	if err != nil {
-		return err
-	}
-	data, err := readNewData(t, s, len(times), true)
-	if err != nil {
-		return err
-	}
-	if err = needHazard(e); err != nil {
 		return err
 	}
 	unknown := newFollowUp(t, s, e.Hazard, "cumhaz").checkSubjects(data.strata, times, e.Horizon, out)
@@ -52,6 +47,34 @@ func CumulativeHazards(t *work.Task, s *sample.Sample, e *method.Inference, v Va
 		return values, variances
 	}
 	return v.predict(t, s, e, prediction{name: "cumhaz", rows: len(times), cols: 1, evaluate: evaluate}, out)
+}
+
+// CumulativeHazardSlopes writes "cumhaz_slope", the derivative of each prediction of CumulativeHazards in its row's linear
+// predictor. That is the prediction itself in a Cox model, and the length of time over which it accrued in an additive one.
+func CumulativeHazardSlopes(t *work.Task, s *sample.Sample, e *method.Inference, out result.Writer) error {
+	data, times, err := readFixedSubjects(t, s, e, "cumhaz_slope")
+	if err == nil {
+		out.Vector("cumhaz_slope", newHazardPredictor(t, e, data, times).peaks(t).byPredictor...)
+	}
+	return err
+}
+
+// readSubjects reads the new data and their times, for an output that predicts each row's cumulative hazard.
+func readSubjects(t *work.Task, s *sample.Sample, e *method.Inference, output string) (data newData, times []float64, err error) {
+	if times, err = wantedTimes(s.Input, output); err != nil {
+		return data, nil, err
+	}
+	data, err = readNewData(t, s, len(times), true)
+	return data, times, cmp.Or(err, needHazard(e))
+}
+
+// readFixedSubjects is readSubjects for an output that needs each row's linear predictor to be constant in time.
+func readFixedSubjects(t *work.Task, s *sample.Sample, e *method.Inference, output string) (newData, []float64, error) {
+	data, times, err := readSubjects(t, s, e, output)
+	if err == nil && e.Hazard.Varying != nil {
+		err = fault.Errorf(fault.Unsupported, "hazard_ratio_varies", "the output %q needs hazard ratios that are constant in time", output)
+	}
+	return data, times, err
 }
 
 // hazardPredictor predicts the cumulative hazards of new data from one estimate.

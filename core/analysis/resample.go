@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"ivsurv/core/inference"
+	"ivsurv/core/linalg"
 	"ivsurv/core/method"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
@@ -60,4 +61,12 @@ func (v Variance) standardError(t *work.Task, replicates []float64, observed flo
 		return math.Sqrt(inference.JackknifeCovariance(t, [][]float64{replicates}, []float64{observed}).Data[0])
 	}
 	return inference.Spread(t, replicates, v.Spread == "mad")
+}
+
+// replicateCovariance returns the covariance of some statistics, given a column of replicates and the observed value of each.
+func (v Variance) replicateCovariance(t *work.Task, replicates [][]float64, observed []float64) linalg.Matrix {
+	if v.Method == "jackknife" {
+		return inference.JackknifeCovariance(t, replicates, observed)
+	}
+	return inference.ReplicateCovariance(t, replicates, v.Spread == "mad")
 }

@@ -8,7 +8,10 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"ivsurv/core/fault"
+	"ivsurv/core/result"
 	"ivsurv/core/sample"
+	"ivsurv/core/work"
 )
 
 // Predictions at many times take their standard errors from running sums. One at a single time takes them from each row's
@@ -74,6 +77,41 @@ func TestErrorsAtManyTimesAreThoseAtEach(t *testing.T) {
 				if alone := errors(i)[0]; !math.IsNaN(alone) || !math.IsNaN(together[i]) {
 					require.InDelta(t, alone, together[i], 1e-9*alone, fmt.Sprint(name, ", row ", i))
 				}
+			}
+		}
+	})
+}
+
+// The joint covariance must agree with the coefficients' own covariance and the predictions' own standard errors, which
+// other code finds. For two subjects of a Cox model at one time, log H₁ − log H₀ is the treatment's coefficient.
+func TestJointCovarianceOfCoefficientsAndPredictions(t *testing.T) {
+	eachEstimator(t, func(t *testing.T, e trial) {
+		for _, variance := range []string{"analytic", "bootstrap"} {
+			o := e.options()
+			o.Variance.Method, o.Variance.Replicates = variance, 5
+			o.Output = []string{"cumhaz", "cumhaz_covariance", "cumhaz_slope"}
+			data := e.columns(400, asGiven)
+			subjects := columnsFor("cumhaz", 0, slices.ContainsFunc(data, func(c sample.Column) bool { return c.Role == "strata" }))
+			subjects[0].Values, subjects[2].Values = []float64{0.55, 0.55}, []float64{0.3, 0.3}
+			out := result.NewMemory()
+			err := work.Run(work.Settings{}, func(task *work.Task) error {
+				return Run(task, e.fitter.Fitter, append(data, subjects...), o, out)
+			})
+			if err != nil && fault.From(err).Code == "no_hazard_model" {
+				return
+			}
+			require.NoError(t, err)
+			p := len(out.Arrays["coefficients"])
+			joint := func(i, j int) float64 { return out.Arrays["cumhaz_covariance"][i*(p+2)+j] }
+			for k, expected := range out.Arrays["variance"] {
+				require.InDelta(t, expected, joint(k/p, k%p), 1e-9)
+			}
+			for k, se := range out.Arrays["cumhaz_se"] {
+				require.InDelta(t, se*se, joint(p+k, p+k), 1e-9)
+			}
+			if h := out.Arrays["cumhaz"]; !e.fitter.FromZero && variance == "analytic" {
+				require.InDeltaSlice(t, h, out.Arrays["cumhaz_slope"], 1e-12)
+				require.InDelta(t, joint(0, 0), joint(0, p+1)/h[1]-joint(0, p)/h[0], 1e-9)
 			}
 		}
 	})

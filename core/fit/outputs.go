@@ -99,6 +99,12 @@ var outputs = map[string]struct {
 	"cumhaz": {itsInfluence, func(t *work.Task, q *query, out result.Writer) error {
 		return analysis.CumulativeHazards(t, q.sample, q.inference, q.variance, out)
 	}},
+	"cumhaz_covariance": {itsInfluence, func(t *work.Task, q *query, out result.Writer) error {
+		return analysis.CumulativeHazardCovariance(t, q.sample, q.inference, q.variance, out)
+	}},
+	"cumhaz_slope": {anEstimate, func(t *work.Task, q *query, out result.Writer) error {
+		return analysis.CumulativeHazardSlopes(t, q.sample, q.inference, out)
+	}},
 	"curves": {itsInfluence, func(t *work.Task, q *query, out result.Writer) error {
 		return analysis.Curves(t, q.sample, q.inference, q.variance, q.CurveOptions, out)
 	}},

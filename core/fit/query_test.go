@@ -20,7 +20,7 @@ import (
 func columnsFor(output string, n int, stratified bool) (columns []sample.Column) {
 	times := sample.Column{Role: "new_time", Values: []float64{0.41, 0.55}}
 	switch output {
-	case "cumhaz", "expected", "survfit":
+	case "cumhaz", "cumhaz_covariance", "cumhaz_slope", "expected", "survfit":
 		columns = []sample.Column{times, {Role: "new", Values: []float64{0, 1}}, {Role: "new", Values: []float64{0.3, -1}}}
 		if stratified {
 			columns = append(columns, sample.Column{Role: "new_strata", Values: []float64{1, 1}})

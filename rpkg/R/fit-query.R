@@ -26,7 +26,7 @@ checked_fit <- function(fit, instrumented = FALSE) {
 is_additive <- function(fit) inherits(fit, c("addhaz", "ivaddhaz"))
 
 # Whether a fit's coefficients are log hazard ratios.
-is_cox <- function(fit) inherits(fit, c("ivcox", "wcrr"))
+is_cox <- function(fit) inherits(fit, c("ivcox", "wcrr", "wcoxph_tv"))
 
 # Whether each row ends in the event that is modelled.
 is_event <- function(spec) {

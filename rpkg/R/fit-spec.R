@@ -94,6 +94,8 @@
 #   losses        Data frame. It carries the result of check_lost_rows() from attach_data() to new_fit(), which moves
 #                 it to the fit's `checks`.
 #   wrappers      List. It carries the calls to tv() from assign_roles() to read_tv().
-#   estimates     Numeric. set_coef.wcoxph() keeps the estimates here, in a copy whose coefficients have been changed.
+#   estimates     Numeric. The methods for marginaleffects::set_coef() keep the estimates here, in a copy whose
+#                 coefficients have been changed.
+#   shifts        List. In such a copy, it holds the changes to the baseline hazard; see with-marginaleffects-hazard.R.
 #   any_number    TRUE. allow_any_number() adds it to each element of `coding`, in a copy of the fit, so that new data
 #                 may have numbers other than the two that were fitted.

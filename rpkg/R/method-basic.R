@@ -14,24 +14,42 @@
 #' The fits also work with `coef()`, `vcov()`, `update()`, `formula()` and `model.frame()`. As for `coxph`, `nobs()`
 #' is the number of events. In a formula of the form `d + x | z + x`, a covariate is on both sides of the bar, so
 #' `update()` must add or drop it on both: `. ~ . - x | . - x`.
+#'
+#' [anova()][anova.ivsurv_fit] gives Wald tests, and [survfit()][survfit.ivsurv_fit] gives curves. `fitted()` is the
+#' linear predictor. `concordance()` compares that with the observed times, and its standard error takes the
+#' coefficients as known, as it does for `coxph`.
 #' @section Other packages:
 #' These packages take a fit, and their standard errors allow for every stage: broom, broom.helpers (which
 #' builds gtsummary's tables), car, emmeans, ggeffects, [ggplot2][ivsurv_autoplot], insight, lmtest,
-#' marginaleffects, mice, modelsummary, multcomp, parameters, sandwich and sjPlot.
+#' marginaleffects, mice, modelsummary, multcomp, parameters, sandwich and sjPlot. riskRegression takes a fit too, and
+#' survminer takes its `survfit()`.
 #'
 #' * **Counts.** A table's number of observations is the number of rows, although `nobs()` is the number of
 #'   events. broom.helpers also counts subjects, events and time at risk, and multiplies its counts by
 #'   the case weights, as it does for `coxph`. No count or mean uses the estimator's own weights, such as kappa.
 #' * **Predictions.** ggeffects and `insight::get_predicted()` give `predict(type = "risk")`, or the linear
 #'   predictor of an additive model. emmeans and marginaleffects give the linear predictor by default, and its
-#'   exponential with `type = "response"` and `type = "risk"` respectively. For survival, use [iv_curves()]
-#'   or [predict()].
+#'   exponential with `type = "response"` and `type = "risk"` respectively.
+#' * **Survival in marginaleffects.** The types `"survival"`, `"cif"` and `"cumhaz"` are for each row's own time, as in
+#'   `avg_comparisons(fit, transform(data, time = 5), "d", type = "survival")`. Their standard errors include the
+#'   baseline hazard's. With over 50 different times, neighbouring times share the baseline's error, which can change a
+#'   standard error by a few per cent. Where an additive model's cumulative hazard has fallen from an earlier peak,
+#'   take that row's standard error from `predict()`. Every effect must be constant in time. An average is over the rows
+#'   that you give, taken as fixed; for an average over the compliers, use [iv_curves()].
+#' * **Risks in riskRegression.** `predictRisk()` gives the cumulative incidence, so `Score()` works. After an IV fit
+#'   that is the risk if the treatment were set, which need not predict well for people who chose their own.
 #' * **Degrees of freedom.** After the jackknife, tests use the fit's `df.residual`; marginaleffects needs
 #'   `df = "residual"` for that. Otherwise statistics are normal, and `mice::pool()` takes the events less the
 #'   coefficients as the complete-data degrees of freedom.
-#' * **What does not work.** `insight::is_model()` knows a fixed list of classes, and is `FALSE` for these fits.
-#'   Functions that insist on it, such as `parameters::compare_parameters()`, refuse them; modelsummary sets fits
-#'   side by side. There is no likelihood, so `performance::model_performance()` has nothing to report.
+#' * **The p-value of [ivaft()]** is the one that `summary()` prints, unless you give the package another variance.
+#'   emmeans, marginaleffects and multcomp can only divide an estimate by its standard error. So they get a test-based
+#'   standard error, the estimate divided by the log-rank statistic. Take the confidence interval from `confint()`.
+#' * **Several fits side by side.** `parameters::compare_parameters()` takes only a fixed list of classes, or tables.
+#'   So give it tables: `compare_parameters(lapply(list(iv = fit, cox = other), model_parameters))`. modelsummary takes
+#'   the fits themselves.
+#' * **What does not work.** Some functions insist on a `coxph` fit. In place of `cox.zph()` use [test_constant()], of
+#'   `basehaz()` use `survfit()`, of survminer's `ggadjustedcurves()` use [iv_curves()], and of its `ggforest()` use
+#'   `sjPlot::plot_model()`. There is no likelihood, so there is no `AIC()` or `performance::model_performance()`.
 #'
 #' A [wcoxph()] fit gives what a `coxph` fit gives, with the same defaults. One exception is that
 #' `ggeffects::ggaverage()` takes only its default `type`; use `marginaleffects::avg_predictions()` for the others.

@@ -70,8 +70,7 @@ predict.ivsurv_fit <- function(object, newdata = NULL, times = NULL, type = NULL
   type <- curve_type(object, type, also = c("lp", if (!is_additive(object)) "risk"))
   spec <- object$spec
   linear <- type %in% c("lp", "risk")
-  needed <- c(variables_in(spec$outcome, modelled_terms(object)), offset_names(object))
-  if (!linear) needed <- union(needed, strata_names(spec$outcome, spec$first))
+  needed <- predictor_names(object, over_time = !linear)
   frame <- if (is.null(newdata)) spec$frame[needed] else new_frame(object, newdata, needed)
 
   if (!linear && (is_additive(object) || !is.null(times))) {
@@ -107,8 +106,9 @@ check_times <- function(times) {
 
 # Checks the `type` of a prediction or curve, and returns it or, for NULL, the fit's default. `also` lists further
 # types that the caller allows. A hazard determines a probability only if the event happens at most once, and either
-# nothing competes with it or the hazard is that of the subdistribution. Other fits are refused a probability.
-curve_type <- function(fit, type, also = NULL) {
+# nothing competes with it or the hazard is that of the subdistribution. Other fits are refused a probability, and
+# are told to use `instead`.
+curve_type <- function(fit, type, also = NULL, instead = "type = \"cumhaz\"") {
   y <- fit$spec$frame[[1]]
   competing <- length(attr(y, "states")) > 1
   subdistribution <- competing && identical(fit$spec$options$hazard, "subdistribution")
@@ -119,16 +119,19 @@ curve_type <- function(fit, type, also = NULL) {
   if (default == "cumhaz" && type %in% c("survival", "cif", "rmst")) {
     abort("unsupported", if (competing) {
       paste0(
-        "a cause-specific hazard gives no probability; use type = \"cumhaz\". For an incidence, ",
+        "a cause-specific hazard gives no probability; use ", instead, ". For an incidence, ",
         if (!inherits(fit, "addhaz")) "call iv_curves(fit, model = FALSE) if treatment and instrument are binary, or ",
         "fit ", fit$spec$fitter, "(..., hazard = \"subdistribution\")"
       )
     } else {
-      "with recurrent events, use type = \"cumhaz\", the expected number of events"
+      paste0("with recurrent events, use ", instead, ", the expected number of events")
     })
   }
   type
 }
+
+# Stops unless a fit's hazard determines the probability of its event. It is for callers that have no argument `type`.
+check_probability <- function(fit) curve_type(fit, "cif", instead = "predict(fit, newdata, times, type = \"cumhaz\")")
 
 # Whether each term of the outcome's formula is in the hazard model. Terms such as strata() never are. Nor are the
 # covariates, for a method that uses them only in its weights or to model the instrument.
@@ -176,23 +179,71 @@ at_own_times <- function(fit, frame, newdata, type, se) {
   from_hazard(fit, cumulative_hazard(fit, frame, seq_len(nrow(frame)), times, se), type, 0.95)
 }
 
-# The cumulative hazard of row `rows[i]` of `frame` at time `times[i]`, for each i. It returns a list of `value` and
-# `se`, which are NA where the row or its time has a missing value.
-cumulative_hazard <- function(fit, frame, rows, times, se) {
+# The cumulative hazard of row `rows[i]` of `frame` at time `times[i]`, for each i. It returns a list of `value`, `se`
+# and, if asked for, the `slope` of the value in the linear predictor. They are NA where the row or its time has a
+# missing value. `design` is as in subject_columns().
+cumulative_hazard <- function(fit, frame, rows, times, se, slope = FALSE, design = NULL) {
   complete <- is_complete(frame)[rows] & !is.na(times)
-  hazard <- list(value = rep(NA_real_, length(rows)), se = rep(NA_real_, length(rows)))
+  unknown <- rep(NA_real_, length(rows))
+  hazard <- list(value = unknown, se = unknown, slope = if (slope) unknown)
   if (!any(complete)) {
     return(hazard)
   }
-  strata <- strata_names(fit$spec$outcome, fit$spec$first)
+  columns <- subject_columns(fit, frame, rows[complete], times[complete], design)
+  result <- query(fit, c("cumhaz", if (slope) "cumhaz_slope"), columns, se = se)
+  hazard$value[complete] <- within_follow_up(fit, result, "cumhaz", times, chosen = TRUE)
+  hazard$se[complete] <- result$cumhaz_se
+  if (slope) hazard$slope[complete] <- result$cumhaz_slope
+  hazard
+}
+
+# The library's columns for a prediction for row `rows[i]` of `frame` at time `times[i]`, for each i. If a `design` is
+# given, it replaces the one that the frame's variables make.
+subject_columns <- function(fit, frame, rows, times, design = NULL) {
   # The library needs every column of the design. Those that the model does not use take the first fitted row's values.
   unmodelled <- setdiff(variables_in(fit$spec$outcome, fit$spec$roles != "special"), names(frame))
   frame[unmodelled] <- lapply(unclass(fit$spec$frame)[unmodelled], take_rows, rep(1, nrow(frame)))
-  columns <- new_columns(fit, frame, outcome_design(fit$spec, frame), rows[complete], strata)
-  result <- query(fit, "cumhaz", c(columns, list(new_time = named("times", times[complete]))), se = se)
-  hazard$value[complete] <- within_follow_up(fit, result, "cumhaz", times, chosen = TRUE)
-  hazard$se[complete] <- result$cumhaz_se
-  hazard
+  columns <- new_columns(fit, frame, design %||% outcome_design(fit$spec, frame), rows, fitted_strata(fit))
+  c(columns, list(new_time = named("times", times)))
+}
+
+# The names of a fit's strata() variables.
+fitted_strata <- function(fit) strata_names(fit$spec$outcome, fit$spec$first)
+
+# The variables that a prediction needs. Only a prediction `over_time` needs the strata.
+predictor_names <- function(fit, over_time) {
+  union(variables_in(fit$spec$outcome, modelled_terms(fit)), c(offset_names(fit), if (over_time) fitted_strata(fit)))
+}
+
+# The first fitted row of each stratum, in the order of their codes. Without strata it is row 1.
+stratum_rows <- function(fit) {
+  codes <- label_codes(strata_factor(fit$spec$frame, fitted_strata(fit))) %||% 1
+  match(sort(unique(codes)), codes)
+}
+
+# For each row of `frame`, the position of its stratum among those of stratum_rows(). It stops at a combination of
+# values that the fit has not seen.
+stratum_positions <- function(fit, frame) {
+  strata <- fitted_strata(fit)
+  if (length(strata) == 0) {
+    return(rep(1L, nrow(frame)))
+  }
+  codes <- new_columns(fit, frame, NULL, TRUE, strata)$new_strata$strata
+  match(codes, new_strata(fit, fit$spec$frame[stratum_rows(fit), strata, drop = FALSE], strata))
+}
+
+# A subject in each stratum who has the fitted rows' mean offset, and their mean of each column of the design. If
+# `reference_levels`, a column that holds only -1, 0 and 1 is set to 0 instead, as it is for coxph. It returns a list
+# of the `frame` and the `design` that cumulative_hazard() takes, and the `means`.
+mean_subjects <- function(fit, reference_levels) {
+  fitted <- fit$spec$frame
+  mean_of <- function(x) weighted.mean(x, case_weights(fitted))
+  frame <- fitted[stratum_rows(fit), predictor_names(fit, over_time = TRUE), drop = FALSE]
+  for (name in offset_names(fit)) frame[[name]] <- mean_of(fitted[[name]])
+  means <- vapply(dense_columns(outcome_design(fit$spec)$values), function(x) {
+    if (reference_levels && all(x %in% -1:1)) 0 else mean_of(x)
+  }, 0)
+  list(frame = frame, design = list(values = lapply(means, rep, nrow(frame))), means = means)
 }
 
 # Turns `hazard`, a list of cumulative hazards H (`value`) and their `se`, into a table of estimates, standard errors

@@ -35,7 +35,7 @@ wald_statistic <- function(estimate, variance, at) {
 
 # A table with each term's Wald test. With `marginal`, the test is of type II: the terms that contain the tested one
 # are first taken to be zero.
-term_tests <- function(fit, marginal, variance = fit$var) {
+term_tests <- function(fit, marginal, variance = with_own_test(fit)$var) {
   terms <- term_coefficients(fit)
   statistic <- mapply(function(own, higher) {
     higher <- if (marginal) unlist(terms[higher])
@@ -94,6 +94,25 @@ model_data <- function(fit, names = NULL) {
   fit <- upgraded(fit)
   names <- names %||% all.vars(attr(attr(fit$spec$frame, "terms"), "predvars"))
   if (!is.null(fit$spec$specimen)) names <- intersect(names, names(fit$spec$specimen))
-  columns <- lapply(names, function(name) subgroup_values(fit, as.name(name), name, environment(fit$formula)))
+  columns <- lapply(names, function(name) {
+    tryCatch(
+      subgroup_values(fit, as.name(name), name, environment(fit$formula)),
+      ivsurv_data = function(error) response_column(fit, name) %||% stop(error)
+    )
+  })
   structure(columns, names = names, class = "data.frame", row.names = attr(fit$spec$frame, "row.names"))
+}
+
+# The fitted values of a column that is itself an argument of Surv(), rebuilt from the response for when the original
+# data are out of reach. A status comes back as 0 and 1, or as a factor. It is NULL for any other column.
+response_column <- function(fit, name) {
+  response <- fit$formula[[2]]
+  y <- unclass(fit$spec$frame[[1]])
+  arguments <- if (head_name(response) == "Surv") as.list(match.call(survival::Surv, response))[-1]
+  position <- match(name, variable_names(arguments))
+  if (is.na(position) || length(arguments) != ncol(y)) {
+    return(NULL)
+  }
+  levels <- if (position == ncol(y) && !is.null(attr(y, "states"))) c("censored", attr(y, "states"))
+  if (is.null(levels)) unname(y[, position]) else factor(levels[y[, position] + 1], levels)
 }

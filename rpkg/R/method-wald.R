@@ -63,3 +63,30 @@ wald_test <- function(fit) {
   }
   c(test = fit$wald.test, df = df, pvalue = if (df > 0) wald_p_value(fit$wald.test, df, fit) else 1)
 }
+
+# A copy of a fit whose Wald test, of the hypothesis that its coefficient is `null`, is the test that the fit reports.
+# Only a fit that reports the log-rank statistic z is changed. It gets the test-based standard error,
+# |(estimate - null) / z|. This is for code that computes every test from the coefficients and their variance.
+with_own_test <- function(fit, null = 0) {
+  if (!reports_test(fit)) {
+    return(fit)
+  }
+  z <- if (null == 0) fit$statistic else query(fit, "profile", options = list(candidates = null))$profile[1]
+  variance <- ((fit$coefficients - null) / z)^2
+  if (is.finite(variance) && variance > 0) fit$var[] <- variance
+  fit
+}
+
+# The variance of with_own_test(), for a package that makes confidence intervals from it too. When the estimate and z
+# are both near 0, their ratio is unstable, and there is a warning.
+testing_variance <- function(fit, complete = TRUE) {
+  tested <- with_own_test(fit)
+  ratio <- if (reports_test(fit)) unname(standard_errors(tested) / standard_errors(fit))
+  if (isTRUE(ratio < 2 / 3 | ratio > 3 / 2)) {
+    warn(
+      "bias", "to give the log-rank test's p-value, the standard error here is ", signif(ratio, 2), " times the fit's ",
+      "own, so its confidence limits are unreliable; take those from confint(fit)"
+    )
+  }
+  vcov(tested, complete = complete)
+}

@@ -16,8 +16,3 @@ logLik.wcoxph_tv <- function(object, ...) {
   if (min(case_weights(object$spec$frame)) < 0) abort("unsupported", "with negative weights there is no likelihood")
   structure(object$loglik[2], df = sum(!is.na(object$coefficients)), nobs = object$nevent, class = "logLik")
 }
-
-#' @export
-survfit.wcoxph_tv <- function(formula, ...) { # nolint: object_name_linter.
-  abort("unsupported", "survfit() needs constant effects; with tv() terms, use predict(fit, newdata, times)")
-}

@@ -9,6 +9,10 @@ model_get_weights.ivsurv_fit <- function(model) case_weights(model.frame(model))
 #' @exportS3Method broom.helpers::model_get_weights
 model_get_weights.wcoxph <- function(model) if (is_signed(model)) rep(1, model$n) else case_weights(model.frame(model))
 
+# "prop_hazard" heads the column of estimates "HR" or "log(HR)", and "generic" heads it "Beta".
+#' @exportS3Method broom.helpers::model_get_coefficients_type
+model_get_coefficients_type.ivsurv_fit <- function(model) if (is_cox(model)) "prop_hazard" else "generic"
+
 #' @exportS3Method broom.helpers::model_get_terms
 model_get_terms.ivsurv_fit <- function(model) constant_terms(upgraded(model))
 

@@ -3,18 +3,28 @@
 
 # A Wald test of each term. Type II tests a term after all others that do not contain it, and type III after all others.
 #' @exportS3Method car::Anova
-Anova.ivsurv_fit <- function(mod, type = c("II", "III", 2, 3), test.statistic = "Chisq", vcov. = vcov(mod), ...) {
+Anova.ivsurv_fit <- function(mod, type = c("II", "III", 2, 3), test.statistic = "Chisq", vcov. = NULL, ...) {
   type_two <- choose_one(as.character(type), c("II", "III", "2", "3"), "type") %in% c("II", "2")
   choose_one(test.statistic, c("Chisq", "Wald"))
-  variance <- if (is.function(vcov.)) vcov.(mod) else vcov.
+  variance <- if (is.function(vcov.)) vcov.(mod) else vcov. %||% with_own_test(mod)$var
   if (!identical(dim(variance), dim(mod$var))) abort("argument", "`vcov.` must have a row for each coefficient")
   anova_table(term_tests(mod, type_two, variance), mod, paste0("Wald tests (Type ", if (type_two) "II" else "III", ")"))
 }
 
-# car's own test, which is by default an F test after the jackknife and otherwise a chi-squared test.
+# car's own test, which is by default an F test after the jackknife and otherwise a chi-squared test. For a fit that
+# reports the log-rank test, it is that test of the value which the hypothesis gives to the coefficient.
 #' @exportS3Method car::linearHypothesis
 linearHypothesis.ivsurv_fit <- function(model, hypothesis.matrix, rhs = NULL, test = NULL, ...) {
   test <- test %||% if (is.finite(error_df(model))) "F" else "Chisq"
+  if (reports_test(model)) {
+    # The hypothesis is a * coefficient = b, and this is c(a, b).
+    equation <- if (is.character(hypothesis.matrix)) {
+      car::makeHypothesis(names(coef(model)), hypothesis.matrix, rhs)
+    } else {
+      c(hypothesis.matrix, rhs %||% 0)
+    }
+    if (length(equation) == 2) model <- with_own_test(model, null = equation[[2]] / equation[[1]])
+  }
   car::linearHypothesis.default(model, hypothesis.matrix, rhs, test, ...)
 }
 

@@ -14,7 +14,7 @@ recover_data.ivsurv_fit <- function(object, data = NULL, params = NULL, ...) {
 
 # The model matrix of the reference grid, with the coefficients, their variance and their degrees of freedom.
 #' @exportS3Method emmeans::emm_basis
-emm_basis.ivsurv_fit <- function(object, trms, xlev, grid, vcov. = vcov(object), ...) {
+emm_basis.ivsurv_fit <- function(object, trms, xlev, grid, vcov. = testing_variance, ...) {
   fit <- upgraded(object)
   x <- coefficient_matrix(fit, new_frame(fit, grid, variables_in(fit$spec$outcome, has_coefficient(fit))))
   known <- !is.na(coef(fit))

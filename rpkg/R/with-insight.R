@@ -11,7 +11,7 @@ find_statistic.ivsurv_fit <- find_statistic.wcoxph
 
 #' @exportS3Method insight::get_statistic
 get_statistic.wcoxph <- function(x, ...) {
-  structure(parameter_table(x, Statistic = coef(x) / standard_errors(x)), statistic = find_statistic.wcoxph(x))
+  structure(parameter_table(x, Statistic = coefficient_table(x)$statistic), statistic = find_statistic.wcoxph(x))
 }
 
 #' @exportS3Method insight::get_statistic

@@ -5,7 +5,8 @@
 # The coefficients that were estimated and their variance. To multcomp, 0 degrees of freedom means a normal statistic.
 #' @exportS3Method multcomp::modelparm
 modelparm.ivsurv_fit <- function(model, coef. = coef, vcov. = vcov, df = NULL, ...) { # nolint: object_name_linter.
-  variance <- if (missing(vcov.)) vcov(model, complete = FALSE) else if (is.function(vcov.)) vcov.(model) else vcov.
+  if (missing(vcov.)) vcov. <- testing_variance(model, complete = FALSE) # nolint: object_name_linter.
+  variance <- if (is.function(vcov.)) vcov.(model) else vcov.
   estimates <- if (is.function(coef.)) coef.(model) else coef.
   structure(class = "modelparm", list(
     coef = estimates[!is.na(estimates)], vcov = variance, df = df %||% model$df.residual %||% 0,

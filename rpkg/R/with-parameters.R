@@ -16,11 +16,10 @@ p_value.wcoxph <- function(model, ...) {
   parameter_table(model, p = wald_table(coef(model), se, df = error_df(model))$p.value)
 }
 
-# A fit that has a test of its own, as ivaft() has, reports that in place of the Wald test.
+# A fit that has a test of its own, as ivaft() has, reports that in place of the Wald test, unless it is given
+# another variance.
 #' @exportS3Method parameters::p_value
-p_value.ivsurv_fit <- function(model, ...) {
-  if (reports_test(model)) parameter_table(model, p = model$p.value) else p_value.wcoxph(model, ...)
-}
+p_value.ivsurv_fit <- function(model, ...) p_value.wcoxph(with_own_test(model), ...)
 
 # Current versions of parameters call insight::get_df() instead of this method.
 #' @exportS3Method parameters::degrees_of_freedom
@@ -57,7 +56,10 @@ model_parameters.ivsurv_fit <- function(model, ci = 0.95, exponentiate = FALSE, 
     table, class = c("parameters_model", "see_parameters_model", "data.frame"), ci = level, digits = 2, ci_digits = 2,
     p_digits = 3, exponentiate = exponentiate, model_class = class(model),
     pretty_names = structure(table$Parameter, names = table$Parameter), object_name = deparse1(substitute(model)),
-    coefficient_name = if (!exponentiate) "Coefficient" else if (is_cox(model)) "Hazard Ratio" else "Ratio"
+    # compare_parameters() finds the estimates by their heading, and "Hazard Ratio" is not one that it knows.
+    coefficient_name = if (exponentiate) "Ratio" else "Coefficient",
+    title = if (exponentiate && is_cox(model)) "Hazard ratios",
+    n_obs = as.integer(model$n), weighted_nobs = as.integer(model$n)
   )
 }
 

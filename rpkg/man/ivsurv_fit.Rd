@@ -105,26 +105,44 @@ These methods work on fits from \code{\link[=ivcox]{ivcox()}}, \code{\link[=wcrr
 The fits also work with \code{coef()}, \code{vcov()}, \code{update()}, \code{formula()} and \code{model.frame()}. As for \code{coxph}, \code{nobs()}
 is the number of events. In a formula of the form \code{d + x | z + x}, a covariate is on both sides of the bar, so
 \code{update()} must add or drop it on both: \code{. ~ . - x | . - x}.
+
+\link[=anova.ivsurv_fit]{anova()} gives Wald tests, and \link[=survfit.ivsurv_fit]{survfit()} gives curves. \code{fitted()} is the
+linear predictor. \code{concordance()} compares that with the observed times, and its standard error takes the
+coefficients as known, as it does for \code{coxph}.
 }
 \section{Other packages}{
 
 These packages take a fit, and their standard errors allow for every stage: broom, broom.helpers (which
 builds gtsummary's tables), car, emmeans, ggeffects, \link[=ivsurv_autoplot]{ggplot2}, insight, lmtest,
-marginaleffects, mice, modelsummary, multcomp, parameters, sandwich and sjPlot.
+marginaleffects, mice, modelsummary, multcomp, parameters, sandwich and sjPlot. riskRegression takes a fit too, and
+survminer takes its \code{survfit()}.
 \itemize{
 \item \strong{Counts.} A table's number of observations is the number of rows, although \code{nobs()} is the number of
 events. broom.helpers also counts subjects, events and time at risk, and multiplies its counts by
 the case weights, as it does for \code{coxph}. No count or mean uses the estimator's own weights, such as kappa.
 \item \strong{Predictions.} ggeffects and \code{insight::get_predicted()} give \code{predict(type = "risk")}, or the linear
 predictor of an additive model. emmeans and marginaleffects give the linear predictor by default, and its
-exponential with \code{type = "response"} and \code{type = "risk"} respectively. For survival, use \code{\link[=iv_curves]{iv_curves()}}
-or \code{\link[=predict]{predict()}}.
+exponential with \code{type = "response"} and \code{type = "risk"} respectively.
+\item \strong{Survival in marginaleffects.} The types \code{"survival"}, \code{"cif"} and \code{"cumhaz"} are for each row's own time, as in
+\code{avg_comparisons(fit, transform(data, time = 5), "d", type = "survival")}. Their standard errors include the
+baseline hazard's. With over 50 different times, neighbouring times share the baseline's error, which can change a
+standard error by a few per cent. Where an additive model's cumulative hazard has fallen from an earlier peak,
+take that row's standard error from \code{predict()}. Every effect must be constant in time. An average is over the rows
+that you give, taken as fixed; for an average over the compliers, use \code{\link[=iv_curves]{iv_curves()}}.
+\item \strong{Risks in riskRegression.} \code{predictRisk()} gives the cumulative incidence, so \code{Score()} works. After an IV fit
+that is the risk if the treatment were set, which need not predict well for people who chose their own.
 \item \strong{Degrees of freedom.} After the jackknife, tests use the fit's \code{df.residual}; marginaleffects needs
 \code{df = "residual"} for that. Otherwise statistics are normal, and \code{mice::pool()} takes the events less the
 coefficients as the complete-data degrees of freedom.
-\item \strong{What does not work.} \code{insight::is_model()} knows a fixed list of classes, and is \code{FALSE} for these fits.
-Functions that insist on it, such as \code{parameters::compare_parameters()}, refuse them; modelsummary sets fits
-side by side. There is no likelihood, so \code{performance::model_performance()} has nothing to report.
+\item \strong{The p-value of \code{\link[=ivaft]{ivaft()}}} is the one that \code{summary()} prints, unless you give the package another variance.
+emmeans, marginaleffects and multcomp can only divide an estimate by its standard error. So they get a test-based
+standard error, the estimate divided by the log-rank statistic. Take the confidence interval from \code{confint()}.
+\item \strong{Several fits side by side.} \code{parameters::compare_parameters()} takes only a fixed list of classes, or tables.
+So give it tables: \code{compare_parameters(lapply(list(iv = fit, cox = other), model_parameters))}. modelsummary takes
+the fits themselves.
+\item \strong{What does not work.} Some functions insist on a \code{coxph} fit. In place of \code{cox.zph()} use \code{\link[=test_constant]{test_constant()}}, of
+\code{basehaz()} use \code{survfit()}, of survminer's \code{ggadjustedcurves()} use \code{\link[=iv_curves]{iv_curves()}}, and of its \code{ggforest()} use
+\code{sjPlot::plot_model()}. There is no likelihood, so there is no \code{AIC()} or \code{performance::model_performance()}.
 }
 
 A \code{\link[=wcoxph]{wcoxph()}} fit gives what a \code{coxph} fit gives, with the same defaults. One exception is that

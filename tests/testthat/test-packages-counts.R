@@ -19,6 +19,14 @@ test_that("broom.helpers counts rows, subjects, events and time at risk with the
   }
 })
 
+test_that("broom.helpers heads only a Cox model's estimates as hazard ratios", {
+  skip_if_not_installed("broom.helpers", "1.17.0")
+  heading <- function(fit, ...) attr(broom.helpers::tidy_plus_plus(fit, ...), "coefficients_label")
+  fine_gray <- wcrr(Surv(time, event) ~ k + d, cases$kappa$rows, cause = "relapse")
+  expect_equal(c(heading(cases$kappa$fit), heading(fine_gray, exponentiate = TRUE)), c("log(HR)", "HR"))
+  expect_equal(c(heading(cases$addhaz$fit), heading(cases$ivaft$fit, exponentiate = TRUE)), c("Beta", "exp(Beta)"))
+})
+
 test_that("broom.helpers counts the events after the structural Cox model's time, but not those that a fit left out", {
   skip_if_not_installed("broom.helpers", "1.17.0")
   events <- function(fit) attr(broom.helpers::tidy_plus_plus(quietly(fit)), "N_event")

@@ -15,7 +15,8 @@ test_that("ggpredict() and ggemmeans() give the fit's predictions and limits", {
   skip_if_not_installed("emmeans")
   for (case in cases) {
     held <- if ("k" %in% all.vars(case$fit$formula)) list(k = "1", x = 0.5)
-    for (predictor in c(ggeffects::ggpredict, ggeffects::ggemmeans)) {
+    # emmeans gives ivaft() a test-based standard error; see test-packages-tests.R.
+    for (predictor in c(ggeffects::ggpredict, if (!inherits(case$fit, "ivaft")) ggeffects::ggemmeans)) {
       found <- predictor(case$fit, "d", condition = held, ci_level = 0.9)
       expect_equal(cbind(found$predicted, found$conf.low, found$conf.high), expected_predictions(case$fit, patients))
     }

@@ -90,16 +90,15 @@ test_that("emmeans and multcomp give the fit's own contrasts", {
   expect_equal(ratio$ratio, exp(coef(recoded)[["arm"]]))
 })
 
-test_that("marginaleffects gives the fit's own contrasts, and no survival without its baseline", {
+test_that("marginaleffects gives the fit's own contrasts", {
   skip_if_not_installed("marginaleffects")
-  for (fit in ours[c("ivcox", "ivaddhaz")]) {
+  for (fit in ours[c("ivcox", "ivaddhaz", "wcrr")]) {
     found <- marginaleffects::avg_comparisons(fit, variables = "d")
     expect_equal(c(found$estimate, found$std.error), contrast(fit, c(d = 1)), tolerance = 1e-4)
     found <- marginaleffects::predictions(fit, newdata = data[1:3, ], type = "lp")
     expect_equal(
       found$std.error, unname(predict(fit, data[1:3, ], type = "lp", se.fit = TRUE)$se.fit), tolerance = 1e-4
     )
-    expect_error(marginaleffects::predictions(fit, type = "survival"), "iv_curves")
   }
 })
 

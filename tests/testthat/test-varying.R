@@ -212,7 +212,6 @@ test_that("survival's functions cannot take tv() for a constant effect", {
   data <- varying_trial()
   fit <- wcoxph(Surv(time, status) ~ tv(x, log), data)
   expect_false(inherits(fit, "coxph"))
-  expect_refusal(survival::survfit(fit), "use predict", "unsupported")
   for (f in c(survival::cox.zph, survival::basehaz, survival::concordance, survival::royston)) expect_error(f(fit))
   expect_refusal(predict(fit, type = "lp"), "changes with time", "unsupported")
   expect_refusal(survival::coxph(Surv(time, status) ~ tv(x, log), data), "wcoxph", "unsupported")
