@@ -6,7 +6,7 @@
 #'
 #' With one fit, each term is tested after all the others, except those that contain it, as `d:x` contains `d`. These
 #' are the type II tests of `car::Anova()`. Unlike those of `anova()` for `coxph`, they do not depend on the order of
-#' the terms. For [ivaft()], the test is the log-rank test that `summary()` prints.
+#' the terms. For [ivaft()], the test is the robust score test that `summary()` prints.
 #'
 #' With several fits, each is compared with the one before it. The test is that the larger fit's further coefficients
 #' are all zero, and it uses that fit's estimates and variance. The fits must be to the same rows by the same method.

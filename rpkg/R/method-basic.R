@@ -43,7 +43,7 @@
 #'   coefficients as the complete-data degrees of freedom.
 #' * **The p-value of [ivaft()]** is the one that `summary()` prints, unless you give the package another variance.
 #'   emmeans, marginaleffects and multcomp can only divide an estimate by its standard error. So they get a test-based
-#'   standard error, the estimate divided by the log-rank statistic. Take the confidence interval from `confint()`.
+#'   standard error, the estimate divided by that test's statistic. Take the confidence interval from `confint()`.
 #' * **Several fits side by side.** `parameters::compare_parameters()` takes only a fixed list of classes, or tables.
 #'   So give it tables: `compare_parameters(lapply(list(iv = fit, cox = other), model_parameters))`. modelsummary takes
 #'   the fits themselves.

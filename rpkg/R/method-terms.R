@@ -51,6 +51,9 @@ anova_table <- function(table, fit, title) {
   if (is.finite(error_df(fit))) {
     heading <- c(heading, paste("P-values compare Chisq / Df with F on Df and", error_df(fit), "degrees of freedom"))
   }
+  if (reports_test(fit) && isTRUE(all.equal(unname(table$Chisq), fit$statistic^2))) {
+    heading <- c(heading, "The statistic is that of the robust score test, as in summary(), and not Wald's")
+  }
   structure(table, heading = heading, class = c("anova", "data.frame"))
 }
 

@@ -65,7 +65,7 @@ wald_test <- function(fit) {
 }
 
 # A copy of a fit whose Wald test, of the hypothesis that its coefficient is `null`, is the test that the fit reports.
-# Only a fit that reports the log-rank statistic z is changed. It gets the test-based standard error,
+# Only a fit that reports a robust score statistic z is changed. It gets the test-based standard error,
 # |(estimate - null) / z|. This is for code that computes every test from the coefficients and their variance.
 with_own_test <- function(fit, null = 0) {
   if (!reports_test(fit)) {
@@ -84,7 +84,7 @@ testing_variance <- function(fit, complete = TRUE) {
   ratio <- if (reports_test(fit)) unname(standard_errors(tested) / standard_errors(fit))
   if (isTRUE(ratio < 2 / 3 | ratio > 3 / 2)) {
     warn(
-      "bias", "to give the log-rank test's p-value, the standard error here is ", signif(ratio, 2), " times the fit's ",
+      "bias", "to give the p-value of summary(), the standard error here is ", signif(ratio, 2), " times the fit's ",
       "own, so its confidence limits are unreliable; take those from confint(fit)"
     )
   }

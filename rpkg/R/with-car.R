@@ -12,7 +12,7 @@ Anova.ivsurv_fit <- function(mod, type = c("II", "III", 2, 3), test.statistic = 
 }
 
 # car's own test, which is by default an F test after the jackknife and otherwise a chi-squared test. For a fit that
-# reports the log-rank test, it is that test of the value which the hypothesis gives to the coefficient.
+# reports a robust score test, it is that test of the value which the hypothesis gives to the coefficient.
 #' @exportS3Method car::linearHypothesis
 linearHypothesis.ivsurv_fit <- function(model, hypothesis.matrix, rhs = NULL, test = NULL, ...) {
   test <- test %||% if (is.finite(error_df(model))) "F" else "Chisq"

@@ -1,5 +1,5 @@
-# Methods for lmtest. Its defaults give Wald tests, where an ivaft() fit reports the log-rank test; see reports_test().
-# With another variance or other degrees of freedom, the test is Wald's for every fit.
+# Methods for lmtest. Its defaults give Wald tests, where an ivaft() fit reports a robust score test; see
+# reports_test(). With another variance or other degrees of freedom, the test is Wald's for every fit.
 # nolint start: object_name_linter. These are lmtest's names.
 
 #' @exportS3Method lmtest::coeftest
@@ -7,7 +7,7 @@ coeftest.ivsurv_fit <- function(x, vcov. = NULL, df = NULL, ...) {
   table <- NextMethod()
   if (reports_test(x) && is.null(vcov.) && is.null(df)) {
     table[, 3:4] <- c(x$statistic, x$p.value)
-    attr(table, "method") <- "Log-rank test of coefficients"
+    attr(table, "method") <- "Robust score test of coefficients"
   }
   table
 }

@@ -23,7 +23,7 @@ An instrumental variable fit has no likelihood, so these are Wald tests, whose v
 \details{
 With one fit, each term is tested after all the others, except those that contain it, as \code{d:x} contains \code{d}. These
 are the type II tests of \code{car::Anova()}. Unlike those of \code{anova()} for \code{coxph}, they do not depend on the order of
-the terms. For \code{\link[=ivaft]{ivaft()}}, the test is the log-rank test that \code{summary()} prints.
+the terms. For \code{\link[=ivaft]{ivaft()}}, the test is the robust score test that \code{summary()} prints.
 
 With several fits, each is compared with the one before it. The test is that the larger fit's further coefficients
 are all zero, and it uses that fit's estimates and variance. The fits must be to the same rows by the same method.

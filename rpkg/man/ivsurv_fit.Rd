@@ -136,7 +136,7 @@ that is the risk if the treatment were set, which need not predict well for peop
 coefficients as the complete-data degrees of freedom.
 \item \strong{The p-value of \code{\link[=ivaft]{ivaft()}}} is the one that \code{summary()} prints, unless you give the package another variance.
 emmeans, marginaleffects and multcomp can only divide an estimate by its standard error. So they get a test-based
-standard error, the estimate divided by the log-rank statistic. Take the confidence interval from \code{confint()}.
+standard error, the estimate divided by that test's statistic. Take the confidence interval from \code{confint()}.
 \item \strong{Several fits side by side.} \code{parameters::compare_parameters()} takes only a fixed list of classes, or tables.
 So give it tables: \code{compare_parameters(lapply(list(iv = fit, cox = other), model_parameters))}. modelsummary takes
 the fits themselves.

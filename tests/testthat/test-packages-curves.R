@@ -52,9 +52,9 @@ test_that("survfit() refuses what gives no curve", {
 test_that("survminer draws the curves and their limits", {
   skip_if_not_installed("survminer")
   curves <- survfit(fits$kappa, patients)
-  drawn <- survminer::surv_summary(curves, data)
+  # survminer calls functions that other packages have deprecated.
+  drawn <- suppressWarnings(survminer::ggsurvplot(curves, data))$data.survplot
   expect_equal(c(drawn$surv, drawn$lower), c(curves$surv, curves$lower))
-  expect_setequal(suppressWarnings(survminer::ggsurvplot(curves, data))$plot$data$surv, c(1, curves$surv))
 })
 
 test_that("concordance() and fitted() use the linear predictor", {

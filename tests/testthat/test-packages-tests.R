@@ -42,7 +42,7 @@ test_that("parameters compares the tables of several fits", {
 switching <- withr::with_seed(1, simulate_switching(300))
 aft <- ivaft(Surv(start, stop, status) ~ d | z, switching, id, cutoff)
 last_rows <- switching[!duplicated(switching$id, fromLast = TRUE), ]
-log_rank <- pchisq(coxph(Surv(stop, status) ~ z, last_rows, robust = TRUE)$rscore[1], 1, lower.tail = FALSE)
+robust_score <- pchisq(coxph(Surv(stop, status) ~ z, last_rows, robust = TRUE)$rscore[1], 1, lower.tail = FALSE)
 
 p_values <- list(
   stats = function(fit) c(tidy(fit)$p.value, anova(fit)$Pr, drop1(fit)$Pr),
@@ -68,12 +68,12 @@ for (package in names(p_values)) {
   })
 }
 
-test_that("that p-value is the log-rank test's, and not Wald's", {
-  expect_equal(anova(aft)$Pr, log_rank)
-  expect_gt(abs(log(2 * pnorm(-abs(coef(aft) / se(aft))) / log_rank)), 0.01)
+test_that("that p-value is the robust score test's, and not Wald's", {
+  expect_equal(anova(aft)$Pr, robust_score)
+  expect_gt(abs(log(2 * pnorm(-abs(coef(aft) / se(aft))) / robust_score)), 0.01)
 })
 
-test_that("car tests another value of ivaft()'s coefficient by the log-rank test, and any given variance by Wald's", {
+test_that("car tests another value of ivaft()'s coefficient by the score test, and a given variance by Wald's", {
   skip_if_not_installed("car")
   skip_if_not_installed("lmtest")
   p_at <- function(value) car::linearHypothesis(aft, "2 * d", rhs = 2 * value)$Pr[2]
