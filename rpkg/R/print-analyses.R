@@ -92,6 +92,12 @@ print_interaction <- function(tests, digits) {
     labels <- c(analysis = "Analysis", statistic = statistic, df.residual = "Second DF")
     shown <- intersect(c("analysis", "statistic", "df", "df.residual", "p.value"), names(tests))
     print_rows(tests[shown], digits, labels = labels)
+    if (anyNA(tests$p.value)) {
+      say(
+        "A test needs two subgroups with a finite estimate and standard error. If clusters span the subgroups, it ",
+        "also needs a model that has an analytic variance."
+      )
+    }
   }
 }
 
