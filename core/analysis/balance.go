@@ -61,7 +61,7 @@ func Balance(t *work.Task, s *sample.Sample, c *method.Compliance, out result.Wr
 		compliers := linalg.Product(t, weights, c.Kappas(t))
 		means := make([]float64, len(x))
 		t.EachColumn(len(x), len(weights), func(t *work.Task, j int) {
-			means[j] = meanOf(t, originalValues(t, x[j]), compliers).value
+			means[j] = x[j].Original(meanOf(t, x[j].Whole(t), compliers).value)
 		})
 		out.Vector("complier_means", means...)
 	}

@@ -14,6 +14,7 @@ import (
 	"ivsurv/core/linalg"
 	"ivsurv/core/method"
 	"ivsurv/core/result"
+	"ivsurv/core/riskset"
 	"ivsurv/core/sample"
 	"ivsurv/core/work"
 )
@@ -35,10 +36,11 @@ func describedVariables(t *work.Task, s *sample.Sample) (x sample.Variables) {
 // originalValues returns a variable's values on the caller's scale.
 func originalValues(t *work.Task, v sample.Variable) []float64 {
 	standardised := v.Whole(t)
-	values := work.Alloc[float64](t, len(standardised))
-	for i, value := range standardised {
-		values[i] = v.Original(value)
+	if v.Constant() {
+		return work.Filled(t, len(standardised), v.Centre)
 	}
+	values := work.Alloc[float64](t, len(standardised))
+	kernel.Affine(values, standardised, v.Standard(0), 1/v.Factor)
 	return values
 }
 
@@ -62,22 +64,26 @@ type weightedMean struct {
 
 // meanOf returns the weighted mean of the values that are not NaN. It is NaN if their weights add up to 0.
 func meanOf(t *work.Task, values, weights []float64) weightedMean {
-	m := weightedMean{slopes: work.Zeros[float64](t, len(values))}
-	origin := nan // The sum is measured from the first known value, so that a constant's mean has no rounding error.
-	for i, x := range values {
-		if math.IsNaN(origin) {
-			origin = x
-		}
-		if !math.IsNaN(x) {
-			m.value += weights[i] * (x - origin)
-			m.total += weights[i]
-		}
+	m := weightedMean{slopes: work.Alloc[float64](t, len(values))}
+	defer t.Release(t.Mark())
+	// The sum is measured from the first known value, so that a constant's mean has no rounding error.
+	origin := values[max(slices.IndexFunc(values, func(x float64) bool { return !math.IsNaN(x) }), 0)]
+	deviations := m.slopes
+	kernel.Affine(deviations, values, origin, 1)
+	var missing []int32
+	if math.IsNaN(kernel.Sum(deviations)) {
+		missing = riskset.Select(t, len(values), func(i int) bool { return math.IsNaN(values[i]) })
+		weights = append(work.Alloc[float64](t, len(weights))[:0], weights...)
 	}
-	m.value = origin + m.value/m.total
-	for i, x := range values {
-		if !math.IsNaN(x) {
-			m.slopes[i] = (x - m.value) / m.total
-		}
+	for _, i := range missing {
+		deviations[i], weights[i] = 0, 0
+	}
+	m.total = kernel.Sum(weights)
+	shift := kernel.Dot(deviations, weights) / m.total
+	m.value = origin + shift
+	kernel.Affine(m.slopes, deviations, shift, 1/m.total)
+	for _, i := range missing {
+		m.slopes[i] = 0
 	}
 	return m
 }

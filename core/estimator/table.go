@@ -11,9 +11,11 @@ import (
 // These are the roles of the columns that several fitters take: those with an instrument, those that end in a Cox
 // model, and those that end in an additive model.
 var (
-	instrumentRoles = []string{"treatment", "interaction", "instrument", "interaction_instrument", "solution", "described", "subgroup"}
-	coxRoles        = []string{"offset", "new_offset", "cuts", "time_function"}
-	additiveRoles   = []string{"varying_covariate", "censoring_strata", "censoring_covariate"}
+	instrumentRoles = []string{
+		"treatment", "interaction", "instrument", "interaction_instrument", "solution", "described", "subgroup",
+	}
+	coxRoles      = []string{"offset", "new_offset", "cuts", "time_function"}
+	additiveRoles = []string{"varying_covariate", "censoring_strata", "censoring_covariate"}
 )
 
 // Table lists every fitter with its estimators. A fitter's first method is its default.

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"ivsurv/core/analysis"
+	"ivsurv/core/fault"
 	"ivsurv/core/method"
 	"ivsurv/core/result"
 	"ivsurv/core/sample"
@@ -101,11 +102,24 @@ func (m *Model) compareOne(t *work.Task, name string, s *sample.Sample, o Option
 	}
 	err := m.fitter.CheckHazard(other.estimator, o.Options, other.sample)
 	if err == nil {
-		err = other.fit(t, keep, out)
+		err = catchFailedBootstrap(func() error { return other.fit(t, keep, out) })
 	}
 	if err != nil {
 		out.Error(err)
 		return nil
 	}
 	return other
+}
+
+// catchFailedBootstrap returns the error of fit, or that with which a bootstrap inside it gives up. Any other panic, such as
+// a cancellation, ends the whole call as usual.
+func catchFailedBootstrap(fit func() error) (err error) {
+	switch failure := work.Guard(func() { err = fit() }); {
+	case failure == nil:
+		return err
+	case failure.Kind == fault.Convergence:
+		return failure
+	default:
+		panic(failure)
+	}
 }

@@ -2,6 +2,7 @@ package inference
 
 import (
 	"math/bits"
+	"sync/atomic"
 
 	"gonum.org/v1/gonum/mathext/prng"
 
@@ -30,13 +31,17 @@ type Bootstrap struct {
 //
 // In the result, replicates[j][k] is statistic j in replicate First+k, and redrawn[k] is the number of samples that
 // failed before it. If MaxDraws fail in a row, Run panics with an error of the kind fault.Convergence, which work.Run
-// returns to its caller.
+// returns to its caller. It panics only after all its jobs have ended, so a caller may recover and go on using the Task.
 func (b Bootstrap) Run(
 	t *work.Task, refit func(t *work.Task, multiplicity []int32) []float64,
 ) (replicates [][]float64, redrawn []float64) {
 	replicates = t.Columns(b.Statistics, b.Count)
 	redrawn = work.Alloc[float64](t, b.Count)
+	var failed atomic.Bool
 	t.EachWithProgress(b.Count, func(t *work.Task, k int) {
+		if failed.Load() {
+			return
+		}
 		source := NewStream(b.Seed, b.First+k)
 		multiplicity := work.Alloc[int32](t, b.Clusters)
 		for draw := range MaxDraws {
@@ -51,10 +56,13 @@ func (b Bootstrap) Run(
 			}
 			t.Release(mark)
 		}
+		failed.Store(true)
+	})
+	if failed.Load() {
 		panic(fault.Errorf(fault.Convergence, "bootstrap_failed",
 			"the bootstrap gave up after %d samples in a row could not be fitted; use a simpler model, or %v if the method has it",
 			MaxDraws, fault.Option("variance", "analytic")))
-	})
+	}
 	return replicates, redrawn
 }
 

@@ -17,7 +17,8 @@ import (
 func TestEstimatesByHand(t *testing.T) {
 	values, errors := []float64{1, 2, 3}, []float64{1, 1, 1}
 	e := Estimates(values, errors, math.Inf(1))
-	require.InDeltaSlice(t, []float64{2, math.Sqrt(7.0 / 3), 49.0 / 8, 4.0 / 7}, []float64{e.Value, e.StdError, e.DF, e.Missing}, 1e-12)
+	require.InDeltaSlice(t, []float64{2, math.Sqrt(7.0 / 3), 49.0 / 8, 4.0 / 7},
+		[]float64{e.Value, e.StdError, e.DF, e.Missing}, 1e-12)
 	require.InDelta(t, 1/(8.0/49+14.0/45), Estimates(values, errors, 9).DF, 1e-12)
 	require.Equal(t, Estimate{DF: math.Inf(1)}, Estimates([]float64{0, 0}, []float64{0, 0}, math.Inf(1)))
 }

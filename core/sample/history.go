@@ -53,7 +53,8 @@ func (s *Sample) CheckConsecutive(t *work.Task, estimator fault.Phrase) error {
 }
 
 // ConsecutiveRows advises how to give the history of a subject who has several rows.
-var ConsecutiveRows = fault.Advice("consecutive_rows", `as rows whose "entry" and "time" follow one another and that share an "id"`)
+var ConsecutiveRows = fault.Advice("consecutive_rows",
+	`as rows whose "entry" and "time" follow one another and that share an "id"`)
 
 // brokenHistory returns the error for a problem, in a row of the caller's columns, with a subject's history.
 func brokenHistory(code, problem string, row int32, estimator fault.Phrase) error {

@@ -113,7 +113,7 @@ pooled_table <- function(tables, table, pooled) {
   x[replaced] <- table[replaced]
   partial <- pooled$lacking > 0 & pooled$lacking < length(tables)
   if ("note" %in% names(x)) {
-    x$note[partial] <- sprintf("there is no estimate in %d of the %d imputations", pooled$lacking[partial], length(tables))
+    x$note[partial] <- paste("there is no estimate in", pooled$lacking[partial], "of", length(tables), "imputations")
   }
   x[c("df", "lambda")] <- pooled[c("df", "lambda")]
   x
@@ -177,8 +177,8 @@ pool_curves <- function(tables) {
   )
   table[first$difference, ] <- contrasts[first$difference, names(table)]
   x <- pooled_table(tables, table, pooled)
-  # Before the first event, every imputation has a hazard of 0, which has no logarithm. Such a row stays as it is, and so
-  # does one that is missing in every imputation.
+  # Before the first event, every imputation has a hazard of 0, which has no logarithm. Such a row stays as it is, and
+  # so does one that is missing in every imputation.
   unchanged <- pooled$lacking == length(tables)
   x[unchanged, names(first)] <- first[unchanged, ]
   if ("p.value" %in% names(x)) with_dose_tests(x) else x

@@ -87,7 +87,9 @@ as_groups <- function(x, name) {
   if (NCOL(x) > 1) abort("argument", backticks(name), " has several columns, so it cannot define groups")
   groups <- factor(x)
   if (nlevels(groups) > most_groups) {
-    abort("argument", backticks(name), " has ", nlevels(groups), " values, too many for subgroups; group them with cut()")
+    abort(
+      "argument", backticks(name), " has ", nlevels(groups), " values, too many for subgroups; group them with cut()"
+    )
   }
   groups
 }

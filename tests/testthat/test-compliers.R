@@ -26,7 +26,9 @@ test_that("the classes' means are weighted means, whose standard errors are thei
 
   # Neither the instrument's direction nor a second row for a subject changes anything.
   split <- transform(split_rows(transform(data, entry = 0)), holed = ifelse(entry > 0, 0, holed))
-  other <- quietly(ivcox(Surv(entry, time, status) ~ x | d | I(1 - z), split, "2sps", weights = w, cluster = group, id = id))
+  other <- quietly(
+    ivcox(Surv(entry, time, status) ~ x | d | I(1 - z), split, "2sps", weights = w, cluster = group, id = id)
+  )
   expect_equal(iv_compliers(other, c("holed", "g"), 0.9), found, ignore_attr = TRUE)
 
   left_out <- sapply(1:5, function(k) class_means(data[data$group != k, ])) - class_means(data)

@@ -64,3 +64,16 @@ test_that("a subject with rows in two subgroups is a cluster that spans them", {
   joint <- coxph(Surv(entry, time, status) ~ late:d + strata(late), split, cluster = id)
   expect_equal(tests_of(fit, by = ~late)$statistic[1], equality(coef(joint), vcov(joint)))
 })
+
+test_that("a bootstrap that gives up in one subgroup leaves the others their estimates", {
+  # The small subgroup has as many coefficients as it can bear, so nearly every resample loses one.
+  data$small <- seq_len(nrow(data)) %in% which(data$status == 1)[1:16]
+  data$level <- factor(ifelse(data$small, pmin(cumsum(data$small), 13), data$id %% 13 + 1))
+  withr::local_seed(1)
+  control <- iv_control(replicates = 10)
+  fit <- quietly(ivaddhaz(Surv(exact, status) ~ level | d | z, data, variance = "bootstrap", control = control))
+  found <- iv_compare(fit, by = ~small)
+  expect_match(found$note[7], "bootstrap gave up")
+  expect_true(all(is.finite(found$std.error[1:6])))
+  expect_output(print(found), "A test needs two subgroups")
+})

@@ -49,7 +49,8 @@ test_that("curves are pooled on the scales of their intervals", {
 test_that("comparisons, their tests of interaction and the compliers' means are pooled", {
   tables <- lapply(fits, iv_compare, by = ~g)
   pooled <- iv_pool(tables)
-  expected <- by_rubin(log(cell(tables, 6, "estimate")), cell(tables, 6, "std.error"), min(cell(tables, 6, "events")) - 2)
+  complete <- min(cell(tables, 6, "events")) - 2
+  expected <- by_rubin(log(cell(tables, 6, "estimate")), cell(tables, 6, "std.error"), complete)
   expect_equal(limits(pooled, 6), exp(expected$limits))
   expect_equal(pooled$n[6], round(mean(cell(tables, 6, "n"))))
 
@@ -59,7 +60,7 @@ test_that("comparisons, their tests of interaction and the compliers' means are 
   expect_equal(attr(pooled, "interaction")$p.value[1], pf(d2, 1, 3 * (1 + 1 / r)^2, lower.tail = FALSE))
 
   tables[[2]][6, c("estimate", "std.error")] <- NA
-  expect_match(iv_pool(tables)$note[6], "no estimate in 1 of the 4")
+  expect_match(iv_pool(tables)$note[6], "no estimate in 1 of 4")
   expect_true(all(is.na(limits(iv_pool(tables), 6))))
 
   means <- lapply(fits, iv_compliers)
