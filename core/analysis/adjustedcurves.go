@@ -29,6 +29,15 @@ func newTrialCurves(t *work.Task, e *method.Inference) trialCurves {
 	return trialCurves{newKaplanMeier(t, observed, 1), newKaplanMeier(t, observed, 0), newKaplanMeier(t, adjusted, 0)}
 }
 
+// replicateCurves returns the curves of a bootstrap replicate. Its ψ may re-censor the controls before a time at which the
+// observed curve is known. So its adjusted curve goes on with the hazards that it would have without re-censoring.
+func replicateCurves(t *work.Task, e *method.Inference) trialCurves {
+	curves := newTrialCurves(t, e)
+	uncut := e.Trial.Supposing(t, 1, false).LifeTable(t, e.Coef[0], structural.AsObserved)
+	curves[2] = curves[2].continuedBy(t, newKaplanMeier(t, uncut, 0))
+	return curves
+}
+
 // table returns, column after column, the curves' values at some times and their contrasts. A value that its curve does
 // not know is NaN, unless extend is true.
 func (curves trialCurves) table(t *work.Task, o CurveOptions, times []float64, extend bool) []float64 {
@@ -82,9 +91,10 @@ func AdjustedCurves(t *work.Task, s *sample.Sample, e *method.Inference, v Varia
 	var replicates [][]float64
 	if v.Method != "none" {
 		v.Method = "bootstrap"
-		replicates, _ = v.resample(t, s, e.Estimate, len(values), func(t *work.Task, s *sample.Sample, e *method.Estimate) []float64 {
-			return newTrialCurves(t, e.PrepareInference(t, s.Clusters)).table(t, o, times, true)
-		})
+		ofReplicate := func(t *work.Task, s *sample.Sample, e *method.Estimate) []float64 {
+			return replicateCurves(t, e.PrepareInference(t, s.Clusters)).table(t, o, times, true)
+		}
+		replicates, _ = v.resample(t, s, e.Estimate, len(values), ofReplicate)
 	}
 	array := func(suffix string) []float64 { return out.Array("adjusted_curves"+suffix, len(times), trialColumns) }
 	estimate, se, lower, upper := array(""), array("_se"), array("_lower"), array("_upper")

@@ -19,6 +19,23 @@ type kaplanMeier struct {
 func newKaplanMeier(t *work.Task, life riskset.Table, stratum int) kaplanMeier {
 	lo, hi := life.Bounds[stratum], life.Bounds[stratum+1]
 	c := kaplanMeier{time: life.Time[lo:hi], atRisk: life.AtRisk[lo:hi], events: life.Events[lo:hi], censored: life.Other[lo:hi]}
+	return c.accumulated(t)
+}
+
+// continuedBy returns a curve that follows c until its last time, and from then on has the hazards of another curve.
+func (c kaplanMeier) continuedBy(t *work.Task, other kaplanMeier) kaplanMeier {
+	from := kernel.CountUpTo(other.time, c.time[len(c.time)-1])
+	joined := func(own, later []float64) []float64 {
+		return append(append(work.Alloc[float64](t, len(own)+len(later[from:]))[:0], own...), later[from:]...)
+	}
+	return kaplanMeier{
+		time: joined(c.time, other.time), atRisk: joined(c.atRisk, other.atRisk),
+		events: joined(c.events, other.events), censored: joined(c.censored, other.censored),
+	}.accumulated(t)
+}
+
+// accumulated returns the curve with its survival and area, which it works out from the other fields.
+func (c kaplanMeier) accumulated(t *work.Task) kaplanMeier {
 	c.survival, c.area = work.Alloc[float64](t, len(c.time)), work.Alloc[float64](t, len(c.time))
 	survival, area, previous := 1.0, 0.0, 0.0
 	for k, time := range c.time {

@@ -74,7 +74,8 @@ func ModifierSensitivity(
 				return []float64{psi, logRatio}
 			})
 			halfWidth := critical * v.standardError(t, replicates[0], psi)
-			se, limits = v.standardError(t, replicates[1], logRatio), inference.Interval{Lower: psi - halfWidth, Upper: psi + halfWidth}
+			se = v.standardError(t, replicates[1], logRatio)
+			limits = inference.Interval{Lower: psi - halfWidth, Upper: psi + halfWidth}
 		} else {
 			se, limits = e.Trial.MatchedError(t, logRatio), scan.Interval(t, critical)
 		}

@@ -19,7 +19,9 @@ type Episode struct {
 func (s *Sample) Episodes(t *work.Task, episodes []Episode) (part *Sample, order []int32) {
 	n := len(episodes)
 	source := work.Alloc[int32](t, n)
-	u := riskset.Unsorted{Entry: work.Alloc[float64](t, n), Time: work.Alloc[float64](t, n), Status: work.Alloc[riskset.Status](t, n)}
+	u := riskset.Unsorted{
+		Entry: work.Alloc[float64](t, n), Time: work.Alloc[float64](t, n), Status: work.Alloc[riskset.Status](t, n),
+	}
 	for k, e := range episodes {
 		source[k], u.Entry[k], u.Time[k], u.Status[k] = e.Row, e.Entry, e.Time, e.Status
 	}

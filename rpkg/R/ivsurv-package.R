@@ -14,7 +14,8 @@
 #' * [iv_power()] finds the sample size or the power of a planned study.
 #'
 #' `vignette("ivsurv")` says which method answers which question. `vignette("noncompliance")` takes a trial from its
-#' sample size to the tables and figures of its report.
+#' sample size to the tables and figures of its report, and `vignette("crossover")` adjusts a trial for treatment
+#' switching.
 #'
 #' @section Data:
 #' **Treatments and instruments.** A binary one may be 0/1, 1/2, logical, a factor with two levels in use, text with
