@@ -4,6 +4,7 @@
 #' @rdname iv_compare
 #' @param x The result of `iv_compare()`, which `plot()` draws as a forest plot. Its axis holds every estimate. An
 #'   interval that is far wider than the others ends in an arrow, and its limits are in the column of estimates.
+#'   For print, allow about 0.15 inches of height for each line.
 #' @param ... Passed to [plot()].
 #' @export
 plot.iv_compare <- function(x, ...) draw_figure(forest_figure(x), ...)
