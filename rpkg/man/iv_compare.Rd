@@ -31,7 +31,8 @@ additive model.}
 \item{level}{The confidence level.}
 
 \item{x}{The result of \code{iv_compare()}, which \code{plot()} draws as a forest plot. Its axis holds every estimate. An
-interval that is far wider than the others ends in an arrow, and its limits are in the column of estimates.}
+interval that is far wider than the others ends in an arrow, and its limits are in the column of estimates.
+For print, allow about 0.15 inches of height for each line.}
 
 \item{...}{Passed to \code{\link[=plot]{plot()}}.}
 }
