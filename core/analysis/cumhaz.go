@@ -72,7 +72,8 @@ func readSubjects(t *work.Task, s *sample.Sample, e *method.Inference, output st
 func readFixedSubjects(t *work.Task, s *sample.Sample, e *method.Inference, output string) (newData, []float64, error) {
 	data, times, err := readSubjects(t, s, e, output)
 	if err == nil && e.Hazard.Varying != nil {
-		err = fault.Errorf(fault.Unsupported, "hazard_ratio_varies", "the output %q needs hazard ratios that are constant in time", output)
+		err = fault.Errorf(fault.Unsupported, "hazard_ratio_varies",
+			"the output %q needs hazard ratios that are constant in time", output)
 	}
 	return data, times, err
 }

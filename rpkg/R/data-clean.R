@@ -127,7 +127,9 @@ code_binary <- function(x, original) {
     } else {
       levels(x)
     }
-    return(list(x = factor(x, values, ordered = FALSE), coding = list(values = values, labels = values)))
+    # Tables such as gtsummary's name a variable by its `label`.
+    x <- structure(factor(x, values, ordered = FALSE), label = attr(original, "label", exact = TRUE))
+    return(list(x = x, coding = list(values = values, labels = values)))
   }
   if (is.numeric(x) && !is.matrix(x)) code_numbers(x, attr(original, "labels")) else list(x = x)
 }

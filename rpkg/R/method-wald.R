@@ -78,14 +78,15 @@ with_own_test <- function(fit, null = 0) {
 }
 
 # The variance of with_own_test(), for a package that makes confidence intervals from it too. When the estimate and z
-# are both near 0, their ratio is unstable, and there is a warning.
+# are both near 0, their ratio is unstable. So it warns unless the two standard errors agree within a factor of 1.5.
 testing_variance <- function(fit, complete = TRUE) {
   tested <- with_own_test(fit)
-  ratio <- if (reports_test(fit)) unname(standard_errors(tested) / standard_errors(fit))
-  if (isTRUE(ratio < 2 / 3 | ratio > 3 / 2)) {
+  ratio <- standard_errors(tested) / standard_errors(fit)
+  if (reports_test(fit) && !isTRUE(abs(log(ratio)) <= log(1.5))) {
     warn(
-      "bias", "to give the p-value of summary(), the standard error here is ", signif(ratio, 2), " times the fit's ",
-      "own, so its confidence limits are unreliable; take those from confint(fit)"
+      "bias", "to give the p-value of summary(), the standard error here is ", signif(standard_errors(tested), 2),
+      " in place of the fit's ", signif(standard_errors(fit), 2), ", so its confidence limits are unreliable; take ",
+      "those from confint(fit)"
     )
   }
   vcov(tested, complete = complete)

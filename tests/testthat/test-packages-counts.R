@@ -27,6 +27,14 @@ test_that("broom.helpers heads only a Cox model's estimates as hazard ratios", {
   expect_equal(c(heading(cases$addhaz$fit), heading(cases$ivaft$fit, exponentiate = TRUE)), c("Beta", "exp(Beta)"))
 })
 
+test_that("broom.helpers names a factor treatment by its label", {
+  skip_if_not_installed("broom.helpers", "1.17.0")
+  rows <- cases$kappa$rows
+  rows$arm <- structure(factor(rows$d), label = "Screened")
+  table <- broom.helpers::tidy_plus_plus(ivcox(Surv(time, status) ~ arm | z, rows, "2sps"))
+  expect_equal(unique(unname(table$var_label)), "Screened")
+})
+
 test_that("broom.helpers counts the events after the structural Cox model's time, but not those that a fit left out", {
   skip_if_not_installed("broom.helpers", "1.17.0")
   events <- function(fit) attr(broom.helpers::tidy_plus_plus(quietly(fit)), "N_event")

@@ -53,6 +53,7 @@ test_that("survminer draws the curves and their limits", {
   skip_if_not_installed("survminer")
   curves <- survfit(fits$kappa, patients)
   # survminer calls functions that other packages have deprecated.
+  withr::local_options(lifecycle_verbosity = "quiet")
   drawn <- suppressWarnings(survminer::ggsurvplot(curves, data))$data.survplot
   expect_equal(c(drawn$surv, drawn$lower), c(curves$surv, curves$lower))
 })
