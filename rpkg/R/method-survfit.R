@@ -35,8 +35,8 @@
 #' summary(curves, times = c(0.5, 1))
 #' plot(curves, col = 1:2, conf.int = TRUE)
 #' @export
-survfit.ivsurv_fit <- function(formula, newdata = NULL, se.fit = TRUE, conf.int = 0.95, conf.type = NULL, censor = TRUE,
-                               ...) {
+survfit.ivsurv_fit <- function(formula, newdata = NULL, se.fit = TRUE, # nolint: object_name_linter.
+                               conf.int = 0.95, conf.type = NULL, censor = TRUE, ...) {
   refuse_dots(...)
   fit <- checked_fit(formula)
   check_probability(fit)
@@ -44,7 +44,7 @@ survfit.ivsurv_fit <- function(formula, newdata = NULL, se.fit = TRUE, conf.int 
   conf.type <- choose_one(conf.type %||% if (is_additive(fit)) "log" else "log-log", scales, "conf.type")
   curves <- predicted_curves(fit, if (!is.null(newdata)) as_newdata(newdata), check_flag(se.fit), check_flag(censor))
   if (se.fit && conf.type != "none") {
-    # curve_limits() uses the normal distribution, so it is given errors that are widened to allow for the jackknife's t.
+    # curve_limits() uses the normal distribution, so its errors are widened to allow for the jackknife's t.
     widening <- critical_value(check_number(conf.int, above = 0, below = 1), error_df(fit)) / critical_value(conf.int)
     limits <- curve_limits(curves$surv, widening * curves$std.err, conf.int, conf.type)
     curves <- c(curves, limits, list(conf.type = conf.type, conf.int = conf.int))
@@ -110,7 +110,7 @@ curve_subjects <- function(fit, newdata) {
 # For each stratum, a data frame of the weighted numbers at risk, failing and censored at each `time` up to the fit's
 # `tau`. A competing event counts as censored. The attribute `rows` is the number of fitted rows in the stratum.
 life_tables <- function(fit, censor) {
-  response <- event_response(fit)
+  response <- event_response(fit) # nolint: object_usage_linter. The formula below uses it.
   weights <- case_weights(fit$spec$frame)
   lapply(split(seq_along(weights), stratum_positions(fit, fit$spec$frame)), function(rows) {
     counts <- survival::survfit(response[rows] ~ 1, weights = weights[rows], se.fit = FALSE, robust = FALSE)
