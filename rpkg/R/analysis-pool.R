@@ -38,8 +38,9 @@ iv_pool <- function(tables) {
     iv_compare = pool_comparisons(tables),
     iv_compliers = pool_wald(tables, complete_df = least_df(tables))
   )
-  heading <- paste("Pooled over", length(tables), "imputations by Rubin's rules")
-  structure(pooled, columns = c(attr(pooled, "columns"), heading))
+  # A line that says how one imputation's limits were formed, as from percentiles, does not hold of the pooled ones.
+  heading <- grep("^The limits are", attr(pooled, "columns"), value = TRUE, invert = TRUE)
+  structure(pooled, columns = c(heading, paste("Pooled over", length(tables), "imputations by Rubin's rules")))
 }
 
 # For each class of table that can be pooled, the columns that say what a row is.

@@ -21,7 +21,8 @@ built. They take no instrument.
 }
 
 \code{vignette("ivsurv")} says which method answers which question. \code{vignette("noncompliance")} takes a trial from its
-sample size to the tables and figures of its report.
+sample size to the tables and figures of its report, and \code{vignette("crossover")} adjusts a trial for treatment
+switching.
 }
 \section{Data}{
 
