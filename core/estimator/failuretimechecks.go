@@ -137,8 +137,9 @@ func warnOfZeros(zeros []float64, limits inference.Interval, bound float64, out 
 	}
 	if len(zeros) > 0 && !linalg.Finite(limits.Lower, limits.Upper) {
 		out.Warnf(fault.WeakInstrument, "interval_unbounded",
-			"the test-based interval does not close between %g and %g, so there is no analytic standard error. Report it as "+
-				"unbounded, or raise %v to search further", -bound, bound, fault.Named("max_psi"))
+			"the test-based interval does not close between %g and %g, so there is no analytic standard error, and the hazard "+
+				"ratio's interval may be too short. Report that the coefficient's interval is unbounded, or raise %v to search "+
+				"further", -bound, bound, fault.Named("max_psi"))
 	}
 }
 

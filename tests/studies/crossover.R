@@ -1,49 +1,58 @@
 # nolint start: object_usage_linter. run.R defines what is used here.
 
-# Trials in which about 60% of the controls switch, and the experimental arm stops treatment at progression. The true
-# hazard ratio as observed is the Cox estimate in a trial of a million patients in which no control switches.
-true_ratio <- function(psi) {
-  set.seed(100)
-  rows <- simulate_switching(1e6, psi, switching = 1e-12, stopping = 1)
-  exp(coef(wcoxph(Surv(stop, status) ~ z, rows[!duplicated(rows$id, fromLast = TRUE), ]))[[1]])
+# In both designs the experimental arm stops treatment at progression, and psi is -0.7.
+
+# The untreated times to progression and from there to death are exponential, with a shared frailty. A share `switching`
+# of the controls, the frail more often, take the treatment from progression until death.
+illness_death <- function(n, switching) {
+  z <- rbinom(n, 1, 0.5)
+  frail <- rbinom(n, 1, 0.5)
+  rate <- exp(0.5 * frail - 0.25)
+  switches <- z == 0 & runif(n) < switching * (0.8 + 0.4 * frail)
+  before <- rexp(n, rate) * exp(0.7 * z)
+  death <- before + rexp(n, 1.25 * rate) * exp(0.7 * switches)
+  cutoff <- runif(n, 3, 6)
+  time <- pmin(death, cutoff)
+  share <- pmin(before / time, 1)
+  data.frame(time, status = death < cutoff, z, cutoff, d = z * share + switches * (1 - share))
 }
+
+# simulate_switching(), with one row for each patient. The controls who die soonest nearly all switch, so the early deaths
+# have had much the same treatment in both arms, and psi is barely identified.
+proportional <- function(n, switching) {
+  rows <- simulate_switching(n, -0.7, max(switching, 1e-12), stopping = 1)
+  last <- rows[!duplicated(rows$id, fromLast = TRUE), ]
+  transform(last, time = stop, d = pmin(c(rowsum(rows$d * (rows$stop - rows$start), rows$id)) / stop, 1))
+}
+
+designs <- list(`illness-death` = illness_death, proportional = proportional)
+
+# The true hazard ratio as observed is the Cox estimate in a large trial in which no control switches.
+set.seed(100)
+truths <- vapply(designs, function(design) exp(coef(wcoxph(Surv(time, status) ~ z, design(4e5, 0)))[[1]]), 0)
 
 cells <- data.frame(
-  n = c(1000, 300, 1000, 1000, 300), psi = c(-0.7, -0.7, -0.3, -0.7, -0.7),
-  recensor = c(TRUE, TRUE, TRUE, FALSE, TRUE), variance = rep(c("analytic", "bootstrap"), c(4, 1))
+  design = names(designs)[c(1, 1, 1, 2)], n = c(1000, 400, 1000, 1000), recensor = c(TRUE, TRUE, FALSE, TRUE)
 )
-cells$truth <- c(true_ratio(-0.7), true_ratio(-0.3))[match(cells$psi, c(-0.7, -0.3))]
-
-one_trial <- function(n, psi, recensor, variance, truth) {
-  trial <- simulate_switching(n, psi, switching = 0.6, stopping = 1)
-  # A row that is shorter than the rounding of times is refused.
-  fit <- tryCatch(
-    ivaft(Surv(start, stop, status) ~ d | z, trial, id, cutoff, variance = variance, recensor = recensor),
-    ivsurv_data = function(error) NULL
-  )
-  if (is.null(fit) || !fit$converged) {
-    return(rep(NA_real_, 6))
-  }
-  covers <- function(limits, value) if (length(limits)) prod(limits - value) <= 0 else NA
-  # Untreated times are exponential with rate 0.5, so their mean restricted to 1 is 2 (1 - exp(-1 / 2)).
-  mean <- if (variance == "bootstrap") unlist(iv_curves(fit, 1, type = "rmst")[3, c("conf.low", "conf.high")])
+results <- run_cells(cells, 1000, function(design, n, recensor) {
+  fit <- ivaft(Surv(time, status) ~ d | z, designs[[design]](n, 0.6), censor_time = cutoff, recensor = recensor)
+  covers <- function(limits, value) limits[[1]] <= value && value <= limits[[2]]
   c(
-    fit$observed.ratio[[1]], fit$hazard.ratio[[1]], covers(fit$observed.ratio[2:3], truth), covers(fit$interval, psi),
-    covers(fit$observed.percentile[2:3], truth), covers(mean, 2 * (1 - exp(-1 / 2)))
+    ratio = fit$observed.ratio[[1]], always = fit$hazard.ratio[[1]], bounded = all(is.finite(fit$interval)),
+    covered = covers(fit$observed.ratio[2:3], truths[[design]]), psi = covers(fit$interval, -0.7)
   )
-}
-results <- c(run_cells(cells[1:4, ], 2000, one_trial), run_cells(cells[5, ], 500, one_trial))
+})
 
 write_table(
-  "crossover", cells[1:4], `true ratio` = sprintf("%.3f", cells$truth),
+  "crossover", cells, `true ratio` = sprintf("%.3f", truths[cells$design]),
   rows_of(results, function(cell) {
-    fitted <- cell[, !is.na(cell[1, ])]
-    cover <- sub("NA", "", apply(fitted[3:6, ], 1, percent))
+    fitted <- cell[, !is.na(cell["ratio", ])]
     c(
-      samples = ncol(cell), `fitted %` = percent(!is.na(cell[1, ])),
-      `median ratio` = sprintf("%.3f", median(fitted[1, ])),
-      `median always-treated ratio` = sprintf("%.3f", median(fitted[2, ], na.rm = TRUE)),
-      setNames(cover, paste(c("ratio", "psi", "percentile", "restricted mean"), "cover %"))
+      `fitted %` = percent(!is.na(cell["ratio", ])), `median ratio` = sprintf("%.3f", median(fitted["ratio", ])),
+      `median always-treated ratio` = sprintf("%.3f", median(fitted["always", ], na.rm = TRUE)),
+      `ratio cover %` = percent(fitted["covered", ]), `psi cover %` = percent(fitted["psi", ]),
+      `psi bounded %` = percent(fitted["bounded", ]),
+      `ratio cover % if bounded` = percent(fitted["covered", fitted["bounded", ] == 1])
     )
   })
 )
