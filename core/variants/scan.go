@@ -17,6 +17,10 @@ import (
 // every tile of kernel.Cross. A short batch is padded, so a variant's results never depend on its place in a scan.
 const batchSize = 12
 
+// sharedBatchRows is the number of rows from which all the threads work on one batch, and not each on its own. That
+// keeps the memory to one batch's, and lets a caller give few variants at a time.
+const sharedBatchRows = 1 << 15
+
 // association is a variant's coefficient for each copy of its allele, with a standard error and a p-value.
 type association struct{ beta, se, p float64 }
 
@@ -42,10 +46,19 @@ func (n *Null) Scan(t *work.Task, genotypes []sample.Column, refit bool, out res
 	}
 	found := make([]variant, len(genotypes))
 	problems := make([]error, (len(genotypes)+batchSize-1)/batchSize)
-	t.EachWithProgress(len(problems), func(t *work.Task, batch int) {
+	scan := func(t *work.Task, batch int) {
 		lo, hi := batch*batchSize, min((batch+1)*batchSize, len(genotypes))
 		problems[batch] = n.scanBatch(t, found[lo:hi], genotypes[lo:hi], refit)
-	})
+	}
+	if len(n.risk) < sharedBatchRows {
+		t.EachWithProgress(len(problems), scan)
+	} else {
+		for batch := range problems {
+			t.Progress(batch, len(problems))
+			scan(t, batch)
+		}
+		t.Progress(len(problems), len(problems))
+	}
 	if err := cmp.Or(problems...); err != nil {
 		return err
 	}
@@ -54,18 +67,19 @@ func (n *Null) Scan(t *work.Task, genotypes []sample.Column, refit bool, out res
 }
 
 // scanBatch fills in found for up to batchSize variants.
-func (n *Null) scanBatch(t *work.Task, found []variant, genotypes []sample.Column, refit bool) (err error) {
+func (n *Null) scanBatch(t *work.Task, found []variant, genotypes []sample.Column, refit bool) error {
+	defer t.Release(t.Mark())
 	batch := t.Columns(batchSize, len(n.risk))
-	for j, column := range genotypes {
-		if found[j].calls, err = n.rows.read(batch[j], column); err != nil {
-			return err
-		}
+	var problems [batchSize]error
+	t.EachColumn(len(found), len(n.risk), func(_ *work.Task, j int) {
+		found[j].calls, problems[j] = n.rows.read(batch[j], genotypes[j])
+	})
+	if err := cmp.Or(problems[:]...); err != nil {
+		return err
 	}
 	t.Clear(batch[len(genotypes):]...)
 	sums := n.sumBatch(t, batch)
-	for j := range found {
-		n.associate(t, &found[j], batch[j], sums[j], refit)
-	}
+	t.EachColumn(len(found), len(n.risk), func(t *work.Task, j int) { n.associate(t, &found[j], batch[j], sums[j], refit) })
 	return nil
 }
 

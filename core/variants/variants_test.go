@@ -61,11 +61,11 @@ func scan(threads int, columns, genotypes []sample.Column) (result.Memory, error
 }
 
 func TestResultsDependOnNeitherThreadsNorBatchesNorResuming(t *testing.T) {
-	columns, genotypes := simulate(9000, 3, 27)
+	columns, genotypes := simulate(sharedBatchRows, 2, 15)
 	whole, err := scan(1, columns, genotypes)
 	require.NoError(t, err)
 	resumed := append(slices.Clone(columns), sample.Column{Role: "solution", Values: whole.Arrays["solution"]})
-	for _, first := range []int{0, 5, 26} {
+	for _, first := range []int{0, 5, 14} {
 		part, err := scan(3, resumed, genotypes[first:])
 		require.NoError(t, err)
 		for _, name := range []string{"outcome", "exposure"} {

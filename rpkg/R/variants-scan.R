@@ -3,10 +3,9 @@
 # The library keeps the null model only while a process is scanning, so no R object holds a pointer. A worker is sent
 # the data with the null model's `solution`. From those it builds the same model, to the last bit, with no iteration.
 
-# The library is given blocks of about this many genotypes, and of a multiple of this many variants, which keeps several
-# threads busy.
-block_genotypes <- 2^22
-block_variants <- 48
+# The library is given blocks of about this many genotypes, and of a multiple of the 12 variants that it scans together.
+block_genotypes <- 2^21
+block_variants <- 12
 
 # The most genotypes in one job for a worker. More would pass future's limit on the size of a job's data.
 job_genotypes <- 2^25
@@ -41,7 +40,7 @@ scan_on_worker <- function(columns, options, genotypes, variants, names) {
 # Scans some `variants` of the genotypes, by number, which have some `names`. `query` is from with_kept_model(), and
 # report(done, total) is called after each block. Returns the variant_results() of them all.
 scan_blocks <- function(query, threads, genotypes, variants, names, report = function(done, total) NULL) {
-  size <- block_variants * min(ceiling(block_genotypes / block_variants / nrow(genotypes)), 100)
+  size <- block_variants * min(ceiling(block_genotypes / block_variants / nrow(genotypes)), 400)
   stack_results(lapply(seq(1, length(variants), by = size), function(first) {
     block <- first:min(first + size - 1, length(variants))
     result <- query(list(genotype = genotype_columns(genotypes, variants[block], names[block])), list(threads = threads))
