@@ -26,7 +26,13 @@ void copy_integers(double *to, const int *integers, R_xlen_t length, int less) {
   /* R's missing values are global variables. Local copies save reading them again for each element. */
   const int na_integer = NA_INTEGER;
   const double na_real = NA_REAL;
-  for (R_xlen_t i = 0; i < length; i++) to[i] = integers[i] == na_integer ? na_real : integers[i] - less;
+  /* At R's level of optimisation, a compiler vectorises only a loop of a fixed length, and with no branch. */
+  enum { RUN = 8 };
+  R_xlen_t i = 0;
+  for (; i + RUN <= length; i += RUN) {
+    for (int k = 0; k < RUN; k++) to[i + k] = (double)integers[i + k] - less + (integers[i + k] == na_integer ? na_real : 0);
+  }
+  for (; i < length; i++) to[i] = integers[i] == na_integer ? na_real : integers[i] - less;
 }
 
 /* Copies an integer, logical or double vector to `to`. `less` is as in copy_integers, and does not apply to doubles. */
