@@ -42,7 +42,8 @@ func (s *Scan) Query(t *work.Task, columns []sample.Column, o Options, sink resu
 	}
 	genotypes, others := variants.SplitGenotypes(columns)
 	if others != nil {
-		return fault.Errorf(fault.Argument, "role_not_for_query", `%v has the role %q, but a query of a scan takes only "genotype"`,
+		return fault.Errorf(fault.Argument, "role_not_for_query",
+			`%v has the role %q, but a query of a scan takes only "genotype"`,
 			fault.Named(cmp.Or(others[0].Name, others[0].Role)), others[0].Role)
 	}
 	if genotypes == nil {

@@ -43,12 +43,14 @@ func newExposure(t *work.Task, s *sample.Sample) (*exposure, error) {
 	e.degrees = e.count - float64(e.rank()+1)
 	if e.degrees < 1 {
 		return nil, fault.Errorf(fault.Data, "exposure_too_few_rows",
-			"the exposure %v is known in %d rows, but its regression on a variant needs at least %d", name, int(e.count), e.rank()+2)
+			"the exposure %v is known in %d rows, but its regression on a variant needs at least %d",
+			name, int(e.count), e.rank()+2)
 	}
 	residuals := e.residuals(t, y)
 	e.squares = kernel.Dot(residuals, residuals)
 	if !(e.squares > aliased*aliased*kernel.Dot(y, y)) {
-		return nil, fault.Errorf(fault.Data, "exposure_constant", "the exposure %v does not vary, given the covariates and strata", name)
+		return nil, fault.Errorf(fault.Data, "exposure_constant",
+			"the exposure %v does not vary, given the covariates and strata", name)
 	}
 	e.columns = append([][]float64{residuals, measured}, e.covariates...)
 	return e, nil

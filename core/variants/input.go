@@ -64,7 +64,8 @@ func readGenotypeRows(t *work.Task, s *sample.Sample) (genotypeRows, error) {
 		number := given.Values[row]
 		if number < 1 || number > sample.MaxRows || number != math.Trunc(number) {
 			return rows, fault.Errorf(fault.Data, "genotype_row_out_of_range",
-				"%v is %g in row %v; it must be a whole number, counting from 1", fault.Named(given.Name), number, fault.Row(row))
+				"%v is %g in row %v; it must be a whole number, counting from 1",
+				fault.Named(given.Name), number, fault.Row(row))
 		}
 		rows.of[i] = int32(number) - 1
 		rows.needed = max(rows.needed, int(number))
@@ -108,7 +109,8 @@ func (rows genotypeRows) read(g []float64, column sample.Column) (kernel.Known, 
 	if calls.Lowest < -dosageSlack || calls.Highest > mostCopies+dosageSlack {
 		i := slices.IndexFunc(g, func(value float64) bool { return value < -dosageSlack || value > mostCopies+dosageSlack })
 		return calls, fault.Errorf(fault.Data, "genotype_out_of_range",
-			"the variant %v is %.4g in row %v of the genotypes; it must be an allele's count or dosage, from 0 to 2, or missing",
+			"the variant %v is %.4g in row %v of the genotypes; it must be an allele's count or dosage, "+
+				"from 0 to 2, or missing",
 			fault.Named(column.Name), g[i], fault.Row(rows.of[i]))
 	}
 	kernel.CentreKnown(g, calls.Sum/calls.Count)

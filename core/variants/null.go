@@ -47,7 +47,9 @@ func New(t *work.Task, columns []sample.Column, o method.Options, out result.Wri
 		return nil, err
 	}
 	n := &Null{
-		problem: cox.Problem{Rows: s.Rows, Columns: s.Terms.Columns(), Weights: s.Weights, Offset: s.Offset, Efron: o.Ties == "efron"},
+		problem: cox.Problem{
+			Rows: s.Rows, Columns: s.Terms.Columns(), Weights: s.Weights, Offset: s.Offset, Efron: o.Ties == "efron",
+		},
 		control: cox.Control{
 			MaxIterations: o.MaxIterations, Tolerance: o.Tolerance,
 			AliasTolerance: o.AliasTolerance, InfiniteTolerance: o.InfiniteTolerance,
@@ -100,7 +102,8 @@ func (n *Null) solve(t *work.Task, s *sample.Sample, out result.Writer) (cox.Sol
 	if infinite := solution.Infinite(t, n.control); infinite != nil {
 		out.Warnf(fault.InfiniteCoefficient, "null_coefficient_infinite",
 			"the coefficient of %v may be infinite, as it is for a group with no events. Such a group adds nothing to the "+
-				"variants' associations with the outcome; to use its subjects, merge it with another", linalg.Pick(s.Terms, infinite))
+				"variants' associations with the outcome; to use its subjects, merge it with another",
+			linalg.Pick(s.Terms, infinite))
 	}
 	return at(solution.Coef), nil
 }

@@ -49,8 +49,9 @@ whole_frame <- function(terms, data, env, extras, instruments = NULL) {
   attr(terms, "predvars") <- predvars
   names(columns) <- variable_names(written)
   for (k in seq_along(written)[-1]) {
-    is_table <- length(dim(columns[[k]])) == 2
-    if (is_table && names(columns)[k] %in% instruments) columns[[k]] <- as_instruments(columns[[k]], names(columns)[k], data)
+    if (length(dim(columns[[k]])) == 2 && names(columns)[k] %in% instruments) {
+      columns[[k]] <- as_instruments(columns[[k]], names(columns)[k], data)
+    }
   }
   for (name in names(extras)[names(extras) != "subset"]) {
     columns[[paste0("(", name, ")")]] <- eval(extras[[name]], data, env)

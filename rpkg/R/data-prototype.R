@@ -79,7 +79,8 @@ prototype_rows <- 32
 
 # Returns the prototype: a named list with an element for each column that the terms read. A column that is used inside
 # a call on the right side, as in log(x), keeps a few rows. Any other keeps no rows, only its class and attributes. A
-# data frame that the formula names, as in other$x, is an empty list, and so is an S4 object such as a file of genotypes.
+# data frame that the formula names, as in other$x, is an empty list, and so is an S4 object such as a file of
+# genotypes.
 take_prototype <- function(terms, scope) {
   variables <- resolve_get_and_eval(attr(terms, "variables"), scope)
   made <- character()

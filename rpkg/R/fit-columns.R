@@ -56,9 +56,9 @@ model_columns <- function(spec, design = outcome_design(spec)) {
   )
 }
 
-# The treatment of which all the endogenous terms are functions, as a named column for the library, or NULL if there is no
-# one such treatment. For log(dose) + I(log(dose)^2) it is log(dose), and for ns(dose, 3) it is dose. "2sri" regresses it
-# on the instruments if those are too few for every term to have a first stage.
+# The treatment of which all the endogenous terms are functions, as a named column for the library, or NULL if there is
+# no one such treatment. For log(dose) + I(log(dose)^2) it is log(dose), and for ns(dose, 3) it is dose. "2sri"
+# regresses it on the instruments if those are too few for every term to have a first stage.
 dose_column <- function(spec) {
   frozen <- function(names) lapply(match(names, names(spec$frame)), frozen_variable, spec = spec)
   symbols <- function(chosen) unique(unlist(lapply(frozen(variables_in(spec$outcome, chosen)), symbols_in)))
@@ -67,9 +67,10 @@ dose_column <- function(spec) {
   terms <- Filter(reads_dose, frozen(variables_in(spec$outcome, is_endogenous(spec))))
   # Start from the first term, and go inward until an expression is one column of numbers that all the terms hold.
   expression <- if (length(confounded) == 1) terms[[1]]
+  scope <- list(data = spec$sources, env = environment(spec$outcome))
   while (!is.null(expression)) {
     name <- variable_names(list(expression))
-    x <- .subset2(spec$frame, name) %||% value_in(list(data = spec$sources, env = environment(spec$outcome)), expression)
+    x <- .subset2(spec$frame, name) %||% value_in(scope, expression)
     if (is_dose(x, row_count(spec$frame)) && all(vapply(terms, holds_expression, NA, expression))) {
       return(named(name, as.numeric(x)))
     }
@@ -83,7 +84,8 @@ holds_expression <- function(expression, part) {
   identical(expression, part) || is.call(expression) && any(vapply(as.list(expression)[-1], holds_expression, NA, part))
 }
 
-# Whether x can be the response of a linear first stage: one column of so many `rows`, whose numbers are finite and vary.
+# Whether x can be the response of a linear first stage: one column of so many `rows`, whose numbers are finite and
+# vary.
 is_dose <- function(x, rows) {
   is_number <- is.numeric(x) || is.logical(x) || is_temporal(x) || nlevels(x) == 2
   is_number && length(x) == rows && isTRUE(var(as.numeric(x)) > 0)

@@ -30,8 +30,11 @@ variant_headings <- c(
   pval.exposure = "p-value", beta.outcome = "Log HR", se.outcome = "SE", pval.outcome = "p-value"
 )
 
-# P-values as format_p() gives them, except that those under 0.001 get an exponent. Among many tests, their size matters.
-format_small_p <- function(p) ifelse(is.na(p) | p >= 0.001, format_p(p), ifelse(p < 1e-300, "<1e-300", sprintf("%.0e", p)))
+# P-values as format_p() gives them, except that those under 0.001 get an exponent. Among many tests, their size
+# matters.
+format_small_p <- function(p) {
+  ifelse(is.na(p) | p >= 0.001, format_p(p), ifelse(p < 1e-300, "<1e-300", sprintf("%.0e", p)))
+}
 
 # Prints the estimate as a hazard ratio, the variants' strength and heterogeneity, and the worst outliers.
 #' @export

@@ -39,9 +39,9 @@ genotype_columns <- function(genotypes, variants, names) {
   `names<-`(lapply(variants, function(j) list(genotypes, j)), names)
 }
 
-# The row of the genotypes for each of the data's `rows`, which are numbers out of `scope$rows`. The subjects are matched
-# to the genotypes' row names by the expression `id`, or else by the data's row names if those are text. Failing both,
-# the two must have the same rows in the same order.
+# The row of the genotypes for each of the data's `rows`, which are numbers out of `scope$rows`. The subjects are
+# matched to the genotypes' row names by the expression `id`, or else by the data's row names if those are text. Failing
+# both, the two must have the same rows in the same order.
 match_genotype_rows <- function(genotypes, scope, rows, id) {
   names <- rownames_of(genotypes)
   if (!is.null(id)) {
@@ -56,9 +56,9 @@ match_genotype_rows <- function(genotypes, scope, rows, id) {
   }
   if (nrow(genotypes) != scope$rows) {
     abort(
-      "data", "`genotypes` has ", nrow(genotypes), " rows, but the data have ", scope$rows, ". ",
-      if (ncol(genotypes) == scope$rows) "If its columns are the subjects, give t(genotypes). Otherwise give" else "Give",
-      " `id`, a column of the data that holds the row names of `genotypes`"
+      "data", "`genotypes` has ", nrow(genotypes), " rows, but the data have ", scope$rows, ". Give `id`, a column of ",
+      "the data that holds the row names of `genotypes`",
+      if (ncol(genotypes) == scope$rows) "; or give t(genotypes), if its columns are the subjects"
     )
   }
   other <- column_in_other_order(names, scope$data)
@@ -98,7 +98,8 @@ match_ids <- function(ids, names, label) {
     )
   }
   if (anyDuplicated(ids)) {
-    abort("data", "a scan needs one row for each subject, but ", label, " repeats ", show_values(ids[duplicated(ids)], 3))
+    twice <- show_values(ids[duplicated(ids)], 3)
+    abort("data", "a scan needs one row for each subject, but ", label, " repeats ", twice)
   }
   repeated <- intersect(names[duplicated(names)], ids)
   if (length(repeated)) abort("data", "`genotypes` has several rows named ", show_values(repeated, 3))
@@ -108,8 +109,8 @@ match_ids <- function(ids, names, label) {
 # Row names without the family's identifier, which BEDMatrix puts before an underscore.
 without_family <- function(names) sub("^[^_]*_", "", names)
 
-# The name of a column of the data, or "row.names(data)", that holds the genotypes' row `names` in another order. To match
-# such rows by position would give each subject the genotypes of another. It is NULL if there is no such column.
+# The name of a column of the data, or "row.names(data)", that holds the genotypes' row `names` in another order. To
+# match such rows by position would give each subject the genotypes of another. It is NULL if there is no such column.
 column_in_other_order <- function(names, data) {
   if (is.null(names) || !is.data.frame(data)) {
     return(NULL)
@@ -126,8 +127,8 @@ column_in_other_order <- function(names, data) {
   }
 }
 
-# Returns the instrument `name`, which has rows and columns, as a matrix that a model frame can hold. Its rows are matched
-# to those of the `data` by position, as any variable's are, so it warns if their names show another order.
+# Returns the instrument `name`, which has rows and columns, as a matrix that a model frame can hold. Its rows are
+# matched to those of the `data` by position, as any variable's are, so it warns if their names show another order.
 as_instruments <- function(x, name, data) {
   names <- rownames_of(x)
   other <- if (!is.null(names) && !identical(names, row.names(data))) column_in_other_order(names, data)
@@ -142,8 +143,8 @@ as_instruments <- function(x, name, data) {
   }
   if (ncol(x) > library_limit("variables")) {
     abort(
-      "limit", backticks(name), " has ", ncol(x), " columns, and the limit is ", library_limit("variables"), ". Choose ",
-      "some variants with iv_variants(), or combine them into an allele score"
+      "limit", backticks(name), " has ", ncol(x), " columns, and the limit is ", library_limit("variables"), ". ",
+      "Choose some variants with iv_variants(), or combine them into an allele score"
     )
   }
   read_genotypes(x, seq_len(ncol(x)))

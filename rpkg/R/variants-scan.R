@@ -10,8 +10,8 @@ block_variants <- 12
 # The most genotypes in one job for a worker. More would pass future's limit on the size of a job's data.
 job_genotypes <- 2^25
 
-# Scans all the genotypes, whose variants have some `names`. `columns` and `options` are those of the null model. Returns
-# the library's result for that model as `null`, and the variants' results as a `table` from variant_results().
+# Scans all the genotypes, whose variants have some `names`. `columns` and `options` are those of the null model.
+# Returns the library's result for that model as `null`, and the variants' results as a `table` from variant_results().
 run_scan <- function(columns, options, genotypes, names, spec, progress) {
   meter <- if (progress) progress_meter("Variants") else function(done, total) NULL
   on.exit(meter(NULL))
@@ -43,16 +43,17 @@ scan_blocks <- function(query, threads, genotypes, variants, names, report = fun
   size <- block_variants * min(ceiling(block_genotypes / block_variants / nrow(genotypes)), 400)
   stack_results(lapply(seq(1, length(variants), by = size), function(first) {
     block <- first:min(first + size - 1, length(variants))
-    result <- query(list(genotype = genotype_columns(genotypes, variants[block], names[block])), list(threads = threads))
+    columns <- list(genotype = genotype_columns(genotypes, variants[block], names[block]))
+    result <- query(columns, list(threads = threads))
     report(max(block), length(variants))
     variant_results(result)
   }))
 }
 
-# The library's result for some variants, as a list of the columns of iv_variants(). Those that need an exposure are left
-# out if there is none.
+# The library's result for some variants, as a list of the columns of iv_variants(). Those that need an exposure are
+# left out if there is none.
 variant_results <- function(result) {
-  by_column <- function(values, names) if (!is.null(values)) `names<-`(lapply(seq_along(names), function(j) values[, j]), names)
+  by_column <- function(values, names) if (!is.null(values)) as.list(as.data.frame(with_columns(values, names)))
   association <- function(trait) by_column(result[[trait]], paste0(c("beta.", "se.", "pval."), trait))
   numbers <- c(
     result[c("frequency", "missing")], association("exposure"), association("outcome"),

@@ -15,9 +15,9 @@ outlier_level <- 0.05
 #' of all the others with a p-value below \eqn{0.05 / k}.
 #'
 #' The variants must be independent of each other, so prune any that are in linkage disequilibrium. Heterogeneity
-#' suggests pleiotropy: some variants affect the outcome other than through the exposure. And when both associations come
-#' from the same subjects, weak variants pull the estimate toward the confounded one.
-#' `vignette("mendelian", "ivsurv")` says what to do about each.
+#' suggests pleiotropy: some variants affect the outcome other than through the exposure. And when both associations
+#' come from the same subjects, weak variants pull the estimate toward the confounded one. `vignette("mendelian",
+#' "ivsurv")` says what to do about each.
 #'
 #' @param object A table from [iv_variants()] that has an exposure. Variants with no ratio are left out.
 #' @param level The confidence level.
@@ -27,7 +27,7 @@ outlier_level <- 0.05
 #' * `estimate`: a data frame with one row, which has the log hazard ratio for one unit of the exposure as `estimate`,
 #'   and its `std.error`, `conf.low`, `conf.high` and `p.value`.
 #' * `heterogeneity`: a data frame with one row, which has Q as `statistic`, and its `df` and `p.value`.
-#' * `outliers`: a data frame of the outlying variants, worst first, with their `SNP`, `ratio`, `se.ratio` and `p.value`.
+#' * `outliers`: a data frame of the outliers, worst first, with their `SNP`, `ratio`, `se.ratio` and `p.value`.
 #' * `variants`, `left.out`: the numbers of variants that were and were not used.
 #' * `mean.F`: the mean of their F statistics for the exposure, `(beta.exposure / se.exposure)^2`.
 #' @inherit iv_variants examples

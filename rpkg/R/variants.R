@@ -168,8 +168,8 @@ new_variants <- function(names, scan, outcome, exposure, dropped) {
   if (!is.null(exposure)) table$mr_keep <- is.na(table$reason)
   heading <- c(
     paste0(
-      "Outcome: ", outcome, ", with ", format_count(scan$null$events), " events in ", format_count(scan$null$rows), " subjects",
-      if (dropped) paste0(" (", format_count(dropped), " more were dropped for missing values)"), "."
+      "Outcome: ", outcome, ", with ", format_count(scan$null$events), " events in ", format_count(scan$null$rows),
+      " subjects", if (dropped) paste0(" (", format_count(dropped), " more were dropped for missing values)"), "."
     ),
     sprintf("Exposure: %s, known in %s of them.", exposure, format_count(scan$null$exposure_rows %||% 0))
   )

@@ -17,8 +17,8 @@
 \description{
 Plots each variant's association with the outcome against its association with the exposure. If the variants are
 valid instruments, they scatter about a line through the origin, whose slope is the exposure's effect. The line that
-is drawn is the estimate of \code{\link[=summary.iv_variants]{summary.iv_variants()}}, and its outliers are marked. Each variant is shown for the allele
-that raises the exposure, and with its 95\% intervals unless there are over 200.
+is drawn is the estimate of \code{\link[=summary.iv_variants]{summary.iv_variants()}}, and its outliers are marked. Each variant is shown for the
+allele that raises the exposure, and with its 95\% intervals unless there are over 200.
 }
 \details{
 For a scan with no exposure, it draws a quantile-quantile plot of the p-values. Variants with no effect follow the

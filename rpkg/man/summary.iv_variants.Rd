@@ -19,7 +19,7 @@ A list of class \code{summary.iv_variants}:
 \item \code{estimate}: a data frame with one row, which has the log hazard ratio for one unit of the exposure as \code{estimate},
 and its \code{std.error}, \code{conf.low}, \code{conf.high} and \code{p.value}.
 \item \code{heterogeneity}: a data frame with one row, which has Q as \code{statistic}, and its \code{df} and \code{p.value}.
-\item \code{outliers}: a data frame of the outlying variants, worst first, with their \code{SNP}, \code{ratio}, \code{se.ratio} and \code{p.value}.
+\item \code{outliers}: a data frame of the outliers, worst first, with their \code{SNP}, \code{ratio}, \code{se.ratio} and \code{p.value}.
 \item \code{variants}, \code{left.out}: the numbers of variants that were and were not used.
 \item \code{mean.F}: the mean of their F statistics for the exposure, \code{(beta.exposure / se.exposure)^2}.
 }
@@ -36,9 +36,8 @@ multiplied by \eqn{Q / (k - 1)} if that exceeds 1. A variant is an outlier if it
 of all the others with a p-value below \eqn{0.05 / k}.
 
 The variants must be independent of each other, so prune any that are in linkage disequilibrium. Heterogeneity
-suggests pleiotropy: some variants affect the outcome other than through the exposure. And when both associations come
-from the same subjects, weak variants pull the estimate toward the confounded one.
-\code{vignette("mendelian", "ivsurv")} says what to do about each.
+suggests pleiotropy: some variants affect the outcome other than through the exposure. And when both associations
+come from the same subjects, weak variants pull the estimate toward the confounded one. \code{vignette("mendelian", "ivsurv")} says what to do about each.
 }
 \examples{
 set.seed(1)

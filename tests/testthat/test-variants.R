@@ -34,7 +34,8 @@ test_that("the outcome's statistic is coxph's score test, with strata, delayed e
         start <- c(0, replace(null, is.na(null), 0))
         full <- survival::coxph(with_g, cohort, ties = ties, init = start)
         at_null <- survival::coxph(with_g, cohort, ties = ties, init = start, iter.max = 0)
-        expect_equal(c(stepped$z.outcome[j]^2, stepped$se.outcome[j]^2), c(full$score[[1]], at_null$var[1]), tolerance = 1e-6)
+        expect_equal(stepped$z.outcome[j]^2, full$score[[1]], tolerance = 1e-6)
+        expect_equal(stepped$se.outcome[j]^2, at_null$var[1], tolerance = 1e-6)
         if (j == 2) {
           expect_equal(unlist(refitted[j, c("beta.outcome", "se.outcome")]), c(coef(full)[[1]], sqrt(full$var[1])),
             tolerance = 1e-6, ignore_attr = TRUE
@@ -88,7 +89,8 @@ test_that("a variant with no estimate gets a reason, and the scan goes on", {
   spared <- cohort$status == 0 & seq_len(nrow(cohort)) < 30
   odd <- cbind(1, NA, cohort$f == 2, is.na(cohort$y), calls[, 1], spared)
   found <- iv_variants(model, cohort, odd)
-  expect_equal(substring(found$reason, 1, 18), c("constant", "every call is miss", "no variation among", "no variation where", NA, NA))
+  reasons <- c("constant", "every call is miss", "no variation among", "no variation where", NA, NA)
+  expect_equal(substring(found$reason, 1, 18), reasons)
   expect_equal(found$mr_keep, rep(c(FALSE, TRUE), c(4, 2)))
   expect_equal(is.na(found$beta.outcome), rep(c(TRUE, FALSE), each = 3))
   expect_identical(found$ratio[5], scan$ratio[1])
@@ -113,7 +115,8 @@ test_that("rows are matched by id or by name, and are dropped with their genotyp
   expect_identical(iv_variants(model, cohort, backward, id = person), scan)
   expect_identical(iv_variants(model, cohort, named), scan)
   expect_identical(iv_variants(model, `row.names<-`(cohort, cohort$person), backward), scan)
-  expect_identical(iv_variants(Surv(time, status) ~ . | y, cohort[c("time", "status", "x", "f", "y", "person")], named, "person"), scan)
+  used <- cohort[c("time", "status", "x", "f", "y", "person")]
+  expect_identical(iv_variants(Surv(time, status) ~ . | y, used, named, "person"), scan)
   numbered <- `rownames<-`(calls, paste0(seq_len(nrow(calls)), "00000"))
   expect_identical(iv_variants(model, transform(cohort, key = 1e5 * seq_along(x)), numbered, key), scan)
   kept <- cohort$site > 1 & cohort$x < 1
@@ -180,8 +183,8 @@ test_that("the summary is a weighted regression through the origin, and names th
 
 # Has PLINK make a binary file from the calls, and opens it.
 plink_file <- function() {
-  skip_if_not_installed("BEDMatrix")
-  skip_if(!nzchar(Sys.which("plink1.9")), "PLINK is not installed")
+  testthat::skip_if_not_installed("BEDMatrix")
+  testthat::skip_if(!nzchar(Sys.which("plink1.9")), "PLINK is not installed")
   stem <- tempfile()
   alleles <- matrix(ifelse(is.na(calls), "0 0", c("C C", "A C", "A A")[calls + 1]), nrow(calls))
   writeLines(paste("family", cohort$person, "0 0 1 -9", apply(alleles, 1, paste, collapse = " ")), paste0(stem, ".ped"))
@@ -235,7 +238,8 @@ test_that("the table, its summary and its plots show the scan", {
   expect_output(print(with_constant, n = 2), "Exposure: y.*rs1 .* and 4 more.*\\[1\\] constant")
   expect_output(print(scan[c("SNP", "ratio")]), "SNP +ratio")
   hazard_ratio <- sprintf("%.2f", exp(summary(scan)$estimate$estimate))
-  expect_output(print(summary(with_constant)), paste0("1 more had no ratio.*variance +", hazard_ratio, ".*rs2"), width = 200)
+  words <- paste0("1 more had no ratio.*variance +", hazard_ratio, ".*rs2")
+  expect_output(print(summary(with_constant)), words, width = 200)
   expect_identical(expect_invisible(plot(with_constant)), with_constant)
   outcome_alone <- iv_variants(Surv(time, status) ~ x, cohort, calls)
   expect_silent(plot(outcome_alone))
