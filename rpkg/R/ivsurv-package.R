@@ -12,6 +12,7 @@
 #' * [wcoxph()], [wcrr()] and [addhaz()] are the Cox, Fine-Gray and additive hazards regressions on which those are
 #'   built. They take no instrument.
 #' * [iv_power()] finds the sample size or the power of a planned study.
+#' * [iv_variants()] scans genetic variants, for Mendelian randomisation.
 #'
 #' `vignette("ivsurv")` says which method answers which question. `vignette("noncompliance")` takes a trial from its
 #' sample size to the tables and figures of its report, and `vignette("crossover")` adjusts a trial for treatment
