@@ -11,6 +11,7 @@
 #' * [ivaft()] estimates time ratios, in a trial in which patients switch treatment.
 #' * [wcoxph()], [wcrr()] and [addhaz()] are the Cox, Fine-Gray and additive hazards regressions on which those are
 #'   built. They take no instrument.
+#' * [iv_variants()] scans genotypes, for Mendelian randomisation.
 #' * [iv_power()] finds the sample size or the power of a planned study.
 #' * [iv_variants()] scans genetic variants, for Mendelian randomisation.
 #'

@@ -2,8 +2,24 @@
 
 #' @export
 update.ivsurv_fit <- function(object, formula., ...) { # nolint: object_name_linter.
-  if (!missing(formula.)) warn_of_new_roles(object, as.formula(formula.))
+  if (!missing(formula.)) {
+    warn_of_new_roles(object, as.formula(formula.))
+    warn_of_kept_third_part(object, as.formula(formula.))
+  }
   NextMethod()
+}
+
+# Warns if a formula of three parts is changed by one that is written as treatment + covariates | instrument. Parts are
+# replaced by position, so that would make the treatment a covariate, and the instrument a treatment.
+warn_of_kept_third_part <- function(fit, change) {
+  parts <- split_bars(fit$formula[[3]])
+  changed <- split_bars(change[[length(change)]])
+  if (length(parts) == 3 && length(changed) == 2 && is_among(all.vars(parts[[2]]), all.vars(changed[[1]]))) {
+    warn(
+      "argument", "update() kept the formula's third part, which makes ", backticks(deparse1(changed[[2]])), " the ",
+      "treatment. Write all three parts: . ~ covariates | treatment | instrument"
+    )
+  }
 }
 
 # Warns if the formula `change` would turn a covariate into a treatment or an instrument. In d + x | z + x, a

@@ -17,6 +17,7 @@ the outcome only through the treatment. Examples are the randomised arm of a tri
 \item \code{\link[=ivaft]{ivaft()}} estimates time ratios, in a trial in which patients switch treatment.
 \item \code{\link[=wcoxph]{wcoxph()}}, \code{\link[=wcrr]{wcrr()}} and \code{\link[=addhaz]{addhaz()}} are the Cox, Fine-Gray and additive hazards regressions on which those are
 built. They take no instrument.
+\item \code{\link[=iv_variants]{iv_variants()}} scans genotypes, for Mendelian randomisation.
 \item \code{\link[=iv_power]{iv_power()}} finds the sample size or the power of a planned study.
 \item \code{\link[=iv_variants]{iv_variants()}} scans genetic variants, for Mendelian randomisation.
 }

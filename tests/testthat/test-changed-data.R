@@ -83,9 +83,12 @@ test_that("the error names the column, survives saving, and its advice works", {
 test_that("columns that are looked up in sorted data are refused, even if every row starts at 0", {
   data <- transform(new_data(1000), entry = 0)
   fit <- ivcox(Surv(entry, time, status) ~ x | d | z, data)
+  transformed <- ivcox(Surv(entry, time, status) ~ exp(x) | d | z, data)
+  before <- data.table::copy(augment(fit))
   changes$sorted(data)
   expect_refusal(iv_compare(fit, by = ~g), "as they were when it was fitted", "data")
-  expect_refusal(augment(fit), "as they were when it was fitted", "data")
+  expect_refusal(augment(transformed), "as they were when it was fitted", "data")
+  expect_equal(augment(fit), before) # The fit holds every column that this needs.
 })
 
 test_that("a column of text, and a response that was made beforehand, are the fit's own", {

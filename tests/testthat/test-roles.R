@@ -80,6 +80,9 @@ test_that("update says when it changes a role, and its advice keeps the role", {
   expect_same_fit(cured(. ~ . + b), ivaddhaz(Surv(time, status) ~ x + b | d | z + z2, data))
   expect_silent(update(fit, . ~ . + strata(g)))
   expect_silent(update(ivcox(Surv(time, status) ~ x + b | d | z, data), . ~ . - x, weights = w))
+  three_parts <- ivaddhaz(Surv(time, status) ~ x | d | z, data)
+  expect_match(said(update(three_parts, . ~ d | z2)), "makes `z2` the treatment", all = FALSE)
+  expect_no_match(toString(said(update(three_parts, . ~ b | dose))), "third part")
 })
 
 test_that("the models for the weights take no outcome in silence, and no offset", {
