@@ -30,7 +30,8 @@
 #' * In the *hazard ratio as observed*, the experimental arm keeps its observed times. It is what the trial would have
 #'   shown had no control switched, and is the one that submissions report. Its interval keeps the p-value of intention
 #'   to treat: the standard error of its logarithm is `abs(log(ratio) / z)`, where `z` is the classical log-rank
-#'   statistic by arm. With clusters or unequal weights, `z` is the robust score statistic.
+#'   statistic by arm. With clusters or unequal weights, `z` is the robust score statistic. This interval is
+#'   customary, but rather short. In simulations with re-censoring, it covered the true ratio in 89% to 92% of trials.
 #' * In the *always-treated hazard ratio*, the experimental arm has the times that it would have had if nobody in it had
 #'   ever stopped treatment. The two ratios are equal if nobody did.
 #'

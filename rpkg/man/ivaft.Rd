@@ -113,7 +113,8 @@ Both come from a Cox model on the arm, the covariates and the strata, in which t
 \item In the \emph{hazard ratio as observed}, the experimental arm keeps its observed times. It is what the trial would have
 shown had no control switched, and is the one that submissions report. Its interval keeps the p-value of intention
 to treat: the standard error of its logarithm is \code{abs(log(ratio) / z)}, where \code{z} is the classical log-rank
-statistic by arm. With clusters or unequal weights, \code{z} is the robust score statistic.
+statistic by arm. With clusters or unequal weights, \code{z} is the robust score statistic. This interval is
+customary, but rather short. In simulations with re-censoring, it covered the true ratio in 89\% to 92\% of trials.
 \item In the \emph{always-treated hazard ratio}, the experimental arm has the times that it would have had if nobody in it had
 ever stopped treatment. The two ratios are equal if nobody did.
 }

@@ -17,8 +17,8 @@ illness_death <- function(n, switching) {
   data.frame(time, status = death < cutoff, z, cutoff, d = z * share + switches * (1 - share))
 }
 
-# simulate_switching(), with one row for each patient. The controls who die soonest nearly all switch, so the early deaths
-# have had much the same treatment in both arms, and psi is barely identified.
+# simulate_switching(), with one row for each patient. The controls who die soonest nearly all switch, so the early
+# deaths have had much the same treatment in both arms, and psi is barely identified.
 proportional <- function(n, switching) {
   rows <- simulate_switching(n, -0.7, max(switching, 1e-12), stopping = 1)
   last <- rows[!duplicated(rows$id, fromLast = TRUE), ]
