@@ -82,7 +82,7 @@ test_that("update says when it changes a role, and its advice keeps the role", {
   expect_silent(update(ivcox(Surv(time, status) ~ x + b | d | z, data), . ~ . - x, weights = w))
   three_parts <- ivaddhaz(Surv(time, status) ~ x | d | z, data)
   expect_match(said(update(three_parts, . ~ d | z2)), "makes `z2` the treatment", all = FALSE)
-  expect_no_match(toString(said(update(three_parts, . ~ b | dose))), "third part")
+  expect_silent(update(three_parts, . ~ b | dose))
 })
 
 test_that("the models for the weights take no outcome in silence, and no offset", {
