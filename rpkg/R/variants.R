@@ -11,7 +11,8 @@
 #' with the score \eqn{U} and its variance \eqn{V}. The log hazard ratio is estimated as \eqn{U / V}, with the standard
 #' error \eqn{1 / \sqrt{V}}{1 / sqrt(V)}. That is one Newton step, which is accurate for a small effect. If it exceeds
 #' 0.3 in size, or the p-value is below 0.001, the Cox model is fitted again with the variant in it, and gives the
-#' estimate and its standard error. A variant whose carriers have no events has no finite estimate, and keeps the step.
+#' estimate and its standard error. A variant keeps the step if that fit has no finite estimate, as when its carriers
+#' have no events. So a large `beta.outcome` that is not `refitted` gives the effect's direction, but not its size.
 #'
 #' The p-value is always that of the score test. Where \eqn{|U| / \sqrt{V}}{|U| / sqrt(V)} is 2 or more it comes from a
 #' saddlepoint approximation, because the normal one gives many false positives if the carriers have few events. So for
