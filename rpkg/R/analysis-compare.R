@@ -2,6 +2,7 @@
 
 #' Compare analyses, overall or by subgroup
 #'
+#' @description
 #' Sets three kinds of estimate side by side, all from the fit's own rows and covariates.
 #'
 #' * The *as-treated* estimate (`as_treated`) is from an ordinary regression on the treatment received. It ignores

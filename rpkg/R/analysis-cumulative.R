@@ -13,7 +13,10 @@
 #' @param times The times at which to estimate. The default is about 50 times that span the events.
 #' @return A data frame with a row for each `term` and `time`, and the columns `estimate`, `std.error`, `conf.low` and
 #'   `conf.high`.
-#' @inherit tv examples
+#' @examples
+#' fit <- addhaz(Surv(time, status) ~ tv(karno) + age, survival::veteran, tau = 300)
+#' cumulative_coef(fit, times = c(30, 90, 180))
+#' plot(fit)
 #' @export
 cumulative_coef <- function(fit, times = NULL, level = 0.95) {
   fit <- checked_fit(fit)

@@ -66,7 +66,8 @@
 #' * `censoring` (class `ivsurv_censoring`), for the kappa methods, `"wang"`, and `"balanced"` with common censoring. It
 #'   is a log-rank test that censoring is the same in both arms, with the `excess` proportion censored in the encouraged
 #'   arm. If they differ, use `method = "balanced"` with its censoring models, or `censoring = ~ strata(z)`, where `z`
-#'   is the instrument.
+#'   is the instrument. The check also runs with any [ivcox()] fit of the subdistribution hazard whose treatment and
+#'   instrument are binary, and there the remedy is the second of those.
 #' * `clusters` (class `ivsurv_few_clusters`), for all methods. It warns if there are under 40 clusters. The remedy is
 #'   `variance = "jackknife"`.
 #' * `strata` (class `ivsurv_small_strata`), for the kappa methods, `"balanced"` and `"wang"`. It warns if the strata

@@ -3,6 +3,7 @@
 
 #' Additive hazards, with or without an instrument
 #'
+#' @description
 #' `addhaz()` fits the model of Lin and Ying, in which covariates X add to the hazard instead of multiplying it:
 #' \deqn{\lambda(t \mid X) = \lambda_0(t) + \beta^T X.}{hazard(t | X) = baseline(t) + beta'X.}
 #' A coefficient is a hazard difference: the extra events per subject and unit of time, for each unit of the
@@ -13,6 +14,7 @@
 #' affects the outcome only through the treatment. Its two-stage methods begin with a *first stage*, a regression of
 #' the treatment on the instruments and covariates.
 #'
+#' @details
 #' Treatments and instruments may be binary or continuous, and there may be several of each. [test_constant()] tests
 #' whether an effect is constant in time, and [tv()] lets an effect vary in time.
 #'

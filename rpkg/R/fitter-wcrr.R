@@ -26,8 +26,8 @@
 #' also differ slightly if a group's last time is a failure, after which `crr()` sets that group's G to 0.
 #'
 #' @inheritParams ivcox
-#' @param formula `Surv(time, status) ~ x`. It may hold `strata()`, `cluster()` and `offset()` terms. Each stratum has
-#'   its own baseline hazard.
+#' @param formula `Surv(time, status) ~ x`. It may hold `strata()`, `cluster()`, `offset()` and [tv()] terms. Each
+#'   stratum has its own baseline hazard.
 #' @param weights Case weights, which also act in the estimate of G. None may be negative. They are taken as sampling
 #'   weights, not as counts of subjects, so multiplying them by a constant changes no standard error.
 #' @param censoring `~ 1` for one Kaplan-Meier curve of censoring, or `~ strata(g)` for a curve in each group. Give

@@ -13,11 +13,10 @@
 #'   built. They take no instrument.
 #' * [iv_variants()] scans genotypes, for Mendelian randomisation.
 #' * [iv_power()] finds the sample size or the power of a planned study.
-#' * [iv_variants()] scans genetic variants, for Mendelian randomisation.
 #'
-#' `vignette("ivsurv")` says which method answers which question. `vignette("noncompliance")` takes a trial from its
-#' sample size to the tables and figures of its report, and `vignette("crossover")` adjusts a trial for treatment
-#' switching.
+#' `vignette("ivsurv")` says which method answers which question. The other guides each follow one kind of study:
+#' `"noncompliance"`, `"crossover"`, `"registry"` and `"mendelian"`. `vignette("coxph")` is for models with no
+#' instrument.
 #'
 #' @section Data:
 #' **Treatments and instruments.** A binary one may be 0/1, 1/2, logical, a factor with two levels in use, text with

@@ -1,6 +1,7 @@
 # Simulated data with a known effect, for examples, tests and the studies of bias and coverage.
 
 #' Simulate a trial with noncompliance
+#'
 #' Simulates a study in which only some subjects take the treatment that they are assigned, following the design of
 #' Kianian and others (2021). The assignment `z` is the instrument, and is 1 with probability `plogis(x)` for a
 #' covariate `x`. *Compliers* have the treatment `d = z`. The other subjects are, in equal shares, *always-takers*
@@ -9,6 +10,7 @@
 #'   their treatment.
 #' * In scenario 2, the compliers' hazard is `exp(-0.3 * d + 0.05 * x)`, and everyone else's is
 #'   `exp(-0.5 * d + 0.05 * x)`.
+#'
 #' @param n The number of subjects.
 #' @param scenario Which of the two scenarios to simulate: 1 or 2.
 #' @param compliers The proportion of compliers. The paper uses 1/3 and 2/3.
@@ -45,13 +47,16 @@ apply_censoring <- function(failure, censoring) {
 }
 
 #' Simulate competing risks with a confounded exposure
+#'
 #' Simulates a registry in which relapse competes with death, following the design of Zheng and others. The exposure
 #' is `d = strength * z + 0.5 * x - u`, for a binary instrument `z`, a covariate `x` and an unmeasured confounder `u`.
 #' Up to time 0.6, the subdistribution hazard of relapse (see [addhaz()]) is a baseline plus
 #' `0.5 * d + 0.2 * x + confounding * u`. After that time these variables have no effect, so fit with `tau = 0.6`.
 #' Subjects who never relapse die at exponential times with rate 1.
+#'
 #' Here `x` and `u` are uniform on -0.5 to 0.5, which reproduces the paper's table of results. The paper says that
 #' they are standard normal, but that gives negative hazards and does not reproduce the table.
+#'
 #' @inheritParams simulate_compliers
 #' @param strength The instrument's effect on the exposure. The paper uses 0, 0.2 and 0.4.
 #' @param confounding The effect of `u` on the hazard. The paper uses 0, 0.2 and 0.4.
@@ -85,13 +90,16 @@ simulate_competing <- function(n = 1000, strength = 0.4, confounding = 0.4, cens
 }
 
 #' Simulate a confounded treatment with a continuous instrument
+#'
 #' Simulates a cohort with a known hazard ratio in the whole population, following the design of Martínez-Camblor and
 #' others. An unmeasured confounder `u` is exponential with rate 1. Failure times without treatment have that
 #' distribution too, and tend to be longer when `u` is larger. Treatment divides both the failure time and the
 #' censoring time by `hazard_ratio`. About half the subjects are censored.
+#'
 #' A subject is treated if `confounding * (u - 1) + strength * z + e < 0`, where the instrument `z` and the noise `e`
 #' are standard normal. So treatment becomes less likely as the instrument rises. For a method that needs a binary
 #' instrument, use `z < 0`.
+#'
 #' @inheritParams simulate_compliers
 #' @param hazard_ratio The treatment's hazard ratio in the population.
 #' @param confounding,strength How much the confounder and the instrument affect the treatment, in the formula above.
@@ -117,13 +125,16 @@ simulate_marginal <- function(n = 1000, hazard_ratio = 1.5, confounding = 1, str
 }
 
 #' Simulate a trial in which controls cross over
+#'
 #' Simulates a randomised trial for [ivaft()]. Without treatment, times to death are exponential with rate 0.5.
 #' Patients in arm 1 start on treatment. A patient's disease progresses when they have used between a fifth and four
 #' fifths of their untreated time to death. A patient in arm 1 may then stop treatment, and a control may start it. The
 #' shorter a control's time, the more likely they are to switch. Follow-up is cut off 2 to 4 units of time after
 #' randomisation.
+#'
 #' Treatment multiplies the remaining survival time by `exp(-psi)`. Had nobody switched or stopped, the hazard ratio
 #' between the arms would be `exp(psi)`.
+#'
 #' @inheritParams simulate_compliers
 #' @param psi The effect of treatment. A negative value is a benefit.
 #' @param switching Roughly the proportion of controls who would switch if they were followed for long enough.

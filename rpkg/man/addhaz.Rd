@@ -106,13 +106,13 @@ over time.
 \deqn{\lambda(t \mid X) = \lambda_0(t) + \beta^T X.}{hazard(t | X) = baseline(t) + beta'X.}
 A coefficient is a hazard difference: the extra events per subject and unit of time, for each unit of the
 covariate.
-}
-\details{
+
 \code{ivaddhaz()} estimates the causal effect of a treatment on that scale when some confounders are not measured. It
 needs an \emph{instrument}: a variable that changes the treatment, shares no unmeasured cause with the outcome, and
 affects the outcome only through the treatment. Its two-stage methods begin with a \emph{first stage}, a regression of
 the treatment on the instruments and covariates.
-
+}
+\details{
 Treatments and instruments may be binary or continuous, and there may be several of each. \code{\link[=test_constant]{test_constant()}} tests
 whether an effect is constant in time, and \code{\link[=tv]{tv()}} lets an effect vary in time.
 }

@@ -25,14 +25,7 @@ The slope of B(t) is the effect on the hazard at time t, so a straight line mean
 \code{ivaddhaz(method = "g")} it gives the treatment's B(t); see \link{ivsurv_g}.
 }
 \examples{
-fit <- wcoxph(Surv(time, status) ~ tv(karno, log) + age, survival::veteran)
-fit
+fit <- addhaz(Surv(time, status) ~ tv(karno) + age, survival::veteran, tau = 300)
+cumulative_coef(fit, times = c(30, 90, 180))
 plot(fit)
-
-set.seed(1)
-trial <- simulate_compliers(2000)
-ivcox(Surv(time, status) ~ x | tv(d, cuts = 0.5) | z, trial)
-
-additive <- addhaz(Surv(time, status) ~ tv(karno) + age, survival::veteran, tau = 300)
-cumulative_coef(additive, times = c(30, 90, 180))
 }

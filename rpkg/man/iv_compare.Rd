@@ -52,8 +52,6 @@ With \code{by}, the attribute \code{"interaction"} is a data frame of the tests.
 }
 \description{
 Sets three kinds of estimate side by side, all from the fit's own rows and covariates.
-}
-\details{
 \itemize{
 \item The \emph{as-treated} estimate (\code{as_treated}) is from an ordinary regression on the treatment received. It ignores
 unmeasured confounding.

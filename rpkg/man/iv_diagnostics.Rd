@@ -83,7 +83,8 @@ more data.
 \item \code{censoring} (class \code{ivsurv_censoring}), for the kappa methods, \code{"wang"}, and \code{"balanced"} with common censoring. It
 is a log-rank test that censoring is the same in both arms, with the \code{excess} proportion censored in the encouraged
 arm. If they differ, use \code{method = "balanced"} with its censoring models, or \code{censoring = ~ strata(z)}, where \code{z}
-is the instrument.
+is the instrument. The check also runs with any \code{\link[=ivcox]{ivcox()}} fit of the subdistribution hazard whose treatment and
+instrument are binary, and there the remedy is the second of those.
 \item \code{clusters} (class \code{ivsurv_few_clusters}), for all methods. It warns if there are under 40 clusters. The remedy is
 \code{variance = "jackknife"}.
 \item \code{strata} (class \code{ivsurv_small_strata}), for the kappa methods, \code{"balanced"} and \code{"wang"}. It warns if the strata

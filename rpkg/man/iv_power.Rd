@@ -88,13 +88,14 @@ vector, to compare several designs.
 \examples{
 iv_power(power = 0.9, hazard_ratio = 0.7, risk = 0.2, compliers = 0.6)
 
-# A screening trial invites one person in three, and 45\% of them attend. Over ten years, 1.2\% of the unscreened
-# would die of the cancer and 15\% of other causes.
+# A screening trial invites one person in three, and 45\% of them attend. Over ten years,
+# 1.2\% of the unscreened would die of the cancer and 15\% of other causes.
 iv_power(
   power = 0.8, hazard_ratio = 0.6, risk = 0.012, compliers = 0.45, allocation = 1 / 3,
   follow_up = 10, accrual = 4, competing = 0.15, dropout = 0.05
 )
 
-# The smallest harm that cohorts of three sizes could detect, with a genetic score that explains 3\% of an exposure.
+# The smallest harm that cohorts of three sizes could detect, with a genetic score
+# that explains 3\% of an exposure.
 iv_power(n = c(5e4, 1e5, 4e5), power = 0.8, risk = 0.05, r_squared = 0.03, harmful = TRUE)
 }

@@ -32,7 +32,7 @@ ivcox(
 \code{Surv(time, status) ~ d + x | z + x}, a term on both sides of the bar is a covariate, one on the left alone is a
 treatment, and one on the right alone is an instrument.
 
-The formula may hold \code{strata()}, \code{cluster()}, \code{offset()} and interactions such as \code{d:x}. Methods other than
+The formula may hold \code{strata()}, \code{cluster()}, \code{offset()}, \code{\link[=tv]{tv()}} and interactions such as \code{d:x}. Methods other than
 \code{"balanced"}, \code{"2sri"} and the kappa methods need an instrument for each such interaction, such as \code{z:x}.
 Any term that is a function of a treatment is taken to be confounded too, wherever it is written. No instrument or
 stratum may be a function of a treatment.
@@ -80,7 +80,7 @@ their inverse standard errors.}
 \item \code{"bootstrap"} resamples clusters and refits every stage. \code{\link[=set.seed]{set.seed()}} makes it reproducible.
 \item \code{"jackknife"}, for few clusters, refits every stage without each of the G clusters in turn. Intervals and tests
 then use the t distribution on G - 1 degrees of freedom.
-\item \code{"model"} is the formula in the method's original paper, where there is one.
+\item \code{"model"} is the formula of Martínez-Camblor and others, and is only for \code{"marginal"}.
 }}
 
 \item{control}{Further settings, from \code{\link[=iv_control]{iv_control()}}.}
@@ -180,7 +180,7 @@ cross-check.
 \strong{\code{"marginal"}} solves the Cox score equation with the instrument in the treatment's place: summed over the
 events, Z minus its risk-weighted mean in the risk set is zero. It is unbiased if the treatment has no effect. It
 is biased when the effect is large or the confounding strong, and more data do not cure that. At hazard ratios of
-1/3 and 3 the bias is 0.1 to 0.2 on the log scale in its authors' design, and with strong confounding it can be as
+1/3 and 3 the bias is 0.05 to 0.17 on the log scale in its authors' designs, and with strong confounding it can be as
 large for a modest effect. If the equation has no root, the fit warns and its coefficients are \code{NA}. If it has
 several, the fit warns and lists them in \code{roots}. It then takes the root closest to no effect, among those at which
 the equation's slope has the same sign as it has at no effect.

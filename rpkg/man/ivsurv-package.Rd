@@ -19,12 +19,11 @@ the outcome only through the treatment. Examples are the randomised arm of a tri
 built. They take no instrument.
 \item \code{\link[=iv_variants]{iv_variants()}} scans genotypes, for Mendelian randomisation.
 \item \code{\link[=iv_power]{iv_power()}} finds the sample size or the power of a planned study.
-\item \code{\link[=iv_variants]{iv_variants()}} scans genetic variants, for Mendelian randomisation.
 }
 
-\code{vignette("ivsurv")} says which method answers which question. \code{vignette("noncompliance")} takes a trial from its
-sample size to the tables and figures of its report, and \code{vignette("crossover")} adjusts a trial for treatment
-switching.
+\code{vignette("ivsurv")} says which method answers which question. The other guides each follow one kind of study:
+\code{"noncompliance"}, \code{"crossover"}, \code{"registry"} and \code{"mendelian"}. \code{vignette("coxph")} is for models with no
+instrument.
 }
 \section{Data}{
 

@@ -2,14 +2,7 @@
 % Please edit documentation in R/ivsurv-simulate.R
 \name{simulate_competing}
 \alias{simulate_competing}
-\title{Simulate competing risks with a confounded exposure
-Simulates a registry in which relapse competes with death, following the design of Zheng and others. The exposure
-is \code{d = strength * z + 0.5 * x - u}, for a binary instrument \code{z}, a covariate \code{x} and an unmeasured confounder \code{u}.
-Up to time 0.6, the subdistribution hazard of relapse (see \code{\link[=addhaz]{addhaz()}}) is a baseline plus
-\code{0.5 * d + 0.2 * x + confounding * u}. After that time these variables have no effect, so fit with \code{tau = 0.6}.
-Subjects who never relapse die at exponential times with rate 1.
-Here \code{x} and \code{u} are uniform on -0.5 to 0.5, which reproduces the paper's table of results. The paper says that
-they are standard normal, but that gives negative hazards and does not reproduce the table.}
+\title{Simulate competing risks with a confounded exposure}
 \usage{
 simulate_competing(
   n = 1000,
@@ -32,12 +25,13 @@ A data frame with \code{time}, \code{event} (censored, relapse or death), \code{
 attribute \code{truth} holds the hazard differences for \code{d} and \code{x}.
 }
 \description{
-Simulate competing risks with a confounded exposure
 Simulates a registry in which relapse competes with death, following the design of Zheng and others. The exposure
 is \code{d = strength * z + 0.5 * x - u}, for a binary instrument \code{z}, a covariate \code{x} and an unmeasured confounder \code{u}.
 Up to time 0.6, the subdistribution hazard of relapse (see \code{\link[=addhaz]{addhaz()}}) is a baseline plus
 \code{0.5 * d + 0.2 * x + confounding * u}. After that time these variables have no effect, so fit with \code{tau = 0.6}.
 Subjects who never relapse die at exponential times with rate 1.
+}
+\details{
 Here \code{x} and \code{u} are uniform on -0.5 to 0.5, which reproduces the paper's table of results. The paper says that
 they are standard normal, but that gives negative hazards and does not reproduce the table.
 }

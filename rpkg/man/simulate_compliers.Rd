@@ -2,17 +2,7 @@
 % Please edit documentation in R/ivsurv-simulate.R
 \name{simulate_compliers}
 \alias{simulate_compliers}
-\title{Simulate a trial with noncompliance
-Simulates a study in which only some subjects take the treatment that they are assigned, following the design of
-Kianian and others (2021). The assignment \code{z} is the instrument, and is 1 with probability \code{plogis(x)} for a
-covariate \code{x}. \emph{Compliers} have the treatment \code{d = z}. The other subjects are, in equal shares, \emph{always-takers}
-(\code{d = 1}) and \emph{never-takers} (\code{d = 0}). Censoring times are exponential with rate 0.5.
-\itemize{
-\item In scenario 1, the compliers' hazard is \code{exp(-0.5 * d - 0.2 * x)}. Everyone else fails near time 1, whatever
-their treatment.
-\item In scenario 2, the compliers' hazard is \code{exp(-0.3 * d + 0.05 * x)}, and everyone else's is
-\code{exp(-0.5 * d + 0.05 * x)}.
-}}
+\title{Simulate a trial with noncompliance}
 \usage{
 simulate_compliers(
   n = 1000,
@@ -36,7 +26,6 @@ subject's \code{group} (complier, always-taker or never-taker), which a real stu
 \code{truth} holds the compliers' log hazard ratios.
 }
 \description{
-Simulate a trial with noncompliance
 Simulates a study in which only some subjects take the treatment that they are assigned, following the design of
 Kianian and others (2021). The assignment \code{z} is the instrument, and is 1 with probability \code{plogis(x)} for a
 covariate \code{x}. \emph{Compliers} have the treatment \code{d = z}. The other subjects are, in equal shares, \emph{always-takers}

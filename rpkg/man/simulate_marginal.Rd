@@ -2,14 +2,7 @@
 % Please edit documentation in R/ivsurv-simulate.R
 \name{simulate_marginal}
 \alias{simulate_marginal}
-\title{Simulate a confounded treatment with a continuous instrument
-Simulates a cohort with a known hazard ratio in the whole population, following the design of Martínez-Camblor and
-others. An unmeasured confounder \code{u} is exponential with rate 1. Failure times without treatment have that
-distribution too, and tend to be longer when \code{u} is larger. Treatment divides both the failure time and the
-censoring time by \code{hazard_ratio}. About half the subjects are censored.
-A subject is treated if \code{confounding * (u - 1) + strength * z + e < 0}, where the instrument \code{z} and the noise \code{e}
-are standard normal. So treatment becomes less likely as the instrument rises. For a method that needs a binary
-instrument, use \code{z < 0}.}
+\title{Simulate a confounded treatment with a continuous instrument}
 \usage{
 simulate_marginal(n = 1000, hazard_ratio = 1.5, confounding = 1, strength = 1)
 }
@@ -25,11 +18,12 @@ A data frame with \code{time}, \code{status}, \code{d} and \code{z}. Its attribu
 hazard ratio.
 }
 \description{
-Simulate a confounded treatment with a continuous instrument
 Simulates a cohort with a known hazard ratio in the whole population, following the design of Martínez-Camblor and
 others. An unmeasured confounder \code{u} is exponential with rate 1. Failure times without treatment have that
 distribution too, and tend to be longer when \code{u} is larger. Treatment divides both the failure time and the
 censoring time by \code{hazard_ratio}. About half the subjects are censored.
+}
+\details{
 A subject is treated if \code{confounding * (u - 1) + strength * z + e < 0}, where the instrument \code{z} and the noise \code{e}
 are standard normal. So treatment becomes less likely as the instrument rises. For a method that needs a binary
 instrument, use \code{z < 0}.

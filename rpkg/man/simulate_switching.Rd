@@ -2,14 +2,7 @@
 % Please edit documentation in R/ivsurv-simulate.R
 \name{simulate_switching}
 \alias{simulate_switching}
-\title{Simulate a trial in which controls cross over
-Simulates a randomised trial for \code{\link[=ivaft]{ivaft()}}. Without treatment, times to death are exponential with rate 0.5.
-Patients in arm 1 start on treatment. A patient's disease progresses when they have used between a fifth and four
-fifths of their untreated time to death. A patient in arm 1 may then stop treatment, and a control may start it. The
-shorter a control's time, the more likely they are to switch. Follow-up is cut off 2 to 4 units of time after
-randomisation.
-Treatment multiplies the remaining survival time by \code{exp(-psi)}. Had nobody switched or stopped, the hazard ratio
-between the arms would be \code{exp(psi)}.}
+\title{Simulate a trial in which controls cross over}
 \usage{
 simulate_switching(n = 1000, psi = -0.5, switching = 0.5, stopping = 0)
 }
@@ -27,12 +20,13 @@ A data frame with a row for each period on or off treatment: \code{id}, \code{st
 \code{d}, the arm \code{z}, and the \code{cutoff} at which the patient's follow-up would end. Its attribute \code{truth} holds \code{psi}.
 }
 \description{
-Simulate a trial in which controls cross over
 Simulates a randomised trial for \code{\link[=ivaft]{ivaft()}}. Without treatment, times to death are exponential with rate 0.5.
 Patients in arm 1 start on treatment. A patient's disease progresses when they have used between a fifth and four
 fifths of their untreated time to death. A patient in arm 1 may then stop treatment, and a control may start it. The
 shorter a control's time, the more likely they are to switch. Follow-up is cut off 2 to 4 units of time after
 randomisation.
+}
+\details{
 Treatment multiplies the remaining survival time by \code{exp(-psi)}. Had nobody switched or stopped, the hazard ratio
 between the arms would be \code{exp(psi)}.
 }

@@ -21,8 +21,8 @@ wcrr(
 )
 }
 \arguments{
-\item{formula}{\code{Surv(time, status) ~ x}. It may hold \code{strata()}, \code{cluster()} and \code{offset()} terms. Each stratum has
-its own baseline hazard.}
+\item{formula}{\code{Surv(time, status) ~ x}. It may hold \code{strata()}, \code{cluster()}, \code{offset()} and \code{\link[=tv]{tv()}} terms. Each
+stratum has its own baseline hazard.}
 
 \item{data}{A data frame. \link{ivsurv} lists the forms that a column may take.}
 
