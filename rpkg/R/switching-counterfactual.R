@@ -20,7 +20,8 @@
 #' * `recensored`, which says whether re-censoring cut `time` short. It is always `FALSE` in the experimental arm.
 #' @examples
 #' set.seed(1)
-#' fit <- ivaft(Surv(start, stop, status) ~ d | z, simulate_switching(500), id = id, censor_time = cutoff)
+#' trial <- simulate_switching(500)
+#' fit <- ivaft(Surv(start, stop, status) ~ d | z, trial, id = id, censor_time = cutoff)
 #' adjusted <- iv_counterfactual(fit)
 #' head(adjusted)
 #' survival::survreg(Surv(time, status) ~ z, adjusted)

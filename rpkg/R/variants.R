@@ -71,7 +71,8 @@
 #' set.seed(1)
 #' genotypes <- matrix(rbinom(5000 * 10, 2, 0.3), 5000, dimnames = list(NULL, paste0("rs", 1:10)))
 #' cohort <- data.frame(age = rnorm(5000), frailty = rnorm(5000))
-#' cohort$ldl <- drop(genotypes %*% seq(0.1, 0.4, length.out = 10)) + cohort$frailty / 2 + rnorm(5000)
+#' genetic <- drop(genotypes %*% seq(0.1, 0.4, length.out = 10))
+#' cohort$ldl <- genetic + cohort$frailty / 2 + rnorm(5000)
 #' onset <- with(cohort, rexp(5000, 0.05 * exp(0.3 * ldl + 0.2 * age + frailty / 2)))
 #' cohort <- transform(cohort, time = pmin(onset, 5), status = onset < 5)
 #'

@@ -31,7 +31,8 @@ For an interval, resample the patients, and repeat both \code{\link[=ivaft]{ivaf
 }
 \examples{
 set.seed(1)
-fit <- ivaft(Surv(start, stop, status) ~ d | z, simulate_switching(500), id = id, censor_time = cutoff)
+trial <- simulate_switching(500)
+fit <- ivaft(Surv(start, stop, status) ~ d | z, trial, id = id, censor_time = cutoff)
 adjusted <- iv_counterfactual(fit)
 head(adjusted)
 survival::survreg(Surv(time, status) ~ z, adjusted)
