@@ -79,11 +79,11 @@ func checkModifier(t *work.Task, s *sample.Sample) error {
 	if row := sample.ChangesWithinSubject(s, modifier); row >= 0 {
 		return fault.Errorf(fault.Data, "modifier_changes", "%v changes within a subject, in row %v", name, fault.Row(row))
 	}
-	for i, k := range modifier {
+	for row, k := range s.Input.One("modifier").Values {
 		if k < 0 {
 			return fault.Errorf(fault.Data, "modifier_negative",
 				"%v is %g in row %v, but must not be negative: it is the share of the treatment's effect that the subject gets",
-				name, k, fault.Row(s.Order(t)[i]))
+				name, k, fault.Row(row))
 		}
 	}
 	if kernel.Dot(modifier, s.Given(t, s.Treatments()[0])) == 0 {

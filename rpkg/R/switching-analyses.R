@@ -52,6 +52,9 @@ switching_curve_table <- function(result, times, type, contrast) {
     conf.low = column("_lower"), conf.high = column("_upper"), difference = rep(1:5 > 3, each = length(times)),
     p.value = NA_real_, note = ""
   )
+  if (type == "median") {
+    table$note[is.na(table$estimate)] <- "there is no median, since a curve does not fall to one half"
+  }
   if (contrast == "nnt") table[table$difference, ] <- as_number_needed(table[table$difference, ], type)
   table
 }
