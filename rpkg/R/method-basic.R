@@ -34,8 +34,8 @@
 #'   `avg_comparisons(fit, transform(data, time = 5), "d", type = "survival")`. Their standard errors include the
 #'   baseline hazard's. With over 50 different times, neighbouring times share the baseline's error, which can change a
 #'   standard error by a few per cent. Where an additive model's cumulative hazard has fallen from an earlier peak,
-#'   take that row's standard error from `predict()`. Every effect must be constant in time. An average is over the rows
-#'   that you give, taken as fixed; for an average over the compliers, use [iv_curves()].
+#'   a warning says to take the standard errors from `predict()`. Every effect must be constant in time. An average is
+#'   over the rows that you give, taken as fixed; for an average over the compliers, use [iv_curves()].
 #' * **Risks in riskRegression.** `predictRisk()` gives the cumulative incidence, so `Score()` works. After an IV fit
 #'   that is the risk if the treatment were set, which need not predict well for people who chose their own.
 #' * **Degrees of freedom.** After the jackknife, tests use the fit's `df.residual`; marginaleffects needs

@@ -13,7 +13,7 @@ hazard_types <- c("survival", "cif", "cumhaz")
 # visible from `caller`. If that record is not found, shifted_prediction() refuses to go on.
 #
 # The result is a list of the knots' `times`; the time `from` which each knot serves; and the named `parameters`, with
-# the knots running faster than the strata.
+# the knots running faster than the strata. It also has the call's `newdata`.
 baseline_knots <- function(fit, caller) {
   request <- if (asked_by(caller, "marginaleffects")) get0("mfx", caller)
   if (!isS4(request) || !isTRUE(request@type %in% hazard_types)) {
@@ -21,7 +21,8 @@ baseline_knots <- function(fit, caller) {
   }
   fit <- checked_fit(fit)
   check_constant_effects(fit)
-  times <- sort(unique(new_follow_up(fit$spec, as.data.frame(request@newdata))$time))
+  newdata <- as.data.frame(request@newdata)
+  times <- sort(unique(new_follow_up(fit$spec, newdata)$time))
   groups <- unname(split(times, if (length(times) > 50) similar_times(fit, times) else seq_along(times)))
   count <- length(groups) * length(stratum_rows(fit))
   if (count > 2000) {
@@ -32,7 +33,7 @@ baseline_knots <- function(fit, caller) {
   }
   list(
     times = vapply(groups, function(own) own[ceiling(length(own) / 2)], 0), from = vapply(groups, min, 0),
-    parameters = structure(rep(1, count), names = sprintf("(baseline %d)", seq_len(count)))
+    parameters = structure(rep(1, count), names = sprintf("(baseline %d)", seq_len(count))), newdata = newdata
   )
 }
 
@@ -40,9 +41,29 @@ baseline_knots <- function(fit, caller) {
 # so many times cannot each have their own. The baseline's variance changes fastest among the first events and among
 # the last. So the groups are steps of 0.1 in the log odds of the share of the events that have happened.
 similar_times <- function(fit, times) {
+  round(10 * qlogis((events_by(fit, times) + 0.5) / (events_by(fit, Inf) + 1)))
+}
+
+# The number of the fit's events up to each of some times.
+events_by <- function(fit, times) {
   y <- unclass(fit$spec$frame[[1]])
-  events <- sort(y[is_event(fit$spec), ncol(y) - 1])
-  round(10 * qlogis((findInterval(times, events) + 0.5) / (length(events) + 1)))
+  findInterval(times, sort(y[is_event(fit$spec), ncol(y) - 1]))
+}
+
+# Warns of rows of `newdata` whose additive cumulative hazard peaked long before their own times. The prediction is that
+# peak, which came after a time at risk of `slope`, but its knot carries the baseline's error at the later time.
+warn_of_early_peaks <- function(fit, newdata) {
+  fit <- allow_any_number(checked_fit(fit))
+  frame <- new_frame(fit, newdata, predictor_names(fit, over_time = TRUE))
+  times <- new_follow_up(fit$spec, newdata)$time
+  slope <- cumulative_hazard(fit, frame, seq_along(times), times, se = FALSE, slope = TRUE)$slope
+  early <- which(slope > 0 & events_by(fit, start_of_follow_up(fit) + slope) < 0.9 * events_by(fit, times))
+  if (length(early)) {
+    warn(
+      "bias", "the additive model's hazard is negative for ", length(early), " of the rows, so marginaleffects gives ",
+      "them the wrong standard errors; use predict(se.fit = TRUE) or iv_curves()"
+    )
+  }
 }
 
 # Stops if a fit has effects that change with time, whose uncertainty these parameters cannot carry.
@@ -55,6 +76,7 @@ check_constant_effects <- function(fit) {
 # The covariance matrix of the estimated coefficients and the knots' parameters. A parameter's error is that of the mean
 # subject's cumulative hazard at its knot, divided by that hazard's slope in the linear predictor.
 joint_variance <- function(fit, knots) {
+  if (is_additive(fit)) warn_of_early_peaks(fit, knots$newdata)
   fit <- checked_fit(fit)
   subjects <- mean_subjects(fit, reference_levels = FALSE)
   rows <- rep(seq_len(nrow(subjects$frame)), each = length(knots$times))

@@ -120,6 +120,20 @@ test_that("marginaleffects' errors stay close to predict()'s when many times sha
   expect_lt(max(abs(found$std.error / expected$se.fit - 1), na.rm = TRUE), 0.05)
 })
 
+test_that("marginaleffects warns of the rows whose additive hazard is negative, and is right for the others", {
+  skip_if_not_installed("marginaleffects", "0.30.0")
+  trial <- withr::with_seed(1, transform(simulate_compliers(1500), risk = rnorm(1500)))
+  trial$years <- trial$time * exp(-1.2 * trial$risk)
+  fit <- quietly(ivaddhaz(Surv(years, status) ~ risk | d | z, trial))
+  errors <- function(risk) {
+    rows <- data.frame(risk, d = 0, years = 1, status = 1)
+    found <- marginaleffects::predictions(fit, rows, type = "survival")
+    found$std.error / predict(fit, rows, type = "survival", times = 1, se.fit = TRUE)$std.error
+  }
+  expect_equal(expect_no_warning(errors(c(0, 1))), c(1, 1), tolerance = 1e-3)
+  expect_match(said(errors(seq(-3, 0, by = 0.1))), "wrong standard errors")
+})
+
 test_that("insight finds the response's columns when the fitted data are gone, as they are in a bootstrap", {
   skip_if_not_installed("insight")
   gone <- data
