@@ -1,5 +1,5 @@
-# make readme: runs the README's first block of R code. It rewrites the output there, in the lines that begin with #>, and
-# draws the README's figure.
+# make readme: runs the README's first block of R code. It rewrites the output there, in the lines that begin with #>,
+# and draws the README's figure.
 readme <- readLines("README.md", encoding = "UTF-8")
 first <- match("```r", readme)
 last <- first + match("```", readme[-seq_len(first)])

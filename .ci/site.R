@@ -1,5 +1,5 @@
 # make site: builds the guides, the help and the pages in docs/ with pkgdown, in build/site.
-# pkgdown renders only the Markdown files at a package's top level, so it is given a copy in which docs/ has moved there.
+# pkgdown renders only the Markdown files at a package's top level, so it gets a copy in which docs/ has moved there.
 source <- file.path(tempdir(), "ivsurv")
 dir.create(source)
 package <- c("DESCRIPTION", "NAMESPACE", "LICENSE", "_pkgdown.yml", file.path("rpkg", c("man", "inst", "vignettes")))
