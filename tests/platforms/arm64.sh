@@ -7,7 +7,7 @@ R_LIBS=$package Rscript tests/platforms/fits.R "$package/x86.rds"
 
 export GOARCH=arm64 CGO_ENABLED=1 CC=aarch64-linux-gnu-gcc CXX=aarch64-linux-gnu-g++
 export RUN="qemu-aarch64 -L /usr/aarch64-linux-gnu"
-go test -short -exec "$RUN" ./...
+go test -timeout 30m -short -exec "$RUN" ./...
 rm -rf build && make test-c
 
 # R's own code is the same on both, so only the two libraries are replaced.

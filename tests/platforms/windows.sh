@@ -5,7 +5,7 @@ export GOOS=windows CGO_ENABLED=1 CC=x86_64-w64-mingw32-gcc CXX=x86_64-w64-mingw
 export RUN=wine WINEDEBUG=-all WINEDLLOVERRIDES='mscoree,mshtml=' XDG_RUNTIME_DIR=/tmp
 wineboot --init 2> /dev/null
 rm -rf build && make test-c
-go test -short -exec wine ./...
+go test -timeout 30m -short -exec wine ./...
 
 # shellcheck disable=SC2046
 for file in call columns expressions frame text; do
