@@ -32,6 +32,7 @@
 #'   to treat: the standard error of its logarithm is `abs(log(ratio) / z)`, where `z` is the classical log-rank
 #'   statistic by arm. With clusters or unequal weights, `z` is the robust score statistic. This interval is
 #'   customary, but rather short. In simulations with re-censoring, it covered the true ratio in 89% to 92% of trials.
+#'   So also report the percentile interval that `variance = "bootstrap"` gives, which covered it in 94% to 95%.
 #' * In the *always-treated hazard ratio*, the experimental arm has the times that it would have had if nobody in it had
 #'   ever stopped treatment. The two ratios are equal if nobody did.
 #'

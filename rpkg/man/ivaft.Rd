@@ -115,6 +115,7 @@ shown had no control switched, and is the one that submissions report. Its inter
 to treat: the standard error of its logarithm is \code{abs(log(ratio) / z)}, where \code{z} is the classical log-rank
 statistic by arm. With clusters or unequal weights, \code{z} is the robust score statistic. This interval is
 customary, but rather short. In simulations with re-censoring, it covered the true ratio in 89\% to 92\% of trials.
+So also report the percentile interval that \code{variance = "bootstrap"} gives, which covered it in 94\% to 95\%.
 \item In the \emph{always-treated hazard ratio}, the experimental arm has the times that it would have had if nobody in it had
 ever stopped treatment. The two ratios are equal if nobody did.
 }

@@ -31,15 +31,24 @@ designs <- list(`illness-death` = illness_death, proportional = proportional)
 set.seed(100)
 truths <- vapply(designs, function(design) exp(coef(wcoxph(Surv(time, status) ~ z, design(4e5, 0)))[[1]]), 0)
 
+# The bootstrap's percentile limits for that ratio. Its draws leave the later samples as they would have been.
+percentiles <- function(trial) {
+  stream <- get(".Random.seed", globalenv())
+  on.exit(assign(".Random.seed", stream, globalenv()))
+  ivaft(Surv(time, status) ~ d | z, trial, censor_time = "cutoff", variance = "bootstrap")$observed.percentile[2:3]
+}
+
 cells <- data.frame(
   design = names(designs)[c(1, 1, 1, 2)], n = c(1000, 400, 1000, 1000), recensor = c(TRUE, TRUE, FALSE, TRUE)
 )
 results <- run_cells(cells, 1000, function(design, n, recensor) {
-  fit <- ivaft(Surv(time, status) ~ d | z, designs[[design]](n, 0.6), censor_time = cutoff, recensor = recensor)
+  trial <- designs[[design]](n, 0.6)
+  fit <- ivaft(Surv(time, status) ~ d | z, trial, censor_time = cutoff, recensor = recensor)
   covers <- function(limits, value) limits[[1]] <= value && value <= limits[[2]]
   c(
     ratio = fit$observed.ratio[[1]], always = fit$hazard.ratio[[1]], bounded = all(is.finite(fit$interval)),
-    covered = covers(fit$observed.ratio[2:3], truths[[design]]), psi = covers(fit$interval, -0.7)
+    covered = covers(fit$observed.ratio[2:3], truths[[design]]), psi = covers(fit$interval, -0.7),
+    percentile = if (recensor && design == "illness-death") covers(percentiles(trial), truths[[design]]) else NA
   )
 })
 
@@ -52,7 +61,8 @@ write_table(
       `median always-treated ratio` = sprintf("%.3f", median(fitted["always", ], na.rm = TRUE)),
       `ratio cover %` = percent(fitted["covered", ]), `psi cover %` = percent(fitted["psi", ]),
       `psi bounded %` = percent(fitted["bounded", ]),
-      `ratio cover % if bounded` = percent(fitted["covered", fitted["bounded", ] == 1])
+      `ratio cover % if bounded` = percent(fitted["covered", fitted["bounded", ] == 1]),
+      `ratio cover % by percentiles` = percent(fitted["percentile", ])
     )
   })
 )
