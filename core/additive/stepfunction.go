@@ -71,7 +71,7 @@ type stepFunction struct {
 type cell struct {
 	first, last int
 	nodes       byNode // the value of G at each node
-	// quadratures lists those whose intervals wholly hold some of the cell's steps. See quadrature.go.
+	// quadratures lists each quadrature whose interval wholly contains at least one of the cell's steps. See quadrature.go.
 	quadratures []classQuadrature
 }
 

@@ -83,7 +83,8 @@ func newSubdistributionRiskSet(
 	return set, g
 }
 
-// readCurves sets each stratum's field before, in parallel, since many short searches are slow.
+// readCurves looks up each stratum's censoring curves just before each of its slots, and stores them in stratum.before.
+// The strata are taken in parallel, because with thousands of them the searches are a large part of a fit.
 func (d *distribution) readCurves(t *work.Task, g *riskset.Grid, strata []stratum) {
 	for k, s := range strata {
 		for _, rows := range s.byCurve {

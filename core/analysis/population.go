@@ -38,7 +38,8 @@ type population struct {
 	// member is 1 / Σ W in each subject's first row, and 0 in its other rows. share is member times W, so it adds up to 1.
 	member, share []float64
 	columns       []linalg.Columns // for each dose, the model's standardised columns with everyone at that dose
-	// For each dose, an additive model has every row's linear predictor η, with the offset, and a Cox model has its e^η.
+	// For each dose, predictors holds every row's linear predictor η, with the offset, in an additive model, and risks
+	// holds every row's e^η in a Cox model. The one that the model does not use is nil at each dose.
 	predictors, risks [][]float64
 	// forecasts has each dose's predictions from a Cox model whose effects change in time, and is nil for any other model.
 	forecasts []*cox.VaryingForecast

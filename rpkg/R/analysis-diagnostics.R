@@ -141,7 +141,7 @@ validity_tests <- function(fit, result = NULL) {
     tryCatch(query(fit, "overidentification"), ivsurv_convergence = function(error) NULL)
   }
   figures <- agreement$overidentification
-  j_test <- table_if_any(replace(figures, is.nan(figures), NA), c("statistic", "df", "p.value"))
+  j_test <- table_if_any(nan_to_na(figures), c("statistic", "df", "p.value"))
   if (!is.null(j_test)) j_test$note <- robust_test_note(agreement)
   compact(list(
     overidentification = j_test,

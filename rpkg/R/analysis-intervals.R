@@ -18,8 +18,6 @@ curve_table <- function(value, se, scale, type, level, df) {
   data.frame(table, difference = FALSE, p.value = NA_real_, note = "")
 }
 
-nan_to_na <- function(x) replace(x, is.nan(x), NA)
-
 # The cumulative hazard and its standard error, as hazard_table() takes them, given a curve of some `type`.
 as_hazard <- function(value, se, type) {
   if (type == "cumhaz") {

@@ -47,11 +47,11 @@ iv_sensitivity <- function(fit, direct = NULL, level = 0.95, modifier = NULL) {
   }
   options <- list(direct = direct, level = check_number(level, above = 0, below = 1))
   result <- query(fit, "sensitivity", options = options, se = TRUE)
-  table <- with_columns(replace(result$sensitivity, is.nan(result$sensitivity), NA), c("direct", "estimate", "se"))
+  table <- with_columns(nan_to_na(result$sensitivity), c("direct", "estimate", "se"))
   structure(
     data.frame(direct = unname(table[, 1]), wald_table(table[, 2], table[, 3], level, error_df(fit))[-test_columns]),
     tipping = structure(
-      replace(result$tipping, is.nan(result$tipping), NA), names = c("estimate", "conf.low", "conf.high")
+      nan_to_na(result$tipping), names = c("estimate", "conf.low", "conf.high")
     ),
     scale = if (is_additive(fit)) "hazard difference" else "log hazard ratio", level = level,
     columns = describe_columns(fit, "Direct effect"), class = c("iv_sensitivity", "data.frame")

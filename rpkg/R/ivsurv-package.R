@@ -143,3 +143,6 @@ format_version <- 2L
 
 # A list without its NULL and other empty elements.
 compact <- function(x) x[lengths(x) > 0]
+
+# The library gives NaN for a number that it cannot estimate, where R's custom is NA.
+nan_to_na <- function(x) replace(x, is.nan(x), NA)

@@ -36,7 +36,7 @@ anderson_rubin <- function(fit, terms, level, headings) {
   if (!all(terms %in% treatment)) abort("argument", "an Anderson-Rubin set is for the treatment's coefficient only")
   result <- query(fit, "anderson_rubin", options = list(level = level))
   signal_warnings(result$text, "no_clustered_test")
-  pieces <- replace(result$anderson_rubin, is.nan(result$anderson_rubin), NA)
+  pieces <- nan_to_na(result$anderson_rubin)
   structure(
     with_columns(pieces, headings, rep(treatment, nrow(pieces))),
     term = treatment, level = level, ratio = !is_additive(fit), columns = describe_columns(upgraded(fit)),

@@ -104,7 +104,7 @@ censoring_marks <- function(life, type) {
 numbers_at_risk <- function(followed) {
   tables <- Map(function(curve, group) {
     exits <- sort(curve$time)
-    time <- c(0, unique(exits) * (1 + 1e-12) + .Machine$double.xmin)
+    time <- c(0, just_after(unique(exits)))
     data.frame(group, time, n = length(exits) - findInterval(time, exits, left.open = TRUE))
   }, followed, in_turn(names(followed), 1))
   do.call(rbind, unname(tables))

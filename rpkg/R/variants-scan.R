@@ -59,7 +59,7 @@ variant_results <- function(result) {
     result[c("frequency", "missing")], association("exposure"), association("outcome"),
     by_column(result$ratio, c("ratio", "se.ratio")), list(z.outcome = result$z)
   )
-  numbers <- lapply(numbers, function(x) replace(x, is.nan(x), NA))
+  numbers <- lapply(numbers, nan_to_na)
   c(numbers, list(refitted = result$refitted == 1, reason = unname(variant_reasons[result$text$reason])))
 }
 
