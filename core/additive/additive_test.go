@@ -44,7 +44,7 @@ func TestLinAndYing(t *testing.T) {
 		// The first row's score residual is (1 - x̄)(1 - dA - β), all from the interval that ends at time 1.
 		m.PrepareInference(task)
 		residuals := task.Columns(1, 4)
-		m.Integrate(task, m.Score(task, 0).Alone(), riskset.Residual, riskset.Store(residuals, nil, 1))
+		m.Integrate(task, riskset.Listed(m.Score(task, 0)), riskset.Residual, riskset.Store(residuals, nil, 1))
 		require.InDelta(t, (0.75-beta/2)/2, residuals[0][0], 1e-14)
 	})
 }
@@ -140,7 +140,7 @@ func TestAPreparedModelServesSeveralGoroutines(t *testing.T) {
 		m.PrepareInference(task)
 		query := func() (answer []float64) {
 			assert.NoError(t, work.Run(work.Settings{}, func(task *work.Task) error {
-				score := m.Score(task, 0).Alone()
+				score := riskset.Listed(m.Score(task, 0))
 				columns := task.Columns(2, 4)
 				m.Integrate(task, score, riskset.Residual, riskset.Store(columns[:1], nil, 1))
 				m.ByColumn(task, score, 0, riskset.Store(columns[1:], nil, 1))

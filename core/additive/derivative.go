@@ -48,11 +48,10 @@ func (m *Model) Score(t *work.Task, column int) riskset.Integrand {
 }
 
 // Cumulative returns the integrand of the statistic Σ_a Σ_s omega[a][s] dA_a(s), a weighted sum of the
-// Baseline's increments. It is v_iᵀ (Σ w Y v vᵀ)⁻¹ ω(t). The argument omega is not changed.
+// Baseline's increments. It is v_iᵀ (Σ w Y v vᵀ)⁻¹ ω(t). The integrand takes over omega's memory.
 func (m *Model) Cumulative(t *work.Task, omega [][]float64) riskset.Integrand {
-	slopes := t.Columns(len(m.varying), m.grid.Len())
-	m.regress(t, slopes, omega, 1)
-	return m.varyingIntegrand(slopes)
+	m.regress(t, omega, omega, 1)
+	return m.varyingIntegrand(omega)
 }
 
 // varyingIntegrand returns the integrand Σ_a v_ia slopes[a](t). It refers to the slopes without copying them.

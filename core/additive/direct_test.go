@@ -100,7 +100,7 @@ func (c cohort) check(t *testing.T) (slots int) {
 		require.InEpsilon(t, real(c.direct(w)), m.Coef[0], 1e-11)
 		m.PrepareInference(task)
 		derivatives := task.Columns(1, len(w))
-		m.Integrate(task, m.Score(task, 0).Alone(), riskset.Residual, riskset.Store(derivatives, nil, 1/m.Information.Pivots[0]))
+		m.Integrate(task, riskset.Listed(m.Score(task, 0)), riskset.Residual, riskset.Store(derivatives, nil, 1/m.Information.Pivots[0]))
 		for position := 0; position < len(w); position += len(w)/12 + 1 {
 			const step = 1e-30
 			moved := slices.Clone(w)

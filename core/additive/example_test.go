@@ -30,7 +30,7 @@ func Example() {
 		// Integrating the score against the events gives x - x̄ for each event, with the rows in order of time.
 		model.PrepareInference(t)
 		atEvents := t.Columns(1, rows.Len())
-		model.Integrate(t, model.Score(t, 0).Alone(), riskset.Events, riskset.Store(atEvents, nil, 1))
+		model.Integrate(t, riskset.Listed(model.Score(t, 0)), riskset.Events, riskset.Store(atEvents, nil, 1))
 		variance := model.Information.Inverse(t).Sandwich(t, linalg.Gram(t, atEvents, nil))
 		fmt.Println("x - x̄ at the events:", atEvents[0])
 		fmt.Printf("standard error: %.4f\n", math.Sqrt(variance.At(0, 0)))

@@ -58,17 +58,20 @@ func withGradient(t *work.Task, forecast *cox.VaryingForecast, f method.Function
 	g.ByBaseline(t, f.ByBaseline[k][0])
 }
 
-// varyingMean applies a quadrature to the population's mean curve at a dose. Unless f is the zero value, it adds the
-// derivatives to those of statistic k there, as population.differentiate does.
+// varyingMean applies a quadrature to the population's mean curve at a dose. Unless f is the zero value, it also stores the
+// derivatives there, as those of statistic k.
 func (p *population) varyingMean(t *work.Task, dose int, sum quadrature, f method.Functionals, k int) (mean float64) {
+	if f.ByWeight != nil {
+		clear(f.ByWeight[k])
+	}
 	forecast := p.forecasts[dose]
 	if forecast == nil {
 		return nan
 	}
 	add := func(g *cox.Gradient) {
 		for _, at := range sum {
-			p.eachBlock(t, at.time, func(_, lo, hi int, last int32) {
-				slots := work.Filled(t, hi-lo, last)
+			p.eachBlock(t, func(stratum, lo, hi int) {
+				slots := work.Filled(t, hi-lo, p.path.Slot(stratum, at.time))
 				value, slope := p.transform(t, forecast.At(t, lo, slots), lo, at.weight)
 				mean += kernel.Dot(value, p.share[lo:])
 				if g != nil {

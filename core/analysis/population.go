@@ -108,89 +108,105 @@ func (p *population) means(t *work.Task, sums []quadrature, differentiate bool) 
 			}
 		}
 	}
-	t.EachColumn(len(means), p.Len(), func(t *work.Task, k int) {
-		dose := k / len(sums)
-		var visit visitor
-		if differentiate {
-			clear(f.ByWeight[k])
-			visit = p.differentiate(t, f, k, dose)
-		}
-		if sum := sums[k%len(sums)]; p.forecasts != nil {
-			means[k] = p.varyingMean(t, dose, sum, f, k)
+	// A job takes a few of a dose's statistics together, so that they share the reading of its columns.
+	together := kernel.Tile
+	if p.forecasts != nil {
+		together = 1
+	}
+	jobsPerDose := (len(sums) + together - 1) / together
+	t.EachColumn(len(p.columns)*jobsPerDose, p.Len(), func(t *work.Task, job int) {
+		dose, from := job/jobsPerDose, job%jobsPerDose*together
+		own, first := sums[from:min(from+together, len(sums))], dose*len(sums)+from
+		if p.forecasts != nil {
+			means[first] = p.varyingMean(t, dose, own[0], f, first)
 		} else {
-			for _, at := range sum {
-				means[k] += p.mean(t, dose, at, visit)
-			}
+			copy(means[first:], p.constantMeans(t, dose, own, f, first))
 		}
-		if differentiate { // ∂mean/∂W for a subject is (f - mean) / Σ W, of which visit has added the first part
+		for k := first; differentiate && k < first+len(own); k++ {
+			// ∂mean/∂W for a subject is (f - mean) / Σ W, of which the first part is there already.
 			kernel.AddScaled(f.ByWeight[k], p.member, -means[k])
 		}
 	})
 	return means, f
 }
 
-// visitor is called with the rows lo to hi-1 and their cumulative hazards at a node. For each row, value is its prediction
-// times the node's weight, and slope is the derivative of the node's weighted mean with respect to the row's cumulative
-// hazard.
-type visitor func(lo, hi int, at forecast.Hazards, value, slope []float64)
-
-// differentiate returns a visitor that adds each block's part of the derivatives of statistic k, which is a mean at the
-// given dose, to f. It applies the chain rule through the rows' cumulative hazards.
-func (p *population) differentiate(t *work.Task, f method.Functionals, k, dose int) visitor {
-	coef := p.hazard.Coef
-	design := linalg.NewDesign(p.columns[dose][:len(coef)])
-	return func(lo, hi int, at forecast.Hazards, value, slope []float64) {
-		byPredictor := linalg.Product(t, slope, at.ByPredictor)
-		kernel.MulAdd(f.ByWeight[k][lo:hi], value, p.member[lo:])
-		design.AddDots(t, f.ByCoefficient.Row(k), lo, byPredictor)
-		at.AddByBaseline(f.ByBaseline[k], slope)
-		for j, dst := range f.ByResidual {
-			to := dst[k][lo:hi]
-			if j < len(coef) {
-				kernel.AddScaled(to, byPredictor, coef[j])
-			} else { // the residual's effect varies in time, so its multiplier is the cumulative coefficient
-				kernel.MulAdd(to, work.Gather(t, p.path.Coordinates[1+j-len(coef)], at.Slots), slope)
+// constantMeans applies some quadratures to the population's mean curve at a dose, for a model that has no forecasts. Unless
+// f is the zero value, it also stores their derivatives there, as those of the statistics from the one numbered first.
+func (p *population) constantMeans(t *work.Task, dose int, sums []quadrature, f method.Functionals, first int) []float64 {
+	defer t.Release(t.Mark())
+	means, constant := make([]float64, len(sums)), len(p.hazard.Coef)
+	forecasters := make([][]*forecast.Forecaster, len(sums)) // one for each node, since each remembers its last search
+	for k, sum := range sums {
+		for range sum {
+			forecasters[k] = append(forecasters[k], p.path.BulkForecaster())
+		}
+	}
+	design := linalg.NewDesign(p.columns[dose][:constant])
+	byCoefficient := work.Zeros[float64](t, design.CrossSums(len(sums)))
+	p.eachBlock(t, func(stratum, lo, hi int) {
+		subjects := forecast.Subjects{
+			Stratum: stratum, Predictor: linalg.Part(p.predictors[dose], lo, hi), Risk: linalg.Part(p.risks[dose], lo, hi),
+			Varying: p.columns[dose][constant:].In(t, lo, hi),
+		}
+		byPredictor := t.ZeroColumns(len(sums), hi-lo)
+		for k, sum := range sums {
+			if f.ByWeight != nil {
+				clear(f.ByWeight[first+k][lo:hi])
 			}
+			for number, of := range sum {
+				mark := t.Mark()
+				at := forecasters[k][number].At(t, subjects, p.path.Slot(stratum, of.time))
+				value, slope := p.transform(t, at.Value, lo, of.weight)
+				means[k] += kernel.Dot(value, p.share[lo:])
+				if f.ByWeight != nil {
+					kernel.MulAdd(f.ByWeight[first+k][lo:hi], value, p.member[lo:])
+					kernel.MulAdd(byPredictor[k], slope, at.ByPredictor)
+					p.addThroughHazards(t, f, first+k, lo, at, slope)
+				}
+				t.Release(mark)
+			}
+		}
+		if f.ByWeight != nil {
+			design.AddCross(t, byCoefficient, lo, byPredictor, nil)
+		}
+	})
+	if f.ByWeight != nil {
+		copy(f.ByCoefficient.Data[first*constant:], design.CrossOf(byCoefficient, len(sums)).Data)
+	}
+	return means
+}
+
+// addThroughHazards adds to statistic k's derivatives in the baseline and in the first stages' residuals. It applies the
+// chain rule through the cumulative hazards of the rows from lo on, in which the statistic has the derivatives slope.
+func (p *population) addThroughHazards(t *work.Task, f method.Functionals, k, lo int, at forecast.Hazards, slope []float64) {
+	coef := p.hazard.Coef
+	at.AddByBaseline(f.ByBaseline[k], slope)
+	for j, dst := range f.ByResidual {
+		to := dst[k][lo:][:len(slope)]
+		if j < len(coef) {
+			kernel.AddScaled(to, linalg.Product(t, slope, at.ByPredictor), coef[j])
+		} else { // the residual's effect varies in time, so its multiplier is the cumulative coefficient
+			kernel.MulAdd(to, work.Gather(t, p.path.Coordinates[1+j-len(coef)], at.Slots), slope)
 		}
 	}
 }
 
-// mean returns the population's mean prediction at a dose and at a node's time, multiplied by the node's weight. It calls
-// visit for each block of rows, unless that is nil.
-func (p *population) mean(t *work.Task, dose int, of node, visit visitor) (mean float64) {
-	f := p.path.BulkForecaster()
-	p.eachBlock(t, of.time, func(stratum, lo, hi int, last int32) {
-		subjects := forecast.Subjects{
-			Stratum: stratum, Predictor: linalg.Part(p.predictors[dose], lo, hi), Risk: linalg.Part(p.risks[dose], lo, hi),
-			Varying: p.columns[dose][len(p.hazard.Coef):].In(t, lo, hi),
-		}
-		at := f.At(t, subjects, last)
-		value, slope := p.transform(t, at.Value, lo, of.weight)
-		mean += kernel.Dot(value, p.share[lo:])
-		if visit != nil {
-			visit(lo, hi, at, value, slope)
-		}
-	})
-	return mean
-}
-
-// eachBlock calls visit, in order, with each block of rows lo to hi-1 of a stratum, and that stratum's last slot at or
-// before a time. What visit allocates is released when it returns.
-func (p *population) eachBlock(t *work.Task, time float64, visit func(stratum, lo, hi int, last int32)) {
+// eachBlock calls visit, in order, with each block of rows lo to hi-1 of a stratum. What visit allocates is released when
+// it returns.
+func (p *population) eachBlock(t *work.Task, visit func(stratum, lo, hi int)) {
 	for stratum := range p.Rows.Strata() {
-		last := p.path.Slot(stratum, time)
 		end := int(p.Rows.Bounds[stratum+1])
 		for lo := int(p.Rows.Bounds[stratum]); lo < end; lo += work.BlockRows {
 			t.Check()
 			mark := t.Mark()
-			visit(stratum, lo, min(lo+work.BlockRows, end), last)
+			visit(stratum, lo, min(lo+work.BlockRows, end))
 			t.Release(mark)
 		}
 	}
 }
 
-// transform takes the cumulative hazards of the rows from lo on, at a node with the given weight. It returns their value and
-// slope, as a visitor takes them.
+// transform takes the cumulative hazards of the rows from lo on, at a node with the given weight. For each row, value is its
+// prediction times that weight, and slope is the derivative of the node's weighted mean in the row's cumulative hazard.
 func (p *population) transform(t *work.Task, hazards []float64, lo int, weight float64) (value, slope []float64) {
 	value, slope = work.Alloc[float64](t, len(hazards)), work.Alloc[float64](t, len(hazards))
 	if !p.survival {
@@ -200,7 +216,9 @@ func (p *population) transform(t *work.Task, hazards []float64, lo int, weight f
 	}
 	kernel.Affine(value, hazards, 0, -1)
 	kernel.Exp(value, value)
-	kernel.Affine(value, value, 0, weight)
+	if weight != 1 {
+		kernel.Affine(value, value, 0, weight)
+	}
 	kernel.Mul(slope, value, p.share[lo:])
 	kernel.Affine(slope, slope, 0, -1)
 	return value, slope

@@ -28,7 +28,7 @@ func Residuals(t *work.Task, s *sample.Sample, l *method.Likelihood, uncentred [
 	out.Vector("means", means...)
 	// A row's martingale residual is the integral of 1 against its residual process, dN - Y e^η dΛ.
 	// The residuals go straight to the caller's rows, which are all in the sample, so that no column is needed to hold them.
-	one := riskset.Integrand{{Column: riskset.Constant}}.Alone()
+	one := riskset.Listed(riskset.Integrand{{Column: riskset.Constant}})
 	predictors, martingales := out.Array("linear_predictor", s.Input.Rows, 1), out.Array("martingale", s.Input.Rows, 1)
 	order := s.Order(t)
 	store := func(_ *work.Task, rows riskset.Span, block [][]float64, _ []float64) {

@@ -60,13 +60,13 @@ func record(journal Journal, values []float64) {
 
 // visitInfluence passes each row's influence on some statistics of the model to visit, a block of rows at a time and from
 // several goroutines. Row j of byCoefficient holds statistic j's derivatives in the coefficients, and is overwritten.
-// Unless byIncrement is nil, byIncrement[j] holds its derivative in each increment of the baseline hazard.
+// Unless byIncrement is nil, byIncrement[j] holds its derivative in each increment of the baseline hazard, and is overwritten too.
 func (m *ridgeCox) visitInfluence(
 	t *work.Task, byCoefficient linalg.Matrix, byIncrement [][]float64, visit func(rows riskset.Span, block [][]float64),
 ) {
 	defer t.Release(t.Mark())
 	integrands := make([]riskset.Integrand, byCoefficient.Rows)
-	list := riskset.Integrands{Count: len(integrands), Build: func(_ *work.Task, j int) riskset.Integrand { return integrands[j] }}
+	list := riskset.Listed(integrands...)
 	for j := range byIncrement {
 		integrands[j] = m.Cumulative(t, byIncrement[j:j+1])
 	}

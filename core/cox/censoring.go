@@ -123,7 +123,7 @@ func (m *Model) addByRetention(t *work.Task, byLevel []float64, c riskset.Integr
 		})
 		return
 	}
-	all, _ := m.expand(t, c.Alone())
+	all, _ := m.expand(t, riskset.Listed(c))
 	hazard := work.Alloc[float64](t, m.grid.Len()) // φ dΛ, for the product x φ
 	for _, p := range all {
 		m.grid.Each(t, func(t *work.Task, s *riskset.Segment) {
@@ -142,7 +142,7 @@ func (m *Model) splitResiduals(t *work.Task, c riskset.Integrand) (bySlot, byLev
 		m.splitVaryingResiduals(t, c, bySlot, byLevel)
 		return bySlot, byLevel
 	}
-	all, _ := m.expand(t, c.Alone())
+	all, _ := m.expand(t, riskset.Listed(c))
 	events, hazard := work.Alloc[float64](t, m.Rows.Len()), work.Alloc[float64](t, g.Len())
 	for _, p := range all {
 		// For the product x φ, events holds W x φ dN by row, and hazard holds φ dΛ by slot.

@@ -21,13 +21,13 @@ func TestIntegralsAreDerivativesOfTheScore(t *testing.T) {
 		got := task.Columns(1, p.Rows.Len())
 		for j := range coef {
 			score := func() float64 { return direct(p, coef, nil).score[j] }
-			m.Integrate(task, m.Score(task, j).Alone(), riskset.Residual, riskset.Store(got, nil, 1))
+			m.Integrate(task, riskset.Listed(m.Score(task, j)), riskset.Residual, riskset.Store(got, nil, 1))
 			require.InDeltaSlice(t, gradient(p.Weights, score), got[0], 1e-7)
-			m.ByColumn(task, m.Score(task, j).Alone(), 0, riskset.Store(got, nil, 1))
+			m.ByColumn(task, riskset.Listed(m.Score(task, j)), 0, riskset.Store(got, nil, 1))
 			require.InDeltaSlice(t, gradient(p.Columns[0].Values, score), got[0], 1e-7)
 		}
 		combined := m.Combined(task, linalg.Matrix{Rows: 1, Cols: 3, Data: []float64{0, 2, -1}})
-		combined.Integrate(task, combined.Score(task, 0).Alone(), riskset.Residual, riskset.Store(got, nil, 1))
+		combined.Integrate(task, riskset.Listed(combined.Score(task, 0)), riskset.Residual, riskset.Store(got, nil, 1))
 		require.InDeltaSlice(t, gradient(p.Weights, func() float64 {
 			score := direct(p, coef, nil).score
 			return 2*score[1] - score[2]
@@ -112,7 +112,7 @@ func TestCensoringWeightsAndTheirInfluence(t *testing.T) {
 
 		m.PrepareInference(task, coef)
 		influence := task.ZeroColumns(1, len(weights))
-		m.AddByCensoring(task, influence, m.Score(task, 2).Alone())
+		m.AddByCensoring(task, influence, riskset.Listed(m.Score(task, 2)))
 		slopes := gradient(weights, func() float64 { return direct(p, coef, discount).score[2] })
 		require.InDeltaSlice(t, linalg.Product(task, slopes, weights), influence[0], 1e-7)
 	})

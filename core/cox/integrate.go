@@ -55,9 +55,10 @@ func (m *Model) Baseline() riskset.Baseline {
 }
 
 // Cumulative returns the integrand ω / S⁰ of the sum Σ_s ω_s dΛ_s over the slots s. Here ω is omega[0], and S⁰ is the
-// risk set's Σ W e^η.
+// risk set's Σ W e^η. The integrand takes over omega's memory.
 func (m *Model) Cumulative(t *work.Task, omega [][]float64) riskset.Integrand {
-	return riskset.Integrand{{Column: riskset.Constant, Time: linalg.Product(t, omega[0], m.inverse)}}
+	linalg.Multiply(t, omega[0], omega[0], m.inverse)
+	return riskset.Integrand{{Column: riskset.Constant, Time: omega[0]}}
 }
 
 // Intensity returns the fitted hazard as the product of e^η, by row, and dΛ, by slot. It returns nil for a model with
@@ -184,7 +185,8 @@ func (m *Model) Integrate(t *work.Task, c riskset.Integrands, against riskset.Me
 				overTime := integrals.In(t, s, p.dependent, linalg.Product(t, phi, hazard))
 				kernel.MulAdd(block[p.integrand], overTime, linalg.Product(t, minusRisk, x))
 			}
-			if against != riskset.Compensator {
+			// A statistic at one time has φ = 0 in all the later segments.
+			if against != riskset.Compensator && !kernel.Within(phi, 0) {
 				m.grid.AtEventsIn(t, s, block[p.integrand], x, phi)
 			}
 			t.Release(mark)
@@ -201,7 +203,7 @@ func (m *Model) ByColumn(t *work.Task, c riskset.Integrands, column int, visit r
 	for j := range direct {
 		if derivative := c.Build(t, j).Derivative(column); derivative != nil {
 			direct[j] = work.Alloc[float64](t, m.Rows.Len())
-			m.integrateAlong(t, derivative.Alone(), column, riskset.Residual, riskset.Store(direct[j:j+1], nil, 1))
+			m.integrateAlong(t, riskset.Listed(derivative), column, riskset.Residual, riskset.Store(direct[j:j+1], nil, 1))
 		}
 	}
 	return m.integrateAlong(t, c, column, riskset.Compensator, visit.Weighted(m.Weights, m.coef[column], direct))

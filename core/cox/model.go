@@ -135,14 +135,11 @@ func (m *Model) evaluate(t *work.Task, coef []float64, finiteOnly bool) Point {
 	meansAt, eventsAt, rowsAt := k*k, k*k+k, k*k+2*k+1
 	sums := m.grid.Reduce(t, rowsAt+m.design.GramSums(), func(t *work.Task, s *riskset.Segment, sums []float64) {
 		overEvents, meanSums, eventSums, overRows := sums, sums[meansAt:], sums[eventsAt:], sums[rowsAt:]
-		means := t.Columns(k, s.Slots.Len())
-		mass := s.Slots.Of(m.mass)
-		for j, mean := range means {
-			atRisk.SumIn(t, s, mean, j)
-			kernel.Mul(mean, mean, s.Slots.Of(m.inverse))
-			meanSums[j] += kernel.Dot(mean, mass)
+		means := atRisk.MeansIn(t, s, s.Slots.Of(m.inverse), s.Slots.Of(m.mass))
+		for j, points := range means.Points {
+			meanSums[j] += kernel.Dot(points, means.First)
 		}
-		linalg.AddGram(t, overEvents, means, mass)
+		linalg.AddGram(t, overEvents, means.Points, means.Second)
 		expected := cumulative.In(t, s, 0, s.Slots.Of(m.hazard))
 		kernel.Mul(expected, expected, s.Rows.Of(m.risk))
 		m.design.AddGram(t, overRows, int(s.Rows.Lo), expected)

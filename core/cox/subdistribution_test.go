@@ -112,9 +112,9 @@ func TestSubdistributionModelAndItsInfluence(t *testing.T) {
 				m.PrepareInference(task, coef)
 				second := func() float64 { score, _ := directFineGray(p, coef); return score[1] }
 				influence := task.ZeroColumns(1, p.Rows.Len())
-				m.AddByCensoring(task, influence, m.Score(task, 1).Alone())
+				m.AddByCensoring(task, influence, riskset.Listed(m.Score(task, 1)))
 				require.InDeltaSlice(t, linalg.Product(task, gradient(p.Censoring.Weights, second), p.Censoring.Weights), influence[0], 1e-7)
-				m.Integrate(task, m.Score(task, 1).Alone(), riskset.Residual, riskset.Store(influence, nil, 1))
+				m.Integrate(task, riskset.Listed(m.Score(task, 1)), riskset.Residual, riskset.Store(influence, nil, 1))
 				require.InDeltaSlice(t, gradient(p.Weights, second), influence[0], 1e-7)
 			})
 		})

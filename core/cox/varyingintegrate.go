@@ -104,7 +104,7 @@ func (m *Model) ByCoefficient(t *work.Task, c riskset.Integrands) linalg.Matrix 
 // eachVaryingPart writes the compensator Σ W ∫ c e^η dΛ as a sum of parts Σ_s h_s Σ_i Y_i(s) y_i, one for each product of c
 // and each component of the risks. It calls visit with each part's sums of y over the risk sets, and with its h.
 func (m *Model) eachVaryingPart(t *work.Task, c riskset.Integrand, visit func(atRisk *riskset.Weighted, h []float64)) {
-	risks, products := m.varying.risks, m.varyingProducts(t, c.Alone())
+	risks, products := m.varying.risks, m.varyingProducts(t, riskset.Listed(c))
 	for _, p := range products {
 		weights := linalg.Product(t, m.Weights, p.x.Whole(t))
 		h := moment{h: linalg.Product(t, p.phi, m.hazard), a: p.function}
@@ -124,7 +124,7 @@ func (m *Model) eachVaryingPart(t *work.Task, c riskset.Integrand, visit func(at
 func (m *Model) splitVaryingResiduals(t *work.Task, c riskset.Integrand, bySlot, byLevel []float64) {
 	g := m.grid
 	events := t.Columns(1, m.Rows.Len())
-	m.Integrate(t, c.Alone(), riskset.Events, riskset.Store(events, m.Weights, 1))
+	m.Integrate(t, riskset.Listed(c), riskset.Events, riskset.Store(events, m.Weights, 1))
 	kernel.AddByCode(bySlot, events[0], g.Last)
 	m.eachVaryingPart(t, c, func(atRisk *riskset.Weighted, h []float64) {
 		sums := work.Alloc[float64](t, g.Len())

@@ -94,7 +94,7 @@ func (r *coxRegression) influenceOnVariance(t *work.Task, onCoefficients [][]flo
 		a[r.equations[f]], v[r.free[f]] = row[f], value
 	}
 	byWeight, byCoefficient := r.model.SandwichDerivative(t, a, v)
-	influence := r.Influence(t, inference.Statistics{Integrands: riskset.Integrand{}.Alone(), ByWeight: [][]float64{byWeight}})
+	influence := r.Influence(t, inference.Statistics{Integrands: riskset.Listed(riskset.Integrand{}), ByWeight: [][]float64{byWeight}})
 	kernel.Combine(influence[0], onCoefficients, linalg.Pick(byCoefficient, r.free))
 	return influence[0]
 }

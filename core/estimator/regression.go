@@ -155,14 +155,14 @@ func (r *regression) hazard(population method.Population) *method.Hazard {
 // baseline's times. It overwrites the masses.
 func (r *regression) cumulative(t *work.Task, masses [][][]float64) riskset.Integrands {
 	baseline := r.Model.Baseline()
+	integrands := make([]riskset.Integrand, len(masses))
 	t.EachColumn(len(masses), baseline.Len(), func(t *work.Task, j int) {
 		for _, mass := range masses[j] {
 			baseline.CumulateBack(mass)
 		}
+		integrands[j] = r.Model.Cumulative(t, masses[j])
 	})
-	return riskset.Integrands{Count: len(masses), Build: func(t *work.Task, j int) riskset.Integrand {
-		return r.Model.Cumulative(t, masses[j])
-	}}
+	return riskset.Listed(integrands...)
 }
 
 // totalInfluence returns each row's influence on some statistics, including the part that passes through the

@@ -110,7 +110,7 @@ func (test *scoreTest) lowerBound(t *work.Task, b float64) float64 {
 	model, residuals := test.nuisance.model, t.Columns(1, len(test.nuisance.weights))
 	model.PrepareInference(t, point.Coef)
 	one := riskset.Integrand{{Column: riskset.Constant}}
-	model.Integrate(t, one.Alone(), riskset.Residual, riskset.Store(residuals, test.nuisance.weights, 1))
+	model.Integrate(t, riskset.Listed(one), riskset.Residual, riskset.Store(residuals, test.nuisance.weights, 1))
 	instruments := linalg.NewDesign(test.full.columns[test.full.size:].Columns())
 	nearest := slices.MinFunc(test.known, func(x, y knownCovariance) int { return cmp.Compare(math.Abs(x.at-b), math.Abs(y.at-b)) })
 	a := nearest.Solve(instruments.Dots(t, residuals[0]))

@@ -27,8 +27,12 @@ type basis struct {
 type factorTerms struct {
 	parent int     // the plain term's position in z
 	start  int     // the position in z of the first level
+	levels int     // the number of levels
 	codes  []int32 // each row's level
 }
+
+// sameFactor reports whether two runs of terms come from one factor, so that a row has the same level in both.
+func (f factorTerms) sameFactor(other factorTerms) bool { return &f.codes[0] == &other.codes[0] }
 
 // newBasis returns the basis of the regression's terms, formed from the given columns. With groups all the terms are
 // plain, because each group has its own sums of products with them.
@@ -53,8 +57,9 @@ func (m *Model) newBasis(t *work.Task, columns linalg.Columns) basis {
 	z.width = z.plain.Size()
 	for _, run := range runs {
 		first := d.Terms[run[0]-1]
-		z.factors = append(z.factors, factorTerms{position[first.Parent], z.width, columns[first.Column].Codes})
-		z.width += len(columns[first.Column].Table)
+		column := columns[first.Column]
+		z.factors = append(z.factors, factorTerms{position[first.Parent], z.width, len(column.Table), column.Codes})
+		z.width += len(column.Table)
 	}
 	z.change = linalg.Zeros(t, d.Size(), z.width)
 	for term, at := range position {
@@ -137,7 +142,8 @@ func (z *basis) in(t *work.Task, lo, hi int) basisRows {
 func (r basisRows) addTimes(t *work.Task, dst, coef [][]float64) {
 	kernel.Times(dst, r.x, coef)
 	for k, f := range r.factors {
-		kernel.TimesByCode(dst, t.Slice(coef, f.start, r.width), r.x[f.parent], r.codes[k])
+		scratch := work.Alloc[float64](t, kernel.Tile*f.levels)
+		kernel.TimesByCode(dst, t.Slice(coef, f.start, r.width), f.levels, r.x[f.parent], r.codes[k], scratch)
 	}
 }
 
@@ -176,16 +182,19 @@ func (z *basis) gramSums() int {
 	return z.width*z.plain.Size() + levels*levels
 }
 
-// addGram adds the block's part of the lower triangle of Σ w z zᵀ to sums.
+// addGram adds the block's part of the lower triangle of Σ w z zᵀ to sums. It leaves out the products between the levels of
+// one factor, which gram can tell from the rest.
 func (r basisRows) addGram(t *work.Task, sums, w []float64) {
 	plain, levels := len(r.x), r.width-len(r.x)
 	linalg.AddGram(t, sums, r.x, w)
 	r.addCrossByLevel(t, sums, r.x, w)
 	for k, f := range r.factors {
-		weights := linalg.Product(t, r.x[f.parent], w)
-		for l, earlier := range r.factors[:k+1] {
+		for l, earlier := range r.factors[:k] {
+			if f.sameFactor(earlier) {
+				continue
+			}
 			pairs := sums[r.width*plain+(f.start-plain)*levels+earlier.start-plain:]
-			for i, product := range linalg.Product(t, weights, r.x[earlier.parent]) {
+			for i, product := range linalg.Product(t, linalg.Product(t, r.x[f.parent], w), r.x[earlier.parent]) {
 				pairs[int(r.codes[k][i])*levels+int(r.codes[l][i])] += product
 			}
 		}
@@ -203,6 +212,14 @@ func (z *basis) gram(t *work.Task, sums []float64) linalg.Matrix {
 		copy(lower.Row(j), sums[j*plain:][:plain])
 		if j >= plain {
 			copy(lower.Row(j)[plain:], sums[z.width*plain+(j-plain)*levels:])
+		}
+	}
+	// Two levels of one factor never meet in a row. At the same level, the earlier run's element of z is its parent.
+	for k, f := range z.factors {
+		for _, earlier := range z.factors[:k+1] {
+			for level := 0; level < f.levels && f.sameFactor(earlier); level++ {
+				lower.Row(f.start + level)[earlier.start+level] = lower.At(f.start+level, earlier.parent)
+			}
 		}
 	}
 	return z.change.Sandwich(t, linalg.Symmetric(z.width, lower.Data))

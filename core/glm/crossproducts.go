@@ -53,24 +53,27 @@ func (m *Model) addProducts(
 // ProductSums returns the number of sums to which AddGradient and AddScores add, for so many columns.
 func (m *Model) ProductSums(columns int) int { return columns * m.basis.width }
 
-// Products takes the sums from AddGradient or AddScores, and returns them as a matrix with a row for each of the columns
-// and a column for each term of the design. The result may share their memory.
-func (m *Model) Products(t *work.Task, sums []float64, columns int) linalg.Matrix {
+// Products takes several lists of the sums from AddGradient or AddScores, for so many columns. It replaces each list by a
+// matrix, stored by rows, with a row for each of the columns and a column for each term of the design.
+func (m *Model) Products(t *work.Task, lists [][]float64, columns int) {
 	z := &m.basis
-	plain := linalg.Matrix{Rows: columns, Cols: z.plain.Size(), Data: sums[:columns*z.plain.Size()]}
 	if z.factors == nil {
-		return plain
+		return
 	}
-	inBasis := linalg.Zeros(t, columns, z.width)
-	for j := range columns {
-		copy(inBasis.Row(j), plain.Row(j))
-		for level := plain.Cols; level < z.width; level++ {
-			inBasis.Row(j)[level] = sums[level*columns+j]
+	products, plain := t.Columns(len(lists), columns*m.Size()), z.plain.Size()
+	change := z.change.Transposed().RowViews(t)
+	t.EachColumn(len(lists), columns*len(z.change.Data), func(t *work.Task, k int) {
+		inBasis := t.Columns(columns, z.width)
+		for j, row := range inBasis {
+			copy(row[:plain], lists[k][j*plain:])
+			for level := plain; level < z.width; level++ {
+				row[level] = lists[k][level*columns+j]
+			}
 		}
-	}
-	products := linalg.Zeros(t, columns, m.Size())
-	kernel.Times(products.RowViews(t), z.change.Transposed().RowViews(t), inBasis.RowViews(t))
-	return products
+		clear(products[k])
+		kernel.Times(linalg.Matrix{Rows: columns, Cols: m.Size(), Data: products[k]}.RowViews(t), change, inBasis)
+		lists[k] = products[k]
+	})
 }
 
 // pickAll returns the elements at[k] - base of each column, or the columns themselves if at is nil.

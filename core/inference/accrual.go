@@ -37,7 +37,7 @@ func newAccrual(t *work.Task, m Model, in *riskset.Intensity, c riskset.Integran
 // wholeIntegrals returns each row's whole integral of one integrand.
 func wholeIntegrals(t *work.Task, m Model, c riskset.Integrand, against riskset.Measure) []float64 {
 	dst := t.Columns(1, m.Baseline().Rows.Len())
-	m.Integrate(t, c.Alone(), against, riskset.Store(dst, nil, 1))
+	m.Integrate(t, riskset.Listed(c), against, riskset.Store(dst, nil, 1))
 	return dst[0]
 }
 

@@ -30,7 +30,8 @@ type Model interface {
 	// Baseline returns the increments of the cumulative baseline hazard, and of any time-varying effects, in each
 	// slot. A slot is one of the times of the model's riskset.Grid.
 	Baseline() riskset.Baseline
-	// Cumulative returns the integrand of Σ_a Σ_s omega[a][s] × the Baseline's Increments[a][s].
+	// Cumulative returns the integrand of Σ_a Σ_s omega[a][s] × the Baseline's Increments[a][s]. It overwrites omega,
+	// whose memory the integrand then uses.
 	Cumulative(t *work.Task, omega [][]float64) riskset.Integrand
 	// Intensity returns the fitted hazard as a sum of products of a function of the row and a function of time, or
 	// nil if a riskset.Intensity cannot describe the model.
@@ -47,12 +48,12 @@ type Model interface {
 // Slopes returns the derivatives of the sums Σ W ∫ c dM in the coefficients of some of a model's columns x, with a row for
 // each integrand c. The weights are the model's W.
 func Slopes(t *work.Task, m Model, c riskset.Integrands, x linalg.Columns, weights []float64) linalg.Matrix {
-	return linalg.Matrix{Rows: c.Count, Cols: len(x), Data: m.Integrate(t, c, riskset.Compensator, riskset.Visitor{
-		Sums: c.Count * len(x),
-		Block: func(t *work.Task, rows riskset.Span, block [][]float64, sums []float64) {
-			linalg.AddCross(t, sums, block, x.In(t, int(rows.Lo), int(rows.Hi)), rows.Of(weights))
-		},
-	})}
+	design := linalg.NewDesign(x)
+	visit := riskset.Visitor{Sums: design.CrossSums(c.Count)}
+	visit.Block = func(t *work.Task, rows riskset.Span, block [][]float64, sums []float64) {
+		design.AddCross(t, sums, int(rows.Lo), block, rows.Of(weights))
+	}
+	return design.CrossOf(m.Integrate(t, c, riskset.Compensator, visit), c.Count)
 }
 
 // linearModel is a Model that may have a quicker way than ByColumn to differentiate its estimating equations in the
@@ -134,30 +135,47 @@ func (c *Chain) Influence(t *work.Task, s Statistics) [][]float64 {
 		adjoints = append(adjoints, c.adjoints(t, s, link, dst)...)
 	}
 
-	// Set dst to w ∂θ/∂W, which is the derivative with respect to the Factor.
-	store := riskset.Store(dst, c.Weights, 1)
-	if s.ByWeight != nil {
-		store = riskset.Visitor{Block: func(_ *work.Task, rows riskset.Span, block [][]float64, _ []float64) {
-			for j, column := range block {
-				kernel.AddScaled(column, rows.Of(s.ByWeight[j]), 1)
-				kernel.Mul(rows.Of(dst[j]), column, rows.Of(c.Weights))
-			}
-		}}
+	// Set dst to w ∂θ/∂W, which is the derivative with respect to the Factor. If every row is a subject, the first stages'
+	// gradients are summed from each block of it while that is in the cache.
+	gradients := glm.NewAdjointSums(t, s.Count, len(c.Weights), onFactor...)
+	visit := riskset.Visitor{Sums: gradients.Len()}
+	if s.ByWeight == nil {
+		visit.Scratch = dst
 	}
-	c.Model.Integrate(t, s.Integrands, riskset.Residual, store)
-	if onFactor != nil {
+	visit.Block = func(t *work.Task, rows riskset.Span, block [][]float64, sums []float64) {
+		stored := t.Slice(dst, int(rows.Lo), int(rows.Hi))
+		for j, column := range block {
+			if s.ByWeight != nil {
+				kernel.AddScaled(column, rows.Of(s.ByWeight[j]), 1)
+			}
+			kernel.Mul(stored[j], column, rows.Of(c.Weights))
+		}
+		if c.Subjects.Of == nil {
+			gradients.Add(t, sums, int(rows.Lo), stored)
+			multiplyAll(stored, rows.Of(c.Factor))
+		}
+	}
+	sums := c.Model.Integrate(t, s.Integrands, riskset.Residual, visit)
+	if c.Subjects.Of == nil {
+		adjoints = append(adjoints, gradients.Adjoints(t, sums)...)
+	} else if c.Factor != nil {
 		adjoints = append(adjoints, glm.Adjoints(t, c.Subjects.Totals(t, dst), onFactor...)...)
+		t.Blocks(len(c.Factor), func(t *work.Task, lo, hi int) { multiplyAll(t.Slice(dst, lo, hi), c.Factor[lo:hi]) })
 	}
 
-	// Times the Factor, that is W ∂θ/∂W: the influence if nothing had been estimated before the hazard model.
-	if c.Factor != nil {
-		t.EachColumn(len(dst), len(c.Factor), func(_ *work.Task, j int) { kernel.Mul(dst[j], dst[j], c.Factor) })
-	}
+	// Times the Factor, dst is now W ∂θ/∂W: the influence if nothing had been estimated before the hazard model.
 	c.AddBySubject(t, dst, func(bySubject [][]float64) { glm.AddInfluence(t, bySubject, adjoints...) })
 	if c.Censoring != nil {
 		c.Censoring(t, dst, s.Integrands)
 	}
 	return dst
+}
+
+// multiplyAll multiplies each column by some factors, element by element. Nil factors stand for ones.
+func multiplyAll(columns [][]float64, factors []float64) {
+	for j := 0; j < len(columns) && factors != nil; j++ {
+		kernel.Mul(columns[j], columns[j], factors)
+	}
 }
 
 // adjoints returns the statistics' derivatives in the coefficients of a link's regression, whose Input must be a column.
@@ -205,10 +223,7 @@ func (c *Chain) Covariance(t *work.Task, columns []int, clusters riskset.Groups)
 	firstStages := glm.NewInfluence(t, adjoints...)
 	visit := riskset.Visitor{Sums: len(columns) * len(columns)}
 	visit.Block = func(t *work.Task, rows riskset.Span, block [][]float64, sums []float64) {
-		weights := c.modelWeights(t, rows)
-		for _, column := range block {
-			kernel.Mul(column, column, weights)
-		}
+		multiplyAll(block, c.modelWeights(t, rows))
 		firstStages.Add(t, block, int(rows.Lo))
 		linalg.AddGram(t, sums, block, nil)
 	}

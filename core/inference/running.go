@@ -255,11 +255,13 @@ func (r running) products(t *work.Task, multipliers ...multiplier) linalg.Matrix
 	})
 	firstSum, firstColumn := 0, 0
 	for _, m := range multipliers {
+		mark := t.Mark()
 		own := t.Slice(sums, firstSum, firstSum+m.sums(r.basisSize()))
-		for k := 0; k < len(own) && m.regression != nil; k++ {
-			own[k] = m.regression.Products(t, own[k], r.basisSize()).Data
+		if m.regression != nil {
+			m.regression.Products(t, own, r.basisSize())
 		}
 		r.setProducts(t, products, firstColumn, m.width, own)
+		t.Release(mark)
 		firstSum += m.sums(r.basisSize())
 		firstColumn += m.width
 	}

@@ -1,17 +1,24 @@
 package kernel
 
 // TimesByCode adds w[i] * tables[j][codes[i]] to dst[j][i], for every element of codes and every column of dst. That is
-// Times for the weighted indicators of the codes. The tables must all have one length.
-func TimesByCode(dst, tables [][]float64, w []float64, codes []int32) {
+// Times for the weighted indicators of the codes. Each table must have at least so many levels. scratch is overwritten, and
+// must have Tile elements for each level.
+func TimesByCode(dst, tables [][]float64, levels int, w []float64, codes []int32, scratch []float64) {
 	n := len(codes)
 	w = w[:n]
 	// Four columns at a time share the work of reading each row's code and weight.
 	for ; len(dst) >= 4; dst, tables = dst[4:], tables[4:] {
 		d0, d1, d2, d3 := dst[0][:n], dst[1][:n], dst[2][:n], dst[3][:n]
-		levels := len(tables[0])
-		t0, t1, t2, t3 := tables[0], tables[1][:levels], tables[2][:levels], tables[3][:levels]
-		for i, code := range codes {
-			weight := w[i]
+		t0, t1, t2, t3 := tables[0][:levels], tables[1][:levels], tables[2][:levels], tables[3][:levels]
+		i := 0
+		if head(n) > levels { // the rows are enough to repay putting each level's four values side by side
+			for level := range levels {
+				*(*[4]float64)(scratch[4*level:]) = [4]float64{t0[level], t1[level], t2[level], t3[level]}
+			}
+			i = timesByCodeVector(&[lanes]*float64{&d0[0], &d1[0], &d2[0], &d3[0]}, &scratch[0], levels, &w[0], &codes[0], head(n))
+		}
+		for ; i < n; i++ {
+			code, weight := codes[i], w[i]
 			d0[i] += weight * t0[code]
 			d1[i] += weight * t1[code]
 			d2[i] += weight * t2[code]

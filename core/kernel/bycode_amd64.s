@@ -1,5 +1,5 @@
-// The vector routine for sums within the levels of a factor.
-// vector_amd64.go declares and documents it, and loop_amd64.h has the conventions and the shared macros.
+// Vector routines for products with the indicators of a factor's levels.
+// vector_amd64.go declares and documents each routine, and loop_amd64.h has the conventions and the shared macros.
 
 #include "textflag.h"
 #include "loop_amd64.h"
@@ -52,5 +52,56 @@ loop:
 
 done:
 	MOVQ AX, taken+56(FP)
+	VZEROUPPER
+	RET
+
+// ROW_OFFSET sets offset to the place in the table, in bytes, of the level of row AX+k. It jumps to done if that level is
+// not below BX. The comparison is unsigned, so it stops at a negative code too.
+#define ROW_OFFSET(k, offset) \
+	MOVLQSX (4*k)(SI)(AX*4), offset; \
+	CMPQ    offset, BX; \
+	JCC     done; \
+	SHLQ    $5, offset
+
+// ADD_PAIR adds the weights in Y4 times the table's values to four rows of two columns. The rows' values begin so many
+// bytes after their offsets R12 to R15. Y0 holds both values of rows 0 and 2, and Y1 those of rows 1 and 3.
+#define ADD_PAIR(bytes, first, second) \
+	VMOVUPD     bytes(DI)(R12*1), X0; \
+	VINSERTF128 $1, bytes(DI)(R14*1), Y0, Y0; \
+	VMOVUPD     bytes(DI)(R13*1), X1; \
+	VINSERTF128 $1, bytes(DI)(R15*1), Y1, Y1; \
+	VUNPCKLPD   Y1, Y0, Y2; \
+	VUNPCKHPD   Y1, Y0, Y3; \
+	VFMADD213PD AT(first), Y4, Y2; \
+	VFMADD213PD AT(second), Y4, Y3; \
+	VMOVUPD     Y2, AT(first); \
+	VMOVUPD     Y3, AT(second)
+
+// timesByCodeVector takes four rows in each step. It turns the four values of each row's level into a vector for each column.
+TEXT ·timesByCodeVector(SB), NOSPLIT, $0-56
+	MOVQ dst+0(FP), AX
+	MOVQ 0(AX), R8
+	MOVQ 8(AX), R9
+	MOVQ 16(AX), R10
+	MOVQ 24(AX), R11
+	MOVQ table+8(FP), DI
+	MOVQ levels+16(FP), BX
+	MOVQ w+24(FP), DX
+	MOVQ codes+32(FP), SI
+	MOVQ n+40(FP), CX
+	XORQ AX, AX
+
+loop:
+	ROW_OFFSET(0, R12)
+	ROW_OFFSET(1, R13)
+	ROW_OFFSET(2, R14)
+	ROW_OFFSET(3, R15)
+	VMOVUPD AT(DX), Y4
+	ADD_PAIR(0, R8, R9)
+	ADD_PAIR(16, R10, R11)
+	NEXT(loop)
+
+done:
+	MOVQ AX, taken+48(FP)
 	VZEROUPPER
 	RET

@@ -35,6 +35,17 @@ func head(n int) int {
 	return n &^ (lanes - 1)
 }
 
+// Fill sets every element of dst to a value.
+func Fill(dst []float64, value float64) {
+	n := head(len(dst))
+	if n > 0 {
+		fillVector(&dst[0], value, n)
+	}
+	for i := n; i < len(dst); i++ {
+		dst[i] = value
+	}
+}
+
 // Mul sets dst[i] = x[i] * y[i].
 func Mul(dst, x, y []float64) {
 	x, y = x[:len(dst)], y[:len(dst)]

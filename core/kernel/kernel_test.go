@@ -86,6 +86,7 @@ func TestKernelsByHand(t *testing.T) {
 		kernel(dst)
 		require.InDeltaSlice(t, want, dst, 1e-15, name)
 	}
+	check("Fill", column{7, 7, 7}, func(dst column) { Fill(dst, 7) })
 	check("Mul", column{4, -10, 18}, func(dst column) { Mul(dst, x, y) })
 	check("MulAdd", column{14, 10, 48}, func(dst column) { MulAdd(dst, x, y) })
 	check("Affine", column{-3, 0, 3}, func(dst column) { Affine(dst, x, 2, 3) })
@@ -161,6 +162,7 @@ func TestPartitionKeepsBothPartsInOrder(t *testing.T) {
 func TestVectorRoutinesMatchThePortableLoopsAndStayInBounds(t *testing.T) {
 	const guard = 12345.0
 	kernels := map[string]func(dst []float64, x [][]float64){
+		"Fill":      func(dst []float64, _ [][]float64) { Fill(dst, 0.3) },
 		"Mul":       func(dst []float64, x [][]float64) { Mul(dst, x[0], x[1]) },
 		"MulAdd":    func(dst []float64, x [][]float64) { MulAdd(dst, x[0], x[1]) },
 		"Affine":    func(dst []float64, x [][]float64) { Affine(dst, x[0], 0.3, -2) },

@@ -49,6 +49,16 @@ done:
 	VZEROUPPER
 	RET
 
+// FILL is the step of fillVector. V5 holds the value.
+#define FILL(V0, V1, V2, V3, V4, V5, V6, V7, V8) VMOVUPD V5, AT(DI)
+
+// fillVector sets dst[i] = value.
+TEXT ·fillVector(SB), NOSPLIT, $0-24
+	MOVQ         dst+0(FP), DI
+	VBROADCASTSD value+8(FP), Y5
+	MOVQ         n+16(FP), CX
+	EACH(FILL)
+
 // MUL_ADD is the step of mulAddVector.
 #define MUL_ADD(V0, V1, V2, V3, V4, V5, V6, V7, V8) \
 	VMOVUPD     AT(DI), V0; \

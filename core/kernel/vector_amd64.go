@@ -79,6 +79,11 @@ func newConstants() *constants {
 // The vector routines follow. A slice is passed as the address of its first element, and a routine works on elements
 // i = 0, ..., n-1. Unless it says otherwise, n must be a positive multiple of lanes, and it checks no bounds.
 
+// fillVector sets dst[i] = value.
+//
+//go:noescape
+func fillVector(dst *float64, value float64, n int)
+
 // mulVector sets dst[i] = x[i] * y[i].
 //
 //go:noescape
@@ -218,3 +223,9 @@ func timesVector(dst0, dst1, dst2 *float64, x *[]float64, coef0, coef1, coef2 *f
 //
 //go:noescape
 func crossByCodeVector(sums *float64, stride, levels int, y *[lanes]*float64, w *float64, codes *int32, n int) (taken int)
+
+// timesByCodeVector adds w[i] * table[codes[i]*lanes+j] to dst[j][i], for the four columns j. It stops before four rows in
+// which a code is not below levels, and returns how many rows it has taken.
+//
+//go:noescape
+func timesByCodeVector(dst *[lanes]*float64, table *float64, levels int, w *float64, codes *int32, n int) (taken int)

@@ -8,6 +8,7 @@ var vectorised, wide = false, false
 // These empty functions let the package compile without the assembly. vector_amd64.go says what the real ones do.
 // Only prefetch is ever called, since the portable Go loops take every element when vectorised is false.
 
+func fillVector(dst *float64, value float64, n int)                                   {}
 func mulVector(dst, x, y *float64, n int)                                             {}
 func mulAddVector(dst, x, y *float64, n int)                                          {}
 func affineVector(dst, x *float64, centre, factor float64, n int)                     {}
@@ -42,5 +43,9 @@ func tileVector(sums *float64, stride int, left, right *[Tile]*float64, height, 
 func wideTileVector(sums *float64, stride int, left, right *[Tile]*float64, height, width, n int) {}
 
 func crossByCodeVector(sums *float64, stride, levels int, y *[lanes]*float64, w *float64, codes *int32, n int) (taken int) {
+	return
+}
+
+func timesByCodeVector(dst *[lanes]*float64, table *float64, levels int, w *float64, codes *int32, n int) (taken int) {
 	return
 }

@@ -123,12 +123,55 @@ func (d Design) Dots(t *work.Task, w []float64) []float64 {
 	return t.Sum(len(w), len(d.Columns), func(t *work.Task, lo, hi int, sums []float64) { d.AddDots(t, sums, lo, w[lo:hi]) })
 }
 
+// CrossSums returns the length of the vector of sums that AddCross adds to, for count columns y. That vector holds the
+// products with y of each plain column, and then those of the indicator of each level of each factor.
+func (d Design) CrossSums(count int) int {
+	size := len(d.plain)
+	for _, f := range d.factors {
+		size += f.levels
+	}
+	return size * count
+}
+
+// AddCross adds one block of rows to the sums from which CrossOf forms YᵀWX. The columns y and the weights w hold the
+// block alone, and nil weights stand for ones. There must be at least one column y.
+func (d Design) AddCross(t *work.Task, sums []float64, lo int, y [][]float64, w []float64) {
+	defer t.Release(t.Mark())
+	rows := len(y[0])
+	AddCross(t, sums, d.plainIn(t, lo, lo+rows), y, w)
+	if w == nil && d.factors != nil {
+		w = work.Filled(t, rows, 1.0)
+	}
+	sums = sums[len(d.plain)*len(y):]
+	for _, f := range d.factors {
+		kernel.CrossByCode(sums[:f.levels*len(y)], y, w, f.codes[lo:][:rows])
+		sums = sums[f.levels*len(y):]
+	}
+}
+
+// CrossOf returns YᵀWX, with a row for each of count columns y, given the sums to which AddCross has added every block.
+func (d Design) CrossOf(sums []float64, count int) Matrix {
+	cross := New(len(d.Columns), count)
+	for _, j := range d.plain {
+		sums = sums[copy(cross.Row(j), sums):]
+	}
+	for _, f := range d.factors {
+		for level := range f.levels {
+			for a, table := range f.tables {
+				kernel.AddScaled(cross.Row(f.first+a), sums, table[level])
+			}
+			sums = sums[count:]
+		}
+	}
+	return cross.Transposed()
+}
+
 // GramSums returns the length of the vector of sums that AddGram adds to. That vector holds the Gram matrix of the
-// plain columns, and then, for each factor, these lists of a sum for each of its levels:
+// plain columns, and then, for each factor:
 //
-//   - one list of the sums of the weights;
-//   - for each plain column, a list of its weighted sums;
-//   - for each level of each earlier factor, a list of the sums of the weights of the rows at that level.
+//   - the sum of the weights at each level;
+//   - for each level, the weighted sum of each plain column;
+//   - for each level of each earlier factor, the sum at each level of the weights of the rows that have both.
 func (d Design) GramSums() int {
 	size := len(d.plain) * len(d.plain)
 	lists := 1 + len(d.plain)
@@ -145,20 +188,12 @@ func (d Design) AddGram(t *work.Task, sums []float64, lo int, w []float64) {
 	defer t.Release(t.Mark())
 	x := d.plainIn(t, lo, lo+len(w))
 	AddGram(t, sums, x, w)
-	if len(d.factors) == 0 {
-		return
-	}
-	weighted := append(t.Views(1 + len(x))[:0], w)
-	for _, column := range x {
-		weighted = append(weighted, Product(t, column, w))
-	}
 	sums = sums[len(x)*len(x):]
 	for k, f := range d.factors {
 		codes := f.codes[lo:][:len(w)]
-		for _, column := range weighted {
-			kernel.AddByCode(sums[:f.levels], column, codes)
-			sums = sums[f.levels:]
-		}
+		kernel.AddByCode(sums[:f.levels], w, codes)
+		kernel.CrossByCode(sums[f.levels:][:f.levels*len(x)], x, w, codes)
+		sums = sums[f.levels*(1+len(x)):]
 		for _, earlier := range d.factors[:k] {
 			for i, code := range earlier.codes[lo:][:len(w)] {
 				sums[int(code)*f.levels+int(codes[i])] += w[i]
@@ -192,7 +227,10 @@ func (d Design) GramOf(t *work.Task, sums []float64) Matrix {
 			against(f.first+a, byLevel)
 		}
 		for a, j := range d.plain {
-			against(j, sums[(1+a)*f.levels:])
+			for level := range byLevel {
+				byLevel[level] = sums[f.levels+level*len(d.plain)+a]
+			}
+			against(j, byLevel)
 		}
 		sums = sums[(1+len(d.plain))*f.levels:]
 		for _, earlier := range d.factors[:k] {

@@ -60,5 +60,10 @@ func TestADesignAgreesWithItsExpandedMatrix(t *testing.T) {
 		require.Equal(t, combined, design.Combine(coef).Whole(task, rows))
 		require.Equal(t, dots, design.Dots(task, w))
 		require.Equal(t, gram, design.Gram(task, w))
+		const taken = 6 // the first columns, whose products with all the columns are the first rows of the Gram matrix
+		sums := task.Sum(rows, design.CrossSums(taken), func(task *work.Task, lo, hi int, sums []float64) {
+			design.AddCross(task, sums, lo, columns[:taken].In(task, lo, hi), w[lo:hi])
+		})
+		require.Equal(t, gram.Between(0, taken), design.CrossOf(sums, taken))
 	})
 }

@@ -30,6 +30,8 @@ type Grid struct {
 	// The scans work on segments, and pieces holds their parts in each stratum. See segment.go.
 	segments []Segment
 	pieces   []piece
+	// runs is nil unless there are far fewer distinct times than rows. See coarse.go.
+	runs []run
 	// entrySegment[i] is the segment that holds slot Entry[i]. It is nil if Entry is.
 	entrySegment []int32
 
@@ -144,6 +146,7 @@ func (g *Grid) finish(t *work.Task) {
 		g.placeEntries(t)
 	}
 	g.cutSegments(t)
+	g.cutRuns(t)
 	if g.Entry != nil {
 		g.findEntrySegments(t)
 	}

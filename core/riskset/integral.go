@@ -124,6 +124,10 @@ func (in *Integrals) untilExit(t *work.Task, s *Segment, k int, h []float64) []f
 		copy(sums, s.Rows.Of(in.discounted[k]))
 		return sums
 	}
+	if g.runs != nil {
+		g.integrateByRun(s, sums, h, in.carries[s.number*in.count+k])
+		return sums
+	}
 	last := g.Last[s.Rows.Lo:s.Rows.Hi]
 	mark := t.Mark()
 	// running[1+j] is the running sum at the segment's jth slot, and running[0] is that at the slot
@@ -149,9 +153,7 @@ func (in *Integrals) untilExit(t *work.Task, s *Segment, k int, h []float64) []f
 	// Under Efron's rule a tied row is only partly at risk in the slots of its tie.
 	for _, e := range g.efronTies(s) {
 		departed := dotShort(e.amongTied().Of(g.departed), e.slots().relativeTo(s.Slots).Of(h))
-		for i := e.row; i < e.row+e.size; i++ {
-			sums[i-s.Rows.Lo] -= departed
-		}
+		addShort(e.rows().relativeTo(s.Rows).Of(sums), nil, -departed)
 	}
 	return sums
 }
@@ -232,13 +234,7 @@ func (g *Grid) addEvents(s *Segment, dst, x, phi []float64, firstSlot int32) {
 		tied := e.slots().relativeTo(Span{Lo: firstSlot}).Of(phi)
 		rows := e.rows().relativeTo(s.Rows)
 		change := dotShort(e.amongTied().Of(g.share), tied) - tied[e.size-1]
-		for i := rows.Lo; i < rows.Hi; i++ {
-			if x == nil {
-				dst[i] += change
-			} else {
-				dst[i] += change * x[i]
-			}
-		}
+		addShort(rows.Of(dst), rows.Of(x), change)
 	}
 }
 

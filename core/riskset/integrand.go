@@ -58,9 +58,9 @@ type Integrands struct {
 	Build func(t *work.Task, j int) Integrand
 }
 
-// Alone returns the list of integrands whose only member is c.
-func (c Integrand) Alone() Integrands {
-	return Integrands{1, func(*work.Task, int) Integrand { return c }}
+// Listed returns the Integrands that are stored in a list.
+func Listed(list ...Integrand) Integrands {
+	return Integrands{len(list), func(_ *work.Task, j int) Integrand { return list[j] }}
 }
 
 // Measure says what a model integrates each row's integrand against. Each choice gives the

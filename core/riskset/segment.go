@@ -15,8 +15,8 @@ type Segment struct {
 	Rows, Slots Span
 
 	number int // the segment's index in Grid.segments
-	// These are the segment's parts of Grid.pieces, Grid.Events and Grid.ties.
-	pieces, events, ties Span
+	// These are the segment's parts of Grid.pieces, Grid.Events, Grid.ties and Grid.runs.
+	pieces, events, ties, runs Span
 }
 
 // piece is the part of a segment that lies in one stratum.

@@ -46,8 +46,10 @@ type Weighted struct {
 	carries [2][]float64
 	// exact holds the sums that the subtraction would lose to rounding. It is nil without delayed entry.
 	exact *exactSums
+	// If the grid has runs, byRun holds the sums that sumsOfRun returns, and carries is not used.
+	byRun []float64
 	// If the grid has a discount, discounted[j] holds the sums of column j in every slot, and
-	// weights, carries and exact are not used.
+	// weights, carries, exact and byRun are not used.
 	discounted [][]float64
 	// If the grid retains rows after competing events, retained[j] holds what they add to column j's sum in every slot.
 	retained [][]float64
@@ -75,6 +77,10 @@ func (g *Grid) weighUntilExit(t *work.Task, weights []float64, columns Series, f
 	}
 	w := &Weighted{Grid: g, Weights: weights, columns: columns}
 	w.weights[exit] = weights
+	if g.runs != nil {
+		w.sumRuns(t, fill)
+		return w
+	}
 	w.setCarries(t, exit, fill)
 	if g.Entry != nil {
 		w.weights[entry] = work.Alloc[float64](t, len(weights))
@@ -96,10 +102,7 @@ func (w *Weighted) setCarries(t *work.Task, end int, fill func(t *work.Task, row
 			fill(t, s.Rows)
 		}
 		if p := w.pieces[s.pieces.Lo]; !p.startsStratum {
-			rows := p.rows[end]
-			carry := carries[(s.number-1)*width:][:width]
-			w.columns[end].AddDots(t, carry, int(rows.Lo), rows.Of(w.weights[end]))
-			carry[width-1] = kernel.Sum(rows.Of(w.weights[end]))
+			w.addRows(t, carries[(s.number-1)*width:], end, p.rows[end])
 		}
 	})
 	// If the stratum also goes on after the segment, the segment's own carry is passed back too.
@@ -107,6 +110,14 @@ func (w *Weighted) setCarries(t *work.Task, end int, fill func(t *work.Task, row
 		if w.passesThrough(number) {
 			kernel.AddScaled(carries[(number-1)*width:][:width], carries[number*width:], 1)
 		}
+	}
+}
+
+// addRows adds Σ w x over some rows, in the order of the given end, to sums, which has an element for each column of a carry.
+func (w *Weighted) addRows(t *work.Task, sums []float64, end int, rows Span) {
+	if rows.Len() > 0 {
+		w.columns[end].AddDots(t, sums, int(rows.Lo), rows.Of(w.weights[end]))
+		sums[w.width()-1] += kernel.Sum(rows.Of(w.weights[end]))
 	}
 }
 
@@ -143,6 +154,10 @@ func (w *Weighted) SumIn(t *work.Task, s *Segment, dst []float64, column int) {
 func (w *Weighted) sumUntilExit(t *work.Task, s *Segment, dst []float64, j int) {
 	if w.discounted != nil {
 		copy(dst, s.Slots.Of(w.discounted[j]))
+		return
+	}
+	if w.byRun != nil {
+		w.sumByRun(s, dst, j)
 		return
 	}
 	defer t.Release(t.Mark())

@@ -141,13 +141,20 @@ func dotShort(w, x []float64) (sum float64) {
 	return sum
 }
 
-// addShort adds factor × x to dst, for slices that are usually short.
+// addShort adds factor × x to dst, for slices that are usually short. A nil x stands for ones.
 func addShort(dst, x []float64, factor float64) {
-	if len(dst) >= longTie {
+	switch {
+	case len(dst) >= longTie && x == nil:
+		kernel.Affine(dst, dst, -factor, 1)
+	case len(dst) >= longTie:
 		kernel.AddScaled(dst, x, factor)
-		return
-	}
-	for k := range dst {
-		dst[k] += factor * x[k]
+	case x == nil:
+		for k := range dst {
+			dst[k] += factor
+		}
+	default:
+		for k := range dst {
+			dst[k] += factor * x[k]
+		}
 	}
 }

@@ -66,7 +66,7 @@ func (tr *Trial) coxScore(t *work.Task, u Times, residuals []float64) (score, in
 			m = m.Combined(t, efficient)
 		}
 		sorted := t.Columns(1, len(order))
-		m.Integrate(t, m.Score(t, 0).Alone(), riskset.Residual, riskset.Store(sorted, m.Weights, 1))
+		m.Integrate(t, riskset.Listed(m.Score(t, 0)), riskset.Residual, riskset.Store(sorted, m.Weights, 1))
 		for k, i := range order {
 			residuals[i] = sorted[0][k]
 		}

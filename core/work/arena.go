@@ -1,6 +1,10 @@
 package work
 
-import "unsafe"
+import (
+	"unsafe"
+
+	"ivsurv/core/kernel"
+)
 
 // Sizes in bytes.
 const (
@@ -108,6 +112,10 @@ func Zeros[T any](t *Task, n int) []T {
 // Filled returns n copies of a value, allocated as by Alloc.
 func Filled[T any](t *Task, n int, value T) []T {
 	values := Alloc[T](t, n)
+	if numbers, ok := any(values).([]float64); ok {
+		kernel.Fill(numbers, any(value).(float64))
+		return values
+	}
 	for i := range values {
 		values[i] = value
 	}
