@@ -43,12 +43,14 @@ func Balance(t *work.Task, s *sample.Sample, c *method.Compliance, out result.Wr
 		cuts[k] = cutPoint(t, grouping, values)
 		// groups[0] holds each subject's weight in the low group, and groups[1] in the high group.
 		groups := t.Columns(2, len(values))
-		for i, value := range values {
-			groups[1][i] = weights[i] * kernel.Indicator(value > cuts[k])
-			groups[0][i] = weights[i] - groups[1][i]
-		}
-		t.EachColumn(len(x), len(values), func(t *work.Task, j int) {
-			for column, value := range compareMeans(t, x[j], groups, clusters) {
+		t.Blocks(len(values), func(_ *work.Task, lo, hi int) {
+			for i := lo; i < hi; i++ {
+				groups[1][i] = weights[i] * kernel.Indicator(values[i] > cuts[k])
+				groups[0][i] = weights[i] - groups[1][i]
+			}
+		})
+		newTally(groups, clusters).eachVariable(t, x, func(t *work.Task, j int, values []float64, units tally) {
+			for column, value := range compareMeans(t, x[j], values, units) {
 				table[column*rows+k*len(x)+j] = value
 			}
 		})
@@ -58,10 +60,10 @@ func Balance(t *work.Task, s *sample.Sample, c *method.Compliance, out result.Wr
 		out.Text("balance_terms", v.Name)
 	}
 	if c != nil && s.BinaryTrial() {
-		compliers := linalg.Product(t, weights, c.Kappas(t))
+		compliers := newTally([][]float64{linalg.Product(t, weights, c.Kappas(t))}, riskset.Groups{})
 		means := make([]float64, len(x))
-		t.EachColumn(len(x), len(weights), func(t *work.Task, j int) {
-			means[j] = x[j].Original(meanOf(t, x[j].Whole(t), compliers).value)
+		compliers.eachVariable(t, x, func(t *work.Task, j int, values []float64, units tally) {
+			means[j] = x[j].Original(meanOf(t, values, units.weights[0]).value)
 		})
 		out.Vector("complier_means", means...)
 	}
@@ -90,22 +92,20 @@ func cutPoint(t *work.Task, v sample.Variable, values []float64) float64 {
 
 // compareMeans returns four numbers: the means m₀ and m₁ of x in the low and high groups, on the caller's scale; the
 // standardised difference (m₁ - m₀) / √{(v₀ + v₁) / 2}, where v is the variance within a group; and m₁ - m₀ over its
-// robust standard error. The groups hold the subjects' weights in each. Subjects whose x is missing are left out.
-func compareMeans(t *work.Task, x sample.Variable, groups [][]float64, clusters riskset.Groups) []float64 {
+// robust standard error. The values are those of x in each of the units, and are NaN where it is missing.
+func compareMeans(t *work.Task, x sample.Variable, values []float64, units tally) []float64 {
 	var means [2]float64
 	var variance float64
-	values := x.Whole(t)
 	influence := t.ZeroColumns(1, len(values))
-	for k, weights := range groups {
+	for k, weights := range units.weights {
 		mean := meanOf(t, values, weights)
-		own := linalg.Product(t, weights, mean.slopes)
-		kernel.AddScaled(influence[0], own, float64(2*k-1))
+		kernel.AddScaled(influence[0], linalg.Product(t, units.sizes[k], mean.slopes), float64(2*k-1))
 		means[k] = mean.value
-		variance += mean.total * kernel.Dot(own, mean.slopes) / 2
+		variance += mean.total * kernel.Dot(linalg.Product(t, weights, mean.slopes), mean.slopes) / 2
 	}
 	gap := means[1] - means[0]
 	return []float64{
 		x.Original(means[0]), x.Original(means[1]), gap / math.Sqrt(variance),
-		gap / math.Sqrt(inference.Variances(t, influence, clusters)[0]),
+		gap / math.Sqrt(inference.Variances(t, influence, units.clusters)[0]),
 	}
 }

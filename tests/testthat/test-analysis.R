@@ -49,6 +49,17 @@ test_that("balance compares means by instrument and by treatment", {
   expect_match(iv_balance(cox_estimators$marginal(data))$by, "^(z2|dose) > ")
 })
 
+test_that("the balance of a factor is that of its indicators, with weights and clusters too", {
+  data$stage <- factor(data$id %% 4)
+  data[c("s1", "s2", "s3")] <- lapply(1:3, function(level) as.numeric(data$stage == level))
+  for (site in list(NULL, data$id %% 41, data$id %/% 2)) {
+    by_factor <- iv_balance(ivcox(Surv(time, status) ~ x + stage | d | z, data, weights = w, cluster = site))
+    by_columns <- iv_balance(ivcox(Surv(time, status) ~ x + s1 + s2 + s3 | d | z, data, weights = w, cluster = site))
+    numbers <- c("mean.0", "mean.1", "std.diff", "p.value", "complier.mean")
+    expect_equal(unlist(by_factor[numbers]), unlist(by_columns[numbers]))
+  }
+})
+
 test_that("a comparison is its separate fits, and says why a subgroup has none", {
   data$arm <- ifelse(data$id <= 20 & data$z == 1, "tiny", "rest")
   fit <- ivcox(Surv(time, status) ~ x + b | d | z, data, weights = w)
