@@ -17,12 +17,14 @@ within_follow_up <- function(fit, result, output, times, chosen, estimates = res
   replace(estimates, rep_len(unobserved, length(estimates)), NaN)
 }
 
-# The quantiles, at the probabilities `shares`, of the times of the events that a fit uses: those up to its `tau`.
-event_quantile <- function(fit, shares) {
-  y <- unclass(fit$spec$frame[[1]])
-  times <- y[is_event(fit$spec), ncol(y) - 1]
-  pmin(quantile(times[times <= fit$tau] %or% fit$tau, shares, names = FALSE, type = 1), fit$tau)
+# The times of a fit's events, up to `end`, in the order of the rows.
+event_times <- function(fit, end = fit$tau) {
+  times <- exit_times(fit$spec$frame)[is_event(fit$spec)]
+  times[times <= end]
 }
+
+# The quantiles, at the probabilities `shares`, of the times of the events that a fit uses: those up to its `tau`.
+event_quantile <- function(fit, shares) quantile(event_times(fit) %or% fit$tau, shares, names = FALSE, type = 1)
 
 # The distinct times among `count` evenly spaced quantiles of the event times. The last is the time of the last event.
 event_quantiles <- function(fit, count) unique(event_quantile(fit, seq_len(count) / count))

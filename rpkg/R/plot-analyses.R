@@ -108,9 +108,9 @@ modifier_figure <- function(shown, x) {
 # The table that the plots of a fit's hazard ratios draw. It covers the events' times, and has a point on each side of
 # every cut, so that a step is vertical.
 varying_curves <- function(fit) {
-  spec <- checked_fit(fit)$spec
-  events <- sort(exit_times(spec$frame)[is_event(spec)])
-  events <- events[events <= fit$tau]
+  fit <- checked_fit(fit)
+  spec <- fit$spec
+  events <- sort(event_times(fit))
   even <- seq(events[1], events[length(events)], length.out = 200)
   times <- events[c(findInterval(even, events), round(seq(1, length(events), length.out = 100)))]
   table <- varying_coef(fit, sort(unique(times)))

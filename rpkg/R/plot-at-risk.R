@@ -2,27 +2,37 @@
 
 at_risk_heading <- "Number at risk"
 
-# The number of subjects under observation in each `group` of risk_groups(), as a step function: a data frame in which
-# `n` holds from each `time` until the next. A row of data is at risk at time t if entry < t <= exit, or if it enters
-# at the start of follow-up and t is that start. Case weights are not applied.
+# The numbers at risk in each of a fit's risk_groups(), as count_at_risk() gives them.
 at_risk_table <- function(fit) {
   y <- fit$spec$frame[[1]]
-  exit <- exit_times(fit$spec$frame)
-  start <- start_of_follow_up(fit)
+  count_at_risk(exit_times(fit$spec$frame), risk_groups(fit$spec), if (ncol(y) == 3) y[, 1])
+}
+
+# The number of rows under observation in each level of the factor `group`, as a step function: a data frame in which
+# `n` holds from each `time` until the next. A row is at risk at time t if entry < t <= exit, or if it enters at the
+# start of follow-up and t is that start. With no `entry`, all enter at time 0. Case weights are not applied.
+count_at_risk <- function(exit, group, entry = NULL) {
+  start <- min(entry %||% 0)
   # The number changes just after each entry and exit. With very many of those, it is kept only at round times.
-  changes <- unique(c(exit, if (ncol(y) == 3) y[, 1]))
-  grid <- if (length(changes) > 5000) round_times(start, max(exit)) else c(start, just_after(sort(changes)))
-  group <- risk_groups(fit$spec)
-  # How many of each group's `times` are before each time of the grid.
-  before <- function(times) {
-    vapply(split(findInterval(times, grid) + 1L, group), function(k) cumsum(tabulate(k, length(grid))), grid)
+  changes <- unique(c(exit, entry))
+  few <- length(changes) <= 5000
+  grid <- if (few) c(start, just_after(sort(changes))) else round_times(start, max(exit))
+  # How many times of the grid are at or before each of some entries or exits.
+  passed_by <- function(times) {
+    if (few) findInterval(changes, grid)[match(times, changes)] else findInterval(times, grid)
   }
-  entered <- if (ncol(y) == 3) {
-    before(replace(y[, 1], y[, 1] == start, -Inf))
-  } else {
+  # How many of each group's entries or exits are before each time of the grid, given what passed_by() says of them.
+  before <- function(passed) {
+    rows <- length(grid) + 1L
+    counts <- matrix(tabulate(passed + (rows * (seq_len(nlevels(group)) - 1L) + 1L)[group], rows * nlevels(group)), rows)
+    apply(counts, 2, cumsum)[-rows, , drop = FALSE]
+  }
+  entered <- if (is.null(entry)) {
     rep(tabulate(group, nlevels(group)), each = length(grid))
+  } else {
+    before(passed_by(entry) * (entry != start))
   }
-  n <- entered - before(exit)
+  n <- entered - before(passed_by(exit))
   steps <- which(rbind(TRUE, diff(n) != 0))
   list2DF(list(group = in_order(levels(group))[col(n)[steps]], time = grid[row(n)[steps]], n = as.integer(n[steps])))
 }

@@ -100,14 +100,10 @@ censoring_marks <- function(life, type) {
   if (!is.null(estimate)) data.frame(curve, time = life$time, estimate)
 }
 
-# The number of patients at risk in each curve, as a step function. It falls just after each time at which some leave.
+# The number of patients at risk in each curve, as count_at_risk() gives it.
 numbers_at_risk <- function(followed) {
-  tables <- Map(function(curve, group) {
-    exits <- sort(curve$time)
-    time <- c(0, just_after(unique(exits)))
-    data.frame(group, time, n = length(exits) - findInterval(time, exits, left.open = TRUE))
-  }, followed, in_turn(names(followed), 1))
-  do.call(rbind, unname(tables))
+  exits <- lapply(followed, `[[`, "time")
+  count_at_risk(unlist(exits, use.names = FALSE), in_order(rep(names(exits), lengths(exits))))
 }
 
 # iv_sensitivity() ----

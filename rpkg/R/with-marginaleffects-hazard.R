@@ -45,7 +45,7 @@ similar_times <- function(fit, times) {
 }
 
 # The number of the fit's events up to each of some times.
-events_by <- function(fit, times) findInterval(times, sort(exit_times(fit$spec$frame)[is_event(fit$spec)]))
+events_by <- function(fit, times) findInterval(times, sort(event_times(fit, Inf)))
 
 # Warns of rows of `newdata` whose additive cumulative hazard peaked long before their own times. The prediction is that
 # peak, which came after a time at risk of `slope`, but its knot carries the baseline's error at the later time.
