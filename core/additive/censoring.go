@@ -90,18 +90,23 @@ func (d *distribution) curveOf(row int32) int32 {
 	return d.strata.Of[row]
 }
 
-// countBefore returns how many of some increasing times are before a time, given that the first known of them are.
-func countBefore(times []float64, known int, time float64) int {
-	// The answer is most often near, so the search doubles its reach until that passes the time.
-	reach := 1
-	for ; known+reach <= len(times) && times[known+reach-1] < time; reach *= 2 {
-		known += reach
+// countBefore sets dst[k] to how many of some increasing values are before times[k], where the times increase too. The
+// binary searches for a few times take their steps together, so that their cache misses overlap.
+func countBefore(dst []int32, values, times []float64) {
+	const together = 64
+	for known := 0; len(times) > 0; dst, times = dst[min(together, len(times)):], times[min(together, len(times)):] {
+		own := times[:min(together, len(times))]
+		counts := dst[:len(own)]
+		for k := range counts {
+			counts[k] = int32(known)
+		}
+		size, _ := slices.BinarySearch(values[known:], own[len(own)-1])
+		for known += size; size > 0; size /= 2 {
+			for k, time := range own {
+				counts[k] += int32(-kernel.OneIf(values[int(counts[k])+size/2] < time) & (size - size/2))
+			}
+		}
 	}
-	if reach == 1 {
-		return known
-	}
-	found, _ := slices.BinarySearch(times[known:min(known+reach-1, len(times))], time)
-	return known + found
 }
 
 // curveValues describes one curve just before each of some times.
@@ -115,10 +120,10 @@ func (d *distribution) setValuesBefore(t *work.Task, dst curveValues, curve int3
 	values, latest := dst.values, dst.latest
 	c := d.curves[curve]
 	t.Blocks(len(times), func(_ *work.Task, lo, hi int) {
-		count := 0
+		countBefore(latest[lo:hi], c.Times, times[lo:hi])
 		for s := lo; s < hi; s++ {
-			count = countBefore(c.Times, count, times[s])
-			latest[s] = int32(count - 1)
+			count := latest[s]
+			latest[s] = count - 1
 			values[s] = kernel.Indicator(d.kaplanMeier != nil) // Before any censoring, G is 1 and Λ is 0.
 			if count > 0 {
 				values[s] = c.Values[count-1]

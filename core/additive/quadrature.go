@@ -70,10 +70,12 @@ func (s *stratum) divide(t *work.Task, p *Problem, k int) {
 	}
 	slices.Sort(own)
 	own = slices.Compact(own[:kernel.CountUpTo(own, p.Horizon)])
+	before := work.Alloc[int32](t, len(own))
+	countBefore(before, g.times, own)
 
 	row, first, failed := 0, 0, 0.0 // first is the first step that begins after the previous time
 	for j, end := range own {
-		next := countBefore(g.times, first, end) // the first step that does not begin before end
+		next := int(before[j]) // the first step that does not begin before end
 		switch {
 		case failed == 0:
 		case next-first < 3:
@@ -171,28 +173,57 @@ func (c *class) keepEndsOfQuadratures(mass, density, exposure []float64) {
 	}
 }
 
+// share is the part of a quadrature that lies in one cell.
+type share struct {
+	class, slot int32 // the quadrature's class, and its first slot in that
+	first, last int32 // the steps that both the cell and the interval wholly contain
+	middle      float64
+	y           byNode
+}
+
+// setShares sets each cell's shares, once all the classes have placed their quadratures.
+func (g *stepFunction) setShares(t *work.Task, classes []class) {
+	for number, c := range g.cells {
+		g.cells[number].shares = work.Alloc[share](t, len(c.quadratures))
+	}
+	t.EachColumn(len(g.cells), len(g.times), func(_ *work.Task, number int) {
+		c := &g.cells[number]
+		for k, listed := range c.quadratures {
+			q, s := &classes[listed.class].quadratures[listed.position], &c.shares[k]
+			*s = share{
+				class: listed.class, slot: q.slot, first: int32(max(q.first, c.first)), last: int32(min(q.last-1, c.last)), middle: q.middle,
+			}
+			for j, node := range &c.nodes {
+				s.y[j] = q.y(node)
+			}
+		}
+	})
+}
+
 // spreadQuadratures divides ∫ G(t-) f(y) dt among the steps of G that lie wholly inside each quadrature's interval.
 // For a quadrature of class k, f is the quadratic that has the values densities[k] in the quadrature's slots. Each step's
 // total is added to the element of dst for the censoring with which it begins.
-func (g *stepFunction) spreadQuadratures(t *work.Task, dst []float64, classes []class, densities [][]float64) {
+func (g *stepFunction) spreadQuadratures(t *work.Task, dst []float64, densities [][]float64) {
 	t.EachColumn(len(g.cells), len(g.times), func(t *work.Task, number int) {
 		c := &g.cells[number]
-		if c.quadratures == nil {
+		if len(c.shares) == 0 {
 			return
 		}
 		s := g.newSpread(t, c)
-		for _, listed := range c.quadratures {
-			q := &classes[listed.class].quadratures[listed.position]
-			density := densities[listed.class][q.slot:][:3]
+		for k := range c.shares {
+			const ahead = 8
+			q, soon := &c.shares[k], &c.shares[min(k+ahead, len(c.shares)-1)]
+			kernel.Prefetch(&densities[soon.class][soon.slot])
+			s.prefetch(int(soon.first))
+			density := densities[q.class][q.slot:][:3]
 			// In Newton's form, f(y) = initial + y (slope + (y - 1) curvature).
 			initial, slope := density[0], density[2]-density[0]
-			curvature := (slope - (density[1]-initial)/q.middle) / (1 - q.middle)
+			curvature := (slope*q.middle - (density[1] - initial)) / (q.middle * (1 - q.middle))
 			var values byNode
-			for j, node := range &c.nodes {
-				y := q.y(node)
-				values[j] = node * (initial + y*(slope+(y-1)*curvature))
+			for j, y := range &q.y {
+				values[j] = c.nodes[j] * (initial + y*(slope+(y-1)*curvature))
 			}
-			s.add(max(q.first, c.first), min(q.last-1, c.last), &values)
+			s.add(int(q.first), int(q.last), &values)
 		}
 		s.addIntegrals(dst)
 	})

@@ -12,6 +12,7 @@ import (
 	"math"
 
 	"ivsurv/core/censoring"
+	"ivsurv/core/kernel"
 	"ivsurv/core/work"
 )
 
@@ -73,6 +74,8 @@ type cell struct {
 	nodes       byNode // the value of G at each node
 	// quadratures lists each quadrature whose interval wholly contains at least one of the cell's steps. See quadrature.go.
 	quadratures []classQuadrature
+	// shares[k] is what spreadQuadratures needs of quadratures[k], in one place. It is set by setShares.
+	shares []share
 }
 
 // classQuadrature gives the number of a class, and the position of a quadrature among that class's.
@@ -151,6 +154,9 @@ type spread struct {
 func (g *stepFunction) newSpread(t *work.Task, c *cell) spread {
 	return spread{g, c, work.Zeros[byNode](t, c.last-c.first+2)}
 }
+
+// prefetch readies the cache for a function that begins at the given step.
+func (s *spread) prefetch(step int) { kernel.Prefetch(&s.changes[step-s.cell.first][0]) }
 
 // add adds a function that covers the steps first to last, given its values at the cell's nodes.
 func (s *spread) add(first, last int, values *byNode) {

@@ -80,6 +80,11 @@ func newSubdistributionRiskSet(
 		}
 		set.bounds = append(set.bounds, len(set.classes))
 	}
+	for _, steps := range set.stepFunctions {
+		if steps != nil {
+			steps.setShares(t, set.classes)
+		}
+	}
 	return set, g
 }
 

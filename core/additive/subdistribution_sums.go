@@ -166,7 +166,7 @@ func (set *subdistributionRiskSet) integrate(
 	for curve, g := range set.stepFunctions {
 		own := kaplanMeier.Censorings(curve).Of(byCensoring)
 		if g != nil {
-			g.spreadQuadratures(t, own, set.classes, densities)
+			g.spreadQuadratures(t, own, densities)
 		}
 		kernel.SumFrom(own, own, nil, 0)
 	}

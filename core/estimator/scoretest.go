@@ -106,17 +106,13 @@ func (test *scoreTest) lowerBound(t *work.Task, b float64) float64 {
 	if len(test.known) == 0 || !point.Converged {
 		return 0
 	}
-	// U is Σ W Z M, where M is a row's martingale residual.
-	model, residuals := test.nuisance.model, t.Columns(1, len(test.nuisance.weights))
-	model.PrepareInference(t, point.Coef)
-	one := riskset.Integrand{{Column: riskset.Constant}}
-	model.Integrate(t, riskset.Listed(one), riskset.Residual, riskset.Store(residuals, test.nuisance.weights, 1))
-	instruments := linalg.NewDesign(test.full.columns[test.full.size:].Columns())
+	test.nuisance.model.PrepareInference(t, point.Coef)
+	instruments := linalg.NewDesign(test.full.instruments())
 	nearest := slices.MinFunc(test.known, func(x, y knownCovariance) int { return cmp.Compare(math.Abs(x.at-b), math.Abs(y.at-b)) })
-	a := nearest.Solve(instruments.Dots(t, residuals[0]))
+	a := nearest.Solve(test.nuisance.scoresOf(t, instruments))
 
 	combined := sample.Variable{Role: sample.Instrument}
-	combined.Values = instruments.Combine(a).Whole(t, len(residuals[0]))
+	combined.Values = instruments.Combine(a).Whole(t, len(test.nuisance.weights))
 	score, variance := test.efficientScores(t, test.newModel(t, sample.Variables{combined}), point.Solution)
 	return linalg.Factorise(t, variance, nil, singularCovariance).Quadratic(score)
 }
@@ -126,15 +122,20 @@ func (test *scoreTest) lowerBound(t *work.Task, b float64) float64 {
 // that cancels the effect of estimating their coefficients.
 func (test *scoreTest) efficientScores(t *work.Task, r *coxRegression, at cox.Solution) ([]float64, linalg.Matrix) {
 	defer t.Release(t.Mark())
-	if r != test.nuisance {
-		at.Point = r.model.Evaluate(t, append(slices.Clone(at.Coef), make([]float64, len(r.columns)-r.size)...))
+	// Only a model-based covariance needs the information between two instruments, which is most of an evaluation's work.
+	coef := append(slices.Clone(at.Coef), make([]float64, len(r.columns)-len(at.Coef))...)
+	if r != test.nuisance && test.modelBased {
+		at.Point = r.model.Evaluate(t, coef)
 	}
-	r.model.PrepareInference(t, at.Coef)
-	bread := at.Bread(t)
-	efficient := linalg.New(len(r.columns)-r.size, len(r.columns)) // a row for each instrument's combination of equations
+	r.model.PrepareInference(t, coef)
+	instruments, bread := r.instruments(), at.Bread(t)
+	scores := slices.Concat(at.Score[:r.size], r.scoresOf(t, linalg.NewDesign(instruments)))
+	// The information is symmetric, so these are also the derivatives of the instruments' equations in the coefficients.
+	slopes := inference.Slopes(t, r.model, r.Equations(at.Free).Integrands, instruments, r.weights).Transposed()
+	efficient := linalg.New(len(instruments), len(r.columns)) // a row for each instrument's combination of equations
 	for k := range efficient.Rows {
-		for f, slope := range bread.Apply(linalg.Pick(at.Information.Row(r.size+k), at.Free)) {
-			efficient.Row(k)[at.Free[f]] = -slope
+		for f, slope := range bread.Apply(slopes.Row(k)) {
+			efficient.Row(k)[at.Free[f]] = slope
 		}
 		efficient.Row(k)[r.size+k] = 1
 	}
@@ -148,7 +149,20 @@ func (test *scoreTest) efficientScores(t *work.Task, r *coxRegression, at cox.So
 	if test.modelBased {
 		covariance = r.modelBasedCovariance(t, efficient.Sandwich(t, at.Information), covariance)
 	}
-	return efficient.Apply(at.Score), covariance
+	return efficient.Apply(scores), covariance
+}
+
+// instruments returns the regression's columns that have no coefficient.
+func (r *coxRegression) instruments() linalg.Columns { return r.columns[r.size:].Columns() }
+
+// scoresOf returns the equation Σ W z M for each column z of a design, where M is a row's martingale residual. The model
+// must be prepared for inference.
+func (r *coxRegression) scoresOf(t *work.Task, z linalg.Design) []float64 {
+	visit := riskset.Visitor{Sums: len(z.Columns)}
+	visit.Block = func(t *work.Task, rows riskset.Span, residuals [][]float64, sums []float64) {
+		z.AddDots(t, sums, int(rows.Lo), linalg.Product(t, residuals[0], rows.Of(r.weights)))
+	}
+	return r.model.Integrate(t, riskset.Listed(riskset.Integrand{{Column: riskset.Constant}}), riskset.Residual, visit)
 }
 
 // screenByThinning returns a screen that saves testing a value b on the whole of a large sample. It rules b out if the

@@ -108,7 +108,7 @@ func (m *Model) allRows() dataset { return dataset{m.Columns, m.Response, m.Weig
 type predictor struct {
 	basis
 	model  *Model
-	coef   [][]float64 // one vector, of the coefficients in the basis
+	coef   [][]float64 // one vector, of the coefficients in the basis; or nil if they are all zero
 	groups []int32     // the dataset's
 }
 
@@ -116,6 +116,9 @@ type predictor struct {
 func (m *Model) newPredictor(t *work.Task, d dataset) *predictor {
 	p := &predictor{basis: m.newBasis(t, d.columns), model: m, coef: t.Views(1), groups: d.groups}
 	p.coef[0] = p.coefficients(t, m.Coefficients)
+	if kernel.Within(m.Coefficients, 0) { // as they are in a linear fit's one step, and in the first of a logistic fit
+		p.coef = nil
+	}
 	return p
 }
 
@@ -124,7 +127,9 @@ func (p *predictor) of(t *work.Task, z basisRows, lo int) []float64 {
 	size := len(z.x[0])
 	dst := t.Views(1)
 	dst[0] = work.Zeros[float64](t, size)
-	z.addTimes(t, dst, p.coef)
+	if p.coef != nil {
+		z.addTimes(t, dst, p.coef)
+	}
 	if p.groups != nil {
 		p.model.Groups.addLocal(t, dst[0], z.x, p.groups[lo:lo+size], p.model.byGroup)
 	}

@@ -85,8 +85,9 @@ func slopeRatio(t *work.Task, s *sample.Sample, baseline *glm.Model, atRisk []fl
 	for k, term := range terms {
 		contrast.Data[term] = direction[k] / kernel.Dot(direction, slopes)
 	}
-	change := later.ContrastInfluence(t, contrast)
-	kernel.AddScaled(change[0], baseline.ContrastInfluence(t, contrast)[0], -1)
+	change, opposite := t.ZeroColumns(1, len(atRisk)), linalg.New(1, contrast.Cols)
+	opposite.Add(contrast, -1)
+	glm.AddInfluence(t, change, later.AdjointOf(contrast), baseline.AdjointOf(opposite))
 	variance := inference.Variances(t, change, s.GroupsBySubject(t, s.Clusters))[0]
 	return kernel.Dot(contrast.Data, later.Coefficients), math.Sqrt(variance)
 }

@@ -76,6 +76,10 @@ type Combination struct {
 func (d Design) Combine(coef []float64) Combination {
 	coef = append(coef[:len(coef):len(coef)], make([]float64, len(d.Columns)-len(coef))...)
 	c := Combination{design: d, coef: Pick(coef, d.plain)}
+	for len(c.coef) > 0 && c.coef[len(c.coef)-1] == 0 { // such as those of instruments, which then need not be read
+		c.coef = c.coef[:len(c.coef)-1]
+	}
+	c.design.plain = d.plain[:len(c.coef)]
 	for _, f := range d.factors {
 		table := make([]float64, f.levels)
 		kernel.Combine(table, f.tables, coef[f.first:][:len(f.tables)])
@@ -134,8 +138,11 @@ func (d Design) CrossSums(count int) int {
 }
 
 // AddCross adds one block of rows to the sums from which CrossOf forms YᵀWX. The columns y and the weights w hold the
-// block alone, and nil weights stand for ones. There must be at least one column y.
+// block alone, and nil weights stand for ones.
 func (d Design) AddCross(t *work.Task, sums []float64, lo int, y [][]float64, w []float64) {
+	if len(y) == 0 {
+		return
+	}
 	defer t.Release(t.Mark())
 	rows := len(y[0])
 	AddCross(t, sums, d.plainIn(t, lo, lo+rows), y, w)

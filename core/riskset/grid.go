@@ -184,29 +184,32 @@ func TimeGrid(t *work.Task, r *Rows, horizon float64, extra func(stratum int) []
 // values of min(time, horizon) over the stratum's exit times and the sorted times in others.
 // It sets Last for the stratum's rows and first[exit] for its slots.
 func (g *Grid) addStratum(k int, others []float64, horizon float64) {
-	r := g.Rows
-	row := r.Bounds[k]
-	times := append(g.Time, math.Inf(-1))
-	first := g.first[exit]
-	first[len(times)-1] = row
-	add := func(time float64) {
-		if time = min(time, horizon); time > times[len(times)-1] {
-			first[len(times)] = row
-			times = append(times, time)
+	r, rows := g.Rows, g.Rows.Span(k)
+	times, first, last := g.Time[:cap(g.Time)], g.first[exit], g.Last
+	slot, latest := g.Bounds[k], math.Inf(-1)
+	times[slot], first[slot] = latest, rows.Lo
+	// Each step takes the next exit, or the next of the other times if that is earlier.
+	for row := rows.Lo; row < rows.Hi || len(others) > 0; {
+		isExit := len(others) == 0 || row < rows.Hi && r.Time[row] <= others[0]
+		var time float64
+		if isExit {
+			time = r.Time[row]
+		} else {
+			time, others = others[0], others[1:]
+		}
+		if time > latest && latest < horizon {
+			if latest = time; time > horizon {
+				latest = horizon
+			}
+			slot++
+			times[slot], first[slot] = latest, row
+		}
+		if isExit {
+			last[row] = slot
+			row++
 		}
 	}
-	for ; row < r.Bounds[k+1]; row++ {
-		for ; len(others) > 0 && others[0] < r.Time[row]; others = others[1:] {
-			add(others[0])
-		}
-		add(r.Time[row])
-		g.Last[row] = int32(len(times) - 1)
-	}
-	for _, time := range others {
-		add(time)
-	}
-	g.Time = times
-	g.Bounds[k+1] = int32(len(times))
+	g.Time, g.Bounds[k+1] = times[:slot+1], slot+1
 }
 
 // merge returns the values of two sorted slices in one new sorted slice, keeping duplicates.
