@@ -167,19 +167,20 @@ func (m *Model) integrateFollowed(t *work.Task, c []riskset.Integrand, d integra
 		for k, f := range functions {
 			mark := t.Mark()
 			phi := m.valuesIn(t, s, f, minusInverse)
-			integral := work.Alloc[float64](t, rows) // ∫ φ dμ_i
-			switch {
-			case !d.events:
-				clear(integral)
-			case phi == nil:
-				copy(integral, isEvent)
-			default:
-				kernel.Mul(integral, isEvent, lastValues.AtExits(t, s, k, phi))
+			// This is ∫ φ dμ_i. It goes straight to its integrand if that is its only use, and nothing multiplies it there.
+			integral, uses := block[f.uses[0].integrand], f.uses[1:]
+			if len(uses) > 0 || !f.uses[0].x.IsOnes() {
+				integral, uses = work.Zeros[float64](t, rows), f.uses
+			}
+			if d.events && phi == nil {
+				kernel.AddScaled(integral, isEvent, 1)
+			} else if d.events {
+				kernel.MulAdd(integral, isEvent, lastValues.AtExits(t, s, k, phi))
 			}
 			for h, against := range d.measures {
 				kernel.MulAdd(integral, byRow[h], integrals.In(t, s, k*count+h, linalg.Product(t, s.Slots.Of(against.slot), phi)))
 			}
-			for _, term := range f.uses {
+			for _, term := range uses {
 				linalg.AddProduct(block[term.integrand], integral, s.Rows.In(t, term.x))
 			}
 			t.Release(mark)

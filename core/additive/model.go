@@ -116,6 +116,10 @@ func (m *Model) isSubdistribution() bool { return m.competing != nil || m.retain
 
 // setTimeAtRisk sets m.timeAtRisk.
 func (m *Model) setTimeAtRisk(t *work.Task) {
+	if m.grid.Entry == nil && !m.isSubdistribution() && m.Rows.ExitWithin(0, m.Horizon) {
+		m.timeAtRisk = m.Rows.Time
+		return
+	}
 	m.timeAtRisk = t.ZeroColumns(1, m.Rows.Len())[0]
 	m.grid.Accumulate(t, m.timeAtRisk, nil, m.exposure, linalg.Column{}, nil, 1)
 	if m.competing != nil {

@@ -21,6 +21,9 @@ type Column struct {
 	Codes  []int32   // the level of each row, from 0; all the columns of a factor share this slice
 }
 
+// IsOnes reports whether the column is the zero Column, which stands for ones.
+func (c Column) IsOnes() bool { return c.Values == nil && c.Codes == nil }
+
 // In returns the values in rows lo to hi-1, or nil for a column of ones. The result may share memory with the column,
 // so it must not be changed.
 func (c Column) In(t *work.Task, lo, hi int) []float64 {
@@ -34,7 +37,7 @@ func (c Column) In(t *work.Task, lo, hi int) []float64 {
 
 // At returns a copy of the values in some rows, which must be in increasing order. It returns nil for a column of ones.
 func (c Column) At(t *work.Task, rows []int32) []float64 {
-	if c.Values == nil && c.Codes == nil {
+	if c.IsOnes() {
 		return nil
 	}
 	block := work.Alloc[float64](t, len(rows))

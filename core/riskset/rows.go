@@ -204,3 +204,13 @@ func EvenCuts(times []float64, count int) []float64 {
 	}
 	return slices.Compact(cuts)
 }
+
+// ExitWithin reports whether every row's exit time is at least from and at most to.
+func (r *Rows) ExitWithin(from, to float64) bool {
+	for k := range r.Strata() {
+		if times := r.Span(k).Of(r.Time); len(times) > 0 && (times[0] < from || times[len(times)-1] > to) {
+			return false
+		}
+	}
+	return true
+}
