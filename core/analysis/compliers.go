@@ -73,10 +73,7 @@ func Arms(t *work.Task, s *sample.Sample, c *method.Compliance, out result.Write
 		armWeights := work.Pick(t, weights, subjects)
 		treated := kernel.Dot(armWeights, work.Pick(t, c.Treated, subjects)) / kernel.Sum(armWeights)
 		row := []float64{float64(len(subjects)), treated}
-		propensities := riskset.Sorted(t, work.Pick(t, c.Propensity, subjects))
-		for _, share := range []float64{0, 0.25, 0.5, 0.75, 1} {
-			row = append(row, inference.Quantile(propensities, share))
-		}
+		row = append(row, inference.Quantiles(t, work.Pick(t, c.Propensity, subjects), 0, 0.25, 0.5, 0.75, 1)...)
 		for j, value := range row {
 			table[j*arms+arm] = value
 		}

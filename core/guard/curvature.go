@@ -144,10 +144,6 @@ func evenRows(t *work.Task, n, most int) []int32 {
 // if fewer than three of those are distinct.
 func splines(t *work.Task, x []float64) [][]float64 {
 	const rowsForKnots = 1000
-	sorted := riskset.Sorted(t, work.Pick(t, x, evenRows(t, len(x), rowsForKnots)))
-	var knots []float64
-	for _, share := range []float64{0.05, 0.23, 0.41, 0.59, 0.77, 0.95} {
-		knots = append(knots, inference.Quantile(sorted, share))
-	}
+	knots := inference.Quantiles(t, work.Pick(t, x, evenRows(t, len(x), rowsForKnots)), 0.05, 0.23, 0.41, 0.59, 0.77, 0.95)
 	return glm.NaturalSpline(t, x, slices.Compact(knots))
 }

@@ -19,16 +19,6 @@ import (
 // in R's mad.
 const madToSD = 1.4826
 
-// Quantile returns the p quantile of n values in increasing order, by linear interpolation at the position p (n - 1),
-// counted from 0. That is R's default definition, type 7, which gonum does not have. There must be at least one value.
-func Quantile(sorted []float64, p float64) float64 {
-	whole, part := math.Modf(p * float64(len(sorted)-1))
-	if part == 0 {
-		return sorted[int(whole)]
-	}
-	return (1-part)*sorted[int(whole)] + part*sorted[int(whole)+1]
-}
-
 // Spread returns the replicates' standard deviation or, if robust is true, 1.4826 times their median absolute
 // deviation from the median. It is NaN for fewer than two replicates. The replicates are not changed.
 func Spread(t *work.Task, replicates []float64, robust bool) float64 {

@@ -27,22 +27,37 @@ func Factorise(t *work.Task, m Matrix, reference []float64, tolerance float64) F
 		reference = m.Diagonal()
 	}
 	f := Factor{New(m.Rows, m.Rows), make([]float64, m.Rows)}
-	scaled := make([]float64, m.Rows) // the current row of L D
-	for j := range m.Rows {
+	// The columns of L are found in turn, because the entries of one column do not have to wait for each other.
+	scaled, explained := make([]float64, m.Rows), make([]float64, m.Rows)
+	for k := range m.Rows {
 		t.Check()
-		row := f.lower.Row(j)
-		for k := range j {
-			scaled[k] = 0
-			if !f.Aliased(k) {
-				scaled[k] = m.At(j, k) - kernel.Dot(scaled[:k], f.lower.Row(k))
-				row[k] = scaled[k] / f.Pivots[k]
+		kernel.Mul(scaled[:k], f.lower.Row(k), f.Pivots)
+		f.lower.applyLeading(explained[k:], k, scaled[:k])
+		if pivot := m.At(k, k) - explained[k]; math.Abs(pivot) > tolerance*math.Abs(reference[k]) {
+			f.Pivots[k] = pivot
+			for j := k + 1; j < m.Rows; j++ {
+				f.lower.Data[j*m.Rows+k] = (m.Data[j*m.Cols+k] - explained[j]) / pivot
 			}
-		}
-		if pivot := m.At(j, j) - kernel.Dot(scaled[:j], row); math.Abs(pivot) > tolerance*math.Abs(reference[j]) {
-			f.Pivots[j] = pivot
 		}
 	}
 	return f
+}
+
+// applyLeading sets dst[j] to the dot product of x with the first len(x) entries of row first+j.
+func (m Matrix) applyLeading(dst []float64, first int, x []float64) {
+	const shortestForKernel = 40 // below this, four plain sums side by side are quicker
+	data := m.Data[first*m.Cols:]
+	for ; len(dst) >= 4 && len(x) < shortestForKernel; dst, data = dst[4:], data[4*m.Cols:] {
+		a, b, c, d := data[:len(x)], data[m.Cols:][:len(x)], data[2*m.Cols:][:len(x)], data[3*m.Cols:][:len(x)]
+		var sumA, sumB, sumC, sumD float64
+		for k, value := range x {
+			sumA, sumB, sumC, sumD = sumA+a[k]*value, sumB+b[k]*value, sumC+c[k]*value, sumD+d[k]*value
+		}
+		dst[0], dst[1], dst[2], dst[3] = sumA, sumB, sumC, sumD
+	}
+	for j := range dst {
+		dst[j] = kernel.Dot(x, data[j*m.Cols:])
+	}
 }
 
 // Aliased reports whether column j was left out as a linear combination of earlier columns.
@@ -76,13 +91,33 @@ func (f Factor) Quadratic(b []float64) float64 { return kernel.Dot(b, f.Solve(b)
 // Inverse returns m⁻¹. If some columns are aliased, it returns a generalised inverse: the inverse for the other
 // columns, with zeros in the aliased rows and columns.
 func (f Factor) Inverse(t *work.Task) Matrix {
-	inverse := New(len(f.Pivots), len(f.Pivots))
-	for j := range f.Pivots {
+	size := len(f.Pivots)
+	inverse := New(size, size)
+	defer t.Release(t.Mark())
+	// Row j of L⁻¹ is row j of the identity, less the combination of the earlier rows that row j of L gives. It is left at zero
+	// for an aliased column. The rows have room to be taken in whole vectors.
+	upTo := func(j int) int { return (j/kernel.Tile + 1) * kernel.Tile }
+	rows, coef := t.ZeroColumns(size, upTo(size)), work.Alloc[float64](t, size)
+	for _, j := range f.Kept() {
 		t.Check()
-		inverse.Row(j)[j] = 1
-		copy(inverse.Row(j), f.Solve(inverse.Row(j)))
+		kernel.Affine(coef[:j], f.lower.Row(j), 0, -1)
+		kernel.Combine(rows[j][:upTo(j)], rows, coef[:j])
+		rows[j][j] = 1
 	}
-	return Symmetric(inverse.Rows, inverse.Data)
+	// The inverse is L⁻ᵀ D⁻¹ L⁻¹.
+	sums := work.Alloc[float64](t, upTo(size))
+	for j := range size {
+		t.Check()
+		for k := j; k < size; k++ {
+			if coef[k] = 0; !f.Aliased(k) {
+				coef[k] = rows[k][j] / f.Pivots[k]
+			}
+		}
+		clear(sums)
+		kernel.Combine(sums[:upTo(j)], rows[j:], coef[j:])
+		copy(inverse.Row(j), sums[:j+1])
+	}
+	return Symmetric(size, inverse.Data)
 }
 
 // Root returns the lower triangular matrix R = L √D, for which R Rᵀ = m if m is positive semidefinite. It treats a
