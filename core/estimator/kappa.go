@@ -126,6 +126,17 @@ type kappaInputs struct {
 	cells []*glm.Model // the projection's regressions; nil if there are none
 }
 
+// agreement returns subject i's probability that Z = D, according to p.z.
+func (p *kappaInputs) agreement(i int) float64 { return method.ChanceOf(p.Treated[i], p.z[i]) }
+
+// against returns subject i's probability that Z ≠ D, according to the propensity.
+func (p *kappaInputs) against(i int) float64 { return method.ChanceOf(1-p.Treated[i], p.Propensity[i]) }
+
+// odds returns subject i's odds that Z = D, according to the propensity.
+func (p *kappaInputs) odds(i int) float64 {
+	return method.ChanceOf(p.Treated[i], p.Propensity[i]) / p.against(i)
+}
+
 // weigh computes each subject's weight, clips it, gives it to the stages, and links it to the regressions of the
 // propensity and the projection. It writes Abadie's weight as
 //
@@ -135,39 +146,36 @@ type kappaInputs struct {
 // L is the subject's element of ratios, a likelihood ratio that allows for a direct effect of the instrument (see
 // kappa.direct); nil means 1. The result is a function that gives subject i's derivative of κ with respect to L.
 func (k kappa) weigh(t *work.Task, s *stages, p kappaInputs, ratios []float64) func(i int) float64 {
-	// parts returns subject i's u and o, the probability that Z ≠ D according to the propensity, and L.
-	parts := func(i int) (u, odds, against, ratio float64) {
-		ratio = 1
-		if ratios != nil {
-			ratio = ratios[i]
-		}
-		against = method.ChanceOf(1-p.Treated[i], p.Propensity[i])
-		odds = method.ChanceOf(p.Treated[i], p.Propensity[i]) / against
-		return method.ChanceOf(p.Treated[i], p.z[i]), odds, against, ratio
-	}
 	weights := work.Alloc[float64](t, len(p.z))
 	t.Blocks(len(weights), func(_ *work.Task, lo, hi int) {
 		for i := lo; i < hi; i++ {
-			u, odds, _, ratio := parts(i)
-			weights[i] = u - (1-u)*ratio*odds
+			u := p.agreement(i)
+			weights[i] = u - (1-u)*ratioAt(ratios, i)*p.odds(i)
 		}
 	})
 	kernel.Clamp(weights, k.lowest, k.highest)
-	// A weight that was clipped does not move with the first stages, so each derivative has this factor of 0 or 1.
-	unclipped := func(i int) float64 { return kernel.Inside(weights[i], k.lowest, k.highest) }
+	// A weight that was clipped does not move with the first stages, so each derivative has a factor of 0 or 1.
+	lowest, highest := k.lowest, k.highest
 	s.Link(p.Regression, inference.Factor, func(i int) float64 {
-		u, _, against, ratio := parts(i)
-		return unclipped(i) * (1 - 2*p.Treated[i]) * (1 - u) * ratio / (against * against)
+		against := p.against(i)
+		slope := (1 - 2*p.Treated[i]) * (1 - p.agreement(i)) * ratioAt(ratios, i) / (against * against)
+		return kernel.Inside(weights[i], lowest, highest) * slope
 	})
 	for _, cell := range p.cells {
 		s.Link(cell, inference.Factor, func(i int) float64 {
-			_, odds, _, ratio := parts(i)
-			return unclipped(i) * (2*p.Treated[i] - 1) * (1 + ratio*odds)
+			return kernel.Inside(weights[i], lowest, highest) * (2*p.Treated[i] - 1) * (1 + ratioAt(ratios, i)*p.odds(i))
 		})
 	}
 	s.Reweigh(t, weights)
 	return func(i int) float64 {
-		u, odds, _, _ := parts(i)
-		return -unclipped(i) * (1 - u) * odds
+		return -kernel.Inside(weights[i], lowest, highest) * (1 - p.agreement(i)) * p.odds(i)
 	}
+}
+
+// ratioAt returns subject i's element of some likelihood ratios, or 1 if there are none.
+func ratioAt(ratios []float64, i int) float64 {
+	if ratios == nil {
+		return 1
+	}
+	return ratios[i]
 }

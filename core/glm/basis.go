@@ -128,7 +128,11 @@ type basisRows struct {
 func (z *basis) rows(t *work.Task, b block, x [][]float64) basisRows {
 	r := basisRows{basis: z, x: x}
 	for _, f := range z.factors {
-		r.codes = append(r.codes, b.codes(t, f.codes))
+		if first := slices.IndexFunc(z.factors, f.sameFactor); first < len(r.codes) {
+			r.codes = append(r.codes, r.codes[first])
+		} else {
+			r.codes = append(r.codes, b.codes(t, f.codes))
+		}
 	}
 	return r
 }

@@ -33,31 +33,46 @@ func TimesByCode(dst, tables [][]float64, levels int, w []float64, codes []int32
 	}
 }
 
+// noValues stands for a column of zeros in CrossByCode, for as many rows as a block usually has.
+var noValues [1024]float64
+
 // CrossByCode adds w[i] * y[j][i] to sums[codes[i]*len(y)+j], for every element of codes and every column of y. That is
 // the weighted cross-product of the codes' indicators with y.
 func CrossByCode(sums []float64, y [][]float64, w []float64, codes []int32) {
-	n, stride := len(codes), len(y)
-	w = w[:n]
 	// Four columns at a time share the work of finding each row's sums.
-	for ; len(y) >= 4; sums, y = sums[4:], y[4:] {
-		y0, y1, y2, y3 := y[0][:n], y[1][:n], y[2][:n], y[3][:n]
-		i := head(n)
-		if i > 0 {
-			levels := (len(sums) - 4 + stride) / stride // those for which the sums have room
-			i = crossByCodeVector(&sums[0], stride, levels, &[lanes]*float64{&y0[0], &y1[0], &y2[0], &y3[0]}, &w[0], &codes[0], i)
-		}
-		for ; i < n; i++ {
-			at, weight := int(codes[i])*stride, w[i]
-			to := sums[at : at+4 : at+4]
-			to[0] += weight * y0[i]
-			to[1] += weight * y1[i]
-			to[2] += weight * y2[i]
-			to[3] += weight * y3[i]
+	done := 0
+	for ; done+4 <= len(y); done += 4 {
+		crossFourByCode(sums[done:], len(y), [4][]float64(y[done:]), w, codes)
+	}
+	// That is so much quicker that it pays to make the last few columns up to four, with zeros for some that are done.
+	if left := len(y) - done; left > 0 && done > 0 && vectorised && len(codes) <= len(noValues) {
+		last := [4][]float64{noValues[:], noValues[:], noValues[:]}
+		copy(last[4-left:], y[done:])
+		crossFourByCode(sums[len(y)-4:], len(y), last, w, codes)
+		return
+	}
+	for j := done; j < len(y); j++ {
+		for i, value := range y[j][:len(codes)] {
+			sums[int(codes[i])*len(y)+j] += w[i] * value
 		}
 	}
-	for j, column := range y {
-		for i, value := range column[:n] {
-			sums[int(codes[i])*stride+j] += w[i] * value
-		}
+}
+
+// crossFourByCode adds w[i] * y[j][i] to sums[codes[i]*stride+j], for every element of codes and four columns.
+func crossFourByCode(sums []float64, stride int, y [4][]float64, w []float64, codes []int32) {
+	n := len(codes)
+	w, y0, y1, y2, y3 := w[:n], y[0][:n], y[1][:n], y[2][:n], y[3][:n]
+	i := head(n)
+	if i > 0 {
+		levels := (len(sums) - 4 + stride) / stride // those for which the sums have room
+		i = crossByCodeVector(&sums[0], stride, levels, &[lanes]*float64{&y0[0], &y1[0], &y2[0], &y3[0]}, &w[0], &codes[0], i)
+	}
+	for ; i < n; i++ {
+		at, weight := int(codes[i])*stride, w[i]
+		to := sums[at : at+4 : at+4]
+		to[0] += weight * y0[i]
+		to[1] += weight * y1[i]
+		to[2] += weight * y2[i]
+		to[3] += weight * y3[i]
 	}
 }

@@ -20,6 +20,13 @@ func AddGram(t *work.Task, sums []float64, x [][]float64, w []float64) {
 // AddCross adds Σ_i w_i x_i y_iᵀ, over one block of rows, to sums, a len(x) × len(y) matrix stored by rows. If w is nil,
 // all the weights are 1.
 func AddCross(t *work.Task, sums []float64, x, y [][]float64, w []float64) {
+	if w != nil && len(y) < len(x) { // kernel.Cross would apply the weights to x, which has more columns
+		weighted := t.Columns(len(y), len(w))
+		for k, column := range y {
+			kernel.Mul(weighted[k], column, w)
+		}
+		y, w = weighted, nil
+	}
 	kernel.Cross(sums, x, y, w, work.Alloc[float64](t, kernel.Tile*len(w)))
 }
 
