@@ -253,9 +253,7 @@ func (r *coxRegression) profileWith(t *work.Task, objective func(cox.ProfilePoin
 }
 
 // treatmentAlone returns the treatment's coefficient on the caller's scale, or NaN and nil if it has no estimate. If
-// differentiate is set, it also returns a Chain with one equation, whose influence is the coefficient's. That is
-// cheaper than the influence on every coefficient, but is right only if the first stages enter through the weights
-// alone.
+// differentiate is set, it also returns a Chain whose influence is the coefficient's, as the method along does.
 func (r *coxRegression) treatmentAlone(t *work.Task, differentiate bool) (float64, *inference.Chain) {
 	j := r.columns.First(sample.Treatment)
 	if !r.converged() || !slices.Contains(r.free, j) {
@@ -265,11 +263,32 @@ func (r *coxRegression) treatmentAlone(t *work.Task, differentiate bool) (float6
 		return r.coef[j] * r.columns[j].Factor, nil
 	}
 	r.prepare(t)
+	slopes := make([]float64, len(r.free))
+	slopes[slices.Index(r.free, j)] = r.columns[j].Factor
+	return r.coef[j] * r.columns[j].Factor, r.along(t, slopes)
+}
+
+// along returns a Chain with one equation, whose influence is that of a linear combination of the free coefficients. That is
+// cheaper than the influence on every coefficient, but is right only if any first stages enter through the weights alone.
+func (r *coxRegression) along(t *work.Task, slopes []float64) *inference.Chain {
 	combination := linalg.New(1, len(r.columns))
-	for f, value := range r.treatmentBread() {
-		combination.Data[r.equations[f]] = value * r.columns[j].Factor
+	for f, value := range r.bread.Transposed().Apply(slopes) {
+		combination.Data[r.equations[f]] = value
 	}
-	return r.coef[j] * r.columns[j].Factor, r.combined(t, combination)
+	return r.combined(t, combination)
+}
+
+// influenceOnOne returns each row's influence on one function of the baseline and the coefficients, whose derivatives it
+// overwrites. It has the same condition as the method along.
+func (r *coxRegression) influenceOnOne(t *work.Task, f method.Functionals) []float64 {
+	integrands := r.cumulative(t, f.ByBaseline)
+	influence := r.Influence(t, inference.Statistics{Integrands: integrands})[0]
+	defer t.Release(t.Mark())
+	slopes := r.byCoefficient(t, integrands).Data
+	kernel.AddScaled(slopes, linalg.Pick(f.ByCoefficient.Data, r.free), 1)
+	chain := r.along(t, slopes)
+	kernel.AddScaled(influence, chain.Influence(t, chain.Equations([]int{0}))[0], 1)
+	return influence
 }
 
 // combined returns the regression's Chain for a model whose columns are linear combinations of its own, one for each row

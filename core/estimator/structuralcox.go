@@ -68,6 +68,7 @@ type survivalFit struct {
 	risk   []float64      // each row's relative risk, which multiplies its stratum's cumulative baseline to give Λ
 	z      []float64      // Zᶜ
 	d      []float64      // D on the standardised scale, but shifted so that 0 is the caller's 0
+	dose   float64        // the higher value of d if the treatment is binary, and otherwise 0
 }
 
 // defaultEventShare is the quantile of the event times at which survival is compared, unless the caller gives a time.
@@ -182,6 +183,9 @@ func fitSurvival(t *work.Task, o method.Iteration, s *sample.Sample, centred []f
 	f.z = centred
 	f.d = work.Alloc[float64](t, s.Len())
 	kernel.Affine(f.d, d.Values, d.Standard(0), 1)
+	if d.Binary() {
+		f.dose = d.Standard(1) - d.Standard(0)
+	}
 	if d.Levels != nil && z.Levels != nil && len(s.Covariates()) == 0 && s.Rows.Strata() == 1 && s.Offset == nil {
 		f.sample, f.order = s.Regrouped(t, firststage.Cells(t, s.Indicator(t, z), s.Indicator(t, d)))
 		columns = nil
@@ -211,9 +215,15 @@ func (f survivalFit) hazards(t *work.Task, time float64) []float64 {
 func (f survivalFit) untreated(t *work.Task, hazards []float64, psi float64, lo, hi int) (h, survival []float64) {
 	const largestExponent = 500 // keeps e^{−ψD} finite
 	h, survival = work.Alloc[float64](t, hi-lo), work.Alloc[float64](t, hi-lo)
-	kernel.Affine(h, f.d[lo:], 0, -psi)
-	kernel.Clamp(h, math.Inf(-1), largestExponent)
-	kernel.Exp(h, h)
+	if f.dose != 0 { // e^{−ψD} then has two values, so it is linear in D
+		slope := math.Expm1(min(-psi*f.dose, largestExponent)) / f.dose
+		kernel.Affine(h, f.d[lo:], 0, slope)
+		kernel.Affine(h, h, -1, 1)
+	} else {
+		kernel.Affine(h, f.d[lo:], 0, -psi)
+		kernel.Clamp(h, math.Inf(-1), largestExponent)
+		kernel.Exp(h, h)
+	}
 	kernel.Mul(h, h, hazards[lo:])
 	kernel.Affine(survival, h, 0, -1)
 	kernel.Exp(survival, survival)
@@ -240,13 +250,19 @@ func (f survivalFit) solve(t *work.Task, time float64) float64 {
 	defer t.Release(t.Mark())
 	hazards := f.hazards(t, time)
 	total := kernel.Sum(f.weights)
-	at := func(psi float64) float64 { return f.equation(t, hazards, psi) / total }
+	known := map[float64]float64{} // the search for a root starts from two values that have been tried
+	at := func(psi float64) float64 {
+		if _, ok := known[psi]; !ok {
+			known[psi] = f.equation(t, hazards, psi) / total
+		}
+		return known[psi]
+	}
 	origin := at(0)
 	root := math.NaN()
 	for k := 1.0; k <= steps && math.IsNaN(root) && !kernel.Within(hazards, 0); k++ {
-		for _, psi := range []float64{-k * step, k * step} {
-			if value := at(psi); value*origin <= 0 && math.Abs(value) > fading {
-				found := inference.Root(at, psi-math.Copysign(step, psi), psi)
+		for _, side := range []float64{-step, step} {
+			if value := at(k * side); value*origin <= 0 && math.Abs(value) > fading {
+				found := inference.Root(at, (k-1)*side, k*side)
 				if !(math.Abs(root) < math.Abs(found)) { // true too while root is NaN
 					root = found
 				}
@@ -275,7 +291,7 @@ func (f survivalFit) derivatives(t *work.Task, time, psi float64) [][]float64 {
 			of.ByBaseline[0][0][slot] = kernel.Sum(v[b.Rows.Bounds[k]:b.Rows.Bounds[k+1]]) / cumulative
 		}
 	}
-	kernel.AddScaled(influence, f.hazard(method.Everyone).Influence(t, of, f.influence(t))[0], -1)
+	kernel.AddScaled(influence, f.influenceOnOne(t, of), -1)
 	slope := kernel.Dot(v, f.d) // the equation's derivative with respect to ψ
 	columns := t.Columns(2, n)
 	for j, column := range [][]float64{influence, byInstrument} {

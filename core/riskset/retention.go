@@ -9,6 +9,7 @@ package riskset
 
 import (
 	"math"
+	"slices"
 
 	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
@@ -28,10 +29,10 @@ type retention struct {
 	joinsFrom []int32   // the first stretch in which the row is retained
 
 	// These are by stretch, which is a run of slots in which a cell gains no row and its G stays the same.
-	first    []int32   // the first slot
-	newest   []int32   // the position in order of the last row to have joined
-	level    []int32   // the level of G
-	survival []float64 // that value of G
+	preceding []int32   // the slot before its first
+	newest    []int32   // the position in order of the last row to have joined
+	level     []int32   // the level of G
+	survival  []float64 // that value of G
 }
 
 // cell is the retained rows of one group in one stratum.
@@ -84,7 +85,7 @@ func (g *Grid) Retain(t *work.Task, survival Steps, before []int32) {
 			most += int(min(hi-lo+survival.Bounds[group+1]-r.ownLevel[lo], endAt[lo]-joins[lo]))
 		}
 	}
-	for _, list := range []*[]int32{&r.first, &r.newest, &r.level} {
+	for _, list := range []*[]int32{&r.preceding, &r.newest, &r.level} {
 		*list = work.Alloc[int32](t, most)[:0]
 	}
 	mark := t.Mark()
@@ -134,10 +135,10 @@ func (r *retention) addStretches(g *Grid, c *cell, curves placedCurves, joins []
 	start := joins[p]
 	// placed reports whether a level's censoring is in the cell's stratum, so that its first slot there is known.
 	placed := func(level int32) bool { return start <= curves.begins[level] && curves.begins[level] <= c.end }
-	c.stretches.Lo = int32(len(r.first))
+	c.stretches.Lo = int32(len(r.preceding))
 	for slot := start; slot < c.end; {
 		for ; p < c.positions.Hi && joins[p] <= slot; p++ {
-			r.joinsFrom[p] = int32(len(r.first))
+			r.joinsFrom[p] = int32(len(r.preceding))
 		}
 		for level+1 < levels.Hi && placed(level+1) && curves.begins[level+1] <= slot {
 			level++
@@ -150,7 +151,7 @@ func (r *retention) addStretches(g *Grid, c *cell, curves placedCurves, joins []
 				level += countNear(curves.Since[level+1:levels.Hi], math.Nextafter(g.Time[slot], math.Inf(-1)))
 			}
 		}
-		r.first, r.newest, r.level = append(r.first, slot), append(r.newest, p-1), append(r.level, level)
+		r.preceding, r.newest, r.level = append(r.preceding, slot-1), append(r.newest, p-1), append(r.level, level)
 		next := c.end
 		if p < c.positions.Hi {
 			next = joins[p]
@@ -164,7 +165,7 @@ func (r *retention) addStretches(g *Grid, c *cell, curves placedCurves, joins []
 		}
 		slot = next
 	}
-	c.stretches.Hi = int32(len(r.first))
+	c.stretches.Hi = int32(len(r.preceding))
 }
 
 // failsAt reports whether a row, which may be one past the last, has an event of any cause at the time of a slot.
@@ -200,24 +201,23 @@ func (r *retention) accumulate(t *work.Task, y, x []float64) []float64 {
 	return running
 }
 
-// sumRetained sets w.retained, the retained rows' part of each risk set's sums.
+// sumRetained sets w.retained, the retained rows' part of each risk set's sums, and w.retainedWeights.
 func (w *Weighted) sumRetained(t *work.Task) {
 	r := w.retention
 	w.retained = t.Columns(w.width(), w.Len())
-	defer t.Release(t.Mark())
-	weights := r.scaled(t, w.Weights)
+	w.retainedWeights = r.scaled(t, w.Weights)
 	t.EachColumn(w.width(), len(w.Weights), func(t *work.Task, j int) {
-		running := r.accumulate(t, weights, w.column(retained, j).Whole(t))
+		running := r.accumulate(t, w.retainedWeights, w.column(retained, j).Whole(t))
 		// At first, sums holds how much each slot's sum exceeds that of the next. It is summed from the end, so that it is
 		// exactly 0 once every curve has fallen to 0.
 		sums := w.retained[j]
 		clear(sums)
 		for _, c := range r.cells {
-			first, newest := r.first[c.stretches.Lo:c.stretches.Hi], r.newest[c.stretches.Lo:c.stretches.Hi]
+			preceding, newest := r.preceding[c.stretches.Lo:c.stretches.Hi], r.newest[c.stretches.Lo:c.stretches.Hi]
 			previous := 0.0
 			for k, survival := range c.stretches.Of(r.survival) {
 				sum := survival * running[newest[k]]
-				sums[first[k]-1] += previous - sum
+				sums[preceding[k]] += previous - sum
 				previous = sum
 			}
 			sums[c.end-1] += previous
@@ -240,13 +240,14 @@ func (g *Grid) remaining(t *work.Task, h []float64) []float64 {
 		kernel.Mul(h, h, g.discount.Common)
 	}
 	g.CumulateInto(h, h)
-	sums := work.Alloc[float64](t, len(r.first))
+	sums := work.Alloc[float64](t, len(r.preceding))
+	kernel.Gather(sums, h, r.preceding)
 	for _, c := range r.cells {
+		own, survival := c.stretches.Of(sums), c.stretches.Of(r.survival)
 		sum, end := 0.0, h[c.end-1]
-		for k := c.stretches.Hi - 1; k >= c.stretches.Lo; k-- {
-			start := h[r.first[k]-1]
-			sum += r.survival[k] * (end - start)
-			sums[k], end = sum, start
+		for k, start := range slices.Backward(own) {
+			sum += survival[k] * (end - start)
+			own[k], end = sum, start
 		}
 	}
 	return sums
@@ -288,10 +289,7 @@ func (w *Weighted) AddByRetention(t *work.Task, dst []float64, column int, h []f
 	if column == Constant {
 		column = w.width() - 1
 	}
-	weights, x := r.scaled(t, w.Weights), w.column(retained, column).Whole(t)
-	if x != nil {
-		kernel.Mul(weights, weights, x)
-	}
+	weights := linalg.Product(t, w.retainedWeights, w.column(retained, column).Whole(t))
 	remaining := w.remaining(t, h)
 	// A row's factor has G(T−) below the line, in all the stretches for which it is retained.
 	for p, y := range weights {

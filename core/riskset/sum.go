@@ -53,6 +53,8 @@ type Weighted struct {
 	discounted [][]float64
 	// If the grid retains rows after competing events, retained[j] holds what they add to column j's sum in every slot.
 	retained [][]float64
+	// retainedWeights holds w / G(T−) for those rows, by position in the retention's order.
+	retainedWeights []float64
 }
 
 // Weigh makes one pass over the rows, and returns the Weighted that gives the risk-set sums of
