@@ -176,6 +176,8 @@ func standardise(t *work.Task, columns []Column, order, weighted []int32) (Varia
 		t.Check()
 		factor.standardise(t, &variables[j], column.Values)
 	}
+	defer t.Release(t.Mark())
+	reordering := work.NewReordering(t, order)
 	t.EachColumn(len(columns), len(order), func(t *work.Task, j int) {
 		column, v := columns[j], &variables[j]
 		problems[j] = checkFinite(column)
@@ -191,11 +193,8 @@ func standardise(t *work.Task, columns []Column, order, weighted []int32) (Varia
 		if weighted == nil || twoValues(column.Values) != nil {
 			v.Levels = twoValues(counted)
 		}
-		// The passes above leave the column in the cache for the gather.
-		t.Blocks(len(order), func(_ *work.Task, lo, hi int) {
-			kernel.Gather(v.Values[lo:hi], column.Values, order[lo:])
-			v.Apply(v.Values[lo:hi])
-		})
+		// The passes above leave the column in the cache for the gather, unless it is very long.
+		reordering.Gather(t, v.Values, column.Values, v.Apply)
 	})
 	return variables, cmp.Or(problems...)
 }

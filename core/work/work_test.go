@@ -3,6 +3,7 @@ package work
 import (
 	"cmp"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"sync/atomic"
 	"testing"
@@ -10,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"ivsurv/core/fault"
+	"ivsurv/core/kernel"
 )
 
 func TestSumsDoNotDependOnThreads(t *testing.T) {
@@ -157,6 +159,28 @@ func TestTheCountingSortIsStableAcrossParts(t *testing.T) {
 		require.True(t, slices.Equal(items, sorted))
 		return nil
 	}))
+}
+
+func TestReorderingGivesWhatGatherDoes(t *testing.T) {
+	for _, n := range []int{3*BlockRows + 5, longColumn + stretchRows + 5} {
+		rng := rand.New(rand.NewPCG(1, 2))
+		values := make([]float64, n+n/3) // a quarter of the rows are left out
+		rows := make([]int32, n)
+		for i := range values {
+			values[i] = float64(i)
+		}
+		for k, row := range rng.Perm(len(values))[:n] {
+			rows[k] = int32(row)
+		}
+		require.NoError(t, Run(Settings{Threads: 2}, func(task *Task) error {
+			got, want := make([]float64, n), Gather(task, values, rows)
+			negate := func(part []float64) { kernel.Affine(part, part, 0, -1) }
+			NewReordering(task, rows).Gather(task, got, values, negate)
+			negate(want)
+			require.True(t, slices.Equal(want, got))
+			return nil
+		}))
+	}
 }
 
 func TestGatheringTakesTheListedRows(t *testing.T) {
