@@ -14,6 +14,10 @@ const (
 	// information H) is at most tolerance times the total weight. Under separation, that is when the
 	// fitted values are about this close to 0 or 1.
 	tolerance = 1e-12
+	// longestLastStep bounds the length of the step that follows convergence, whose likelihood is never evaluated. A longer
+	// one is not taken. It arises under separation, where it would gain nothing, and where the information can be so near
+	// singular that rounding errors send the step anywhere.
+	longestLastStep = 0.01
 	// maxIterations limits the passes over the rows, counting those that only halve a step.
 	maxIterations = 200
 	// probabilityMargin keeps the fitted probabilities this far from 0 and 1, so that callers can
@@ -202,8 +206,11 @@ func (m *Model) iterate(t *work.Task, d dataset, iterations int) (converged bool
 		copy(m.LastIterate, m.Coefficients)
 		copy(m.LastIterate[len(m.Coefficients):], m.byGroup)
 		decrement := m.newtonStep(t, e, e.information.Diagonal(), common, byGroup)
-		move(1)
-		if decrement <= tolerance*totalWeight {
+		converged = decrement <= tolerance*totalWeight
+		if !converged || kernel.Dot(common, common)+kernel.Dot(byGroup, byGroup) <= longestLastStep*longestLastStep {
+			move(1)
+		}
+		if converged {
 			return true
 		}
 	}

@@ -31,6 +31,19 @@ test_that("strata enter the first stages as a factor", {
   )
 })
 
+test_that("separated cells with strata and two distinct times give the weights that the strata do as a factor", {
+  # The projection's information is then nearly singular, and a last Newton step can be thrown far by rounding.
+  for (seed in 1:12) {
+    set.seed(seed)
+    trial <- transform(simulate_compliers(300), g = gl(3, 1, 300), f = factor(sample(10, 300, TRUE)))
+    trial$time <- 1 + (trial$time > median(trial$time))
+    fit <- function(formula) suppressWarnings(ivcox(formula, trial))
+    stratified <- fit(Surv(time, status) ~ x + f + strata(g) | d | z)
+    expect_equal(weights(stratified), weights(fit(Surv(time, status) ~ x + f + g | d | z)), tolerance = 1e-4)
+    expect_lt(se(stratified)[["d"]], 1)
+  }
+})
+
 test_that("a known propensity is a number or a column", {
   data$chance <- plogis(0.4 * data$x)
   expect_equal(
