@@ -44,7 +44,10 @@ type knownCovariance struct {
 func newScoreTest(
 	t *work.Task, s *stages, o method.Iteration, e *method.Estimate, terms sample.Variables, modelBased bool,
 ) inference.Test {
-	const negligibleStep = 1e-8 // starting coefficients are taken as the solution if Newton's step is at most this
+	const (
+		negligibleStep = 1e-8 // starting coefficients are taken as the solution if Newton's step is at most this
+		sameCandidate  = 1e-6 // standardised coefficients that are closer than this count as one candidate
+	)
 	test := &scoreTest{modelBased: modelBased, newModel: func(t *work.Task, instruments sample.Variables) *coxRegression {
 		return s.newCox(t, o, slices.Concat(terms, instruments), len(terms))
 	}}
@@ -70,8 +73,10 @@ func newScoreTest(
 		result.Centre = e.Coef[e.Treatment()]
 		result.Candidates = append(result.Candidates, result.Centre)
 	}
+	// The estimate is among the roots, but for rounding. As two candidates, one would pass for the other's neighbour, and the
+	// search for the least statistic would look on one side alone.
 	slices.Sort(result.Candidates)
-	result.Candidates = slices.Compact(result.Candidates)
+	result.Candidates = slices.CompactFunc(result.Candidates, func(a, b float64) bool { return math.Abs(a-b) < sameCandidate })
 	// A design effect depends on every instrument, so with one the bound would not hold.
 	if len(s.Instruments) > 1 && !(modelBased && test.full.hasDesignEffect()) {
 		result.Screens = append(result.Screens, func(b, _ float64) float64 { return test.lowerBound(t, b) })

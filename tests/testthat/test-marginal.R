@@ -108,6 +108,19 @@ test_that("an Anderson-Rubin set ends where its test just rejects", {
   expect_refusal(confint(cox_estimators$kappa(data), method = "anderson_rubin"), "marginal")
 })
 
+test_that("J is the least Anderson-Rubin statistic, on whichever side of the estimate that lies", {
+  for (seed in 1:40) {
+    set.seed(seed)
+    study <- data.frame(z1 = rnorm(200), z2 = rnorm(200), z3 = rnorm(200), status = rbinom(200, 1, 0.7))
+    study <- transform(study, dose = (z1 + z2 + z3) / 3 + rnorm(200), x = rnorm(200))
+    study$time <- rexp(200, exp(0.2 * study$dose))
+    fit <- suppressWarnings(ivcox(Surv(time, status) ~ x | dose | z1 + z2 + z3, study, "marginal")) # of far roots
+    statistic <- function(b) -2 * ivsurv:::query(fit, "profile", options = list(candidates = b))$profile[2]
+    least <- optimize(statistic, coef(fit)[["dose"]] + c(-0.3, 0.3), tol = 1e-6)$objective
+    expect_equal(summary(fit)$validity$overidentification$statistic, least, tolerance = 1e-6)
+  }
+})
+
 test_that("with a weak instrument the set covers, and prints plainly when unbounded or in pieces", {
   withr::local_seed(1)
   samples <- 1000
