@@ -21,8 +21,8 @@ const examplePaths = 50
 // normal paths with the covariance of the process's influence. A process is reported in units of its largest standard
 // deviation.
 //
-// There is a test for each coefficient, which is NaN if that is aliased, and then any tests of no effect that the estimator
-// adds. It writes:
+// There is a test for each coefficient, and then any tests of no effect that the estimator adds. A test is NaN if its
+// coefficient is aliased, or if its process has no variance, as when all the events are at one time. It writes:
 //
 //   - "constancy", with a row for each test: the statistic and its p-value.
 //   - "constancy_times", the times at which the processes are evaluated.
@@ -49,6 +49,9 @@ func Constancy(t *work.Task, e *method.Inference, draws int, seed uint64, out re
 	t.Each(len(processes), func(t *work.Task, f int) {
 		j, p := testOf[f], processes[f]
 		unit := 1 / math.Sqrt(slices.Max(p.Covariance.Diagonal()))
+		if !linalg.Finite(unit) {
+			return
+		}
 		kernel.Affine(observed[j], p.Observed, 0, unit)
 		kernel.Affine(p.Covariance.Data, p.Covariance.Data, 0, unit*unit)
 		stream := inference.NewStream(seed, j)

@@ -23,6 +23,13 @@ func (r *regression) processes(t *work.Task) (times []float64, processes []infer
 	defer t.Release(t.Mark())
 	grid := r.Model.Baseline().Grid
 	times = quantilesOf(riskset.Sorted(t, work.Pick(t, grid.Rows.Time, grid.Events)))
+	// At its end a process is the whole equation, which is zero with no variance. Computing that would give rounding errors.
+	if len(times) == 1 && (r.timeAtRisk == nil || times[0] == slices.Max(grid.Time)) {
+		for range r.equations {
+			processes = append(processes, inference.Process{Observed: []float64{0}, Covariance: linalg.New(1, 1)})
+		}
+		return times, processes
+	}
 	if r.withSlotsAt != nil {
 		r = r.withSlotsAt(t, times)
 		grid = r.Model.Baseline().Grid

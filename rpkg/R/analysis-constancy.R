@@ -19,7 +19,8 @@
 #' @param replicates The number of paths to simulate. [set.seed()] makes them reproducible.
 #' @return A data frame of class `ivsurv_constancy`, with `term`, `statistic` and `p.value`. The statistic is in units
 #'   of the process's largest standard deviation. For `ivaddhaz(method = "g")` a second row tests that there is no
-#'   effect at all, and the column `hypothesis` says which row is which.
+#'   effect at all, and the column `hypothesis` says which row is which. A test is missing for an aliased term, and in a
+#'   Cox model whose events are all at one time.
 #'
 #' `plot()` draws each observed process over 50 of the simulated paths, which are grey.
 #' @examples

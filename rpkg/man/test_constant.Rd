@@ -23,7 +23,8 @@ test_constant(fit, replicates = 1000)
 \value{
 A data frame of class \code{ivsurv_constancy}, with \code{term}, \code{statistic} and \code{p.value}. The statistic is in units
 of the process's largest standard deviation. For \code{ivaddhaz(method = "g")} a second row tests that there is no
-effect at all, and the column \code{hypothesis} says which row is which.
+effect at all, and the column \code{hypothesis} says which row is which. A test is missing for an aliased term, and in a
+Cox model whose events are all at one time.
 
 \code{plot()} draws each observed process over 50 of the simulated paths, which are grey.
 }

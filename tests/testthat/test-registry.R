@@ -53,6 +53,12 @@ test_that("concordance is survival's, with ties, weights, strata, entry and clus
   }
 })
 
+test_that("test_constant() has no test if all the events are at one time", {
+  trial <- transform(mixed_data(), time = 2 - status)
+  expect_true(all(is.na(test_constant(wcoxph(Surv(time, status) ~ x + d, trial))$p.value)))
+  expect_true(all(is.na(test_constant(addhaz(Surv(time, status) ~ x + d, trial, tau = 1))$p.value)))
+})
+
 test_that("test_constant() takes a wcoxph fit, and sums its Schoenfeld residuals", {
   fit <- wcoxph(Surv(time, status) ~ karno + age, survival::veteran)
   check <- withr::with_seed(1, test_constant(fit))
