@@ -126,14 +126,14 @@ func TestTheRootAndTheBaselineAreThoseOfTheDefinition(t *testing.T) {
 		score, increments := d.at(p.Coef, p.Penalty)
 		require.InDeltaSlice(t, make([]float64, len(score)), score, 1e-8)
 		baseline, estimated := p.Baseline(task, 2), 0
+		want := make([]float64, baseline.Len()) // tied events all add to the last slot at their time
 		for k, i := range d.events {
-			want := increments[k]
-			if p.Rows.Time[i] > baseline.Ends[d.stratum[i]] {
-				want = 0
+			if time := p.Rows.Time[i]; time <= baseline.Ends[d.stratum[i]] {
+				want[baseline.Slot(d.stratum[i], time)] += increments[k]
+				estimated += kernel.OneIf(increments[k] != 0)
 			}
-			estimated += kernel.OneIf(want != 0)
-			require.InDelta(t, want, baseline.Increments[0][k+1+d.stratum[i]], 1e-10)
 		}
+		require.InDeltaSlice(t, want, baseline.Increments[0], 1e-10)
 		require.Greater(t, estimated, len(d.events)/2)
 	})
 }

@@ -37,13 +37,18 @@ func (p *Point) Baseline(t *work.Task, margin float64) *Baseline {
 		period, time := grid.periodOf[slot], grid.Time[slot]
 		stratum := grid.stratumOf[period]
 		b.slotOf[slot] = int32(slot) - period + stratum // the baseline's grid has an origin for each stratum alone
+		if grid.isEvent[slot] != 0 {
+			// Tied events add to the last slot of their tie. Their weights differ in sign, so a prediction's running maximum
+			// could otherwise fall among them, and would depend on the order of the rows.
+			b.slotOf[slot] = b.Last[b.Events[b.slotOf[slot]-stratum-1]]
+		}
 		switch {
 		case grid.isEvent[slot] == 0 || time > b.Ends[stratum]:
 		case cancelled || p.total[slot] <= 0:
 			b.Ends[stratum] = math.Nextafter(time, math.Inf(-1))
 		default:
 			b.inverse[slot] = 1 / p.total[slot]
-			b.Increments[0][b.slotOf[slot]] = p.mass[slot] / p.total[slot]
+			b.Increments[0][b.slotOf[slot]] += p.mass[slot] / p.total[slot]
 		}
 	}
 	return b

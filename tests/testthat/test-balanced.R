@@ -2,6 +2,15 @@ formula <- Surv(time, status) ~ x | d | z
 trial <- function(...) withr::with_seed(1, balanced_trial(...))
 common <- iv_control(common_censoring = TRUE)
 
+test_that("predictions with tied events do not depend on the order of the rows", {
+  trial <- transform(mixed_data(), time = ceiling(8 * time / max(time)))
+  predicted <- function(rows) {
+    fit <- suppressWarnings(ivcox(Surv(time, status) ~ x | d | z, trial[rows, ], "balanced"))
+    suppressWarnings(predict(fit, trial[1:2, ], type = "survival", times = 1:4, se.fit = TRUE))
+  }
+  expect_equal(predicted(order(trial$d == trial$z)), predicted(order(trial$d != trial$z)))
+})
+
 test_that("the reference estimates and standard errors are matched, with and without the censoring models", {
   expected <- subset(shared_data("expected-balanced.csv"), data != "rotterdam")
   jtpa <- shared_data("jtpa.csv")
