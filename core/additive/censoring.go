@@ -94,18 +94,20 @@ func (d *distribution) curveOf(row int32) int32 {
 // binary searches for a few times take their steps together, so that their cache misses overlap.
 func countBefore(dst []int32, values, times []float64) {
 	const together = 64
-	for known := 0; len(times) > 0; dst, times = dst[min(together, len(times)):], times[min(together, len(times)):] {
-		own := times[:min(together, len(times))]
+	known := 0 // the number of values before the last time that is done
+	for own := range slices.Chunk(times, together) {
 		counts := dst[:len(own)]
 		for k := range counts {
 			counts[k] = int32(known)
 		}
+		// Each search has narrowed its answer down to the size + 1 numbers from counts[k] on.
 		size, _ := slices.BinarySearch(values[known:], own[len(own)-1])
 		for known += size; size > 0; size /= 2 {
 			for k, time := range own {
 				counts[k] += int32(-kernel.OneIf(values[int(counts[k])+size/2] < time) & (size - size/2))
 			}
 		}
+		dst = dst[len(own):]
 	}
 }
 

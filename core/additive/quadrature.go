@@ -175,10 +175,10 @@ func (c *class) keepEndsOfQuadratures(mass, density, exposure []float64) {
 
 // share is the part of a quadrature that lies in one cell.
 type share struct {
-	class, slot int32 // the quadrature's class, and its first slot in that
-	first, last int32 // the steps that both the cell and the interval wholly contain
-	middle      float64
-	y           byNode
+	class, slot int32   // the quadrature's class, and its first slot in that
+	first, last int32   // the steps that both the cell and the interval wholly contain
+	middle      float64 // as in the quadrature
+	y           byNode  // y at each of the cell's nodes
 }
 
 // setShares sets each cell's shares, once all the classes have placed their quadratures.
@@ -211,7 +211,7 @@ func (g *stepFunction) spreadQuadratures(t *work.Task, dst []float64, densities 
 		}
 		s := g.newSpread(t, c)
 		for k := range c.shares {
-			const ahead = 8
+			const ahead = 8 // each share reads two places that are far from the last one's, so they are fetched early
 			q, soon := &c.shares[k], &c.shares[min(k+ahead, len(c.shares)-1)]
 			kernel.Prefetch(&densities[soon.class][soon.slot])
 			s.prefetch(int(soon.first))

@@ -28,6 +28,7 @@ func Factorise(t *work.Task, m Matrix, reference []float64, tolerance float64) F
 	}
 	f := Factor{New(m.Rows, m.Rows), make([]float64, m.Rows)}
 	// The columns of L are found in turn, because the entries of one column do not have to wait for each other.
+	// For column k, scaled is row k of L D, and explained[j] is the part of entry (j, k) that the earlier columns account for.
 	scaled, explained := make([]float64, m.Rows), make([]float64, m.Rows)
 	for k := range m.Rows {
 		t.Check()

@@ -27,6 +27,9 @@
 // and in parallel. A segment's carry is what the rest of its stratum adds to its
 // running sums.
 //
+// A grid is coarse if it has far fewer distinct times than rows. Its segments are then cut into
+// runs of rows that are at risk at the same times, and the scans take a run at a time.
+//
 // A [Series] is the columns x of a scan, arranged as the scan reads them.
 //
 // A [Discount] is a time-dependent factor on the weights of a group of rows, such
