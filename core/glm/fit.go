@@ -116,7 +116,7 @@ type predictor struct {
 func (m *Model) newPredictor(t *work.Task, d dataset) *predictor {
 	p := &predictor{basis: m.newBasis(t, d.columns), model: m, coef: t.Views(1), groups: d.groups}
 	p.coef[0] = p.coefficients(t, m.Coefficients)
-	if kernel.Within(m.Coefficients, 0) { // as they are in a linear fit's one step
+	if kernel.Within(m.Coefficients, 0) { // as they are in a linear fit's one step, and in the first of a logistic fit
 		p.coef = nil
 	}
 	return p

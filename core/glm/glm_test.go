@@ -84,20 +84,23 @@ func TestEveryRouteSolvesTheScoreEquations(t *testing.T) {
 	}
 }
 
-// The start from a sample should be near the answer, unless the sample is separated, when it should be refused.
+// The start from a sample should be near the answer, unless the sample is separated, when it should be zero.
 func TestOnlyASampleThatConvergesIsAStart(t *testing.T) {
 	const n = 20000
 	problem := drawProblem(n, false)
 	problem.Logistic = true
 	inTask(t, func(task *work.Task) {
-		m := &Model{Problem: problem, Coefficients: make([]float64, 3), LastIterate: make([]float64, 3)}
-		require.True(t, m.startFromSample(task, m.allRows()))
+		start := func() []float64 {
+			m := &Model{Problem: problem, Coefficients: make([]float64, 3), LastIterate: make([]float64, 3)}
+			m.startFromSample(task, m.allRows())
+			return m.Coefficients
+		}
 		// The first slope is about 0.8, and its standard error in the sample is about 0.07.
-		require.InDeltaSlice(t, fit(task, problem).Coefficients, m.Coefficients, 0.3)
+		require.InDeltaSlice(t, fit(task, problem).Coefficients, start(), 0.3)
 		for i := 0; i < n; i += 16 {
 			problem.Response[i] = kernel.Indicator(problem.Columns[0].Values[i] > 0)
 		}
-		require.False(t, m.startFromSample(task, m.allRows()))
+		require.Equal(t, []float64{0, 0, 0}, start())
 	})
 }
 

@@ -110,8 +110,8 @@ func (d dataset) collapse(t *work.Task, levels linalg.Levels) (dataset, []int32)
 // probabilities of the dataset's rows. It writes them to dst, or to a new slice if dst is nil.
 func (m *Model) solve(t *work.Task, d dataset, from Start, dst []float64) []float64 {
 	if !m.resume(t, d, from.Resume) {
-		if from.Similar == nil && !m.startFromSample(t, d) {
-			m.startFromMean(d)
+		if from.Similar == nil {
+			m.startFromSample(t, d)
 		}
 		m.iterate(t, d, maxIterations)
 	}
@@ -144,26 +144,17 @@ func (m *Model) resume(t *work.Task, d dataset, last []float64) (converged bool)
 	return converged
 }
 
-// startFromMean sets the coefficients to those of the model that has an intercept alone, which saves about one iteration.
-// They are all zero if the intercept belongs to the groups, or has no finite estimate.
-func (m *Model) startFromMean(d dataset) {
-	clear(m.Coefficients)
-	if mean := kernel.Dot(d.y, d.w) / kernel.Sum(d.w); d.groups == nil && 0 < mean && mean < 1 {
-		m.Coefficients[0] = math.Log(mean / (1 - mean))
-	}
-}
-
 // startFromSample sets the coefficients to those of a systematic sample of a long dataset, which
-// saves the first few iterations on all its rows. It reports whether it could. A sample that converges
-// slowly may be separated where the whole is not, so it is no guide.
-func (m *Model) startFromSample(t *work.Task, d dataset) bool {
+// saves the first few iterations on all its rows. A sample that converges slowly may be separated
+// where the whole is not, so it is no guide, and the coefficients go back to zero.
+func (m *Model) startFromSample(t *work.Task, d dataset) {
 	const (
 		stride           = 16  // The sample has one row in so many.
 		rowsPerTerm      = 100 // It must have so many rows for each term,
 		sampleIterations = 7   // and converge in so many iterations.
 	)
 	if len(d.y) < stride*rowsPerTerm*m.Size() {
-		return false
+		return
 	}
 	defer t.Release(t.Mark())
 	rows := work.Alloc[int32](t, len(d.y)/stride)
@@ -171,9 +162,9 @@ func (m *Model) startFromSample(t *work.Task, d dataset) bool {
 		rows[k] = int32(k * stride)
 	}
 	d.groups = nil // The sample has too few rows of each group, so it is fitted without them.
-	sample := d.pick(t, rows)
-	m.startFromMean(sample)
-	return m.iterate(t, sample, sampleIterations)
+	if !m.iterate(t, d.pick(t, rows), sampleIterations) {
+		clear(m.Coefficients)
+	}
 }
 
 // iterate runs Newton's method from the present coefficients for at most the given number of iterations,
