@@ -54,9 +54,13 @@ $RUN ./variants$exe
 
 # A released program must work as it was compiled, and compiled again.
 for release in "$root"/tests/c/release/*; do
+  awk -v release="${release##*/}" '
+    NR == FNR { if ($1 == release) corrected[$2, $3, $4] = substr($0, length($1) + 2); next }
+    { print (($1, $2, $3) in corrected ? corrected[$1, $2, $3] : $0) }
+  ' "$root/tests/c/corrected.txt" "$release/results.txt" > results.txt
   for header in "$release" prefix/include; do
     $CC -std=c99 -I"$header" "$release/program.c" -o released $flags
-    $RUN ./released$exe "$release/results.txt"
+    $RUN ./released$exe results.txt
   done
 done
 
