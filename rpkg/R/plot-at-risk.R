@@ -24,7 +24,8 @@ count_at_risk <- function(exit, group, entry = NULL) {
   # How many of each group's entries or exits are before each time of the grid, given what passed_by() says of them.
   before <- function(passed) {
     rows <- length(grid) + 1L
-    counts <- matrix(tabulate(passed + (rows * (seq_len(nlevels(group)) - 1L) + 1L)[group], rows * nlevels(group)), rows)
+    first <- seq(1L, by = rows, length.out = nlevels(group)) # where each group's counts begin
+    counts <- matrix(tabulate(first[group] + passed, rows * nlevels(group)), rows)
     apply(counts, 2, cumsum)[-rows, , drop = FALSE]
   }
   entered <- if (is.null(entry)) {
