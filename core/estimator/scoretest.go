@@ -9,6 +9,7 @@ import (
 
 	"ivsurv/core/cox"
 	"ivsurv/core/inference"
+	"ivsurv/core/kernel"
 	"ivsurv/core/linalg"
 	"ivsurv/core/method"
 	"ivsurv/core/riskset"
@@ -133,14 +134,12 @@ func (test *scoreTest) efficientScores(t *work.Task, r *coxRegression, at cox.So
 		at.Point = r.model.Evaluate(t, coef)
 	}
 	r.model.PrepareInference(t, coef)
-	instruments, bread := r.instruments(), at.Bread(t)
-	scores := slices.Concat(at.Score[:r.size], r.scoresOf(t, linalg.NewDesign(instruments)))
-	// The information is symmetric, so these are also the derivatives of the instruments' equations in the coefficients.
-	slopes := inference.Slopes(t, r.model, r.Equations(at.Free).Integrands, instruments, r.weights).Transposed()
-	efficient := linalg.New(len(instruments), len(r.columns)) // a row for each instrument's combination of equations
+	scores, information := r.instrumentEquations(t, at)
+	bread := at.Bread(t)
+	efficient := linalg.New(information.Rows, len(r.columns)) // a row for each instrument's combination of equations
 	for k := range efficient.Rows {
-		for f, slope := range bread.Apply(slopes.Row(k)) {
-			efficient.Row(k)[at.Free[f]] = slope
+		for f, slope := range bread.Apply(information.Row(k)) {
+			efficient.Row(k)[at.Free[f]] = -slope
 		}
 		efficient.Row(k)[r.size+k] = 1
 	}
@@ -155,6 +154,19 @@ func (test *scoreTest) efficientScores(t *work.Task, r *coxRegression, at cox.So
 		covariance = r.modelBasedCovariance(t, efficient.Sandwich(t, at.Information), covariance)
 	}
 	return efficient.Apply(scores), covariance
+}
+
+// instrumentEquations returns the scores of all the columns at a solution, and the information between each instrument, in
+// the rows, and each free coefficient. It takes them from the solution if that has the instruments, and otherwise from the
+// model, which must be prepared for inference.
+func (r *coxRegression) instrumentEquations(t *work.Task, at cox.Solution) (scores []float64, information linalg.Matrix) {
+	if len(at.Score) == len(r.columns) {
+		return at.Score, at.Information.Select(linalg.Range(r.size, len(r.columns)), at.Free)
+	}
+	// The information is symmetric, so it is minus the derivative of the covariates' equations in the instruments' coefficients.
+	information = inference.Slopes(t, r.model, r.Equations(at.Free).Integrands, r.instruments(), r.weights).Transposed()
+	kernel.Affine(information.Data, information.Data, 0, -1)
+	return slices.Concat(at.Score, r.scoresOf(t, linalg.NewDesign(r.instruments()))), information
 }
 
 // instruments returns the regression's columns that have no coefficient.
