@@ -17,10 +17,7 @@ TEXT ·crossByCodeVector(SB), NOSPLIT, $0-64
 	MOVQ stride+8(FP), BX
 	SHLQ $3, BX
 	MOVQ y+24(FP), AX
-	MOVQ 0(AX), R8
-	MOVQ 8(AX), R9
-	MOVQ 16(AX), R10
-	MOVQ 24(AX), R11
+	LOAD_COLUMNS(R8, R9, R10, R11)
 	MOVQ w+32(FP), DX
 	MOVQ codes+40(FP), SI
 	MOVQ n+48(FP), CX
@@ -80,10 +77,7 @@ done:
 // timesByCodeVector takes four rows in each step. It turns the four values of each row's level into a vector for each column.
 TEXT ·timesByCodeVector(SB), NOSPLIT, $0-56
 	MOVQ dst+0(FP), AX
-	MOVQ 0(AX), R8
-	MOVQ 8(AX), R9
-	MOVQ 16(AX), R10
-	MOVQ 24(AX), R11
+	LOAD_COLUMNS(R8, R9, R10, R11)
 	MOVQ table+8(FP), DI
 	MOVQ levels+16(FP), BX
 	MOVQ w+24(FP), DX

@@ -136,13 +136,6 @@ done:
 	VXORPD c, c, c; \
 	VXORPD d, d, d
 
-// LOAD_COLUMNS loads the addresses of four columns from the array at AX.
-#define LOAD_COLUMNS(a, b, c, d) \
-	MOVQ 0(AX), a; \
-	MOVQ 8(AX), b; \
-	MOVQ 16(AX), c; \
-	MOVQ 24(AX), d
-
 // LOW_BITS sets a mask that selects the first CX lanes. It overwrites AX.
 #define LOW_BITS(mask) \
 	MOVL  $1, AX; \

@@ -7,6 +7,13 @@
 // AT is the address of the current element of the float64 array at base.
 #define AT(base) (base)(AX*8)
 
+// LOAD_COLUMNS loads the addresses of four columns from the array at AX.
+#define LOAD_COLUMNS(a, b, c, d) \
+	MOVQ 0(AX), a; \
+	MOVQ 8(AX), b; \
+	MOVQ 16(AX), c; \
+	MOVQ 24(AX), d
+
 // NEXT advances by four elements, and jumps to loop if any are left.
 #define NEXT(loop) \
 	ADDQ $4, AX; \
