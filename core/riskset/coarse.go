@@ -1,8 +1,9 @@
 package riskset
 
-// This file makes the two scans when there are far fewer distinct times than rows, as with times in whole days or with
-// rare events. A running sum through every row is then wasteful, since the rows between each two times can be taken
-// together. That also lets a factor's columns be summed by level.
+// This file computes the sums over each risk set, and over each row's time at risk, for a coarse grid. That is one with far
+// fewer distinct times than rows, as with times in whole days or with rare events. A running sum through every row is then
+// wasteful, since the rows between each two times can be taken together. That also lets a factor's columns be summed by
+// level. doc.go defines the words slot, segment and tie.
 
 import (
 	"math"
@@ -15,12 +16,13 @@ import (
 // coarseRows is the mean number of rows for each distinct time from which a grid counts as coarse.
 const coarseRows = 32
 
-// run is consecutive rows, in one stratum and one segment, that are at risk at the same times.
+// run is a range of consecutive rows, in one stratum and one segment, that are at risk at the same times.
 type run struct {
 	rows Span
 	// slots are those whose risk set begins with the run's first row. They share one time, and there may be none.
 	slots Span
-	// If the slots are a tie, its events are the first tied of the rows, and offset is as in tie. Otherwise tied is 0.
+	// If the slots belong to a tie, tied is the number of its events, which are the run's first rows, and offset is where
+	// the tie's values begin in Grid.departed. Otherwise tied is 0.
 	tied, offset int32
 	endsStratum  bool
 }
@@ -65,7 +67,8 @@ func (g *Grid) departedIn(r run) []float64 {
 	return Span{r.offset, r.offset + r.tied}.Of(g.departed)
 }
 
-// sumRuns sets w.byRun. The argument fill is as in Weigh.
+// sumRuns computes the sums that sumsOfRun returns, and stores them in w.byRun. If fill is not nil, it is called with each
+// segment's rows before they are read.
 func (w *Weighted) sumRuns(t *work.Task, fill func(t *work.Task, rows Span)) {
 	w.byRun = work.Zeros[float64](t, 2*len(w.runs)*w.width())
 	w.Each(t, func(t *work.Task, s *Segment) {
@@ -96,7 +99,7 @@ func (w *Weighted) sumsOfRun(k int32) (tied, others []float64) {
 	return both[:width], both[width : 2*width]
 }
 
-// sumByRun is SumIn for column j on a coarse grid.
+// sumByRun sets dst, for each of a segment's slots, to Σ w x over the risk set for column j. SumIn calls it on a coarse grid.
 func (w *Weighted) sumByRun(s *Segment, dst []float64, j int) {
 	clear(dst)
 	for k := s.runs.Lo; k < s.runs.Hi; k++ {
@@ -149,7 +152,7 @@ func (w *Weighted) MeansIn(t *work.Task, s *Segment, inverse, mass []float64) Me
 	return m
 }
 
-// meansByRun is MeansIn on a coarse grid, with two points for each run however many slots it has.
+// meansByRun returns a segment's Means on a coarse grid. They have two points for each run, however many slots it has.
 //
 // With v the sums over the run's tied rows and u those over the others at risk, the mean in a slot is ρ (u + h v), where ρ is
 // the slot's inverse, and h is the fraction of the tied rows that stays. So the means lie in a plane. The two points are v

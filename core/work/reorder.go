@@ -20,7 +20,7 @@ const (
 // value to the right stretch of the result, and the second puts each stretch of the result in order.
 type Reordering struct {
 	rows []int32
-	// The rest is empty if the columns are short. After the first step, place p holds the row from[p], and the value for
+	// The other fields are empty if the columns are short. After the first step, place p holds the row from[p], and the value for
 	// place p is at within[p] in p's stretch.
 	from, within []int32
 	// In stretch b of the result, the values from stretch a of the column have the places starts[b][a] to starts[b][a+1]-1.
@@ -33,7 +33,7 @@ func NewReordering(t *Task, rows []int32) Reordering {
 		return Reordering{rows: rows}
 	}
 	r := Reordering{rows: rows, from: Alloc[int32](t, len(rows)), within: Alloc[int32](t, len(rows))}
-	stretches := int(slices.Max(rows))/stretchRows + 1 // of a column
+	stretches := int(slices.Max(rows))/stretchRows + 1 // the number of stretches in a column that is read
 	for range (len(rows) + stretchRows - 1) / stretchRows {
 		r.starts = append(r.starts, Zeros[int32](t, stretches+2))
 	}
@@ -63,8 +63,8 @@ func (r Reordering) stretch(b int) (lo, hi int) {
 	return b * stretchRows, min((b+1)*stretchRows, len(r.rows))
 }
 
-// Gather sets dst[k] to the value in the kth of the rows. It calls finish on each part of dst once that is set, while it is
-// still in the cache. dst must not overlap values.
+// Gather sets dst[k] = values[rows[k]], with the rows that NewReordering was given. It calls finish on each part of dst as
+// soon as that part is set, while it is still in the cache. dst must not overlap values.
 func (r Reordering) Gather(t *Task, dst, values []float64, finish func(part []float64)) {
 	if r.starts == nil {
 		t.Blocks(len(r.rows), func(_ *Task, lo, hi int) {
